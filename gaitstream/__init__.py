@@ -1,0 +1,41 @@
+"""An always-on gait monitor. The names in `__all__` are the whole public Python surface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gaitstream.config import Config, load_config
+    from gaitstream.errors import InputError
+    from gaitstream.events import Alert, Cycle, Event, Walk
+    from gaitstream.monitor import Monitor
+    from gaitstream.skeleton import Body, Chunk, Frame, Joint
+    from gaitstream.sources.recordings import read_recording
+
+__version__ = "0.1.0"
+__all__ = [
+    "Alert",
+    "Body",
+    "Chunk",
+    "Config",
+    "Cycle",
+    "Event",
+    "Frame",
+    "InputError",
+    "Joint",
+    "Monitor",
+    "Walk",
+    "load_config",
+    "read_recording",
+]
+
+# Cheapest first, and only on demand: `--help` must not wait for numba.
+_HOMES = ("errors", "events", "config", "skeleton", "sources.recordings", "monitor")
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__:
+        for home in _HOMES:
+            module = import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,191 @@
+"""The configuration file as pydantic models. docs/configuration.md is its reference."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from gaitstream.errors import InputError
+
+MAX_FILE_BYTES = 1 << 20
+DEFAULT_MODEL = "default"
+
+
+def _topic_level(name: str) -> str:
+    for character in name:
+        if character in "/+#" or unicodedata.category(character) in ("Cc", "Cs", "Cn"):
+            raise ValueError(f"{character!r} cannot be part of a name, which is one level of an MQTT topic")
+    return name
+
+
+def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path
+
+
+def _model_beside_file(model: str, info: ValidationInfo) -> str:
+    return str(_beside_file(Path(model), info)) if model.endswith(".json") else model
+
+
+Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_topic_level)]
+FilePath = Annotated[Path, AfterValidator(_beside_file)]
+Gait = Literal["normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg"]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class EngineSettings(Table):
+    cutoff_hz: float = Field(5.0, ge=2.0, le=12.0)
+    max_gap_s: float = Field(0.4, ge=0.1, le=1.0)
+    min_swing_m: float = Field(0.07, ge=0.02, le=0.5)
+    swing_share: float = Field(0.25, ge=0.05, le=0.6)
+    min_stride_length_m: float = Field(0.1, ge=0.05, le=1.0)
+    min_stride_time_s: float = Field(0.45, ge=0.2, le=1.0)
+    max_stride_time_s: float = Field(4.0, ge=1.5, le=5.0)
+    max_pause_s: float = Field(2.5, ge=1.0, le=4.0)
+    max_walk_s: float = Field(60.0, ge=5.0, le=600.0)
+
+
+class VerdictSettings(Table):
+    max_inferred_share: float = Field(0.2, gt=0.0, le=1.0)
+    max_jitter_m: float = Field(0.034, gt=0.0)
+    max_bone_change: float = Field(0.14, gt=0.0)
+    min_range_m: float = Field(1.4, ge=0.0)
+    max_range_m: float = Field(6.0, gt=0.0)
+    max_turn_deg: float = Field(15.0, gt=0.0)
+    max_speed_change: float = Field(0.35, gt=0.0)
+    max_posture_change_m: float = Field(0.3, gt=0.0)
+    flag_probability: float | None = Field(None, gt=0.0, lt=1.0)
+    normal_probability: float | None = Field(None, gt=0.0, lt=1.0)
+
+
+class AlertSettings(Table):
+    window_walks: int = Field(5, ge=1, le=100)
+    raise_walks: int = Field(3, ge=1)
+    raise_cycles: int = Field(40, ge=1)
+    clear_walks: int = Field(5, ge=1, le=100)
+    memory_s: float = Field(86_400.0, gt=0.0)
+
+    @model_validator(mode="after")
+    def _can_raise(self) -> Self:
+        if self.raise_walks > self.window_walks:
+            raise ValueError(f"raise_walks cannot exceed window_walks ({self.window_walks})")
+        return self
+
+
+class MqttSettings(Table):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(1883, ge=1, le=65535)
+
+
+class EmbeddedBrokerSettings(Table):
+    port: int = Field(1883, ge=0, le=65535)
+
+
+class Room(Table):
+    name: Name
+    source: Literal["replay", "simulator"]
+    moving_camera: bool = False
+    files: tuple[FilePath, ...] = ()
+    speed: float = Field(1.0, ge=0.0)
+    gaits: tuple[Gait, ...] = Field(("normal",), min_length=1)
+
+    @model_validator(mode="after")
+    def _fits_source(self) -> Self:
+        if self.source == "replay" and not self.files:
+            raise ValueError('source = "replay" needs files = [...]')
+        for key, source in (("files", "replay"), ("gaits", "simulator")):
+            if key in self.model_fields_set and self.source != source:
+                raise ValueError(f'{key} belongs to source = "{source}"')
+        return self
+
+
+class Config(Table):
+    site: Name = "home"
+    data_dir: FilePath = Field(Path("state"), validate_default=True)
+    model: Annotated[str, AfterValidator(_model_beside_file)] = DEFAULT_MODEL
+    mqtt: MqttSettings | None = None
+    embedded_broker: EmbeddedBrokerSettings = EmbeddedBrokerSettings()
+    engine: EngineSettings = EngineSettings()
+    verdict: VerdictSettings = VerdictSettings()
+    alerts: AlertSettings = AlertSettings()
+    rooms: tuple[Room, ...] = ()
+
+    @model_validator(mode="after")
+    def _distinct_rooms(self) -> Self:
+        names = [room.name for room in self.rooms]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two rooms are named {min(twice)!r}")
+        return self
+
+
+def load_config(path: str | Path) -> Config:
+    """Read a TOML file. Raises `InputError` with the key and the cause."""
+    try:
+        table = tomllib.loads(_read_text(Path(path)))
+        return Config.model_validate(table, context={"folder": Path(path).absolute().parent})
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    except ValidationError as error:
+        raise InputError(explain(path, error, Config)) from error
+
+
+def explain(path: str | Path, error: ValidationError, root: type[BaseModel]) -> str:
+    """One line for each fault: the file, the key and the cause."""
+    # A list whose only item is bad is also reported as too short.
+    faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
+    return "\n".join(f"{path}: {_describe(fault, root)}" for fault in faults)
+
+
+def _read_text(path: Path) -> str:
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file")
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from error
+
+
+def _describe(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
+    location = fault["loc"]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    cause: str = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(location[-1].lower(), _keys_at(root, location[:-1]), n=1)
+        cause = "unknown key" + (f"; did you mean {near[0]}?" if near else "")
+    elif fault["type"] == "tuple_type":
+        cause = "should be a list, in square brackets"
+    return f"{key}: {cause}" if key else cause
+
+
+def _keys_at(table: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str) and part in table.model_fields:
+            kind = table.model_fields[part].annotation
+            for candidate in (kind, *get_args(kind)):
+                if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+                    table = candidate
+    return list(table.model_fields)
