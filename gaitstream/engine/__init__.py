@@ -1,0 +1,1 @@
+"""Skeleton frames to measured gait cycles: causal, compiled with numba, in fixed memory."""

@@ -1,0 +1,124 @@
+"""One body of one frame, cleaned of what cannot be a person."""
+
+import math
+from typing import Any
+
+from gaitstream.engine.jit import kernel
+from gaitstream.engine.state import HIP, SHOULDER, SPINE_BASE, SPINE_MID, SPINE_TOP, Record
+from gaitstream.engine.vectors import (
+    MISSING,
+    Vector,
+    add,
+    distance,
+    dot,
+    get,
+    mix,
+    norm,
+    present,
+    put,
+    sub,
+    unit,
+)
+from gaitstream.skeleton import INFERRED, JOINTS, NOT_TRACKED, OPPOSITE
+
+MAX_COORDINATE_M = 1000.0
+TINY_M = 1e-35  # uninitialised memory reads as denormal numbers
+MAX_GARBAGE_JOINTS = 4  # with more, the numbers that look plausible are garbage too
+MAX_LIMB_M = 1.7  # from the pelvis to a raised hand
+MAX_HIP_M = 0.4
+MIN_JOINTS = 3
+FLIP_COSINE = -0.5
+
+
+@kernel
+def load_body(room: Record, positions_m: Any, states: Any) -> Vector:
+    """Copy the usable joints to `room.body_m`. Returns the pelvis, or MISSING for a body to drop."""
+    usable = zeros = garbage = untracked = 0
+    for joint in range(JOINTS):
+        position = get(positions_m[joint])
+        put(room.body_m[joint], MISSING)
+        if math.isnan(position[0]) and math.isnan(position[1]) and math.isnan(position[2]):
+            continue  # the tracker has no such joint
+        if not (_plausible(position[0]) and _plausible(position[1]) and _plausible(position[2])):
+            garbage += 1
+        elif dot(position, position) == 0 and joint != SPINE_BASE:  # moving cameras put the pelvis there
+            zeros += 1
+        elif states[joint] == NOT_TRACKED:
+            untracked += 1
+        else:
+            put(room.body_m[joint], position)
+            room.body_inferred[joint] = states[joint] == INFERRED
+            usable += 1
+    centre = _centre(room.body_m)
+    if zeros >= JOINTS - 1:
+        room.counts.zero_body += 1
+        return MISSING
+    if usable < MIN_JOINTS or garbage > MAX_GARBAGE_JOINTS or not present(centre):
+        room.counts.garbage_body += 1
+        return MISSING
+    room.counts.garbage_joint += garbage
+    room.counts.untracked_joint += untracked + zeros
+    for joint in range(JOINTS):
+        limit_m = MAX_HIP_M if joint in (SPINE_BASE, HIP[0], HIP[1]) else MAX_LIMB_M
+        if distance(get(room.body_m[joint]), centre) > limit_m:
+            put(room.body_m[joint], MISSING)
+            room.counts.spike += 1
+    return centre
+
+
+@kernel
+def _plausible(coordinate_m: float) -> bool:
+    return coordinate_m == 0 or TINY_M < math.fabs(coordinate_m) < MAX_COORDINATE_M
+
+
+@kernel
+def _centre(body_m: Any) -> Vector:
+    """The pelvis, by a vote that one stray joint cannot win."""
+    a, b, c = get(body_m[SPINE_BASE]), get(body_m[HIP[0]]), get(body_m[HIP[1]])
+    if present(a) and present(b) and present(c):
+        return _median(a[0], b[0], c[0]), _median(a[1], b[1], c[1]), _median(a[2], b[2], c[2])
+    for joint in (SPINE_BASE, HIP[0], HIP[1], SPINE_MID, SPINE_TOP):
+        if present(get(body_m[joint])):
+            return get(body_m[joint])
+    return MISSING
+
+
+@kernel
+def _median(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
+def fingerprint(body_m: Any) -> float:
+    """Equal for two deliveries of one frame, as when a recorder polls faster than the sensor."""
+    total = 0.0
+    for joint in range(JOINTS):
+        position = get(body_m[joint])
+        if present(position):
+            total += dot(position, (1.0 + joint, 0.7 + 2 * joint, 0.3 + 3 * joint))
+    return total
+
+
+@kernel
+def undo_flip(room: Record, track: Record) -> bool:
+    """Exchange left and right if the body has turned round in one frame, which only trackers do."""
+    body_m = room.body_m
+    across = sub(get(body_m[HIP[1]]), get(body_m[HIP[0]]))
+    shoulders = sub(get(body_m[SHOULDER[1]]), get(body_m[SHOULDER[0]]))
+    if not present(across):
+        return False
+    across = unit(add(across, shoulders) if present(shoulders) else across)
+    before = get(track.across)
+    flipped = dot(across, before) < FLIP_COSINE
+    if flipped:
+        across = sub((0.0, 0.0, 0.0), across)
+        for joint in range(JOINTS):
+            twin = OPPOSITE[joint]
+            if twin > joint:
+                position, inferred = get(body_m[joint]), room.body_inferred[joint]
+                put(body_m[joint], get(body_m[twin]))
+                put(body_m[twin], position)
+                room.body_inferred[joint] = room.body_inferred[twin]
+                room.body_inferred[twin] = inferred
+    put(track.across, unit(mix(before, across, 0.5)) if norm(before) > 0 else across)
+    return flipped

@@ -1,0 +1,167 @@
+"""The lengths, times and angles of the cycle between a track's last three heel strikes."""
+
+import math
+from typing import Any
+
+from gaitstream.engine.heading import across_at, leg_length_at
+from gaitstream.engine.jit import kernel
+from gaitstream.engine.ring import joint_at, joint_between, pelvis_at, pelvis_between, time_at
+from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, RATE_HZ, Record
+from gaitstream.engine.steps import lead_at, reach_at, vertex_offset
+from gaitstream.engine.vectors import (
+    ZERO,
+    Vector,
+    add,
+    cross,
+    dot,
+    flatten,
+    get,
+    norm,
+    put,
+    scale,
+    sub,
+    unit,
+)
+from gaitstream.skeleton import JOINTS, OPPOSITE
+
+MAX_LANDING_SLOPE = 0.5  # stepping in place: the foot is highest, not down, when it is furthest ahead
+MIN_TRAVEL_SHARE = 0.4  # of the distance that the feet swing
+HEADING_PRIOR_M2 = 0.002  # the facing wins over a swing of a few centimetres
+MAX_TILT_CORRECTION = 0.35
+FLAT_FOOT = (0.15, 0.6)  # of a step
+MAX_ROLL_GAIN = 1.25  # a stride exceeds two steps' ankle distances, because the foot rolls forward
+
+
+@kernel
+def walk_axes(settings: Record, track: Record) -> tuple[Vector, Vector]:
+    """The cycle's own forward and up."""
+    start, end = track.strike_sample[0], track.strike_sample[2]
+    up = get(track.up)
+    if settings.moving_camera:
+        return unit(flatten(_swing_axis(track), up)), up
+    travel = unit(sub(pelvis_between(track, end), pelvis_between(track, start)))
+    if not track.has_floor and math.fabs(dot(travel, up)) < MAX_TILT_CORRECTION:
+        up = unit(flatten(up, travel))  # one stride on, the pelvis is at the same height
+    return unit(flatten(travel, up)), up
+
+
+@kernel
+def _swing_axis(track: Record) -> Vector:
+    """The line along which the ankles pass each other: their difference regressed on the heading."""
+    first, last = math.ceil(track.strike_sample[0]), math.floor(track.strike_sample[2])
+    heading = get(track.heading)
+    mean, moment = ZERO, ZERO
+    share = 1.0 / (last - first + 1)
+    for sample in range(first, last + 1):
+        gap = sub(joint_at(track, sample, ANKLE[0]), joint_at(track, sample, ANKLE[1]))
+        mean = add(mean, scale(gap, share))
+        moment = add(moment, scale(gap, dot(gap, heading) * share))
+    return add(sub(moment, scale(mean, dot(mean, heading))), scale(heading, HEADING_PRIOR_M2))
+
+
+@kernel
+def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> bool:
+    """Fill in `cycle`. False, with the cause counted, if these steps were not walking."""
+    settings, foot = room.settings, track.last_foot
+    start, middle, end = track.strike_sample[0], track.strike_sample[1], track.strike_sample[2]
+    first, last = math.ceil(start), math.floor(end)
+    leg_m = facing = 0.0
+    for sample in range(first, last + 1):
+        leg_m += leg_length_at(track, sample)
+        facing += dot(across_at(track, sample), cross(forward, up))
+    cycle.leg_length_m = leg_m / (last - first + 1)
+
+    other_toe_off = _toe_off(track, 1 - foot, start, middle, forward)
+    toe_off = _toe_off(track, foot, middle, end, forward)
+    cycle.start_s, cycle.other_strike_s = time_at(track, start), time_at(track, middle)
+    cycle.other_toe_off_s, cycle.toe_off_s = time_at(track, other_toe_off), time_at(track, toe_off)
+    cycle.end_s = time_at(track, end)
+
+    landing = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, end, ANKLE[1 - foot]))
+    other = sub(joint_between(track, middle, ANKLE[1 - foot]), joint_between(track, middle, ANKLE[foot]))
+    cycle.step_length_m = _step_length_m(track, foot, end, forward)
+    cycle.other_step_length_m = _step_length_m(track, 1 - foot, middle, forward)
+    cycle.step_width_m = math.fabs(dot(sub(landing, other), cross(forward, up))) / 2
+    swing_m = cycle.step_length_m + cycle.other_step_length_m
+    if settings.moving_camera:
+        travel_m = max(swing_m, min(_ground_passed_m(track, foot, forward), MAX_ROLL_GAIN * swing_m))
+        cycle.stride_length_m = travel_m
+    else:
+        travel_m = dot(sub(pelvis_between(track, end), pelvis_between(track, start)), forward)
+        stride = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, start, ANKLE[foot]))
+        cycle.stride_length_m = norm(flatten(stride, up))
+    cycle.speed_m_s = travel_m * RATE_HZ / (end - start)
+    if not (
+        min(travel_m, cycle.stride_length_m) >= settings.min_stride_length_m
+        and travel_m >= MIN_TRAVEL_SHARE * swing_m
+        and dot(add(landing, other), up) <= MAX_LANDING_SLOPE * swing_m
+    ):
+        room.counts.in_place += 1
+        return False
+
+    # A body that seems to walk backwards was fitted the wrong way round, with left and right exchanged.
+    mislabelled = facing < 0
+    cycle.side = 1 - foot if mislabelled else foot
+    _sample_poses(track, cycle.pose_m, forward, up, mislabelled)
+    for side in range(2):
+        _flexion(cycle.pose_m, side, cycle.hip_flexion_deg[side], cycle.knee_flexion_deg[side])
+    return True
+
+
+@kernel
+def _toe_off(track: Record, foot: int, after: float, before: float, forward: Vector) -> float:
+    """The sample at which a foot is furthest behind the pelvis."""
+    best = math.ceil(after)
+    for sample in range(best + 1, math.floor(before) + 1):
+        if reach_at(track, sample, foot, forward) < reach_at(track, best, foot, forward):
+            best = sample
+    offset = vertex_offset(
+        reach_at(track, best - 1, foot, forward),
+        reach_at(track, best, foot, forward),
+        reach_at(track, min(best + 1, track.cursor - 1), foot, forward),
+    )
+    return max(after, min(before, best + offset))
+
+
+@kernel
+def _step_length_m(track: Record, foot: int, strike: float, forward: Vector) -> float:
+    """The foot's greatest lead just after its strike, when it has come to rest."""
+    length_m = -math.inf
+    for sample in range(round(strike), min(round(strike) + 3, track.cursor)):
+        length_m = max(length_m, lead_at(track, sample, foot, forward))
+    return length_m
+
+
+@kernel
+def _ground_passed_m(track: Record, foot: int, forward: Vector) -> float:
+    """Stride length without a fixed room: how fast each foot is carried back while it is flat."""
+    passed_m = samples = 0.0
+    for step, standing in enumerate((foot, 1 - foot)):
+        strike, length = track.strike_sample[step], track.strike_sample[step + 1] - track.strike_sample[step]
+        start, end = strike + FLAT_FOOT[0] * length, strike + FLAT_FOOT[1] * length
+        before = sub(joint_between(track, start, ANKLE[standing]), pelvis_between(track, start))
+        after = sub(joint_between(track, end, ANKLE[standing]), pelvis_between(track, end))
+        passed_m += dot(sub(before, after), forward)
+        samples += end - start
+    return float(passed_m / samples * (track.strike_sample[2] - track.strike_sample[0]))
+
+
+@kernel
+def _sample_poses(track: Record, pose_m: Any, forward: Vector, up: Vector, exchange: bool) -> None:
+    start, end = track.strike_sample[0], track.strike_sample[2]
+    origin, right = pelvis_at(track, math.ceil(start)), cross(forward, up)
+    for phase in range(PHASES):
+        sample = start + (end - start) * phase / (PHASES - 1)
+        for joint in range(JOINTS):
+            offset = sub(joint_between(track, sample, OPPOSITE[joint] if exchange else joint), origin)
+            put(pose_m[phase, joint], (dot(offset, right), dot(offset, up), dot(offset, forward)))
+
+
+@kernel
+def _flexion(pose_m: Any, side: int, hip_deg: Any, knee_deg: Any) -> None:
+    """Seen from the side: the thigh ahead of vertical, and the shank behind the line of the thigh."""
+    for phase in range(PHASES):
+        thigh = sub(get(pose_m[phase, KNEE[side]]), get(pose_m[phase, HIP[side]]))
+        shank = sub(get(pose_m[phase, ANKLE[side]]), get(pose_m[phase, KNEE[side]]))
+        hip_deg[phase] = math.degrees(math.atan2(thigh[2], -thigh[1]))
+        knee_deg[phase] = hip_deg[phase] - math.degrees(math.atan2(shank[2], -shank[1]))

@@ -1,0 +1,136 @@
+"""A track's ring buffers: sightings at any rate go in, even 30 Hz samples come out.
+
+Each joint is resampled by itself, so a lost frame, an untracked joint and a spike are all the same
+thing: a longer way between two sightings. Up to `max_gap_s` it is bridged by a straight line. Beyond
+that the samples stay NaN.
+"""
+
+import math
+
+from gaitstream.engine.jit import kernel
+from gaitstream.engine.state import HIP, LEG_JOINTS, RATE_HZ, RING, SHOULDER, Record
+from gaitstream.engine.vectors import MISSING, Vector, distance, get, mix, present, put
+from gaitstream.skeleton import JOINTS
+
+NEVER_S = -1e30
+SLACK = 1e-3  # of a sample; time stamps are often rounded to 0.1 ms or worse
+MAX_JOINT_SPEED_M_S = 7.0  # a swinging foot reaches about 5
+JUMP_ALLOWANCE_M = 0.15
+SPIKE_M = 0.08
+BRIDGED_S = 0.1  # above the frame spacing at 15 Hz
+AWAITED = (*LEG_JOINTS, *SHOULDER)  # the filter waits for these, but not for a flickering hand
+
+
+@kernel
+def clear_rings(track: Record, now_s: float) -> None:
+    track.origin_s = now_s
+    track.opened = track.filtered = 0
+    for joint in range(JOINTS):
+        track.kept_s[joint] = track.held_s[joint] = NEVER_S
+
+
+@kernel
+def sample_at(track: Record, time_s: float) -> int:
+    """The last sample not later than `time_s`."""
+    return math.floor((time_s - track.origin_s) * RATE_HZ + SLACK)
+
+
+@kernel
+def time_at(track: Record, sample: float) -> float:
+    return float(track.origin_s + sample / RATE_HZ)
+
+
+@kernel
+def joint_at(track: Record, sample: int, joint: int) -> Vector:
+    return get(track.smooth_m[sample % RING, joint])
+
+
+@kernel
+def pelvis_at(track: Record, sample: int) -> Vector:
+    return mix(joint_at(track, sample, HIP[0]), joint_at(track, sample, HIP[1]), 0.5)
+
+
+@kernel
+def joint_between(track: Record, sample: float, joint: int) -> Vector:
+    """A filtered joint at a fractional sample."""
+    before = math.floor(sample)
+    after = min(before + 1, track.cursor - 1)
+    return mix(joint_at(track, before, joint), joint_at(track, after, joint), sample - before)
+
+
+@kernel
+def pelvis_between(track: Record, sample: float) -> Vector:
+    return mix(joint_between(track, sample, HIP[0]), joint_between(track, sample, HIP[1]), 0.5)
+
+
+@kernel
+def write_body(room: Record, track: Record, relabelled: bool) -> None:
+    """Add the cleaned body in `room.body_m` to the track."""
+    now_s = room.clock.stream_s
+    while track.opened <= sample_at(track, now_s):
+        slot = track.opened % RING
+        track.relabelled[slot] = relabelled
+        for joint in range(JOINTS):
+            put(track.raw_m[slot, joint], MISSING)
+        track.opened += 1
+    for joint in range(JOINTS):
+        position = get(room.body_m[joint])
+        if not present(position):
+            continue
+        held_m = get(track.held_m[joint])
+        waited_s = now_s - track.held_s[joint]
+        if distance(position, held_m) > JUMP_ALLOWANCE_M + MAX_JOINT_SPEED_M_S * waited_s:
+            room.counts.spike += 1
+            continue
+        if _held_is_spike(room, track, joint, position):
+            room.counts.spike += 1
+        else:
+            keep_held(room, track, joint)
+        track.held_s[joint] = now_s
+        track.held_inferred[joint] = room.body_inferred[joint]
+        put(track.held_m[joint], position)
+
+
+@kernel
+def _held_is_spike(room: Record, track: Record, joint: int, position: Vector) -> bool:
+    """Whether the held sighting went out and came back, further than the joint moved in all."""
+    span_s = room.clock.stream_s - track.kept_s[joint]
+    if span_s > 1.5 * BRIDGED_S or track.held_s[joint] <= track.kept_s[joint]:
+        return False
+    kept_m = get(track.kept_m[joint])
+    expected = mix(kept_m, position, (track.held_s[joint] - track.kept_s[joint]) / span_s)
+    return distance(get(track.held_m[joint]), expected) > SPIKE_M + 0.5 * distance(kept_m, position)
+
+
+@kernel
+def keep_held(room: Record, track: Record, joint: int) -> None:
+    """Fill a joint's samples up to its held sighting."""
+    start_s, end_s = track.kept_s[joint], track.held_s[joint]
+    if end_s <= start_s:
+        return
+    start_m, end_m = get(track.kept_m[joint]), get(track.held_m[joint])
+    last = sample_at(track, end_s)
+    if end_s - start_s <= room.settings.max_gap_s:
+        guessed = track.held_inferred[joint] > 0 or end_s - start_s > BRIDGED_S + SLACK
+        for sample in range(sample_at(track, start_s) + 1, last + 1):
+            share = (time_at(track, sample) - start_s) / (end_s - start_s)
+            put(track.raw_m[sample % RING, joint], mix(start_m, end_m, min(share, 1.0)))
+            track.guessed[sample % RING, joint] = guessed
+    elif end_s == track.origin_s:
+        put(track.raw_m[0, joint], end_m)
+        track.guessed[0, joint] = track.held_inferred[joint]
+    track.kept_s[joint] = end_s
+    put(track.kept_m[joint], end_m)
+
+
+@kernel
+def settled_samples(room: Record, track: Record) -> int:
+    """How many samples are final in the joints that matter."""
+    settled = track.opened
+    for joint in range(JOINTS):
+        if room.clock.stream_s - track.held_s[joint] > room.settings.max_gap_s:
+            keep_held(room, track, joint)  # nothing will come to judge it by
+        elif joint in AWAITED:
+            waiting_s = max(track.kept_s[joint], track.held_s[joint] - room.settings.max_gap_s)
+            settled = min(settled, sample_at(track, waiting_s) + 1)
+    return int(settled)

@@ -1,0 +1,187 @@
+"""All the memory that the engine ever uses, as named fields of NumPy records."""
+
+from typing import Any
+
+import numpy as np
+
+from gaitstream.skeleton import JOINTS, Joint
+
+Record = Any  # one element of an array of the types below
+
+RATE_HZ = 30.0  # every source is resampled to this, so one filter and one model serve all
+RING = 256  # samples kept for a body: 8.5 s, the longest stride with room to spare
+MAX_TRACKS = 6
+MAX_HALF_TAPS = 5
+PHASES = 41  # poses kept for a cycle, 2.5% apart, both heel strikes included
+
+LEFT, RIGHT, NEITHER = 0, 1, -1
+SPINE_BASE, SPINE_MID, SPINE_TOP = int(Joint.SpineBase), int(Joint.SpineMid), int(Joint.SpineShoulder)
+SHOULDER = (int(Joint.ShoulderLeft), int(Joint.ShoulderRight))
+HIP = (int(Joint.HipLeft), int(Joint.HipRight))
+KNEE = (int(Joint.KneeLeft), int(Joint.KneeRight))
+ANKLE = (int(Joint.AnkleLeft), int(Joint.AnkleRight))
+LEG_JOINTS = (*HIP, *KNEE, *ANKLE)
+
+FRAME_DROPS = ("bad_time", "repeated_time", "backward_time", "clock_jump")
+BODY_DROPS = ("garbage_body", "zero_body", "repeated_body", "jumping_body", "too_many_bodies")
+JOINT_DROPS = ("garbage_joint", "untracked_joint", "spike")
+STRIDE_DROPS = ("stride_time", "in_place", "overflow")
+COUNTERS = ("frames", "tracks", "id_changes", "steps", "cycles")
+
+
+def _record(fields: list[tuple[Any, ...]]) -> np.dtype[Any]:
+    # np.record keeps attribute access working when numba is switched off.
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
+SETTINGS = _record(
+    [
+        ("moving_camera", "?"),
+        ("half_taps", "i8"),
+        ("taps", "f8", MAX_HALF_TAPS + 1),  # the centre's weight first
+        ("max_gap_s", "f8"),
+        ("min_swing_m", "f8"),
+        ("swing_share", "f8"),
+        ("min_stride_length_m", "f8"),
+        ("min_stride_time_s", "f8"),
+        ("max_stride_time_s", "f8"),
+        ("max_pause_s", "f8"),
+        ("max_walk_s", "f8"),
+    ]
+)
+
+COUNTS = _record([(name, "i8") for name in COUNTERS + FRAME_DROPS + BODY_DROPS + JOINT_DROPS + STRIDE_DROPS])
+
+CLOCK = _record(
+    [
+        ("running", "?"),
+        ("source_s", "f8"),  # the last accepted time stamp
+        ("offset_s", "f8"),  # source time minus stream time
+        ("stream_s", "f8"),
+        ("suspect_s", "f8"),  # a far-off time stamp that waits for a second one
+        ("has_suspect", "?"),
+    ]
+)
+
+# One joint's two newest sightings. The newer is held back until the next shows that it was no spike.
+SIGHTINGS = [
+    ("kept_s", "f8", JOINTS),
+    ("kept_m", "f8", (JOINTS, 3)),
+    ("held_s", "f8", JOINTS),
+    ("held_m", "f8", (JOINTS, 3)),
+    ("held_inferred", "u1", JOINTS),
+]
+
+RINGS = [
+    ("origin_s", "f8"),  # stream time of sample 0
+    ("opened", "i8"),  # samples that exist, filled or not
+    ("filtered", "i8"),  # samples that have passed the low-pass filter
+    ("raw_m", "f4", (RING, JOINTS, 3)),
+    ("smooth_m", "f4", (RING, JOINTS, 3)),
+    ("guessed", "u1", (RING, JOINTS)),  # inferred by the tracker, or bridged here
+    ("relabelled", "u1", RING),  # left and right were exchanged to undo a flip
+]
+
+HEADING = [
+    ("across", "f8", 3),  # left hip to right hip, frame by frame
+    ("facing_right", "f8", 3),  # the same, averaged over a stride
+    ("up_sum", "f8", 3),
+    ("up", "f8", 3),
+    ("has_floor", "?"),
+    ("leash_m", "f8", 3),
+    ("heading", "f8", 3),
+    ("has_heading", "?"),
+    ("carried_back", "f8"),  # samples with a foot moving back, less those with one moving forward
+    ("feet_moving", "f8"),
+    ("backwards", "?"),
+    ("seated_samples", "i8"),
+    ("legs_since", "i8"),  # first sample of the present run with both legs; -1 without legs
+]
+
+STEPS = [
+    ("cursor", "i8"),  # next sample for the step detector
+    ("search_start", "i8"),
+    ("low_m", "f8", 2),
+    ("high_m", "f8", 2),
+    ("reach_m", "f8", 2),
+    ("reach_sample", "i8", 2),
+    ("reach_lead_m", "f8", 2),
+    ("usual_swing_m", "f8"),
+    ("last_foot", "i8"),
+    ("strikes", "i8"),  # in a row, alternating
+    ("strike_sample", "f8", 3),  # the newest last; fractional
+    ("walking", "?"),
+    ("walk_start_sample", "f8"),
+    ("walk_end_sample", "f8"),
+]
+
+TRACK = _record(
+    [
+        ("active", "?"),
+        ("key", "i8"),  # the body id that the tracker now uses
+        ("first_key", "i8"),  # the one that names the track
+        ("serial", "i8"),
+        ("claimed_frame", "i8"),
+        ("seen_s", "f8"),
+        ("centre_m", "f8", 3),
+        ("fingerprint", "f8"),
+        *SIGHTINGS,
+        *RINGS,
+        *HEADING,
+        *STEPS,
+    ]
+)
+
+MEASURES = (
+    "start_s",
+    "other_toe_off_s",
+    "other_strike_s",
+    "toe_off_s",
+    "end_s",
+    "stride_length_m",
+    "speed_m_s",
+    "step_length_m",
+    "other_step_length_m",
+    "step_width_m",
+    "leg_length_m",
+    "inferred_share",
+    "jitter_m",
+    "bone_change",
+    "near_m",
+    "far_m",
+    "turn_deg",
+    "speed_change",
+    "posture_change_m",
+    "facing",
+)
+
+# What the kernels hand to Python: a measured cycle, or the end of a walk.
+NOTICE = _record(
+    [
+        ("ends_walk", "?"),
+        ("t_s", "f8"),
+        ("first_key", "i8"),
+        ("serial", "i8"),
+        ("side", "i8"),
+        *[(name, "f8") for name in MEASURES],
+        ("pose_m", "f4", (PHASES, JOINTS, 3)),  # right, up, forward, from the pelvis at the first strike
+        ("hip_flexion_deg", "f4", (2, PHASES)),
+        ("knee_flexion_deg", "f4", (2, PHASES)),
+    ]
+)
+
+# A frame can release a few for each track, when the detector catches up after a gap.
+NOTICES = 4 * MAX_TRACKS
+
+ROOM = _record(
+    [
+        ("settings", SETTINGS),
+        ("counts", COUNTS),
+        ("clock", CLOCK),
+        ("floor_up", "f8", 3),
+        ("has_floor", "?"),
+        ("notices", "i8"),
+        ("body_m", "f8", (JOINTS, 3)),  # the body being cleaned
+        ("body_inferred", "u1", JOINTS),
+    ]
+)

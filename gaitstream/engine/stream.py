@@ -1,0 +1,155 @@
+"""The engine as Python sees it: chunks of frames in, strides and ends of walks out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitstream.config import EngineSettings
+from gaitstream.engine import state
+from gaitstream.engine.lowpass import gaussian_taps
+from gaitstream.engine.tracks import advance
+from gaitstream.events import Side
+from gaitstream.skeleton import Chunk, Floats
+
+_NO_FLOOR = np.zeros((0, 4))
+_NO_FRAMES = Chunk.of([])
+_SIDES: tuple[Side, Side] = ("left", "right")
+_DROPS = state.FRAME_DROPS + state.BODY_DROPS + state.JOINT_DROPS + state.STRIDE_DROPS
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Notice:
+    t_s: float  # stream time of the frame that released it
+    unix_s: float | None
+    track: str
+    serial: int  # tells apart two tracks that the sensor gave one id
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class WalkEnd(Notice):
+    pass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Stride(Notice):
+    """One measured cycle. "Other" is the foot that is not `side`."""
+
+    side: Side
+    start_s: float
+    other_toe_off_s: float
+    other_strike_s: float
+    toe_off_s: float
+    end_s: float
+    stride_length_m: float
+    speed_m_s: float
+    step_length_m: float
+    other_step_length_m: float
+    step_width_m: float
+    leg_length_m: float
+    inferred_share: float  # of the leg joints' samples
+    jitter_m: float
+    bone_change: float
+    near_m: float  # the pelvis's least and greatest distance from the sensor; NaN if unknown
+    far_m: float
+    turn_deg: float
+    speed_change: float  # from start to end, as a share of the mean
+    posture_change_m: float  # between the two heel strikes, which in a steady gait look alike
+    facing: float  # 1 if the tracker has the body facing its way of travel, -1 if the opposite
+    pose_m: Floats  # (41, 25, 3): right, up, forward
+    hip_flexion_deg: Floats  # (2, 41): left, right
+    knee_flexion_deg: Floats
+
+    @property
+    def stride_time_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+class Engine:
+    """One sensor's tracks. All its arrays are allocated here, once."""
+
+    def __init__(self, settings: EngineSettings | None = None, *, moving_camera: bool = False) -> None:
+        settings = settings or EngineSettings()
+        self._rooms = np.zeros(1, state.ROOM)
+        self._tracks = np.zeros(state.MAX_TRACKS, state.TRACK)
+        self._notices = np.zeros(state.NOTICES, state.NOTICE)
+        self._room: state.Record = self._rooms[0]
+        self._names: dict[int, str] = {}
+        self._unix_s: float | None = None
+        taps = gaussian_taps(settings.cutoff_hz)
+        compiled = self._room["settings"]
+        compiled["moving_camera"] = moving_camera
+        compiled["half_taps"] = len(taps) - 1
+        compiled["taps"][: len(taps)] = taps
+        for name, value in settings.model_dump(exclude={"cutoff_hz"}).items():
+            compiled[name] = value
+
+    def push(self, chunk: Chunk) -> list[Notice]:
+        return self._run(chunk, closing=False)
+
+    def finish(self) -> list[Notice]:
+        """End every track, as when a recording ends. Frames that follow may be on another clock."""
+        notices = self._run(_NO_FRAMES, closing=True)
+        self._room["clock"]["running"] = False
+        return notices
+
+    @property
+    def stream_s(self) -> float:
+        return float(self._room["clock"]["stream_s"])
+
+    @property
+    def people(self) -> int:
+        return int(self._tracks["active"].sum())
+
+    def counts(self) -> dict[str, int]:
+        """What has been seen so far."""
+        return {name: int(self._room["counts"][name]) for name in state.COUNTERS}
+
+    def dropped(self) -> dict[str, int]:
+        """What has been dropped so far, by cause."""
+        return {name: count for name in _DROPS if (count := int(self._room["counts"][name]))}
+
+    def _run(self, chunk: Chunk, closing: bool) -> list[Notice]:
+        keys = [hash(name) for name in chunk.body_ids]
+        self._names.update(zip(keys, chunk.body_ids, strict=True))
+        # One exact type for each argument, so that the kernels are compiled once.
+        arrays = (
+            np.require(chunk.time_s, np.float64, "CW"),
+            np.require(chunk.first_row, np.int64, "CW"),
+            np.array(keys, np.int64),
+            np.require(chunk.positions_m, np.float64, "CW"),
+            np.require(chunk.states, np.uint8, "CW"),
+            _NO_FLOOR if chunk.floor is None else np.require(chunk.floor, np.float64, "CW"),
+        )
+        found: list[Notice] = []
+        frame = 0
+        while True:
+            frame = advance(self._rooms, self._tracks, self._notices, frame, *arrays, closing)
+            if count := self._room["notices"]:
+                unix_s = self._unix_s if closing else chunk.date_of(frame - 1)
+                found += [self._read(record, unix_s) for record in self._notices[:count]]
+            if frame >= len(chunk):
+                break
+        if len(chunk):
+            self._unix_s = chunk.date_of(-1)
+        if len(self._names) > 4 * state.MAX_TRACKS:
+            live = self._tracks["first_key"][self._tracks["active"]].tolist()
+            self._names = {key: self._names[key] for key in live}
+        return found
+
+    def _read(self, record: state.Record, unix_s: float | None) -> Notice:
+        ends_walk, t_s, key, serial, side, *measures, pose_m, hip_deg, knee_deg = record.item()
+        if ends_walk:
+            return WalkEnd(t_s=t_s, unix_s=unix_s, track=self._names[key], serial=serial)
+        return Stride(
+            t_s=t_s,
+            unix_s=unix_s,
+            track=self._names[key],
+            serial=serial,
+            side=_SIDES[side],
+            pose_m=pose_m.copy(),
+            hip_flexion_deg=hip_deg.copy(),
+            knee_flexion_deg=knee_deg.copy(),
+            **dict(zip(state.MEASURES, measures, strict=True)),
+        )

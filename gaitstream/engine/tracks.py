@@ -1,0 +1,141 @@
+"""Frames to tracks: which body belongs to which ring buffer, and when a track begins and ends."""
+
+import math
+from typing import Any
+
+from gaitstream.engine.bouts import advance_track, lose_legs
+from gaitstream.engine.cleaning import fingerprint, load_body, undo_flip
+from gaitstream.engine.clock import accept_time
+from gaitstream.engine.heading import clear_heading
+from gaitstream.engine.jit import entry_kernel, kernel
+from gaitstream.engine.ring import clear_rings, keep_held, settled_samples, write_body
+from gaitstream.engine.state import MAX_TRACKS, Record
+from gaitstream.engine.vectors import Vector, distance, get, norm, present, put, unit
+from gaitstream.skeleton import JOINTS
+
+MAX_BODY_SPEED_M_S = 4.0
+JUMP_ALLOWANCE_M = 0.3
+HANDOVER_SPEED_M_S = 1.5
+HANDOVER_ALLOWANCE_M = 0.2
+REPEAT_S = 0.1  # an unchanged body for longer than this is someone very still
+
+
+@entry_kernel
+def advance(
+    rooms: Any,
+    tracks: Any,
+    notices: Any,
+    first_frame: int,
+    time_s: Any,
+    first_row: Any,
+    keys: Any,
+    positions_m: Any,
+    states: Any,
+    floor: Any,
+    closing: bool,
+) -> int:
+    """Read frames until one releases notices, and return the next to read.
+
+    With `closing`, end every track once the frames are used up.
+    """
+    room = rooms[0]
+    room.notices = 0
+    for frame in range(first_frame, len(time_s)):
+        room.counts.frames += 1
+        if not accept_time(room, time_s[frame]):
+            continue
+        if len(floor) and math.fabs(norm(get(floor[frame])) - 1.0) < 0.1:  # zeros when no floor is found
+            room.has_floor = True
+            put(room.floor_up, unit(get(floor[frame])))
+        _end_tracks(room, tracks, notices, room.clock.stream_s - room.settings.max_gap_s)
+        rows = (first_row[frame], first_row[frame + 1])
+        _read_bodies(room, tracks, notices, keys[rows[0] : rows[1]], positions_m, states, rows[0])
+        if room.notices:
+            return frame + 1
+    if closing:
+        _end_tracks(room, tracks, notices, math.inf)
+    return len(time_s)
+
+
+@kernel
+def _end_tracks(room: Record, tracks: Any, notices: Any, unseen_since_s: float) -> None:
+    for slot in range(MAX_TRACKS):
+        track = tracks[slot]
+        if track.active and track.seen_s < unseen_since_s:
+            for joint in range(JOINTS):
+                keep_held(room, track, joint)
+            advance_track(room, track, notices, track.opened)
+            lose_legs(room, track, notices)
+            track.active = False
+
+
+@kernel
+def _read_bodies(
+    room: Record, tracks: Any, notices: Any, keys: Any, positions_m: Any, states: Any, first_row: int
+) -> None:
+    now_s = room.clock.stream_s
+    for index in range(len(keys)):
+        centre = load_body(room, positions_m[first_row + index], states[first_row + index])
+        if not present(centre):
+            continue
+        slot = _slot_for(room, tracks, keys, keys[index], centre)
+        if slot < 0:
+            room.counts.too_many_bodies += 1
+            continue
+        track = tracks[slot]
+        waited_s, mark = now_s - track.seen_s, fingerprint(room.body_m)
+        if track.claimed_frame == room.counts.frames or (mark == track.fingerprint and waited_s < REPEAT_S):
+            room.counts.repeated_body += 1
+            continue
+        if distance(centre, get(track.centre_m)) > JUMP_ALLOWANCE_M + MAX_BODY_SPEED_M_S * waited_s:
+            room.counts.jumping_body += 1  # if it stays there, this track runs out and a new one begins
+            continue
+        track.claimed_frame, track.seen_s, track.fingerprint = room.counts.frames, now_s, mark
+        put(track.centre_m, centre)
+        write_body(room, track, undo_flip(room, track))
+        advance_track(room, track, notices, settled_samples(room, track) - room.settings.half_taps)
+
+
+@kernel
+def _slot_for(room: Record, tracks: Any, keys: Any, key: int, centre: Vector) -> int:
+    """The body's own track, else one that just lost its id at this spot, else a new one. -1 if full."""
+    free = orphan = -1
+    nearest_m = math.inf
+    for slot in range(MAX_TRACKS):
+        track = tracks[slot]
+        if not track.active:
+            free = slot if free < 0 else free
+        elif track.key == key:
+            return slot
+        elif not _among(keys, track.key):
+            apart_m = distance(centre, get(track.centre_m))
+            waited_s = room.clock.stream_s - track.seen_s
+            if apart_m < min(nearest_m, HANDOVER_ALLOWANCE_M + HANDOVER_SPEED_M_S * waited_s):
+                orphan, nearest_m = slot, apart_m
+    if orphan >= 0:
+        tracks[orphan].key = key
+        room.counts.id_changes += 1
+        return orphan
+    if free >= 0:
+        _begin_track(room, tracks[free], key, centre)
+    return free
+
+
+@kernel
+def _among(keys: Any, key: int) -> bool:
+    for index in range(len(keys)):  # noqa: SIM110 (numba has no generator expressions)
+        if keys[index] == key:
+            return True
+    return False
+
+
+@kernel
+def _begin_track(room: Record, track: Record, key: int, centre: Vector) -> None:
+    room.counts.tracks += 1
+    track.active, track.walking = True, False
+    track.key = track.first_key = key
+    track.serial, track.claimed_frame = room.counts.tracks, -1
+    track.seen_s, track.fingerprint = room.clock.stream_s, math.nan
+    put(track.centre_m, centre)
+    clear_rings(track, room.clock.stream_s)
+    clear_heading(track)
