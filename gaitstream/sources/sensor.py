@@ -1,0 +1,22 @@
+"""What the daemon asks of a live sensor."""
+
+from typing import Protocol
+
+from gaitstream.skeleton import Frame
+
+
+class SensorError(Exception):
+    """A sensor cannot be opened or has failed. The text says why, and what to do where that is known."""
+
+
+class Sensor(Protocol):
+    """An open sensor, used from one thread. After a `SensorError` it is closed and a new one is opened."""
+
+    def read(self, timeout_s: float) -> Frame | None:
+        """The next frame, never the same one twice; None if none came in time.
+
+        An empty room is a frame with no bodies. The arrays are the caller's to keep.
+        """
+
+    def close(self) -> None:
+        """Release the device. Never raises."""
