@@ -6,6 +6,7 @@ import codecs
 import difflib
 import tomllib
 import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
@@ -92,37 +93,88 @@ class AlertSettings(Table):
 
 class MqttSettings(Table):
     host: str = Field("127.0.0.1", min_length=1)
-    port: int = Field(1883, ge=1, le=65535)
+    port: int | None = Field(None, ge=1, le=65535)
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+    username: str | None = None
+    password_file: FilePath | None = None
+    password_env: str | None = None
+    tls: bool = False
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    keepalive_s: int = Field(15, ge=2, le=3600)
+    resend_s: float = Field(10.0, ge=0.0, le=3600.0)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("give password_file or password_env, not both")
+        if (self.password_file or self.password_env) and self.username is None:
+            raise ValueError("a password needs a username")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ValueError("ca_file and cert_file need tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        return self
 
 
 class EmbeddedBrokerSettings(Table):
-    port: int = Field(1883, ge=0, le=65535)
+    port: int = Field(1883, ge=1, le=65535)
+
+
+class StoreSettings(Table):
+    retention_days: float = Field(365.0, gt=0.0)
+
+
+class HomeAssistantSettings(Table):
+    enabled: bool = True
+    prefix: Name = "homeassistant"
+
+
+_SOURCE_OF_KEY = {
+    "files": ("replay",),
+    "gaits": ("simulator",),
+    "speed": ("replay", "simulator"),
+    "backend": ("kinect2",),
+    "device": ("azure",),
+    "library": ("azure",),
+}
 
 
 class Room(Table):
     name: Name
-    source: Literal["replay", "simulator"]
+    source: Literal["kinect2", "azure", "network", "replay", "simulator"]
     moving_camera: bool = False
+    offline_after_s: float = Field(10.0, ge=0.5)
     files: tuple[FilePath, ...] = ()
-    speed: float = Field(1.0, ge=0.0)
     gaits: tuple[Gait, ...] = Field(("normal",), min_length=1)
+    speed: float = Field(1.0, ge=0.0)
+    backend: Literal["auto", "pykinect2", "kinect-next"] = "auto"
+    device: int = Field(0, ge=0)
+    library: FilePath | None = None
 
     @model_validator(mode="after")
     def _fits_source(self) -> Self:
+        if self.name in ("status", "stats"):
+            raise ValueError(f"a room cannot be named {self.name!r}, which is a topic of the site")
         if self.source == "replay" and not self.files:
             raise ValueError('source = "replay" needs files = [...]')
-        for key, source in (("files", "replay"), ("gaits", "simulator")):
-            if key in self.model_fields_set and self.source != source:
-                raise ValueError(f'{key} belongs to source = "{source}"')
+        for key, sources in _SOURCE_OF_KEY.items():
+            if key in self.model_fields_set and self.source not in sources:
+                raise ValueError(f'{key} belongs to source = "{sources[0]}"')
         return self
 
 
 class Config(Table):
     site: Name = "home"
+    instance: Name | None = None
     data_dir: FilePath = Field(Path("state"), validate_default=True)
     model: Annotated[str, AfterValidator(_model_beside_file)] = DEFAULT_MODEL
+    stats_every_s: float = Field(5.0, ge=0.1)
     mqtt: MqttSettings | None = None
     embedded_broker: EmbeddedBrokerSettings = EmbeddedBrokerSettings()
+    store: StoreSettings = StoreSettings()
+    home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     engine: EngineSettings = EngineSettings()
     verdict: VerdictSettings = VerdictSettings()
     alerts: AlertSettings = AlertSettings()
@@ -130,9 +182,11 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _distinct_rooms(self) -> Self:
-        names = [room.name for room in self.rooms]
-        if twice := {name for name in names if names.count(name) > 1}:
-            raise ValueError(f"two rooms are named {min(twice)!r}")
+        names = Counter(room.name for room in self.rooms)
+        if twice := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"rooms: two are named {twice[0]!r}")
+        if sum(room.source == "kinect2" for room in self.rooms) > 1:
+            raise ValueError('rooms: a PC runs one Kinect v2; bring the others in with source = "network"')
         return self
 
 
@@ -176,6 +230,8 @@ def _describe(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
     if fault["type"] == "extra_forbidden":
         near = difflib.get_close_matches(location[-1].lower(), _keys_at(root, location[:-1]), n=1)
         cause = "unknown key" + (f"; did you mean {near[0]}?" if near else "")
+        if location[-1] == "password":
+            cause = "a password does not belong in this file; use password_file or password_env"
     elif fault["type"] == "tuple_type":
         cause = "should be a list, in square brackets"
     return f"{key}: {cause}" if key else cause

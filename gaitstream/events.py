@@ -7,12 +7,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypedDict
 
 SCHEMA = 1
 NORMAL, ATYPICAL, UNCERTAIN = "normal", "atypical", "uncertain"
 
 Side = Literal["left", "right"]
+AlertKind = Literal["abnormal_gait", "fall", "decline", "sensor_offline"]
+AlertState = Literal["raised", "acknowledged", "cleared"]
 
 
 def is_flagged(label: str) -> bool:
@@ -41,6 +43,21 @@ def _strict(value: Any) -> Any:
     return value
 
 
+def to_json(value: Mapping[str, Any]) -> str:
+    return json.dumps(_strict(value), allow_nan=False, separators=(",", ":"))
+
+
+class Stamp(TypedDict):
+    """The fields that every event has."""
+
+    id: str
+    room: str
+    time: str | None
+    t_s: float
+    source: str
+    track: str | None
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
     type: ClassVar[str]
@@ -53,11 +70,14 @@ class Event:
     track: str | None
 
     def to_dict(self) -> dict[str, Any]:
-        values = {field.name: _strict(getattr(self, field.name)) for field in fields(self)}
-        return {"schema": SCHEMA, "type": self.type, **values}
+        return dict(_strict(self._values()))
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict(), allow_nan=False, separators=(",", ":"))
+        return to_json(self._values())
+
+    def _values(self) -> dict[str, Any]:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"schema": SCHEMA, "type": self.type, **values}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -108,8 +128,8 @@ class Alert(Event):
     type: ClassVar[str] = "alert"
 
     alert_id: str
-    kind: Literal["abnormal_gait", "fall", "decline", "sensor_offline"]
-    state: Literal["raised", "acknowledged", "cleared"]
+    kind: AlertKind
+    state: AlertState
     severity: Literal["info", "warning", "critical"]
     message: str
     evidence: Mapping[str, Any]

@@ -145,20 +145,6 @@ class Chunk:
             time_s, np.array(first_row, np.int64), ids, positions_m, states, orientations, floor, unix_s
         )
 
-    def head(self, frames: int) -> Chunk:
-        """The first frames."""
-        rows = self.first_row[frames]
-        return Chunk(
-            self.time_s[:frames],
-            self.first_row[: frames + 1],
-            self.body_ids[:rows],
-            self.positions_m[:rows],
-            self.states[:rows],
-            None if self.orientations is None else self.orientations[:rows],
-            None if self.floor is None else self.floor[:frames],
-            None if self.unix_s is None else self.unix_s[:frames],
-        )
-
     def date_of(self, index: int) -> float | None:
         """The Unix time of a frame, if it has one."""
         if self.unix_s is None or not math.isfinite(self.unix_s[index]):

@@ -79,7 +79,7 @@ def _bone_change(track: Record, first: int, last: int) -> float:
 
 @kernel
 def _posture_change_m(pose_m: Any) -> float:
-    """The furthest that a leg joint or the top of the trunk ends from where it began, seen from the pelvis."""
+    """The furthest that a leg joint or the shoulders end from where they began, seen from the pelvis."""
     travel = mix(_moved(pose_m, HIP[0]), _moved(pose_m, HIP[1]), 0.5)
     trunk = mix(_moved(pose_m, SHOULDER[0]), _moved(pose_m, SHOULDER[1]), 0.5)
     worst_m = distance(trunk, travel) if present(trunk) else 0.0

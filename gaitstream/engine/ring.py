@@ -32,7 +32,7 @@ def clear_rings(track: Record, now_s: float) -> None:
 @kernel
 def sample_at(track: Record, time_s: float) -> int:
     """The last sample not later than `time_s`."""
-    return math.floor((time_s - track.origin_s) * RATE_HZ + SLACK)
+    return math.floor(float(time_s - track.origin_s) * RATE_HZ + SLACK)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gaitstream.skeleton import Chunk, Floats
 
 _NO_FLOOR = np.zeros((0, 4))
 _NO_FRAMES = Chunk.of([])
+_PLAIN: tuple[Literal["C", "W"], ...] = ("C", "W")  # contiguous and writeable
 _SIDES: tuple[Side, Side] = ("left", "right")
 _DROPS = state.FRAME_DROPS + state.BODY_DROPS + state.JOINT_DROPS + state.STRIDE_DROPS
 
@@ -115,12 +117,12 @@ class Engine:
         self._names.update(zip(keys, chunk.body_ids, strict=True))
         # One exact type for each argument, so that the kernels are compiled once.
         arrays = (
-            np.require(chunk.time_s, np.float64, "CW"),
-            np.require(chunk.first_row, np.int64, "CW"),
+            np.require(chunk.time_s, np.float64, _PLAIN),
+            np.require(chunk.first_row, np.int64, _PLAIN),
             np.array(keys, np.int64),
-            np.require(chunk.positions_m, np.float64, "CW"),
-            np.require(chunk.states, np.uint8, "CW"),
-            _NO_FLOOR if chunk.floor is None else np.require(chunk.floor, np.float64, "CW"),
+            np.require(chunk.positions_m, np.float64, _PLAIN),
+            np.require(chunk.states, np.uint8, _PLAIN),
+            _NO_FLOOR if chunk.floor is None else np.require(chunk.floor, np.float64, _PLAIN),
         )
         found: list[Notice] = []
         frame = 0

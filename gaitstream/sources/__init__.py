@@ -1,1 +1,1 @@
-"""Where frames come from: recordings and the simulator."""
+"""Where frames come from: sensors, the network, recordings and the simulator."""

@@ -14,4 +14,4 @@ SECOND = [0, 2, *FIRST[2:20], 11, *FIRST[21:]]
 def to_camera_space(positions_mm: Floats) -> Floats:
     """(..., 32, 3) in millimetres with y down, to (..., 25, 3) in Kinect v2 camera space."""
     middle_mm = (positions_mm[..., FIRST, :] + positions_mm[..., SECOND, :]) / 2
-    return middle_mm * np.array([-0.001, -0.001, 0.001])
+    return np.asarray(middle_mm * (-0.001, -0.001, 0.001))

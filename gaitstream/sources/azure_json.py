@@ -11,7 +11,7 @@ import numpy as np
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Body, Chunk, Frame
 from gaitstream.sources.azure_joints import AZURE_JOINTS, to_camera_space
-from gaitstream.sources.text import batches
+from gaitstream.sources.text import parsed
 
 
 class _Utf8:
@@ -25,8 +25,7 @@ class _Utf8:
 
 
 def read(text: IO[str]) -> Iterator[Chunk]:
-    for batch in batches(_frames(text)):
-        yield Chunk.of(batch)
+    return parsed(_frames(text), Chunk.of)
 
 
 def _frames(text: IO[str]) -> Iterator[Frame]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
@@ -20,7 +20,9 @@ _LINE_FORMATS = (
 )
 
 
-def read_recording(path: str | Path, on_progress: Callable[[int], None] | None = None) -> Iterator[Chunk]:
+def read_recording(
+    path: str | Path, on_progress: Callable[[int], None] | None = None
+) -> Generator[Chunk, None, None]:
     """Stream a recording. Raises `InputError` with the file, the line and the cause.
 
     `on_progress` is told how many bytes have been read.

@@ -6,6 +6,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
 from typing import IO
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from gaitstream.errors import InputError
 from gaitstream.skeleton import INFERRED, JOINTS, NOT_TRACKED, TRACKED, Chunk, Joint
-from gaitstream.sources.text import Line, batches, numbers, whole_rows
+from gaitstream.sources.text import Line, Row, numbers, parsed, whole_rows
 
 _DELIMITERS = ",;\t|"
 _FIELDS = ("x", "y", "z", "state", "qw", "qx", "qy", "qz")
@@ -21,7 +22,6 @@ _FLOOR = ("floor_x", "floor_y", "floor_z", "floor_w")
 _NAMES = ("time_s", *_FLOOR, *(f"{joint.name}_{field}" for joint in Joint for field in _FIELDS))
 _FIRST_JOINT = 1 + len(_FLOOR)
 _NEEDED = [Joint[part + side] for side in ("Left", "Right") for part in ("Hip", "Knee", "Ankle")]
-MAX_ROWS_A_FRAME = 64
 
 
 def _plain(name: str) -> str:
@@ -79,19 +79,8 @@ def read(lines: Iterator[Line]) -> Iterator[Chunk]:
     header = _read_header(first)
     full_width = first[1].count(header.delimiter) + 1
     rows = whole_rows(_split(lines, header, first[1].strip(), full_width), header.width)
-    waiting: list[tuple[int, list[str]]] = []
-    for batch in batches(rows):
-        # The last frame's other bodies may be in the next batch, so it waits.
-        batch = waiting + batch
-        chunk = _chunk(header, batch)
-        cut = int(chunk.first_row[-2]) if len(chunk) > 1 else 0
-        waiting = batch[cut:]
-        if len(waiting) > MAX_ROWS_A_FRAME:
-            raise InputError(f"line {waiting[0][0]}: over {MAX_ROWS_A_FRAME} bodies have the same time_s")
-        if cut:
-            yield chunk.head(len(chunk) - 1)
-    if waiting:
-        yield _chunk(header, waiting)
+    time = header.columns[header.slots.index(0)]
+    return parsed(rows, partial(_chunk, header), together=lambda a, b: a[1][time] == b[1][time])
 
 
 def _split(
@@ -108,18 +97,16 @@ def _split(
         yield line, cells
 
 
-def _chunk(header: _Header, rows: Sequence[tuple[int, list[str]]]) -> Chunk:
-    pick = itemgetter(*header.columns)
-    line_numbers = [line_number for line_number, _ in rows]
+def _chunk(header: _Header, rows: Sequence[Row]) -> Chunk:
     table = np.full((len(rows), len(_NAMES)), np.nan)
     names = [_NAMES[slot] for slot in header.slots]
-    table[:, header.slots] = numbers([pick(cells) for _, cells in rows], line_numbers, names)
+    table[:, header.slots] = numbers(rows, itemgetter(*header.columns), names)
     joints = table[:, _FIRST_JOINT:].reshape(-1, JOINTS, len(_FIELDS))
     states = np.nan_to_num(joints[..., 3], nan=TRACKED)
     if len(wrong := np.argwhere(~np.isin(states, (NOT_TRACKED, INFERRED, TRACKED)))):
         row, joint = wrong[0]
         name = f"{Joint(joint).name}_state"
-        raise InputError(f"line {line_numbers[row]}: {name} is {states[row, joint]:g}, not 0, 1 or 2")
+        raise InputError(f"line {rows[row][0]}: {name} is {states[row, joint]:g}, not 0, 1 or 2")
     times_s = table[:, 0]
     if header.body is None:  # one person, so an equal time is a repeated frame
         ids, starts = ["1"] * len(rows), np.arange(len(rows))

@@ -5,17 +5,17 @@ from __future__ import annotations
 import codecs
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, TypeVar
 
 import numpy as np
 
 from gaitstream.errors import InputError
-from gaitstream.skeleton import Floats
+from gaitstream.skeleton import Chunk, Floats
 
 T = TypeVar("T")
 Line = tuple[int, str]  # its number, from 1, and its text
+Row = tuple[int, list[str]]  # a line's number and its cells
 
 MAX_LINE_CHARS = 1 << 16  # 25 joints with states and quaternions take about 4,000
 BATCH_ROWS = 512
@@ -56,9 +56,40 @@ def lines(text: IO[str]) -> Iterator[Line]:
             yield number, line
 
 
-def batches(items: Iterable[T]) -> Iterator[list[T]]:
-    iterator = iter(items)
-    while batch := list(islice(iterator, BATCH_ROWS)):
+def parsed(
+    items: Iterable[T], parse: Callable[[list[T]], Chunk], together: Callable[[T, T], bool] = lambda *_: False
+) -> Iterator[Chunk]:
+    """Parse in batches, never parting two items that go `together`. All before a fault still comes out."""
+    for batch in _batches(items, together):
+        try:
+            chunk = parse(batch)
+        except InputError:
+            good, bad = 0, len(batch)
+            while bad - good > 1:
+                try:
+                    parse(batch[: (middle := (good + bad) // 2)])
+                    good = middle
+                except InputError:
+                    bad = middle
+            if good:
+                yield parse(batch[:good])
+            chunk = parse(batch[:bad])  # raises the first fault
+        yield chunk
+
+
+def _batches(items: Iterable[T], together: Callable[[T, T], bool]) -> Iterator[list[T]]:
+    batch: list[T] = []
+    try:
+        for item in items:
+            if len(batch) >= BATCH_ROWS and (len(batch) >= 2 * BATCH_ROWS or not together(batch[-1], item)):
+                yield batch
+                batch = []
+            batch.append(item)
+    except InputError:
+        if batch:
+            yield batch
+        raise
+    if batch:
         yield batch
 
 
@@ -70,8 +101,11 @@ def number(cell: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def numbers(rows: Sequence[Sequence[str]], line_numbers: Sequence[int], names: Sequence[str] = ()) -> Floats:
-    """Rows of equal length as an array."""
+def numbers(
+    lines: Sequence[Row], pick: Callable[[list[str]], Sequence[str]], names: Sequence[str] = ()
+) -> Floats:
+    """The picked cells of each row, equally many, as an array."""
+    rows = [pick(cells) for _, cells in lines]
     try:
         return np.array(rows, np.float64)
     except ValueError:
@@ -83,9 +117,7 @@ def numbers(rows: Sequence[Sequence[str]], line_numbers: Sequence[int], names: S
                 values[index, column] = number(cell)
             except ValueError:
                 name = names[column] if names else f"column {column + 1}"
-                raise InputError(
-                    f"line {line_numbers[index]}: {name} is {cell[:40]!r}, not a number"
-                ) from None
+                raise InputError(f"line {lines[index][0]}: {name} is {cell[:40]!r}, not a number") from None
     return values
 
 
@@ -97,12 +129,12 @@ def split_bare(line: str) -> list[str]:
     cells = line.split()
     return (
         cells
-        if line.count(",") <= len(cells) and not cells[0].endswith(",")
+        if line.count(",") <= len(cells) and not line.lstrip().partition(" ")[0].endswith(",")
         else line.strip(", \n").split(",")
     )
 
 
-def whole_rows(rows: Iterable[tuple[Line, list[str]]], width: int) -> Iterator[tuple[int, list[str]]]:
+def whole_rows(rows: Iterable[tuple[Line, list[str]]], width: int) -> Iterator[Row]:
     """Rows of at least `width` cells. Only the last may be short: that is a recording cut off."""
     short: tuple[int, int] | None = None
     for (line_number, _), cells in rows:

@@ -1,0 +1,1 @@
+"""What carers are told: rules that turn walks into alerts."""

@@ -1,0 +1,112 @@
+"""When a room's walks amount to an `abnormal_gait` alert.
+
+Theory of operation
+-------------------
+The rule remembers the last `window_walks` walks that got a verdict, for at most `memory_s`. An
+`uncertain` walk is evidence of nothing and is not remembered.
+
+    quiet --[the newest walk is flagged, and so are raise_walks of those remembered,
+             or raise_cycles judged cycles in them]--> open
+    open  --[clear_walks normal walks in a row]--> quiet
+
+While open it says nothing more, however the label or the side varies: that is one episode. Time alone
+never clears it, because someone who has stopped walking is not known to be better. Clearing forgets
+the old walks, so a new alert needs all-new evidence.
+
+The rule follows a room, not a person: a tracker gives someone a new id each time they come in.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from dataclasses import asdict, dataclass, replace
+from statistics import median
+from typing import Any
+
+from gaitstream.care.book import Change
+from gaitstream.care.findings import findings
+from gaitstream.config import AlertSettings
+from gaitstream.events import UNCERTAIN, AlertKind, Walk, is_flagged
+
+KIND: AlertKind = "abnormal_gait"
+
+
+@dataclass(frozen=True)
+class _Seen:
+    id: str
+    t_s: float
+    flagged: bool
+    cycles: int
+    side: str | None
+    measures: dict[str, float]
+
+
+class GaitRule:
+    def __init__(self, settings: AlertSettings) -> None:
+        self._settings = settings
+        self._recent: deque[_Seen] = deque(maxlen=settings.window_walks)
+        self._normal_run = 0
+
+    def snapshot(self, now_s: float) -> dict[str, Any]:
+        """What a restart must not forget. Times count back from now, because stream time starts again."""
+        recent = [asdict(replace(seen, t_s=seen.t_s - now_s)) for seen in self._recent]
+        return {"recent": recent, "normal_run": self._normal_run}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._recent.extend([_Seen(**seen) for seen in snapshot["recent"]])
+        self._normal_run = int(snapshot["normal_run"])
+
+    def observe(self, walk: Walk, alert_open: bool) -> Change | None:
+        if walk.label == UNCERTAIN:
+            return None
+        flagged = is_flagged(walk.label)
+        measures = {"speed_m_s": walk.speed_m_s, **walk.descriptors}
+        known = {name: value for name, value in measures.items() if math.isfinite(value)}
+        self._recent.append(_Seen(walk.id, walk.t_s, flagged, walk.cycles_judged, walk.affected_side, known))
+        while walk.t_s - self._recent[0].t_s > self._settings.memory_s:
+            self._recent.popleft()
+        self._normal_run = 0 if flagged else self._normal_run + 1
+        if alert_open:
+            return self._clear(walk.room) if self._normal_run >= self._settings.clear_walks else None
+        evidence = [seen for seen in self._recent if seen.flagged]
+        cycles = sum(seen.cycles for seen in evidence)
+        if flagged and (len(evidence) >= self._settings.raise_walks or cycles >= self._settings.raise_cycles):
+            return self._raise(walk.room, evidence)
+        return None
+
+    def _raise(self, room: str, flagged: list[_Seen]) -> Change:
+        side, votes = Counter(seen.side for seen in flagged).most_common(1)[0]
+        side = side if votes > len(flagged) / 2 else None
+        # Walks that disagree on the side would average a limp away.
+        alike = [seen for seen in flagged if seen.side == side] or flagged[-1:]
+        names = dict.fromkeys(name for seen in alike for name in seen.measures)
+        measures = {
+            name: median(seen.measures[name] for seen in alike if name in seen.measures) for name in names
+        }
+        noticed = findings(measures, side)
+        walks, cycles = len(self._recent), sum(seen.cycles for seen in flagged)
+        when = f"{len(flagged)} of the last {walks} walks" if walks > 1 else "one long walk"
+        return Change(
+            KIND,
+            "raised",
+            f"Walking in {room} looked unusual in {when}: {'; '.join(noticed)}. Please check on the person.",
+            {
+                "walks_flagged": len(flagged),
+                "walks_judged": walks,
+                "cycles_flagged": cycles,
+                "affected_side": side,
+                "findings": noticed,
+                "measures": measures,
+                "walk_ids": [seen.id for seen in flagged],
+            },
+        )
+
+    def _clear(self, room: str) -> Change:
+        walks = self._normal_run
+        self._normal_run = 0
+        self._recent.clear()
+        last = f"the last {walks} walks" if walks > 1 else "the last walk"
+        return Change(
+            KIND, "cleared", f"Walking in {room} looked normal again in {last}.", {"walks_normal": walks}
+        )

@@ -1,0 +1,1 @@
+"""Cycles to labels: model cards, features, ONNX sessions and the verdict on a walk."""

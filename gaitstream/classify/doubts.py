@@ -1,0 +1,56 @@
+"""Why a cycle is not fit to be judged.
+
+A turn, a last step or a tracking fault can make a healthy cycle look like a limp, but hardly makes a
+limp look healthy. So a cycle that is over a limit never counts against a person, and up to
+`DISQUALIFYING` times the limit it may still count for them.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from gaitstream.config import VerdictSettings
+
+if TYPE_CHECKING:
+    from gaitstream.engine.stream import Stride
+
+DISQUALIFYING = 2.5
+MAX_FACING_DEG = 35.0  # between the path and where the hips point
+
+TOO_FEW_CYCLES = "too_few_cycles"
+AMBIGUOUS = "ambiguous"
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    reason: str
+    excess: float  # the measure over its limit
+
+    @property
+    def disqualifies(self) -> bool:
+        return self.excess > DISQUALIFYING
+
+
+def doubt(stride: Stride, settings: VerdictSettings) -> Doubt | None:
+    """The limit that this cycle is furthest over, if any."""
+    if stride.facing < 0:
+        # From behind, Kinect v2 bends the knees the wrong way; exchanging sides does not undo that.
+        return Doubt("walking_away", math.inf)
+    excesses = (
+        # Cubed, because the legs leave the view within half a metre.
+        (
+            "edge_of_range",
+            max(settings.min_range_m / stride.near_m, stride.far_m / settings.max_range_m) ** 3,
+        ),
+        ("turning", stride.turn_deg / settings.max_turn_deg),
+        ("facing_unclear", math.degrees(math.acos(min(1.0, stride.facing))) / MAX_FACING_DEG),
+        ("inferred_joints", stride.inferred_share / settings.max_inferred_share),
+        ("jumping_joints", stride.jitter_m / settings.max_jitter_m),
+        ("changing_bone_lengths", stride.bone_change / settings.max_bone_change),
+        ("starting_or_stopping", abs(stride.speed_change) / settings.max_speed_change),
+        ("unsteady", stride.posture_change_m / settings.max_posture_change_m),
+    )
+    over = [Doubt(reason, excess) for reason, excess in excesses if excess > 1]
+    return max(over, key=lambda found: found.excess, default=None)

@@ -1,0 +1,115 @@
+"""From the network's outputs for some cycles to one label.
+
+Two questions are pooled apart: is the gait abnormal, and if so, which kind on which leg. Cycles that
+agree on the first and differ on the second then still add up to a flag. Each is a mean of logarithms,
+scaled by the card so that the result is a calibrated probability for that number of cycles.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitstream.classify.doubts import AMBIGUOUS, TOO_FEW_CYCLES, Doubt, doubt
+from gaitstream.classify.network import Network
+from gaitstream.config import VerdictSettings
+from gaitstream.engine.stream import Stride
+from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Side
+from gaitstream.skeleton import Floats
+
+MIN_SOUND_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those
+SIDE_PROBABILITY = 0.7
+_SIDES: tuple[Side, Side] = ("left", "right")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Reading:
+    """What the network made of one cycle."""
+
+    stride: Stride
+    doubt: Doubt | None
+    abnormal_log_odds: float
+    kinds: Floats  # (abnormal labels, 3): probability given abnormal, for left, right and neither
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    label: str
+    reason: str | None  # why it is uncertain
+    affected_side: Side | None
+    probabilities: dict[str, float]
+    basis: Sequence[Reading]  # the cycles that counted
+
+
+def kind_logs(readings: Sequence[Reading]) -> Floats:
+    """The mean log-probability of each abnormal label."""
+    return np.asarray(np.log([reading.kinds.sum(axis=1) + 1e-12 for reading in readings]).mean(axis=0))
+
+
+class Judge:
+    def __init__(self, network: Network, settings: VerdictSettings, moving_camera: bool) -> None:
+        self._network, self._settings, self._moving_camera = network, settings, moving_camera
+        self._card = card = network.card
+        self.name = card.name
+        self.kinds = list(dict.fromkeys(output.label for output in card.outputs[1:]))
+        self._flag_at = settings.flag_probability or card.flag_probability
+        self._normal_at = settings.normal_probability or card.normal_probability
+        self._is_atypical = np.array(self.kinds) == ATYPICAL
+        self._rows = [self.kinds.index(output.label) for output in card.outputs[1:]]
+        self._columns = {
+            side: [{"own": own, "other": 1 - own, None: 2}[output.leg] for output in card.outputs[1:]]
+            for own, side in enumerate(_SIDES)
+        }
+
+    def read(self, stride: Stride) -> Reading:
+        log_p = self._network.log_probabilities(stride, self._moving_camera)
+        abnormal = np.logaddexp.reduce(log_p[1:])
+        kinds = np.zeros((len(self.kinds), 3))
+        kinds[self._rows, self._columns[stride.side]] = np.exp(log_p[1:] - abnormal)
+        return Reading(stride, doubt(stride, self._settings), float(abnormal - log_p[0]), kinds)
+
+    def verdict(self, readings: Sequence[Reading]) -> Verdict:
+        basis = self._basis(readings)
+        probabilities = self._probabilities(basis or readings)
+        if not basis:
+            reasons = Counter(reading.doubt.reason for reading in readings if reading.doubt)
+            return Verdict(UNCERTAIN, reasons.most_common(1)[0][0], None, probabilities, ())
+        if probabilities[NORMAL] >= self._normal_at:
+            return Verdict(NORMAL, None, None, probabilities, basis)
+        if 1 - probabilities[NORMAL] < self._flag_at:
+            return Verdict(
+                UNCERTAIN, TOO_FEW_CYCLES if len(basis) == 1 else AMBIGUOUS, None, probabilities, basis
+            )
+        if len(basis) < MIN_SOUND_SHARE * len(readings):
+            return Verdict(UNCERTAIN, TOO_FEW_CYCLES, None, probabilities, basis)
+        label = max(self.kinds, key=probabilities.__getitem__)
+        return Verdict(label, None, self._affected_side(basis, label), probabilities, basis)
+
+    def _basis(self, readings: Sequence[Reading]) -> list[Reading]:
+        """The sound cycles, and the slightly flawed ones that look normal all the same; see doubts.py."""
+        usable = [reading for reading in readings if not (reading.doubt and reading.doubt.disqualifies)]
+        basis = [r for r in usable if not r.doubt or self._normal_probability([r]) >= self._normal_at]
+        if all(reading.doubt for reading in basis) and 2 * len(basis) < len(usable):
+            return []  # mostly abnormal to look at, but with no sound cycle to say so
+        return basis
+
+    def _normal_probability(self, readings: Sequence[Reading]) -> float:
+        mean = math.fsum(reading.abnormal_log_odds for reading in readings) / len(readings)
+        scaling = self._card.abnormal_scaling
+        return (1 - math.tanh((scaling.factor(len(readings)) * mean + scaling.bias) / 2)) / 2
+
+    def _probabilities(self, readings: Sequence[Reading]) -> dict[str, float]:
+        normal = self._normal_probability(readings)
+        scaling = self._card.class_scaling
+        logs = scaling.factor(len(readings)) * kind_logs(readings) + scaling.bias * self._is_atypical
+        shares = np.exp(logs - np.logaddexp.reduce(logs)) * (1 - normal)
+        return {NORMAL: normal, **dict(zip(self.kinds, shares.tolist(), strict=True))}
+
+    def _affected_side(self, basis: Sequence[Reading], label: str) -> Side | None:
+        legs = np.sum([reading.kinds[self.kinds.index(label)] for reading in basis], axis=0)
+        leg = int(legs.argmax())
+        return _SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * legs.sum() else None

@@ -1,0 +1,1 @@
+"""Training and evaluation. Run each from the checkout as `python -m tools.NAME`."""

@@ -1,0 +1,104 @@
+"""The recordings of a manifest, read once by the product's own readers."""
+
+from __future__ import annotations
+
+import csv
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from gaitstream.config import Config, EngineSettings
+from gaitstream.engine.stream import Engine, Notice, Stride
+from gaitstream.events import Event
+from gaitstream.monitor import Monitor
+from gaitstream.skeleton import Chunk
+from gaitstream.sources.recordings import read_recording
+
+WORK_DIR = Path(os.environ.get("GAITSTREAM_WORK", "build/work"))
+GIST_LABELS = ("normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg")
+OTHER_IMPAIRMENTS = ("foot_drag", "knee_injury", "parkinson", "stroke")
+HEALTHY = ("normal", "walk", "sit", "grasp", "lay")
+
+CREDITS = {
+    "gist": "Jun, Lee, Lee, Lee and Kim 2020, Gwangju Institute of Science and Technology",
+    "denver": "Eustace, Rogers and Keller, University of Denver",
+    "optotrak": "Eustace, Rogers and Keller, University of Denver",
+    "dai": "Chaaraoui et al. 2015",
+    "sphere": "SPHERE-Walking2015, University of Bristol",
+    "tst_tug": "TST TUG, Universita Politecnica delle Marche",
+    "tst_fall": "Gasparrini et al., TST Fall Detection v2",
+}
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    set: str
+    subject: str
+    label: str
+    side: str
+    moving_camera: bool
+
+    @property
+    def healthy(self) -> bool:
+        return self.label in HEALTHY
+
+    @property
+    def impaired(self) -> bool:
+        return self.label in GIST_LABELS[1:] or self.label in OTHER_IMPAIRMENTS
+
+    @cached_property
+    def chunk(self) -> Chunk:
+        chunks = list(read_recording(self.path))
+        return (
+            chunks[0] if len(chunks) == 1 else Chunk.of([frame for part in chunks for frame in part.frames()])
+        )
+
+
+def data_dir() -> Path:
+    if "GAITSTREAM_DATA" not in os.environ:
+        raise SystemExit("Set GAITSTREAM_DATA to the folder with manifest.csv; see docs/training.md.")
+    return Path(os.environ["GAITSTREAM_DATA"])
+
+
+def load_manifest() -> list[Recording]:
+    folder = data_dir()
+    with (folder / "manifest.csv").open(newline="", encoding="utf-8-sig") as file:
+        return [
+            Recording(
+                folder / row["file"],
+                row["set"],
+                row["subject"],
+                row["label"],
+                row["side"],
+                row["camera"] == "moving",
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def notices_of(chunk: Chunk, moving_camera: bool, settings: EngineSettings | None = None) -> list[Notice]:
+    engine = Engine(settings, moving_camera=moving_camera)
+    return engine.push(chunk) + engine.finish()
+
+
+def strides_of(chunk: Chunk, moving_camera: bool) -> list[Stride]:
+    return [notice for notice in notices_of(chunk, moving_camera) if isinstance(notice, Stride)]
+
+
+def events_of(chunk: Chunk, moving_camera: bool, config: Config | None = None) -> list[Event]:
+    monitor = Monitor(config, moving_camera=moving_camera, stream_id="")
+    return monitor.push(chunk) + monitor.finish()
+
+
+def share(hits: int, total: int) -> str:
+    """A count with its 95% Wilson interval."""
+    if not total:
+        return "-"
+    z2, rate = 1.96**2, hits / total
+    centre = (rate + z2 / (2 * total)) / (1 + z2 / total)
+    half = np.sqrt(z2 * (rate * (1 - rate) + z2 / (4 * total)) / total) / (1 + z2 / total)
+    return f"{rate:.1%} ({hits}/{total}; {max(0, centre - half) * 100:.1f}-{(centre + half) * 100:.1f})"
