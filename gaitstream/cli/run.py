@@ -1,0 +1,52 @@
+"""`gaitstream run` and `gaitstream send`."""
+
+from typing import Annotated
+
+import typer
+
+from gaitstream.cli.serving import (
+    ConfigFile,
+    exit_on_stop_signal,
+    faults_of,
+    load_with_rooms,
+    on_stop_signal,
+    start_logging,
+)
+from gaitstream.errors import InputError
+
+
+def run(config: ConfigFile) -> None:
+    """Monitor the configured rooms until stopped."""
+    exit_on_stop_signal()
+    settings = load_with_rooms(config)
+    start_logging()
+
+    from gaitstream.daemon.service import Daemon
+
+    daemon = Daemon(settings)
+    with faults_of(config):
+        daemon.run(on_ready=lambda: on_stop_signal(daemon.stop))
+
+
+def send(
+    config: ConfigFile,
+    room: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this room; may be repeated.")
+    ] = None,
+) -> None:
+    """Publish the rooms' frames to the broker, for a daemon whose source is `network`."""
+    exit_on_stop_signal()
+    settings = load_with_rooms(config)
+    local = {each.name: each for each in settings.rooms if each.source != "network"}
+    if missing := [name for name in room or () if name not in local]:
+        raise InputError(f"{config}: rooms: {missing[0]!r} is not a room with a source of its own")
+    if not local:
+        raise InputError(f'{config}: rooms: all have source = "network", so there is nothing to send')
+    start_logging()
+
+    from gaitstream.daemon.sender import Sender
+
+    with faults_of(config):
+        sender = Sender(settings, [local[name] for name in dict.fromkeys(room or local)])
+        on_stop_signal(sender.stop)
+        sender.run()

@@ -1,0 +1,49 @@
+"""Events as lines for a person to read."""
+
+from collections.abc import Mapping
+from typing import Any
+
+HEADER = "  time s  event  track  what        m/s stride m steps/min  verdict"
+
+
+def printable(text: str) -> str:
+    """Names come from files and the network, and must not drive the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def event_line(event: Mapping[str, Any]) -> str:
+    """One row under `HEADER`."""
+    start = f"{event['t_s']:8.2f}  {event['type']:<6} {event['track'] or '-':<6}"
+    if event["type"] == "alert":
+        return printable(f"{start} {event['kind']} {event['state'].upper()}: {event['message']}")
+    if event["type"] == "cycle":
+        what, cadence_spm = event["side"], event["descriptors"]["cadence_spm"]
+    else:
+        what, cadence_spm = f"{event['cycles']} cycle{'s' * (event['cycles'] != 1)}", event["cadence_spm"]
+    verdict = event["label"]
+    if event.get("affected_side"):
+        verdict += f", {event['affected_side']}"
+    verdict += f" ({event['reason'] or format(event['probabilities'][event['label']], '.0%')})"
+    measures = f"{event['speed_m_s']:5.2f} {event['stride_length_m']:8.2f} {cadence_spm:9.0f}"
+    return printable(f"{start} {what:<9} {measures}  {verdict}")
+
+
+def why_no_walk(counts: Mapping[str, int], dropped: Mapping[str, int], moving_camera: bool) -> str:
+    if not counts["frames"]:
+        return "the file has no frames"
+    if (
+        sum(dropped.get(cause, 0) for cause in ("clock_jump", "bad_time", "repeated_time"))
+        > counts["frames"] / 2
+    ):
+        return "most time stamps are missing, equal or over a second apart; times must be in seconds"
+    if sum(dropped.get(cause, 0) for cause in ("garbage_body", "jumping_body")) > counts["frames"] / 2 or (
+        dropped.get("spike", 0) > 6 * counts["frames"]
+    ):
+        return "most skeletons are not of human size; positions must be in metres"
+    if not counts["tracks"]:
+        return "nobody was in view"
+    if not counts["steps"] and not moving_camera:
+        return "nobody crossed the room on foot; for a treadmill or a following camera, add --moving-camera"
+    if dropped.get("in_place"):
+        return "the steps were on the spot"
+    return f"a cycle takes three heel strikes in a row, and {counts['steps']} were found in all"

@@ -1,0 +1,1 @@
+"""The always-on service: rooms, clocks, threads and signals around the monitors."""

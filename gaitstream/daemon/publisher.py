@@ -1,0 +1,185 @@
+"""Everything that the daemon says to the broker, and hears from it. Used from the main thread alone."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from gaitstream.config import Config
+from gaitstream.events import SCHEMA, Event, rfc3339, to_json
+from gaitstream.outputs import home_assistant
+from gaitstream.outputs.connection import Answered, Connected, Connection, Handler, News, Ticket
+from gaitstream.outputs.courier import Courier
+from gaitstream.outputs.embedded import broker_settings
+from gaitstream.outputs.store import Store
+from gaitstream.outputs.topics import Topics
+
+log = logging.getLogger(__name__)
+
+MAX_ACK_BYTES = 1024
+MAX_NAME_CHARS = 100
+MAX_WAITING_ACKS = 256
+MAX_UNSENT_CYCLES = 1000
+MAX_UNANSWERED = 3  # beside the courier's, within the 20 that brokers allow
+GOODBYE_S = 3.0
+
+
+class Ack(NamedTuple):
+    room: str
+    alert_id: str
+    by: str | None
+
+
+def parse_ack(room: str, payload: bytes) -> Ack | None:
+    try:
+        message = json.loads(payload) if len(payload) <= MAX_ACK_BYTES else None
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(message, dict):
+        return None
+    alert_id, by = message.get("alert_id", message.get("id")), message.get("by")
+    if not isinstance(alert_id, str) or not isinstance(by, str | None):
+        return None
+    return Ack(room, alert_id, by and by[:MAX_NAME_CHARS])
+
+
+class Publisher:
+    def __init__(
+        self, config: Config, store: Store, frame_handlers: Mapping[str, Handler], wake: Callable[[], None]
+    ) -> None:
+        self._config, self._wake = config, wake
+        self.topics = topics = Topics(config.site, config.instance)
+        self.acks: deque[Ack] = deque(maxlen=MAX_WAITING_ACKS)
+        self._news: deque[News] = deque()
+        self._announce = False
+        # Of a state only the newest matters, so these replace each other while they wait.
+        self._latest: dict[str, tuple[str, bool]] = {}
+        self._states: dict[str, str] = {}
+        self._unanswered: dict[Ticket, str] = {}
+        self._unsent_cycles: set[Ticket] = set()
+        self._refused: dict[str, str] = {}
+        self.cycles_dropped = 0
+        subscriptions = {
+            topics.of_room(room, "frames"): (0, handler) for room, handler in frame_handlers.items()
+        }
+        for room in config.rooms:
+            subscriptions[topics.of_room(room.name, "ack")] = 1, partial(self._on_ack, room.name)
+        if config.home_assistant.enabled:
+            subscriptions[home_assistant.birth_topic(config.home_assistant.prefix)] = 0, self._on_birth
+        # The same after a restart, so the old connection's will is sent before the new "online";
+        # different between daemons, which would otherwise evict each other.
+        identity = json.dumps([config.site, config.instance, sorted(room.name for room in config.rooms)])
+        client_id = f"gaitstream-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
+        settings = broker_settings(config)
+        self.connection = Connection(
+            settings, client_id, self._on_news, will_topic=topics.status, subscriptions=subscriptions
+        )
+        self.courier = Courier(store, self.connection, topics, settings.resend_s)
+
+    def _on_news(self, news: News) -> None:
+        self._news.append(news)
+        self._wake()
+
+    def _on_ack(self, room: str, payload: bytes) -> None:
+        if ack := parse_ack(room, payload):
+            self.acks.append(ack)
+            self._wake()
+        else:
+            log.warning(
+                'room %s: ignored an acknowledgement that is not {"alert_id": "...", "by": "..."}', room
+            )
+
+    def _on_birth(self, payload: bytes) -> None:
+        if payload == b"online":
+            self._announce = True
+            self._wake()
+
+    def cycle(self, event: Event) -> None:
+        """At most once: a cycle is only of use at the time."""
+        topic, ticket = self.topics.of_room(event.room, event.type), None
+        if len(self._unsent_cycles) < MAX_UNSENT_CYCLES:
+            ticket = self.connection.publish(topic, event.to_json())
+        if ticket:
+            self._unsent_cycles.add(ticket)
+        else:
+            self.cycles_dropped += 1
+
+    def state(self, room: str, state: Mapping[str, Any]) -> None:
+        topic = self.topics.of_room(room, "state")
+        self._states[topic] = self._payload({"room": room, "status_topic": self.topics.status, **state})
+        self._latest[topic] = self._states[topic], True
+
+    def stats(self, stats: Mapping[str, Any]) -> None:
+        delivery = {
+            "outbox_depth": self.courier.depth,
+            "cycles_dropped": self.cycles_dropped,
+            "refused": self._refused | self.courier.refusals,
+        }
+        self._latest[self.topics.stats] = self._payload({**delivery, **stats}), False
+
+    @staticmethod
+    def _payload(content: Mapping[str, Any]) -> str:
+        return to_json({"schema": SCHEMA, "time": rfc3339(time.time()), **content})
+
+    def pump(self) -> None:
+        """Act on the broker's answers, and send what can be sent."""
+        while self._news:
+            news = self._news.popleft()
+            if isinstance(news, Answered):
+                self._answered(news)
+                continue
+            self.courier.restart()
+            self._unanswered.clear()
+            self._unsent_cycles.clear()
+            if isinstance(news, Connected):
+                self._latest = {self.topics.status: ("online", True)}
+                self._announce = True
+        if self._announce:
+            self._announce = False
+            if (settings := self._config.home_assistant).enabled:
+                for room in self._config.rooms:
+                    topic, payload = home_assistant.discovery(settings.prefix, self.topics, room.name)
+                    self._latest[topic] = payload, False
+            self._latest.update({topic: (payload, True) for topic, payload in self._states.items()})
+        while self._latest and self.connection.connected and len(self._unanswered) < MAX_UNANSWERED:
+            topic = next(iter(self._latest))
+            payload, retain = self._latest.pop(topic)
+            if ticket := self.connection.publish(topic, payload, qos=1, retain=retain):
+                self._unanswered[ticket] = topic
+        self.courier.send()
+
+    def _answered(self, answer: Answered) -> None:
+        if answer.ticket in self._unsent_cycles:
+            self._unsent_cycles.remove(answer.ticket)
+            return
+        if topic := self._unanswered.pop(answer.ticket, None):
+            if not answer.refusal:
+                self._refused.pop(topic, None)
+            elif topic not in self._refused:
+                self._refused[topic] = answer.refusal
+                log.error("the broker refused %s: %s", topic, answer.refusal)
+        self.courier.answered(answer)
+        self.courier.broker_alive()
+
+    def say_goodbye(self) -> None:
+        """Deliver what time allows. A clean disconnect does not send the will, so say "offline" first."""
+        self._drain(GOODBYE_S)
+        self._latest = {self.topics.status: ("offline", True)}
+        self._drain(1.0)
+        if self.connection.connected:
+            self.courier.broker_alive(for_good=True)
+        self.connection.stop()
+
+    def _drain(self, wait_s: float) -> None:
+        deadline_s = time.monotonic() + wait_s
+        while self.connection.connected and time.monotonic() < deadline_s:
+            self.pump()
+            if not (self._latest or self._unanswered or self.courier.busy):
+                return
+            time.sleep(0.002)

@@ -1,0 +1,164 @@
+"""One room in the daemon: its inbox, its monitor, its sensor's health and its figures."""
+
+from __future__ import annotations
+
+import json
+import logging
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from itertools import groupby
+from typing import Any, Literal
+
+import numpy as np
+
+from gaitstream.config import Config, Room
+from gaitstream.daemon.live_monitor import LiveMonitor
+from gaitstream.events import Event, Walk, to_json
+from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.inbox import Inbox, Item, Mark
+
+log = logging.getLogger(__name__)
+
+FRAMES_A_TURN = 256  # then the next room has its turn
+WALK_OVER_S = 2.0  # a walk is not left waiting for frames that may never come
+STEADY_S = 1.0  # of frames without a break, before an offline sensor counts as back
+LATENCIES = 512
+
+
+class RoomRunner:
+    def __init__(
+        self,
+        config: Config,
+        room: Room,
+        saved: str | None,
+        on_item: Callable[[], None],
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._config, self.room, self._clock = config, room, clock
+        self.inbox = Inbox(on_item, clock)
+        self.status: Literal["starting", "online", "offline", "ended"] = "starting"
+        self.cause: str | None = None
+        self._last_walk: dict[str, Any] | None = None
+        self._monitor = self._restored(saved)
+        self._heard_s = self._steady_since_s = self._stats_s = clock()
+        self._heard = self._walking = False
+        self._frames = 0
+        self._failures: Counter[str] = Counter()
+        self._latencies_s: deque[float] = deque(maxlen=LATENCIES)
+
+    def _restored(self, saved: str | None) -> LiveMonitor:
+        room = self.room
+        monitor = LiveMonitor(
+            self._config, room=room.name, source=room.source, moving_camera=room.moving_camera
+        )
+        if saved is not None:
+            try:
+                state = json.loads(saved)
+                monitor.restore(state)
+                self._last_walk = state["last_walk"]
+            except (KeyError, TypeError, ValueError) as error:
+                log.error(
+                    "room %s: its saved state cannot be read (%r); starting without it", room.name, error
+                )
+        return monitor
+
+    def begin(self) -> None:
+        """The source is started now; its silence counts from here."""
+        self._heard_s = self._stats_s = self._clock()
+
+    def saved_state(self) -> str:
+        return to_json({**self._monitor.snapshot(), "last_walk": self._last_walk})
+
+    def public_state(self) -> dict[str, Any]:
+        return {
+            "sensor": {"source": self.room.source, "status": self.status, "cause": self.cause},
+            "last_walk": self._last_walk,
+            "alerts": [alert.to_dict() for alert in self._monitor.open_alerts()],
+        }
+
+    def work(self) -> list[Event]:
+        """One turn's worth of the inbox."""
+        taken = self.inbox.take(FRAMES_A_TURN)
+        events: list[Event] = []
+        try:
+            for _, group in groupby((item for item, _ in taken), key=type):
+                events += self._push(list(group))
+        except Exception as error:  # a fault of ours in one room must not stop the others
+            if not self._failures:
+                log.exception("room %s: its engine has failed and starts afresh", self.room.name)
+            self._failures["engine_failures"] += 1
+            self._monitor = self._restored(self.saved_state())
+            self.inbox.fault = f"its frames cannot be analysed ({error!r})"
+            return self._noted(events)
+        if arrivals_s := [arrived_s for item, arrived_s in taken if not isinstance(item, Mark)]:
+            if arrivals_s[0] - self._heard_s > STEADY_S or not self._heard:
+                self._steady_since_s = arrivals_s[0]
+            self._heard_s, self._heard = arrivals_s[-1], True
+            self._latencies_s.append(self._clock() - arrivals_s[0])
+        return self._noted(events)
+
+    def _push(self, items: list[Item]) -> list[Event]:
+        frames = [item for item in items if isinstance(item, Frame)]
+        events: list[Event] = []
+        for item in [Chunk.of(frames)] if frames else items:
+            if isinstance(item, Chunk):
+                self._frames += len(item)
+                self._walking = True
+                events += self._monitor.push(item)
+            else:
+                events += self._monitor.finish()
+                if item is Mark.END:
+                    self.status = "ended"
+        return events
+
+    def check_sensor(self, broker_fault: str | None) -> list[Event]:
+        silent_s = self._clock() - self._heard_s
+        if self.status == "ended":
+            return self._monitor.sensor_back(time.time())
+        events: list[Event] = []
+        if self._walking and silent_s > WALK_OVER_S and not self.inbox:
+            self._walking = False
+            events += self._monitor.finish()
+        if silent_s > self.room.offline_after_s:
+            cause = self.inbox.fault or "it sends no frames"
+            if self.room.source == "network" and not self.inbox.fault:
+                cause = "the broker is out of reach" if broker_fault else "no frames arrive from its sender"
+            self.status, self.cause = "offline", cause
+            events += self._monitor.sensor_lost(cause, silent_s, time.time())
+        elif self._heard and silent_s < STEADY_S:
+            steady = self._heard_s - self._steady_since_s >= STEADY_S
+            if steady or self.status == "starting":
+                self.status, self.cause = "online", None
+            if steady:
+                events += self._monitor.sensor_back(time.time())
+        return self._noted(events)
+
+    def acknowledge(self, alert_id: str, by: str | None) -> list[Event]:
+        return self._monitor.acknowledge(alert_id, by, time.time())
+
+    def finish(self) -> list[Event]:
+        return self._noted(self._monitor.finish())
+
+    def stats(self) -> dict[str, Any]:
+        """Rates and latencies since the last call, counts since the start."""
+        now_s = self._clock()
+        p50_s, p99_s = (
+            np.percentile(self._latencies_s, (50, 99)).tolist() if self._latencies_s else (np.nan, np.nan)
+        )
+        stats = {
+            "frame_rate_hz": self._frames / max(now_s - self._stats_s, 1e-9),
+            "latency_p50_s": p50_s,
+            "latency_p99_s": p99_s,
+            "counts": self._monitor.counts(),
+            "dropped": {**self.inbox.dropped(), **self._monitor.dropped(), **self._failures},
+        }
+        self._frames, self._stats_s = 0, now_s
+        self._latencies_s.clear()
+        return stats
+
+    def _noted(self, events: list[Event]) -> list[Event]:
+        for event in events:
+            if isinstance(event, Walk):
+                self._last_walk = event.to_dict()
+        return events

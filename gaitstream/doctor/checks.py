@@ -1,0 +1,194 @@
+"""Model, disk, broker and sensors. Nothing here disturbs a daemon that is running."""
+
+from __future__ import annotations
+
+import secrets
+import shutil
+import socket
+import sqlite3
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+
+from gaitstream.config import Config, Room
+from gaitstream.daemon.service import warm_up
+from gaitstream.doctor.finding import Finding
+from gaitstream.doctor.placement import Survey
+from gaitstream.errors import InputError
+from gaitstream.outputs.connection import Answered, Connection, News, address
+from gaitstream.outputs.database import MIGRATIONS
+from gaitstream.outputs.embedded import broker_settings
+from gaitstream.outputs.store import FILE_NAME
+from gaitstream.outputs.topics import Topics
+from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.feeds import check_files, start_feed
+from gaitstream.sources.inbox import Inbox, Mark
+from gaitstream.sources.network import Receiver
+
+MIN_FREE_MB = 200
+BROKER_WAIT_S = 12.0
+LIVE = ("kinect2", "azure", "network")
+
+
+def examine(config: Config, seconds: float) -> Iterator[Finding]:
+    yield Finding("ok", "configuration", f"site {config.site}, {len(config.rooms)} room(s)")
+    try:
+        warm_up(config)
+        yield Finding("ok", "model", f"{config.model} matches its card and runs")
+        surveys = {room.name: Survey(config, room) for room in config.rooms}
+    except InputError as error:
+        yield Finding(
+            "FAIL", "model", str(error), "Choose one from `gaitstream models`, or install gaitstream again."
+        )
+        surveys = {}
+    yield from check_disk(config.data_dir)
+    inboxes = {room.name: Inbox(lambda: None) for room in config.rooms}
+    topics = Topics(config.site, config.instance)
+    frames = {
+        topics.of_room(room.name, "frames"): (0, Receiver(inboxes[room.name]).receive)
+        for room in config.rooms
+        if room.source == "network"
+    }
+    news: list[News] = []
+    try:
+        connection = Connection(
+            broker_settings(config), f"gaitstream-d{secrets.token_hex(5)}", news.append, subscriptions=frames
+        )
+    except InputError as error:
+        yield Finding("FAIL", "broker", str(error), "Correct the [mqtt] table.")
+        yield from _watch(config, surveys, inboxes, seconds)
+        return
+    connection.start()
+    try:
+        yield _check_broker(config, connection, news)
+        yield from _watch(config, surveys, inboxes, seconds)
+    finally:
+        connection.stop()
+
+
+def check_disk(folder: Path) -> Iterator[Finding]:
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    try:
+        with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
+            probe.write(bytes(4096))
+    except OSError as error:
+        advice = "Set data_dir to a folder with free space that the daemon's user may write."
+        yield Finding("FAIL", "disk", f"cannot write in {existing}: {error.strerror}", advice)
+        return
+    free_mb = shutil.disk_usage(existing).free // 10**6
+    if free_mb < MIN_FREE_MB:
+        yield Finding(
+            "WARN", "disk", f"only {free_mb} MB free", "Free some space, or lower store.retention_days."
+        )
+    else:
+        yield Finding("ok", "disk", f"{free_mb:,} MB free for {folder}")
+    if (folder / FILE_NAME).exists():
+        yield _check_database(folder / FILE_NAME)
+    for path in sorted(folder.glob("damaged-*.sqlite")):
+        advice = "Check the disk. sqlite3's .recover may save its history; then delete it."
+        yield Finding("WARN", "database", f"{path.name} was set aside as damaged", advice)
+
+
+def _check_database(path: Path) -> Finding:
+    try:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+            if database.execute("PRAGMA user_version").fetchone()[0] > len(MIGRATIONS):
+                return Finding("FAIL", "database", "written by a newer gaitstream", "Upgrade gaitstream.")
+            if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                raise sqlite3.DatabaseError(verdict)
+            stored, waiting = database.execute(
+                "SELECT count(*), (SELECT count(*) FROM outbox) FROM events"
+            ).fetchone()
+    except sqlite3.Error as error:
+        advice = "Restore it from a backup, or let the daemon set it aside and start a new one."
+        return Finding("FAIL", "database", f"{path.name}: {error}", advice)
+    return Finding("ok", "database", f"{stored} events stored, {waiting} in the outbox")
+
+
+def _wait_for(condition: Callable[[], object]) -> None:
+    deadline_s = time.monotonic() + BROKER_WAIT_S
+    while not condition() and time.monotonic() < deadline_s:
+        time.sleep(0.02)
+
+
+def _check_broker(config: Config, connection: Connection, news: list[News]) -> Finding:
+    host, port = address(broker_settings(config))
+    _wait_for(lambda: connection.connected or connection.fault)
+    if config.mqtt is None:
+        try:
+            socket.create_server((host, port)).close()
+        except OSError:
+            advice = (
+                "That is fine if it is this daemon. If it is another broker, add an [mqtt] table to use it."
+            )
+            return Finding("WARN", "broker", f"something already listens on {host}:{port}", advice)
+        return Finding("ok", "broker", f"the embedded broker can listen on {host}:{port}")
+    if not connection.connected:
+        fault = connection.fault or "no answer"
+        advice = "Start the broker, and check mqtt.host, mqtt.port and the firewall."
+        if "login" in fault:
+            advice = "Check mqtt.username and the password against the broker's password file."
+        elif "tls" in fault.lower():
+            advice = "Check mqtt.tls, the date, and that ca_file signed a certificate for mqtt.host."
+        return Finding("FAIL", "broker", f"{host}:{port}: {fault}", advice)
+    # A probe under its own name: nobody takes it for an event, and the daemon's ACL covers it.
+    topic = Topics(config.site).of_room("stats", "doctor")
+    connection.publish(topic, "{}", qos=1)
+    _wait_for(lambda: any(isinstance(item, Answered) for item in news))
+    refusal = next((item.refusal for item in news if isinstance(item, Answered)), "no answer")
+    if refusal or connection.refused_subscriptions:
+        text = (
+            f"publishing to {topic}: {refusal}"
+            if refusal
+            else f"cannot subscribe to {connection.refused_subscriptions[0]}"
+        )
+        return Finding(
+            "WARN", "broker", text, "Right for a sender. A daemon's user needs the ACL in docs/broker.md."
+        )
+    return Finding("ok", "broker", f"{host}:{port} accepts this login, over MQTT {connection.protocol}")
+
+
+def _watch(
+    config: Config, surveys: Mapping[str, Survey], inboxes: Mapping[str, Inbox], seconds: float
+) -> Iterator[Finding]:
+    rooms: list[Room] = []
+    feeds: list[threading.Thread] = []
+    for room in config.rooms if surveys else ():
+        try:
+            check_files(room)
+        except InputError as error:
+            yield Finding("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
+            continue
+        rooms.append(room)
+        if room.source != "network":
+            feeds.append(start_feed(room.model_copy(update={"speed": 0.0}), inboxes[room.name]))
+    if any(room.source in LIVE for room in rooms):
+        yield Finding("...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path")
+    watched, deadline_s = {room.name: room for room in rooms}, time.monotonic() + seconds
+    while watched and time.monotonic() < deadline_s:
+        time.sleep(0.002)
+        for name, room in list(watched.items()):
+            for item, _ in inboxes[name].take(1000):
+                if isinstance(item, Mark):
+                    surveys[name].pause()
+                else:
+                    surveys[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
+                if item is Mark.END or room.source == "simulator":
+                    watched.pop(name, None)
+    for room in rooms:
+        inboxes[room.name].close()
+        if frames := surveys[room.name].frames:
+            yield Finding("ok", f"{room.name} sensor", f"{frames} frames from {room.source}")
+            yield from surveys[room.name].findings()
+        else:
+            advice = "See docs/sensors.md. Stop a daemon or sender that holds the sensor first."
+            if room.source == "network":
+                advice = "Start `gaitstream send` for this site and room, and let this user read its frames."
+            yield Finding(
+                "FAIL", f"{room.name} sensor", inboxes[room.name].fault or "no frames arrived", advice
+            )
+    for feed in feeds:
+        feed.join(1.0)

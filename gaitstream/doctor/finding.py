@@ -1,0 +1,10 @@
+"""One line of the doctor's report."""
+
+from typing import Literal, NamedTuple
+
+
+class Finding(NamedTuple):
+    grade: Literal["ok", "WARN", "FAIL", "..."]
+    subject: str
+    text: str
+    advice: str = ""

@@ -1,0 +1,133 @@
+"""Whether a sensor stands where it can see whole strides."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from gaitstream.config import Config, Room
+from gaitstream.doctor.finding import Finding
+from gaitstream.engine.state import ANKLE, LEG_JOINTS, SHOULDER
+from gaitstream.events import UNCERTAIN, Cycle, Event, Walk
+from gaitstream.monitor import Monitor
+from gaitstream.skeleton import TRACKED, Chunk, Floats
+
+MIN_RATE_HZ = 14.0
+MAX_TILT_DEG = 25.0
+MAX_ROLL_DEG = 10.0
+MIN_WALKWAY_M = 1.8  # from the first heel strike to the last: two overlapping cycles
+MIN_TRACKED_SHARE = 0.8
+MIN_JUDGED_SHARE = 0.3
+KEPT = 20_000
+STANDING_M = 1.0  # ankles to shoulders
+
+_REMEDIES = {
+    "walking_away": "Put the sensor where people walk towards it.",
+    "edge_of_range": "Move the sensor so that the walkway is 1.5 to 4.5 m from it.",
+    "turning": "Aim it along a straight stretch, such as a hall.",
+    "starting_or_stopping": "Aim it at the middle of a longer way, not at a chair or a door.",
+}
+_CLEAR_VIEW = (
+    "Clear furniture from the view of the legs, face the walkway, and keep sunlight and mirrors out of it."
+)
+
+
+class Survey:
+    def __init__(self, config: Config, room: Room) -> None:
+        self._room = room
+        self._monitor = Monitor(config, moving_camera=room.moving_camera)
+        self._steps_s: deque[float] = deque(maxlen=KEPT)
+        self._body_axes: deque[Floats] = deque(maxlen=KEPT)
+        self._floor_up: Floats | None = None
+        self._last_s, self._last_had_body = math.nan, False
+        self._leg_joints = self._tracked = self.frames = 0
+        self._longest_m = 0.0
+        self._reasons: Counter[str | None] = Counter()
+
+    def add(self, chunk: Chunk) -> None:
+        self.frames += len(chunk)
+        occupied = np.r_[self._last_had_body, np.diff(chunk.first_row) > 0]
+        with np.errstate(all="ignore"):
+            # A sender thins out the frames of an empty room, so only occupied ones tell the rate.
+            steps_s = np.diff(np.r_[self._last_s, chunk.time_s])[occupied[1:] & occupied[:-1]]
+            self._steps_s.extend(steps_s[steps_s > 0].tolist())
+            axes = chunk.positions_m[:, SHOULDER].mean(axis=1) - chunk.positions_m[:, ANKLE].mean(axis=1)
+            self._body_axes.extend(axes[np.linalg.norm(axes, axis=1) > STANDING_M])
+        self._last_s, self._last_had_body = chunk.time_s[-1], occupied[-1]
+        if chunk.floor is not None and chunk.floor[-1, :3].any():
+            self._floor_up = chunk.floor[-1, :3]
+        seen = (chunk.states[:, LEG_JOINTS] == TRACKED) & np.isfinite(chunk.positions_m[:, LEG_JOINTS, 0])
+        self._leg_joints, self._tracked = self._leg_joints + seen.size, self._tracked + int(seen.sum())
+        self._note(self._monitor.push(chunk))
+
+    def pause(self) -> None:
+        self._last_had_body = False
+        self._note(self._monitor.finish())
+
+    def _note(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Walk):
+                self._longest_m = max(self._longest_m, event.speed_m_s * (event.end_s - event.start_s))
+            elif isinstance(event, Cycle):
+                self._reasons[event.reason if event.label == UNCERTAIN else None] += 1
+
+    def findings(self) -> Iterator[Finding]:
+        self.pause()
+        yield from self._tilt()
+        if not self._steps_s:
+            yield self._judge(
+                False,
+                "placement",
+                "nobody was seen",
+                "Run this again, and walk towards the sensor meanwhile.",
+            )
+            return
+        rate_hz, share = 1 / float(np.median(self._steps_s)), self._tracked / self._leg_joints
+        yield self._judge(
+            rate_hz >= MIN_RATE_HZ,
+            "frame rate",
+            f"{rate_hz:.0f} Hz",
+            "15 Hz is the least. Give the sensor its own USB 3 controller, and the tracker a faster GPU.",
+        )
+        yield self._judge(
+            share >= MIN_TRACKED_SHARE, "tracking", f"{share:.0%} of leg joints tracked", _CLEAR_VIEW
+        )
+        yield self._judge(
+            self._longest_m >= MIN_WALKWAY_M,
+            "walkway",
+            f"the longest walk was {self._longest_m:.1f} m from first step to last",
+            "Aim the sensor along 3 m or more of clear floor, and walk all of it.",
+        )
+        if total := self._reasons.total():
+            judged = self._reasons.pop(None, 0)
+            reason = str(max(self._reasons, key=self._reasons.__getitem__, default=""))
+            text = f"{judged} of {total} cycles could be judged" + (
+                f"; most others: {reason}" if reason else ""
+            )
+            yield self._judge(
+                judged >= MIN_JUDGED_SHARE * total, "cycles", text, _REMEDIES.get(reason, _CLEAR_VIEW)
+            )
+
+    def _tilt(self) -> Iterator[Finding]:
+        if self._floor_up is None and not self._body_axes:
+            return
+        x, y, z = np.median(self._body_axes, axis=0) if self._floor_up is None else self._floor_up
+        tilt_deg, roll_deg = (
+            math.degrees(math.atan2(-z, math.hypot(x, y))),
+            abs(math.degrees(math.atan2(x, y))),
+        )
+        text = f"{abs(tilt_deg):.0f}° {'down' if tilt_deg >= 0 else 'up'}, {roll_deg:.0f}° sideways"
+        text += " (from posture; no floor is reported)" if self._floor_up is None else ""
+        level = abs(tilt_deg) <= MAX_TILT_DEG and roll_deg <= MAX_ROLL_DEG
+        yield self._judge(
+            level,
+            "tilt",
+            text,
+            "Mount the sensor level, about 1 m above the floor, so that it sees feet and shoulders.",
+        )
+
+    def _judge(self, good: bool, subject: str, text: str, advice: str) -> Finding:
+        return Finding("ok" if good else "WARN", f"{self._room.name} {subject}", text, "" if good else advice)

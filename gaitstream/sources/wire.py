@@ -1,0 +1,98 @@
+"""One frame as bytes, for `gaitstream send` and the `network` source. docs/network.md defines the form."""
+
+from __future__ import annotations
+
+import math
+import struct
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitstream.skeleton import JOINTS, TRACKED, Body, Frame
+
+MAGIC, VERSION = b"GS", 1
+MAX_BYTES = 4096
+MAX_BODIES = 6
+MAX_ID_BYTES = 64
+HAS_FLOOR = HAS_ORIENTATIONS = 1
+QUATERNION_UNIT = 32767
+
+_HEADER = struct.Struct("<2sBQIdBB")  # magic, version, run, number, time, flags, bodies
+_FLOOR = struct.Struct("<4f")
+_CHECK = struct.Struct("<I")
+
+
+class MalformedFrame(ValueError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(cause)
+        self.cause = cause
+
+
+@dataclass(frozen=True, slots=True)
+class Packet:
+    run: int  # random for each start of a sender or of its sensor
+    number: int  # counts the run's frames, modulo 2**32
+    frame: Frame
+
+
+def encode(packet: Packet) -> bytes:
+    frame = packet.frame
+    bodies = frame.bodies[:MAX_BODIES]
+    flags = HAS_FLOOR if frame.floor is not None else 0
+    parts = [
+        _HEADER.pack(MAGIC, VERSION, packet.run, packet.number % 2**32, frame.time_s, flags, len(bodies))
+    ]
+    with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
+        if frame.floor is not None:
+            parts.append(np.asarray(frame.floor, "<f4").tobytes())
+        for body in bodies:
+            name = body.id.encode(errors="replace")[:MAX_ID_BYTES].decode(errors="ignore").encode()
+            states = np.full(JOINTS, TRACKED) if body.states is None else body.states
+            parts += [bytes([len(name)]), name, bytes([body.orientations is not None])]
+            parts += [np.asarray(states, np.uint8).tobytes(), np.asarray(body.positions_m, "<f4").tobytes()]
+            if body.orientations is not None:
+                scaled = np.nan_to_num(body.orientations).clip(-1, 1) * QUATERNION_UNIT
+                parts.append(scaled.round().astype("<i2").tobytes())
+    data = b"".join(parts)
+    return data + _CHECK.pack(zlib.crc32(data))
+
+
+def decode(data: bytes, unix_s: float | None = None) -> Packet:
+    """Raises `MalformedFrame` and nothing else."""
+    if len(data) > MAX_BYTES:
+        raise MalformedFrame("oversized")
+    if len(data) < _HEADER.size + _CHECK.size or not data.startswith(MAGIC):
+        raise MalformedFrame("malformed")
+    _, version, run, number, time_s, flags, count = _HEADER.unpack_from(data)
+    if version != VERSION:
+        raise MalformedFrame("unknown_version")
+    content = data[: -_CHECK.size]
+    if _CHECK.unpack_from(data, len(content))[0] != zlib.crc32(content):
+        raise MalformedFrame("malformed")
+    try:
+        at, floor, bodies = _HEADER.size, None, []
+        if flags & HAS_FLOOR:
+            floor, at = _FLOOR.unpack_from(content, at), at + _FLOOR.size
+        for _ in range(min(count, MAX_BODIES)):
+            body, at = _decode_body(content, at)
+            bodies.append(body)
+    except (IndexError, ValueError, struct.error) as error:
+        raise MalformedFrame("malformed") from error
+    if at != len(content) or count > MAX_BODIES or flags > HAS_FLOOR or not math.isfinite(time_s):
+        raise MalformedFrame("malformed")
+    return Packet(run, number, Frame(time_s, bodies, floor, unix_s))
+
+
+def _decode_body(data: bytes, at: int) -> tuple[Body, int]:
+    end = at + 1 + data[at]
+    name, flags = data[at + 1 : end].decode(), data[end]
+    states = np.frombuffer(data, np.uint8, JOINTS, end + 1)
+    positions_m = np.frombuffer(data, "<f4", 3 * JOINTS, end + 1 + JOINTS).reshape(JOINTS, 3)
+    if data[at] > MAX_ID_BYTES or flags > HAS_ORIENTATIONS or states.max() > TRACKED:
+        raise ValueError("out of range")
+    at, orientations = end + 1 + states.nbytes + positions_m.nbytes, None
+    if flags:
+        orientations = np.frombuffer(data, "<i2", 4 * JOINTS, at).reshape(JOINTS, 4) / QUATERNION_UNIT
+        at += 8 * JOINTS
+    return Body(name, positions_m, states, orientations), at
