@@ -59,14 +59,14 @@ class EngineSettings(Table):
     swing_share: float = Field(0.25, ge=0.05, le=0.6)
     min_stride_length_m: float = Field(0.1, ge=0.05, le=1.0)
     min_stride_time_s: float = Field(0.45, ge=0.2, le=1.0)
-    max_stride_time_s: float = Field(4.0, ge=1.5, le=5.0)
-    max_pause_s: float = Field(2.5, ge=1.0, le=4.0)
+    max_stride_time_s: float = Field(4.0, ge=1.5, le=4.5)  # with the pause, within the ring buffer
+    max_pause_s: float = Field(2.5, ge=1.0, le=3.0)
     max_walk_s: float = Field(60.0, ge=5.0, le=600.0)
 
 
 class VerdictSettings(Table):
     max_inferred_share: float = Field(0.2, gt=0.0, le=1.0)
-    max_jitter_m: float = Field(0.034, gt=0.0)
+    max_jitter_m: float = Field(0.038, gt=0.0)
     max_bone_change: float = Field(0.14, gt=0.0)
     min_range_m: float = Field(1.4, ge=0.0)
     max_range_m: float = Field(6.0, gt=0.0)
@@ -217,7 +217,7 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file")
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return data.decode(encoding)
+        return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from error

@@ -60,7 +60,7 @@ class Recording:
 
 def data_dir() -> Path:
     if "GAITSTREAM_DATA" not in os.environ:
-        raise SystemExit("Set GAITSTREAM_DATA to the folder with manifest.csv; see docs/training.md.")
+        raise SystemExit("Set GAITSTREAM_DATA to the folder with manifest.csv; see docs/model.md.")
     return Path(os.environ["GAITSTREAM_DATA"])
 
 

@@ -19,7 +19,7 @@ class _Asymmetry:
 
 @dataclass(frozen=True)
 class _Excess:
-    descriptors: tuple[str, ...]  # averaged
+    descriptors: tuple[str, ...]  # judged by the least unusual, so that the words hold for each
     usual: float
     noticeable: float  # the value at which it is worth a mention; on either side of `usual`
     words: str
@@ -41,8 +41,9 @@ def _both(descriptor: str) -> tuple[str, str]:
 _EXCESSES = (
     _Excess(("trunk_sway_deg",), 4, 10, "upper body sways {0:.0f}° from side to side"),
     _Excess(("trunk_rock_deg",), 5, 12, "upper body rocks {0:.0f}° back and forth"),
+    _Excess(("trunk_lean_deg",), 3, 22, "upper body leans {0:.0f}° forward"),
     _Excess(("step_width_m",), 0.14, 0.26, "feet are {0:.0f} cm apart", 100),
-    _Excess(_both("step_length_m"), 0.5, 0.27, "steps are {0:.0f} cm long", 100),
+    _Excess(_both("step_length_m"), 0.5, 0.27, "steps are only {0:.0f} cm long", 100),
     _Excess(_both("knee_flexion_max_deg"), 50, 30, "knees bend only {0:.0f}°"),
     _Excess(_both("knee_flexion_min_deg"), 3, 20, "knees stay bent by {0:.0f}°"),
 )
@@ -58,8 +59,10 @@ def findings(descriptors: Mapping[str, float], affected_side: str | None) -> lis
             (abs(a - b) / rule.noticeable, rule.words.format(first, a * rule.unit, second, b * rule.unit))
         )
     for excess in _EXCESSES:
-        value = sum(descriptors.get(name, math.nan) for name in excess.descriptors) / len(excess.descriptors)
-        score = (value - excess.usual) / (excess.noticeable - excess.usual)
+        values = [descriptors.get(name, math.nan) for name in excess.descriptors]
+        score, value = min(
+            ((each - excess.usual) / (excess.noticeable - excess.usual), each) for each in values
+        )
         scored.append((score, excess.words.format(value * excess.unit)))
     ranked = sorted((item for item in scored if math.isfinite(item[0])), reverse=True)
     return [words for place, (score, words) in enumerate(ranked[:MAX_FINDINGS]) if place == 0 or score >= 1]

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 MAX_UNSENT = 300  # frames in paho's queue, which has no limit of its own
 PROBE_EVERY = 150  # frames; only QoS 1 gets an answer that can name a refusal
 FRAMES_A_TURN = 64
+MAX_RATE_HZ = 1500.0  # for each room: at QoS 0 nothing tells a recording at full speed to wait for the daemon
 
 
 class _Stream:
@@ -32,6 +33,7 @@ class _Stream:
     def __init__(self, room: Room, topic: str, inbox: Inbox) -> None:
         self.room, self.topic, self.inbox = room, topic, inbox
         self.ended = False
+        self.due_s = 0.0
         self._new_run()
 
     def _new_run(self) -> None:
@@ -49,6 +51,7 @@ class _Stream:
                 if self._is_news(frame):
                     packets.append(Packet(self._run, self._number, frame))
                     self._number += 1
+        self.due_s = time.monotonic() + len(packets) / MAX_RATE_HZ
         return packets
 
     def _is_news(self, frame: Frame) -> bool:
@@ -97,10 +100,10 @@ class Sender:
             # A backlog stays in the inboxes, which hold a recording back and drop a sensor's oldest frames.
             ready = [stream for stream in self._streams if stream.inbox and len(self._unsent) < MAX_UNSENT]
             for stream in ready:
-                for packet in stream.packets():
-                    self._publish(stream.topic, packet)
-            if not ready:
-                self._wake.wait(0.25)
+                if stream.due_s <= time.monotonic():
+                    for packet in stream.packets():
+                        self._publish(stream.topic, packet)
+            self._wake.wait(min((stream.due_s - time.monotonic() for stream in ready), default=0.25))
         for stream, feed in zip(self._streams, feeds, strict=True):
             stream.inbox.close()
             feed.join(1.0)

@@ -10,7 +10,7 @@ MAX_TIME_S = 1e12
 
 
 @kernel
-def accept_time(room: Record, time_s: float) -> bool:
+def accept_time(room: Record, time_s: float, empty: bool) -> bool:
     """Move stream time on to a frame's time stamp, or count why the frame is dropped."""
     clock, counts = room.clock, room.counts
     if not math.fabs(time_s) < MAX_TIME_S:
@@ -20,8 +20,8 @@ def accept_time(room: Record, time_s: float) -> bool:
         clock.running = True
         clock.offset_s = time_s - clock.stream_s
     elif math.fabs(time_s - clock.source_s) > JUMP_S:
-        # One wild stamp must not leap ahead of every frame that comes after it.
-        if not (clock.has_suspect and time_s > clock.suspect_s):
+        # One wild stamp must not split a walk. An empty frame is how a caller lets time pass, though.
+        if not ((clock.has_suspect and time_s > clock.suspect_s) or (empty and time_s > clock.source_s)):
             clock.has_suspect, clock.suspect_s = True, time_s
             counts.clock_jump += 1
             return False

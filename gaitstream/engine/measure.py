@@ -65,9 +65,10 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
     settings, foot = room.settings, track.last_foot
     start, middle, end = track.strike_sample[0], track.strike_sample[1], track.strike_sample[2]
     first, last = math.ceil(start), math.floor(end)
-    leg_m = facing = 0.0
+    leg_m = lift_m = facing = 0.0
     for sample in range(first, last + 1):
         leg_m += leg_length_at(track, sample)
+        lift_m = max(lift_m, math.fabs(lead_at(track, sample, foot, up)))
         facing += dot(across_at(track, sample), cross(forward, up))
     cycle.leg_length_m = leg_m / (last - first + 1)
 
@@ -95,6 +96,7 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
         min(travel_m, cycle.stride_length_m) >= settings.min_stride_length_m
         and travel_m >= MIN_TRAVEL_SHARE * swing_m
         and dot(add(landing, other), up) <= MAX_LANDING_SLOPE * swing_m
+        and lift_m <= cycle.stride_length_m
     ):
         room.counts.in_place += 1
         return False

@@ -91,9 +91,9 @@ class Engine:
         return self._run(chunk, closing=False)
 
     def finish(self) -> list[Notice]:
-        """End every track, as when a recording ends. Frames that follow may be on another clock."""
+        """End every track, as when a recording ends. Frames that follow may be from another sensor."""
         notices = self._run(_NO_FRAMES, closing=True)
-        self._room["clock"]["running"] = False
+        self._room["clock"]["running"] = self._room["has_floor"] = False
         return notices
 
     @property

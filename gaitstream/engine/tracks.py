@@ -42,13 +42,13 @@ def advance(
     room.notices = 0
     for frame in range(first_frame, len(time_s)):
         room.counts.frames += 1
-        if not accept_time(room, time_s[frame]):
+        rows = (first_row[frame], first_row[frame + 1])
+        if not accept_time(room, time_s[frame], rows[0] == rows[1]):
             continue
         if len(floor) and math.fabs(norm(get(floor[frame])) - 1.0) < 0.1:  # zeros when no floor is found
             room.has_floor = True
             put(room.floor_up, unit(get(floor[frame])))
         _end_tracks(room, tracks, notices, room.clock.stream_s - room.settings.max_gap_s)
-        rows = (first_row[frame], first_row[frame + 1])
         _read_bodies(room, tracks, notices, keys[rows[0] : rows[1]], positions_m, states, rows[0])
         if room.notices:
             return frame + 1

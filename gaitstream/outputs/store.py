@@ -232,5 +232,8 @@ def _take_lock(path: Path) -> sqlite3.Connection:
         lock.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise InputError(f"data_dir: another daemon is using {path.parent}; give each its own") from error
+        if is_damage(error):
+            path.write_bytes(b"")  # it holds nothing
+            return _take_lock(path)
         raise OSError(f"{path.name}: {error}") from error
     return lock

@@ -11,7 +11,7 @@ import numpy as np
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Body, Chunk, Frame
 from gaitstream.sources.azure_joints import AZURE_JOINTS, to_camera_space
-from gaitstream.sources.text import parsed
+from gaitstream.sources.text import body_id, parsed
 
 
 class _Utf8:
@@ -48,7 +48,7 @@ def _frame(item: Any, place: str) -> Frame:
             positions_mm = np.array(body["joint_positions"], np.float64)
             if positions_mm.shape != (AZURE_JOINTS, 3):
                 raise ValueError(f"joint_positions has shape {positions_mm.shape}, expected (32, 3)")
-            bodies.append(Body(str(body["body_id"]), to_camera_space(positions_mm)))
+            bodies.append(Body(body_id(str(body["body_id"])), to_camera_space(positions_mm)))
         return Frame(float(item["timestamp_usec"]) / 1e6, bodies)
     except KeyError as error:
         raise InputError(f"{place}: no {error}") from error

@@ -21,7 +21,8 @@ MINUTE_S = 60.0
 def is_row(line: Line) -> bool:
     cells = split_bare(line[1])
     try:
-        return len(cells) == COLUMNS and [number(cell) for cell in cells[5::4]] == list(range(1, JOINTS))
+        # Counted from the end, so that a row with a bad time is reported, not skipped as a title.
+        return [number(cell) for cell in cells[5 - COLUMNS :: 4]] == list(range(1, JOINTS))
     except ValueError:
         return False
 

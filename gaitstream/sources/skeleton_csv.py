@@ -14,7 +14,7 @@ import numpy as np
 
 from gaitstream.errors import InputError
 from gaitstream.skeleton import INFERRED, JOINTS, NOT_TRACKED, TRACKED, Chunk, Joint
-from gaitstream.sources.text import Line, Row, numbers, parsed, whole_rows
+from gaitstream.sources.text import Line, Row, body_id, numbers, parsed, whole_rows
 
 _DELIMITERS = ",;\t|"
 _FIELDS = ("x", "y", "z", "state", "qw", "qx", "qy", "qz")
@@ -87,9 +87,10 @@ def _split(
     lines: Iterable[Line], header: _Header, header_text: str, full_width: int
 ) -> Iterator[tuple[Line, list[str]]]:
     for line in lines:
-        if line[1].startswith("#") or line[1].strip() == header_text:  # a comment, or two files joined
-            continue
         cells = _cells(line, header.delimiter)
+        is_comment = line[1].startswith("#") and len(cells) < header.width
+        if is_comment or line[1].strip() == header_text:  # the header again: two files were joined
+            continue
         if len(cells) > full_width and any(cell.strip() for cell in cells[full_width:]):
             raise InputError(f"line {line[0]}: {len(cells)} columns, but the header has {full_width}")
         if not line[1].endswith("\n") and cells[-1].strip() in ("-", "+", ".", "-."):  # cut inside a number
@@ -111,7 +112,7 @@ def _chunk(header: _Header, rows: Sequence[Row]) -> Chunk:
     if header.body is None:  # one person, so an equal time is a repeated frame
         ids, starts = ["1"] * len(rows), np.arange(len(rows))
     else:
-        ids = [cells[header.body].strip() or "1" for _, cells in rows]
+        ids = [body_id(cells[header.body]) for _, cells in rows]
         starts = np.flatnonzero(np.r_[True, times_s[1:] != times_s[:-1]])
     quaternions = joints[..., 4:]
     return Chunk(

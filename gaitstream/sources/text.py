@@ -93,6 +93,12 @@ def _batches(items: Iterable[T], together: Callable[[T, T], bool]) -> Iterator[l
         yield batch
 
 
+def body_id(cell: str) -> str:
+    """Spreadsheets and data frames write 7 as 7.0."""
+    cell = cell.strip()
+    return cell[:-2] if cell.endswith((".0", ",0")) and cell[:-2].isdecimal() else cell or "1"
+
+
 def number(cell: str) -> float:
     """A cell's value; NaN for a blank. Raises ValueError for anything else."""
     cell = cell.strip().lower().replace("\N{MINUS SIGN}", "-")

@@ -1,0 +1,83 @@
+"""Hold the discovery payloads to Home Assistant's own schemas and template engine.
+
+Home Assistant needs a newer Python than this project does, so it lives in its own environment:
+
+    python3.13 -m venv /tmp/ha && /tmp/ha/bin/pip install homeassistant paho-mqtt
+    python -m tools.check_home_assistant /tmp/ha/bin/python
+"""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+from typing import Any
+
+
+def samples() -> dict[str, Any]:
+    from gaitstream.daemon.live_monitor import LiveMonitor
+    from gaitstream.outputs.home_assistant import discovery
+    from gaitstream.outputs.topics import Topics
+    from gaitstream.sources.simulator import crossing
+    from gaitstream.sources.walker import Walker
+
+    monitor, limp = LiveMonitor(), crossing(Walker.usual("stiff_legged"))
+    *_, walk, alert = [event.to_dict() for _ in range(3) for event in monitor.push(limp) + monitor.finish()]
+    quiet = {"sensor": {"status": "online"}, "storage": {"fault": None}, "last_walk": None, "alerts": []}
+    topic, payload = discovery("homeassistant", Topics("ward 3", "east"), "Küche")
+    states = [quiet, quiet | {"last_walk": walk, "alerts": [alert]}]
+    return {"topic": topic, "payload": payload, "states": states, "alert": alert}
+
+
+async def check(sample: dict[str, Any], folder: str) -> None:
+    """Runs in Home Assistant's environment."""
+    hass = import_module("homeassistant.core").HomeAssistant(folder)
+    discovery = import_module("homeassistant.components.mqtt.discovery")
+    units = import_module("homeassistant.components.sensor").DEVICE_CLASS_UNITS
+    if not discovery.TOPIC_MATCHER.match(sample["topic"].removeprefix("homeassistant/")):
+        raise SystemExit(f"not a discovery topic: {sample['topic']}")
+    device = json.loads(sample["payload"])
+    discovery.DEVICE_DISCOVERY_SCHEMA(device)
+    for key, component in device["components"].items():
+        config = {**component, "device": device["device"], "origin": device["origin"]}
+        discovery._merge_common_device_options(config, device)
+        platform = config.pop("platform")
+        entity = import_module(f"homeassistant.components.mqtt.{platform}").DISCOVERY_SCHEMA(config)
+        if ignored := set(component) - set(entity) - {"platform"}:
+            raise SystemExit(f"{key}: Home Assistant ignores {ignored}")
+        if (
+            platform == "sensor"
+            and "device_class" in entity
+            and entity["unit_of_measurement"] not in units[entity["device_class"]]
+        ):
+            raise SystemExit(f"{key}: the unit does not fit the device class")
+        values = []
+        if template := entity.get("value_template"):
+            template.hass = hass
+            payloads = [sample["alert"]] if platform == "event" else sample["states"]
+            values = [
+                template.async_render(variables={"value_json": value}, parse_result=False, strict=True)
+                for value in payloads
+            ]
+        print(f"{platform} {key}: valid", *(value[:50] for value in values), sep=" | ")
+    print("Home Assistant", import_module("homeassistant.const").__version__, "accepts the device")
+
+
+def main() -> None:
+    if sys.argv[1:] == ["--inside"]:
+        with tempfile.TemporaryDirectory() as folder:
+            asyncio.run(check(json.load(sys.stdin), folder))
+    elif len(sys.argv) == 2 and not sys.argv[1].startswith("-"):
+        done = subprocess.run(
+            [sys.argv[1], "-I", __file__, "--inside"], input=json.dumps(samples()), text=True
+        )
+        raise SystemExit(done.returncode)
+    else:
+        raise SystemExit(__doc__)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""Kill the broker or the daemon mid-stream, again and again, and look for a stored event that is missing."""
+
+from __future__ import annotations
+
+import argparse
+import random
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+from tools.harness import Mosquitto, Subscriber, gaitstream, stored_events, wait_for, write_config
+
+GAITS = ["stiff_legged"] * 4 + ["normal"] * 6
+ROOMS = ("hall", "lounge")
+SHIPPED_BROKER = Path(__file__).parent.parent / "mosquitto" / "mosquitto.conf"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kills: dict[str, int]
+    stored: int
+    alerts: int
+    missing: int
+    unstored: int  # received, but not in the database
+    repeats: int  # received again, with the same id
+    in_order: bool
+    alerts_alternate: bool  # raised, cleared, raised: no restart forgot an open one
+
+    @property
+    def passed(self) -> bool:
+        return (
+            self.alerts > 0
+            and not self.missing
+            and not self.unstored
+            and self.in_order
+            and self.alerts_alternate
+        )
+
+
+def run(folder: Path, rounds: int, seed: int) -> Outcome:
+    rng = random.Random(seed)
+    durability = [
+        line
+        for line in SHIPPED_BROKER.read_text().splitlines()
+        if line.startswith(("autosave", "max_queued"))
+    ]
+    settings = "\n".join(
+        ["allow_anonymous true", "persistence true", f"persistence_location {folder}/", *durability]
+    )
+    rooms = [{"name": name, "source": "simulator", "gaits": GAITS, "speed": 50} for name in ROOMS]
+    kills: Counter[str] = Counter()
+    with (
+        Mosquitto(folder, settings) as broker,
+        Subscriber(broker.port, ("gaitstream/+/+/walk", "gaitstream/+/+/alert"), session="carer") as carer,
+    ):
+        wait_for((folder / "mosquitto.db").exists, "the broker to save the subscriber's session")
+        config = write_config(folder / "daemon.toml", broker.port, rooms)
+        with gaitstream("run", config) as daemon:
+            for _ in range(rounds):
+                time.sleep(rng.uniform(0.1, 1.5))
+                victim = rng.choice(("broker", "broker", "daemon", "daemon", "both"))
+                kills[victim] += 1
+                victims = [
+                    p for name, p in (("broker", broker), ("daemon", daemon)) if victim in (name, "both")
+                ]
+                for process in victims:
+                    process.kill()
+                time.sleep(rng.uniform(0, 0.5))
+                for process in rng.sample(victims, len(victims)):
+                    process.start()
+            daemon.kill()
+            # Once more with silent rooms, so that the outbox can run dry.
+            write_config(
+                config,
+                broker.port,
+                [{"name": name, "source": "network", "offline_after_s": 1e6} for name in ROOMS],
+            )
+            daemon.start()
+            stored = stored_events(config)
+            wanted = {event["id"] for event in stored}
+            with suppress(TimeoutError):
+                wait_for(lambda: wanted <= {event["id"] for event in carer.json("/walk", "/alert")})
+        received = carer.json("/walk", "/alert")
+    firsts = list({event["id"]: event for event in received}.values())
+    alerts = [event for event in stored if event["type"] == "alert"]
+    return Outcome(
+        kills=dict(kills),
+        stored=len(stored),
+        alerts=len(alerts),
+        missing=len(wanted - {event["id"] for event in firsts}),
+        unstored=len({event["id"] for event in firsts} - wanted),
+        repeats=len(received) - len(firsts),
+        in_order=all(
+            [e for e in firsts if e["room"] == room] == [e for e in stored if e["room"] == room]
+            for room in ROOMS
+        ),
+        alerts_alternate=all(
+            a["state"] != b["state"]
+            for room in ROOMS
+            for a, b in pairwise(e for e in alerts if e["room"] == room)
+        ),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = run(Path(folder), options.rounds, options.seed)
+    print(outcome)
+    raise SystemExit(not outcome.passed)
+
+
+if __name__ == "__main__":
+    main()

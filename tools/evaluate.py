@@ -1,0 +1,224 @@
+"""Print the default model's accuracy tables from the folds that tools/train.py left behind."""
+
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from gaitstream.classify.cards import find_card, read_card
+from gaitstream.config import DEFAULT_MODEL
+from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, is_flagged
+from tools.calibration import calibration_error
+from tools.corpus import GIST_LABELS, Recording, load_manifest, share
+from tools.folds import DEVELOPMENT, Fold, class_folds, laboratory_folds, subject_folds
+from tools.train import write_card
+from tools.trials import CONDITIONS, Stay, Trial, stays, trials
+
+HEALTHY_SETS = ("denver", "tst_tug", "optotrak", "dai", "sphere")
+Row = tuple[str, str, str]  # measure, target, result
+
+
+@dataclass
+class Results:
+    trials: list[Trial] = field(default_factory=list)
+    stays: list[Stay] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, folds: Iterable[Fold], recordings: Sequence[Recording]) -> Results:
+        results = cls()
+        for fold in folds:
+            if any(map(fold.scores, recordings)):
+                if not fold.card.exists():
+                    raise SystemExit(f"{fold.card} is missing; run python -m tools.train first")
+                results.trials += trials(fold, recordings)
+                results.stays += stays(fold, recordings)
+        return results
+
+    def where(self, wanted: Callable[[Recording], bool]) -> Results:
+        return Results(
+            [trial for trial in self.trials if wanted(trial.recording)],
+            [stay for stay in self.stays if wanted(stay.recording)],
+        )
+
+    def pick(self, *sets: str, healthy: bool | None = None, condition: str = "as recorded") -> list[Trial]:
+        return [
+            trial
+            for trial in self.trials
+            if trial.recording.set in sets
+            and trial.condition == condition
+            and healthy in (None, trial.recording.healthy)
+        ]
+
+
+def rate(outcomes: Iterable[bool]) -> str:
+    counts = Counter(map(bool, outcomes))
+    return share(counts[True], counts.total())
+
+
+def _walks_flagged(chosen: Iterable[Trial]) -> str:
+    return rate(is_flagged(walk.label) for trial in chosen for walk in trial.walks)
+
+
+def _called_normal(chosen: Iterable[Trial]) -> str:
+    return rate(trial.label == NORMAL and not trial.flagged for trial in chosen)
+
+
+def flag_rows(results: Results) -> list[Row]:
+    pick = results.pick
+    abnormal = [
+        (1 - walk.probabilities[NORMAL], trial.recording.impaired)
+        for trial in pick(*HEALTHY_SETS)
+        for walk in trial.walks
+        if walk.cycles_judged
+    ]
+    return [
+        ("Healthy walks flagged, five sets", "≤ 2%", _walks_flagged(pick(*HEALTHY_SETS, healthy=True))),
+        *((f"- {name}", "", _walks_flagged(pick(name, healthy=True))) for name in HEALTHY_SETS),
+        ("Healthy recordings called `normal`", "≥ 85%", _called_normal(pick("denver", "tst_tug"))),
+        *((f"- {name}", "", _called_normal(pick(name))) for name in ("denver", "tst_tug")),
+        (
+            "Impaired recordings flagged",
+            "≥ 85%",
+            rate(t.flagged for t in pick("dai", "sphere", healthy=False)),
+        ),
+        *(
+            (f"- {name}", "", rate(t.flagged for t in pick(name, healthy=False)))
+            for name in ("dai", "sphere")
+        ),
+        (
+            "tst_fall recordings with a walk flagged",
+            "≤ 5%",
+            rate(trial.flagged for trial in pick("tst_fall")),
+        ),
+        (
+            "GIST impaired recordings flagged",
+            "",
+            rate(trial.flagged for trial in pick("gist", healthy=False)),
+        ),
+        ("GIST normal walks flagged", "", _walks_flagged(pick("gist", healthy=True))),
+        ("- slowed 1.6 times", "≤ 2%", _walks_flagged(pick("gist", condition="slowed"))),
+        (
+            "Healthy stays with any alert",
+            "none",
+            rate(bool(s.raised_at) for s in results.stays if not s.onset),
+        ),
+        ("Onsets alerted once, within 5 walks", "all", rate(s.caught_once for s in results.stays if s.onset)),
+        ("Calibration error of normal against abnormal, five sets", "", f"{calibration_error(abnormal):.3f}"),
+    ]
+
+
+def class_rows(results: Results) -> list[Row]:
+    gist = results.pick("gist")
+    sides = [
+        trial.main_walk is not None and trial.main_walk.affected_side == side
+        for condition, side in (("as recorded", "right"), ("mirrored", "left"))
+        for trial in results.pick("gist", healthy=False, condition=condition)
+    ]
+    claims = [
+        (
+            max(walk.probabilities.values()),
+            max(walk.probabilities, key=walk.probabilities.__getitem__) == t.recording.label,
+        )
+        for t in gist
+        for walk in t.walks
+        if walk.cycles_judged
+    ]
+    cycles = [(cycle.label, trial.recording.label) for trial in gist for cycle in trial.cycles]
+    return [
+        (
+            "GIST six classes, per recording",
+            "≥ 95%",
+            rate(trial.label == trial.recording.label for trial in gist),
+        ),
+        *(
+            (
+                f"- {name}",
+                "within 2 points",
+                rate(t.label == t.recording.label for t in results.pick("gist", condition=name)),
+            )
+            for name in CONDITIONS
+            if name not in ("as recorded", "slowed")
+        ),
+        ("GIST six classes, per cycle", "", rate(said == true for said, true in cycles)),
+        ("- of the cycles not refused", "", rate(said == true for said, true in cycles if said != UNCERTAIN)),
+        ("`affected_side`, GIST and its mirror", "≥ 95%", rate(sides)),
+        ("Calibration error of the likeliest label, GIST walks", "", f"{calibration_error(claims):.3f}"),
+    ]
+
+
+def unseen_gait_rows(results: Results) -> list[Row]:
+    gist = results.pick("gist")
+    rows = [("Flagged", "≥ 85%", rate(trial.flagged for trial in gist))]
+    rows += [(f"- {x}", "", rate(t.flagged for t in gist if t.recording.label == x)) for x in GIST_LABELS[1:]]
+    rows += [("Called `atypical`", "", rate(trial.label == ATYPICAL for trial in gist))]
+    return [
+        *rows,
+        ("Onsets alerted once, within 5 walks", "all", rate(stay.caught_once for stay in results.stays)),
+    ]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print()
+
+
+def report(title: str, results: Results, *makers: Callable[[Results], list[Row]]) -> dict[str, str]:
+    rows = [row for make in makers for row in make(results)]
+    confirmation = results.where(lambda recording: recording.subject not in DEVELOPMENT)
+    print(f"## {title}\n")
+    if confirmation.trials:
+        again = [row[2] for make in makers for row in make(confirmation)]
+        header = ("Measure", "Target", "All subjects", "Confirmation subjects")
+        print_table(header, [(*row, result) for row, result in zip(rows, again, strict=True)])
+    else:
+        print_table(("Measure", "Target", "Development subjects"), rows)
+    return {measure: result for measure, target, result in rows if target and not measure.startswith("-")}
+
+
+def print_gist_details(gist: Sequence[Trial]) -> None:
+    print("## GIST by subject and by class\n")
+    rows = []
+    for subject in sorted({trial.recording.subject for trial in gist}, key=lambda name: (len(name), name)):
+        own = [trial for trial in gist if trial.recording.subject == subject]
+        recordings = rate(trial.label == trial.recording.label for trial in own)
+        cycles = rate(cycle.label == trial.recording.label for trial in own for cycle in trial.cycles)
+        rows.append(
+            (subject, "development" if subject in DEVELOPMENT else "confirmation", recordings, cycles)
+        )
+    print_table(("Subject", "Group", "Recordings right", "Cycles right"), rows)
+    said = (*GIST_LABELS, ATYPICAL, UNCERTAIN)
+    counts = Counter((trial.recording.label, trial.label) for trial in gist)
+    print_table(
+        ("Acted \\ said", *said), [(true, *(counts[true, label] for label in said)) for true in GIST_LABELS]
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--development", action="store_true", help="score only the subjects that tuning may see"
+    )
+    parser.add_argument("--update-card", action="store_true", help="write the figures into the model's card")
+    options = parser.parse_args()
+    everyone = load_manifest()
+    recordings = [r for r in everyone if r.subject in DEVELOPMENT or not options.development]
+    subjects = Results.of(subject_folds(everyone), recordings)
+    figures: dict[str, Any] = {"form": "share (count/total; 95% Wilson interval)"}
+    for title, results, makers in (
+        ("Subjects left out", subjects, (flag_rows, class_rows)),
+        ("Whole laboratories left out", Results.of(laboratory_folds(), recordings), (flag_rows,)),
+        ("A whole gait and its actors left out", Results.of(class_folds(), recordings), (unseen_gait_rows,)),
+    ):
+        figures[title] = report(title, results, *makers)
+    print_gist_details(subjects.pick("gist"))
+    if options.update_card:
+        path = find_card(DEFAULT_MODEL)
+        write_card(read_card(path).model_copy(update={"figures": figures}), path)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""How well the engine measures: against Optotrak, between paired sensors, and on the simulator."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from gaitstream.events import Cycle, Event, Walk
+from gaitstream.monitor import Monitor
+from gaitstream.skeleton import Floats
+from gaitstream.sources.simulator import Sensor, crossing
+from gaitstream.sources.walker import Walker
+from tools.corpus import GIST_LABELS, Recording, events_of, load_manifest, strides_of
+
+MATCH_S = 0.25
+
+
+def reference_strides(recording: Recording) -> list[tuple[float, float, float]]:
+    """(start, end, length) of the right ankle marker, between its peaks ahead of the trochanter."""
+    table = np.genfromtxt(recording.path.with_name(f"{recording.path.stem}_reference.csv"), delimiter=",")[1:]
+    time_s, hip_m, ankle_m = table[:, 0], _bridged(table[:, 1:4]), _bridged(table[:, 7:10])
+    forward = (hip_m[-1] - hip_m[0]) / np.linalg.norm(hip_m[-1] - hip_m[0])
+    strikes = find_peaks((ankle_m - hip_m) @ forward, prominence=0.05)[0]
+    return [
+        (time_s[a], time_s[b], float(np.linalg.norm(ankle_m[b] - ankle_m[a]))) for a, b in pairwise(strikes)
+    ]
+
+
+def _bridged(columns: Floats) -> Floats:
+    rows, seen = np.arange(len(columns)), ~np.isnan(columns).any(axis=1)
+    return np.stack([np.interp(rows, rows[seen], column[seen]) for column in columns.T], axis=1)
+
+
+def against_optotrak(recordings: Sequence[Recording]) -> tuple[list[float], list[float], int]:
+    """Errors of stride length and of heel-strike time, and how many reference strides there were."""
+    lengths_m, times_s, total = [], [], 0
+    for recording in recordings:
+        ours = [stride for stride in strides_of(recording.chunk, False) if stride.side == "right"]
+        for start_s, end_s, length_m in reference_strides(recording):
+            total += 1
+            for stride in ours:
+                if max(abs(stride.start_s - start_s), abs(stride.end_s - end_s)) < MATCH_S:
+                    lengths_m.append(stride.stride_length_m - length_m)
+                    times_s += [stride.start_s - start_s, stride.end_s - end_s]
+    return lengths_m, times_s, total
+
+
+def pair_differences(events: dict[Recording, list[Event]]) -> tuple[list[float], int]:
+    """Speed differences of the main walk between GIST's sensors 1-2, 3-4 and 5-6, and the number of pairs."""
+    pairs: dict[object, list[float]] = defaultdict(list)
+    for recording, found in events.items():
+        if recording.set == "gist" and (sensor := re.search(r"\d$", recording.path.stem)):
+            speeds = pairs[recording.path.parent, (int(sensor[0]) - 1) // 2]
+            if walks := [event for event in found if isinstance(event, Walk)]:
+                speeds.append(max(walks, key=lambda walk: walk.cycles).speed_m_s)
+    return [abs(speeds[0] - speeds[1]) for speeds in pairs.values() if len(speeds) == 2], len(pairs)
+
+
+def simulated_strike_errors() -> list[float]:
+    errors_s = []
+    for gait, rate_hz, pace, tilt_deg in product(GIST_LABELS, (15, 30, 60, 120), (0.85, 1.0, 1.5), (0, 20)):
+        walker = Walker.usual(gait)
+        walker = replace(walker, stride_time_s=walker.stride_time_s * pace)
+        sensor = Sensor(
+            rate_hz=rate_hz, tilt_deg=tilt_deg, path_deg=1.5 * tilt_deg, reports_floor=not tilt_deg
+        )
+        for stride in strides_of(crossing(walker, sensor), False):
+            true_s = walker.heel_strikes_s(stride.side, 30)
+            errors_s += [float(np.abs(true_s - time_s).min()) for time_s in (stride.start_s, stride.end_s)]
+    return errors_s
+
+
+def same_frame_by_frame(recording: Recording, expected: list[Event]) -> bool:
+    monitor = Monitor(moving_camera=recording.moving_camera, stream_id="")
+    events = [event for frame in recording.chunk.frames() for event in monitor.push(frame)] + monitor.finish()
+    return [event.to_json() for event in events] == [event.to_json() for event in expected]
+
+
+def main() -> None:
+    recordings = load_manifest()
+    events = {recording: events_of(recording.chunk, recording.moving_camera) for recording in recordings}
+    lengths_m, times_s, references = against_optotrak([r for r in recordings if r.set == "optotrak"])
+    differences_m_s, pairs = pair_differences(events)
+    errors_ms = np.array(simulated_strike_errors()) * 1000
+    delays_s = [e.t_s - e.end_s for found in events.values() for e in found if isinstance(e, Cycle)]
+    idle = sum(isinstance(e, Cycle) for r, found in events.items() if r.set == "exercise" for e in found)
+    same = sum(same_frame_by_frame(recording, found) for recording, found in events.items())
+    print("| Measure | Target | Result |\n|---|---|---|")
+    for row in (
+        (
+            "Stride length against Optotrak, mean absolute error",
+            "4 cm",
+            f"{np.mean(np.abs(lengths_m)) * 100:.1f} cm (bias {np.mean(lengths_m) * 100:+.1f}; "
+            f"{len(lengths_m)} of {references} reference strides found)",
+        ),
+        (
+            "Heel strikes against Optotrak, mean absolute error",
+            "",
+            f"{np.mean(np.abs(times_s)) * 1000:.0f} ms",
+        ),
+        (
+            "Walk speed between the sensors of a GIST pair, median difference",
+            "1.5 cm/s",
+            f"{np.median(differences_m_s) * 100:.2f} cm/s ({len(differences_m_s)} of {pairs} pairs)",
+        ),
+        (
+            "Heel strikes on the simulator (6 gaits, 3 paces, 15-120 Hz)",
+            "50 ms",
+            f"mean {errors_ms.mean():.0f} ms, worst {errors_ms.max():.0f} ms ({len(errors_ms)} strikes)",
+        ),
+        (
+            "Closing heel strike to its cycle event, median",
+            "0.25 s",
+            f"{np.median(delays_s):.2f} s "
+            f"(95th percentile {np.percentile(delays_s, 95):.2f}; {len(delays_s)} cycles)",
+        ),
+        ("Cycles found in stepping in place and sit-to-stand", "0", str(idle)),
+        (
+            "Recordings that replay, with the same events frame by frame",
+            "all",
+            f"{same} of {len(recordings)}",
+        ),
+    ):
+        print("| " + " | ".join(row) + " |")
+
+
+if __name__ == "__main__":
+    main()
