@@ -1,0 +1,58 @@
+import signal
+import threading
+
+from gaitstream.config import MqttSettings
+from gaitstream.outputs.connection import Answered, Connected, Connection, Disconnected
+from tools.harness import Subscriber, wait_for
+
+
+def test_an_exception_in_a_handler_does_not_end_the_connection(broker):
+    heard, news = [], []
+
+    def handler(payload):
+        heard.append(payload)
+        raise RuntimeError("a fault of ours")
+
+    connection = Connection(
+        MqttSettings(port=broker.port), "test", news.append, subscriptions={"t": (1, handler)}
+    )
+    connection.start()
+    wait_for(lambda: connection.connected)
+    tickets = [connection.publish("t", text, qos=1) for text in ("one", "two")]
+    wait_for(lambda: len(heard) == 2 and len(news) == 3)
+    connection.stop()
+    assert news == [Connected(1), *(Answered(ticket, None) for ticket in tickets), Disconnected(1)]
+
+
+def test_nothing_is_queued_behind_our_back_while_offline(broker):
+    connection = Connection(MqttSettings(port=broker.port), "test", lambda _: None)
+    with Subscriber(broker.port) as subscriber:
+        assert connection.publish("t", "stale", qos=1) is None
+        connection.start()
+        wait_for(lambda: connection.publish("t", "fresh", qos=1))
+        assert wait_for(lambda: subscriber.raw("t")) == [b"fresh"]
+    connection.stop()
+
+
+def test_stopping_does_not_wait_for_a_frozen_broker(broker):
+    before = set(threading.enumerate())
+    connection = Connection(MqttSettings(port=broker.port), "test", lambda _: None)
+    connection.start()
+    wait_for(lambda: connection.connected)
+    broker.child.send_signal(signal.SIGSTOP)
+    assert connection.publish("t", "never answered", qos=1)
+    connection.stop()
+    wait_for(lambda: set(threading.enumerate()) <= before, "the network threads to end")
+
+
+def test_a_broker_that_falls_silent_is_noticed_and_found_again(broker):
+    news = []
+    connection = Connection(MqttSettings(port=broker.port, keepalive_s=2), "test", news.append)
+    connection.start()
+    wait_for(lambda: connection.connected)
+    broker.child.send_signal(signal.SIGSTOP)
+    wait_for(lambda: Disconnected(1) in news)
+    broker.child.send_signal(signal.SIGCONT)
+    wait_for(lambda: connection.connected)
+    assert connection.protocol == "5"
+    connection.stop()
