@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gaitstream import Config, Cycle, InputError, Joint, Monitor
-from gaitstream.classify.cards import MODELS_DIR
+from gaitstream.classify.cards import MODELS_DIR, read_card
 from gaitstream.classify.features import POSE_JOINTS
 from gaitstream.config import VerdictSettings
 from gaitstream.skeleton import INFERRED
@@ -62,6 +62,11 @@ def test_a_crouch_is_atypical_on_neither_side():
 def test_a_treadmill_gets_verdicts():
     labels = [walks_of(on_treadmill(walker), moving_camera=True)[0].label for walker in (NORMAL, LIMP)]
     assert labels == ["normal", "stiff_legged"]
+
+
+def test_a_faint_sign_does_not_become_a_flag_by_walking_longer():
+    scaling = read_card(MODELS_DIR / "default.json").abnormal_scaling
+    assert scaling.factor(1) < scaling.factor(4) == scaling.factor(100)
 
 
 def inferred():

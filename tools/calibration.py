@@ -66,6 +66,8 @@ def _weights(walks: Sequence[UnseenWalk]) -> Floats:
 
 
 def _fit(loss: Callable[[Floats, float], float], cycles: Floats) -> Scaling:
+    cycles = np.minimum(cycles, Scaling().max_cycles)
+
     def objective(values: Floats) -> float:
         return loss(np.exp(values[0]) * cycles ** values[1], values[2]) + PRIOR_WEIGHT * float(
             values @ values

@@ -35,9 +35,11 @@ class Scaling(Table):
     gain: float = Field(1.0, gt=0)
     growth: float = 0.0
     bias: float = 0.0
+    # A tracker's quirk repeats in every cycle, so past a few of them more is no more evidence.
+    max_cycles: int = Field(4, ge=1)
 
     def factor(self, cycles: int) -> float:
-        return float(self.gain * cycles**self.growth)
+        return float(self.gain * min(cycles, self.max_cycles) ** self.growth)
 
 
 class Card(Table):
