@@ -166,7 +166,6 @@ class _Attempt:
             CallbackAPIVersion.VERSION2, owner._client_id, protocol=version, reconnect_on_failure=False
         )
         client.suppress_exceptions = True  # else one would end the network thread while it seems connected
-        client.enable_logger(logging.getLogger("paho"))
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_publish, client.on_subscribe = self._on_publish, self._on_subscribe
         client.on_message = self._on_message
@@ -243,7 +242,10 @@ class _Attempt:
         if message.retain:
             return  # an old acknowledgement or frame is not a new one
         if subscription := self._owner._subscriptions.get(message.topic):
-            subscription[1](bytes(message.payload))
+            try:
+                subscription[1](bytes(message.payload))
+            except Exception:
+                log.exception("a message on %s could not be handled", message.topic)
 
 
 def _send_at_once(client: paho.Client) -> None:

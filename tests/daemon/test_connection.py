@@ -6,7 +6,7 @@ from gaitstream.outputs.connection import Answered, Connected, Connection, Disco
 from tools.harness import Subscriber, wait_for
 
 
-def test_an_exception_in_a_handler_does_not_end_the_connection(broker):
+def test_an_exception_in_a_handler_does_not_end_the_connection(broker, caplog):
     heard, news = [], []
 
     def handler(payload):
@@ -21,6 +21,7 @@ def test_an_exception_in_a_handler_does_not_end_the_connection(broker):
     tickets = [connection.publish("t", text, qos=1) for text in ("one", "two")]
     wait_for(lambda: len(heard) == 2 and len(news) == 3)
     connection.stop()
+    assert "a message on t could not be handled" in caplog.text
     assert news == [Connected(1), *(Answered(ticket, None) for ticket in tickets), Disconnected(1)]
 
 

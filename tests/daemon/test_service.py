@@ -74,7 +74,7 @@ def test_topics_state_acknowledgement_and_a_clean_stop(broker, tmp_path, hall):
         assert carer.json("/walk", "/alert") == stored_events(config)
         assert {m.qos for m in carer.messages if m.topic.endswith(("/walk", "/alert"))} == {1}
     assert "connected with MQTT 5" in daemon.log
-    assert "Traceback" not in daemon.log
+    assert "ERROR" not in daemon.log
     with Subscriber(broker.port) as late:
         state = late.wait("/hall/state")
         assert (state["alerts"], state["last_walk"]["label"]) == ([seen], "stiff_legged")
