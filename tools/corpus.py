@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.config import Config, EngineSettings
+from gaitstream.config import Config
 from gaitstream.engine.stream import Engine, Notice, Stride
 from gaitstream.events import Event
 from gaitstream.monitor import Monitor
@@ -80,8 +80,8 @@ def load_manifest() -> list[Recording]:
         ]
 
 
-def notices_of(chunk: Chunk, moving_camera: bool, settings: EngineSettings | None = None) -> list[Notice]:
-    engine = Engine(settings, moving_camera=moving_camera)
+def notices_of(chunk: Chunk, moving_camera: bool) -> list[Notice]:
+    engine = Engine(moving_camera=moving_camera)
     return engine.push(chunk) + engine.finish()
 
 

@@ -62,6 +62,18 @@ def pair_differences(events: dict[Recording, list[Event]]) -> tuple[list[float],
     return [abs(speeds[0] - speeds[1]) for speeds in pairs.values() if len(speeds) == 2], len(pairs)
 
 
+def moving_camera_shortfall(recordings: Sequence[Recording]) -> list[float]:
+    """Each walk's stride length without the pelvis's travel, as a share of that with it."""
+    shares = []
+    for recording in recordings:
+        fixed, moving = (
+            [s.stride_length_m for s in strides_of(recording.chunk, mode)] for mode in (False, True)
+        )
+        if fixed and moving:
+            shares.append(float(np.mean(moving) / np.mean(fixed)))
+    return shares
+
+
 def simulated_strike_errors() -> list[float]:
     errors_s = []
     for gait, rate_hz, pace, tilt_deg in product(GIST_LABELS, (15, 30, 60, 120), (0.85, 1.0, 1.5), (0, 20)):
@@ -91,6 +103,7 @@ def main() -> None:
     delays_s = [e.t_s - e.end_s for found in events.values() for e in found if isinstance(e, Cycle)]
     idle = sum(isinstance(e, Cycle) for r, found in events.items() if r.set == "exercise" for e in found)
     same = sum(same_frame_by_frame(recording, found) for recording, found in events.items())
+    shares = moving_camera_shortfall([r for r in recordings if r.set == "gist" and r.healthy])
     print("| Measure | Target | Result |\n|---|---|---|")
     for row in (
         (
@@ -119,6 +132,11 @@ def main() -> None:
             "0.25 s",
             f"{np.median(delays_s):.2f} s "
             f"(95th percentile {np.percentile(delays_s, 95):.2f}; {len(delays_s)} cycles)",
+        ),
+        (
+            "Stride length in moving-camera mode against fixed, GIST normal walks, median",
+            "",
+            f"{np.median(shares) - 1:+.0%} ({len(shares)} recordings)",
         ),
         ("Cycles found in stepping in place and sit-to-stand", "0", str(idle)),
         (

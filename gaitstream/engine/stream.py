@@ -100,10 +100,6 @@ class Engine:
     def stream_s(self) -> float:
         return float(self._room["clock"]["stream_s"])
 
-    @property
-    def people(self) -> int:
-        return int(self._tracks["active"].sum())
-
     def counts(self) -> dict[str, int]:
         """What has been seen so far."""
         return {name: int(self._room["counts"][name]) for name in state.COUNTERS}

@@ -134,7 +134,8 @@ class Connection:
 
     def _keep_connected(self) -> None:
         retry_s, session = FIRST_RETRY_S, 0
-        wanted = ("5", "3.1.1") if self._settings.protocol == "auto" else (self._settings.protocol,)
+        # 5 gets a second try: a broker that is just restarting also closes without an answer.
+        wanted = ("5", "5", "3.1.1") if self._settings.protocol == "auto" else (self._settings.protocol,)
         while not self._stopping.is_set():
             for protocol in wanted:
                 session += 1
@@ -194,7 +195,6 @@ class _Attempt:
             timed_out = not owner._changed.wait(CONNACK_WAIT_S)
             if timed_out and not (self.accepted and _is_running(client)):
                 break
-        owner._live = None
         if not self.fault:
             self.may_be_protocol = not self.accepted
             self.fault = (
@@ -204,6 +204,7 @@ class _Attempt:
             )
         client.disconnect()  # first, or loop_stop waits for answers that never come
         client.loop_stop()
+        owner._live = None
         if self.accepted:
             owner._on_news(Disconnected(self._session))
 
@@ -225,7 +226,7 @@ class _Attempt:
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
         if self.accepted and flags.is_disconnect_packet_from_server:
             self.fault = f"disconnected by the broker: {reason}"
-        self._over = True
+        self._over, self._owner._live = True, None
         self._owner._changed.set()
 
     def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
