@@ -14,7 +14,7 @@ MAX_TRACKS = 6
 MAX_HALF_TAPS = 5
 PHASES = 41  # poses kept for a cycle, 2.5% apart, both heel strikes included
 
-LEFT, RIGHT, NEITHER = 0, 1, -1
+NEITHER = -1  # of the feet: 0 is the left and 1 the right
 SPINE_BASE, SPINE_MID, SPINE_TOP = int(Joint.SpineBase), int(Joint.SpineMid), int(Joint.SpineShoulder)
 SHOULDER = (int(Joint.ShoulderLeft), int(Joint.ShoulderRight))
 HIP = (int(Joint.HipLeft), int(Joint.HipRight))
