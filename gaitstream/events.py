@@ -13,6 +13,7 @@ SCHEMA = 1
 NORMAL, ATYPICAL, UNCERTAIN = "normal", "atypical", "uncertain"
 
 Side = Literal["left", "right"]
+SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 AlertKind = Literal["abnormal_gait", "fall", "decline", "sensor_offline"]
 AlertState = Literal["raised", "acknowledged", "cleared"]
 

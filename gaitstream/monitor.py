@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import uuid
 from collections.abc import Iterable
 from statistics import fmean
@@ -113,16 +112,15 @@ class Monitor:
         verdict = self._judge.verdict(readings)
         # A turn or a tracking fault says as little about speed as about the label.
         strides = [reading.stride for reading in verdict.basis or readings]
-        stride_time_s = fmean(stride.stride_time_s for stride in strides)
+        times_s = [stride.stride_time_s for stride in strides]
         return Walk(
             **self._stamp_of(end),
             start_s=readings[0].stride.start_s,
             end_s=readings[-1].stride.end_s,
             cycles=len(readings),
             cycles_judged=len(verdict.basis),
-            speed_m_s=math.fsum(s.speed_m_s * s.stride_time_s for s in strides)
-            / (stride_time_s * len(strides)),
-            cadence_spm=120 / stride_time_s,
+            speed_m_s=fmean([stride.speed_m_s for stride in strides], weights=times_s),
+            cadence_spm=120 / fmean(times_s),
             stride_length_m=fmean(stride.stride_length_m for stride in strides),
             model=self._judge.name,
             label=verdict.label,

@@ -96,7 +96,6 @@ class Message(NamedTuple):
     topic: str
     payload: bytes
     qos: int
-    retained: bool
 
 
 class Subscriber:
@@ -119,9 +118,7 @@ class Subscriber:
 
         client.on_connect = subscribe
         client.on_subscribe = lambda *_: subscribed.set()
-        client.on_message = lambda _c, _u, m: self.messages.append(
-            Message(m.topic, bytes(m.payload), m.qos, m.retain)
-        )
+        client.on_message = lambda _c, _u, m: self.messages.append(Message(m.topic, bytes(m.payload), m.qos))
         client.reconnect_delay_set(1, 1)
         if prepare:
             prepare(client)

@@ -18,12 +18,11 @@ from gaitstream.classify.doubts import AMBIGUOUS, TOO_FEW_CYCLES, Doubt, doubt
 from gaitstream.classify.network import Network
 from gaitstream.config import VerdictSettings
 from gaitstream.engine.stream import Stride
-from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Side
+from gaitstream.events import ATYPICAL, NORMAL, SIDES, UNCERTAIN, Side
 from gaitstream.skeleton import Floats
 
 MIN_SOUND_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those
 SIDE_PROBABILITY = 0.7
-_SIDES: tuple[Side, Side] = ("left", "right")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,7 +61,7 @@ class Judge:
         self._rows = [self.kinds.index(output.label) for output in card.outputs[1:]]
         self._columns = {
             side: [{"own": own, "other": 1 - own, None: 2}[output.leg] for output in card.outputs[1:]]
-            for own, side in enumerate(_SIDES)
+            for own, side in enumerate(SIDES)
         }
 
     def read(self, stride: Stride) -> Reading:
@@ -112,4 +111,4 @@ class Judge:
     def _affected_side(self, basis: Sequence[Reading], label: str) -> Side | None:
         legs = np.sum([reading.kinds[self.kinds.index(label)] for reading in basis], axis=0)
         leg = int(legs.argmax())
-        return _SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * legs.sum() else None
+        return SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * legs.sum() else None

@@ -10,14 +10,13 @@ import numpy as np
 
 from gaitstream.engine.state import HIP, SHOULDER
 from gaitstream.engine.stream import Stride
+from gaitstream.events import SIDES, Side
 
-_INDEX = {"left": 0, "right": 1}
 
-
-def _leg(stride: Stride, side: str) -> dict[str, float]:
+def _leg(stride: Stride, side: Side) -> dict[str, float]:
     """Each cycle holds one whole step and swing of either leg."""
     own = side == stride.side
-    hip_deg, knee_deg = stride.hip_flexion_deg[_INDEX[side]], stride.knee_flexion_deg[_INDEX[side]]
+    hip_deg, knee_deg = stride.hip_flexion_deg[SIDES.index(side)], stride.knee_flexion_deg[SIDES.index(side)]
     swing_s = stride.end_s - stride.toe_off_s if own else stride.other_strike_s - stride.other_toe_off_s
     return {
         "step_length_m": stride.step_length_m if own else stride.other_step_length_m,
@@ -58,7 +57,7 @@ def cycle_curves(stride: Stride) -> dict[str, tuple[float, ...]]:
     """The cycle's own leg, every 5% of the stride."""
     curves = {"hip_flexion_deg": stride.hip_flexion_deg, "knee_flexion_deg": stride.knee_flexion_deg}
     return {
-        name: tuple(round(value, 1) for value in curve[_INDEX[stride.side], ::2].tolist())
+        name: tuple(round(value, 1) for value in curve[SIDES.index(stride.side), ::2].tolist())
         for name, curve in curves.items()
     }
 
@@ -66,7 +65,7 @@ def cycle_curves(stride: Stride) -> dict[str, tuple[float, ...]]:
 def walk_descriptors(strides: Sequence[Stride]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's."""
     rows = [
-        {f"{side}_{name}": value for side in _INDEX for name, value in _leg(stride, side).items()}
+        {f"{side}_{name}": value for side in SIDES for name, value in _leg(stride, side).items()}
         | _body(stride)
         for stride in strides
     ]

@@ -11,13 +11,12 @@ from gaitstream.config import EngineSettings
 from gaitstream.engine import state
 from gaitstream.engine.lowpass import gaussian_taps
 from gaitstream.engine.tracks import advance
-from gaitstream.events import Side
+from gaitstream.events import SIDES, Side
 from gaitstream.skeleton import Chunk, Floats
 
 _NO_FLOOR = np.zeros((0, 4))
 _NO_FRAMES = Chunk.of([])
 _PLAIN: tuple[Literal["C", "W"], ...] = ("C", "W")  # contiguous and writeable
-_SIDES: tuple[Side, Side] = ("left", "right")
 _DROPS = state.FRAME_DROPS + state.BODY_DROPS + state.JOINT_DROPS + state.STRIDE_DROPS
 
 
@@ -145,7 +144,7 @@ class Engine:
             unix_s=unix_s,
             track=self._names[key],
             serial=serial,
-            side=_SIDES[side],
+            side=SIDES[side],
             pose_m=pose_m.copy(),
             hip_flexion_deg=hip_deg.copy(),
             knee_flexion_deg=knee_deg.copy(),

@@ -21,7 +21,7 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from gaitstream.config import MqttSettings
+from gaitstream.config import MqttSettings, decode_typed
 from gaitstream.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -68,8 +68,7 @@ def _password(settings: MqttSettings) -> str | None:
     if not settings.password_file:
         return None
     try:
-        data = settings.password_file.read_bytes()
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").rstrip("\r\n")
+        return decode_typed(settings.password_file.read_bytes()).rstrip("\r\n")
     except OSError as error:
         raise InputError(f"mqtt.password_file: {settings.password_file}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -90,7 +90,8 @@ class Courier:
         self._follow_store()
         limit_s = self._clock() - (0 if for_good else self._resend_s)
         while self._answered and self._answered[0][0] <= limit_s:
-            self._store.settle([self._answered.popleft()[1:]])
+            _, lane, seq = self._answered.popleft()
+            self._store.settle(lane, seq)
 
     def send(self) -> None:
         self._follow_store()

@@ -87,11 +87,10 @@ class Store:
         stored = self._guarded(lambda database: database.first_after(lane, seq))
         return stored or next((row for row in self._unwritten if row.lane == lane and row.seq > seq), None)
 
-    def settle(self, delivered: Iterable[tuple[Lane, int]]) -> None:
-        """Take events out of the outbox, in the order in which they were sent."""
-        for lane, seq in delivered:
-            self._settled[lane], self._settled_unwritten = seq, True
-            self.waiting[lane] = max(0, self.waiting[lane] - 1)
+    def settle(self, lane: Lane, seq: int) -> None:
+        """Take a lane's oldest event out of the outbox."""
+        self._settled[lane], self._settled_unwritten = seq, True
+        self.waiting[lane] = max(0, self.waiting[lane] - 1)
 
     def upkeep(self) -> None:
         """Call often: retries after a fault, records deliveries, and applies the retention."""
@@ -103,6 +102,9 @@ class Store:
                 self._upkeep_at_s = self._clock()
         if due or self.fault or self._settled_unwritten:
             self._flush()
+
+    def _in_outbox(self, row: Row) -> bool:
+        return row.seq > self._settled.get(row.lane, 0)
 
     def _run_s(self) -> float:
         return self._clock() - self._run_origin_s
@@ -203,19 +205,15 @@ class Store:
                     seq = row.seq
         self._unwritten = sorted({row.id: row for row in (*rows, *self._unwritten)}.values())
         self._seq = max([self._seq, *(row.seq for row in rows)])
-        self.waiting = Counter(
-            row.lane for row in self._unwritten if row.seq > self._settled.get(row.lane, 0)
-        )
+        self.waiting = Counter(row.lane for row in self._unwritten if self._in_outbox(row))
         self._ever_opened = True
         self.renumbered += 1
 
     def _shed(self) -> None:
         """Make room in memory: delivered events go first, then walks, and alerts last."""
-        row = min(
-            self._unwritten, key=lambda row: (row.seq > self._settled.get(row.lane, 0), row.type == "alert")
-        )
+        row = min(self._unwritten, key=lambda row: (self._in_outbox(row), row.type == "alert"))
         self._unwritten.remove(row)
-        if row.seq > self._settled.get(row.lane, 0):
+        if self._in_outbox(row):
             self.waiting[row.lane] -= 1
             self.lost += 1
             if self.lost == 1:
