@@ -45,6 +45,9 @@ def _model_beside_file(model: str, info: ValidationInfo) -> str:
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_topic_level)]
 FilePath = Annotated[Path, AfterValidator(_beside_file)]
+Segmentation = Literal["heel_strike", "hip_flexion"]
+ModelName = Annotated[str, AfterValidator(_model_beside_file)]
+Triple = tuple[float, float, float]
 Gait = Literal["normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg"]
 
 
@@ -52,7 +55,24 @@ class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
+class WorkingArea(Table):
+    """A rectangle on the floor, measured from below the sensor along the way it faces."""
+
+    left_m: float = 100.0
+    right_m: float = 100.0
+    near_m: float = 0.0
+    far_m: float = 100.0
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.far_m <= self.near_m or self.left_m + self.right_m <= 0:
+            raise ValueError("the area is empty: far_m must exceed near_m, and left_m + right_m be positive")
+        return self
+
+
 class EngineSettings(Table):
+    segmentation: Segmentation = "heel_strike"
+    working_area: WorkingArea | None = None
     cutoff_hz: float = Field(5.0, ge=2.0, le=12.0)
     max_gap_s: float = Field(0.4, ge=0.1, le=1.0)
     min_swing_m: float = Field(0.07, ge=0.02, le=0.5)
@@ -132,6 +152,7 @@ class HomeAssistantSettings(Table):
 
 
 _SOURCE_OF_KEY = {
+    "clock_offset_s": ("replay",),
     "files": ("replay",),
     "gaits": ("simulator",),
     "speed": ("replay", "simulator"),
@@ -145,6 +166,11 @@ class Room(Table):
     name: Name
     source: Literal["kinect2", "azure", "network", "replay", "simulator"]
     moving_camera: bool = False
+    working_area: WorkingArea | None = None
+    part_of: Name | None = None
+    rotation_deg: Triple = (0.0, 0.0, 0.0)
+    translation_m: Triple = (0.0, 0.0, 0.0)
+    clock_offset_s: float = 0.0
     offline_after_s: float = Field(10.0, ge=0.5)
     files: tuple[FilePath, ...] = ()
     gaits: tuple[Gait, ...] = Field(("normal",), min_length=1)
@@ -162,6 +188,11 @@ class Room(Table):
         for key, sources in _SOURCE_OF_KEY.items():
             if key in self.model_fields_set and self.source not in sources:
                 raise ValueError(f'{key} belongs to source = "{sources[0]}"')
+        placed = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
+        if placed and not self.part_of:
+            raise ValueError(f"{min(placed)} places a second sensor, so it needs part_of")
+        if self.moving_camera and (self.part_of or self.working_area):
+            raise ValueError("a moving camera has no fixed place, so neither part_of nor a working_area")
         return self
 
 
@@ -169,7 +200,9 @@ class Config(Table):
     site: Name = "home"
     instance: Name | None = None
     data_dir: FilePath = Field(Path("state"), validate_default=True)
-    model: Annotated[str, AfterValidator(_model_beside_file)] = DEFAULT_MODEL
+    model: ModelName = DEFAULT_MODEL
+    other_models: tuple[ModelName, ...] = Field((), max_length=16)
+    correction: ModelName | None = None
     stats_every_s: float = Field(5.0, ge=0.1)
     mqtt: MqttSettings | None = None
     embedded_broker: EmbeddedBrokerSettings = EmbeddedBrokerSettings()
@@ -187,7 +220,20 @@ class Config(Table):
             raise ValueError(f"rooms: two are named {twice[0]!r}")
         if sum(room.source == "kinect2" for room in self.rooms) > 1:
             raise ValueError('rooms: a PC runs one Kinect v2; bring the others in with source = "network"')
+        hosts = {room.name: room for room in self.rooms if not (room.part_of or room.moving_camera)}
+        for room in self.rooms:
+            if room.part_of and room.part_of not in hosts:
+                raise ValueError(
+                    f"rooms: {room.name}: part_of must name a room with a fixed sensor of its own"
+                )
+            if room.part_of and (room.source == "replay") != (hosts[room.part_of].source == "replay"):
+                raise ValueError(f"rooms: {room.name}: a recording and a live sensor share no clock")
         return self
+
+    def sensors_of(self, room: str) -> list[Room]:
+        """The room's own entry, if it has one, then those that are part of it."""
+        own = [entry for entry in self.rooms if entry.name == room]
+        return own + [entry for entry in self.rooms if entry.part_of == room]
 
 
 def load_config(path: str | Path) -> Config:

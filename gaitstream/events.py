@@ -97,6 +97,8 @@ class Cycle(Event):
     label: str
     reason: str | None
     probabilities: Mapping[str, float]
+    opinions: Mapping[str, Mapping[str, Any]]
+    correction: str | None
     descriptors: Mapping[str, float]
     curves: Mapping[str, tuple[float, ...]]
 
@@ -119,7 +121,10 @@ class Walk(Event):
     reason: str | None
     affected_side: Side | None
     probabilities: Mapping[str, float]
+    opinions: Mapping[str, Mapping[str, Any]]
+    correction: str | None
     descriptors: Mapping[str, float]
+    curves: Mapping[str, tuple[float, ...]]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import uuid
+from collections import Counter
 from collections.abc import Iterable
-from statistics import fmean
 
+from gaitstream.bout import Bout
 from gaitstream.care.book import AlertBook
 from gaitstream.care.gait_rule import KIND as GAIT_ALERT
 from gaitstream.care.gait_rule import GaitRule
-from gaitstream.classify.network import load_network
-from gaitstream.classify.verdict import Judge, Reading
-from gaitstream.config import Config
-from gaitstream.engine.descriptors import cycle_curves, cycle_descriptors, walk_descriptors
+from gaitstream.classify.correction import load_correction
+from gaitstream.classify.panel import Panel
+from gaitstream.config import Config, Room
 from gaitstream.engine.stream import Engine, Notice, Stride
-from gaitstream.events import Cycle, Event, Stamp, Walk, rfc3339
+from gaitstream.errors import InputError
+from gaitstream.events import Event, Stamp, rfc3339
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.views.shared import SharedRoom
 
 _ID_SPACE = uuid.UUID("6b1f6f0e-5d0c-4d0b-9f59-3a4f0c7d2e11")
 
 
 class Monitor:
-    """Follows up to six people in one sensor's view.
+    """Follows up to six people in each of a room's sensors' views.
 
     The same frames give the same events however they are chunked. Event ids derive from `stream_id`,
     which is random unless given. Not thread-safe: use one monitor for each room.
@@ -39,36 +41,69 @@ class Monitor:
         config = config or Config()
         self._room, self._source = room, source
         self._stream_id = uuid.uuid4().hex if stream_id is None else stream_id
-        self._engine = Engine(config.engine, moving_camera=moving_camera)
-        self._judge = Judge(load_network(config.model), config.verdict, moving_camera)
+        self._panel = Panel(config, moving_camera)
+        self._correction = load_correction(config.correction) if config.correction else None
+
+        def engine_of(sensor: Room | None) -> Engine:
+            settings = config.engine
+            if sensor and sensor.working_area:
+                settings = settings.model_copy(update={"working_area": sensor.working_area})
+            return Engine(settings, moving_camera=moving_camera, orientations=self._panel.reads_orientations)
+
+        sensors = config.sensors_of(room)
+        self._shared = SharedRoom(sensors, config.engine, engine_of) if len(sensors) > 1 else None
+        self._engines = self._shared.engines if self._shared else {room: engine_of(next(iter(sensors), None))}
         self._rule = GaitRule(config.alerts)
         self._alerts = AlertBook()
-        self._walks: dict[int, list[Reading]] = {}
+        self._bouts: dict[int, Bout] = {}
         self._events = 0
 
-    def push(self, frames: Frame | Chunk) -> list[Event]:
-        """The events that these frames release. A frame with no bodies lets time pass in an empty room."""
-        return self._interpret(self._engine.push(frames if isinstance(frames, Chunk) else Chunk.of([frames])))
+    def push(self, frames: Frame | Chunk, sensor: str | None = None) -> list[Event]:
+        """The events that these frames release. A frame with no bodies lets time pass in an empty room.
 
-    def finish(self) -> list[Event]:
+        `sensor` names a configured room that is `part_of` this one. Push several sensors in order of time.
+        """
+        engine = self._engine(sensor)
+        chunk = frames if isinstance(frames, Chunk) else Chunk.of([frames])
+        return self._interpret(
+            self._shared.push(chunk, sensor or self._room) if self._shared else engine.push(chunk)
+        )
+
+    def finish(self, sensor: str | None = None) -> list[Event]:
         """End the walks in progress, as at the end of a recording. Later frames may be on a new clock."""
-        return self._interpret(self._engine.finish())
+        engine = self._engine(sensor)
+        return self._interpret(self._shared.finish(sensor) if self._shared else engine.finish())
 
     def counts(self) -> dict[str, int]:
-        """How many frames, tracks, id changes, steps and cycles there have been."""
-        return self._engine.counts()
+        """How many frames, tracks, id changes, steps and cycles there have been, over all sensors."""
+        return _total(engine.counts() for engine in self._engines.values())
 
     def dropped(self) -> dict[str, int]:
         """How many frames, bodies, joints and strides have been dropped, by cause."""
-        return self._engine.dropped()
+        return _total(engine.dropped() for engine in self._engines.values())
+
+    def _engine(self, sensor: str | None) -> Engine:
+        try:
+            return self._engines[sensor or self._room]
+        except KeyError:
+            raise InputError(f"no sensor named {sensor!r} is part of the room {self._room!r}") from None
+
+    @property
+    def _stream_s(self) -> float:
+        return (self._shared or self._engines[self._room]).stream_s
 
     def _interpret(self, notices: Iterable[Notice]) -> list[Event]:
         events: list[Event] = []
         for notice in notices:
             if isinstance(notice, Stride):
-                events.append(self._cycle(notice))
+                if notice.serial not in self._bouts:
+                    self._bouts[notice.serial] = Bout(self._panel, self._correction)
+                bout = self._bouts[notice.serial]
+                cycle = bout.add(notice)
+                if not notice.repeats:
+                    events.append(bout.cycle_event(cycle, self._stamp_of(notice)))
                 continue
-            walk = self._walk(notice, self._walks.pop(notice.serial))
+            walk = self._bouts.pop(notice.serial).walk_event(self._stamp_of(notice))
             events.append(walk)
             if change := self._rule.observe(walk, self._alerts.is_open(GAIT_ALERT)):
                 events.append(self._alerts.apply(change, self._stamp_of(notice)))
@@ -88,44 +123,9 @@ class Monitor:
     def _stamp_of(self, notice: Notice) -> Stamp:
         return self._stamp(notice.t_s, notice.unix_s, notice.track)
 
-    def _cycle(self, stride: Stride) -> Cycle:
-        reading = self._judge.read(stride)
-        self._walks.setdefault(stride.serial, []).append(reading)
-        verdict = self._judge.verdict([reading])
-        return Cycle(
-            **self._stamp_of(stride),
-            side=stride.side,
-            start_s=stride.start_s,
-            end_s=stride.end_s,
-            stride_time_s=stride.stride_time_s,
-            stride_length_m=stride.stride_length_m,
-            speed_m_s=stride.speed_m_s,
-            model=self._judge.name,
-            label=verdict.label,
-            reason=verdict.reason,
-            probabilities=verdict.probabilities,
-            descriptors=cycle_descriptors(stride),
-            curves=cycle_curves(stride),
-        )
 
-    def _walk(self, end: Notice, readings: list[Reading]) -> Walk:
-        verdict = self._judge.verdict(readings)
-        # A turn or a tracking fault says as little about speed as about the label.
-        strides = [reading.stride for reading in verdict.basis or readings]
-        times_s = [stride.stride_time_s for stride in strides]
-        return Walk(
-            **self._stamp_of(end),
-            start_s=readings[0].stride.start_s,
-            end_s=readings[-1].stride.end_s,
-            cycles=len(readings),
-            cycles_judged=len(verdict.basis),
-            speed_m_s=fmean([stride.speed_m_s for stride in strides], weights=times_s),
-            cadence_spm=120 / fmean(times_s),
-            stride_length_m=fmean(stride.stride_length_m for stride in strides),
-            model=self._judge.name,
-            label=verdict.label,
-            reason=verdict.reason,
-            affected_side=verdict.affected_side,
-            probabilities=verdict.probabilities,
-            descriptors=walk_descriptors(strides),
-        )
+def _total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+    total: Counter[str] = Counter()
+    for each in counts:
+        total.update(each)
+    return dict(total)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gaitstream.engine.angles import HIP_FLEXION, joint_signals
 from gaitstream.engine.stream import Engine, Stride
 from gaitstream.events import Walk
 from gaitstream.monitor import Monitor
@@ -89,6 +90,10 @@ def run_engine(chunk, settings=None, **options):
 
 def strides_of(chunk, **options):
     return [notice for notice in run_engine(chunk, **options)[1] if isinstance(notice, Stride)]
+
+
+def hip_flexion_deg(stride):
+    return joint_signals(stride.pose_m)[:, HIP_FLEXION]
 
 
 def events_of(chunk, config=None, **options):

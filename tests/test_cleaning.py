@@ -12,7 +12,17 @@ from hypothesis import strategies as st
 from gaitstream.engine.stream import Engine, Stride, WalkEnd
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import NOT_TRACKED, OPPOSITE, Body, Chunk, Frame, Joint
-from tests.scenes import LIMP, NORMAL, events_of, in_a_row, long_walk, run_engine, strides_of, together
+from tests.scenes import (
+    LIMP,
+    NORMAL,
+    events_of,
+    hip_flexion_deg,
+    in_a_row,
+    long_walk,
+    run_engine,
+    strides_of,
+    together,
+)
 
 CLEAN = long_walk()
 
@@ -100,7 +110,7 @@ def test_one_empty_frame_lets_time_pass():
 def test_one_sensors_floor_is_not_kept_for_the_next():
     engine = run_engine(long_walk(tilt_deg=30))[0]
     strides = engine.push(long_walk(tilt_deg=0, reports_floor=False))
-    np.testing.assert_allclose(strides[3].hip_flexion_deg, strides_of(CLEAN)[3].hip_flexion_deg, atol=3)
+    np.testing.assert_allclose(hip_flexion_deg(strides[3]), hip_flexion_deg(strides_of(CLEAN)[3]), atol=3)
 
 
 def test_a_short_gap_is_bridged_and_a_long_one_ends_the_walk():

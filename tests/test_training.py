@@ -28,7 +28,7 @@ def test_a_briefly_trained_network_exports_faithfully_and_runs_in_the_engine(tmp
     train.write_card(train.card_for(tmp_path / "brief.onnx", ["simulated"]), tmp_path / "brief.json")
 
     inputs = epochs.draw()[0][::20]
-    exported = Network(tmp_path / "brief.json").logits(inputs)
+    exported = Network(tmp_path / "brief.json").session.run({"cycle": inputs})
     np.testing.assert_allclose(exported, network.logits(model, inputs), atol=1e-4)
     assert exported.std(axis=0).min() > 0.1
     for path in (tmp_path / "brief.onnx", MODELS_DIR / "default.onnx"):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gaitstream import Config, Cycle, InputError, Joint, Monitor
-from gaitstream.classify.cards import MODELS_DIR, read_card
+from gaitstream.classify.cards import MODELS_DIR, Card, read_card
 from gaitstream.classify.features import POSE_JOINTS
 from gaitstream.config import VerdictSettings
 from gaitstream.skeleton import INFERRED
@@ -65,7 +65,7 @@ def test_a_treadmill_gets_verdicts():
 
 
 def test_a_faint_sign_does_not_become_a_flag_by_walking_longer():
-    scaling = read_card(MODELS_DIR / "default.json").abnormal_scaling
+    scaling = read_card(MODELS_DIR / "default.json", Card).abnormal_scaling
     assert scaling.factor(1) < scaling.factor(4) == scaling.factor(100)
 
 

@@ -46,7 +46,7 @@ def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> lis
         walks: dict[int, list[Reading]] = {}
         for notice in notices_of(recording.chunk, recording.moving_camera):
             if isinstance(notice, Stride):
-                walks.setdefault(notice.serial, []).append(judge.read(notice))
+                walks.setdefault(notice.serial, []).append(judge.read([notice]))
             elif basis := judge.verdict(walks.pop(notice.serial)).basis:
                 log_odds = float(np.mean([reading.abnormal_log_odds for reading in basis]))
                 kind = judge.kinds.index(right) if right in judge.kinds else None

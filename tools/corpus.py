@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import csv
 import os
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from gaitstream.classify.cards import Credentials
 from gaitstream.config import Config
 from gaitstream.engine.stream import Engine, Notice, Stride
 from gaitstream.events import Event
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import Chunk
+from gaitstream.sources.manifest import Entry, read_manifest
 from gaitstream.sources.recordings import read_recording
 
 WORK_DIR = Path(os.environ.get("GAITSTREAM_WORK", "build/work"))
@@ -31,17 +34,15 @@ CREDITS = {
     "tst_tug": "TST TUG, Universita Politecnica delle Marche",
     "tst_fall": "Gasparrini et al., TST Fall Detection v2",
 }
+LIMITS = (
+    "Not a medical device. A label names the gait that a walk resembles; it is no diagnosis.",
+    "Every abnormal gait in the training data was acted by a healthy adult.",
+    "The data sets are their authors' and grant no licence. Only fitted weights and averages are included.",
+)
 
 
 @dataclass(frozen=True)
-class Recording:
-    path: Path
-    set: str
-    subject: str
-    label: str
-    side: str
-    moving_camera: bool
-
+class Recording(Entry):
     @property
     def healthy(self) -> bool:
         return self.label in HEALTHY
@@ -52,10 +53,12 @@ class Recording:
 
     @cached_property
     def chunk(self) -> Chunk:
-        chunks = list(read_recording(self.path))
-        return (
-            chunks[0] if len(chunks) == 1 else Chunk.of([frame for part in chunks for frame in part.frames()])
-        )
+        return whole_recording(self.path)
+
+
+def whole_recording(path: Path) -> Chunk:
+    chunks = list(read_recording(path))
+    return chunks[0] if len(chunks) == 1 else Chunk.of([frame for part in chunks for frame in part.frames()])
 
 
 def data_dir() -> Path:
@@ -64,20 +67,16 @@ def data_dir() -> Path:
     return Path(os.environ["GAITSTREAM_DATA"])
 
 
-def load_manifest() -> list[Recording]:
-    folder = data_dir()
-    with (folder / "manifest.csv").open(newline="", encoding="utf-8-sig") as file:
-        return [
-            Recording(
-                folder / row["file"],
-                row["set"],
-                row["subject"],
-                row["label"],
-                row["side"],
-                row["camera"] == "moving",
-            )
-            for row in csv.DictReader(file)
-        ]
+def load_manifest(path: Path | None = None) -> list[Recording]:
+    return [Recording(**vars(entry)) for entry in read_manifest(path or data_dir() / "manifest.csv")]
+
+
+def write_card(card: Credentials, path: Path) -> None:
+    """With each list of numbers on one line."""
+    text = re.sub(
+        r"\[[-\d.,\s]+\]", lambda found: re.sub(r"\s", "", found[0]), card.model_dump_json(indent=1)
+    )
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def notices_of(chunk: Chunk, moving_camera: bool) -> list[Notice]:
@@ -102,3 +101,8 @@ def share(hits: int, total: int) -> str:
     centre = (rate + z2 / (2 * total)) / (1 + z2 / total)
     half = np.sqrt(z2 * (rate * (1 - rate) + z2 / (4 * total)) / total) / (1 + z2 / total)
     return f"{rate:.1%} ({hits}/{total}; {max(0, centre - half) * 100:.1f}-{(centre + half) * 100:.1f})"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])

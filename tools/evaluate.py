@@ -8,13 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from gaitstream.classify.cards import find_card, read_card
+from gaitstream.classify.cards import Card, find_card, read_card
 from gaitstream.config import DEFAULT_MODEL
 from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, is_flagged
 from tools.calibration import calibration_error
-from tools.corpus import GIST_LABELS, Recording, load_manifest, share
+from tools.corpus import GIST_LABELS, Recording, load_manifest, share, table, write_card
 from tools.folds import DEVELOPMENT, Fold, class_folds, laboratory_folds, subject_folds
-from tools.train import write_card
 from tools.trials import CONDITIONS, Stay, Trial, stays, trials
 
 HEALTHY_SETS = ("denver", "tst_tug", "optotrak", "dai", "sphere")
@@ -160,12 +159,6 @@ def unseen_gait_rows(results: Results) -> list[Row]:
     ]
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print()
-
-
 def report(title: str, results: Results, *makers: Callable[[Results], list[Row]]) -> dict[str, str]:
     rows = [row for make in makers for row in make(results)]
     confirmation = results.where(lambda recording: recording.subject not in DEVELOPMENT)
@@ -173,9 +166,9 @@ def report(title: str, results: Results, *makers: Callable[[Results], list[Row]]
     if confirmation.trials:
         again = [row[2] for make in makers for row in make(confirmation)]
         header = ("Measure", "Target", "All subjects", "Confirmation subjects")
-        print_table(header, [(*row, result) for row, result in zip(rows, again, strict=True)])
+        print(table(header, [(*row, result) for row, result in zip(rows, again, strict=True)]))
     else:
-        print_table(("Measure", "Target", "Development subjects"), rows)
+        print(table(("Measure", "Target", "Development subjects"), rows))
     return {measure: result for measure, target, result in rows if target and not measure.startswith("-")}
 
 
@@ -189,12 +182,11 @@ def print_gist_details(gist: Sequence[Trial]) -> None:
         rows.append(
             (subject, "development" if subject in DEVELOPMENT else "confirmation", recordings, cycles)
         )
-    print_table(("Subject", "Group", "Recordings right", "Cycles right"), rows)
+    print(table(("Subject", "Group", "Recordings right", "Cycles right"), rows))
     said = (*GIST_LABELS, ATYPICAL, UNCERTAIN)
     counts = Counter((trial.recording.label, trial.label) for trial in gist)
-    print_table(
-        ("Acted \\ said", *said), [(true, *(counts[true, label] for label in said)) for true in GIST_LABELS]
-    )
+    confusion = [(true, *(counts[true, label] for label in said)) for true in GIST_LABELS]
+    print(table(("Acted \\ said", *said), confusion))
 
 
 def main() -> None:
@@ -217,7 +209,7 @@ def main() -> None:
     print_gist_details(subjects.pick("gist"))
     if options.update_card:
         path = find_card(DEFAULT_MODEL)
-        write_card(read_card(path).model_copy(update={"figures": figures}), path)
+        write_card(read_card(path, Card).model_copy(update={"figures": figures}), path)
 
 
 if __name__ == "__main__":

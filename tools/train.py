@@ -22,7 +22,7 @@ from gaitstream.config import DEFAULT_MODEL
 from gaitstream.events import ATYPICAL, UNCERTAIN
 from gaitstream.skeleton import Joint
 from tools import calibration
-from tools.corpus import CREDITS, GIST_LABELS, WORK_DIR, Recording, load_manifest
+from tools.corpus import CREDITS, GIST_LABELS, LIMITS, WORK_DIR, Recording, load_manifest, write_card
 from tools.examples import OUTPUTS, Cycles, Epochs, gather
 from tools.folds import EVERYONE, Fold, all_folds
 
@@ -50,16 +50,8 @@ def card_for(network: Path, sets: Sequence[str]) -> Card:
         flag_probability=FLAG_PROBABILITY,
         normal_probability=NORMAL_PROBABILITY,
         data={name: CREDITS.get(name, "not stated") for name in sets},
-        limits=(
-            "Not a medical device. A label names the acted gait that a walk resembles; it is no diagnosis.",
-            "Every abnormal gait in the training data was acted by a healthy adult.",
-            "The data sets are their authors' and grant no licence. Only fitted weights are included.",
-        ),
+        limits=LIMITS,
     )
-
-
-def write_card(card: Card, path: Path) -> None:
-    path.write_text(card.model_dump_json(indent=1) + "\n", encoding="utf-8")
 
 
 def _train(names: Sequence[str], epochs: int) -> None:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import hashlib
+from functools import cache
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
-from gaitstream.config import Table, explain
+from gaitstream.config import DEFAULT_MODEL, Segmentation, Table, explain
 from gaitstream.errors import InputError
-from gaitstream.events import NORMAL
+from gaitstream.events import NORMAL, UNCERTAIN
 
 MAX_FILE_BYTES = 64 << 20
 
@@ -42,14 +43,27 @@ class Scaling(Table):
         return float(self.gain * min(cycles, self.max_cycles) ** self.growth)
 
 
-class Card(Table):
+class Credentials(Table):
+    """What every card has."""
+
     format: Literal[1] = 1
     name: str
     summary: str
     method: str
     file: str
     sha256: str
+    data: dict[str, str] = Field(default_factory=dict)
+    limits: tuple[str, ...] = ()
+    figures: dict[str, Any] = Field(default_factory=dict)
+
+
+C = TypeVar("C", bound=Credentials)
+
+
+class Card(Credentials):
     features: str
+    options: dict[str, Any] = Field(default_factory=dict)
+    segmentations: tuple[Segmentation, ...] = Field(("heel_strike",), min_length=1)
     joints: tuple[str, ...]
     labels: tuple[str, ...]
     outputs: tuple[Output, ...]
@@ -57,42 +71,57 @@ class Card(Table):
     class_scaling: Scaling = Scaling()
     flag_probability: float = Field(gt=0, lt=1)
     normal_probability: float = Field(gt=0, lt=1)
-    data: dict[str, str] = Field(default_factory=dict)
-    limits: tuple[str, ...] = ()
-    figures: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _outputs_fit(self) -> Self:
         labels = [output.label for output in self.outputs]
         if len(labels) < 2 or labels[0] != NORMAL or NORMAL in labels[1:]:
             raise ValueError("outputs must be normal, then at least one other")
+        if len({(output.label, output.leg) for output in self.outputs}) < len(labels) or UNCERTAIN in labels:
+            raise ValueError("outputs must differ in label or leg, and none can be uncertain")
         if unknown := set(labels) - set(self.labels):
             raise ValueError(f"the output {min(unknown)!r} is not among the labels")
         return self
 
 
 def installed_cards() -> list[Card]:
-    return [read_card(path) for path in sorted(MODELS_DIR.glob("*.json"))]
+    return [read_card(path, Card) for path in _installed(MODELS_DIR).values()]
 
 
-def find_card(model: str) -> Path:
+def find_card(model: str, folder: Path = MODELS_DIR) -> Path:
     """An installed model by its name, or any other by the path of its card."""
     if model.endswith(".json"):
         return Path(model)
-    installed = {path.stem: path for path in sorted(MODELS_DIR.glob("*.json"))}
+    installed = _installed(folder)
     if model not in installed:
         raise InputError(f"no model is named {model!r}; installed: {', '.join(installed)}")
     return installed[model]
 
 
-def read_card(path: Path) -> Card:
+@cache
+def _installed(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.json"), key=_default_first)}
+
+
+def _default_first(path: Path) -> tuple[bool, str]:
+    return path.stem != DEFAULT_MODEL, path.stem
+
+
+def modified_ns(path: Path) -> int:
     try:
-        return Card.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))
+        return path.stat().st_mtime_ns
+    except (OSError, ValueError):
+        return 0
+
+
+def read_card(path: Path, kind: type[C]) -> C:
+    try:
+        return kind.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        raise InputError(explain(path, error, Card)) from error
+        raise InputError(explain(path, error, kind)) from error
 
 
-def read_network(path: Path, card: Card) -> bytes:
+def read_network(path: Path, card: Credentials) -> bytes:
     """The ONNX file of the card at `path`, checked against its hash."""
     network = _read(path.parent / card.file)
     if hashlib.sha256(network).hexdigest() != card.sha256:

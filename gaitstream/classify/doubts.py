@@ -20,6 +20,7 @@ DISQUALIFYING = 2.5
 MAX_FACING_DEG = 35.0  # between the path and where the hips point
 
 TOO_FEW_CYCLES = "too_few_cycles"
+MISSING_JOINTS = "missing_joints"
 AMBIGUOUS = "ambiguous"
 
 

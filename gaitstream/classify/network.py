@@ -1,15 +1,18 @@
-"""A model's ONNX session: one cycle in, log-probabilities of the card's outputs out."""
+"""A model ready to run: one cycle in, the logits of the card's outputs out."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-import onnxruntime
+from pydantic import ValidationError
 
-from gaitstream.classify import features
-from gaitstream.classify.cards import Card, find_card, read_card, read_network
+from gaitstream.classify.cards import Card, find_card, modified_ns, read_card
+from gaitstream.classify.layouts import LAYOUTS
+from gaitstream.classify.session import Session
+from gaitstream.config import explain
 from gaitstream.engine.stream import Stride
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats
@@ -19,38 +22,35 @@ class Network:
     """Safe to share between rooms and threads."""
 
     def __init__(self, card_path: Path) -> None:
-        self.card: Card = read_card(card_path)
-        if self.card.features != features.FEATURES:
-            raise InputError(f"{card_path}: features: {self.card.features!r} is not known to this version")
-        options = onnxruntime.SessionOptions()
-        # One small cycle at a time: a thread pool would only spin.
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        network = read_network(card_path, self.card)
+        self.card = card = read_card(card_path, Card)
+        if card.features not in LAYOUTS:
+            raise InputError(f"{card_path}: features: {card.features!r} is not known to this version")
         try:
-            self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
-            shape = self.logits(np.zeros((1, features.STEPS, features.CHANNELS), np.float32)).shape
-        except Exception as error:  # onnxruntime's errors have no common base
-            raise InputError(f"{card_path}: {self.card.file} cannot be run on a cycle: {error}") from error
-        if shape != (1, len(self.card.outputs)):
+            self.layout = LAYOUTS[card.features].model_validate(card.options)
+        except ValidationError as error:
+            raise InputError(explain(f"{card_path}: options", error, LAYOUTS[card.features])) from error
+        shapes = {name: (1, *shape) for name, shape in self.layout.shapes().items()}
+        self.session = Session(card_path, card, shapes, "logits")
+        if self.session.shape != (1, len(card.outputs)):
             raise InputError(
-                f"{card_path}: outputs: {len(self.card.outputs)} listed, the network gives {shape}"
+                f"{card_path}: outputs: {len(card.outputs)} listed, the network gives {self.session.shape}"
             )
 
-    def logits(self, inputs: Floats) -> Floats:
-        return np.asarray(self._session.run(["logits"], {"cycle": inputs})[0])
-
-    def log_probabilities(self, stride: Stride, moving_camera: bool) -> Floats:
-        pose_m, step_share = features.own_side_pose(stride), features.step_share(stride)
-        inputs = features.features(pose_m[None], np.array([step_share]), np.array([not moving_camera]))
-        logits = self.logits(inputs)[0].astype(np.float64)
-        return np.asarray(logits - np.logaddexp.reduce(logits))
+    def logits(self, walk: Sequence[Stride], moving_camera: bool) -> Floats | None:
+        """For the walk's last cycle. None if it lacks a joint that this model needs."""
+        inputs = self.layout.inputs(walk, moving_camera)
+        if not all(np.isfinite(value.sum()) for value in inputs.values()):
+            return None
+        logits = self.session.run(
+            {name: np.asarray(value[None], np.float32) for name, value in inputs.items()}
+        )
+        return logits[0] if np.isfinite(logits.sum()) else None
 
 
 def load_network(model: str) -> Network:
     """By name or by the path of its card. Loaded once for as long as the card stays the same."""
     path = find_card(model)
-    return _load(path, path.stat().st_mtime_ns if path.is_file() else 0)
+    return _load(path, modified_ns(path))
 
 
 @lru_cache(maxsize=32)

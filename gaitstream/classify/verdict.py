@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitstream.classify.doubts import AMBIGUOUS, TOO_FEW_CYCLES, Doubt, doubt
+from gaitstream.classify.doubts import AMBIGUOUS, MISSING_JOINTS, TOO_FEW_CYCLES, Doubt, doubt
 from gaitstream.classify.network import Network
 from gaitstream.config import VerdictSettings
 from gaitstream.engine.stream import Stride
@@ -64,12 +64,15 @@ class Judge:
             for own, side in enumerate(SIDES)
         }
 
-    def read(self, stride: Stride) -> Reading:
-        log_p = self._network.log_probabilities(stride, self._moving_camera)
+    def read(self, walk: Sequence[Stride]) -> Reading:
+        """The last cycle of the walk so far."""
+        stride, logits = walk[-1], self._network.logits(walk, self._moving_camera)
+        flaw = Doubt(MISSING_JOINTS, math.inf) if logits is None else doubt(stride, self._settings)
+        log_p = np.zeros(len(self._rows) + 1) if logits is None else logits.astype(np.float64)
         abnormal = np.logaddexp.reduce(log_p[1:])
         kinds = np.zeros((len(self.kinds), 3))
         kinds[self._rows, self._columns[stride.side]] = np.exp(log_p[1:] - abnormal)
-        return Reading(stride, doubt(stride, self._settings), float(abnormal - log_p[0]), kinds)
+        return Reading(stride, flaw, float(abnormal - log_p[0]), kinds)
 
     def verdict(self, readings: Sequence[Reading]) -> Verdict:
         basis = self._basis(readings)

@@ -6,6 +6,8 @@ import sys
 import time
 from typing import IO, Self
 
+from gaitstream.cli.wording import printable
+
 QUIET_S = 2.0
 TERMINAL_EVERY_S = 0.2
 LOG_EVERY_S = 5.0
@@ -44,6 +46,9 @@ class Progress:
         """A line of output that does not collide with the progress line."""
         self._erase()
         print(text, file=file)
+
+    def note(self, text: str) -> None:
+        self.print("\n".join(map(printable, text.split("\n"))), sys.stderr)
 
     def _erase(self) -> None:
         if self._shown:

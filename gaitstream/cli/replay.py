@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,8 +13,7 @@ from gaitstream.cli.wording import HEADER, event_line, printable, why_no_walk
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
-    from gaitstream.events import Event
-    from gaitstream.monitor import Monitor
+    from gaitstream.offline.player import Run
 
 
 def replay(
@@ -26,7 +23,13 @@ def replay(
     as_json: Annotated[bool, typer.Option("--json", help="One event a line, and nothing else.")] = False,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="Take settings from this file.")] = None,
     model: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A model's name, or its card's path.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="A model's name, or its card's path. Repeat it for second opinions."
+        ),
+    ] = None,
+    correction: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A correction of the angles, or its card's path.")
     ] = None,
     moving_camera: Annotated[
         bool,
@@ -34,37 +37,42 @@ def replay(
             "--moving-camera", help="A treadmill or a following camera: the pelvis does not travel."
         ),
     ] = False,
+    room: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Replay as this room of the configuration.")
+    ] = None,
+    together: Annotated[
+        bool, typer.Option("--together", help="The files are one room's sensors, at the same time.")
+    ] = False,
 ) -> None:
     """Run recordings through the engine and the alert rules, at full speed. Each file is a fresh start."""
     from gaitstream.config import Config, load_config
 
     settings = load_config(config) if config else Config()
-    if model is not None:
-        settings = settings.model_copy(update={"model": model})
+    if model:
+        settings = settings.model_copy(update={"model": model[0], "other_models": tuple(model[1:])})
+    if correction:
+        settings = settings.model_copy(update={"correction": correction})
 
-    from gaitstream.monitor import Monitor
+    from gaitstream.offline.player import Player
 
     failed = False
     with Progress(sum(_size(file) for file in files)) as progress:
-        for index, file in enumerate(files):
-            stream_id = f"{index}/{_size(file)}/{file}"
-            monitor = Monitor(
-                settings, room="replay", source=file, moving_camera=moving_camera, stream_id=stream_id
-            )
+        player = Player(settings, room, moving_camera, progress.reached, progress.note)
+        for group in [files] if together else [[file] for file in files]:
             try:
-                events = _events(file, monitor, progress.reached)
+                run = player.open(group)
                 if as_json:
-                    for event in events:
+                    for event in run.events:
                         progress.print(event.to_json())
                 else:
-                    _print_table(file, events, monitor, progress)
-                if not monitor.counts()["cycles"]:
-                    cause = why_no_walk(monitor.counts(), monitor.dropped(), moving_camera)
-                    progress.print(printable(f"{file}: no walk found: {cause}"), sys.stderr)
+                    _print_table(run, progress)
+                if not run.monitor.counts()["cycles"]:
+                    cause = why_no_walk(run.monitor.counts(), run.monitor.dropped(), player.moving_camera)
+                    progress.note(f"{run.source}: no walk found: {cause}")
             except InputError as error:
-                progress.print(printable(str(error)), sys.stderr)
+                progress.note(str(error))
                 failed = True
-            progress.next_file(_size(file))
+            progress.next_file(sum(map(_size, group)))
     raise typer.Exit(2 if failed else 0)
 
 
@@ -72,21 +80,10 @@ def _size(file: str) -> int:
     return os.path.getsize(file) if os.path.isfile(file) else 0
 
 
-def _events(file: str, monitor: Monitor, on_progress: Callable[[int], None]) -> Iterator[Event]:
-    from gaitstream.sources.recordings import read_recording
-
-    try:
-        for chunk in read_recording(file, on_progress):
-            yield from monitor.push(chunk)
-    except InputError:
-        yield from monitor.finish()  # what came before the bad line still counts
-        raise
-    yield from monitor.finish()
-
-
-def _print_table(file: str, events: Iterator[Event], monitor: Monitor, progress: Progress) -> None:
+def _print_table(run: Run, progress: Progress) -> None:
+    file, monitor = run.source, run.monitor
     totals = dict.fromkeys(("cycle", "walk", "alert"), 0)
-    for event in events:
+    for event in run.events:
         if not any(totals.values()):
             progress.print(f"{printable(file)}\n{HEADER}")
         totals[event.type] += 1

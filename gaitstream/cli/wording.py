@@ -24,6 +24,8 @@ def event_line(event: Mapping[str, Any]) -> str:
     if event.get("affected_side"):
         verdict += f", {event['affected_side']}"
     verdict += f" ({event['reason'] or format(event['probabilities'][event['label']], '.0%')})"
+    for name, opinion in event["opinions"].items():
+        verdict += f"; {name}: {opinion['label']}"
     measures = f"{event['speed_m_s']:5.2f} {event['stride_length_m']:8.2f} {cadence_spm:9.0f}"
     return printable(f"{start} {what:<9} {measures}  {verdict}")
 
@@ -44,6 +46,8 @@ def why_no_walk(counts: Mapping[str, int], dropped: Mapping[str, int], moving_ca
         return "nobody was in view"
     if not counts["steps"] and not moving_camera:
         return "nobody crossed the room on foot; for a treadmill or a following camera, add --moving-camera"
+    if dropped.get("outside_area"):
+        return "the steps were outside the working area"
     if dropped.get("in_place"):
         return "the steps were on the spot"
     return f"a cycle takes three heel strikes in a row, and {counts['steps']} were found in all"

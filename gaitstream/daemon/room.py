@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import logging
+import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -24,6 +25,7 @@ FRAMES_A_TURN = 256  # then the next room has its turn
 WALK_OVER_S = 2.0  # a walk is not left waiting for frames that may never come
 STEADY_S = 1.0  # of frames without a break, before an offline sensor counts as back
 LATENCIES = 512
+CLOCK_DRIFT = 1e-3  # more than any two real clocks part by
 
 
 class RoomRunner:
@@ -34,7 +36,10 @@ class RoomRunner:
         saved: str | None,
         on_item: Callable[[], None],
         clock: Callable[[], float] = time.monotonic,
+        host: RoomRunner | None = None,
     ) -> None:
+        """A sensor that is part of another room has its own health and alerts, and feeds its `host`."""
+        self._host = host or self
         self._config, self.room, self._clock = config, room, clock
         self.inbox = Inbox(on_item, clock)
         self.status: Literal["starting", "online", "offline", "ended"] = "starting"
@@ -42,7 +47,8 @@ class RoomRunner:
         self._last_walk: dict[str, Any] | None = None
         self._monitor = self._restored(saved)
         self._heard_s = self._steady_since_s = self._stats_s = clock()
-        self._heard = self._walking = False
+        self._heard, self._walking = False, True
+        self._offset_s = math.inf
         self._frames = 0
         self._failures: Counter[str] = Counter()
         self._latencies_s: deque[float] = deque(maxlen=LATENCIES)
@@ -82,13 +88,15 @@ class RoomRunner:
         taken = self.inbox.take(FRAMES_A_TURN)
         events: list[Event] = []
         try:
+            if taken and self.room.source != "replay":
+                self._follow_clock(*taken[-1])
             for _, group in groupby((item for item, _ in taken), key=type):
                 events += self._push(list(group))
         except Exception as error:  # a fault of ours in one room must not stop the others
             if not self._failures:
                 log.exception("room %s: its engine has failed and starts afresh", self.room.name)
             self._failures["engine_failures"] += 1
-            self._monitor = self._restored(self.saved_state())
+            self._host._monitor = self._host._restored(self._host.saved_state())
             self.inbox.fault = f"its frames cannot be analysed ({error!r})"
             return self._noted(events)
         if arrivals_s := [arrived_s for item, arrived_s in taken if not isinstance(item, Mark)]:
@@ -98,6 +106,13 @@ class RoomRunner:
             self._latencies_s.append(self._clock() - arrivals_s[0])
         return self._noted(events)
 
+    def _follow_clock(self, item: Item, arrived_s: float) -> None:
+        """The frame that was least delayed tells how the sensor's clock stands to ours."""
+        if isinstance(item, Frame) and math.isfinite(offset_s := arrived_s - item.time_s):
+            allowed_s = self._offset_s + CLOCK_DRIFT * (arrived_s - self._heard_s)
+            self._offset_s = offset_s if offset_s > allowed_s + WALK_OVER_S else min(offset_s, allowed_s)
+            self._host._monitor.set_clock_offset(self.room.name, self._offset_s)
+
     def _push(self, items: list[Item]) -> list[Event]:
         frames = [item for item in items if isinstance(item, Frame)]
         events: list[Event] = []
@@ -105,9 +120,9 @@ class RoomRunner:
             if isinstance(item, Chunk):
                 self._frames += len(item)
                 self._walking = True
-                events += self._monitor.push(item)
+                events += self._host._monitor.push(item, self.room.name)
             else:
-                events += self._monitor.finish()
+                events += self.finish()
                 if item is Mark.END:
                     self.status = "ended"
         return events
@@ -119,11 +134,13 @@ class RoomRunner:
         events: list[Event] = []
         if self._walking and silent_s > WALK_OVER_S and not self.inbox:
             self._walking = False
-            events += self._monitor.finish()
+            events += self.finish()
         if silent_s > self.room.offline_after_s:
             cause = self.inbox.fault or "it sends no frames"
             if self.room.source == "network" and not self.inbox.fault:
                 cause = "the broker is out of reach" if broker_fault else "no frames arrive from its sender"
+            if self.status != "offline":
+                events += self.finish()
             self.status, self.cause = "offline", cause
             events += self._monitor.sensor_lost(cause, silent_s, time.time())
         elif self._heard and silent_s < STEADY_S:
@@ -138,7 +155,7 @@ class RoomRunner:
         return self._monitor.acknowledge(alert_id, by, time.time())
 
     def finish(self) -> list[Event]:
-        return self._noted(self._monitor.finish())
+        return self._noted(self._host._monitor.finish(self.room.name))
 
     def stats(self) -> dict[str, Any]:
         """Rates and latencies since the last call, counts since the start."""
@@ -160,5 +177,5 @@ class RoomRunner:
     def _noted(self, events: list[Event]) -> list[Event]:
         for event in events:
             if isinstance(event, Walk):
-                self._last_walk = event.to_dict()
+                self._host._last_walk = event.to_dict()
         return events

@@ -35,7 +35,8 @@ SOURCES_STOP_S = 1.5
 
 def warm_up(config: Config) -> None:
     """Load the model and compile the kernels now, not when the first person walks in."""
-    monitor = Monitor(config)
+    anywhere = config.engine.model_copy(update={"working_area": None})
+    monitor = Monitor(config.model_copy(update={"rooms": (), "engine": anywhere}))
     monitor.push(crossing(Walker.usual()))
     monitor.finish()
 
@@ -59,10 +60,10 @@ class Daemon:
         with ExitStack() as stack:
             self._store = Store(config.data_dir, config.store.retention_days)
             stack.callback(self._store.close)
-            self._rooms = {
-                room.name: RoomRunner(config, room, self._store.state_of(room.name), self._wake.set)
-                for room in config.rooms
-            }
+            self._rooms: dict[str, RoomRunner] = {}
+            for room in sorted(config.rooms, key=lambda room: room.part_of is not None):
+                saved, host = self._store.state_of(room.name), self._rooms.get(room.part_of or "")
+                self._rooms[room.name] = RoomRunner(config, room, saved, self._wake.set, host=host)
             receivers = {
                 name: Receiver(runner.inbox).receive
                 for name, runner in self._rooms.items()

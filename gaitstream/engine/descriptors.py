@@ -1,73 +1,148 @@
-"""The named measures of a cycle and of a walk. docs/events.md defines each."""
+"""The named measures and curves of a cycle and of a walk. docs/descriptors.md defines each."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from statistics import median
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from gaitstream.engine.state import HIP, SHOULDER
+from gaitstream.engine.angles import HIP_FLEXION, KNEE_FLEXION, SIGNALS, TRUNK_TILT, joint_signals
+from gaitstream.engine.landmarks import LANDMARKS, from_strike, landmarks, trunk_sway_deg
 from gaitstream.engine.stream import Stride
-from gaitstream.events import SIDES, Side
+from gaitstream.events import SIDES
+from gaitstream.skeleton import Floats
+
+CURVE_POINTS = 21
+MIN_CYCLES_FOR_SPREAD = 3
+
+_OF_EITHER_LEG = ("stride_length_m", "stride_time_s", "step_time_s", "cadence_spm")
+LEG = (*_OF_EITHER_LEG, "step_length_m", "stance_share", "swing_share", "step_width_m", *LANDMARKS)
+BODY = ("double_support_share", "trunk_lean_deg", "trunk_rock_deg", "trunk_sway_deg", "leg_length_m")
+_SIDELESS = ("step_width_m", *LANDMARKS[:4])
+_SYMMETRIES = {
+    "step_length_symmetry": "step_length_m",
+    "step_time_symmetry": "step_time_s",
+    "swing_symmetry": "swing_share",
+    "knee_flexion_symmetry": "knee_flexion_max_deg",
+}
+_OWN = [index for index, name in enumerate(LEG) if name not in _OF_EITHER_LEG or name == "step_time_s"]
+_CYCLE_NAMES = (
+    "cadence_spm",
+    "toe_off_s",
+    *(f"{side}_{name}" for side in SIDES for name in _OF_EITHER_LEG),
+    *(LEG[index] for index in _OWN),
+    *BODY,
+)
 
 
-def _leg(stride: Stride, side: Side) -> dict[str, float]:
-    """Each cycle holds one whole step and swing of either leg."""
-    own = side == stride.side
-    hip_deg, knee_deg = stride.hip_flexion_deg[SIDES.index(side)], stride.knee_flexion_deg[SIDES.index(side)]
-    swing_s = stride.end_s - stride.toe_off_s if own else stride.other_strike_s - stride.other_toe_off_s
-    return {
-        "step_length_m": stride.step_length_m if own else stride.other_step_length_m,
-        "step_time_s": stride.end_s - stride.other_strike_s
-        if own
-        else stride.other_strike_s - stride.start_s,
-        "stance_share": 1 - swing_s / stride.stride_time_s,
-        "hip_flexion_max_deg": float(hip_deg.max()),
-        "hip_flexion_min_deg": float(hip_deg.min()),
-        "knee_flexion_max_deg": float(knee_deg.max()),
-        "knee_flexion_min_deg": float(knee_deg.min()),
+class Corrector(Protocol):
+    def signals(self, signals: Floats) -> Floats: ...
+
+    def legs(self, legs: Floats) -> Floats: ...
+
+
+@dataclass(slots=True, eq=False)
+class Description:
+    stride: Stride
+    curves: Floats  # (2, 10, 21): each side's `SIGNALS`, from its own heel strike
+    legs: Floats  # (2, len(LEG))
+    body: tuple[float, ...]
+
+
+def leg_timing(stride: Stride, own: bool) -> tuple[float, float]:
+    """The phase at which a foot lands, and the share of the stride for which it is down."""
+    period_s = stride.stride_time_s
+    if own:
+        return (stride.strike_s - stride.start_s) / period_s, (stride.toe_off_s - stride.strike_s) / period_s
+    swing_s = stride.other_strike_s - stride.other_toe_off_s
+    return (stride.other_strike_s - stride.start_s) / period_s, 1 - swing_s / period_s
+
+
+def describe(stride: Stride, corrector: Corrector | None = None) -> Description:
+    signals = joint_signals(stride.pose_m)
+    if corrector:
+        signals = corrector.signals(signals)
+    legs, curves = np.empty((2, len(LEG))), np.empty((2, len(SIGNALS), CURVE_POINTS))
+    other_step_s, double_support = stride.other_strike_s - stride.strike_s, -1.0
+    for index, side in enumerate(SIDES):
+        own = side == stride.side
+        strike, stance = leg_timing(stride, own)
+        step_s = stride.stride_time_s - other_step_s if own else other_step_s
+        legs[index, : -len(LANDMARKS)] = (
+            stride.stride_length_m if own else stride.other_stride_length_m,
+            stride.stride_time_s if own else stride.other_stride_time_s,
+            step_s,
+            60 / step_s if step_s > 0 else math.nan,
+            stride.step_length_m if own else stride.other_step_length_m,
+            stance,
+            1 - stance,
+            stride.step_width_m,
+        )
+        legs[index, -len(LANDMARKS) :] = landmarks(signals[index], strike, stance)
+        curves[index] = from_strike(signals[index], strike, CURVE_POINTS)
+        double_support += stance
+    lean_deg = signals[0, TRUNK_TILT].tolist()
+    body = (
+        double_support,
+        math.fsum(lean_deg) / len(lean_deg),
+        max(lean_deg) - min(lean_deg),
+        trunk_sway_deg(stride.pose_m),
+        stride.leg_length_m,
+    )
+    return Description(stride, curves, corrector.legs(legs) if corrector else legs, body)
+
+
+def cycle_descriptors(found: Description) -> dict[str, float]:
+    stride, (left, right) = found.stride, found.legs.tolist()
+    own, count = left if stride.side == "left" else right, len(_OF_EITHER_LEG)
+    values = [120 / stride.stride_time_s, stride.toe_off_s, *left[:count], *right[:count]]
+    return dict(zip(_CYCLE_NAMES, [*values, *(own[index] for index in _OWN), *found.body], strict=True))
+
+
+def cycle_curves(found: Description) -> dict[str, tuple[float, ...]]:
+    """The cycle's own side."""
+    curves = found.curves[SIDES.index(found.stride.side)].round(1) + 0.0
+    return dict(zip(SIGNALS, map(tuple, curves.tolist()), strict=True))
+
+
+def _medians(rows: Floats) -> list[float]:
+    """Of each column's known values. NumPy's own takes ten times as long on so few."""
+    ordered, known = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)
+    columns = np.arange(rows.shape[1])
+    return list(((ordered[(known - 1) // 2, columns] + ordered[known // 2, columns]) / 2).tolist())
+
+
+def walk_descriptors(cycles: Sequence[Description]) -> dict[str, float]:
+    """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
+    medians = _medians(np.array([[*cycle.legs.ravel().tolist(), *cycle.body] for cycle in cycles]))
+    left, right = (dict(zip(LEG, medians[first:], strict=False)) for first in (0, len(LEG)))
+    result = {
+        f"{side}_{name}": value
+        for side, leg in zip(SIDES, (left, right), strict=True)
+        for name, value in leg.items()
+        if name not in _SIDELESS
     }
+    result |= {name: left[name] for name in _SIDELESS} | dict(zip(BODY, medians[-len(BODY) :], strict=True))
+    for name, measure in _SYMMETRIES.items():
+        low, high = sorted((left[measure], right[measure]))
+        result[name] = max(0.0, low / high) if high > 0 else math.nan
+    times_s = [cycle.stride.stride_time_s for cycle in cycles]
+    result["stride_time_cv"] = math.nan
+    if len(times_s) >= MIN_CYCLES_FOR_SPREAD:
+        mean_s = math.fsum(times_s) / len(times_s)
+        variance = math.fsum((time_s - mean_s) ** 2 for time_s in times_s) / (len(times_s) - 1)
+        result["stride_time_cv"] = math.sqrt(variance) / mean_s
+    return result
 
 
-def _body(stride: Stride) -> dict[str, float]:
-    pose_m = stride.pose_m
-    trunk_m = pose_m[:, SHOULDER[0]] + pose_m[:, SHOULDER[1]] - pose_m[:, HIP[0]] - pose_m[:, HIP[1]]
-    sideways_deg, forward_deg = np.degrees(np.arctan2(trunk_m[:, ::2], trunk_m[:, 1:2])).T
+def walk_curves(cycles: Sequence[Description]) -> dict[str, tuple[float, ...]]:
+    """Each leg's mean hip and knee flexion."""
+    means = (sum(cycle.curves for cycle in cycles) / np.float64(len(cycles))).round(1) + 0.0
     return {
-        "step_width_m": stride.step_width_m,
-        "trunk_lean_deg": float(forward_deg.mean()),
-        "trunk_rock_deg": float(np.ptp(forward_deg)),
-        "trunk_sway_deg": float(np.ptp(sideways_deg)),
-        "leg_length_m": stride.leg_length_m,
+        f"{side}_{SIGNALS[signal]}": tuple(means[index, signal].tolist())
+        for index, side in enumerate(SIDES)
+        for signal in (HIP_FLEXION, KNEE_FLEXION)
     }
-
-
-def cycle_descriptors(stride: Stride) -> dict[str, float]:
-    return {
-        "cadence_spm": 120 / stride.stride_time_s,
-        "toe_off_s": stride.toe_off_s,
-        **_leg(stride, stride.side),
-        **_body(stride),
-    }
-
-
-def cycle_curves(stride: Stride) -> dict[str, tuple[float, ...]]:
-    """The cycle's own leg, every 5% of the stride."""
-    curves = {"hip_flexion_deg": stride.hip_flexion_deg, "knee_flexion_deg": stride.knee_flexion_deg}
-    return {
-        name: tuple(round(value, 1) for value in curve[SIDES.index(stride.side), ::2].tolist())
-        for name, curve in curves.items()
-    }
-
-
-def walk_descriptors(strides: Sequence[Stride]) -> dict[str, float]:
-    """Medians over the cycles, with `left_` and `right_` before each leg's."""
-    rows = [
-        {f"{side}_{name}": value for side in SIDES for name, value in _leg(stride, side).items()}
-        | _body(stride)
-        for stride in strides
-    ]
-    known = {name: [row[name] for row in rows if math.isfinite(row[name])] for name in rows[0]}
-    return {name: median(values) if values else math.nan for name, values in known.items()}

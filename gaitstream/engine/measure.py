@@ -5,8 +5,9 @@ from typing import Any
 
 from gaitstream.engine.heading import across_at, leg_length_at
 from gaitstream.engine.jit import kernel
+from gaitstream.engine.orientations import sample_angles
 from gaitstream.engine.ring import joint_at, joint_between, pelvis_at, pelvis_between, time_at
-from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, RATE_HZ, Record
+from gaitstream.engine.state import ANKLE, PHASES, RATE_HZ, Record
 from gaitstream.engine.steps import lead_at, reach_at, vertex_offset
 from gaitstream.engine.vectors import (
     ZERO,
@@ -72,25 +73,34 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
         facing += dot(across_at(track, sample), cross(forward, up))
     cycle.leg_length_m = leg_m / (last - first + 1)
 
-    other_toe_off = _toe_off(track, 1 - foot, start, middle, forward)
-    toe_off = _toe_off(track, foot, middle, end, forward)
-    cycle.start_s, cycle.other_strike_s = time_at(track, start), time_at(track, middle)
+    strike, other_strike, landed = start, middle, end
+    if settings.cuts_at_hip:  # each foot lands a little after its thigh's peak
+        strike = landed = _furthest(track, foot, start, middle, forward)
+        other_strike = _furthest(track, 1 - foot, middle, end, forward)
+    backward = scale(forward, -1.0)
+    other_toe_off = _furthest(track, 1 - foot, strike, middle, backward)
+    toe_off = _furthest(track, foot, other_strike, end, backward)
+    cycle.start_s, cycle.strike_s = time_at(track, start), time_at(track, strike)
+    cycle.other_strike_s = time_at(track, other_strike)
+    cycle.other_stride_time_s = (middle - track.earlier_strike_sample) / RATE_HZ
+    if track.strikes < 4:
+        cycle.other_stride_time_s = math.nan
     cycle.other_toe_off_s, cycle.toe_off_s = time_at(track, other_toe_off), time_at(track, toe_off)
     cycle.end_s = time_at(track, end)
 
-    landing = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, end, ANKLE[1 - foot]))
-    other = sub(joint_between(track, middle, ANKLE[1 - foot]), joint_between(track, middle, ANKLE[foot]))
-    cycle.step_length_m = _step_length_m(track, foot, end, forward)
-    cycle.other_step_length_m = _step_length_m(track, 1 - foot, middle, forward)
+    landing, other = _ankle_gap(track, foot, landed), _ankle_gap(track, 1 - foot, other_strike)
+    cycle.step_length_m = _step_length_m(track, foot, landed, forward)
+    cycle.other_step_length_m = _step_length_m(track, 1 - foot, other_strike, forward)
     cycle.step_width_m = math.fabs(dot(sub(landing, other), cross(forward, up))) / 2
     swing_m = cycle.step_length_m + cycle.other_step_length_m
     if settings.moving_camera:
-        travel_m = max(swing_m, min(_ground_passed_m(track, foot, forward), MAX_ROLL_GAIN * swing_m))
-        cycle.stride_length_m = travel_m
+        passed_m = _ground_passed_m(track, (strike, other_strike, strike + (end - start)), forward)
+        travel_m = max(swing_m, min(passed_m, MAX_ROLL_GAIN * swing_m))
+        cycle.stride_length_m = cycle.other_stride_length_m = travel_m
     else:
         travel_m = dot(sub(pelvis_between(track, end), pelvis_between(track, start)), forward)
-        stride = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, start, ANKLE[foot]))
-        cycle.stride_length_m = norm(flatten(stride, up))
+        cycle.stride_length_m = _ankle_moved_m(track, foot, up)
+        cycle.other_stride_length_m = _ankle_moved_m(track, 1 - foot, up)
     cycle.speed_m_s = travel_m * RATE_HZ / (end - start)
     if not (
         min(travel_m, cycle.stride_length_m) >= settings.min_stride_length_m
@@ -101,21 +111,47 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
         room.counts.in_place += 1
         return False
 
+    put(cycle.path_m[0], pelvis_between(track, start))
+    put(cycle.path_m[1], pelvis_between(track, end))
+    if not (_in_area(settings, get(cycle.path_m[0]), up) and _in_area(settings, get(cycle.path_m[1]), up)):
+        room.counts.outside_area += 1
+        return False
+
     # A body that seems to walk backwards was fitted the wrong way round, with left and right exchanged.
     mislabelled = facing < 0
     cycle.side = 1 - foot if mislabelled else foot
     _sample_poses(track, cycle.pose_m, forward, up, mislabelled)
-    for side in range(2):
-        _flexion(cycle.pose_m, side, cycle.hip_flexion_deg[side], cycle.knee_flexion_deg[side])
+    cycle.has_limb_angles = (
+        settings.reads_orientations and not mislabelled and sample_angles(settings, track, cycle)
+    )
     return True
 
 
 @kernel
-def _toe_off(track: Record, foot: int, after: float, before: float, forward: Vector) -> float:
-    """The sample at which a foot is furthest behind the pelvis."""
+def _in_area(settings: Record, pelvis: Vector, up: Vector) -> bool:
+    ahead = unit(flatten((0.0, 0.0, 1.0), up))
+    left_m, ahead_m, area_m = dot(pelvis, cross(up, ahead)), dot(pelvis, ahead), settings.area_m
+    return bool(-area_m[1] <= left_m <= area_m[0] and area_m[2] <= ahead_m <= area_m[3])
+
+
+@kernel
+def _ankle_gap(track: Record, foot: int, sample: float) -> Vector:
+    return sub(joint_between(track, sample, ANKLE[foot]), joint_between(track, sample, ANKLE[1 - foot]))
+
+
+@kernel
+def _ankle_moved_m(track: Record, foot: int, up: Vector) -> float:
+    start, end = track.strike_sample[0], track.strike_sample[2]
+    moved = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, start, ANKLE[foot]))
+    return norm(flatten(moved, up))
+
+
+@kernel
+def _furthest(track: Record, foot: int, after: float, before: float, forward: Vector) -> float:
+    """The sample at which a foot is furthest from the pelvis in a direction."""
     best = math.ceil(after)
     for sample in range(best + 1, math.floor(before) + 1):
-        if reach_at(track, sample, foot, forward) < reach_at(track, best, foot, forward):
+        if reach_at(track, sample, foot, forward) > reach_at(track, best, foot, forward):
             best = sample
     offset = vertex_offset(
         reach_at(track, best - 1, foot, forward),
@@ -135,12 +171,13 @@ def _step_length_m(track: Record, foot: int, strike: float, forward: Vector) -> 
 
 
 @kernel
-def _ground_passed_m(track: Record, foot: int, forward: Vector) -> float:
+def _ground_passed_m(track: Record, strikes: Vector, forward: Vector) -> float:
     """Stride length without a fixed room: how fast each foot is carried back while it is flat."""
     passed_m = samples = 0.0
-    for step, standing in enumerate((foot, 1 - foot)):
-        strike, length = track.strike_sample[step], track.strike_sample[step + 1] - track.strike_sample[step]
-        start, end = strike + FLAT_FOOT[0] * length, strike + FLAT_FOOT[1] * length
+    for step, standing in enumerate((track.last_foot, 1 - track.last_foot)):
+        strike, length = strikes[step], strikes[step + 1] - strikes[step]
+        start = min(strike + FLAT_FOOT[0] * length, track.strike_sample[2])
+        end = min(strike + FLAT_FOOT[1] * length, track.strike_sample[2])
         before = sub(joint_between(track, start, ANKLE[standing]), pelvis_between(track, start))
         after = sub(joint_between(track, end, ANKLE[standing]), pelvis_between(track, end))
         passed_m += dot(sub(before, after), forward)
@@ -157,13 +194,3 @@ def _sample_poses(track: Record, pose_m: Any, forward: Vector, up: Vector, excha
         for joint in range(JOINTS):
             offset = sub(joint_between(track, sample, OPPOSITE[joint] if exchange else joint), origin)
             put(pose_m[phase, joint], (dot(offset, right), dot(offset, up), dot(offset, forward)))
-
-
-@kernel
-def _flexion(pose_m: Any, side: int, hip_deg: Any, knee_deg: Any) -> None:
-    """Seen from the side: the thigh ahead of vertical, and the shank behind the line of the thigh."""
-    for phase in range(PHASES):
-        thigh = sub(get(pose_m[phase, KNEE[side]]), get(pose_m[phase, HIP[side]]))
-        shank = sub(get(pose_m[phase, ANKLE[side]]), get(pose_m[phase, KNEE[side]]))
-        hip_deg[phase] = math.degrees(math.atan2(thigh[2], -thigh[1]))
-        knee_deg[phase] = hip_deg[phase] - math.degrees(math.atan2(shank[2], -shank[1]))

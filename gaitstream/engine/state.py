@@ -25,7 +25,7 @@ LEG_JOINTS = (*HIP, *KNEE, *ANKLE)
 FRAME_DROPS = ("bad_time", "repeated_time", "backward_time", "clock_jump")
 BODY_DROPS = ("garbage_body", "zero_body", "repeated_body", "jumping_body", "too_many_bodies")
 JOINT_DROPS = ("garbage_joint", "untracked_joint", "spike")
-STRIDE_DROPS = ("stride_time", "in_place", "overflow")
+STRIDE_DROPS = ("stride_time", "in_place", "outside_area", "overflow")
 COUNTERS = ("frames", "tracks", "id_changes", "steps", "cycles")
 
 
@@ -37,6 +37,9 @@ def _record(fields: list[tuple[Any, ...]]) -> np.dtype[Any]:
 SETTINGS = _record(
     [
         ("moving_camera", "?"),
+        ("cuts_at_hip", "?"),  # cycles run between peaks of hip flexion, not heel strikes
+        ("reads_orientations", "?"),
+        ("area_m", "f8", 4),  # on the floor: to the sensor's left and right, nearest and furthest
         ("half_taps", "i8"),
         ("taps", "f8", MAX_HALF_TAPS + 1),  # the centre's weight first
         ("max_gap_s", "f8"),
@@ -80,6 +83,8 @@ RINGS = [
     ("smooth_m", "f4", (RING, JOINTS, 3)),
     ("guessed", "u1", (RING, JOINTS)),  # inferred by the tracker, or bridged here
     ("relabelled", "u1", RING),  # left and right were exchanged to undo a flip
+    ("limb_deg", "f4", (RING, 2, 2, 3)),  # from quaternions; see `Stride`
+    ("last_limb_deg", "f8", (2, 2, 3)),
 ]
 
 HEADING = [
@@ -99,6 +104,7 @@ HEADING = [
 ]
 
 STEPS = [
+    ("cuts_at_hip", "?"),
     ("cursor", "i8"),  # next sample for the step detector
     ("search_start", "i8"),
     ("low_m", "f8", 2),
@@ -110,6 +116,7 @@ STEPS = [
     ("last_foot", "i8"),
     ("strikes", "i8"),  # in a row, alternating
     ("strike_sample", "f8", 3),  # the newest last; fractional
+    ("earlier_strike_sample", "f8"),  # the one before those
     ("walking", "?"),
     ("walk_start_sample", "f8"),
     ("walk_end_sample", "f8"),
@@ -134,11 +141,14 @@ TRACK = _record(
 
 MEASURES = (
     "start_s",
+    "strike_s",
     "other_toe_off_s",
     "other_strike_s",
     "toe_off_s",
     "end_s",
     "stride_length_m",
+    "other_stride_length_m",
+    "other_stride_time_s",
     "speed_m_s",
     "step_length_m",
     "other_step_length_m",
@@ -165,8 +175,9 @@ NOTICE = _record(
         ("side", "i8"),
         *[(name, "f8") for name in MEASURES],
         ("pose_m", "f4", (PHASES, JOINTS, 3)),  # right, up, forward, from the pelvis at the first strike
-        ("hip_flexion_deg", "f4", (2, PHASES)),
-        ("knee_flexion_deg", "f4", (2, PHASES)),
+        ("path_m", "f8", (2, 3)),  # the pelvis at the start and the end, in the sensor's space
+        ("has_limb_angles", "?"),
+        ("limb_deg", "f4", (PHASES, 2, 2, 3)),
     ]
 )
 

@@ -15,12 +15,17 @@ foot has begun to fall back; that keeps the delay short. After a smaller rise, w
 hesitation in mid-swing, the other foot must have started to overtake.
 
 Feet alternate: after one strikes, only the other is watched.
+
+With `segmentation = "hip_flexion"` (Khokhlova et al. 2019) the same search runs on the thighs' angles,
+as arcs at the length of a leg, and a "strike" here is a peak of hip flexion.
 """
+
+import math
 
 from gaitstream.engine.heading import leg_length_at
 from gaitstream.engine.jit import kernel
 from gaitstream.engine.ring import joint_at, pelvis_at
-from gaitstream.engine.state import ANKLE, NEITHER, RATE_HZ, Record
+from gaitstream.engine.state import ANKLE, HIP, KNEE, NEITHER, RATE_HZ, Record
 from gaitstream.engine.vectors import Vector, dot, get, sub
 
 FULL_SWING_SHARE = 0.7
@@ -33,6 +38,7 @@ MIN_STEP_SAMPLES = 4
 USUAL_GAIN = 0.5
 ENTRY_SAMPLES = int(0.3 * RATE_HZ)
 ENTRY_RISE_M = 0.004
+THIGH_ARC_M = 0.8
 
 
 @kernel
@@ -43,6 +49,22 @@ def lead_at(track: Record, sample: int, foot: int, heading: Vector) -> float:
 @kernel
 def reach_at(track: Record, sample: int, foot: int, heading: Vector) -> float:
     return dot(sub(joint_at(track, sample, ANKLE[foot]), pelvis_at(track, sample)), heading)
+
+
+@kernel
+def _reach(track: Record, sample: int, foot: int) -> float:
+    heading = get(track.heading)
+    if not track.cuts_at_hip:
+        return reach_at(track, sample, foot, heading)
+    thigh = sub(joint_at(track, sample, KNEE[foot]), joint_at(track, sample, HIP[foot]))
+    return THIGH_ARC_M * math.atan2(dot(thigh, heading), -dot(thigh, get(track.up)))
+
+
+@kernel
+def _lead(track: Record, sample: int, foot: int) -> float:
+    if track.cuts_at_hip:
+        return _reach(track, sample, foot) - _reach(track, sample, 1 - foot)
+    return lead_at(track, sample, foot, get(track.heading))
 
 
 @kernel
@@ -63,9 +85,8 @@ def forget_steps(track: Record, sample: int) -> None:
 
 @kernel
 def _watch_from(track: Record, sample: int, foot: int) -> None:
-    heading = get(track.heading)
-    track.low_m[foot] = track.high_m[foot] = track.reach_lead_m[foot] = lead_at(track, sample, foot, heading)
-    track.reach_m[foot] = reach_at(track, sample, foot, heading)
+    track.low_m[foot] = track.high_m[foot] = track.reach_lead_m[foot] = _lead(track, sample, foot)
+    track.reach_m[foot] = _reach(track, sample, foot)
     track.reach_sample[foot] = sample
 
 
@@ -74,11 +95,10 @@ def find_strike(settings: Record, track: Record) -> bool:
     """Read the sample at the cursor. True if it confirms a heel strike, now last in `strike_sample`."""
     sample = track.cursor
     track.cursor += 1
-    heading = get(track.heading)
     for foot in range(2):
         if foot == track.last_foot:
             continue
-        lead_m, reach_m = lead_at(track, sample, foot, heading), reach_at(track, sample, foot, heading)
+        lead_m, reach_m = _lead(track, sample, foot), _reach(track, sample, foot)
         if sample == track.search_start or lead_m < track.low_m[foot]:
             _watch_from(track, sample, foot)
             continue
@@ -109,9 +129,9 @@ def find_last_strike(track: Record) -> bool:
     """When the body is lost, a full swing that has come to a halt needs no more confirming."""
     if track.strikes == 0:
         return False
-    foot, sample, heading = 1 - track.last_foot, track.cursor - 1, get(track.heading)
+    foot, sample = 1 - track.last_foot, track.cursor - 1
     swing_m = _swing_m(track, foot)
-    rise_m = reach_at(track, sample, foot, heading) - reach_at(track, sample - 2, foot, heading)
+    rise_m = _reach(track, sample, foot) - _reach(track, sample - 2, foot)
     if not (_is_full(track, swing_m) and rise_m < HALTED_SHARE * swing_m):
         return False
     track.reach_sample[foot] = min(track.reach_sample[foot], sample - 1)
@@ -140,7 +160,7 @@ def _swing_m(track: Record, foot: int) -> float:
     is taken to have been symmetric, provided that its end was seen."""
     start = track.search_start
     if track.strikes == 0 and start == track.legs_since and track.reach_sample[foot] <= start + ENTRY_SAMPLES:
-        if track.reach_m[foot] - reach_at(track, start, foot, get(track.heading)) < ENTRY_RISE_M:
+        if track.reach_m[foot] - _reach(track, start, foot) < ENTRY_RISE_M:
             return 0.0
         return float(track.high_m[foot] - min(track.low_m[foot], -track.high_m[foot]))
     return float(track.high_m[foot] - track.low_m[foot])
@@ -148,12 +168,11 @@ def _swing_m(track: Record, foot: int) -> float:
 
 @kernel
 def _record_strike(track: Record, foot: int, swing_m: float) -> None:
-    peak, heading = track.reach_sample[foot], get(track.heading)
+    peak = track.reach_sample[foot]
     offset = vertex_offset(
-        reach_at(track, peak - 1, foot, heading),
-        reach_at(track, peak, foot, heading),
-        reach_at(track, peak + 1, foot, heading),
+        _reach(track, peak - 1, foot), _reach(track, peak, foot), _reach(track, peak + 1, foot)
     )
+    track.earlier_strike_sample = track.strike_sample[0]
     track.strike_sample[0], track.strike_sample[1] = track.strike_sample[1], track.strike_sample[2]
     track.strike_sample[2] = peak + offset
     track.usual_swing_m += (USUAL_GAIN if track.strikes else 1.0) * (swing_m - track.usual_swing_m)

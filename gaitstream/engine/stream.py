@@ -12,9 +12,11 @@ from gaitstream.engine import state
 from gaitstream.engine.lowpass import gaussian_taps
 from gaitstream.engine.tracks import advance
 from gaitstream.events import SIDES, Side
-from gaitstream.skeleton import Chunk, Floats
+from gaitstream.skeleton import JOINTS, Chunk, Floats
 
 _NO_FLOOR = np.zeros((0, 4))
+_NO_ORIENTATIONS = np.zeros((0, JOINTS, 4))
+_EVERYWHERE = (np.inf, np.inf, -np.inf, np.inf)
 _NO_FRAMES = Chunk.of([])
 _PLAIN: tuple[Literal["C", "W"], ...] = ("C", "W")  # contiguous and writeable
 _DROPS = state.FRAME_DROPS + state.BODY_DROPS + state.JOINT_DROPS + state.STRIDE_DROPS
@@ -39,11 +41,14 @@ class Stride(Notice):
 
     side: Side
     start_s: float
+    strike_s: float  # the same, unless cycles are cut at hip flexion
     other_toe_off_s: float
     other_strike_s: float
     toe_off_s: float
     end_s: float
     stride_length_m: float
+    other_stride_length_m: float
+    other_stride_time_s: float  # up to `other_strike_s`; NaN in a walk's first cycle
     speed_m_s: float
     step_length_m: float
     other_step_length_m: float
@@ -59,8 +64,9 @@ class Stride(Notice):
     posture_change_m: float  # between the two heel strikes, which in a steady gait look alike
     facing: float  # 1 if the tracker has the body facing its way of travel, -1 if the opposite
     pose_m: Floats  # (41, 25, 3): right, up, forward
-    hip_flexion_deg: Floats  # (2, 41): left, right
-    knee_flexion_deg: Floats
+    path_m: Floats  # (2, 3): the pelvis at the start and the end, in the sensor's space
+    limb_deg: Floats | None  # from quaternions: (41, side, hip or knee, flexion or abduction or rotation)
+    repeats: Stride | None = None  # the same cycle, as another sensor saw it first
 
     @property
     def stride_time_s(self) -> float:
@@ -70,7 +76,13 @@ class Stride(Notice):
 class Engine:
     """One sensor's tracks. All its arrays are allocated here, once."""
 
-    def __init__(self, settings: EngineSettings | None = None, *, moving_camera: bool = False) -> None:
+    def __init__(
+        self,
+        settings: EngineSettings | None = None,
+        *,
+        moving_camera: bool = False,
+        orientations: bool = False,
+    ) -> None:
         settings = settings or EngineSettings()
         self._rooms = np.zeros(1, state.ROOM)
         self._tracks = np.zeros(state.MAX_TRACKS, state.TRACK)
@@ -83,7 +95,11 @@ class Engine:
         compiled["moving_camera"] = moving_camera
         compiled["half_taps"] = len(taps) - 1
         compiled["taps"][: len(taps)] = taps
-        for name, value in settings.model_dump(exclude={"cutoff_hz"}).items():
+        compiled["cuts_at_hip"] = settings.segmentation == "hip_flexion"
+        compiled["reads_orientations"] = self._reads_orientations = orientations
+        area = None if moving_camera else settings.working_area
+        compiled["area_m"] = (area.left_m, area.right_m, area.near_m, area.far_m) if area else _EVERYWHERE
+        for name, value in settings.model_dump(exclude={"cutoff_hz", "segmentation", "working_area"}).items():
             compiled[name] = value
 
     def push(self, chunk: Chunk) -> list[Notice]:
@@ -99,6 +115,15 @@ class Engine:
     def stream_s(self) -> float:
         return float(self._room["clock"]["stream_s"])
 
+    @property
+    def is_running(self) -> bool:
+        return bool(self._room["clock"]["running"])
+
+    @property
+    def source_offset_s(self) -> float:
+        """The source's own time minus stream time."""
+        return float(self._room["clock"]["offset_s"])
+
     def counts(self) -> dict[str, int]:
         """What has been seen so far."""
         return {name: int(self._room["counts"][name]) for name in state.COUNTERS}
@@ -110,6 +135,10 @@ class Engine:
     def _run(self, chunk: Chunk, closing: bool) -> list[Notice]:
         keys = [hash(name) for name in chunk.body_ids]
         self._names.update(zip(keys, chunk.body_ids, strict=True))
+        orientations = _NO_ORIENTATIONS
+        if self._reads_orientations:
+            given = np.zeros((len(keys), JOINTS, 4)) if chunk.orientations is None else chunk.orientations
+            orientations = np.require(given, np.float64, _PLAIN)
         # One exact type for each argument, so that the kernels are compiled once.
         arrays = (
             np.require(chunk.time_s, np.float64, _PLAIN),
@@ -117,6 +146,7 @@ class Engine:
             np.array(keys, np.int64),
             np.require(chunk.positions_m, np.float64, _PLAIN),
             np.require(chunk.states, np.uint8, _PLAIN),
+            orientations,
             _NO_FLOOR if chunk.floor is None else np.require(chunk.floor, np.float64, _PLAIN),
         )
         found: list[Notice] = []
@@ -136,7 +166,7 @@ class Engine:
         return found
 
     def _read(self, record: state.Record, unix_s: float | None) -> Notice:
-        ends_walk, t_s, key, serial, side, *measures, pose_m, hip_deg, knee_deg = record.item()
+        ends_walk, t_s, key, serial, side, *measures, pose_m, path_m, has_angles, limb_deg = record.item()
         if ends_walk:
             return WalkEnd(t_s=t_s, unix_s=unix_s, track=self._names[key], serial=serial)
         return Stride(
@@ -146,7 +176,7 @@ class Engine:
             serial=serial,
             side=SIDES[side],
             pose_m=pose_m.copy(),
-            hip_flexion_deg=hip_deg.copy(),
-            knee_flexion_deg=knee_deg.copy(),
+            path_m=path_m.copy(),
+            limb_deg=limb_deg.copy() if has_angles else None,
             **dict(zip(state.MEASURES, measures, strict=True)),
         )

@@ -8,6 +8,7 @@ from gaitstream.engine.cleaning import fingerprint, load_body, undo_flip
 from gaitstream.engine.clock import accept_time
 from gaitstream.engine.heading import clear_heading
 from gaitstream.engine.jit import entry_kernel, kernel
+from gaitstream.engine.orientations import write_angles
 from gaitstream.engine.ring import clear_rings, keep_held, settled_samples, write_body
 from gaitstream.engine.state import MAX_TRACKS, Record
 from gaitstream.engine.vectors import Vector, distance, get, norm, present, put, unit
@@ -31,6 +32,7 @@ def advance(
     keys: Any,
     positions_m: Any,
     states: Any,
+    orientations: Any,
     floor: Any,
     closing: bool,
 ) -> int:
@@ -49,7 +51,9 @@ def advance(
             room.has_floor = True
             put(room.floor_up, unit(get(floor[frame])))
         _end_tracks(room, tracks, notices, room.clock.stream_s - room.settings.max_gap_s)
-        _read_bodies(room, tracks, notices, keys[rows[0] : rows[1]], positions_m, states, rows[0])
+        _read_bodies(
+            room, tracks, notices, keys[rows[0] : rows[1]], positions_m, states, orientations, rows[0]
+        )
         if room.notices:
             return frame + 1
     if closing:
@@ -71,7 +75,14 @@ def _end_tracks(room: Record, tracks: Any, notices: Any, unseen_since_s: float) 
 
 @kernel
 def _read_bodies(
-    room: Record, tracks: Any, notices: Any, keys: Any, positions_m: Any, states: Any, first_row: int
+    room: Record,
+    tracks: Any,
+    notices: Any,
+    keys: Any,
+    positions_m: Any,
+    states: Any,
+    orientations: Any,
+    first_row: int,
 ) -> None:
     now_s = room.clock.stream_s
     for index in range(len(keys)):
@@ -92,7 +103,10 @@ def _read_bodies(
             continue
         track.claimed_frame, track.seen_s, track.fingerprint = room.counts.frames, now_s, mark
         put(track.centre_m, centre)
-        write_body(room, track, undo_flip(room, track))
+        flipped, opened = undo_flip(room, track), track.opened
+        write_body(room, track, flipped)
+        if room.settings.reads_orientations:
+            write_angles(track, orientations[first_row + index], opened, now_s - waited_s, not flipped)
         advance_track(room, track, notices, settled_samples(room, track) - room.settings.half_taps)
 
 
@@ -132,7 +146,7 @@ def _among(keys: Any, key: int) -> bool:
 @kernel
 def _begin_track(room: Record, track: Record, key: int, centre: Vector) -> None:
     room.counts.tracks += 1
-    track.active, track.walking = True, False
+    track.active, track.walking, track.cuts_at_hip = True, False, room.settings.cuts_at_hip
     track.key = track.first_key = key
     track.serial, track.claimed_frame = room.counts.tracks, -1
     track.seen_s, track.fingerprint = room.clock.stream_s, math.nan

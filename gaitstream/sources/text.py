@@ -6,6 +6,8 @@ import codecs
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import IO, TypeVar
 
 import numpy as np
@@ -43,6 +45,15 @@ def decode(file: io.BufferedReader) -> io.TextIOWrapper:
     if len(head) == 4 and head.count(0) == 2 and head[0:1] != head[1:2]:
         return io.TextIOWrapper(file, "utf-16-be" if head[0] == 0 else "utf-16-le", "replace")
     return io.TextIOWrapper(file, "utf-8-sig", "gaitstream-legacy")
+
+
+@contextmanager
+def opened(path: str | Path) -> Iterator[io.TextIOWrapper]:
+    try:
+        with open(path, "rb") as file, decode(file) as decoded:
+            yield decoded
+    except OSError as error:
+        raise InputError(error.strerror or str(error)) from error
 
 
 def lines(text: IO[str]) -> Iterator[Line]:

@@ -1,0 +1,82 @@
+"""Guffanti et al.'s correction of a camera's angles or descriptors towards a gait laboratory's.
+
+One small network for each name in the card, all in one ONNX file. It changes what events report;
+the classifiers, which learnt from uncorrected cycles, never see it.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gaitstream.classify.cards import MODELS_DIR, Credentials, find_card, modified_ns, read_card
+from gaitstream.classify.session import Session
+from gaitstream.engine.angles import SIGNALS
+from gaitstream.engine.descriptors import LEG
+from gaitstream.errors import InputError
+from gaitstream.skeleton import Floats
+
+CORRECTIONS_DIR = MODELS_DIR / "corrections"
+WINDOW = 3
+NAMES = {"signals": SIGNALS, "descriptors": LEG}
+
+
+class CorrectionCard(Credentials):
+    corrects: Literal["signals", "descriptors"]
+    names: tuple[str, ...] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        if unknown := set(self.names) - set(NAMES[self.corrects]):
+            raise ValueError(f"names: {min(unknown)!r} is not one of the {self.corrects}")
+        return self
+
+
+def windows(curves: Floats) -> Floats:
+    """(..., n) to (..., n, 3): each sample between its neighbours, with the ends carried straight on."""
+    first, last = 2 * curves[..., :1] - curves[..., 1:2], 2 * curves[..., -1:] - curves[..., -2:-1]
+    padded = np.concatenate([first, curves, last], axis=-1)
+    return np.stack([padded[..., :-2], curves, padded[..., 2:]], axis=-1)
+
+
+class Correction:
+    def __init__(self, card_path: Path) -> None:
+        self.card = card = read_card(card_path, CorrectionCard)
+        self._rows = [NAMES[card.corrects].index(name) for name in card.names]
+        shape = (len(card.names), 2, WINDOW if card.corrects == "signals" else 1)
+        self._session = Session(card_path, card, {"values": shape}, "corrected")
+        if self._session.shape != (*shape[:2], 1):
+            raise InputError(
+                f"{card_path}: names: {shape[0]} listed, the network gives {self._session.shape}"
+            )
+
+    def corrected(self, values: Floats) -> Floats:
+        """(names, n, width) to (names, n). What was unknown stays so."""
+        result = self._session.run({"values": np.nan_to_num(values).astype(np.float32)})[..., 0]
+        return np.where(np.isnan(values).any(axis=2), np.nan, result)
+
+    def signals(self, signals: Floats) -> Floats:
+        if self.card.corrects == "signals":
+            values = windows(signals[:, self._rows].swapaxes(0, 1))
+            corrected = self.corrected(values.reshape(len(self._rows), -1, WINDOW))
+            signals[:, self._rows] = corrected.reshape(values.shape[:3]).swapaxes(0, 1)
+        return signals
+
+    def legs(self, legs: Floats) -> Floats:
+        if self.card.corrects == "descriptors":
+            legs[:, self._rows] = self.corrected(legs[:, self._rows].T[..., None]).T
+        return legs
+
+
+def load_correction(name: str) -> Correction:
+    path = find_card(name, CORRECTIONS_DIR)
+    return _load(path, modified_ns(path))
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, _modified_ns: int) -> Correction:
+    return Correction(path)

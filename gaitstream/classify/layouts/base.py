@@ -1,0 +1,45 @@
+"""What all layouts share. Each sees a left cycle as a right one, so either leg's limp scores the same."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from gaitstream.config import Table
+from gaitstream.engine.state import HIP
+from gaitstream.engine.stream import Stride
+from gaitstream.skeleton import OPPOSITE, Floats
+
+_MIRROR = np.array([-1, 1, 1], np.float32)
+
+
+class Layout(Table):
+    name: ClassVar[str]
+
+    @property
+    def reads_orientations(self) -> bool:
+        return False
+
+    @abstractmethod
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The network's inputs, for one cycle."""
+
+    @abstractmethod
+    def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
+        """For the last cycle of the walk so far. NaN where a joint is missing."""
+
+
+def as_right_cycle(stride: Stride) -> Floats:
+    """The (41, 25, 3) poses, with gaps in a joint bridged."""
+    pose_m = stride.pose_m if stride.side == "right" else stride.pose_m[:, OPPOSITE] * _MIRROR
+    missing = np.isnan(pose_m[..., 0])
+    for joint in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+        pose_m, seen = pose_m.copy(), np.flatnonzero(~missing[:, joint])
+        pelvis_m = pose_m[:, HIP].mean(axis=1)
+        for axis in range(3):
+            offset_m = pose_m[seen, joint, axis] - pelvis_m[seen, axis]
+            pose_m[:, joint, axis] = pelvis_m[:, axis] + np.interp(np.arange(len(pose_m)), seen, offset_m)
+    return pose_m

@@ -1,0 +1,37 @@
+"""The input of Khokhlova et al. 2019: flexion and rotation of both hips and knees, in ten parts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from gaitstream.classify.layouts.base import Layout
+from gaitstream.engine.angles import limb_angles
+from gaitstream.engine.stream import Stride
+from gaitstream.skeleton import Floats
+
+PARTS = 10
+
+
+class LimbAngles(Layout):
+    name = "limb-angles-1"
+
+    angles_from: Literal["orientations", "positions"] = "orientations"  # the first falls back on the second
+
+    @property
+    def reads_orientations(self) -> bool:
+        return self.angles_from == "orientations"
+
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"cycle": (PARTS, 8)}
+
+    def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
+        stride = walk[-1]
+        angles_deg = stride.limb_deg if self.reads_orientations else None
+        if angles_deg is None:
+            angles_deg = limb_angles(stride.pose_m)
+        own_first = angles_deg[:, :: 1 if stride.side == "left" else -1, :, ::2]  # without abduction
+        between = (own_first[1:] + own_first[:-1]) / 2
+        return {"cycle": np.reshape(between, (PARTS, -1, 8)).mean(axis=1)}

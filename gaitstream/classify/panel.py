@@ -1,0 +1,51 @@
+"""The configured models side by side. The first gives the label; the others give opinions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from gaitstream.classify.network import load_network
+from gaitstream.classify.verdict import Judge, Reading
+from gaitstream.config import Config
+from gaitstream.engine.stream import Stride
+from gaitstream.errors import InputError
+
+Readings = Sequence[Reading]  # of one cycle, one from each model
+
+
+class Panel:
+    def __init__(self, config: Config, moving_camera: bool) -> None:
+        networks = [load_network(model) for model in dict.fromkeys((config.model, *config.other_models))]
+        names = [network.card.name for network in networks]
+        for network in networks:
+            card = network.card
+            if names.count(card.name) > 1:
+                raise InputError(f"two of the models are named {card.name!r}; change the name in one card")
+            if config.engine.segmentation not in card.segmentations:
+                raise InputError(
+                    f"engine.segmentation: the model {card.name!r} was trained on cycles cut at "
+                    f"{card.segmentations[0]}, not {config.engine.segmentation}; lstm-ensemble takes both"
+                )
+        # The configured thresholds were chosen for the first model's probabilities.
+        own_thresholds = config.verdict.model_copy(
+            update={"flag_probability": None, "normal_probability": None}
+        )
+        self.first = Judge(networks[0], config.verdict, moving_camera)
+        self._others = [Judge(network, own_thresholds, moving_camera) for network in networks[1:]]
+        self.reads_orientations = any(network.layout.reads_orientations for network in networks)
+
+    def read(self, walk: Sequence[Stride]) -> Readings:
+        return [judge.read(walk) for judge in (self.first, *self._others)]
+
+    def opinions(self, cycles: Sequence[Readings]) -> dict[str, dict[str, Any]]:
+        found = {}
+        for place, judge in enumerate(self._others, start=1):
+            verdict = judge.verdict([readings[place] for readings in cycles])
+            found[judge.name] = {
+                "label": verdict.label,
+                "reason": verdict.reason,
+                "affected_side": verdict.affected_side,
+                "probabilities": verdict.probabilities,
+            }
+        return found

@@ -1,0 +1,40 @@
+"""ONNX Runtime, set up for one small input at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from gaitstream.classify.cards import Credentials, read_network
+from gaitstream.errors import InputError
+from gaitstream.skeleton import Floats
+
+
+class Session:
+    """The card's ONNX file, tried once on zeros of the given shapes. Safe to share between threads."""
+
+    def __init__(
+        self, card_path: Path, card: Credentials, shapes: Mapping[str, tuple[int, ...]], output: str
+    ) -> None:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1  # a thread pool would only spin
+        options.log_severity_level = 4
+        network, self._outputs = read_network(card_path, card), [output]
+        try:
+            self._session = onnxruntime.InferenceSession(network, options, ["CPUExecutionProvider"])
+        except Exception as error:  # onnxruntime's errors have no common base
+            raise InputError(f"{card_path}: {card.file} is no usable ONNX file: {error}") from error
+        taken = {entry.name: entry.shape for entry in self._session.get_inputs()}
+        try:
+            self.shape = self.run({name: np.zeros(shape, np.float32) for name, shape in shapes.items()}).shape
+        except Exception as error:
+            raise InputError(
+                f"{card_path}: inputs: {card.file} takes {taken}, the card gives it {dict(shapes)} and "
+                f"asks for {output!r}: {error}"
+            ) from error
+
+    def run(self, inputs: Mapping[str, Floats]) -> Floats:
+        return np.asarray(self._session.run(self._outputs, inputs)[0])

@@ -1,0 +1,83 @@
+"""`gaitstream align`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gaitstream.errors import InputError
+
+if TYPE_CHECKING:
+    from gaitstream.views.rigid import Rigid
+
+POINT_COLUMNS = ("first_x", "first_y", "first_z", "second_x", "second_y", "second_z")
+
+
+def align(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[FIRST SECOND]", help="Two sensors' recordings of one walk, the room's own first."
+        ),
+    ] = None,
+    points: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help=f"Or a CSV of spots that both see: {', '.join(POINT_COLUMNS)}."),
+    ] = None,
+    any_clock: Annotated[
+        bool, typer.Option("--any-clock", help="The recordings' clocks may be over half a second apart.")
+    ] = False,
+) -> None:
+    """Find where a room's second sensor stands, and print the lines for its configuration."""
+    if len(files or ()) != (0 if points else 2):
+        raise InputError("give two recordings, or --points FILE")
+    if points:
+        _from_points(points)
+        return
+
+    from gaitstream.sources.recordings import read_recording
+    from gaitstream.views import alignment
+
+    first, second = (read_recording(file) for file in files or ())
+    found = alignment.align(first, second, any_clock)
+    print(
+        f"# From {found.shared_s:.1f} s of walking; the joints agree to {found.error_m * 100:.1f} cm."
+    )
+    if not found.clocks_agreed:
+        print("# The clocks did not help, so this may be one stride out: check translation_m with a tape.")
+    _print(found.rigid)
+    print(f'# With source = "replay", also: clock_offset_s = {found.clock_offset_s:.3f}')
+
+
+def _from_points(path: Path) -> None:
+    import numpy as np
+
+    from gaitstream.sources.tables import number_in, read_table
+    from gaitstream.views.rigid import fit_rigid
+
+    rows = list(read_table(path, POINT_COLUMNS))
+    points_m = np.array([[number_in(path, *row, name) for name in POINT_COLUMNS] for row in rows]).reshape(
+        -1, 6
+    )
+    if len(bad := np.flatnonzero(~(np.abs(points_m) < 100).all(axis=1))):
+        raise InputError(
+            f"{path}: line {rows[bad[0]][0]}: six coordinates in metres are needed, each under 100"
+        )
+    try:
+        rigid, errors_m = fit_rigid(points_m[:, 3:], points_m[:, :3])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    print(
+        f"# From {len(rows)} points; line {rows[errors_m.argmax()][0]} fits worst: {errors_m.max():.3f} m."
+    )
+    _print(rigid)
+
+
+def _print(rigid: Rigid) -> None:
+    def listed(values: Iterable[float], digits: int) -> list[float]:
+        return [round(float(value), digits) + 0.0 for value in values]
+
+    print(f"rotation_deg = {listed(rigid.rotation_deg, 2)}\ntranslation_m = {listed(rigid.translation_m, 3)}")

@@ -1,0 +1,112 @@
+"""The peaks and event values of joint-angle curves: the kinematic half of Guffanti et al.'s table 4.
+
+Phases are shares of the cycle. A cycle holds one whole stance and swing of either leg, but the other
+leg's run over its end, so every phase is taken round the circle.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gaitstream.engine.angles import (
+    HIP_ADDUCTION,
+    HIP_FLEXION,
+    KNEE_FLEXION,
+    PELVIS_ROTATION,
+    PELVIS_TILT,
+    TRUNK_TILT,
+    trunk_of,
+)
+from gaitstream.engine.jit import entry_kernel, kernel
+
+LANDMARKS = (
+    "trunk_tilt_max_deg",
+    "trunk_tilt_min_deg",
+    "pelvis_tilt_max_deg",
+    "pelvis_tilt_min_deg",
+    "hip_adduction_max_deg",
+    "hip_adduction_min_deg",
+    "pelvis_rotation_max_deg",
+    "pelvis_rotation_min_deg",
+    "hip_extension_stance_max_deg",
+    "hip_flexion_swing_max_deg",
+    "hip_flexion_stance_max_deg",
+    "knee_flexion_contact_deg",
+    "knee_flexion_toe_off_deg",
+    "knee_flexion_loading_max_deg",
+    "knee_flexion_swing_max_deg",
+    "knee_flexion_terminal_min_deg",
+    # Beyond the paper's:
+    "hip_flexion_max_deg",
+    "hip_flexion_min_deg",
+    "knee_flexion_max_deg",
+    "knee_flexion_min_deg",
+)
+LOADING_SHARE = 0.4  # of the stance
+
+
+@kernel
+def value_at(curve: Any, phase: float) -> float:
+    place = (phase if 0 <= phase <= 1 else phase % 1.0) * (len(curve) - 1)
+    before = min(int(place), len(curve) - 2)
+    return float(curve[before] + (place - before) * (curve[before + 1] - curve[before]))
+
+
+@kernel
+def _extremes(curve: Any, start: float, end: float) -> tuple[float, float]:
+    """The greatest and the least value between two phases; NaN if any is missing."""
+    first, last = value_at(curve, start), value_at(curve, end)
+    high, low, total = max(first, last), min(first, last), first + last
+    steps = len(curve) - 1
+    for step in range(math.ceil(start * steps), math.floor(end * steps) + 1):
+        value = curve[step if step <= steps else step % steps]
+        high, low, total = max(high, value), min(low, value), total + value
+    return (math.nan, math.nan) if math.isnan(total) else (high, low)
+
+
+@entry_kernel
+def landmarks(signals: Any, strike: float, stance_share: float) -> Any:
+    """`LANDMARKS` of one side's (10, phases) signals, whose foot lands at the phase `strike`."""
+    toe_off, end = strike + stance_share, strike + 1
+    hip, knee = signals[HIP_FLEXION], signals[KNEE_FLEXION]
+    hip_stance = _extremes(hip, strike, toe_off)
+    return np.array(
+        (
+            *_extremes(signals[TRUNK_TILT], 0.0, 1.0),
+            *_extremes(signals[PELVIS_TILT], 0.0, 1.0),
+            *_extremes(signals[HIP_ADDUCTION], 0.0, 1.0),
+            *_extremes(signals[PELVIS_ROTATION], 0.0, 1.0),
+            -hip_stance[1],
+            _extremes(hip, toe_off, end)[0],
+            hip_stance[0],
+            value_at(knee, strike),
+            value_at(knee, toe_off),
+            _extremes(knee, strike, strike + LOADING_SHARE * stance_share)[0],
+            _extremes(knee, toe_off, end)[0],
+            _extremes(knee, (toe_off + end) / 2, end)[1],
+            *_extremes(hip, 0.0, 1.0),
+            *_extremes(knee, 0.0, 1.0),
+        )
+    )
+
+
+@entry_kernel
+def from_strike(signals: Any, strike: float, points: int) -> Any:
+    """(n, phases) curves as (n, points), from that leg's heel strike to its next."""
+    result = np.empty((len(signals), points))
+    for signal in range(len(signals)):
+        for point in range(points):
+            result[signal, point] = value_at(signals[signal], strike + point / (points - 1))
+    return result
+
+
+@entry_kernel
+def trunk_sway_deg(poses_m: Any) -> float:
+    """The range of the trunk's sideways lean."""
+    leans = np.empty(len(poses_m))
+    for phase in range(len(poses_m)):
+        right, up, _ = trunk_of(poses_m[phase])
+        leans[phase] = right / up
+    high, low = _extremes(leans, 0.0, 1.0)
+    return math.degrees(math.atan(high) - math.atan(low))

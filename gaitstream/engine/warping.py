@@ -1,0 +1,31 @@
+"""Dynamic time warping."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gaitstream.engine.jit import entry_kernel, kernel
+
+
+@kernel
+def dtw_distance(a: Any, b: Any) -> float:
+    """The least sum of absolute differences along any path that pairs the two in order."""
+    row = np.full(len(b) + 1, math.inf)
+    row[0] = 0.0
+    for i in range(len(a)):
+        diagonal, row[0] = row[0], math.inf
+        for j in range(len(b)):
+            best = min(diagonal, row[j], row[j + 1])
+            diagonal, row[j + 1] = row[j + 1], best + abs(a[i] - b[j])
+    return float(row[len(b)])
+
+
+@entry_kernel
+def mean_dtw_distances(curves: Any, templates: Any) -> Any:
+    """For each of (k, n) curves, the mean distance to its like in (templates, k, m)."""
+    result = np.zeros(len(curves))
+    for curve in range(len(curves)):
+        for template in range(len(templates)):
+            result[curve] += dtw_distance(curves[curve], templates[template, curve]) / len(templates)
+    return result

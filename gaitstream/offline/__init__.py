@@ -1,0 +1,1 @@
+"""Work on recordings: replaying, plotting and tuning."""

@@ -1,0 +1,91 @@
+"""Recordings through fresh monitors, alone or as the sensors of one room."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from gaitstream.config import Config
+from gaitstream.errors import InputError
+from gaitstream.events import Event
+from gaitstream.monitor import Monitor
+from gaitstream.skeleton import Chunk
+from gaitstream.sources.recordings import read_recording
+from gaitstream.views.alignment import align
+from gaitstream.views.together import in_time_order, room_of
+
+ROOM = "replay"
+
+
+@dataclass(frozen=True)
+class Run:
+    source: str
+    monitor: Monitor
+    events: Iterator[Event]  # raises `InputError` after all that came before a bad line
+
+
+class Player:
+    def __init__(
+        self,
+        config: Config,
+        room: str | None = None,
+        moving_camera: bool = False,
+        on_progress: Callable[[int], None] | None = None,
+        on_note: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        """`room` takes that room's name, camera, working area and sensors from the configuration."""
+        self._sensors = config.sensors_of(room) if room else []
+        if room and (not self._sensors or self._sensors[0].part_of):
+            names = ", ".join(entry.name for entry in config.rooms if not entry.part_of) or "none"
+            raise InputError(f"--room: the configuration has no room named {room!r}; it has {names}")
+        self._config, self._room = config.model_copy(update={"rooms": tuple(self._sensors[:1])}), room or ROOM
+        self.moving_camera = moving_camera or any(sensor.moving_camera for sensor in self._sensors)
+        self._on_progress, self._on_note = on_progress, on_note
+        self._runs = 0
+        Monitor(self._config)  # a bad model is one fault, not one for each file
+
+    def open(self, files: Sequence[str]) -> Run:
+        source = " + ".join(files)
+        sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
+        stream_id, self._runs = f"{self._runs}/{sum(sizes)}/{source}", self._runs + 1
+        config = self._config if len(files) == 1 else self._with_sensors(files)
+        monitor = Monitor(
+            config, room=self._room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
+        )
+        recordings = [self._read(file) for file in files]
+        if len(files) == 1:
+            events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
+        else:
+            events = in_time_order(monitor, config.rooms, recordings)
+        return Run(source, monitor, _finished(events, monitor))
+
+    def _read(self, file: str) -> Iterable[Chunk]:
+        return read_recording(file, self._on_progress)
+
+    def _with_sensors(self, files: Sequence[str]) -> Config:
+        if self.moving_camera:
+            raise InputError("--together needs fixed sensors")
+        if self._sensors:
+            if len(files) != len(self._sensors):
+                raise InputError(
+                    f"--together: {self._room} has {len(self._sensors)} sensors, not {len(files)}"
+                )
+            return self._config.model_copy(update={"rooms": tuple(self._sensors)})
+        others = []
+        for file in files[1:]:
+            try:
+                others.append(found := align(self._read(files[0]), self._read(file)))
+            except InputError as error:
+                raise InputError(f"{file}: cannot be aligned with {files[0]}: {error}") from error
+            self._on_note(f"{file}: aligned with {files[0]} to {found.error_m * 100:.1f} cm")
+        return self._config.model_copy(update={"rooms": room_of(self._room, others)})
+
+
+def _finished(events: Iterator[Event], monitor: Monitor) -> Iterator[Event]:
+    try:
+        yield from events
+    except InputError:
+        yield from monitor.finish()  # what came before the bad line still counts
+        raise
+    yield from monitor.finish()

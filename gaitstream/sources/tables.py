@@ -1,0 +1,69 @@
+"""Small tables with named columns, as spreadsheets save them: manifests, points, reference angles."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from gaitstream.errors import InputError
+from gaitstream.sources import text
+
+DELIMITERS = ",;\t|"
+MAX_TITLE_LINES = 50
+MAX_ROWS = 1_000_000
+
+
+def plain(name: str) -> str:
+    """A column's name without case or separators."""
+    return re.sub(r"[^a-z0-9]", "", name.lower())
+
+
+def cells_of(line: text.Line, delimiter: str) -> list[str]:
+    if '"' not in line[1]:
+        return line[1].rstrip("\n").split(delimiter)
+    try:
+        return next(csv.reader([line[1]], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"line {line[0]}: {error}") from error
+
+
+def read_table(path: Path, needed: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    """Each row's line number, and its cells by their columns' `plain` names."""
+    try:
+        with text.opened(path) as file:
+            yield from _rows(text.lines(file), needed)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _rows(lines: Iterator[text.Line], needed: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    missing = list(needed)
+    for line in islice(lines, MAX_TITLE_LINES):
+        delimiter = max(DELIMITERS, key=line[1].count)
+        names = [plain(cell) for cell in cells_of(line, delimiter)]
+        missing = min(missing, [name for name in needed if plain(name) not in names], key=len)
+        if not missing:
+            break
+    else:
+        raise InputError(f"no header names the column {', '.join(missing)}")
+    if twice := [name for name in needed if names.count(plain(name)) > 1]:
+        raise InputError(f"line {line[0]}: two columns are named {twice[0]}")
+    for count, line in enumerate(lines):
+        if count >= MAX_ROWS:
+            raise InputError(f"line {line[0]}: more rows than the limit of {MAX_ROWS:,}")
+        cells = [cell.strip() for cell in cells_of(line, delimiter)]
+        if any(cells[len(names) :]):
+            raise InputError(f"line {line[0]}: {len(cells)} columns, but the header has {len(names)}")
+        if not line[1].startswith("#") or len(cells) >= len(names):
+            yield line[0], dict(zip(names, cells + [""] * len(names), strict=False))
+
+
+def number_in(path: Path, line_number: int, row: dict[str, str], column: str) -> float:
+    cell = row[plain(column)]
+    try:
+        return text.number(cell)
+    except ValueError:
+        raise InputError(f"{path}: line {line_number}: {column} is {cell[:40]!r}, not a number") from None

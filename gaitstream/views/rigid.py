@@ -1,0 +1,53 @@
+"""Rigid transforms between two sensors' spaces."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gaitstream.errors import InputError
+from gaitstream.skeleton import Floats
+
+MIN_SPREAD_M = 0.05  # of the points, across the line through them
+
+
+@dataclass(frozen=True, eq=False)
+class Rigid:
+    rotation: Floats  # (3, 3)
+    translation_m: Floats
+
+    @classmethod
+    def of(cls, rotation_deg: Sequence[float], translation_m: Sequence[float]) -> Rigid:
+        """`rotation_deg` is the axis times the angle."""
+        vector = np.radians(rotation_deg)
+        angle = float(np.linalg.norm(vector))
+        turn = np.cross(np.eye(3), vector / (angle or 1.0))
+        rotation = np.eye(3) + math.sin(angle) * turn + (1 - math.cos(angle)) * turn @ turn
+        return cls(rotation, np.array(translation_m, np.float64))
+
+    @property
+    def rotation_deg(self) -> Floats:
+        # The axis is what the rotation leaves alone; this holds at half a turn too, as for facing sensors.
+        axis = np.linalg.svd(self.rotation - np.eye(3))[2][2]
+        skew = self.rotation - self.rotation.T
+        sine = axis @ (skew[2, 1], skew[0, 2], skew[1, 0]) / 2
+        return np.asarray(axis * math.degrees(math.atan2(sine, (np.trace(self.rotation) - 1) / 2)))
+
+    def __call__(self, points_m: Floats) -> Floats:
+        return np.asarray(points_m @ self.rotation.T + self.translation_m)
+
+
+def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[Rigid, Floats]:
+    """The least-squares transform of (n, 3) points (Kabsch), and how far each then lies from its twin."""
+    if len(points_m) < 3:
+        raise InputError(f"a transform needs at least 3 points, and there are {len(points_m)}")
+    centre_m, onto_centre_m = points_m.mean(axis=0), onto_m.mean(axis=0)
+    left, spreads, right = np.linalg.svd((onto_m - onto_centre_m).T @ (points_m - centre_m) / len(points_m))
+    if spreads[1] < MIN_SPREAD_M**2:
+        raise InputError("the points lie on one line, which leaves the turn about it open")
+    rotation = left * (1, 1, np.sign(np.linalg.det(left @ right))) @ right
+    rigid = Rigid(rotation, onto_centre_m - rotation @ centre_m)
+    return rigid, np.linalg.norm(rigid(points_m) - onto_m, axis=1)

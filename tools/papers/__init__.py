@@ -1,0 +1,1 @@
+"""The five papers' methods: training, and measurement against each paper."""
