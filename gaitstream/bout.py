@@ -7,10 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+import numpy as np
+
 from gaitstream.classify.correction import Correction
 from gaitstream.classify.panel import Panel, Readings
 from gaitstream.engine import descriptors
 from gaitstream.engine.descriptors import Description
+from gaitstream.engine.limbs import limb_lengths_m
 from gaitstream.engine.stream import Stride
 from gaitstream.events import Cycle, Stamp, Walk
 
@@ -64,7 +67,8 @@ class Bout:
             curves=descriptors.cycle_curves(cycle.description),
         )
 
-    def walk_event(self, stamp: Stamp) -> Walk:
+    def walk_event(self, stamp: Stamp) -> tuple[Walk, list[float]]:
+        """Also the walker's limb lengths."""
         cycles = self._cycles
         verdict = self._panel.first.verdict([cycle.readings[0] for cycle in cycles])
         # A turn or a tracking fault says as little about speed as about the label.
@@ -73,8 +77,9 @@ class Bout:
         descriptions = [cycle.description for cycle in counted]
         strides = [description.stride for description in descriptions]
         times_s = [stride.stride_time_s for stride in strides]
-        return Walk(
+        walk = Walk(
             **stamp,
+            resident=None,
             start_s=cycles[0].first_seen.start_s,
             end_s=cycles[-1].first_seen.end_s,
             cycles=len(cycles),
@@ -92,3 +97,4 @@ class Bout:
             descriptors=descriptors.walk_descriptors(descriptions),
             curves=descriptors.walk_curves(descriptions),
         )
+        return walk, descriptors.medians(np.array([limb_lengths_m(stride.pose_m) for stride in strides]))

@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -41,6 +42,17 @@ def _beside_file(path: Path, info: ValidationInfo) -> Path:
 
 def _model_beside_file(model: str, info: ValidationInfo) -> str:
     return str(_beside_file(Path(model), info)) if model.endswith(".json") else model
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        near = difflib.get_close_matches(name.title(), available_timezones(), n=1)
+        raise ValueError(
+            f"no time zone is named {name!r}; did you mean {near[0] if near else 'Europe/Paris'}?"
+        ) from None
+    return name
 
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_topic_level)]
@@ -111,13 +123,50 @@ class AlertSettings(Table):
         return self
 
 
-class MqttSettings(Table):
-    host: str = Field("127.0.0.1", min_length=1)
-    port: int | None = Field(None, ge=1, le=65535)
-    protocol: Literal["auto", "5", "3.1.1"] = "auto"
+class FallSettings(Table):
+    enabled: bool = True
+    min_drop_m: float = Field(0.65, ge=0.2, le=1.3)
+    drop_s: float = Field(0.85, ge=0.3, le=2.0)
+    low_m: float = Field(0.6, ge=0.2, le=0.9)
+    low_pelvis_m: float = Field(0.45, ge=0.1, le=0.9)
+    hold_s: float = Field(1.0, ge=0.2, le=1.0)
+    stay_down_s: float = Field(30.0, ge=3.0, le=3600.0)
+
+
+class BaselineSettings(Table):
+    learning_days: int = Field(14, ge=2, le=90)
+    min_walks_a_day: int = Field(3, ge=1, le=1000)
+    speed_drop_m_s: float = Field(0.1, ge=0.02, le=1.0)
+    limit_spreads: float = Field(2.3, ge=1.0, le=20.0)
+    tolerance: float = Field(1.0, ge=0.2, le=10.0)
+
+
+class Login(Table):
     username: str | None = None
     password_file: FilePath | None = None
     password_env: str | None = None
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if self.password_file and self.password_env:
+            raise ValueError("give password_file or password_env, not both")
+        if (self.password_file or self.password_env) and self.username is None:
+            raise ValueError("a password needs a username")
+        return self
+
+
+class DashboardSettings(Login):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int = Field(8080, ge=0, le=65535)
+    host_names: tuple[str, ...] = ()
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+
+
+class MqttSettings(Login):
+    host: str = Field("127.0.0.1", min_length=1)
+    port: int | None = Field(None, ge=1, le=65535)
+    protocol: Literal["auto", "5", "3.1.1"] = "auto"
     tls: bool = False
     ca_file: FilePath | None = None
     cert_file: FilePath | None = None
@@ -127,10 +176,6 @@ class MqttSettings(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.password_file and self.password_env:
-            raise ValueError("give password_file or password_env, not both")
-        if (self.password_file or self.password_env) and self.username is None:
-            raise ValueError("a password needs a username")
         if (self.ca_file or self.cert_file) and not self.tls:
             raise ValueError("ca_file and cert_file need tls = true")
         if self.key_file and not self.cert_file:
@@ -167,6 +212,9 @@ class Room(Table):
     source: Literal["kinect2", "azure", "network", "replay", "simulator"]
     moving_camera: bool = False
     working_area: WorkingArea | None = None
+    residents: (
+        Annotated[tuple[Annotated[str, Field(min_length=1, max_length=100)], ...], Field(max_length=4)] | None
+    ) = None
     part_of: Name | None = None
     rotation_deg: Triple = (0.0, 0.0, 0.0)
     translation_m: Triple = (0.0, 0.0, 0.0)
@@ -191,6 +239,8 @@ class Room(Table):
         placed = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
         if placed and not self.part_of:
             raise ValueError(f"{min(placed)} places a second sensor, so it needs part_of")
+        if self.residents and (self.part_of or len(set(self.residents)) < len(self.residents)):
+            raise ValueError("residents: name each once, in the room's own entry")
         if self.moving_camera and (self.part_of or self.working_area):
             raise ValueError("a moving camera has no fixed place, so neither part_of nor a working_area")
         return self
@@ -198,6 +248,7 @@ class Room(Table):
 
 class Config(Table):
     site: Name = "home"
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     instance: Name | None = None
     data_dir: FilePath = Field(Path("state"), validate_default=True)
     model: ModelName = DEFAULT_MODEL
@@ -211,6 +262,9 @@ class Config(Table):
     engine: EngineSettings = EngineSettings()
     verdict: VerdictSettings = VerdictSettings()
     alerts: AlertSettings = AlertSettings()
+    falls: FallSettings = FallSettings()
+    baseline: BaselineSettings = BaselineSettings()
+    dashboard: DashboardSettings = DashboardSettings()
     rooms: tuple[Room, ...] = ()
 
     @model_validator(mode="after")
@@ -229,6 +283,13 @@ class Config(Table):
             if room.part_of and (room.source == "replay") != (hosts[room.part_of].source == "replay"):
                 raise ValueError(f"rooms: {room.name}: a recording and a live sensor share no clock")
         return self
+
+    def residents_of(self, room: str) -> tuple[str, ...]:
+        """Unless it says otherwise, a room has one, who goes by the room's name."""
+        entry = next((entry for entry in self.rooms if entry.name == room), None)
+        if entry and (entry.part_of or entry.residents is not None):
+            return entry.residents or ()
+        return (room,)
 
     def sensors_of(self, room: str) -> list[Room]:
         """The room's own entry, if it has one, then those that are part of it."""

@@ -15,6 +15,7 @@ NORMAL, ATYPICAL, UNCERTAIN = "normal", "atypical", "uncertain"
 Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 AlertKind = Literal["abnormal_gait", "fall", "decline", "sensor_offline"]
+Severity = Literal["info", "warning", "critical", "emergency"]
 AlertState = Literal["raised", "acknowledged", "cleared"]
 
 
@@ -109,6 +110,7 @@ class Walk(Event):
 
     type: ClassVar[str] = "walk"
 
+    resident: str | None
     start_s: float
     end_s: float
     cycles: int
@@ -134,8 +136,9 @@ class Alert(Event):
     type: ClassVar[str] = "alert"
 
     alert_id: str
+    resident: str | None
     kind: AlertKind
     state: AlertState
-    severity: Literal["info", "warning", "critical"]
+    severity: Severity
     message: str
     evidence: Mapping[str, Any]

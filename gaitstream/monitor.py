@@ -7,13 +7,11 @@ from collections import Counter
 from collections.abc import Iterable
 
 from gaitstream.bout import Bout
-from gaitstream.care.book import AlertBook
-from gaitstream.care.gait_rule import KIND as GAIT_ALERT
-from gaitstream.care.gait_rule import GaitRule
+from gaitstream.care.room_care import RoomCare
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.panel import Panel
 from gaitstream.config import Config, Room
-from gaitstream.engine.stream import Engine, Notice, Stride
+from gaitstream.engine.stream import Engine, Fall, Notice, Stride
 from gaitstream.errors import InputError
 from gaitstream.events import Event, Stamp, rfc3339
 from gaitstream.skeleton import Chunk, Frame
@@ -48,13 +46,17 @@ class Monitor:
             settings = config.engine
             if sensor and sensor.working_area:
                 settings = settings.model_copy(update={"working_area": sensor.working_area})
-            return Engine(settings, moving_camera=moving_camera, orientations=self._panel.reads_orientations)
+            return Engine(
+                settings,
+                moving_camera=moving_camera,
+                orientations=self._panel.reads_orientations,
+                falls=config.falls,
+            )
 
         sensors = config.sensors_of(room)
         self._shared = SharedRoom(sensors, config.engine, engine_of) if len(sensors) > 1 else None
         self._engines = self._shared.engines if self._shared else {room: engine_of(next(iter(sensors), None))}
-        self._rule = GaitRule(config.alerts)
-        self._alerts = AlertBook()
+        self._care = RoomCare(config, room)
         self._bouts: dict[int, Bout] = {}
         self._events = 0
 
@@ -94,6 +96,7 @@ class Monitor:
 
     def _interpret(self, notices: Iterable[Notice]) -> list[Event]:
         events: list[Event] = []
+        book = self._care.book
         for notice in notices:
             if isinstance(notice, Stride):
                 if notice.serial not in self._bouts:
@@ -102,11 +105,13 @@ class Monitor:
                 cycle = bout.add(notice)
                 if not notice.repeats:
                     events.append(bout.cycle_event(cycle, self._stamp_of(notice)))
-                continue
-            walk = self._bouts.pop(notice.serial).walk_event(self._stamp_of(notice))
-            events.append(walk)
-            if change := self._rule.observe(walk, self._alerts.is_open(GAIT_ALERT)):
-                events.append(self._alerts.apply(change, self._stamp_of(notice)))
+            elif isinstance(notice, Fall):
+                if change := self._care.falls.observe(notice, book.is_open("fall")):
+                    events.append(book.apply(change, self._stamp_of(notice)))
+            else:
+                walk, limbs_m = self._bouts.pop(notice.serial).walk_event(self._stamp_of(notice))
+                walk, changes = self._care.observe(walk, limbs_m, notice.unix_s)
+                events += [walk, *(book.apply(change, self._stamp_of(notice)) for change in changes)]
         return events
 
     def _stamp(self, t_s: float, unix_s: float | None, track: str | None) -> Stamp:

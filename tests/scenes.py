@@ -115,3 +115,22 @@ def command(*arguments, **options):
     return subprocess.run(
         [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=180, **options
     )
+
+
+def toppling(takes_s=0.9, down_s=4.0, to_deg=88.0, rises=False):
+    """Stands for 2 s, tips over sideways about the feet, and perhaps gets up again. Returns poses and times."""
+    pose_m, time_s = standing(2 + takes_s + down_s + 4 * rises)
+    share = np.clip((time_s - 2) / takes_s, 0, 1) ** 2 - np.clip((time_s - 2 - takes_s - down_s) / 2, 0, 1)
+    angle = np.radians(to_deg * share)[:, None]
+    right, up = pose_m[..., 0].copy(), pose_m[..., 1] - 0.1
+    pose_m[..., 0] = right * np.cos(angle) + up * np.sin(angle)
+    pose_m[..., 1] = 0.1 + up * np.cos(angle) - 0.3 * right * np.sin(angle)
+    return pose_m, time_s
+
+
+def fall(**options):
+    return film(*toppling(**options), start_m=3.0)
+
+
+def between(chunk, start_s, end_s):
+    return Chunk.of([frame for frame in chunk.frames() if start_s <= frame.time_s < end_s])

@@ -80,7 +80,7 @@ def test_bad_input_exits_2_without_a_traceback(tmp_path, arguments, message):
 
 
 def test_models():
-    (card,) = events_in(command("models", "--json"))
+    card, *others = events_in(command("models", "--json"))
     assert (card["name"], card["labels"][0], card["labels"][-2:]) == (
         "default",
         "normal",
@@ -88,7 +88,11 @@ def test_models():
     )
     assert "gist" in card["data"]
     assert any("no licence" in limit for limit in card["limits"])
-    assert [line.split(":")[0] for line in command("models").stdout.splitlines()] == ["default"]
+    assert [line.split(":")[0] for line in command("models").stdout.splitlines()] == [
+        "default",
+        *(other["name"] for other in others),
+    ]
+    assert len(others) == 5
 
 
 def test_demo_needs_no_broker_and_says_that_it_is_simulated(tmp_path):

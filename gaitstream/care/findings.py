@@ -45,7 +45,13 @@ _EXCESSES = (
     _Excess(("step_width_m",), 0.14, 0.26, "feet are {0:.0f} cm apart", 100),
     _Excess(_both("step_length_m"), 0.5, 0.27, "steps are only {0:.0f} cm long", 100),
     _Excess(_both("knee_flexion_max_deg"), 50, 30, "knees bend only {0:.0f}°"),
-    _Excess(_both("knee_flexion_min_deg"), 3, 20, "knees stay bent by {0:.0f}°"),
+    _Excess(_both("knee_flexion_min_deg"), 6, 22, "knees stay bent by {0:.0f}°"),
+)
+MEASURES = tuple(
+    dict.fromkeys(
+        [name for rule in _ASYMMETRIES for name in _both(rule.descriptor)]
+        + [name for excess in _EXCESSES for name in excess.descriptors]
+    )
 )
 
 

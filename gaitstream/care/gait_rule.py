@@ -13,19 +13,20 @@ While open it says nothing more, however the label or the side varies: that is o
 never clears it, because someone who has stopped walking is not known to be better. Clearing forgets
 the old walks, so a new alert needs all-new evidence.
 
-The rule follows a room, not a person: a tracker gives someone a new id each time they come in.
+care/room_care.py decides which walks a rule sees, and which flagged ones are usual for the person.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 from gaitstream.care.book import Change
-from gaitstream.care.findings import findings
+from gaitstream.care.days import kind_of
+from gaitstream.care.findings import MEASURES, findings
 from gaitstream.config import AlertSettings
 from gaitstream.events import UNCERTAIN, AlertKind, Walk, is_flagged
 
@@ -40,6 +41,8 @@ class _Seen:
     cycles: int
     side: str | None
     measures: dict[str, float]
+    kind: str = ""
+    resident: str | None = None
 
 
 class GaitRule:
@@ -50,25 +53,41 @@ class GaitRule:
 
     def snapshot(self, now_s: float) -> dict[str, Any]:
         """What a restart must not forget. Times count back from now, because stream time starts again."""
-        recent = [asdict(replace(seen, t_s=seen.t_s - now_s)) for seen in self._recent]
+        recent = [{**vars(seen), "t_s": seen.t_s - now_s} for seen in self._recent]
         return {"recent": recent, "normal_run": self._normal_run}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._recent.extend([_Seen(**seen) for seen in snapshot["recent"]])
         self._normal_run = int(snapshot["normal_run"])
 
-    def observe(self, walk: Walk, alert_open: bool) -> Change | None:
+    def flagged_kinds(self) -> list[str]:
+        return [seen.kind for seen in self._recent if seen.flagged]
+
+    def observe(self, walk: Walk, alert_open: bool, usual: bool = False) -> Change | None:
         if walk.label == UNCERTAIN:
             return None
-        flagged = is_flagged(walk.label)
-        measures = {"speed_m_s": walk.speed_m_s, **walk.descriptors}
-        known = {name: value for name, value in measures.items() if math.isfinite(value)}
-        self._recent.append(_Seen(walk.id, walk.t_s, flagged, walk.cycles_judged, walk.affected_side, known))
+        flagged = is_flagged(walk.label) and not usual
+        measures = {"speed_m_s": walk.speed_m_s, **{name: walk.descriptors[name] for name in MEASURES}}
+        known = {
+            name: round(value, 4) for name, value in measures.items() if flagged and math.isfinite(value)
+        }
+        self._recent.append(
+            _Seen(
+                walk.id,
+                walk.t_s,
+                flagged,
+                walk.cycles_judged,
+                walk.affected_side,
+                known,
+                kind_of(walk),
+                walk.resident,
+            )
+        )
         while walk.t_s - self._recent[0].t_s > self._settings.memory_s:
             self._recent.popleft()
         self._normal_run = 0 if flagged else self._normal_run + 1
         if alert_open:
-            return self._clear(walk.room) if self._normal_run >= self._settings.clear_walks else None
+            return self._clear(walk.room, usual) if self._normal_run >= self._settings.clear_walks else None
         evidence = [seen for seen in self._recent if seen.flagged]
         cycles = sum(seen.cycles for seen in evidence)
         if flagged and (len(evidence) >= self._settings.raise_walks or cycles >= self._settings.raise_cycles):
@@ -84,6 +103,7 @@ class GaitRule:
         measures = {
             name: median(seen.measures[name] for seen in alike if name in seen.measures) for name in names
         }
+        resident, named = Counter(seen.resident for seen in flagged).most_common(1)[0]
         noticed = findings(measures, side)
         walks, cycles = len(self._recent), sum(seen.cycles for seen in flagged)
         when = f"{len(flagged)} of the last {walks} walks" if walks > 1 else "one long walk"
@@ -100,13 +120,17 @@ class GaitRule:
                 "measures": measures,
                 "walk_ids": [seen.id for seen in flagged],
             },
+            resident=resident if named > len(flagged) / 2 else None,
         )
 
-    def _clear(self, room: str) -> Change:
+    def _clear(self, room: str, usual: bool) -> Change:
         walks = self._normal_run
         self._normal_run = 0
         self._recent.clear()
         last = f"the last {walks} walks" if walks > 1 else "the last walk"
         return Change(
-            KIND, "cleared", f"Walking in {room} looked normal again in {last}.", {"walks_normal": walks}
+            KIND,
+            "cleared",
+            f"Walking in {room} looked {'as it usually does' if usual else 'normal again'} in {last}.",
+            {"walks_normal": walks},
         )

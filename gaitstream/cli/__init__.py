@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gaitstream import __version__
-from gaitstream.cli import align, demo, doctor, models, replay, run
+from gaitstream.cli import align, dashboard, demo, doctor, models, replay, residents, run
 from gaitstream.errors import InputError
 
 app = typer.Typer(
@@ -20,7 +20,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, run.run, replay.replay, models.models, run.send, doctor.doctor, align.align):
+for command in (
+    demo.demo,
+    run.run,
+    dashboard.dashboard,
+    doctor.doctor,
+    run.send,
+    replay.replay,
+    align.align,
+    models.models,
+    residents.report,
+    residents.export,
+    residents.erase,
+):
     app.command()(command)
 
 

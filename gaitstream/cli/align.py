@@ -43,9 +43,7 @@ def align(
 
     first, second = (read_recording(file) for file in files or ())
     found = alignment.align(first, second, any_clock)
-    print(
-        f"# From {found.shared_s:.1f} s of walking; the joints agree to {found.error_m * 100:.1f} cm."
-    )
+    print(f"# From {found.shared_s:.1f} s of walking; the joints agree to {found.error_m * 100:.1f} cm.")
     if not found.clocks_agreed:
         print("# The clocks did not help, so this may be one stride out: check translation_m with a tape.")
     _print(found.rigid)
@@ -70,9 +68,7 @@ def _from_points(path: Path) -> None:
         rigid, errors_m = fit_rigid(points_m[:, 3:], points_m[:, :3])
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    print(
-        f"# From {len(rows)} points; line {rows[errors_m.argmax()][0]} fits worst: {errors_m.max():.3f} m."
-    )
+    print(f"# From {len(rows)} points; line {rows[errors_m.argmax()][0]} fits worst: {errors_m.max():.3f} m.")
     _print(rigid)
 
 

@@ -7,6 +7,7 @@ import logging
 import sys
 import tempfile
 import threading
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
@@ -32,16 +33,16 @@ def demo(
 
     from gaitstream.config import Config
     from gaitstream.daemon.service import Daemon
+    from gaitstream.dashboard.server import Dashboard
     from gaitstream.outputs.connection import Connection
     from gaitstream.outputs.embedded import LOOPBACK, broker_settings, free_port
     from gaitstream.outputs.topics import Topics
 
-    with tempfile.TemporaryDirectory(prefix="gaitstream-demo-") as folder:
+    with tempfile.TemporaryDirectory(prefix="gaitstream-demo-") as folder, ExitStack() as stack:
         room = {"name": "hall", "source": "simulator", "gaits": STORY, "speed": SPEED}
         port = free_port()
-        config = Config.model_validate(
-            {"site": "demo", "data_dir": folder, "embedded_broker": {"port": port}, "rooms": [room]}
-        )
+        tables = {"embedded_broker": {"port": port}, "dashboard": {"port": 0}, "rooms": [room]}
+        config = Config.model_validate({"site": "demo", "data_dir": folder, "stats_every_s": 1, **tables})
         daemon = Daemon(config)
 
         def show(payload: bytes) -> None:
@@ -62,7 +63,10 @@ def demo(
             on_stop_signal(daemon.stop)
             subscriber.start()
             connected.wait(10)
-            print(f"\nFrom gaitstream/demo/hall/cycle, /walk and /alert on {LOOPBACK}:{port}:\n{HEADER}")
+            print(
+                f"\nThe dashboard: {stack.enter_context(Dashboard(config)).url} (--seconds keeps it up longer)"
+            )
+            print(f"From gaitstream/demo/hall/cycle, /walk and /alert on {LOOPBACK}:{port}:\n{HEADER}")
             sys.stdout.flush()
             timer.start()
 

@@ -34,6 +34,7 @@ class Ack(NamedTuple):
     room: str
     alert_id: str
     by: str | None
+    accept: bool = False
 
 
 def parse_ack(room: str, payload: bytes) -> Ack | None:
@@ -46,7 +47,7 @@ def parse_ack(room: str, payload: bytes) -> Ack | None:
     alert_id, by = message.get("alert_id", message.get("id")), message.get("by")
     if not isinstance(alert_id, str) or not isinstance(by, str | None):
         return None
-    return Ack(room, alert_id, by and by[:MAX_NAME_CHARS])
+    return Ack(room, alert_id, by and by[:MAX_NAME_CHARS], message.get("accept_as_usual") is True)
 
 
 class Publisher:
@@ -117,6 +118,7 @@ class Publisher:
 
     def stats(self, stats: Mapping[str, Any]) -> None:
         delivery = {
+            "every_s": self._config.stats_every_s,
             "outbox_depth": self.courier.depth,
             "cycles_dropped": self.cycles_dropped,
             "refused": self._refused | self.courier.refusals,

@@ -13,9 +13,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gaitstream.care.room_care import Diary
 from gaitstream.config import Config, Room
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.events import Event, Walk, to_json
+from gaitstream.events import Event, Walk
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.inbox import Inbox, Item, Mark
 
@@ -49,6 +50,7 @@ class RoomRunner:
         self._heard_s = self._steady_since_s = self._stats_s = clock()
         self._heard, self._walking = False, True
         self._offset_s = math.inf
+        self._down_since_s: float | None = None
         self._frames = 0
         self._failures: Counter[str] = Counter()
         self._latencies_s: deque[float] = deque(maxlen=LATENCIES)
@@ -74,13 +76,15 @@ class RoomRunner:
         self._heard_s = self._stats_s = self._clock()
 
     def saved_state(self) -> str:
-        return to_json({**self._monitor.snapshot(), "last_walk": self._last_walk})
+        return json.dumps({**self._monitor.snapshot(), "last_walk": self._last_walk})
 
     def public_state(self) -> dict[str, Any]:
         return {
             "sensor": {"source": self.room.source, "status": self.status, "cause": self.cause},
             "last_walk": self._last_walk,
             "alerts": [alert.to_dict() for alert in self._monitor.open_alerts()],
+            "part_of": self.room.part_of,
+            "residents": self._monitor.care.residents(),
         }
 
     def work(self) -> list[Event]:
@@ -128,10 +132,9 @@ class RoomRunner:
         return events
 
     def check_sensor(self, broker_fault: str | None) -> list[Event]:
-        silent_s = self._clock() - self._heard_s
+        silent_s, events = self._clock() - self._heard_s, self._mind_fall()
         if self.status == "ended":
-            return self._monitor.sensor_back(time.time())
-        events: list[Event] = []
+            return events + self._monitor.sensor_back(time.time())
         if self._walking and silent_s > WALK_OVER_S and not self.inbox:
             self._walking = False
             events += self.finish()
@@ -151,8 +154,31 @@ class RoomRunner:
                 events += self._monitor.sensor_back(time.time())
         return self._noted(events)
 
-    def acknowledge(self, alert_id: str, by: str | None) -> list[Event]:
-        return self._monitor.acknowledge(alert_id, by, time.time())
+    def _mind_fall(self) -> list[Event]:
+        """The engine escalates a fall by the frames' time. A sensor that went with the fall sends none."""
+        if not self._monitor.care.falls.awaits_escalation:
+            self._down_since_s = None
+            return []
+        if self._down_since_s is None:
+            self._down_since_s = self._clock()
+        down_s = self._clock() - self._down_since_s
+        return (
+            self._monitor.fall_overdue(down_s, time.time())
+            if down_s > self._config.falls.stay_down_s + 1
+            else []
+        )
+
+    def acknowledge(self, alert_id: str, by: str | None, accept: bool = False) -> list[Event]:
+        return (self._monitor.accept if accept else self._monitor.acknowledge)(alert_id, by, time.time())
+
+    def diaries(self) -> list[Diary]:
+        return self._monitor.care.take_diaries()
+
+    def forget(self, resident: str) -> None:
+        if resident in self._monitor.care.household.names:
+            self._monitor.care.forget(resident)
+        if self._last_walk and self._last_walk.get("resident") in (resident, None):
+            self._last_walk = None
 
     def finish(self) -> list[Event]:
         return self._noted(self._host._monitor.finish(self.room.name))
@@ -179,3 +205,13 @@ class RoomRunner:
             if isinstance(event, Walk):
                 self._host._last_walk = event.to_dict()
         return events
+
+
+def runners_of(
+    config: Config, state_of: Callable[[str], str | None], on_item: Callable[[], None]
+) -> dict[str, RoomRunner]:
+    runners: dict[str, RoomRunner] = {}
+    for room in sorted(config.rooms, key=lambda room: room.part_of is not None):
+        host = runners.get(room.part_of or "")
+        runners[room.name] = RoomRunner(config, room, state_of(room.name), on_item, host=host)
+    return runners

@@ -14,9 +14,10 @@ from contextlib import ExitStack
 from typing import Any
 
 from gaitstream.config import Config
+from gaitstream.daemon.erasing import carry_out_erasures
 from gaitstream.daemon.notify import Notifier
 from gaitstream.daemon.publisher import Publisher
-from gaitstream.daemon.room import RoomRunner
+from gaitstream.daemon.room import RoomRunner, runners_of
 from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor import Monitor
 from gaitstream.outputs.embedded import embedded_broker
@@ -60,10 +61,7 @@ class Daemon:
         with ExitStack() as stack:
             self._store = Store(config.data_dir, config.store.retention_days)
             stack.callback(self._store.close)
-            self._rooms: dict[str, RoomRunner] = {}
-            for room in sorted(config.rooms, key=lambda room: room.part_of is not None):
-                saved, host = self._store.state_of(room.name), self._rooms.get(room.part_of or "")
-                self._rooms[room.name] = RoomRunner(config, room, saved, self._wake.set, host=host)
+            self._rooms = runners_of(config, self._store.state_of, self._wake.set)
             receivers = {
                 name: Receiver(runner.inbox).receive
                 for name, runner in self._rooms.items()
@@ -99,7 +97,7 @@ class Daemon:
             events = [event for runner in rooms if runner.inbox for event in runner.work()]
             while self._publisher.acks:
                 ack = self._publisher.acks.popleft()
-                events += self._rooms[ack.room].acknowledge(ack.alert_id, ack.by)
+                events += self._rooms[ack.room].acknowledge(ack.alert_id, ack.by, ack.accept)
             self._deliver(events)
             if (now_s := time.monotonic()) >= tick_at_s:
                 tick_at_s = now_s + TICK_S
@@ -125,6 +123,8 @@ class Daemon:
         fault = self._publisher.connection.fault
         self._deliver([event for runner in self._rooms.values() for event in runner.check_sensor(fault)])
         self._store.upkeep()
+        for name in carry_out_erasures(self._config, self._store, self._rooms):
+            self._publish_state(self._rooms[name])
         self._publisher.courier.look_again()
         for name, runner in self._rooms.items():
             if self._published.get(name) != self._health(runner):
@@ -142,6 +142,8 @@ class Daemon:
             if isinstance(event, Alert):
                 log.warning("room %s: %s %s: %s", event.room, event.kind, event.state, event.message)
         if changed := {event.room: self._rooms[event.room] for event in durable}:
+            for name, runner in changed.items():
+                self._store.add_days(name, runner.diaries())
             self._store.add(durable, {name: runner.saved_state() for name, runner in changed.items()})
         for name, runner in changed.items():
             self._publisher.courier.look_again(name)

@@ -16,7 +16,7 @@ from gaitstream.engine.jit import kernel
 from gaitstream.engine.lowpass import filter_next
 from gaitstream.engine.measure import measure_cycle, walk_axes
 from gaitstream.engine.quality import assess_cycle
-from gaitstream.engine.state import MAX_TRACKS, NOTICES, RATE_HZ, Record
+from gaitstream.engine.state import CYCLE, MAX_CYCLE_NOTICES, RATE_HZ, WALK_END, Record
 from gaitstream.engine.steps import find_last_strike, find_strike, forget_steps
 
 REWIND_SAMPLES = int(1.2 * RATE_HZ)
@@ -76,7 +76,7 @@ def _close_cycle(room: Record, track: Record, notices: Any) -> None:
         return
     if track.walking and end - track.walk_start_sample > settings.max_walk_s * RATE_HZ:
         _end_walk(room, track, notices)
-    if room.notices >= NOTICES - MAX_TRACKS - 1:  # every walk must still be able to end
+    if room.notices >= MAX_CYCLE_NOTICES:  # the rest is kept for ends of walks, and for falls
         room.counts.overflow += 1
         return
     cycle = notices[room.notices]
@@ -91,19 +91,19 @@ def _close_cycle(room: Record, track: Record, notices: Any) -> None:
         track.walking, track.walk_start_sample = True, start
     track.walk_end_sample = end
     room.counts.cycles += 1
-    _release(room, track, cycle, False)
+    _release(room, track, cycle, CYCLE)
 
 
 @kernel
 def _end_walk(room: Record, track: Record, notices: Any) -> None:
     if track.walking:
         track.walking = False
-        _release(room, track, notices[room.notices], True)
+        _release(room, track, notices[room.notices], WALK_END)
 
 
 @kernel
-def _release(room: Record, track: Record, notice: Record, ends_walk: bool) -> None:
-    notice.ends_walk = ends_walk
+def _release(room: Record, track: Record, notice: Record, kind: int) -> None:
+    notice.kind = kind
     notice.t_s = room.clock.stream_s
     notice.first_key, notice.serial = track.first_key, track.serial
     room.notices += 1

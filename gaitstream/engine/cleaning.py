@@ -12,6 +12,7 @@ from gaitstream.engine.vectors import (
     distance,
     dot,
     get,
+    middle_of,
     mix,
     norm,
     present,
@@ -73,19 +74,9 @@ def _plausible(coordinate_m: float) -> bool:
 
 @kernel
 def _centre(body_m: Any) -> Vector:
-    """The pelvis, by a vote that one stray joint cannot win."""
-    a, b, c = get(body_m[SPINE_BASE]), get(body_m[HIP[0]]), get(body_m[HIP[1]])
-    if present(a) and present(b) and present(c):
-        return _median(a[0], b[0], c[0]), _median(a[1], b[1], c[1]), _median(a[2], b[2], c[2])
-    for joint in (SPINE_BASE, HIP[0], HIP[1], SPINE_MID, SPINE_TOP):
-        if present(get(body_m[joint])):
-            return get(body_m[joint])
-    return MISSING
-
-
-@kernel
-def _median(a: float, b: float, c: float) -> float:
-    return max(min(a, b), min(max(a, b), c))
+    """The pelvis, or failing that the spine."""
+    pelvis = middle_of(get(body_m[SPINE_BASE]), get(body_m[HIP[0]]), get(body_m[HIP[1]]))
+    return pelvis if present(pelvis) else middle_of(get(body_m[SPINE_MID]), get(body_m[SPINE_TOP]), MISSING)
 
 
 @kernel

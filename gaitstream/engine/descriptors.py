@@ -108,7 +108,7 @@ def cycle_curves(found: Description) -> dict[str, tuple[float, ...]]:
     return dict(zip(SIGNALS, map(tuple, curves.tolist()), strict=True))
 
 
-def _medians(rows: Floats) -> list[float]:
+def medians(rows: Floats) -> list[float]:
     """Of each column's known values. NumPy's own takes ten times as long on so few."""
     ordered, known = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)
     columns = np.arange(rows.shape[1])
@@ -117,15 +117,15 @@ def _medians(rows: Floats) -> list[float]:
 
 def walk_descriptors(cycles: Sequence[Description]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
-    medians = _medians(np.array([[*cycle.legs.ravel().tolist(), *cycle.body] for cycle in cycles]))
-    left, right = (dict(zip(LEG, medians[first:], strict=False)) for first in (0, len(LEG)))
+    middles = medians(np.array([[*cycle.legs.ravel().tolist(), *cycle.body] for cycle in cycles]))
+    left, right = (dict(zip(LEG, middles[first:], strict=False)) for first in (0, len(LEG)))
     result = {
         f"{side}_{name}": value
         for side, leg in zip(SIDES, (left, right), strict=True)
         for name, value in leg.items()
         if name not in _SIDELESS
     }
-    result |= {name: left[name] for name in _SIDELESS} | dict(zip(BODY, medians[-len(BODY) :], strict=True))
+    result |= {name: left[name] for name in _SIDELESS} | dict(zip(BODY, middles[-len(BODY) :], strict=True))
     for name, measure in _SYMMETRIES.items():
         low, high = sorted((left[measure], right[measure]))
         result[name] = max(0.0, low / high) if high > 0 else math.nan

@@ -7,13 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from gaitstream.config import EngineSettings
+from gaitstream.config import EngineSettings, FallSettings
 from gaitstream.engine import state
 from gaitstream.engine.lowpass import gaussian_taps
 from gaitstream.engine.tracks import advance
 from gaitstream.events import SIDES, Side
 from gaitstream.skeleton import JOINTS, Chunk, Floats
 
+FallPhase = Literal["fell", "still_down", "got_up"]
+_PHASES: dict[int, FallPhase] = {state.FELL: "fell", state.STILL_DOWN: "still_down", state.ROSE: "got_up"}
 _NO_FLOOR = np.zeros((0, 4))
 _NO_ORIENTATIONS = np.zeros((0, JOINTS, 4))
 _EVERYWHERE = (np.inf, np.inf, -np.inf, np.inf)
@@ -33,6 +35,19 @@ class Notice:
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
 class WalkEnd(Notice):
     pass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class Fall(Notice):
+    """Someone has fallen, is still down, or is up again."""
+
+    phase: FallPhase
+    start_s: float  # when they reached the floor, or were lost on the way
+    end_s: float  # when they were last seen low
+    drop_m: float
+    height_m: float  # of the chest, as last seen
+    lost: bool
+    place_m: Floats
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -82,10 +97,13 @@ class Engine:
         *,
         moving_camera: bool = False,
         orientations: bool = False,
+        falls: FallSettings | None = None,
     ) -> None:
         settings = settings or EngineSettings()
         self._rooms = np.zeros(1, state.ROOM)
         self._tracks = np.zeros(state.MAX_TRACKS, state.TRACK)
+        self._tracks["person"] = -1
+        self._people = np.zeros(state.MAX_PEOPLE, state.PERSON)
         self._notices = np.zeros(state.NOTICES, state.NOTICE)
         self._room: state.Record = self._rooms[0]
         self._names: dict[int, str] = {}
@@ -101,6 +119,10 @@ class Engine:
         compiled["area_m"] = (area.left_m, area.right_m, area.near_m, area.far_m) if area else _EVERYWHERE
         for name, value in settings.model_dump(exclude={"cutoff_hz", "segmentation", "working_area"}).items():
             compiled[name] = value
+        if falls and falls.enabled:
+            compiled["detects_falls"] = True
+            for name, value in falls.model_dump(exclude={"enabled"}).items():
+                compiled[name] = value
 
     def push(self, chunk: Chunk) -> list[Notice]:
         return self._run(chunk, closing=False)
@@ -152,7 +174,7 @@ class Engine:
         found: list[Notice] = []
         frame = 0
         while True:
-            frame = advance(self._rooms, self._tracks, self._notices, frame, *arrays, closing)
+            frame = advance(self._rooms, self._tracks, self._people, self._notices, frame, *arrays, closing)
             if count := self._room["notices"]:
                 unix_s = self._unix_s if closing else chunk.date_of(frame - 1)
                 found += [self._read(record, unix_s) for record in self._notices[:count]]
@@ -161,13 +183,32 @@ class Engine:
         if len(chunk):
             self._unix_s = chunk.date_of(-1)
         if len(self._names) > 4 * state.MAX_TRACKS:
-            live = self._tracks["first_key"][self._tracks["active"]].tolist()
+            live = [
+                key
+                for each in (self._tracks, self._people)
+                for key in each["first_key"][each["active"]].tolist()
+            ]
             self._names = {key: self._names[key] for key in live}
         return found
 
     def _read(self, record: state.Record, unix_s: float | None) -> Notice:
-        ends_walk, t_s, key, serial, side, *measures, pose_m, path_m, has_angles, limb_deg = record.item()
-        if ends_walk:
+        kind, t_s, key, serial, drop_m, height_m, lost, side, *rest = record.item()
+        *measures, pose_m, path_m, has_angles, limb_deg = rest
+        if kind in _PHASES:
+            return Fall(
+                t_s=t_s,
+                unix_s=unix_s,
+                track=self._names[key],
+                serial=serial,
+                phase=_PHASES[kind],
+                start_s=float(record["start_s"]),
+                end_s=float(record["end_s"]),
+                drop_m=drop_m,
+                height_m=height_m,
+                lost=lost,
+                place_m=path_m[0].copy(),
+            )
+        if kind == state.WALK_END:
             return WalkEnd(t_s=t_s, unix_s=unix_s, track=self._names[key], serial=serial)
         return Stride(
             t_s=t_s,

@@ -6,6 +6,7 @@ from typing import Any
 from gaitstream.engine.bouts import advance_track, lose_legs
 from gaitstream.engine.cleaning import fingerprint, load_body, undo_flip
 from gaitstream.engine.clock import accept_time
+from gaitstream.engine.falls import watch_clock, watch_tracks
 from gaitstream.engine.heading import clear_heading
 from gaitstream.engine.jit import entry_kernel, kernel
 from gaitstream.engine.orientations import write_angles
@@ -25,6 +26,7 @@ REPEAT_S = 0.1  # an unchanged body for longer than this is someone very still
 def advance(
     rooms: Any,
     tracks: Any,
+    people: Any,
     notices: Any,
     first_frame: int,
     time_s: Any,
@@ -48,17 +50,27 @@ def advance(
         if not accept_time(room, time_s[frame], rows[0] == rows[1]):
             continue
         if len(floor) and math.fabs(norm(get(floor[frame])) - 1.0) < 0.1:  # zeros when no floor is found
-            room.has_floor = True
+            room.has_floor, room.sensor_height_m = True, floor[frame, 3]
             put(room.floor_up, unit(get(floor[frame])))
         _end_tracks(room, tracks, notices, room.clock.stream_s - room.settings.max_gap_s)
+        _watch(room, tracks, people, notices, False)  # before an ended track's ring is used again
         _read_bodies(
             room, tracks, notices, keys[rows[0] : rows[1]], positions_m, states, orientations, rows[0]
         )
+        _watch(room, tracks, people, notices, False)
         if room.notices:
             return frame + 1
     if closing:
         _end_tracks(room, tracks, notices, math.inf)
+        _watch(room, tracks, people, notices, True)
     return len(time_s)
+
+
+@kernel
+def _watch(room: Record, tracks: Any, people: Any, notices: Any, closing: bool) -> None:
+    if room.settings.detects_falls:
+        watch_tracks(room, tracks, people, notices)
+        watch_clock(room, people, notices, closing)
 
 
 @kernel
@@ -150,6 +162,7 @@ def _begin_track(room: Record, track: Record, key: int, centre: Vector) -> None:
     track.key = track.first_key = key
     track.serial, track.claimed_frame = room.counts.tracks, -1
     track.seen_s, track.fingerprint = room.clock.stream_s, math.nan
+    track.person, track.watched = -1, 0
     put(track.centre_m, centre)
     clear_rings(track, room.clock.stream_s)
     clear_heading(track)

@@ -80,5 +80,18 @@ def angle_deg(a: Vector, b: Vector) -> float:
 
 
 @kernel
+def middle_of(a: Vector, b: Vector, c: Vector) -> Vector:
+    """By a vote that one stray point cannot win; of fewer than three, the first."""
+    if present(a) and present(b) and present(c):
+        return _median(a[0], b[0], c[0]), _median(a[1], b[1], c[1]), _median(a[2], b[2], c[2])
+    return a if present(a) else b if present(b) else c
+
+
+@kernel
+def _median(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
+
+
+@kernel
 def present(a: Vector) -> bool:
     return not math.isnan(a[0])

@@ -14,14 +14,14 @@ import random
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from gaitstream.config import MqttSettings, decode_typed
+from gaitstream.config import Login, MqttSettings, decode_typed
 from gaitstream.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -54,25 +54,26 @@ class Answered:
 Ticket = tuple[int, int]  # session and message id
 News = Connected | Disconnected | Answered
 Handler = Callable[[bytes], None]
+Listener = tuple[Sequence[str], Callable[[str, bytes, bool], None]]  # filters; topic, payload, retained
 
 
 def address(settings: MqttSettings) -> tuple[str, int]:
     return settings.host, settings.port or (8883 if settings.tls else 1883)
 
 
-def _password(settings: MqttSettings) -> str | None:
+def password_of(settings: Login, table: str) -> str | None:
     if settings.password_env:
         if settings.password_env not in os.environ:
-            raise InputError("mqtt.password_env: no environment variable has that name")
+            raise InputError(f"{table}.password_env: no environment variable has that name")
         return os.environ[settings.password_env]
     if not settings.password_file:
         return None
     try:
         return decode_typed(settings.password_file.read_bytes()).rstrip("\r\n")
     except OSError as error:
-        raise InputError(f"mqtt.password_file: {settings.password_file}: {error.strerror}") from None
+        raise InputError(f"{table}.password_file: {settings.password_file}: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise InputError(f"mqtt.password_file: {settings.password_file}: not UTF-8 text") from None
+        raise InputError(f"{table}.password_file: {settings.password_file}: not UTF-8 text") from None
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
@@ -100,10 +101,15 @@ class Connection:
         *,
         will_topic: str | None = None,
         subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
+        listener: Listener | None = None,
     ) -> None:
+        """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
         self._settings, self._client_id, self._on_news = settings, client_id, on_news
         self._will_topic, self._subscriptions = will_topic, dict(subscriptions or {})
-        self._password, self._tls = _password(settings), _tls_context(settings)
+        self._listener = listener
+        self._filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
+        self._filters += [(topic, 1) for topic in (listener[0] if listener else ())]
+        self._password, self._tls = password_of(settings, "mqtt"), _tls_context(settings)
         self._where = "{}:{}".format(*address(settings))
         self._live: tuple[int, paho.Client] | None = None
         self._stopping, self._changed = threading.Event(), threading.Event()
@@ -217,8 +223,8 @@ class _Attempt:
             return
         self.accepted = True
         log.info("broker %s: connected with MQTT %s", owner._where, self._protocol)
-        if owner._subscriptions:
-            client.subscribe([(topic, qos) for topic, (qos, _) in owner._subscriptions.items()])
+        if owner._filters:
+            client.subscribe(owner._filters)
         owner._live, owner.fault, owner.protocol = (self._session, client), None, self._protocol
         owner._on_news(Connected(self._session))
 
@@ -233,19 +239,21 @@ class _Attempt:
         self._owner._on_news(Answered((self._session, mid), str(reason) if reason.is_failure else None))
 
     def _on_subscribe(self, _client: Any, _data: Any, _mid: int, reasons: Any, _properties: Any) -> None:
-        pairs = zip(self._owner._subscriptions, reasons, strict=False)
-        self._owner.refused_subscriptions = [topic for topic, reason in pairs if reason.is_failure]
+        pairs = zip(self._owner._filters, reasons, strict=False)
+        self._owner.refused_subscriptions = [topic for (topic, _), reason in pairs if reason.is_failure]
         for topic in self._owner.refused_subscriptions:
             log.error("broker %s: subscription to %s refused", self._owner._where, topic)
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
-        if message.retain:
-            return  # an old acknowledgement or frame is not a new one
-        if subscription := self._owner._subscriptions.get(message.topic):
-            try:
+        topic, owner = message.topic, self._owner
+        try:
+            if owner._listener:
+                owner._listener[1](topic, bytes(message.payload), bool(message.retain))
+            # An old acknowledgement or frame is not a new one.
+            if not message.retain and (subscription := owner._subscriptions.get(topic)):
                 subscription[1](bytes(message.payload))
-            except Exception:
-                log.exception("a message on %s could not be handled", message.topic)
+        except Exception:
+            log.exception("a message on %s could not be handled", topic)
 
 
 def _send_at_once(client: paho.Client) -> None:

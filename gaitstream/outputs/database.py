@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,11 @@ MIGRATIONS = (
         """CREATE TABLE clock (
             one INTEGER PRIMARY KEY CHECK (one = 1), run_s REAL NOT NULL, seq INTEGER NOT NULL)""",
     ),
+    (
+        """CREATE TABLE days (
+            resident TEXT NOT NULL, room TEXT NOT NULL, date TEXT NOT NULL, figure INTEGER NOT NULL,
+            run_s REAL NOT NULL, payload TEXT NOT NULL, PRIMARY KEY (resident, room, date))""",
+    ),
 )
 BUSY_WAIT_S = 0.25  # a reader never blocks in WAL mode, and a foreign writer must not stall the rooms
 PURGE_ROWS = 500
@@ -43,6 +49,15 @@ class Row(NamedTuple):
     @property
     def lane(self) -> Lane:
         return self.room, self.type
+
+
+class DayRow(NamedTuple):
+    resident: str
+    room: str
+    date: str
+    figure: int
+    run_s: float
+    payload: str
 
 
 class Database:
@@ -83,6 +98,7 @@ class Database:
         settled: Mapping[Lane, int],
         run_s: float,
         seq: int,
+        days: Iterable[DayRow] = (),
     ) -> None:
         """Events, their place in the outbox and the state that they led to: all of it or none."""
         with self._transaction():
@@ -90,6 +106,12 @@ class Database:
                 # A commit that reported an error may have succeeded, so a retry must be harmless.
                 self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", row)
                 self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.lane, row.seq))
+            for day in days:
+                # While it is being learnt, a name can pass to another figure, whose days then replace the first's.
+                self._db.execute(
+                    "DELETE FROM days WHERE resident = ? AND room = ? AND figure != ?", (*day[:2], day.figure)
+                )
+                self._db.execute("INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?)", day)
             for lane, last in settled.items():
                 self._db.execute("DELETE FROM outbox WHERE room = ? AND type = ? AND seq <= ?", (*lane, last))
             self._db.executemany("INSERT OR REPLACE INTO rooms VALUES (?, ?)", states.items())
@@ -115,8 +137,32 @@ class Database:
         ).fetchone()
         return Row(*found) if found else None
 
+    def rooms_of(self, resident: str) -> set[str]:
+        rows = self._db.execute(
+            "SELECT room FROM days WHERE resident = ?1 UNION SELECT room FROM events WHERE json_extract(payload, '$.resident') = ?1",
+            (resident,),
+        )
+        return {room for (room,) in rows}
+
+    def erase(self, resident: str, rooms: Iterable[str]) -> None:
+        """All that is theirs, and all in their rooms that is nobody's, except an alert still on its way."""
+        with self._transaction():
+            self._db.execute("DELETE FROM days WHERE resident = ?", (resident,))
+            self._db.execute(
+                """DELETE FROM events WHERE json_extract(payload, '$.resident') = ? OR (
+                    json_extract(payload, '$.resident') IS NULL AND room IN (SELECT value FROM json_each(?))
+                    AND seq NOT IN (SELECT seq FROM outbox WHERE type = 'alert'))""",
+                (resident, json.dumps(list(rooms))),
+            )
+            self._db.execute("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM events)")
+
+    def scrub(self) -> bool:
+        """Empty the write-ahead log, which still holds deleted rows. False if a reader is in the way."""
+        return not self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+
     def purge(self, before_run_s: float) -> int:
         """Delete some delivered events from before then; returns how many."""
+        self._db.execute("DELETE FROM days WHERE run_s < ?", (before_run_s,))
         return self._db.execute(
             """DELETE FROM events WHERE seq IN (
                 SELECT seq FROM events WHERE run_s < ? AND NOT EXISTS (

@@ -72,6 +72,14 @@ def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
             "problem",
             "value_json.alerts | selectattr('kind', 'eq', 'abnormal_gait') | list",
         ),
+        "fall_alert": _binary(
+            "Fall", "safety", "value_json.alerts | selectattr('kind', 'eq', 'fall') | list"
+        ),
+        "decline_alert": _binary(
+            "Walking has declined",
+            "problem",
+            "value_json.alerts | selectattr('kind', 'eq', 'decline') | list",
+        ),
         "sensor": _binary("Sensor", "connectivity", "value_json.sensor.status == 'online'"),
         "storage": _binary("Storage", "problem", "value_json.storage.fault")
         | {"entity_category": "diagnostic"},

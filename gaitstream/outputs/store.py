@@ -18,9 +18,10 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
+from gaitstream.care.room_care import Diary
 from gaitstream.errors import InputError
-from gaitstream.events import Event
-from gaitstream.outputs.database import PURGE_ROWS, Database, Lane, Row
+from gaitstream.events import Event, to_json
+from gaitstream.outputs.database import PURGE_ROWS, Database, DayRow, Lane, Row
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -30,6 +31,10 @@ MAX_UNWRITTEN = 5000
 RETRY_S = 2.0
 UPKEEP_S = 60.0
 DAY_S = 86_400.0
+
+
+class InUse(InputError):
+    """A daemon holds the data folder."""
 
 
 def is_damage(error: Exception) -> bool:
@@ -45,6 +50,7 @@ class Store:
         self._database: Database | None = None
         self._lock: sqlite3.Connection | None = None
         self._unwritten: list[Row] = []
+        self._unwritten_days: dict[tuple[str, ...], DayRow] = {}
         self._states: dict[str, str] = {}
         self._unwritten_states: set[str] = set()
         self._settled: dict[Lane, int] = {}
@@ -68,6 +74,31 @@ class Store:
 
     def state_of(self, room: str) -> str | None:
         return self._states.get(room)
+
+    def add_days(self, room: str, diaries: Iterable[Diary]) -> None:
+        """They are written with the next events."""
+        for diary in diaries:
+            for day in diary.days:
+                row = DayRow(
+                    diary.resident, room, day.date, diary.figure, self._run_s(), to_json(day.summary())
+                )
+                self._unwritten_days.pop(row[:3], None)  # the newest goes last
+                self._unwritten_days[row[:3]] = row
+
+    def rooms_of(self, resident: str) -> set[str]:
+        return self._guarded(lambda database: database.rooms_of(resident)) or set()
+
+    def erase(self, resident: str, rooms: Iterable[str], states: Mapping[str, str]) -> bool:
+        """`states` are those rooms' without the resident. False if it must be tried again."""
+        self.add([], states)
+
+        def erase(database: Database) -> bool:
+            database.erase(resident, rooms)
+            self.waiting = Counter(database.lanes())
+            self.renumbered += 1
+            return database.scrub()
+
+        return not self.fault and bool(self._guarded(erase))
 
     def add(self, events: Iterable[Event], states: Mapping[str, str]) -> None:
         for event in events:
@@ -121,11 +152,13 @@ class Store:
                 self._settled if self._settled_unwritten else {},
                 self._run_s(),
                 self._seq,
+                self._unwritten_days.values(),
             )
         except (sqlite3.Error, OSError) as error:
             self._fail(error)
             return
         self._unwritten.clear()
+        self._unwritten_days.clear()
         self._unwritten_states.clear()
         self._settled_unwritten = False
         if self.fault:
@@ -229,7 +262,7 @@ def _take_lock(path: Path) -> sqlite3.Connection:
     except sqlite3.Error as error:
         lock.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InputError(f"data_dir: another daemon is using {path.parent}; give each its own") from error
+            raise InUse(f"data_dir: another daemon is using {path.parent}; give each its own") from error
         if is_damage(error):
             path.write_bytes(b"")  # it holds nothing
             return _take_lock(path)

@@ -1,5 +1,7 @@
 """Every topic's name. The configuration has made sure that each part is one plain level."""
 
+import hashlib
+import re
 from dataclasses import dataclass
 
 ROOT = "gaitstream"
@@ -24,3 +26,8 @@ class Topics:
 
     def _of_daemon(self, leaf: str) -> str:
         return f"{ROOT}/{self.site}/{leaf}" + (f"/{self.instance}" if self.instance else "")
+
+
+def folder_name(room: str) -> str:
+    """A room's name as one harmless part of a path, on any system."""
+    return f"{re.sub(r'[^A-Za-z0-9_-]+', '_', room)}-{hashlib.sha256(room.encode()).hexdigest()[:6]}"

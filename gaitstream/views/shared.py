@@ -17,11 +17,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 
 from gaitstream.config import EngineSettings, Room
-from gaitstream.engine.stream import Engine, Notice, Stride, WalkEnd
+from gaitstream.engine.stream import Engine, Fall, Notice, Stride, WalkEnd
 from gaitstream.skeleton import Chunk
 from gaitstream.views.rigid import Rigid
 
@@ -117,12 +118,14 @@ class SharedRoom:
         shift_s = self._shift_s(view)
         for notice in notices:
             walk = next((walk for walk in self._walks if (view, notice.serial) in walk.open_tracks), None)
-            times = {name: getattr(notice, name) + shift_s for name in _TIMES if hasattr(notice, name)}
+            times: dict[str, Any] = {
+                name: getattr(notice, name) + shift_s for name in _TIMES if hasattr(notice, name)
+            }
             notice = replace(notice, **times)
             if isinstance(notice, Stride):
                 found += self._add(view, replace(notice, path_m=view.rigid(notice.path_m)), walk)
-            elif not isinstance(notice, WalkEnd):
-                found.append(notice)
+            elif isinstance(notice, Fall):
+                found.append(replace(notice, place_m=view.rigid(notice.place_m)))
             elif walk:
                 walk.open_tracks.remove((view, notice.serial))
                 walk.last = notice
@@ -130,7 +133,6 @@ class SharedRoom:
 
     def _add(self, view: _View, stride: Stride, walk: _Walk | None) -> list[Notice]:
         walk = walk or self._walk_for(view, stride)
-        walk.open_tracks.add((view, stride.serial))
         limit_s = SAME_CYCLE_SHARE * stride.stride_time_s
         twins = [
             (other, known.repeats or known)
@@ -141,6 +143,7 @@ class SharedRoom:
         ]
         if twins and twins[0][0] is not walk:  # it was counted before a long walk was cut
             return []
+        walk.open_tracks.add((view, stride.serial))
         stride = replace(stride, serial=walk.key, track=walk.track, repeats=twins[0][1] if twins else None)
         walk.strides.append((view, stride))
         walk.last, walk.end_s = stride, max(walk.end_s, stride.end_s)

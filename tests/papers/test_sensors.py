@@ -17,7 +17,7 @@ from gaitstream.sources.walker import Walker
 from gaitstream.views.alignment import align
 from gaitstream.views.rigid import Rigid, fit_rigid
 from gaitstream.views.together import in_time_order
-from tests.scenes import LIMP, NORMAL, command, events_of, long_walk, save, sides_exchanged, together
+from tests.scenes import LIMP, NORMAL, between, command, events_of, long_walk, save, sides_exchanged, together
 from tools.papers.sensor_pairs import moved
 
 PLACE = {"rotation_deg": (0, 25, 0), "translation_m": (-1.2, 0.1, 0.3)}
@@ -35,10 +35,6 @@ def both(first, second, rooms=ROOMS, **settings):
         in_time_order(Monitor(config, room="hall"), config.rooms, [[first], [moved(second, BACK, 0)]])
     )
     return [[event for event in events if event.type == kind] for kind in ("cycle", "walk")]
-
-
-def part(chunk, start_s, end_s):
-    return type(chunk).of([frame for frame in chunk.frames() if start_s <= frame.time_s < end_s])
 
 
 @given(st.lists(st.floats(-100, 100), min_size=3, max_size=3) | st.just([0, 180, 0]))
@@ -66,7 +62,7 @@ def test_the_better_view_gives_the_verdict():
 
 def test_a_walk_is_handed_down_a_corridor():
     whole = long_walk(seconds=9, start_m=12)
-    cycles, [walk] = both(part(whole, 0, 4.5), part(whole, 3.8, 9))
+    cycles, [walk] = both(between(whole, 0, 4.5), between(whole, 3.8, 9))
     assert walk.cycles == len(cycles) > 10
     assert walk.end_s - walk.start_s > 7.5
 
@@ -84,7 +80,7 @@ def test_two_people_side_by_side_stay_two():
 
 def test_a_long_walk_is_cut_and_still_counted_once():
     whole = long_walk(seconds=20, start_m=25)
-    cycles, walks = both(whole, part(whole, 2, 20), engine={"max_walk_s": 6})
+    cycles, walks = both(whole, between(whole, 2, 20), engine={"max_walk_s": 6})
     assert len(walks) >= 3
     assert sum(walk.cycles for walk in walks) == len(cycles) == len(events_of(whole)) - 1
 

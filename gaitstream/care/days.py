@@ -1,0 +1,67 @@
+"""One person's walks, summed up by the day."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
+from typing import Any
+
+from gaitstream.events import Walk, is_flagged
+
+DAY_S = 86_400.0
+MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
+
+
+def date_of(unix_s: float | None, t_s: float, zone: tzinfo | None) -> str:
+    """In the site's time zone. A recording with no date counts days from its start."""
+    try:
+        if unix_s is not None:
+            return datetime.fromtimestamp(unix_s, zone).date().isoformat()
+    except (OverflowError, OSError, ValueError):
+        pass
+    return f"day {int(t_s // DAY_S) + 1}"
+
+
+def kind_of(walk: Walk) -> str:
+    return f"{walk.label}/{walk.affected_side}" if walk.affected_side else walk.label
+
+
+@dataclass
+class Day:
+    date: str
+    walks: int = 0
+    moments: dict[str, list[float]] = field(default_factory=dict)  # count, mean, sum of squared deviations
+    kinds: dict[str, int] = field(default_factory=dict)
+
+    def add(self, walk: Walk) -> None:
+        self.walks += 1
+        self.kinds[kind_of(walk)] = self.kinds.get(kind_of(walk), 0) + 1
+        values = (
+            walk.speed_m_s,
+            walk.stride_length_m,
+            *(walk.descriptors.get(name, math.nan) for name in MEASURES[2:4]),
+            float(is_flagged(walk.label)),
+        )
+        for name, value in zip(MEASURES, values, strict=True):
+            if math.isfinite(value):
+                count, mean, squares = self.moments.get(name, (0, 0.0, 0.0))
+                moved = mean + (value - mean) / (count + 1)
+                self.moments[name] = [count + 1, moved, squares + (value - mean) * (value - moved)]
+
+    def count(self, measure: str) -> int:
+        return int(self.moments[measure][0]) if measure in self.moments else 0
+
+    def mean(self, measure: str) -> float:
+        return self.moments[measure][1] if measure in self.moments else math.nan
+
+    def summary(self) -> dict[str, Any]:
+        """As the store keeps it."""
+        count, _, squares = self.moments.get("speed_m_s", (0, 0.0, 0.0))
+        return {
+            "date": self.date,
+            "walks": self.walks,
+            **{name: self.mean(name) for name in MEASURES},
+            "speed_sd_m_s": math.sqrt(squares / (count - 1)) if count > 1 else math.nan,
+            "labels": self.kinds,
+        }

@@ -1,0 +1,41 @@
+"""`gaitstream dashboard`."""
+
+from __future__ import annotations
+
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gaitstream.cli.serving import exit_on_stop_signal, start_logging
+
+
+def dashboard(
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For the site, the broker and the login.")
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Where to listen. Any but loopback needs a login.")
+    ] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="8080 unless configured.")] = None,
+) -> None:
+    """Serve a live page of the site's rooms and alerts."""
+    exit_on_stop_signal()  # it holds nothing that must be saved
+
+    from gaitstream.config import Config, load_config
+    from gaitstream.dashboard.guard import is_loopback
+    from gaitstream.dashboard.server import Dashboard
+
+    settings = load_config(config) if config else Config()
+    given = {name: value for name, value in (("host", host), ("port", port)) if value not in (None, "")}
+    own = settings.dashboard.model_copy(update=given)
+    start_logging()
+    log = logging.getLogger(__name__)
+    with Dashboard(settings.model_copy(update={"dashboard": own})) as serving:
+        if not (is_loopback(own.host) or own.cert_file):
+            log.warning("without dashboard.cert_file, the login and the page cross the network unencrypted")
+        log.info("ready: %s", serving.url)
+        while True:
+            time.sleep(3600)

@@ -1,0 +1,1 @@
+"""The live page: an MQTT subscriber like any other."""

@@ -1,0 +1,162 @@
+"""The dashboard's routes, its broker connection and its web server."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import socket
+import ssl
+import threading
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+from zoneinfo import ZoneInfo
+
+import jinja2
+import uvicorn
+from pydantic import BaseModel, ValidationError
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from gaitstream.config import Config
+from gaitstream.dashboard.board import Board
+from gaitstream.dashboard.charts import chart
+from gaitstream.dashboard.guard import Guard
+from gaitstream.errors import InputError
+from gaitstream.outputs.connection import Answered, Connected, Connection, News
+from gaitstream.outputs.embedded import broker_settings
+from gaitstream.outputs.topics import Topics
+
+MAX_BODY_BYTES = 1024
+KEEPALIVE_S = 5
+_HERE = Path(__file__).parent
+
+
+class Press(BaseModel):
+    room: str
+    alert_id: str
+    accept: bool = False
+
+
+class Dashboard:
+    """Serves from a thread of its own while it is entered."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, settings = config, config.dashboard
+        self._zone = ZoneInfo(config.time_zone) if config.time_zone else None
+        self._board = Board(config.site, (room.name for room in config.rooms))
+        broker = broker_settings(config)
+        self._connection = Connection(
+            broker.model_copy(update={"keepalive_s": min(broker.keepalive_s, KEEPALIVE_S)}),
+            f"gaitstream-d{secrets.token_hex(5)}",
+            self._on_news,
+            listener=(self._board.filters, self._board.hear),
+        )
+        self._refusal: str | None = None
+        self._templates = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(_HERE / "templates"),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        self._templates.filters["clock"] = self._clock_time
+        self._templates.globals["chart"] = chart
+        routes = [
+            Route("/", self._page),
+            Route("/board", self._page),
+            Route("/ack", self._press, methods=["POST"]),
+            Mount("/static", StaticFiles(directory=_HERE / "static")),
+        ]
+        served = uvicorn.Config(
+            Guard(Starlette(routes=routes), settings),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            timeout_graceful_shutdown=1,
+            ssl_certfile=settings.cert_file,
+            ssl_keyfile=settings.key_file,
+        )
+        try:
+            served.load()
+        except (OSError, ssl.SSLError, AssertionError) as error:
+            raise InputError(f"dashboard.cert_file: it or its key cannot be used: {error}") from error
+        self._server = uvicorn.Server(served)
+        six = ":" in settings.host
+        try:
+            listener = socket.create_server(
+                (settings.host, settings.port), family=socket.AF_INET6 if six else socket.AF_INET
+            )
+        except OSError as error:
+            raise InputError(
+                f"dashboard: cannot listen on {settings.host}:{settings.port}: {error.strerror}"
+            ) from error
+        host = f"[{settings.host}]" if six else settings.host
+        self.url = f"http{'s' * bool(settings.cert_file)}://{host}:{listener.getsockname()[1]}/"
+        self._thread = threading.Thread(
+            target=self._server.run, args=([listener],), name="dashboard", daemon=True
+        )
+
+    def __enter__(self) -> Self:
+        self._connection.start()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._server.should_exit = True
+        self._connection.stop()
+        self._thread.join(2.0)
+
+    def _on_news(self, news: News) -> None:
+        if isinstance(news, Answered):
+            self._refusal = news.refusal
+        else:
+            self._board.set_connected(isinstance(news, Connected))
+
+    def _clock_time(self, when: datetime | None) -> str:
+        try:
+            local = when.astimezone(self._zone) if when else None
+        except (OverflowError, OSError, ValueError):
+            local = None
+        if local is None:
+            return "an unknown time"
+        return local.strftime(
+            "%H:%M:%S" if local.date() == datetime.now(self._zone).date() else "%a %d %b, %H:%M"
+        )
+
+    async def _page(self, request: Request) -> Response:
+        template = self._templates.get_template("page.html" if request.url.path == "/" else "board.html")
+        return HTMLResponse(
+            template.render(
+                site=self._config.site,
+                tiles=self._board.tiles(),
+                broker_fault=None if self._board.connected else self._connection.fault or "connecting",
+                refusal=self._refusal,
+            ).encode(errors="replace")
+        )
+
+    async def _press(self, request: Request) -> Response:
+        body = b""
+        async for part in request.stream():
+            if len(body := body + part) > MAX_BODY_BYTES:
+                return PlainTextResponse("The request is too large.", 413)
+        try:
+            press = Press.model_validate_json(body)
+        except ValidationError:
+            return PlainTextResponse('Expected {"room": "...", "alert_id": "..."}.', 400)
+        # Only a room that the broker has named can become part of a topic.
+        tile = next((tile for tile in self._board.tiles() if tile.room == press.room), None)
+        if not tile or press.alert_id not in {alert.alert_id for alert in tile.alerts}:
+            return PlainTextResponse("That alert is no longer open.", 404)
+        by = self._config.dashboard.username or "the dashboard"
+        message = json.dumps({"alert_id": press.alert_id, "by": by, "accept_as_usual": press.accept})
+        if tile.doubt or not self._connection.publish(
+            Topics(self._config.site).of_room(tile.room, "ack"), message, qos=1
+        ):
+            return PlainTextResponse(f"Not sent. {tile.doubt or 'The broker is out of reach.'}", 503)
+        return Response(status_code=202)

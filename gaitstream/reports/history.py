@@ -1,0 +1,117 @@
+"""The walks, alerts and days that a report or an export is about."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from gaitstream.config import Config
+from gaitstream.errors import InputError
+from gaitstream.events import Event, rfc3339
+from gaitstream.outputs.database import MIGRATIONS
+from gaitstream.outputs.store import FILE_NAME
+
+Record = dict[str, Any]
+_RESIDENT = "json_extract(payload, '$.resident')"
+
+
+@dataclass
+class History:
+    walks: list[Record] = field(default_factory=list)
+    alerts: list[Record] = field(default_factory=list)
+    days: list[Record] = field(default_factory=list)
+    unattributed_walks: int = 0  # in the resident's rooms
+
+    @classmethod
+    def of_events(cls, events: Iterable[Event]) -> History:
+        records = [event.to_dict() for event in events if event.type != "cycle"]
+        return cls(*([record for record in records if record["type"] == kind] for kind in ("walk", "alert")))
+
+
+def zone_of(config: Config) -> tzinfo | None:
+    return ZoneInfo(config.time_zone) if config.time_zone else None
+
+
+def midnight(day: date, zone: tzinfo | None) -> datetime:
+    return datetime.combine(day, time(), zone).astimezone(zone or UTC)
+
+
+class Archive:
+    """The database, read while a daemon may be writing it. `first` and `last` are days at the site."""
+
+    def __init__(self, config: Config, resident: str | None, first: date | None, last: date | None) -> None:
+        self._path, self._resident = config.data_dir / FILE_NAME, resident
+        if not self._path.is_file():
+            raise InputError(
+                f"{self._path}: there is no database; has the daemon run with this configuration?"
+            )
+        if first and last and first > last:
+            raise InputError(f"--from {first} is after --to {last}")
+        if any(day and not 1971 <= day.year < 3000 for day in (first, last)):
+            raise InputError("--from and --to must lie between the years 1971 and 2999")
+        zone = zone_of(config)
+        self._dates = str(first or ""), str(last or "~")
+        self._times = (
+            rfc3339(midnight(first, zone).timestamp()) if first else "",
+            rfc3339(midnight(last + timedelta(1), zone).timestamp()) if last else "~",
+        )
+        version = next(self._rows("PRAGMA user_version"))[0]
+        if version > len(MIGRATIONS):
+            raise InputError(
+                f"{self._path}: written by a newer gaitstream (schema {version}); upgrade this one"
+            )
+        self._has_days = version >= 2
+        homes = {(name, room.name) for room in config.rooms for name in config.residents_of(room.name)}
+        homes |= set(self._rows("SELECT DISTINCT resident, room FROM days") if self._has_days else ())
+        self.residents = sorted({name for name, _ in homes})
+        self._rooms = json.dumps([room for name, room in homes if name == resident])
+        if resident is not None and resident not in self.residents:
+            raise InputError(
+                f"--resident: nobody is named {resident!r}; there are: {', '.join(self.residents)}"
+            )
+
+    def _rows(self, query: str, *values: object) -> Iterator[Any]:
+        try:
+            with closing(sqlite3.connect(f"{self._path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+                yield from database.execute(query, values)
+        except sqlite3.Error as error:
+            raise InputError(f"{self._path}: cannot be read: {error}") from error
+
+    def _events(self, kind: str, whose: str) -> Iterator[Record]:
+        rows = self._rows(
+            f"""SELECT payload FROM events WHERE type = ?1 AND coalesce(time, '') >= ?2 AND coalesce(time, '') < ?3
+            AND (?4 IS NULL OR {whose}) AND ?5 = ?5 ORDER BY seq""",
+            kind,
+            *self._times,
+            self._resident,
+            self._rooms,
+        )
+        return (json.loads(payload) for (payload,) in rows)
+
+    def walks(self) -> Iterator[Record]:
+        return self._events("walk", f"{_RESIDENT} = ?4")
+
+    def alerts(self) -> Iterator[Record]:
+        """A resident's own, and those in their rooms that name nobody, as a fall never does."""
+        return self._events("alert", f"{_RESIDENT} = ?4 OR {_NOBODYS}")
+
+    def days(self) -> Iterator[Record]:
+        query = """SELECT resident, room, payload FROM days WHERE date BETWEEN ?1 AND ?2
+            AND (?3 IS NULL OR resident = ?3) ORDER BY date, resident, room"""
+        for resident, room, payload in (
+            self._rows(query, *self._dates, self._resident) if self._has_days else ()
+        ):
+            yield {"resident": resident, "room": room, **json.loads(payload)}
+
+    def history(self) -> History:
+        unattributed = sum(1 for _ in self._events("walk", _NOBODYS))
+        return History(list(self.walks()), list(self.alerts()), list(self.days()), unattributed)
+
+
+_NOBODYS = f"({_RESIDENT} IS NULL AND room IN (SELECT value FROM json_each(?5)))"

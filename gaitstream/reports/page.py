@@ -1,0 +1,93 @@
+"""One self-contained, printable page about a resident or a recording."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, tzinfo
+from pathlib import Path
+
+import jinja2
+import numpy as np
+
+from gaitstream import __version__
+from gaitstream.events import NORMAL, SIDES, UNCERTAIN
+from gaitstream.reports import figures
+from gaitstream.reports.history import History, Record
+from gaitstream.reports.measures import split_name
+
+FEW_WALKS = 10
+MAX_ALERTS = 200
+_HEADLINE = ("speed_m_s", "stride_length_m", "cadence_spm")
+
+
+def _figure(values: Sequence[float | None], name: str) -> str:
+    """The median, and the middle half where there is enough for one."""
+    unit, known = split_name(name)[1], [value for value in values if value is not None]
+    if not known:
+        return "not seen"
+    low, middle, high = (
+        f"{round(x, unit.digits) + 0:.{unit.digits}f}"
+        for x in np.percentile(known, (25, 50, 75)) * unit.factor
+    )
+    return f"{middle} ({low} to {high})" if len(known) >= 4 else middle
+
+
+def _rows(walks: Sequence[Record], prefixes: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    measures = [{name: walk[name] for name in _HEADLINE} | walk["descriptors"] for walk in walks]
+    for key in measures[-1] if measures else ():
+        sided = key.startswith(SIDES)
+        if key.startswith(prefixes[0]) and sided == bool(prefixes[0]):
+            name = key.removeprefix(prefixes[0])
+            words, unit = split_name(name)
+            yield (
+                words,
+                unit.shown,
+                *(_figure([each.get(side + name) for each in measures], name) for side in prefixes),
+            )
+
+
+def _when(event: Record, zone: tzinfo | None) -> str:
+    if event["time"]:
+        return datetime.fromisoformat(event["time"]).astimezone(zone).strftime("%Y-%m-%d %H:%M")
+    return f"{event['t_s']:.1f} s"
+
+
+def render(title: str, subtitle: str, history: History, zone: tzinfo | None) -> str:
+    judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
+    measured = judged or history.walks
+    series: dict[str, list[tuple[date | int, Record]]] = defaultdict(list)
+    days = [day for day in history.days if day["date"][0].isdigit()]
+    dates = sorted({day["date"] for day in days})
+    if len(dates) > 1:
+        for day in days:
+            series[day["room"]].append((date.fromisoformat(day["date"]), day))
+    elif len(measured) > 1:
+        series[""] = [(place, walk | walk["descriptors"]) for place, walk in enumerate(measured, start=1)]
+    with_curves = [walk for walk in measured if walk.get("curves")]
+    templates = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    template = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True).get_template(
+        "report.html"
+    )
+    return template.render(
+        title=title,
+        subtitle=subtitle,
+        version=__version__,
+        made=datetime.now(zone).date(),
+        history=history,
+        dates=dates,
+        judged=len(judged),
+        few=len(judged) < FEW_WALKS,
+        cycles=sum(walk["cycles_judged"] for walk in judged),
+        minutes=sum(walk["end_s"] - walk["start_s"] for walk in history.walks) / 60,
+        normal=sum(walk["label"] == NORMAL for walk in judged),
+        reasons=Counter(
+            walk["reason"].replace("_", " ") for walk in history.walks if walk["reason"]
+        ).most_common(),
+        corrections=sorted({walk["correction"] for walk in measured if walk.get("correction")}),
+        trends=figures.trends(series) if series else None,
+        angles=figures.angles(with_curves) if with_curves else None,
+        body_rows=list(_rows(measured, [""])),
+        leg_rows=list(_rows(measured, [f"{side}_" for side in SIDES])),
+        alerts=[(_when(alert, zone), alert) for alert in history.alerts[-MAX_ALERTS:]],
+    )
