@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from gaitstream.config import Config, load_config
+    from gaitstream.config import Config
+    from gaitstream.config_file import load_config
     from gaitstream.errors import InputError
     from gaitstream.events import Alert, Cycle, Event, Walk
     from gaitstream.monitor import Monitor
@@ -29,7 +30,7 @@ __all__ = [
 ]
 
 # Cheapest first, and only on demand: `--help` must not wait for numba.
-_HOMES = ("errors", "events", "config", "skeleton", "sources.recordings", "monitor")
+_HOMES = ("errors", "events", "config", "config_file", "skeleton", "sources.recordings", "monitor")
 
 
 def __getattr__(name: str) -> object:

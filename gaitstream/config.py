@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
-import tomllib
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
@@ -22,9 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from gaitstream.errors import InputError
-
-MAX_FILE_BYTES = 1 << 20
+MAX_FAULTS = 20
 DEFAULT_MODEL = "default"
 
 
@@ -36,6 +32,8 @@ def _topic_level(name: str) -> str:
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a null character")
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path
 
@@ -139,6 +137,21 @@ class BaselineSettings(Table):
     speed_drop_m_s: float = Field(0.1, ge=0.02, le=1.0)
     limit_spreads: float = Field(2.3, ge=1.0, le=20.0)
     tolerance: float = Field(1.0, ge=0.2, le=10.0)
+
+
+class RecordingSettings(Table):
+    fps: float | None = Field(None, ge=5.0, le=1000.0)
+    time_unit: Literal["s", "ms", "us", "ticks", "ns"] | None = None
+    length_unit: Literal["m", "cm", "mm"] | None = None
+    flip_x: bool = False
+    swap_sides: bool = False
+
+
+class ClipSettings(Table):
+    enabled: bool = False
+    before_s: float = Field(60.0, ge=1.0, le=600.0)
+    after_s: float = Field(5.0, ge=0.0, le=120.0)
+    max_clips: int = Field(50, ge=1)
 
 
 class Login(Table):
@@ -265,6 +278,8 @@ class Config(Table):
     falls: FallSettings = FallSettings()
     baseline: BaselineSettings = BaselineSettings()
     dashboard: DashboardSettings = DashboardSettings()
+    recordings: RecordingSettings = RecordingSettings()
+    clips: ClipSettings = ClipSettings()
     rooms: tuple[Room, ...] = ()
 
     @model_validator(mode="after")
@@ -297,42 +312,12 @@ class Config(Table):
         return own + [entry for entry in self.rooms if entry.part_of == room]
 
 
-def load_config(path: str | Path) -> Config:
-    """Read a TOML file. Raises `InputError` with the key and the cause."""
-    try:
-        table = tomllib.loads(_read_text(Path(path)))
-        return Config.model_validate(table, context={"folder": Path(path).absolute().parent})
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
-    except ValidationError as error:
-        raise InputError(explain(path, error, Config)) from error
-
-
 def explain(path: str | Path, error: ValidationError, root: type[BaseModel]) -> str:
     """One line for each fault: the file, the key and the cause."""
     # A list whose only item is bad is also reported as too short.
     faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()
-    return "\n".join(f"{path}: {_describe(fault, root)}" for fault in faults)
-
-
-def decode_typed(data: bytes) -> str:
-    """A file that someone typed: UTF-8, or UTF-16 as Windows saves it. Raises UnicodeDecodeError."""
-    utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    return data.decode("utf-16" if utf16 else "utf-8-sig")
-
-
-def _read_text(path: Path) -> str:
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file")
-    try:
-        return decode_typed(data).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from error
+    lines = [f"{path}: {_describe(fault, root)}"[:1000] for fault in faults[:MAX_FAULTS]]
+    return "\n".join(lines + [f"{path}: and {len(faults) - MAX_FAULTS} more"] * (len(faults) > MAX_FAULTS))
 
 
 def _describe(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
@@ -340,13 +325,31 @@ def _describe(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
     cause: str = fault["msg"].removeprefix("Value error, ")
     if fault["type"] == "extra_forbidden":
-        near = difflib.get_close_matches(location[-1].lower(), _keys_at(root, location[:-1]), n=1)
-        cause = "unknown key" + (f"; did you mean {near[0]}?" if near else "")
+        cause = "unknown key" + _nearest_key(root, location)
         if location[-1] == "password":
             cause = "a password does not belong in this file; use password_file or password_env"
     elif fault["type"] == "tuple_type":
-        cause = "should be a list, in square brackets"
+        cause = (
+            "write [[rooms]], in double brackets"
+            if key == "rooms"
+            else "should be a list, in square brackets"
+        )
+    elif fault["type"] == "model_type":
+        cause = "should be a table, under its name in square brackets"
     return f"{key}: {cause}" if key else cause
+
+
+def _nearest_key(root: type[BaseModel], location: tuple[Any, ...]) -> str:
+    """In its own table; or the very key in another, since one typed below a table's name falls into it."""
+    key, own = str(location[-1])[:64].lower().replace("-", "_"), _keys_at(root, location[:-1])
+    if key not in own:
+        if key in root.model_fields:
+            return "; it belongs at the top, before any table"
+        tables = [name for name in root.model_fields if _keys_at(root, (name,)) != list(root.model_fields)]
+        if homes := [name for name in tables if key in _keys_at(root, (name,))]:
+            return f"; did you mean {' or '.join(f'{home}.{key}' for home in homes)}?"
+    near = difflib.get_close_matches(key, own, n=1)
+    return f"; did you mean {near[0]}?" if near else f"; the keys here are {', '.join(own)}"
 
 
 def _keys_at(table: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:

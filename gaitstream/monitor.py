@@ -67,9 +67,8 @@ class Monitor:
         """
         engine = self._engine(sensor)
         chunk = frames if isinstance(frames, Chunk) else Chunk.of([frames])
-        return self._interpret(
-            self._shared.push(chunk, sensor or self._room) if self._shared else engine.push(chunk)
-        )
+        notices = self._shared.push(chunk, sensor or self._room) if self._shared else engine.push(chunk)
+        return self._interpret(notices) + (self.finish(sensor) if chunk.ends_clock else [])
 
     def finish(self, sensor: str | None = None) -> list[Event]:
         """End the walks in progress, as at the end of a recording. Later frames may be on a new clock."""

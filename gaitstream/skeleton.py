@@ -88,6 +88,7 @@ class Chunk:
     orientations: Floats | None = None  # (rows, 25, 4), w first
     floor: Floats | None = None  # (frames, 4); zeros where unknown
     unix_s: Floats | None = None  # (frames,); NaN where unknown
+    ends_clock: bool = False  # the frames that follow are on another clock, as after a sensor's restart
 
     def __post_init__(self) -> None:
         # The kernels do not check bounds, so nothing misshapen may reach them.

@@ -10,7 +10,7 @@ from gaitstream.engine.stream import Engine, Stride
 from gaitstream.events import Walk
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import OPPOSITE, Chunk, Frame, Joint
-from gaitstream.sources import skeleton_csv
+from gaitstream.sources.recorder import Recorder
 from gaitstream.sources.simulator import Sensor, crossing
 from gaitstream.sources.walker import Walker
 from tools.harness import COMMAND
@@ -106,8 +106,9 @@ def walks_of(chunk, config=None, **options):
 
 
 def save(path, chunk):
-    with open(path, "w", newline="", encoding="utf-8") as file:
-        skeleton_csv.write(file, [chunk])
+    path.unlink(missing_ok=True)
+    with Recorder(path) as recorder:
+        recorder.write([chunk])
     return path
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.skeleton import Body, Chunk, Frame
-from gaitstream.sources import skeleton_csv
+from gaitstream.sources.recorder import Recorder
 from gaitstream.sources.simulator import RATE_HZ, Sensor, crossing
 from gaitstream.sources.walker import Walker
 from tools.harness import Mosquitto, Process, Subscriber, stored_events, wait_for, write_config
@@ -53,10 +53,8 @@ def write_hour(path: Path) -> None:
             first = round((visit * 3600 / VISITS_AN_HOUR + 1.5 * person) * RATE_HZ)
             for index, frame in enumerate(chunk.frames(), start=first):
                 bodies[index] += frame.bodies
-    with path.open("w", newline="") as file:
-        skeleton_csv.write(
-            file, [Chunk.of([Frame(index / RATE_HZ, bodies[index]) for index in sorted(bodies)])]
-        )
+    with Recorder(path) as recorder:
+        recorder.write([Chunk.of([Frame(index / RATE_HZ, bodies[index]) for index in sorted(bodies)])])
 
 
 def _memory_mb(process: Process) -> float:

@@ -20,7 +20,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
@@ -34,13 +34,13 @@ KIND: AlertKind = "abnormal_gait"
 
 
 @dataclass(frozen=True)
-class _Seen:
+class Seen:
     id: str
     t_s: float
     flagged: bool
     cycles: int
-    side: str | None
-    measures: dict[str, float]
+    side: str | None = None
+    measures: dict[str, float] = field(default_factory=dict)
     kind: str = ""
     resident: str | None = None
 
@@ -48,7 +48,7 @@ class _Seen:
 class GaitRule:
     def __init__(self, settings: AlertSettings) -> None:
         self._settings = settings
-        self._recent: deque[_Seen] = deque(maxlen=settings.window_walks)
+        self._recent: deque[Seen] = deque(maxlen=settings.window_walks)
         self._normal_run = 0
 
     def snapshot(self, now_s: float) -> dict[str, Any]:
@@ -57,7 +57,7 @@ class GaitRule:
         return {"recent": recent, "normal_run": self._normal_run}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self._recent.extend([_Seen(**seen) for seen in snapshot["recent"]])
+        self._recent.extend([Seen(**seen) for seen in snapshot["recent"]])
         self._normal_run = int(snapshot["normal_run"])
 
     def flagged_kinds(self) -> list[str]:
@@ -71,30 +71,33 @@ class GaitRule:
         known = {
             name: round(value, 4) for name, value in measures.items() if flagged and math.isfinite(value)
         }
-        self._recent.append(
-            _Seen(
-                walk.id,
-                walk.t_s,
-                flagged,
-                walk.cycles_judged,
-                walk.affected_side,
-                known,
-                kind_of(walk),
-                walk.resident,
-            )
+        seen = Seen(
+            walk.id,
+            walk.t_s,
+            flagged,
+            walk.cycles_judged,
+            walk.affected_side,
+            known,
+            kind_of(walk),
+            walk.resident,
         )
-        while walk.t_s - self._recent[0].t_s > self._settings.memory_s:
-            self._recent.popleft()
-        self._normal_run = 0 if flagged else self._normal_run + 1
+        enough = self.remember(seen)
         if alert_open:
             return self._clear(walk.room, usual) if self._normal_run >= self._settings.clear_walks else None
-        evidence = [seen for seen in self._recent if seen.flagged]
-        cycles = sum(seen.cycles for seen in evidence)
-        if flagged and (len(evidence) >= self._settings.raise_walks or cycles >= self._settings.raise_cycles):
-            return self._raise(walk.room, evidence)
-        return None
+        return self._raise(walk.room, [seen for seen in self._recent if seen.flagged]) if enough else None
 
-    def _raise(self, room: str, flagged: list[_Seen]) -> Change:
+    def remember(self, seen: Seen) -> bool:
+        """Whether the evidence now amounts to an alert."""
+        self._recent.append(seen)
+        while seen.t_s - self._recent[0].t_s > self._settings.memory_s:
+            self._recent.popleft()
+        self._normal_run = 0 if seen.flagged else self._normal_run + 1
+        cycles = [each.cycles for each in self._recent if each.flagged]
+        return seen.flagged and (
+            len(cycles) >= self._settings.raise_walks or sum(cycles) >= self._settings.raise_cycles
+        )
+
+    def _raise(self, room: str, flagged: list[Seen]) -> Change:
         side, votes = Counter(seen.side for seen in flagged).most_common(1)[0]
         side = side if votes > len(flagged) / 2 else None
         # Walks that disagree on the side would average a limp away.

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from gaitstream import __version__
-from gaitstream.cli import align, dashboard, demo, doctor, models, replay, residents, run
+from gaitstream.cli import align, dashboard, demo, doctor, models, record, replay, residents, run, tune
 from gaitstream.errors import InputError
 
 app = typer.Typer(
@@ -26,7 +26,9 @@ for command in (
     dashboard.dashboard,
     doctor.doctor,
     run.send,
+    record.record,
     replay.replay,
+    tune.tune,
     align.align,
     models.models,
     residents.report,

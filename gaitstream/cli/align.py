@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gaitstream.cli import options
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def align(
     any_clock: Annotated[
         bool, typer.Option("--any-clock", help="The recordings' clocks may be over half a second apart.")
     ] = False,
+    overrides: options.Overrides = None,
 ) -> None:
     """Find where a room's second sensor stands, and print the lines for its configuration."""
     if len(files or ()) != (0 if points else 2):
@@ -41,7 +43,9 @@ def align(
     from gaitstream.sources.recordings import read_recording
     from gaitstream.views import alignment
 
-    first, second = (read_recording(file) for file in files or ())
+    first, second = (
+        read_recording(file, settings=options.settings_of(None, overrides).recordings) for file in files or ()
+    )
     found = alignment.align(first, second, any_clock)
     print(f"# From {found.shared_s:.1f} s of walking; the joints agree to {found.error_m * 100:.1f} cm.")
     if not found.clocks_agreed:

@@ -1,14 +1,51 @@
-"""Files that a command writes."""
+"""The files that a command reads and writes."""
 
 from __future__ import annotations
 
+import glob
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from gaitstream.errors import InputError
+
+
+class Found(NamedTuple):
+    path: str
+    size_bytes: int
+    in_folder: bool  # so it may be anything
+
+
+def expand(arguments: Iterable[str]) -> list[Found]:
+    """Folders and patterns as their files. Windows leaves patterns to the program."""
+    found = []
+    for argument in arguments:
+        paths = [argument]
+        if not os.path.exists(argument) and re.search(r"[*?[]", argument):
+            # One that matches nothing stays, and is reported like any missing file.
+            paths = sorted(glob.glob(argument, recursive=True), key=_as_numbered) or paths
+        for path in paths:
+            inside = (
+                glob.glob(os.path.join(glob.escape(path), "**"), recursive=True)
+                if os.path.isdir(path)
+                else None
+            )
+            for file in (
+                [path] if inside is None else sorted(filter(os.path.isfile, inside), key=_as_numbered)
+            ):
+                found.append(
+                    Found(file, os.path.getsize(file) if os.path.isfile(file) else 0, inside is not None)
+                )
+    return found
+
+
+def _as_numbered(path: str) -> str:
+    """So that walk2 comes before walk10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
 
 
 @contextmanager

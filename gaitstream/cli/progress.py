@@ -1,4 +1,4 @@
-"""Progress through files, on standard error, once the work has lasted long enough to need it."""
+"""Progress on standard error, once the work has lasted long enough to need it."""
 
 from __future__ import annotations
 
@@ -14,9 +14,13 @@ LOG_EVERY_S = 5.0
 
 
 class Progress:
-    def __init__(self, total_bytes: int) -> None:
-        self._total_bytes, self._done_bytes = total_bytes, 0
-        self._terminal = sys.stderr.isatty()
+    def __init__(self, doing: str, total: int, unit: str, unit_size: float = 1) -> None:
+        self._words, self._total, self._done = (
+            f"{doing}: {{:.0%}} of {total / unit_size:.0f} {unit}",
+            total,
+            0,
+        )
+        self._terminal, self._seen = sys.stderr.isatty(), sys.stdout.isatty()
         self._next_s: float | None = None
         self._shown = 0  # characters on the terminal's last line
 
@@ -26,25 +30,25 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         self._erase()
 
-    def reached(self, file_bytes: int) -> None:
+    def reached(self, beyond_done: int) -> None:
         now_s = time.monotonic()
         if self._next_s is None:
             self._next_s = now_s + QUIET_S
-        if now_s < self._next_s or not self._total_bytes:
+        if now_s < self._next_s or not self._total:
             return
         self._next_s = now_s + (TERMINAL_EVERY_S if self._terminal else LOG_EVERY_S)
-        done = (self._done_bytes + file_bytes) / self._total_bytes
-        text = f"replaying: {done:.0%} of {self._total_bytes / 1e6:.0f} MB"
+        text = self._words.format((self._done + beyond_done) / self._total)
         self._erase()
         print(text, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
         self._shown = len(text) * self._terminal
 
-    def next_file(self, size_bytes: int) -> None:
-        self._done_bytes += size_bytes
+    def add(self, done: int) -> None:
+        self._done += done
 
     def print(self, text: str, file: IO[str] | None = None) -> None:
         """A line of output that does not collide with the progress line."""
-        self._erase()
+        if file or self._seen:
+            self._erase()
         print(text, file=file)
 
     def note(self, text: str) -> None:

@@ -14,7 +14,8 @@ from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
-from gaitstream.cli.files import replacing
+from gaitstream.cli import options
+from gaitstream.cli.files import expand, replacing
 from gaitstream.cli.serving import ConfigFile
 from gaitstream.errors import InputError
 
@@ -77,22 +78,26 @@ def report(
     first: First = None,
     last: Last = None,
     out: Annotated[Path, typer.Option("--out", "--output", "-o", metavar="FILE")] = Path("report.html"),
-    moving_camera: Annotated[bool, typer.Option("--moving-camera", help="As for replay.")] = False,
+    moving_camera: options.MovingCamera = False,
+    fps: options.Fps = None,
+    time_unit: options.TimeUnit = None,
+    length_unit: options.LengthUnit = None,
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
-    from gaitstream.config import Config, load_config
     from gaitstream.reports.history import History, zone_of
 
     if (files and (resident or first or last)) or not (files or config):
         raise InputError("give recordings, or --config FILE with any of --resident, --from and --to")
-    settings = load_config(config) if config else Config()
+    settings = options.settings_of(config, fps=fps, time_unit=time_unit, length_unit=length_unit)
     if files:
         from gaitstream.offline.player import Player
 
         player = Player(
             settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
         )
-        history = History.of_events(event for file in files for event in player.open([file]).events)
+        history = History.of_events(
+            event for file in expand(files) for event in player.open([file.path]).events
+        )
         title, subtitle = Path(files[0]).name + " and others" * (len(files) > 1), "From recordings"
     else:
         if resident is None:
@@ -120,7 +125,7 @@ def export(
     out: Out = None,
 ) -> None:
     """Write what is stored as CSV or as FHIR Observations."""
-    from gaitstream.config import load_config
+    from gaitstream.config_file import load_config
     from gaitstream.reports import fhir, spreadsheet
     from gaitstream.reports.history import zone_of
 
@@ -142,7 +147,7 @@ def erase(
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Erase a resident's walks, alerts, days, baseline and limb lengths. The daemon may keep running."""
-    from gaitstream.config import load_config
+    from gaitstream.config_file import load_config
     from gaitstream.daemon.erasing import erase_unless_in_use
     from gaitstream.outputs import erasure
 

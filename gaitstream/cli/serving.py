@@ -21,7 +21,7 @@ ConfigFile = Annotated[Path, typer.Option("--config", metavar="FILE", help="The 
 
 
 def load_with_rooms(path: Path) -> Config:
-    from gaitstream.config import load_config
+    from gaitstream.config_file import load_config
 
     config = load_config(path)
     if not config.rooms:

@@ -37,11 +37,11 @@ def why_no_walk(counts: Mapping[str, int], dropped: Mapping[str, int], moving_ca
         sum(dropped.get(cause, 0) for cause in ("clock_jump", "bad_time", "repeated_time"))
         > counts["frames"] / 2
     ):
-        return "most time stamps are missing, equal or over a second apart; times must be in seconds"
+        return "most time stamps are missing, equal or over a second apart; see --time-unit and --fps"
     if sum(dropped.get(cause, 0) for cause in ("garbage_body", "jumping_body")) > counts["frames"] / 2 or (
         dropped.get("spike", 0) > 6 * counts["frames"]
     ):
-        return "most skeletons are not of human size; positions must be in metres"
+        return "most skeletons are not of human size; see --length-unit"
     if not counts["tracks"]:
         return "nobody was in view"
     if not counts["steps"] and not moving_camera:

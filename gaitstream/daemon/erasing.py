@@ -20,6 +20,7 @@ def carry_out_erasures(config: Config, store: Store, runners: Mapping[str, RoomR
     changed: set[str] = set()
     for path, resident in erasure.requests(config.data_dir):
         rooms = store.rooms_of(resident) | {name for name in runners if resident in config.residents_of(name)}
+        rooms |= {room.name for room in config.rooms if room.part_of in rooms}
         states = dict.fromkeys(rooms, NO_STATE)  # for a room that is no longer configured
         for name in rooms & set(runners):
             runners[name].forget(resident)

@@ -169,11 +169,14 @@ class Publisher:
         self.courier.answered(answer)
         self.courier.broker_alive()
 
-    def say_goodbye(self) -> None:
+    def say_goodbye(self, leave_no_trace: bool = False) -> None:
         """Deliver what time allows. A clean disconnect does not send the will, so say "offline" first."""
         self._drain(GOODBYE_S)
         self._latest = {self.topics.status: ("offline", True)}
         self._drain(1.0)
+        if leave_no_trace:  # an empty message deletes a retained one
+            self._latest = dict.fromkeys((*self._states, self.topics.status), ("", True))
+            self._drain(1.0)
         if self.connection.connected:
             self.courier.broker_alive(for_good=True)
         self.connection.stop()

@@ -8,6 +8,7 @@ import math
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import groupby
 from typing import Any, Literal
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from gaitstream.care.room_care import Diary
 from gaitstream.config import Config, Room
+from gaitstream.daemon.clips import ClipKeeper
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Event, Walk
 from gaitstream.skeleton import Chunk, Frame
@@ -38,9 +40,11 @@ class RoomRunner:
         on_item: Callable[[], None],
         clock: Callable[[], float] = time.monotonic,
         host: RoomRunner | None = None,
+        source: str | None = None,
     ) -> None:
         """A sensor that is part of another room has its own health and alerts, and feeds its `host`."""
-        self._host = host or self
+        self._host, self._source = host or self, source or room.source
+        self.clips = ClipKeeper(config, room, clock) if config.clips.enabled else None
         self._config, self.room, self._clock = config, room, clock
         self.inbox = Inbox(on_item, clock)
         self.status: Literal["starting", "online", "offline", "ended"] = "starting"
@@ -58,7 +62,7 @@ class RoomRunner:
     def _restored(self, saved: str | None) -> LiveMonitor:
         room = self.room
         monitor = LiveMonitor(
-            self._config, room=room.name, source=room.source, moving_camera=room.moving_camera
+            self._config, room=room.name, source=self._source, moving_camera=room.moving_camera
         )
         if saved is not None:
             try:
@@ -122,10 +126,14 @@ class RoomRunner:
         events: list[Event] = []
         for item in [Chunk.of(frames)] if frames else items:
             if isinstance(item, Chunk):
+                if self.clips:
+                    self.clips.add(item)
                 self._frames += len(item)
                 self._walking = True
                 events += self._host._monitor.push(item, self.room.name)
             else:
+                if self.clips:
+                    self.clips.add(replace(Chunk.of([]), ends_clock=True))
                 events += self.finish()
                 if item is Mark.END:
                     self.status = "ended"
@@ -175,6 +183,8 @@ class RoomRunner:
         return self._monitor.care.take_diaries()
 
     def forget(self, resident: str) -> None:
+        if self.clips:
+            self.clips.forget()
         if resident in self._monitor.care.household.names:
             self._monitor.care.forget(resident)
         if self._last_walk and self._last_walk.get("resident") in (resident, None):
@@ -208,10 +218,13 @@ class RoomRunner:
 
 
 def runners_of(
-    config: Config, state_of: Callable[[str], str | None], on_item: Callable[[], None]
+    config: Config,
+    state_of: Callable[[str], str | None],
+    on_item: Callable[[], None],
+    source: str | None = None,
 ) -> dict[str, RoomRunner]:
     runners: dict[str, RoomRunner] = {}
     for room in sorted(config.rooms, key=lambda room: room.part_of is not None):
         host = runners.get(room.part_of or "")
-        runners[room.name] = RoomRunner(config, room, state_of(room.name), on_item, host=host)
+        runners[room.name] = RoomRunner(config, room, state_of(room.name), on_item, host=host, source=source)
     return runners

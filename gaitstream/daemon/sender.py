@@ -65,7 +65,7 @@ class _Stream:
 class Sender:
     def __init__(self, config: Config, rooms: Sequence[Room]) -> None:
         self._wake = threading.Event()
-        self._stopping = False
+        self._stopping, self._recordings = False, config.recordings
         self._news: deque[News] = deque()
         self._unsent: dict[Ticket, str] = {}
         self._refused: set[str] = set()
@@ -88,11 +88,11 @@ class Sender:
     def run(self) -> None:
         """Until stopped, or until every recording has ended."""
         for stream in self._streams:
-            check_files(stream.room)
+            check_files(stream.room, self._recordings)
         self._connection.start()
         while not (self._connection.connected or self._stopping):
             time.sleep(0.02)
-        feeds = [start_feed(stream.room, stream.inbox) for stream in self._streams]
+        feeds = [start_feed(stream.room, stream.inbox, self._recordings) for stream in self._streams]
         log.info("ready: sending %s", ", ".join(stream.topic for stream in self._streams))
         while not self._stopping and (self._unsent or not all(stream.ended for stream in self._streams)):
             self._wake.clear()

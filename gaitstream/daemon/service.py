@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from typing import Any
 
 from gaitstream.config import Config
@@ -18,6 +19,7 @@ from gaitstream.daemon.erasing import carry_out_erasures
 from gaitstream.daemon.notify import Notifier
 from gaitstream.daemon.publisher import Publisher
 from gaitstream.daemon.room import RoomRunner, runners_of
+from gaitstream.errors import InputError
 from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor import Monitor
 from gaitstream.outputs.embedded import embedded_broker
@@ -42,9 +44,17 @@ def warm_up(config: Config) -> None:
     monitor.finish()
 
 
+@dataclass(frozen=True)
+class Rehearsal:
+    """A run on a recording, for `replay --publish`. It stops with the recording and leaves no retained state."""
+
+    source: str
+    on_event: Callable[[Event], None]
+
+
 class Daemon:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    def __init__(self, config: Config, rehearsal: Rehearsal | None = None) -> None:
+        self._config, self._rehearsal = config, rehearsal
         self._wake = threading.Event()
         self._stopping = False
         self._notifier = Notifier()
@@ -57,11 +67,16 @@ class Daemon:
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         config = self._config
         for room in config.rooms:
-            check_files(room)
+            check_files(room, config.recordings)
         with ExitStack() as stack:
             self._store = Store(config.data_dir, config.store.retention_days)
             stack.callback(self._store.close)
-            self._rooms = runners_of(config, self._store.state_of, self._wake.set)
+            self._rooms = runners_of(
+                config,
+                self._store.state_of,
+                self._wake.set,
+                self._rehearsal.source if self._rehearsal else None,
+            )
             receivers = {
                 name: Receiver(runner.inbox).receive
                 for name, runner in self._rooms.items()
@@ -74,7 +89,7 @@ class Daemon:
             self._connect()
             on_ready()
             self._serve()
-            self._publisher.say_goodbye()
+            self._publisher.say_goodbye(leave_no_trace=self._rehearsal is not None)
 
     def _connect(self) -> None:
         connection = self._publisher.connection
@@ -82,11 +97,18 @@ class Daemon:
         deadline_s = time.monotonic() + FIRST_CONNECTION_S
         while not (connection.connected or connection.fault) and time.monotonic() < deadline_s:
             time.sleep(0.005)
+        if self._rehearsal and not connection.connected:
+            connection.stop()
+            raise InputError(f"--publish: broker {connection.where}: {connection.fault or 'no answer'}")
         self._publisher.pump()
 
     def _serve(self) -> None:
         rooms = list(self._rooms.values())
-        feeds = [start_feed(runner.room, runner.inbox) for runner in rooms if runner.room.source != "network"]
+        feeds = [
+            start_feed(runner.room, runner.inbox, self._config.recordings)
+            for runner in rooms
+            if runner.room.source != "network"
+        ]
         for runner in rooms:
             runner.begin()
         log.info("ready: monitoring %s", ", ".join(self._rooms))
@@ -115,6 +137,9 @@ class Daemon:
         for runner in rooms:
             runner.inbox.close()
         self._deliver([event for runner in rooms for event in (*runner.work(), *runner.finish())])
+        for runner in rooms:
+            if runner.clips:
+                runner.clips.close()
         deadline_s = time.monotonic() + SOURCES_STOP_S
         for feed in feeds:
             feed.join(max(0.0, deadline_s - time.monotonic()))
@@ -129,18 +154,27 @@ class Daemon:
         for name, runner in self._rooms.items():
             if self._published.get(name) != self._health(runner):
                 self._publish_state(runner)
+            if runner.clips:
+                runner.clips.write_due()
         self._notifier.feed_watchdog()
+        if self._rehearsal and all(runner.status == "ended" for runner in self._rooms.values()):
+            self.stop()
 
     def _deliver(self, events: Sequence[Event]) -> None:
         """Store, then publish."""
         durable = []
         for event in events:
+            if self._rehearsal:
+                self._rehearsal.on_event(event)
             if isinstance(event, Cycle):
                 self._publisher.cycle(event)
                 continue
             durable.append(event)
             if isinstance(event, Alert):
                 log.warning("room %s: %s %s: %s", event.room, event.kind, event.state, event.message)
+                for sensor in self._config.sensors_of(event.room):
+                    if clips := self._rooms[sensor.name].clips:
+                        clips.want(event)
         if changed := {event.room: self._rooms[event.room] for event in durable}:
             for name, runner in changed.items():
                 self._store.add_days(name, runner.diaries())

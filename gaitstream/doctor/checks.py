@@ -158,13 +158,15 @@ def _watch(
     feeds: list[threading.Thread] = []
     for room in config.rooms if surveys else ():
         try:
-            check_files(room)
+            check_files(room, config.recordings)
         except InputError as error:
             yield Finding("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
             continue
         rooms.append(room)
         if room.source != "network":
-            feeds.append(start_feed(room.model_copy(update={"speed": 0.0}), inboxes[room.name]))
+            feeds.append(
+                start_feed(room.model_copy(update={"speed": 0.0}), inboxes[room.name], config.recordings)
+            )
     if any(room.source in LIVE for room in rooms):
         yield Finding("...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path")
     watched, deadline_s = {room.name: room for room in rooms}, time.monotonic() + seconds

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -145,6 +146,20 @@ class Engine:
     def source_offset_s(self) -> float:
         """The source's own time minus stream time."""
         return float(self._room["clock"]["offset_s"])
+
+    def ankle_signal(self, read: dict[int, int]) -> Iterator[tuple[int, str, float, float]]:
+        """For plots: each track's new filtered samples, as serial, name, time and the left ankle's lead.
+
+        `read` remembers how far each track has been read. Before there is a heading, the hips stand in.
+        """
+        for track in (self._tracks[slot] for slot in np.flatnonzero(self._tracks["active"])):
+            serial, end = int(track["serial"]), int(track["filtered"])
+            ahead = track["heading"] if track["has_heading"] else np.cross(track["up"], track["across"])
+            for sample in range(max(read.get(serial, 0), end - state.RING // 2), end):
+                left_m, right_m = track["smooth_m"][sample % state.RING, state.ANKLE]
+                time_s = float(track["origin_s"]) + sample / state.RATE_HZ
+                yield serial, self._names[int(track["first_key"])], time_s, float((left_m - right_m) @ ahead)
+            read[serial] = end
 
     def counts(self) -> dict[str, int]:
         """What has been seen so far."""

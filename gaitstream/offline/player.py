@@ -39,29 +39,29 @@ class Player:
         if room and (not self._sensors or self._sensors[0].part_of):
             names = ", ".join(entry.name for entry in config.rooms if not entry.part_of) or "none"
             raise InputError(f"--room: the configuration has no room named {room!r}; it has {names}")
-        self._config, self._room = config.model_copy(update={"rooms": tuple(self._sensors[:1])}), room or ROOM
+        self.config, self.room = config.model_copy(update={"rooms": tuple(self._sensors[:1])}), room or ROOM
         self.moving_camera = moving_camera or any(sensor.moving_camera for sensor in self._sensors)
         self._on_progress, self._on_note = on_progress, on_note
         self._runs = 0
-        Monitor(self._config)  # a bad model is one fault, not one for each file
+        Monitor(self.config)  # a bad model is one fault, not one for each file
 
     def open(self, files: Sequence[str]) -> Run:
         source = " + ".join(files)
         sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
         stream_id, self._runs = f"{self._runs}/{sum(sizes)}/{source}", self._runs + 1
-        config = self._config if len(files) == 1 else self._with_sensors(files)
+        config = self.config if len(files) == 1 else self._with_sensors(files)
         monitor = Monitor(
-            config, room=self._room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
+            config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
         )
-        recordings = [self._read(file) for file in files]
+        recordings = [self.read(file) for file in files]
         if len(files) == 1:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
             events = in_time_order(monitor, config.rooms, recordings)
         return Run(source, monitor, _finished(events, monitor))
 
-    def _read(self, file: str) -> Iterable[Chunk]:
-        return read_recording(file, self._on_progress)
+    def read(self, file: str) -> Iterable[Chunk]:
+        return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)
 
     def _with_sensors(self, files: Sequence[str]) -> Config:
         if self.moving_camera:
@@ -69,17 +69,17 @@ class Player:
         if self._sensors:
             if len(files) != len(self._sensors):
                 raise InputError(
-                    f"--together: {self._room} has {len(self._sensors)} sensors, not {len(files)}"
+                    f"--together: {self.room} has {len(self._sensors)} sensors, not {len(files)}"
                 )
-            return self._config.model_copy(update={"rooms": tuple(self._sensors)})
+            return self.config.model_copy(update={"rooms": tuple(self._sensors)})
         others = []
         for file in files[1:]:
             try:
-                others.append(found := align(self._read(files[0]), self._read(file)))
+                others.append(found := align(self.read(files[0]), self.read(file)))
             except InputError as error:
                 raise InputError(f"{file}: cannot be aligned with {files[0]}: {error}") from error
             self._on_note(f"{file}: aligned with {files[0]} to {found.error_m * 100:.1f} cm")
-        return self._config.model_copy(update={"rooms": room_of(self._room, others)})
+        return self.config.model_copy(update={"rooms": room_of(self.room, others)})
 
 
 def _finished(events: Iterator[Event], monitor: Monitor) -> Iterator[Event]:

@@ -21,8 +21,9 @@ from typing import Any
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from gaitstream.config import Login, MqttSettings, decode_typed
+from gaitstream.config import Login, MqttSettings
 from gaitstream.errors import InputError
+from gaitstream.sources.files import wide_encoding
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +70,8 @@ def password_of(settings: Login, table: str) -> str | None:
     if not settings.password_file:
         return None
     try:
-        return decode_typed(settings.password_file.read_bytes()).rstrip("\r\n")
+        data = settings.password_file.read_bytes()
+        return data.decode(wide_encoding(data) or "utf-8-sig").rstrip("\r\n")
     except OSError as error:
         raise InputError(f"{table}.password_file: {settings.password_file}: {error.strerror}") from None
     except UnicodeDecodeError:
@@ -110,7 +112,7 @@ class Connection:
         self._filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
         self._filters += [(topic, 1) for topic in (listener[0] if listener else ())]
         self._password, self._tls = password_of(settings, "mqtt"), _tls_context(settings)
-        self._where = "{}:{}".format(*address(settings))
+        self.where = "{}:{}".format(*address(settings))
         self._live: tuple[int, paho.Client] | None = None
         self._stopping, self._changed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
@@ -153,7 +155,7 @@ class Connection:
             if attempt.accepted:
                 retry_s = FIRST_RETRY_S
             if attempt.fault != self.fault:  # once for each cause, not once for each try
-                log.warning("broker %s: %s; trying again", self._where, attempt.fault)
+                log.warning("broker %s: %s; trying again", self.where, attempt.fault)
             self.fault = attempt.fault
             self._stopping.wait(retry_s * random.uniform(0.5, 1.0))
             retry_s = min(2 * retry_s, MAX_RETRY_S)
@@ -222,7 +224,7 @@ class _Attempt:
             self.fault = f"login refused: {reason}"  # the disconnect that follows hides this cause
             return
         self.accepted = True
-        log.info("broker %s: connected with MQTT %s", owner._where, self._protocol)
+        log.info("broker %s: connected with MQTT %s", owner.where, self._protocol)
         if owner._filters:
             client.subscribe(owner._filters)
         owner._live, owner.fault, owner.protocol = (self._session, client), None, self._protocol
@@ -242,7 +244,7 @@ class _Attempt:
         pairs = zip(self._owner._filters, reasons, strict=False)
         self._owner.refused_subscriptions = [topic for (topic, _), reason in pairs if reason.is_failure]
         for topic in self._owner.refused_subscriptions:
-            log.error("broker %s: subscription to %s refused", self._owner._where, topic)
+            log.error("broker %s: subscription to %s refused", self._owner.where, topic)
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         topic, owner = message.topic, self._owner

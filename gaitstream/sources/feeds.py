@@ -8,11 +8,11 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
-from gaitstream.config import Room
+from gaitstream.config import RecordingSettings, Room
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.inbox import Inbox, Mark
@@ -31,18 +31,18 @@ WILD_S = 1.0
 SIMULATED_CHUNK = 256
 
 
-def check_files(room: Room) -> None:
+def check_files(room: Room, settings: RecordingSettings) -> None:
     """Refuse a recording that cannot even be begun, before anything is started."""
     for path in room.files:
-        with closing(read_recording(path)) as chunks:
+        with closing(read_recording(path, settings=settings)) as chunks:
             next(chunks, None)
 
 
-def start_feed(room: Room, inbox: Inbox) -> threading.Thread:
+def start_feed(room: Room, inbox: Inbox, settings: RecordingSettings) -> threading.Thread:
     def feed() -> None:
         try:
             if room.source == "replay":
-                _replay(room, inbox)
+                _replay(room, inbox, settings)
             elif room.source == "simulator":
                 _simulate(room, inbox)
             else:
@@ -93,15 +93,19 @@ def keep_reading(room: Room, inbox: Inbox, open_it: Callable[[], Sensor]) -> Non
         reopen_s = min(2 * reopen_s, MAX_REOPEN_S)
 
 
-def _replay(room: Room, inbox: Inbox) -> None:
+def _replay(room: Room, inbox: Inbox, settings: RecordingSettings) -> None:
     for path in room.files:
         try:
-            if room.speed:
-                _play(
-                    (frame for chunk in read_recording(path) for frame in chunk.frames()), room.speed, inbox
-                )
-            else:
-                _pour(read_recording(path), inbox)
+            chunks = read_recording(path, settings=settings, on_note=lambda note: log.info("%s", note))
+            for ends_clock, part in groupby(chunks, key=lambda chunk: chunk.ends_clock):
+                if ends_clock:
+                    inbox.put(Mark.BREAK, wait=True)
+                elif room.speed:
+                    _play((frame for chunk in part for frame in chunk.frames()), room.speed, inbox)
+                else:
+                    _pour(part, inbox)
+                if inbox.closed.is_set():
+                    return
         except InputError as error:
             log.error("room %s: %s; going on to the next file", room.name, error)
         if inbox.closed.is_set():

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
+from gaitstream.config import RecordingSettings
 from gaitstream.skeleton import JOINTS, Chunk, one_body
-from gaitstream.sources.text import Line, Row, number, numbers, parsed, split_bare, whole_rows
+from gaitstream.sources.files import Note
+from gaitstream.sources.text import Line, bare_cells, delimiter_of, number, numbers, parsed, whole_rows
 
 COLUMNS = 1 + 4 * JOINTS
 # The files have z up from the floor and do not say where the sensor stood. This spot keeps the walkway
@@ -16,31 +20,36 @@ COLUMNS = 1 + 4 * JOINTS
 SENSOR_HEIGHT_M = 1.0
 SENSOR_Y_M = 4.0
 MINUTE_S = 60.0
+_USED = [column for column in range(COLUMNS) if column % 4 != 1]  # without the joints' numbers
+_JOINT_NUMBERS = list(range(1, JOINTS))
 
 
 def is_row(line: Line) -> bool:
-    cells = split_bare(line[1])
+    cells = bare_cells(line)
     try:
         # Counted from the end, so that a row with a bad time is reported, not skipped as a title.
-        return [number(cell) for cell in cells[5 - COLUMNS :: 4]] == list(range(1, JOINTS))
+        return [number(cell) for cell in cells[5 - COLUMNS :: 4]] == _JOINT_NUMBERS
     except ValueError:
         return False
 
 
-def read(lines: Iterator[Line]) -> Iterator[Chunk]:
-    minutes, before_s = 0, np.nan
-    for chunk in parsed(whole_rows(((line, split_bare(line[1])) for line in lines), COLUMNS), _chunk):
-        for frame, second in enumerate(chunk.time_s.tolist()):  # the clock is the second of the minute
+def read(lines: Iterator[Line], _settings: RecordingSettings, _note: Note) -> Iterator[Chunk]:
+    first = next(lines)
+    delimiter, minutes, before_s = delimiter_of(first[1]), 0, np.nan
+    for chunk in parsed(whole_rows(chain([first], lines), delimiter, COLUMNS), partial(_chunk, delimiter)):
+        times_s = []
+        for second in chunk.time_s.tolist():  # the clock is the second of the minute
             if 0 <= second < MINUTE_S:
                 minutes += (second < before_s - MINUTE_S / 2) - (second > before_s + MINUTE_S - 1)
                 before_s = second
-            chunk.time_s[frame] += minutes * MINUTE_S
+            times_s.append(second + minutes * MINUTE_S)
+        chunk.time_s[:] = times_s
         yield chunk
 
 
-def _chunk(rows: list[Row]) -> Chunk:
-    table = numbers(rows, lambda cells: cells[:COLUMNS])
-    x, y, z = (table[:, first::4] for first in (2, 3, 4))
+def _chunk(delimiter: str, rows: list[Line]) -> Chunk:
+    table = numbers(rows, delimiter, _USED)
+    x, y, z = (table[:, first::3] for first in (1, 2, 3))
     positions_m = np.stack([x, z - SENSOR_HEIGHT_M, SENSOR_Y_M - y], axis=-1)
     # Moving the origin would disguise zeros and denormals, which the engine is to find and count.
     positions_m[(np.abs(y) < 1e-35) & (y != 0) | (np.abs(z) < 1e-35) & (z != 0)] = np.inf

@@ -22,6 +22,10 @@ class Entry:
     moving_camera: bool
 
 
+def label_of(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", cell.strip().lower())
+
+
 def read_manifest(path: Path) -> list[Entry]:
     entries = []
     for line_number, row in read_table(path, ("file", "subject", "label")):
@@ -29,14 +33,14 @@ def read_manifest(path: Path) -> list[Entry]:
         for column, choices in _CHOICES.items():
             if row.get(column, "").lower() not in choices:
                 raise InputError(f"{place}: {column} is {row[column][:40]!r}, not {' or '.join(choices[1:])}")
-        if not (row["file"] and row["subject"]):
+        if not (row["file"] and row["subject"]) or "\0" in row["file"]:
             raise InputError(f"{place}: every recording needs a file and a subject")
         entries.append(
             Entry(
                 path.parent / row["file"].replace("\\", "/"),
                 row.get("set", ""),
                 row["subject"],
-                re.sub(r"[\s-]+", "_", row["label"].lower()),
+                label_of(row["label"]),
                 row.get("side", "").lower().replace("both", ""),
                 row.get("camera", "").lower() == "moving",
             )

@@ -2,38 +2,21 @@
 
 from __future__ import annotations
 
-import csv
-import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
 from gaitstream.errors import InputError
-from gaitstream.sources import text
+from gaitstream.sources import files, text
+from gaitstream.sources.text import DELIMITERS, MAX_COLUMNS, MAX_TITLE_LINES, cells_of, plain
 
-DELIMITERS = ",;\t|"
-MAX_TITLE_LINES = 50
 MAX_ROWS = 1_000_000
-
-
-def plain(name: str) -> str:
-    """A column's name without case or separators."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
-
-
-def cells_of(line: text.Line, delimiter: str) -> list[str]:
-    if '"' not in line[1]:
-        return line[1].rstrip("\n").split(delimiter)
-    try:
-        return next(csv.reader([line[1]], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"line {line[0]}: {error}") from error
 
 
 def read_table(path: Path, needed: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row's line number, and its cells by their columns' `plain` names."""
     try:
-        with text.opened(path) as file:
+        with files.opened(path) as (file, _):
             yield from _rows(text.lines(file), needed)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -49,6 +32,8 @@ def _rows(lines: Iterator[text.Line], needed: Sequence[str]) -> Iterator[tuple[i
             break
     else:
         raise InputError(f"no header names the column {', '.join(missing)}")
+    if len(names) > MAX_COLUMNS:
+        raise InputError(f"line {line[0]}: {len(names):,} columns, past the limit of {MAX_COLUMNS:,}")
     if twice := [name for name in needed if names.count(plain(name)) > 1]:
         raise InputError(f"line {line[0]}: two columns are named {twice[0]}")
     for count, line in enumerate(lines):

@@ -40,12 +40,13 @@ class Alignment:
 @dataclass(frozen=True)
 class _Seen:
     start_s: float
+    start_unix_s: float | None
     joints_m: Floats  # (samples, 25, 3) at 30 Hz; NaN where not exactly one person was in view
 
 
 def _seen(chunks: Iterable[Chunk]) -> _Seen:
     times_s: list[float] = []
-    bodies = []
+    bodies, start_unix_s = [], None
     for frame in (frame for chunk in chunks for frame in chunk.frames()):
         if len(frame.bodies) != 1 or not frame.time_s > (times_s[-1] if times_s else -np.inf):
             continue
@@ -54,6 +55,7 @@ def _seen(chunks: Iterable[Chunk]) -> _Seen:
         positions_m = frame.bodies[0].positions_m
         legs_m = positions_m[_JOINTS[2:]]
         if (np.abs(legs_m) < 100).all() and 0.3 < np.ptp(legs_m, axis=0).max() < 2:
+            start_unix_s = start_unix_s if times_s else frame.unix_s
             times_s.append(frame.time_s)
             bodies.append(np.where(np.abs(positions_m) < 100, positions_m, np.nan))
     if len(times_s) < 2:
@@ -63,7 +65,9 @@ def _seen(chunks: Iterable[Chunk]) -> _Seen:
     after = np.searchsorted(known_s, grid_s, side="right").clip(1, len(known_s) - 1)
     gaps_s = known_s[after] - known_s[after - 1]
     shares = np.where(gaps_s <= MAX_GAP_S, (grid_s - known_s[after - 1]) / gaps_s, np.nan)[:, None, None]
-    return _Seen(times_s[0], known_m[after - 1] + shares * (known_m[after] - known_m[after - 1]))
+    return _Seen(
+        times_s[0], start_unix_s, known_m[after - 1] + shares * (known_m[after] - known_m[after - 1])
+    )
 
 
 def _fit_at(first: _Seen, second: _Seen, lag: int, joints: Iterable[int]) -> tuple[float, Rigid, int] | None:
@@ -86,7 +90,9 @@ def _fit_at(first: _Seen, second: _Seen, lag: int, joints: Iterable[int]) -> tup
 
 def align(first: Iterable[Chunk], second: Iterable[Chunk], any_clock: bool = False) -> Alignment:
     a, b = _seen(first), _seen(second)
-    near = (b.start_s - a.start_s) * RATE_HZ
+    own_lag = near = (b.start_s - a.start_s) * RATE_HZ
+    if a.start_unix_s is not None and b.start_unix_s is not None:  # two sensors' own clocks share nothing
+        near = (b.start_unix_s - a.start_unix_s) * RATE_HZ
     searches = {
         True: range(round(near - NEAR_LAG_S * RATE_HZ), round(near + NEAR_LAG_S * RATE_HZ) + 1),
         False: range(-len(b.joints_m), len(a.joints_m)),
@@ -102,7 +108,7 @@ def align(first: Iterable[Chunk], second: Iterable[Chunk], any_clock: bool = Fal
         if fits:
             (best_m, rigid, shared), lag = min(fits, key=lambda found: found[0][0])
             if best_m <= MAX_ERROR_M:
-                return Alignment(rigid, (lag - near) / RATE_HZ, best_m, shared / RATE_HZ, agreed)
+                return Alignment(rigid, (lag - own_lag) / RATE_HZ, best_m, shared / RATE_HZ, agreed)
     if np.isfinite(best_m):
         raise InputError(f"the recordings show different walks: at best the joints lie {best_m:.2f} m apart")
     raise InputError(

@@ -16,7 +16,8 @@ from gaitstream.engine.stream import Stride
 from gaitstream.errors import InputError
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Floats
-from gaitstream.sources.tables import number_in, plain, read_table
+from gaitstream.sources.tables import number_in, read_table
+from gaitstream.sources.text import plain
 from tools.corpus import strides_of, whole_recording
 
 MATCH_S = 0.25

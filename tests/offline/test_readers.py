@@ -4,14 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gaitstream import Chunk, InputError, Joint, read_recording
 from gaitstream.sources import text
 from tests.scenes import LIMP, events_of, long_walk, run_engine, save, together
-
-WALK = long_walk(seconds=3, tilt_deg=0)
+from tools.samples import WALK, azure_text, csv_text, dijon_text, gist_text
 
 
 def read(path):
@@ -25,34 +22,8 @@ def written(tmp_path, content):
 
 
 @pytest.fixture(scope="module")
-def csv(tmp_path_factory):
-    return save(tmp_path_factory.mktemp("clean") / "walk.csv", WALK).read_text()
-
-
-def gist_text(start_s=0.0):
-    rows = []
-    for time_s, pose_m in zip(WALK.time_s, WALK.positions_m, strict=True):
-        cells = [f"{joint}\t{x:.4f}\t{4 - z:.4f}\t{y + 1:.4f}" for joint, (x, y, z) in enumerate(pose_m)]
-        rows.append("\t".join([f"{(start_s + time_s) % 60:.4f}", *cells]) + "\t\n")
-    return "".join(rows)
-
-
-def dijon_text(timed):
-    rows = []
-    for frame, pose_m in enumerate([None, None, *WALK.positions_m]):
-        joints = (
-            ["0"] * 175
-            if pose_m is None
-            else [f"1 {x:.4f} {y:.4f} {z:.4f} 0.1 0.2 0.3 0.9" for x, y, z in pose_m]
-        )
-        rows.append(" ".join([str(frame), *[str(frame * 40)] * timed, *joints]) + " \n")
-    return "".join(rows)
-
-
-def azure_text():
-    body = {"body_id": 7, "joint_positions": [[10 * joint, 20 * joint, 3000] for joint in range(32)]}
-    frames = [{"timestamp_usec": 500_000, "bodies": []}, {"timestamp_usec": 533_333, "bodies": [body]}]
-    return json.dumps({"bone_list": [], "frames": frames})
+def csv():
+    return csv_text()
 
 
 def columns(change):
@@ -168,7 +139,10 @@ def with_line(number, change):
         (lambda _: "name,age\nx,1\n", "line 1: not a known recording"),
         (lambda _: bytes(range(256)) * 4, "not a known recording"),
         (lambda _: "x" * 100_000, "line 1: longer than the limit of 65,536 characters"),
-        (lambda clean: clean.replace("time_s", "when"), "line 1: the header has no column time_s"),
+        (
+            lambda clean: clean.replace("time_s", "when"),
+            "it has no time column; name one time_s, or give the frame rate with --fps",
+        ),
         (lambda clean: clean.replace("Head_y", "other"), "line 1: the header has no column Head_y"),
         (lambda clean: clean.replace("Head_y", "Head_x"), "line 1: two columns are named Head_x"),
         (with_line(4, lambda line: "soon" + line[8:]), "line 4: time_s is 'soon', not a number"),
@@ -176,12 +150,12 @@ def with_line(number, change):
         (with_line(4, lambda line: "0.1,1,0"), "line 4: 3 columns, expected 106"),
         (
             with_line(4, lambda line: line.replace(".", ",")),
-            "line 4: 1[0-9]+ columns, but the header has 106",
+            "line 4: 1[0-9]+ columns, expected 106",
         ),
         (with_line(4, lambda line: "#DIV/0!" + line[8:]), "line 4: time_s is '#DIV/0!'"),
-        (lambda _: gist_text()[6:], "line 1: 100 columns, expected 101"),
+        (lambda _: gist_text()[7:], "line 1: 100 columns, expected 101"),
         (lambda _: '{"cats": []}', 'has no "frames"'),
-        (lambda _: azure_text()[:200], r"frames\[1\]: not valid JSON"),
+        (lambda _: azure_text().replace("20, 3000", "20 3000", 1), r"frames\[\d\]: not valid JSON"),
         (lambda _: azure_text().replace("timestamp_usec", "t"), r"frames\[0\]: no 'timestamp_usec'"),
         (
             lambda _: azure_text().replace("[0, 0, 3000], ", ""),
@@ -201,21 +175,3 @@ def test_the_frames_before_a_fault_are_not_lost(tmp_path, csv):
         assert len(next(chunks)) == 48
         with pytest.raises(InputError, match="line 50"):
             next(chunks)
-
-
-@pytest.mark.parametrize("make", [None, gist_text, lambda: dijon_text(True), azure_text])
-@given(
-    edits=st.lists(
-        st.tuples(st.integers(0, 5000), st.integers(0, 40), st.binary(max_size=4)), min_size=1, max_size=4
-    )
-)
-def test_a_damaged_file_is_read_or_refused_and_never_crashes(tmp_path_factory, csv, make, edits):
-    content = bytearray((make() if make else csv)[:5000].encode())
-    for at, length, replacement in edits:
-        content[at % len(content) : at % len(content) + length] = replacement
-    path = written(tmp_path_factory.getbasetemp(), bytes(content))
-    try:
-        outcome = run_engine(read(path))[1]
-    except InputError as error:
-        outcome = str(error)
-    assert outcome == [] or outcome.startswith(f"{path}: ")

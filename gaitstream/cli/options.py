@@ -1,0 +1,48 @@
+"""The options that the commands on recordings share, and the settings that they make."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from gaitstream.config import Config
+
+Settings = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="Take settings from this file.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any setting, like engine.cutoff_hz=4. Repeatable."),
+]
+Models = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--model", metavar="NAME", help="A model's name, or its card's path. Repeat it for second opinions."
+    ),
+]
+MovingCamera = Annotated[
+    bool,
+    typer.Option("--moving-camera", help="A treadmill or a following camera: the pelvis does not travel."),
+]
+Fps = Annotated[float | None, typer.Option("--fps", help="Frames a second, for a table with no usable time.")]
+TimeUnit = Annotated[str | None, typer.Option(metavar="s|ms|us|ticks|ns", help="Of a table's time column.")]
+LengthUnit = Annotated[str | None, typer.Option(metavar="m|cm|mm", help="Of a table's positions.")]
+
+
+def settings_of(
+    path: Path | None,
+    overrides: list[str] | None = None,
+    models: list[str] | None = None,
+    correction: str | None = None,
+    **recordings: float | str | None,
+) -> Config:
+    from gaitstream.config_file import configured
+
+    flags = [f"recordings.{key}={value}" for key, value in recordings.items() if value is not None]
+    chosen: dict[str, Any] = {"correction": correction} if correction else {}
+    if models:  # unlike the file's, these paths are relative to the current folder
+        chosen |= {"model": models[0], "other_models": tuple(models[1:])}
+    return configured(path, [*(overrides or ()), *flags]).model_copy(update=chosen)

@@ -1,0 +1,87 @@
+"""Keeping the skeleton frames around each alert, for `replay --plot`. Off unless configured.
+
+Only time with somebody in view counts towards `before_s`: the walks behind an alert may be hours apart.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from gaitstream.config import Config, Room
+from gaitstream.events import Alert
+from gaitstream.outputs.erasure import CLIPS
+from gaitstream.outputs.topics import folder_name
+from gaitstream.skeleton import Chunk
+from gaitstream.sources.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+EMPTY_FRAMES = 90  # kept after the last body, so that the clip's walks and falls end as they did
+MAX_RATE_HZ = 120
+_WRITER = ThreadPoolExecutor(1, "clips")  # writing takes most of a second, and the rooms must not wait
+
+
+class ClipKeeper:
+    def __init__(self, config: Config, room: Room, clock: Callable[[], float]) -> None:
+        self._settings, self._clock = config.clips, clock
+        self._folder = config.data_dir / CLIPS / folder_name(room.name)
+        self._chunks: deque[tuple[Chunk, float]] = deque()
+        self._held_s, self._frames, self._empty_frames = 0.0, 0, EMPTY_FRAMES
+        self._last_s = 0.0
+        self._wanted: deque[tuple[float, str]] = deque()
+
+    def add(self, chunk: Chunk) -> None:
+        if not (chunk.body_ids or chunk.ends_clock) and self._empty_frames >= EMPTY_FRAMES:
+            return
+        self._empty_frames = 0 if chunk.body_ids else self._empty_frames + len(chunk)
+        lasts_s = 0.0
+        for time_s in chunk.time_s.tolist():
+            lasts_s += time_s - self._last_s if 0 < time_s - self._last_s < 0.2 else 0.0
+            self._last_s = time_s
+        self._chunks.append((chunk, lasts_s))
+        self._held_s, self._frames = self._held_s + lasts_s, self._frames + len(chunk) + 1
+        limit_s = self._settings.before_s + self._settings.after_s * bool(self._wanted)
+        while len(self._chunks) > 1 and (
+            self._held_s - self._chunks[0][1] > limit_s or self._frames > 2 * MAX_RATE_HZ * limit_s + 2048
+        ):
+            oldest, lasted_s = self._chunks.popleft()
+            self._held_s, self._frames = self._held_s - lasted_s, self._frames - len(oldest) - 1
+
+    def want(self, alert: Alert) -> None:
+        if alert.state == "raised" and alert.kind != "sensor_offline":
+            name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{alert.kind}-{alert.id}.csv.gz"
+            self._wanted.append((self._clock() + self._settings.after_s, name))
+
+    def write_due(self, everything: bool = False) -> None:
+        while self._wanted and (everything or self._wanted[0][0] <= self._clock()):
+            _WRITER.submit(
+                self._write, self._folder / self._wanted.popleft()[1], [c for c, _ in self._chunks]
+            )
+
+    def close(self) -> None:
+        self.write_due(everything=True)
+        _WRITER.submit(int).result()
+
+    def forget(self) -> None:
+        self._wanted.clear()
+        self._chunks.clear()
+        self._held_s, self._frames = 0.0, 0
+        self.close()  # so that none is written after the folder has been erased
+
+    def _write(self, path: Path, chunks: list[Chunk]) -> None:
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            older = sorted(path.parent.glob("*.csv.gz"))
+            for old in older[: max(0, len(older) + 1 - self._settings.max_clips)]:
+                old.unlink()
+            with Recorder(path) as recorder:
+                recorder.write(chunks)
+                recorder.sync()
+            log.info("kept %s", path)
+        except OSError as error:
+            log.error("%s: %s; the alert itself is not affected", path, error.strerror)

@@ -1,0 +1,143 @@
+"""`replay --plot`: why a recording gave the events that it did."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from gaitstream.events import NORMAL, SIDES, UNCERTAIN, Alert, Cycle
+from gaitstream.offline.outline import Outline
+from gaitstream.offline.player import Player
+from gaitstream.offline.probe import Probe, Samples
+from gaitstream.reports.figures import LEG_STYLES, plain_text
+from gaitstream.sources.recordings import read_recording
+
+MAX_MESSAGES = 6
+_LOOKS: dict[str, dict[str, Any]] = {
+    NORMAL: {"facecolor": "#bfe3c9"},
+    UNCERTAIN: {"facecolor": "#f4f4f4", "hatch": "///", "edgecolor": "#c4c4c4"},
+    "flagged": {"facecolor": "#f6b8a8"},
+}
+_STRIKES = {"left": "^", "right": "v"}
+_ALERT_COLOUR = "#b3121b"
+
+
+def _kind(label: str) -> str:
+    return label if label in _LOOKS else "flagged"
+
+
+def draw(player: Player, file: str, outline: Outline, from_s: float | None, remark: str | None) -> Figure:
+    """Reads the recording a second time, now that it is known which stretches matter."""
+    stretches = outline.stretches(from_s)
+    probe = Probe(player.config, room=player.room, moving_camera=player.moving_camera)
+    samples, cycles = probe.watch(read_recording(file, settings=player.config.recordings), stretches)
+    lines = [remark] if remark else []
+    lines += [
+        f"{alert.t_s:.1f} s, {alert.kind} {alert.state}: {alert.message}"
+        for alert in outline.alerts[:MAX_MESSAGES]
+    ]
+    lines = [part for line in lines for part in textwrap.wrap(line, 170)]
+    overview = len(outline.walks) > 1
+    heights = [0.5 + 0.18 * len(lines), *[1.6] * overview, *[3.5] * len(stretches)]
+    figure = Figure((12, sum(heights) + 0.4), layout="constrained")
+    head, *parts = figure.subfigures(len(heights), height_ratios=heights)
+    head.text(0.01, 0.9, plain_text(file[-110:]), va="top", weight="bold")
+    head.text(0.01, 0.02, "\n".join(map(plain_text, lines)), va="bottom", fontsize=8.5, color=_ALERT_COLOUR)
+    if overview:
+        _overview(parts.pop(0).subplots(), outline, stretches)
+    for part, (start_s, end_s) in zip(parts, stretches, strict=True):
+        ankles, lanes, knees = part.subplots(3, sharex=True, height_ratios=(3, 1.6, 2.4))
+        shown = [cycle for cycle in cycles if cycle.end_s > start_s and cycle.start_s < end_s]
+        _ankles(ankles, samples, shown)
+        _cycles(lanes, knees, shown, start_s, end_s)
+        _alerts(ankles, [alert for alert in outline.alerts if start_s <= alert.t_s <= end_s])
+        knees.set(xlim=(start_s, end_s), xlabel="stream time (s)")
+        walks = [walk.label for walk in outline.walks if walk.end_s > start_s and walk.start_s < end_s]
+        ankles.set_title(
+            plain_text(f"walk: {', '.join(walks)}" if walks else "no walk"), loc="left", fontsize=9
+        )
+    keys = [
+        Line2D([], [], marker=_STRIKES[side], label=f"{side}: heel strike, knee", **LEG_STYLES[side])
+        for side in SIDES
+    ]
+    patches = [
+        Patch(label=name.replace(UNCERTAIN, "refused, with the reason"), **look)
+        for name, look in _LOOKS.items()
+    ]
+    figure.legend(handles=[*keys, *patches], loc="outside lower center", ncols=5, frameon=False, fontsize=9)
+    return figure
+
+
+def _overview(axes: Axes, outline: Outline, stretches: Sequence[tuple[float, float]]) -> None:
+    for kind, marker, colour in (
+        (NORMAL, "o", "#1d6b3a"),
+        ("flagged", "X", "#c2410c"),
+        (UNCERTAIN, ".", "grey"),
+    ):
+        walks = [walk for walk in outline.walks if _kind(walk.label) == kind]
+        axes.plot(
+            [walk.end_s for walk in walks],
+            [walk.speed_m_s for walk in walks],
+            marker,
+            color=colour,
+            label=kind,
+        )
+    for stretch in stretches:
+        axes.axvspan(*stretch, color="#dbe7f7", zorder=0)
+    _alerts(axes, outline.alerts[:100])
+    axes.set(ylabel="m/s", ylim=(0, None))
+    axes.set_title(f"All {len(outline.walks)} walks; the shaded ones are drawn below", loc="left", fontsize=9)
+    axes.legend(fontsize=7, ncols=3, loc="lower left", frameon=False)
+
+
+def _ankles(axes: Axes, samples: Samples, cycles: Sequence[Cycle]) -> None:
+    for (_, track), points in samples.items():
+        time_s, lead_m = np.transpose(points)
+        axes.plot(time_s, lead_m, color="#1b1f24", linewidth=1)
+        for side in SIDES:
+            strikes_s = [
+                t for c in cycles if (c.track, c.side) == (track, side) for t in (c.start_s, c.end_s)
+            ]
+            leads_m = np.interp(strikes_s, time_s, lead_m, np.nan, np.nan)
+            axes.plot(strikes_s, leads_m, _STRIKES[side], color=LEG_STYLES[side]["color"])
+    axes.axhline(0, color="#aab0b8", linewidth=0.5)
+    axes.set(ylabel="left ankle\nahead (m)", ylim=(-0.9, 0.9))
+
+
+def _cycles(lanes: Axes, knees: Axes, cycles: Sequence[Cycle], start_s: float, end_s: float) -> None:
+    for cycle in cycles:
+        lane, look = 1 - SIDES.index(cycle.side), _LOOKS[_kind(cycle.label)]
+        lanes.barh(lane, cycle.stride_time_s - 0.02, 0.9, cycle.start_s, **look)
+        words = (cycle.reason or "").replace(
+            "_", " "
+        ) or f"{cycle.label} {cycle.probabilities[cycle.label]:.0%}"
+        if start_s < (middle_s := (cycle.start_s + cycle.end_s) / 2) < end_s:
+            width = max(10, round(170 * cycle.stride_time_s / (end_s - start_s)))
+            lanes.text(
+                middle_s,
+                lane,
+                plain_text(words) if len(words) < width else textwrap.fill(plain_text(words), width),
+                ha="center",
+                va="center",
+                fontsize=7,
+            )
+        curve_deg = cycle.curves["knee_flexion_deg"]
+        knees.plot(
+            np.linspace(cycle.start_s, cycle.end_s, len(curve_deg)), curve_deg, **LEG_STYLES[cycle.side]
+        )
+    lanes.set(ylim=(-0.5, 1.5), yticks=(1, 0), yticklabels=SIDES)
+    knees.set(ylabel="knee (°)", ylim=(0, max(70, knees.get_ylim()[1])))
+
+
+def _alerts(axes: Axes, alerts: Sequence[Alert]) -> None:
+    for alert in alerts:
+        axes.axvline(alert.t_s, color=_ALERT_COLOUR, linestyle="-" if alert.state == "raised" else ":")
+        place = {"transform": axes.get_xaxis_transform(), "ha": "right", "va": "top"}
+        axes.text(alert.t_s, 0.97, f"{alert.kind} {alert.state} ", color=_ALERT_COLOUR, fontsize=8, **place)

@@ -1,0 +1,123 @@
+"""Every recording under every setting of a sweep, as briefly as the alert rule needs it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from gaitstream.classify.doubts import MISSING_JOINTS, doubt
+from gaitstream.classify.network import load_network
+from gaitstream.classify.verdict import Judge, Reading
+from gaitstream.config import AlertSettings, Config, EngineSettings, VerdictSettings, explain
+from gaitstream.engine.stream import Engine, Stride
+from gaitstream.errors import InputError
+from gaitstream.sources.manifest import Entry
+from gaitstream.sources.recordings import read_recording
+
+MAX_CANDIDATES = 5000
+USUAL_SWEEP: dict[str, list[Any]] = {
+    "engine.cutoff_hz": [3.5, 5.0, 7.0],
+    "engine.min_swing_m": [0.07, 0.12],
+    "verdict.flag_probability": [0.6, 0.75, 0.9],
+    "alerts.raise_walks": [2, 3, 4],
+    "alerts.window_walks": [5, 8],
+}
+
+
+class Candidate(NamedTuple):
+    engine: EngineSettings
+    verdict: VerdictSettings
+    alerts: AlertSettings
+
+
+class Judged(NamedTuple):
+    t_s: float
+    label: str
+    cycles: int
+
+
+Outcome = dict[tuple[int, int], tuple[Judged, ...]]  # by the places of an engine's and a verdict's settings
+
+
+def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[Candidate]:
+    """The current settings first. Combinations that contradict themselves are left out."""
+    card = load_network(config.model).card
+    flag = {"flag_probability": config.verdict.flag_probability or card.flag_probability}
+    current = Candidate(config.engine, config.verdict.model_copy(update=flag), config.alerts)
+    tables, count = [], 1
+    if stray := [
+        key for key in sweep if key.partition(".")[0] not in Candidate._fields or key.count(".") != 1
+    ]:
+        raise InputError(f"--sweep: {stray[0]}: only keys of engine, verdict and alerts can be swept")
+    for name, table in current._asdict().items():
+        own = {key.partition(".")[2]: values for key, values in sweep.items() if key.startswith(f"{name}.")}
+        choices = [[getattr(table, key, values[0]), *values] for key, values in own.items()]
+        for values in choices:
+            count *= len(set(map(repr, values)))
+        if count > MAX_CANDIDATES:
+            raise InputError(f"--sweep: more combinations than the limit of {MAX_CANDIDATES:,}")
+        valid = []
+        for combination in product(*choices):
+            try:
+                changed = table.model_dump() | dict(zip(own, combination, strict=True))
+                valid.append(getattr(Config.model_validate({name: changed}), name))
+            except ValidationError as error:
+                if any(len(fault["loc"]) > 1 for fault in error.errors()):
+                    raise InputError(explain("--sweep", error, Config)) from error
+        tables.append(dict.fromkeys(valid))
+    found = [Candidate(*parts) for parts in product(*tables)]
+    if any(candidate.engine.segmentation not in card.segmentations for candidate in found):
+        raise InputError(f"--sweep: the model {card.name!r} does not take that segmentation")
+    return found
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Picklable, for the workers."""
+
+    config: Config
+    engines: tuple[EngineSettings, ...]
+    verdicts: tuple[VerdictSettings, ...]
+
+    def __call__(self, entry: Entry) -> Outcome | str:
+        """The cause, if the recording cannot be read. It is read once, and the network run once a cycle."""
+        network, moving = load_network(self.config.model), entry.moving_camera
+        judges = [Judge(network, settings, moving) for settings in self.verdicts]
+        engines = [
+            Engine(each, moving_camera=moving, orientations=network.layout.reads_orientations)
+            for each in self.engines
+        ]
+        bouts: dict[tuple[int, int], list[Reading]] = {}
+        walks: dict[tuple[int, int], list[Judged]] = {
+            key: [] for key in product(range(len(engines)), range(len(judges)))
+        }
+
+        def take(place: int, notices: Sequence[Any]) -> None:
+            for notice in notices:
+                readings = bouts.setdefault((place, notice.serial), [])
+                if isinstance(notice, Stride):
+                    readings.append(judges[0].read([*(reading.stride for reading in readings), notice]))
+                    continue
+                for index, judge in enumerate(judges):
+                    verdict = judge.verdict([_doubted(reading, self.verdicts[index]) for reading in readings])
+                    walks[place, index].append(Judged(round(notice.t_s), verdict.label, len(verdict.basis)))
+                del bouts[place, notice.serial]
+
+        try:
+            for chunk in read_recording(entry.path, settings=self.config.recordings):
+                for place, engine in enumerate(engines):
+                    take(place, engine.push(chunk) + (engine.finish() if chunk.ends_clock else []))
+        except InputError as error:
+            return str(error)
+        for place, engine in enumerate(engines):
+            take(place, engine.finish())
+        return {key: tuple(found) for key, found in walks.items()}
+
+
+def _doubted(reading: Reading, settings: VerdictSettings) -> Reading:
+    unread = reading.doubt and reading.doubt.reason == MISSING_JOINTS
+    return reading if unread else replace(reading, doubt=doubt(reading.stride, settings))

@@ -1,0 +1,29 @@
+"""`tune`'s plot: false alerts against missed ones, for every setting that was tried."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+
+from gaitstream.offline.sweep import Candidate
+from gaitstream.offline.tuning import Score
+
+
+def draw(sides: Mapping[str, Mapping[Candidate, Score]], current: Candidate, proposed: Candidate) -> Figure:
+    figure = Figure((10, 4.5), layout="constrained")
+    for axes, (title, scores) in zip(
+        figure.subplots(1, 2, sharex=True, sharey=True), sides.items(), strict=True
+    ):
+        points = {key: (100 * score.false_share, 100 * score.missed_share) for key, score in scores.items()}
+        axes.scatter(*zip(*points.values(), strict=True), s=16, color="#9aa3ad", label="tried")
+        axes.scatter(
+            *points[current], s=150, facecolors="none", edgecolors="#0b62d6", linewidths=2, label="current"
+        )
+        axes.scatter(*points[proposed], s=130, marker="*", color="#b85400", label="proposed")
+        axes.set(
+            title=title, xlabel="healthy stays with a false alert (%)", ylabel="impaired stays missed (%)"
+        )
+        axes.grid(alpha=0.3)
+    axes.legend()
+    return figure

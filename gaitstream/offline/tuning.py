@@ -1,0 +1,154 @@
+"""Choosing settings on some subjects, and scoring them on the others.
+
+An alert takes several walks, so recordings are strung into stays: one subject's healthy recordings, or
+their impaired ones, in the manifest's order and 30 s apart. An alert in a healthy stay is false. An
+impaired stay with none is missed, also when its walks were refused.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import lru_cache
+from multiprocessing import get_context
+
+from gaitstream.care.gait_rule import GaitRule, Seen
+from gaitstream.config import AlertSettings, Config, EngineSettings, VerdictSettings
+from gaitstream.errors import InputError
+from gaitstream.events import UNCERTAIN, is_flagged
+from gaitstream.offline.sweep import Candidate, Judged, Outcome, Sweep
+from gaitstream.sources.manifest import Entry
+
+HEALTHY_LABELS = ("normal", "healthy", "walk", "sit", "grasp", "lay", "sit_to_stand", "stepping_in_place")
+STAY_RECORDINGS = {True: 20, False: 5}  # healthy, impaired
+MIN_LAST_STAY = 3
+PAUSE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Stay:
+    subject: str
+    healthy: bool
+    entries: Sequence[Entry]
+
+
+@dataclass(frozen=True)
+class Score:
+    false: int
+    healthy: int
+    missed: int
+    impaired: int
+
+    @property
+    def false_share(self) -> float:
+        return self.false / max(1, self.healthy)
+
+    @property
+    def missed_share(self) -> float:
+        return self.missed / max(1, self.impaired)
+
+
+def stays_of(entries: Sequence[Entry], healthy_labels: Collection[str]) -> list[Stay]:
+    groups: dict[tuple[str, bool], list[Entry]] = defaultdict(list)
+    for entry in entries:
+        groups[entry.subject, entry.label in healthy_labels].append(entry)
+    stays = []
+    for (subject, healthy), own in groups.items():
+        labels, size = list(dict.fromkeys(entry.label for entry in own)), STAY_RECORDINGS[healthy]
+        own.sort(key=lambda entry: labels.index(entry.label))
+        parts = [own[first : first + size] for first in range(0, len(own), size)]
+        if len(parts) > 1 and len(parts[-1]) < MIN_LAST_STAY:
+            parts[-2:] = [parts[-2] + parts[-1]]
+        stays += [Stay(subject, healthy, part) for part in parts]
+    return stays
+
+
+def split(stays: Sequence[Stay]) -> tuple[list[Stay], list[Stay]]:
+    """Subjects in turn, ordered so that each side gets its share of every set and of the impaired."""
+    impaired = {stay.subject for stay in stays if not stay.healthy}
+    order = sorted({(stay.subject in impaired, stay.entries[0].set, stay.subject) for stay in stays})
+    subjects = list(dict.fromkeys(subject for *_, subject in order))
+    choosing = set(subjects[::2])
+    sides = [s for s in stays if s.subject in choosing], [s for s in stays if s.subject not in choosing]
+    if any({stay.healthy for stay in side} != {True, False} for side in sides):
+        raise InputError(
+            "tuning needs healthy and impaired recordings of at least two subjects each, one to choose on and "
+            f"one to score on; there are {len({s.subject for s in stays if s.healthy})} and {len(impaired)}"
+        )
+    return sides
+
+
+def outcomes_of(
+    config: Config, found: Sequence[Candidate], entries: Sequence[Entry], jobs: int
+) -> Iterator[tuple[Entry, Outcome | str]]:
+    sweep = Sweep(config, *_distinct(found))
+    yield entries[0], sweep(entries[0])  # this compiles the kernels, once for all the workers
+    if jobs == 1:
+        yield from zip(entries[1:], map(sweep, entries[1:]), strict=True)
+        return
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"))
+    try:
+        results = pool.map(sweep, entries[1:], chunksize=max(1, min(16, len(entries) // (8 * jobs))))
+        yield from zip(entries[1:], results, strict=True)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _distinct(found: Sequence[Candidate]) -> tuple[tuple[EngineSettings, ...], tuple[VerdictSettings, ...]]:
+    return tuple(dict.fromkeys(each.engine for each in found)), tuple(
+        dict.fromkeys(each.verdict for each in found)
+    )
+
+
+@lru_cache(maxsize=1 << 16)
+def _alerts(walks: tuple[tuple[Judged, ...], ...], settings: AlertSettings) -> bool:
+    rule, start_s = GaitRule(settings), 0.0
+    for recording in walks:
+        for walk in recording:
+            if walk.label != UNCERTAIN and rule.remember(
+                Seen("", start_s + walk.t_s, is_flagged(walk.label), walk.cycles)
+            ):
+                return True
+        start_s += PAUSE_S + max((walk.t_s for walk in recording), default=0.0)
+    return False
+
+
+def scorer(
+    found: Sequence[Candidate], outcomes: Mapping[Entry, Outcome]
+) -> Callable[[Candidate, Sequence[Stay]], Score]:
+    engines, verdicts = _distinct(found)
+
+    def score(candidate: Candidate, stays: Sequence[Stay]) -> Score:
+        key = engines.index(candidate.engine), verdicts.index(candidate.verdict)
+        raised: dict[bool, list[bool]] = {True: [], False: []}
+        for stay in stays:
+            raised[stay.healthy].append(
+                _alerts(tuple(outcomes[entry][key] for entry in stay.entries), candidate.alerts)
+            )
+        return Score(sum(raised[True]), len(raised[True]), raised[False].count(False), len(raised[False]))
+
+    return score
+
+
+def changes(current: Candidate, other: Candidate) -> dict[str, dict[str, object]]:
+    """By table."""
+    tables = {
+        name: {key: value for key, value in after.model_dump().items() if value != before.model_dump()[key]}
+        for name, before, after in zip(Candidate._fields, current, other, strict=True)
+    }
+    return {name: changed for name, changed in tables.items() if changed}
+
+
+def best(scores: Mapping[Candidate, Score], false_weight: float) -> Candidate:
+    """The cheapest; of equals, the one that changes least. The first is the current one."""
+    current = next(iter(scores))
+
+    def cost(candidate: Candidate) -> tuple[float, int]:
+        score, changed = scores[candidate], changes(current, candidate)
+        return round(false_weight * score.false_share + score.missed_share, 9), sum(
+            map(len, changed.values())
+        )
+
+    return min(scores, key=cost)

@@ -1,0 +1,104 @@
+"""Which unit a table's times and lengths are in, where frame spacing and body size leave no doubt."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, time
+
+import numpy as np
+
+from gaitstream.engine.state import ANKLE, HIP, KNEE, SHOULDER
+from gaitstream.errors import InputError
+from gaitstream.skeleton import Floats
+
+UNITS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ticks": 1e7, "ns": 1e9}
+UNITS_A_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
+WORDS = {
+    "s": "seconds",
+    "ms": "milliseconds",
+    "us": "microseconds",
+    "ticks": "100 ns ticks",
+    "ns": "nanoseconds",
+    "m": "metres",
+    "cm": "centimetres",
+    "mm": "millimetres",
+}
+# Frames a second. Microseconds and ticks are only ten times apart, so the rates between them are left out.
+_RATES_HZ = {"s": (2, 250), "ms": (2, 250), "us": (12.5, 250), "ticks": (12.5, 70), "ns": (12.5, 250)}
+# Thigh and shank, with room for a tracker that sees them badly. In inches they would be under 45.
+_LEGS = {"m": (0.2, 2.0), "cm": (45, 150), "mm": (250, 2000)}
+LEG_TO_TRUNK = 1.6
+_UNIX_S = (1e9, 4e9)
+_ISO = re.compile(r"\s*(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d")
+
+
+def spacing_of(stamps: Floats) -> float:
+    """The usual step between frames; NaN if there is none."""
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    return float(np.median(steps[steps > 0])) if (steps > 0).any() else math.nan
+
+
+def time_unit_of(spacing: float) -> str | None:
+    fitting = (
+        unit for unit, (low, high) in _RATES_HZ.items() if low <= UNITS_A_SECOND[unit] / spacing <= high
+    )
+    return next(fitting, None)
+
+
+def is_date(stamps_s: Floats) -> bool:
+    known = stamps_s[np.isfinite(stamps_s)]
+    return bool(len(known)) and _UNIX_S[0] < np.median(known) < _UNIX_S[1]
+
+
+def is_iso(cell: str) -> bool:
+    return bool(_ISO.match(cell))
+
+
+def iso_seconds(cell: str) -> float:
+    """A date as Unix time, in this machine's zone if it names none; a time of day as its seconds."""
+    cell = cell.strip().upper()
+    if not cell:
+        return math.nan
+    if cell[2:3] == ":":
+        clock = time.fromisoformat(cell)
+        return 3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
+    try:
+        return datetime.fromisoformat(cell).timestamp()
+    except (OverflowError, OSError) as error:
+        raise ValueError(cell) from error
+
+
+def leg_length(positions: Floats) -> tuple[float, int]:
+    """The usual thigh plus shank, and in how many bodies it was seen.
+
+    A tracker can put the legs hundreds of metres away for most of a file. Garbage only ever lengthens a
+    bone, so the trunk's estimate is taken where the legs' is far above it.
+    """
+    with np.errstate(all="ignore"):
+        bones = np.linalg.norm(positions[:, [*HIP, *KNEE, *SHOULDER]] - positions[:, [*KNEE, *ANKLE, *HIP]], axis=2)
+        legs, trunks = (each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:]))
+    if not len(legs):
+        return math.nan, 0
+    leg, by_trunk = float(np.median(legs)), LEG_TO_TRUNK * float(np.median(trunks)) if len(trunks) else math.inf
+    return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2
+
+
+def length_unit_of(leg: float, named: Sequence[str]) -> str:
+    """`named` are the units that the header allows."""
+    for unit in named:
+        if _LEGS[unit][0] <= leg <= _LEGS[unit][1]:
+            return unit
+    words = " or ".join(WORDS[unit] for unit in named)
+    raise InputError(
+        f"a leg is {leg:.4g} long, which is no human size in {words}; give the unit with --length-unit"
+    )
+
+
+def is_upside_down(positions: Floats) -> bool:
+    """Azure's y points down. Nobody is seen with their ankles well above their hips most of the time."""
+    with np.errstate(all="ignore"):
+        legs = (positions[:, HIP] - positions[:, ANKLE]).reshape(-1, 3)
+        upward = legs[:, 1] / np.linalg.norm(legs, axis=1)
+    return bool(np.isfinite(upward).any() and np.median(upward[np.isfinite(upward)]) < -0.6)

@@ -1,0 +1,224 @@
+"""Feed every parser of ours damaged copies of good input, by seed.
+
+A finding is any exception but the parser's own refusal, any warning, or a run of over two seconds.
+"""
+
+from __future__ import annotations
+
+import argparse
+import gzip
+import json
+import logging
+import random
+import re
+import shutil
+import tempfile
+import time
+import traceback
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from gaitstream.classify.cards import MODELS_DIR
+from gaitstream.config import Config, RecordingSettings
+from gaitstream.config_file import configured
+from gaitstream.daemon.publisher import parse_ack
+from gaitstream.dashboard.board import Board
+from gaitstream.errors import InputError
+from gaitstream.monitor import Monitor
+from gaitstream.sources import wire
+from gaitstream.sources.manifest import read_manifest
+from gaitstream.sources.recordings import read_recording
+from gaitstream.sources.simulator import crossing
+from gaitstream.sources.walker import Walker
+from tools import samples
+
+SLOW_S = 2.0
+TOKENS = [
+    *(bytes([byte]) for byte in b"\0\n\r\t ,;|\"'#-+.eE[]{}:=\\\xff\x1a"),
+    *b"nan inf -inf 1e308 -1e308 1e-320 0 1 2 -1 null true [] {} 1e400 time frame body _x Pelvis".split(),
+    b"9" * 400,
+    b"\xef\xbb\xbf",
+    b"\\ud800",
+    b"\\u0000",
+    b"\n# new clock\n",
+    b"0001-01-01T00:00:00",
+    b"9999-12-31T23:59:59+00:01",
+]
+CONFIG = """site = "ward3"
+time_zone = "Europe/Paris"
+model = "default"
+[mqtt]
+port = 1883
+[engine]
+cutoff_hz = 4.0
+working_area = {near_m = 1.0, far_m = 4.0}
+[[rooms]]
+name = "hall"
+source = "replay"
+files = ["a.csv"]
+residents = ["A"]
+[[rooms]]
+name = "door"
+source = "replay"
+files = ["b.csv"]
+part_of = "hall"
+rotation_deg = [0, 20, 0]
+"""
+
+
+@dataclass(frozen=True)
+class Target:
+    good: bytes
+    parse: Callable[[bytes, Path], object]  # the content, and a file that holds it
+
+
+def _replay(_: bytes, path: Path, fps: float | None = None) -> None:
+    monitor = Monitor()
+    for chunk in read_recording(path, settings=RecordingSettings(fps=fps)):
+        for event in monitor.push(chunk) + monitor.finish():
+            event.to_json()
+
+
+def _replay_zipped(content: bytes, path: Path) -> None:
+    path.write_bytes(gzip.compress(content, 1)[: -(len(content) % 20) or None])
+    _replay(content, path)
+
+
+def _load_card(_: bytes, path: Path) -> None:
+    card = path.replace(path.with_name(f"{time.monotonic_ns()}.json"))  # a loaded card is remembered by name
+    try:
+        for event in Monitor(Config(model=str(card))).push(crossing(Walker.usual())):
+            event.to_json()
+    finally:
+        card.unlink()
+
+
+def _decode_frame(content: bytes, _: Path) -> None:
+    for data in (
+        content,
+        content[:-4] + zlib.crc32(content[:-4]).to_bytes(4, "little"),
+    ):  # also past the checksum
+        with suppress(wire.MalformedFrame):
+            Monitor().push(wire.decode(data).frame)
+
+
+def _hear_state(content: bytes, _: Path) -> None:
+    board = Board("s", [])
+    for ending in ("hall/state", "stats", "status"):
+        board.hear(f"gaitstream/s/{ending}", content, False)
+    board.tiles()
+
+
+@cache
+def targets() -> dict[str, Target]:
+    table = samples.csv_text()
+    rows = [row.split(",") for row in table.splitlines()]
+    dated = re.sub(r"(?m)^(\d)\.", r"2026-03-01T10:00:0\1.", table).replace("time_s", "Timestamp")
+    foreign = (
+        dated.replace("SpineBase", "PELVIS")
+        .replace("_state", ".tracked")
+        .replace(",", ";")
+        .replace("0.", "0,")
+    )
+    bare = "\n".join(" ".join(cell for k, cell in enumerate(row[6:]) if k % 4 < 3) for row in rows[1:])
+    alert = {"alert_id": "a", "kind": "fall", "state": "raised", "severity": "critical", "message": "m"}
+    state = {
+        "status_topic": "gaitstream/s/status",
+        "sensor": {"status": "online"},
+        "alerts": [alert],
+        "every_s": 5,
+    }
+    texts: dict[str, tuple[str, Callable[[bytes, Path], object]]] = {
+        "skeleton-csv": (table, _replay),
+        "foreign-csv": (foreign, _replay),
+        "bare-columns": (bare, lambda content, path: _replay(content, path, 30)),
+        "gzip-content": (table, _replay_zipped),
+        "gist": (samples.gist_text(), _replay),
+        "dijon": (samples.dijon_text(True), _replay),
+        "azure-json": (samples.azure_text(), _replay),
+        "configuration": (CONFIG, lambda _, path: configured(path)),
+        "set": ("rooms[0].speed=1\nengine.working_area.far_m=4\nsite=a", _set),
+        "manifest": (
+            "file,subject,label,side,camera\na.csv,1,normal,,fixed\n",
+            lambda _, path: read_manifest(path),
+        ),
+        "card": ((MODELS_DIR / "covariance-knn.json").read_text(encoding="utf-8"), _load_card),
+        "acknowledgement": ('{"alert_id": "a", "by": "desk"}', lambda content, _: parse_ack("hall", content)),
+        "room-state": (json.dumps(state), _hear_state),
+    }
+    return {name: Target(text.encode(), parse) for name, (text, parse) in texts.items()} | {
+        "gzip": Target(gzip.compress(table.encode(), mtime=0), _replay),
+        "network-frame": Target(wire.encode(wire.Packet(1, 1, next(samples.WALK.frames()))), _decode_frame),
+    }
+
+
+def _set(content: bytes, path: Path) -> None:
+    path.write_text(CONFIG, encoding="utf-8")
+    configured(path, content.decode(errors="surrogateescape").split("\n"))
+
+
+def damaged(good: bytes, rng: random.Random) -> bytes:
+    data = bytearray(good)
+    for _ in range(rng.choice((1, 1, 2, 4, 12))):
+        # Headers and first rows decide most, so half of the edits go there.
+        at, kind = rng.randrange(min(len(data), rng.choice((2500, len(data)))) + 1), rng.random()
+        if kind < 0.4 and (word := re.compile(rb"[-\w.]+").search(data, at)):
+            data[word.start() : word.end()] = rng.choice(TOKENS)
+        elif kind < 0.5 and (word := re.compile(rb"[-\w.]+|[,;\t ]").search(data, at)):
+            data = bytearray(data.replace(bytes(word[0]), rng.choice(TOKENS))[: 4 * len(good) + 4096])
+        elif kind < 0.7:
+            data[at : at + rng.choice((0, 1, 8, 200))] = rng.choice(TOKENS) * rng.choice((0, 1, 1, 50))
+        elif kind < 0.8:
+            data[at : at + 1] = rng.randbytes(1)
+        elif kind < 0.93:
+            start = rng.randrange(len(data) + 1)
+            data[at:at] = data[start : start + rng.choice((4, 100, 3000))]
+        else:
+            del data[at:]
+    return bytes(data)
+
+
+def findings(name: str, seeds: range, folder: Path) -> Iterator[tuple[int, str]]:
+    target, path = targets()[name], folder / "input"
+    shutil.copy(MODELS_DIR / "covariance-knn.onnx", folder)
+    path.write_bytes(target.good)
+    target.parse(target.good, path)  # it must pass, and compiles what it needs
+    for seed in seeds:
+        path.write_bytes(content := damaged(target.good, random.Random(f"{name}/{seed}")))
+        started_s = time.process_time()
+        try:
+            with warnings.catch_warnings(action="error"), suppress(InputError):
+                target.parse(content, path)
+        except Exception:
+            yield seed, "".join(traceback.format_exc(-2).splitlines(keepends=True)[1:])[-900:]
+        if time.process_time() - started_s > SLOW_S:
+            yield seed, "slow"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=targets(), default=list(targets()))
+    parser.add_argument("--runs", type=int, default=2000, help="of each parser")
+    parser.add_argument("--first-seed", type=int, default=0)
+    options, total = parser.parse_args(), 0
+    logging.disable(logging.WARNING)
+    for name in options.only:
+        with tempfile.TemporaryDirectory() as folder:
+            seeds = range(options.first_seed, options.first_seed + options.runs)
+            found = {
+                text.partition("\n")[0]: (seed, text) for seed, text in findings(name, seeds, Path(folder))
+            }
+        print(f"{name}: {options.runs} runs, {len(found)} findings", flush=True)
+        for seed, text in found.values():
+            print(f"seed {seed}: {text}")
+        total += len(found)
+    raise SystemExit(bool(total))
+
+
+if __name__ == "__main__":
+    main()
