@@ -14,7 +14,7 @@ from gaitstream.classify.panel import Panel, Readings
 from gaitstream.engine import descriptors
 from gaitstream.engine.descriptors import Description
 from gaitstream.engine.limbs import limb_lengths_m
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.events import Cycle, Stamp, Walk
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal, TypedDict
+
+import numpy as np
+import pydantic_core
 
 SCHEMA = 1
 NORMAL, ATYPICAL, UNCERTAIN = "normal", "atypical", "uncertain"
@@ -37,16 +39,27 @@ def rfc3339(unix_s: float | None) -> str | None:
 def _strict(value: Any) -> Any:
     """JSON has no NaN, and digits past a tenth of a millimetre are noise."""
     if isinstance(value, float):
-        return round(float(value), 4) + 0.0 if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
+        return round(value * 1e4) / 1e4 if abs(value) < 1e300 else None
+    if value is None or isinstance(value, str | int):
+        return value
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
-    return value
+    return {key: _strict(item) for key, item in value.items()}
+
+
+def _dumps(value: Any) -> str:
+    """ASCII, so that it survives any console. NaN becomes null."""
+    try:
+        data = pydantic_core.to_json(value, inf_nan_mode="null")
+        if data.isascii():
+            return data.decode()
+    except ValueError:  # half a surrogate pair, from a file's name
+        pass
+    return json.dumps(_strict(value), separators=(",", ":"))
 
 
 def to_json(value: Mapping[str, Any]) -> str:
-    return json.dumps(_strict(value), allow_nan=False, separators=(",", ":"))
+    return _dumps(_strict(value))
 
 
 class Stamp(TypedDict):
@@ -72,14 +85,23 @@ class Event:
     track: str | None
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(_strict(self._values()))
+        return dict(json.loads(self.to_json()))
 
     def to_json(self) -> str:
-        return to_json(self._values())
+        values: dict[str, Any] = {"schema": SCHEMA, "type": self.type}
+        for name in self.__dataclass_fields__:
+            if name != "type":
+                values[name] = _QUICKLY.get(name, _strict)(getattr(self, name))
+        return _dumps(values)
 
-    def _values(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {"schema": SCHEMA, "type": self.type, **values}
+
+def _rounded(measures: Mapping[str, float]) -> dict[str, float]:
+    values = np.fromiter(measures.values(), np.float64, len(measures))
+    return dict(zip(measures, (np.rint(values * 1e4) / 1e4 + 0.0).tolist(), strict=True))
+
+
+# Most of an event's numbers. The curves are rounded when they are made.
+_QUICKLY: dict[str, Callable[[Any], Any]] = {"descriptors": _rounded, "curves": dict}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

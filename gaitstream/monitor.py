@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import uuid
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
-from gaitstream.bout import Bout
+from gaitstream.bout import Bout, Examined
 from gaitstream.care.room_care import RoomCare
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.panel import Panel
 from gaitstream.config import Config, Room
-from gaitstream.engine.stream import Engine, Fall, Notice, Stride
+from gaitstream.engine.notices import Fall, Notice, Stride, WalkEnd
+from gaitstream.engine.stream import Engine
 from gaitstream.errors import InputError
 from gaitstream.events import Event, Stamp, rfc3339
 from gaitstream.skeleton import Chunk, Frame
@@ -66,9 +67,9 @@ class Monitor:
         `sensor` names a configured room that is `part_of` this one. Push several sensors in order of time.
         """
         engine = self._engine(sensor)
-        chunk = frames if isinstance(frames, Chunk) else Chunk.of([frames])
-        notices = self._shared.push(chunk, sensor or self._room) if self._shared else engine.push(chunk)
-        return self._interpret(notices) + (self.finish(sensor) if chunk.ends_clock else [])
+        notices = self._shared.push(frames, sensor or self._room) if self._shared else engine.push(frames)
+        events = self._interpret(notices) if notices else []
+        return events + self.finish(sensor) if isinstance(frames, Chunk) and frames.ends_clock else events
 
     def finish(self, sensor: str | None = None) -> list[Event]:
         """End the walks in progress, as at the end of a recording. Later frames may be on a new clock."""
@@ -93,25 +94,31 @@ class Monitor:
     def _stream_s(self) -> float:
         return (self._shared or self._engines[self._room]).stream_s
 
-    def _interpret(self, notices: Iterable[Notice]) -> list[Event]:
+    def _interpret(self, notices: Sequence[Notice]) -> list[Event]:
+        """All the cycles are examined first, while the network's weights are in the processor's cache."""
+        examined = [self._examine(notice) for notice in notices if isinstance(notice, Stride | WalkEnd)][::-1]
         events: list[Event] = []
         book = self._care.book
         for notice in notices:
             if isinstance(notice, Stride):
-                if notice.serial not in self._bouts:
-                    self._bouts[notice.serial] = Bout(self._panel, self._correction)
-                bout = self._bouts[notice.serial]
-                cycle = bout.add(notice)
-                if not notice.repeats:
+                bout, cycle = examined.pop()
+                if cycle and not notice.repeats:
                     events.append(bout.cycle_event(cycle, self._stamp_of(notice)))
             elif isinstance(notice, Fall):
                 if change := self._care.falls.observe(notice, book.is_open("fall")):
                     events.append(book.apply(change, self._stamp_of(notice)))
             else:
-                walk, limbs_m = self._bouts.pop(notice.serial).walk_event(self._stamp_of(notice))
+                walk, limbs_m = examined.pop()[0].walk_event(self._stamp_of(notice))
                 walk, changes = self._care.observe(walk, limbs_m, notice.unix_s)
                 events += [walk, *(book.apply(change, self._stamp_of(notice)) for change in changes)]
         return events
+
+    def _examine(self, notice: Stride | WalkEnd) -> tuple[Bout, Examined | None]:
+        if isinstance(notice, WalkEnd):
+            return self._bouts.pop(notice.serial), None
+        if notice.serial not in self._bouts:
+            self._bouts[notice.serial] = Bout(self._panel, self._correction)
+        return self._bouts[notice.serial], self._bouts[notice.serial].add(notice)
 
     def _stamp(self, t_s: float, unix_s: float | None, track: str | None) -> Stamp:
         self._events += 1

@@ -168,7 +168,7 @@ class Chunk:
             yield Frame(float(time_s), bodies, floor, self.date_of(index))
 
 
-def one_body(time_s: Floats, positions_m: Floats) -> Chunk:
+def one_body(time_s: Floats, positions_m: Floats, floor: Floats | None = None) -> Chunk:
     """A chunk with the same single person in every frame."""
     states = np.full((len(time_s), JOINTS), TRACKED, np.uint8)
-    return Chunk(time_s, np.arange(len(time_s) + 1), ["1"] * len(time_s), positions_m, states)
+    return Chunk(time_s, np.arange(len(time_s) + 1), ["1"] * len(time_s), positions_m, states, floor=floor)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from gaitstream.engine.angles import HIP_FLEXION, joint_signals
-from gaitstream.engine.stream import Engine, Stride
+from gaitstream.engine.notices import Stride
+from gaitstream.engine.stream import Engine
 from gaitstream.events import Walk
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import OPPOSITE, Chunk, Frame, Joint

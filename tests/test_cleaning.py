@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaitstream.engine.stream import Engine, Stride, WalkEnd
+from gaitstream.engine.notices import Stride, WalkEnd
+from gaitstream.engine.stream import Engine
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import NOT_TRACKED, OPPOSITE, Body, Chunk, Frame, Joint
 from tests.scenes import (

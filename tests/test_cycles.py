@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from gaitstream.config import EngineSettings
 from gaitstream.engine.descriptors import cycle_descriptors, describe
-from gaitstream.engine.stream import Stride, WalkEnd
+from gaitstream.engine.notices import Stride, WalkEnd
 from gaitstream.skeleton import Joint
 from gaitstream.sources.walker import Walker
 from tests.scenes import (

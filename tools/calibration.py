@@ -15,7 +15,7 @@ from gaitstream.classify.cards import Scaling
 from gaitstream.classify.network import Network
 from gaitstream.classify.verdict import Judge, Reading, kind_logs
 from gaitstream.config import VerdictSettings
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.events import ATYPICAL
 from gaitstream.skeleton import Floats
 from tools.corpus import Recording, notices_of
@@ -51,7 +51,7 @@ def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> lis
                 log_odds = float(np.mean([reading.abnormal_log_odds for reading in basis]))
                 kind = judge.kinds.index(right) if right in judge.kinds else None
                 found.append(
-                    UnseenWalk(recording, fold.leaves_out, len(basis), log_odds, kind_logs(basis), kind)
+                    UnseenWalk(recording, fold.leaves_out, len(basis), log_odds, np.array(kind_logs(basis)), kind)
                 )
     return found
 

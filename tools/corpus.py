@@ -13,7 +13,8 @@ import numpy as np
 
 from gaitstream.classify.cards import Credentials
 from gaitstream.config import Config
-from gaitstream.engine.stream import Engine, Notice, Stride
+from gaitstream.engine.notices import Notice, Stride
+from gaitstream.engine.stream import Engine
 from gaitstream.events import Event
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import Chunk

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from gaitstream.config import FallSettings
-from gaitstream.engine.stream import Engine, Fall
+from gaitstream.engine.notices import Fall
+from gaitstream.engine.stream import Engine
 from gaitstream.skeleton import Chunk, Floats, Joint
 from tools import faults
 from tools.corpus import Recording, load_manifest, share, table

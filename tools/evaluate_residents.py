@@ -14,7 +14,7 @@ from gaitstream.care.days import DAY_S
 from gaitstream.care.room_care import RoomCare
 from gaitstream.classify.panel import Panel
 from gaitstream.config import Config
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.events import UNCERTAIN, Stamp, Walk
 from tools.corpus import Recording, load_manifest, notices_of, share, table
 from tools.folds import DEVELOPMENT

@@ -9,8 +9,8 @@ import numpy as np
 from gaitstream.classify.doubts import doubt
 from gaitstream.classify.features import step_share
 from gaitstream.config import VerdictSettings
+from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import ANKLE, HIP, PHASES
-from gaitstream.engine.stream import Stride
 from gaitstream.events import NORMAL
 from gaitstream.skeleton import OPPOSITE, Floats
 from gaitstream.sources.walker import GAITS_FILE, harmonic_basis

@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from gaitstream.care.book import Change
-from gaitstream.engine.stream import Fall
+from gaitstream.engine.notices import Fall
 from gaitstream.events import AlertKind
 
 KIND: AlertKind = "fall"

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from gaitstream.config import VerdictSettings
 
 if TYPE_CHECKING:
-    from gaitstream.engine.stream import Stride
+    from gaitstream.engine.notices import Stride
 
 DISQUALIFYING = 2.5
 MAX_FACING_DEG = 35.0  # between the path and where the hips point

@@ -1,4 +1,4 @@
-"""What the network sees of a cycle. Several things are left out on purpose, so that it cannot learn them:
+"""What the default network sees of a cycle. Several things are left out, so that it cannot learn them:
 
 - the side: a left cycle is mirrored into a right one, so either leg's limp scores the same;
 - pace: time is a share of the cycle;
@@ -8,52 +8,40 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gaitstream.engine.axes import Axes, seen_from
+from gaitstream.engine.jit import entry_kernel, kernel
+from gaitstream.engine.vectors import ZERO, Vector, add, cross, flatten, get, mix, norm, put, scale, sub
 from gaitstream.skeleton import OPPOSITE, Floats, Joint
 
 if TYPE_CHECKING:
-    from gaitstream.engine.stream import Stride
+    from gaitstream.engine.notices import Stride
 
 FEATURES = "legs-and-trunk-1"
 STEPS = 21
-CHANNELS = 52
+CURVES = 22
+CHANNELS = 2 * CURVES + 8
+LIMIT = 6.0
 
 # Pairs: the cycle's own side, then the other.
-POSE_JOINTS = np.array(
-    [Joint[part + side] for part in ("Hip", "Knee", "Ankle", "Shoulder") for side in ("Right", "Left")]
-)
+POSE_JOINTS = np.array([Joint[part + side] for part in ("Hip", "Knee", "Ankle", "Shoulder") for side in ("Right", "Left")])
+_HIP, _KNEE, _ANKLE, _SHOULDER = range(0, 8, 2)
 HIPS, KNEES, ANKLES, SHOULDERS = (slice(first, first + 2) for first in range(0, 8, 2))
 RIGHT, UP, FORWARD = 0, 1, 2
-_PHASE = np.linspace(0, 1, STEPS, dtype=np.float32)
-_MIRROR = np.array([-1, 1, 1], np.float32)
 
 # Roughly each curve's spread across gaits, in the order of `_curves`.
-_SPREAD = np.array(
-    [0.08] * 2
-    + [0.25] * 2
-    + [0.08] * 2
-    + [0.3] * 2
-    + [0.3] * 2
-    + [0.08] * 2
-    + [0.06] * 2
-    + [0.25] * 2
-    + [0.06, 0.12, 0.06, 0.12, 0.05, 0.05],
-    np.float32,
-)
-_PELVIS_SPREAD = np.array([0.03, 0.015, 0.03], np.float32)
+_SPREAD = np.r_[np.repeat((0.08, 0.25, 0.08, 0.3, 0.3, 0.08, 0.06, 0.25), 2), 0.06, 0.12, 0.06, 0.12, 0.05, 0.05]
+_PELVIS_SPREAD = (0.03, 0.015, 0.03)
 
 
 def own_side_pose(stride: Stride) -> Floats:
     """(21, 8, 3): hips, knees, ankles and shoulders, as if this were a right cycle on a treadmill."""
-    pose_m = stride.pose_m[::2]
-    pose_m = pose_m[:, POSE_JOINTS] if stride.side == "right" else pose_m[:, OPPOSITE[POSE_JOINTS]] * _MIRROR
-    pelvis_m = (pose_m[:, 0] + pose_m[:, 1]) / 2
-    steady_m = (_PHASE[:, None] - 0.5) * (pelvis_m[-1] - pelvis_m[0]) + pelvis_m.mean(axis=0)
-    return np.asarray(pose_m - steady_m[:, None])
+    pose_m: Floats = _on_treadmill(stride.pose_m, stride.side == "left")
+    return pose_m
 
 
 def step_share(stride: Stride) -> float:
@@ -61,53 +49,86 @@ def step_share(stride: Stride) -> float:
     return (stride.other_strike_s - stride.start_s) / stride.stride_time_s
 
 
-def features(pose_m: Floats, step_shares: Floats, fixed_camera: NDArray[np.bool_]) -> Floats:
-    """(n, 21, 8, 3) poses to (n, 21, 52): each curve about its mean, the means, the pelvis and the timing."""
-    pelvis_m = _middle(pose_m[:, :, HIPS])
-    curves, leg_m = _curves(_in_legs_frame(pose_m - pelvis_m))
-    # Without shoulders the trunk's curves are all zero; the network is trained on that too.
-    curves = np.where(np.isnan(curves).any(axis=1, keepdims=True), 0, curves / _SPREAD)
-    means = curves.mean(axis=1, keepdims=True)
-    surge = (pelvis_m - pelvis_m.mean(axis=1, keepdims=True)) / leg_m / _PELVIS_SPREAD
-    result = np.empty((len(pose_m), STEPS, CHANNELS), np.float32)
-    result[..., :22] = curves - means
-    result[..., 22:44] = means
-    result[..., 44:47] = surge[:, :, 0] * fixed_camera[:, None, None]  # a moving camera adds its own motion
-    result[..., 47] = fixed_camera[:, None]
-    result[..., 48] = (step_shares[:, None] - 0.5) * 15
-    result[..., 49] = step_shares[:, None] < _PHASE
-    result[..., 50], result[..., 51] = np.sin(2 * np.pi * _PHASE), np.cos(2 * np.pi * _PHASE)
-    return result.clip(-6, 6, out=result)
+@entry_kernel
+def _on_treadmill(poses_m: Any, mirror: bool) -> Any:
+    result, middle = np.empty((STEPS, len(POSE_JOINTS), 3), np.float32), ZERO
+    for step in range(STEPS):
+        for place in range(len(POSE_JOINTS)):
+            x, y, z = get(poses_m[2 * step, OPPOSITE[POSE_JOINTS[place]] if mirror else POSE_JOINTS[place]])
+            put(result[step, place], (-x if mirror else x, y, z))
+        middle = add(middle, scale(_middle(result[step], _HIP), 1 / STEPS))
+    travel = sub(_middle(result[STEPS - 1], _HIP), _middle(result[0], _HIP))
+    for step in range(STEPS):
+        steady = add(middle, scale(travel, step / (STEPS - 1) - 0.5))
+        for place in range(len(POSE_JOINTS)):
+            put(result[step, place], sub(get(result[step, place]), steady))
+    return result
 
 
-def _length(vectors: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("...i,...i", vectors, vectors))[..., None] + np.float32(1e-6))
+@entry_kernel
+def features(pose_m: Any, other_strike: float, fixed_camera: bool) -> Any:
+    """An `own_side_pose` to (21, 52): each curve about its mean, the means, the pelvis and the timing."""
+    down, pelvis, leg_m = ZERO, ZERO, 0.0
+    for step in range(STEPS):
+        pose = pose_m[step]
+        down = add(down, scale(sub(_middle(pose, _ANKLE), _middle(pose, _HIP)), 1 / STEPS))
+        pelvis = add(pelvis, scale(_middle(pose, _HIP), 1 / STEPS))
+        for leg in range(2):
+            thigh, shank = _bone(pose, _HIP + leg, _KNEE + leg), _bone(pose, _KNEE + leg, _ANKLE + leg)
+            leg_m += (norm(thigh) + norm(shank) + 2e-6) / (2 * STEPS)
+    up = _unit(scale(down, -1.0))
+    forward = _unit(flatten((0.0, 0.0, 1.0), up))
+    result = np.empty((STEPS, CHANNELS), np.float32)
+    for step in range(STEPS):
+        row, phase = result[step], step / (STEPS - 1)
+        _curves(pose_m[step], (cross(up, forward), up, forward), leg_m, row)
+        surge = sub(_middle(pose_m[step], _HIP), pelvis)
+        for axis in range(3):  # a moving camera adds its own motion
+            row[2 * CURVES + axis] = surge[axis] / leg_m / _PELVIS_SPREAD[axis] * fixed_camera
+        row[47], row[48], row[49] = fixed_camera, (other_strike - 0.5) * 15, other_strike < np.float32(phase)
+        row[50], row[51] = math.sin(2 * math.pi * phase), math.cos(2 * math.pi * phase)
+    for curve in range(CURVES):
+        mean = 0.0
+        for step in range(STEPS):
+            mean += result[step, curve] / STEPS
+        known = not math.isnan(mean)  # without shoulders the trunk's are all zero; it is trained on that too
+        for step in range(STEPS):
+            result[step, curve] = (result[step, curve] - mean) / _SPREAD[curve] if known else 0.0
+            result[step, CURVES + curve] = mean / _SPREAD[curve] if known else 0.0
+    for step in range(STEPS):
+        for channel in range(CHANNELS):
+            result[step, channel] = min(max(result[step, channel], -LIMIT), LIMIT)
+    return result
 
 
-def _unit(vectors: Floats) -> Floats:
-    return vectors / _length(vectors)
+@kernel
+def _unit(a: Vector) -> Vector:
+    return scale(a, 1 / (norm(a) + 1e-6))
 
 
-def _middle(pair: Floats) -> Floats:
-    return np.asarray((pair[:, :, :1] + pair[:, :, 1:]) / 2)
+@kernel
+def _middle(pose_m: Any, pair: int) -> Vector:
+    return mix(get(pose_m[pair]), get(pose_m[pair + 1]), 0.5)
 
 
-def _in_legs_frame(pose_m: Floats) -> Floats:
-    up = _unit(-pose_m[:, :, ANKLES].mean(axis=(1, 2)))
-    forward = _unit(np.array([0, 0, 1], np.float32) - up * up[:, FORWARD, None])
-    axes = np.stack([np.cross(up, forward), up, forward], axis=-1)
-    return np.asarray((pose_m.reshape(len(pose_m), -1, 3) @ axes).reshape(pose_m.shape))
+@kernel
+def _bone(pose_m: Any, start: int, end: int) -> Vector:
+    return sub(get(pose_m[end]), get(pose_m[start]))
 
 
-def _curves(pose_m: Floats) -> tuple[Floats, Floats]:
-    thigh_m, shank_m = pose_m[:, :, KNEES] - pose_m[:, :, HIPS], pose_m[:, :, ANKLES] - pose_m[:, :, KNEES]
-    leg_m = (_length(thigh_m) + _length(shank_m)).mean(axis=(1, 2), keepdims=True)
-    thigh, shank, ankle = _unit(thigh_m), _unit(shank_m), pose_m[:, :, ANKLES] / leg_m
-    knee = np.arctan2(thigh[..., FORWARD], -thigh[..., UP]) - np.arctan2(shank[..., FORWARD], -shank[..., UP])
-    hip_line = _unit(pose_m[:, :, 0] - pose_m[:, :, 1])
-    shoulder_line = _unit(pose_m[:, :, 6] - pose_m[:, :, 7])
-    trunk = _unit(_middle(pose_m[:, :, SHOULDERS])[:, :, 0])
-    legs = (thigh[..., RIGHT], thigh[..., FORWARD], shank[..., RIGHT], shank[..., FORWARD], knee)
-    ankles = (ankle[..., RIGHT], ankle[..., UP] + 0.93, ankle[..., FORWARD])
-    upper = (hip_line[..., 1:], shoulder_line[..., 1:], trunk[..., ::2])
-    return np.concatenate([*legs, *ankles, *upper], axis=-1), leg_m
+@kernel
+def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
+    pelvis = _middle(pose_m, _HIP)
+    for leg in range(2):
+        thigh = _unit(seen_from(axes, _bone(pose_m, _HIP + leg, _KNEE + leg)))
+        shank = _unit(seen_from(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
+        ankle = scale(seen_from(axes, sub(get(pose_m[_ANKLE + leg]), pelvis)), 1 / leg_m)
+        knee = math.atan2(thigh[FORWARD], -thigh[UP]) - math.atan2(shank[FORWARD], -shank[UP])
+        values = thigh[RIGHT], thigh[FORWARD], shank[RIGHT], shank[FORWARD], knee, ankle[RIGHT], ankle[UP] + 0.93, ankle[FORWARD]
+        for index in range(len(values)):
+            row[2 * index + leg] = values[index]
+    hips = _unit(seen_from(axes, _bone(pose_m, _HIP + 1, _HIP)))
+    shoulders = _unit(seen_from(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
+    trunk = _unit(seen_from(axes, sub(_middle(pose_m, _SHOULDER), pelvis)))
+    row[16], row[17], row[18], row[19] = hips[UP], hips[FORWARD], shoulders[UP], shoulders[FORWARD]
+    row[20], row[21] = trunk[RIGHT], trunk[FORWARD]

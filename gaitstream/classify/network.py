@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -13,9 +14,8 @@ from gaitstream.classify.cards import Card, find_card, modified_ns, read_card
 from gaitstream.classify.layouts import LAYOUTS
 from gaitstream.classify.session import Session
 from gaitstream.config import explain
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.errors import InputError
-from gaitstream.skeleton import Floats
 
 
 class Network:
@@ -36,15 +36,15 @@ class Network:
                 f"{card_path}: outputs: {len(card.outputs)} listed, the network gives {self.session.shape}"
             )
 
-    def logits(self, walk: Sequence[Stride], moving_camera: bool) -> Floats | None:
+    def logits(self, walk: Sequence[Stride], moving_camera: bool) -> list[float] | None:
         """For the walk's last cycle. None if it lacks a joint that this model needs."""
         inputs = self.layout.inputs(walk, moving_camera)
-        if not all(np.isfinite(value.sum()) for value in inputs.values()):
-            return None
-        logits = self.session.run(
-            {name: np.asarray(value[None], np.float32) for name, value in inputs.items()}
-        )
-        return logits[0] if np.isfinite(logits.sum()) else None
+        for name, value in inputs.items():
+            inputs[name] = np.ascontiguousarray(value, np.float32)[None]
+            if not math.isfinite(np.add.reduce(value, None)):
+                return None
+        logits: list[float] = self.session.run(inputs)[0].tolist()
+        return logits if math.isfinite(sum(logits)) else None
 
 
 def load_network(model: str) -> Network:

@@ -8,7 +8,7 @@ from typing import Any
 from gaitstream.classify.network import load_network
 from gaitstream.classify.verdict import Judge, Reading
 from gaitstream.config import Config
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.errors import InputError
 
 Readings = Sequence[Reading]  # of one cycle, one from each model
@@ -28,11 +28,9 @@ class Panel:
                     f"{card.segmentations[0]}, not {config.engine.segmentation}; lstm-ensemble takes both"
                 )
         # The configured thresholds were chosen for the first model's probabilities.
-        own_thresholds = config.verdict.model_copy(
-            update={"flag_probability": None, "normal_probability": None}
-        )
+        own = {"flag_probability": None, "normal_probability": None}
         self.first = Judge(networks[0], config.verdict, moving_camera)
-        self._others = [Judge(network, own_thresholds, moving_camera) for network in networks[1:]]
+        self._others = [Judge(network, config.verdict.model_copy(update=own), moving_camera) for network in networks[1:]]
         self.reads_orientations = any(network.layout.reads_orientations for network in networks)
 
     def read(self, walk: Sequence[Stride]) -> Readings:

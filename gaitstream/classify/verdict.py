@@ -11,32 +11,30 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
+from typing import NamedTuple
 
 from gaitstream.classify.doubts import AMBIGUOUS, MISSING_JOINTS, TOO_FEW_CYCLES, Doubt, doubt
 from gaitstream.classify.network import Network
 from gaitstream.config import VerdictSettings
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.events import ATYPICAL, NORMAL, SIDES, UNCERTAIN, Side
-from gaitstream.skeleton import Floats
 
 MIN_SOUND_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those
 SIDE_PROBABILITY = 0.7
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Reading:
     """What the network made of one cycle."""
 
     stride: Stride
     doubt: Doubt | None
     abnormal_log_odds: float
-    kinds: Floats  # (abnormal labels, 3): probability given abnormal, for left, right and neither
+    kinds: list[list[float]]  # for each abnormal label: its probability given abnormal, on left, right and neither
+    kind_logs: list[float]  # the logarithm of each one's sum
 
 
-@dataclass(frozen=True, slots=True)
-class Verdict:
+class Verdict(NamedTuple):
     label: str
     reason: str | None  # why it is uncertain
     affected_side: Side | None
@@ -44,9 +42,18 @@ class Verdict:
     basis: Sequence[Reading]  # the cycles that counted
 
 
-def kind_logs(readings: Sequence[Reading]) -> Floats:
+# On a dozen numbers, plain Python is several times faster than NumPy.
+def kind_logs(readings: Sequence[Reading]) -> list[float]:
     """The mean log-probability of each abnormal label."""
-    return np.asarray(np.log([reading.kinds.sum(axis=1) + 1e-12 for reading in readings]).mean(axis=0))
+    return [sum(logs) / len(readings) for logs in zip(*[reading.kind_logs for reading in readings], strict=True)]
+
+
+def _softmax(logs: Sequence[float]) -> tuple[list[float], float]:
+    """Also the logarithm of the sum."""
+    top = max(logs)
+    weights = [math.exp(log - top) for log in logs]
+    total = sum(weights)
+    return [weight / total for weight in weights], top + math.log(total)
 
 
 class Judge:
@@ -57,7 +64,6 @@ class Judge:
         self.kinds = list(dict.fromkeys(output.label for output in card.outputs[1:]))
         self._flag_at = settings.flag_probability or card.flag_probability
         self._normal_at = settings.normal_probability or card.normal_probability
-        self._is_atypical = np.array(self.kinds) == ATYPICAL
         self._rows = [self.kinds.index(output.label) for output in card.outputs[1:]]
         self._columns = {
             side: [{"own": own, "other": 1 - own, None: 2}[output.leg] for output in card.outputs[1:]]
@@ -68,11 +74,12 @@ class Judge:
         """The last cycle of the walk so far."""
         stride, logits = walk[-1], self._network.logits(walk, self._moving_camera)
         flaw = Doubt(MISSING_JOINTS, math.inf) if logits is None else doubt(stride, self._settings)
-        log_p = np.zeros(len(self._rows) + 1) if logits is None else logits.astype(np.float64)
-        abnormal = np.logaddexp.reduce(log_p[1:])
-        kinds = np.zeros((len(self.kinds), 3))
-        kinds[self._rows, self._columns[stride.side]] = np.exp(log_p[1:] - abnormal)
-        return Reading(stride, flaw, float(abnormal - log_p[0]), kinds)
+        normal, *others = [0.0] * (len(self._rows) + 1) if logits is None else logits
+        shares, abnormal = _softmax(others)
+        kinds = [[0.0, 0.0, 0.0] for _ in self.kinds]
+        for row, column, share in zip(self._rows, self._columns[stride.side], shares, strict=True):
+            kinds[row][column] = share
+        return Reading(stride, flaw, abnormal - normal, kinds, [math.log(sum(legs) + 1e-12) for legs in kinds])
 
     def verdict(self, readings: Sequence[Reading]) -> Verdict:
         basis = self._basis(readings)
@@ -107,11 +114,12 @@ class Judge:
     def _probabilities(self, readings: Sequence[Reading]) -> dict[str, float]:
         normal = self._normal_probability(readings)
         scaling = self._card.class_scaling
-        logs = scaling.factor(len(readings)) * kind_logs(readings) + scaling.bias * self._is_atypical
-        shares = np.exp(logs - np.logaddexp.reduce(logs)) * (1 - normal)
-        return {NORMAL: normal, **dict(zip(self.kinds, shares.tolist(), strict=True))}
+        factor, pairs = scaling.factor(len(readings)), zip(self.kinds, kind_logs(readings), strict=True)
+        shares = _softmax([factor * log + scaling.bias * (kind == ATYPICAL) for kind, log in pairs])[0]
+        return {NORMAL: normal, **{kind: share * (1 - normal) for kind, share in zip(self.kinds, shares, strict=True)}}
 
     def _affected_side(self, basis: Sequence[Reading], label: str) -> Side | None:
-        legs = np.sum([reading.kinds[self.kinds.index(label)] for reading in basis], axis=0)
-        leg = int(legs.argmax())
-        return SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * legs.sum() else None
+        row = self.kinds.index(label)
+        legs = [sum(reading.kinds[row][leg] for reading in basis) for leg in range(3)]
+        leg = legs.index(max(legs))
+        return SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * sum(legs) else None

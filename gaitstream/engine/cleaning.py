@@ -9,8 +9,8 @@ from gaitstream.engine.vectors import (
     MISSING,
     Vector,
     add,
-    distance,
     dot,
+    exceeds,
     get,
     middle_of,
     mix,
@@ -61,7 +61,7 @@ def load_body(room: Record, positions_m: Any, states: Any) -> Vector:
     room.counts.untracked_joint += untracked + zeros
     for joint in range(JOINTS):
         limit_m = MAX_HIP_M if joint in (SPINE_BASE, HIP[0], HIP[1]) else MAX_LIMB_M
-        if distance(get(room.body_m[joint]), centre) > limit_m:
+        if exceeds(get(room.body_m[joint]), centre, limit_m):
             put(room.body_m[joint], MISSING)
             room.counts.spike += 1
     return centre

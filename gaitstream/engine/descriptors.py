@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import Protocol
 
 import numpy as np
 
-from gaitstream.engine.angles import HIP_FLEXION, KNEE_FLEXION, SIGNALS, TRUNK_TILT, joint_signals
-from gaitstream.engine.landmarks import LANDMARKS, from_strike, landmarks, trunk_sway_deg
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.angles import HIP_FLEXION, KNEE_FLEXION, SIGNALS, joint_signals
+from gaitstream.engine.landmarks import LANDMARKS, read_curves
+from gaitstream.engine.notices import Stride
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Floats
 
@@ -36,6 +37,11 @@ _CYCLE_NAMES = (
     *(LEG[index] for index in _OWN),
     *BODY,
 )
+_WALK_PLACES = {
+    name if name in _SIDELESS else f"{side}_{name}": first + place
+    for side, first in zip(SIDES, (0, len(LEG)), strict=True)
+    for place, name in enumerate(LEG)
+} | {name: 2 * len(LEG) + place for place, name in enumerate(BODY)}
 
 
 class Corrector(Protocol):
@@ -65,33 +71,30 @@ def describe(stride: Stride, corrector: Corrector | None = None) -> Description:
     signals = joint_signals(stride.pose_m)
     if corrector:
         signals = corrector.signals(signals)
-    legs, curves = np.empty((2, len(LEG))), np.empty((2, len(SIGNALS), CURVE_POINTS))
-    other_step_s, double_support = stride.other_strike_s - stride.strike_s, -1.0
-    for index, side in enumerate(SIDES):
+    other_step_s = stride.other_strike_s - stride.strike_s
+    own_step_s = stride.stride_time_s - other_step_s
+    rows, timing = [], []
+    for side in SIDES:
         own = side == stride.side
         strike, stance = leg_timing(stride, own)
-        step_s = stride.stride_time_s - other_step_s if own else other_step_s
-        legs[index, : -len(LANDMARKS)] = (
-            stride.stride_length_m if own else stride.other_stride_length_m,
-            stride.stride_time_s if own else stride.other_stride_time_s,
-            step_s,
-            60 / step_s if step_s > 0 else math.nan,
-            stride.step_length_m if own else stride.other_step_length_m,
-            stance,
-            1 - stance,
-            stride.step_width_m,
+        step_s = own_step_s if own else other_step_s
+        timing += [strike, stance]
+        rows.append(
+            (
+                stride.stride_length_m if own else stride.other_stride_length_m,
+                stride.stride_time_s if own else stride.other_stride_time_s,
+                step_s,
+                60 / step_s if step_s > 0 else math.nan,
+                stride.step_length_m if own else stride.other_step_length_m,
+                stance,
+                1 - stance,
+                stride.step_width_m,
+            )
         )
-        legs[index, -len(LANDMARKS) :] = landmarks(signals[index], strike, stance)
-        curves[index] = from_strike(signals[index], strike, CURVE_POINTS)
-        double_support += stance
-    lean_deg = signals[0, TRUNK_TILT].tolist()
-    body = (
-        double_support,
-        math.fsum(lean_deg) / len(lean_deg),
-        max(lean_deg) - min(lean_deg),
-        trunk_sway_deg(stride.pose_m),
-        stride.leg_length_m,
-    )
+    legs, curves = np.empty((2, len(LEG))), np.empty((2, len(SIGNALS), CURVE_POINTS))
+    legs[:, : -len(LANDMARKS)] = rows
+    trunk_deg = read_curves(signals, stride.pose_m, tuple(timing), legs, curves)
+    body = (timing[1] + timing[3] - 1, *trunk_deg, stride.leg_length_m)
     return Description(stride, curves, corrector.legs(legs) if corrector else legs, body)
 
 
@@ -102,32 +105,32 @@ def cycle_descriptors(found: Description) -> dict[str, float]:
     return dict(zip(_CYCLE_NAMES, [*values, *(own[index] for index in _OWN), *found.body], strict=True))
 
 
+def _to_tenths(values: Floats) -> Floats:
+    return np.rint(values * 10) / 10 + 0.0  # adding 0 turns -0 into 0
+
+
 def cycle_curves(found: Description) -> dict[str, tuple[float, ...]]:
     """The cycle's own side."""
-    curves = found.curves[SIDES.index(found.stride.side)].round(1) + 0.0
+    curves = _to_tenths(found.curves[SIDES.index(found.stride.side)])
     return dict(zip(SIGNALS, map(tuple, curves.tolist()), strict=True))
 
 
 def medians(rows: Floats) -> list[float]:
     """Of each column's known values. NumPy's own takes ten times as long on so few."""
-    ordered, known = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0)
-    columns = np.arange(rows.shape[1])
-    return list(((ordered[(known - 1) // 2, columns] + ordered[known // 2, columns]) / 2).tolist())
+    ordered, count = np.sort(rows, axis=0), len(rows)
+    middles: list[float] = ((ordered[(count - 1) // 2] + ordered[count // 2]) / 2).tolist()
+    for column in np.flatnonzero(np.isnan(ordered[-1])).tolist():
+        known = [value for value in ordered[:, column].tolist() if not math.isnan(value)]
+        middles[column] = median(known) if known else math.nan
+    return middles
 
 
 def walk_descriptors(cycles: Sequence[Description]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
     middles = medians(np.array([[*cycle.legs.ravel().tolist(), *cycle.body] for cycle in cycles]))
-    left, right = (dict(zip(LEG, middles[first:], strict=False)) for first in (0, len(LEG)))
-    result = {
-        f"{side}_{name}": value
-        for side, leg in zip(SIDES, (left, right), strict=True)
-        for name, value in leg.items()
-        if name not in _SIDELESS
-    }
-    result |= {name: left[name] for name in _SIDELESS} | dict(zip(BODY, middles[-len(BODY) :], strict=True))
+    result = {name: middles[place] for name, place in _WALK_PLACES.items()}
     for name, measure in _SYMMETRIES.items():
-        low, high = sorted((left[measure], right[measure]))
+        low, high = sorted((result[f"left_{measure}"], result[f"right_{measure}"]))
         result[name] = max(0.0, low / high) if high > 0 else math.nan
     times_s = [cycle.stride.stride_time_s for cycle in cycles]
     result["stride_time_cv"] = math.nan
@@ -140,7 +143,7 @@ def walk_descriptors(cycles: Sequence[Description]) -> dict[str, float]:
 
 def walk_curves(cycles: Sequence[Description]) -> dict[str, tuple[float, ...]]:
     """Each leg's mean hip and knee flexion."""
-    means = (sum(cycle.curves for cycle in cycles) / np.float64(len(cycles))).round(1) + 0.0
+    means = _to_tenths(sum((cycle.curves for cycle in cycles[1:]), cycles[0].curves) / len(cycles))
     return {
         f"{side}_{SIGNALS[signal]}": tuple(means[index, signal].tolist())
         for index, side in enumerate(SIDES)

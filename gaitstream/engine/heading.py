@@ -50,6 +50,7 @@ FOOT_MOVING_M_S = 0.1
 def clear_heading(track: Record) -> None:
     put(track.across, ZERO)
     put(track.up_sum, ZERO)
+    put(track.up, ZERO)
     track.has_heading = track.backwards = False
     track.legs_since = -1
 

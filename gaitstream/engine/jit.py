@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -14,8 +15,11 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 
 def kernel(function: F) -> F:
-    """Compile a function that other kernels call. Dividing by zero gives NaN, as in NumPy."""
-    return cast(F, numba.njit(error_model="numpy")(function))
+    """A function that other kernels call; from Python it runs as written. It cannot allocate.
+
+    Dividing by zero gives NaN, as in NumPy. Not counting references makes it faster to run and to compile.
+    """
+    return cast(F, register_jitable(error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function))
 
 
 def entry_kernel(function: F) -> F:
@@ -25,4 +29,14 @@ def entry_kernel(function: F) -> F:
     try:
         return cast(F, numba.njit(error_model="numpy", cache=True)(function))
     except RuntimeError:  # nowhere to write: compile at every start rather than fail at import
-        return kernel(function)
+        return cast(F, numba.njit(error_model="numpy")(function))
+
+
+def bound(function: F, *example: Any) -> F:
+    """An entry kernel without numba's look at each argument's type, which takes longer than a frame does.
+
+    Only ever call it with arguments of exactly the example's types.
+    """
+    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
+        return function
+    return cast(F, function.compile(tuple(map(numba.typeof, example))))

@@ -19,6 +19,7 @@ from gaitstream.engine.angles import (
     trunk_of,
 )
 from gaitstream.engine.jit import entry_kernel, kernel
+from gaitstream.engine.vectors import Vector
 
 LANDMARKS = (
     "trunk_tilt_max_deg",
@@ -65,14 +66,13 @@ def _extremes(curve: Any, start: float, end: float) -> tuple[float, float]:
     return (math.nan, math.nan) if math.isnan(total) else (high, low)
 
 
-@entry_kernel
-def landmarks(signals: Any, strike: float, stance_share: float) -> Any:
+@kernel
+def landmarks(signals: Any, strike: float, stance_share: float) -> tuple[float, ...]:
     """`LANDMARKS` of one side's (10, phases) signals, whose foot lands at the phase `strike`."""
     toe_off, end = strike + stance_share, strike + 1
     hip, knee = signals[HIP_FLEXION], signals[KNEE_FLEXION]
     hip_stance = _extremes(hip, strike, toe_off)
-    return np.array(
-        (
+    return (
             *_extremes(signals[TRUNK_TILT], 0.0, 1.0),
             *_extremes(signals[PELVIS_TILT], 0.0, 1.0),
             *_extremes(signals[HIP_ADDUCTION], 0.0, 1.0),
@@ -87,26 +87,24 @@ def landmarks(signals: Any, strike: float, stance_share: float) -> Any:
             _extremes(knee, (toe_off + end) / 2, end)[1],
             *_extremes(hip, 0.0, 1.0),
             *_extremes(knee, 0.0, 1.0),
-        )
     )
 
 
 @entry_kernel
-def from_strike(signals: Any, strike: float, points: int) -> Any:
-    """(n, phases) curves as (n, points), from that leg's heel strike to its next."""
-    result = np.empty((len(signals), points))
-    for signal in range(len(signals)):
-        for point in range(points):
-            result[signal, point] = value_at(signals[signal], strike + point / (points - 1))
-    return result
-
-
-@entry_kernel
-def trunk_sway_deg(poses_m: Any) -> float:
-    """The range of the trunk's sideways lean."""
-    leans = np.empty(len(poses_m))
+def read_curves(signals: Any, poses_m: Any, timing: tuple[float, ...], legs: Any, curves: Any) -> Vector:
+    """`timing` is each side's strike and stance share. Fills the end of `legs` with each side's `LANDMARKS`,
+    and `curves` with its signals from its own strike. Returns the trunk's mean lean, its rock and its sway."""
+    for side in range(2):
+        strike = timing[2 * side]
+        found = landmarks(signals[side], strike, timing[2 * side + 1])
+        for index in range(len(found)):
+            legs[side, index - len(found)] = found[index]
+        for signal in range(curves.shape[1]):
+            for point in range(curves.shape[2]):
+                curves[side, signal, point] = value_at(signals[side, signal], strike + point / (curves.shape[2] - 1))
+    lean_deg, sideways = 0.0, np.empty(len(poses_m))
     for phase in range(len(poses_m)):
         right, up, _ = trunk_of(poses_m[phase])
-        leans[phase] = right / up
-    high, low = _extremes(leans, 0.0, 1.0)
-    return math.degrees(math.atan(high) - math.atan(low))
+        lean_deg, sideways[phase] = lean_deg + signals[0, TRUNK_TILT, phase] / len(poses_m), right / up
+    rock, sway = _extremes(signals[0, TRUNK_TILT], 0.0, 1.0), _extremes(sideways, 0.0, 1.0)
+    return lean_deg, rock[0] - rock[1], math.degrees(math.atan(sway[0]) - math.atan(sway[1]))

@@ -7,7 +7,7 @@ from gaitstream.engine.heading import across_at, leg_length_at
 from gaitstream.engine.jit import kernel
 from gaitstream.engine.orientations import sample_angles
 from gaitstream.engine.ring import joint_at, joint_between, pelvis_at, pelvis_between, time_at
-from gaitstream.engine.state import ANKLE, PHASES, RATE_HZ, Record
+from gaitstream.engine.state import ANKLE, PHASES, RATE_HZ, RING, Record
 from gaitstream.engine.steps import lead_at, reach_at, vertex_offset
 from gaitstream.engine.vectors import (
     ZERO,
@@ -17,6 +17,7 @@ from gaitstream.engine.vectors import (
     dot,
     flatten,
     get,
+    mix,
     norm,
     put,
     scale,
@@ -191,6 +192,9 @@ def _sample_poses(track: Record, pose_m: Any, forward: Vector, up: Vector, excha
     origin, right = pelvis_at(track, math.ceil(start)), cross(forward, up)
     for phase in range(PHASES):
         sample = start + (end - start) * phase / (PHASES - 1)
+        whole = math.floor(sample)
+        before, after = track.smooth_m[whole % RING], track.smooth_m[min(whole + 1, track.cursor - 1) % RING]
         for joint in range(JOINTS):
-            offset = sub(joint_between(track, sample, OPPOSITE[joint] if exchange else joint), origin)
+            source = OPPOSITE[joint] if exchange else joint
+            offset = sub(mix(get(before[source]), get(after[source]), sample - whole), origin)
             put(pose_m[phase, joint], (dot(offset, right), dot(offset, up), dot(offset, forward)))

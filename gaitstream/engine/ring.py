@@ -7,9 +7,11 @@ that the samples stay NaN.
 
 import math
 
+import numpy as np
+
 from gaitstream.engine.jit import kernel
 from gaitstream.engine.state import HIP, LEG_JOINTS, RATE_HZ, RING, SHOULDER, Record
-from gaitstream.engine.vectors import MISSING, Vector, distance, get, mix, present, put
+from gaitstream.engine.vectors import MISSING, ZERO, Vector, distance, exceeds, get, mix, present, put
 from gaitstream.skeleton import JOINTS
 
 NEVER_S = -1e30
@@ -18,7 +20,7 @@ MAX_JOINT_SPEED_M_S = 7.0  # a swinging foot reaches about 5
 JUMP_ALLOWANCE_M = 0.15
 SPIKE_M = 0.08
 BRIDGED_S = 0.1  # above the frame spacing at 15 Hz
-AWAITED = (*LEG_JOINTS, *SHOULDER)  # the filter waits for these, but not for a flickering hand
+AWAITED = np.isin(range(JOINTS), (*LEG_JOINTS, *SHOULDER))  # the filter waits for no flickering hand
 
 
 @kernel
@@ -27,6 +29,8 @@ def clear_rings(track: Record, now_s: float) -> None:
     track.opened = track.filtered = 0
     for joint in range(JOINTS):
         track.kept_s[joint] = track.held_s[joint] = NEVER_S
+        put(track.kept_m[joint], ZERO)
+        put(track.held_m[joint], ZERO)
 
 
 @kernel
@@ -67,7 +71,8 @@ def pelvis_between(track: Record, sample: float) -> Vector:
 def write_body(room: Record, track: Record, relabelled: bool) -> None:
     """Add the cleaned body in `room.body_m` to the track."""
     now_s = room.clock.stream_s
-    while track.opened <= sample_at(track, now_s):
+    newest = sample_at(track, now_s)
+    while track.opened <= newest:
         slot = track.opened % RING
         track.relabelled[slot] = relabelled
         for joint in range(JOINTS):
@@ -79,14 +84,14 @@ def write_body(room: Record, track: Record, relabelled: bool) -> None:
             continue
         held_m = get(track.held_m[joint])
         waited_s = now_s - track.held_s[joint]
-        if distance(position, held_m) > JUMP_ALLOWANCE_M + MAX_JOINT_SPEED_M_S * waited_s:
+        if exceeds(position, held_m, JUMP_ALLOWANCE_M + MAX_JOINT_SPEED_M_S * waited_s):
             room.counts.spike += 1
             continue
         if _held_is_spike(room, track, joint, position):
             room.counts.spike += 1
         else:
             keep_held(room, track, joint)
-        track.held_s[joint] = now_s
+        track.held_s[joint], track.held_sample[joint] = now_s, newest
         track.held_inferred[joint] = room.body_inferred[joint]
         put(track.held_m[joint], position)
 
@@ -99,7 +104,8 @@ def _held_is_spike(room: Record, track: Record, joint: int, position: Vector) ->
         return False
     kept_m = get(track.kept_m[joint])
     expected = mix(kept_m, position, (track.held_s[joint] - track.kept_s[joint]) / span_s)
-    return distance(get(track.held_m[joint]), expected) > SPIKE_M + 0.5 * distance(kept_m, position)
+    held_m = get(track.held_m[joint])
+    return exceeds(held_m, expected, SPIKE_M) and exceeds(held_m, expected, SPIKE_M + 0.5 * distance(kept_m, position))
 
 
 @kernel
@@ -109,28 +115,27 @@ def keep_held(room: Record, track: Record, joint: int) -> None:
     if end_s <= start_s:
         return
     start_m, end_m = get(track.kept_m[joint]), get(track.held_m[joint])
-    last = sample_at(track, end_s)
+    last = track.held_sample[joint]
     if end_s - start_s <= room.settings.max_gap_s:
         guessed = track.held_inferred[joint] > 0 or end_s - start_s > BRIDGED_S + SLACK
-        for sample in range(sample_at(track, start_s) + 1, last + 1):
+        for sample in range(track.kept_sample[joint] + 1, last + 1):
             share = (time_at(track, sample) - start_s) / (end_s - start_s)
             put(track.raw_m[sample % RING, joint], mix(start_m, end_m, min(share, 1.0)))
             track.guessed[sample % RING, joint] = guessed
     elif end_s == track.origin_s:
         put(track.raw_m[0, joint], end_m)
         track.guessed[0, joint] = track.held_inferred[joint]
-    track.kept_s[joint] = end_s
+    track.kept_s[joint], track.kept_sample[joint] = end_s, last
     put(track.kept_m[joint], end_m)
 
 
 @kernel
 def settled_samples(room: Record, track: Record) -> int:
     """How many samples are final in the joints that matter."""
-    settled = track.opened
+    earliest_s = math.inf
     for joint in range(JOINTS):
         if room.clock.stream_s - track.held_s[joint] > room.settings.max_gap_s:
             keep_held(room, track, joint)  # nothing will come to judge it by
-        elif joint in AWAITED:
-            waiting_s = max(track.kept_s[joint], track.held_s[joint] - room.settings.max_gap_s)
-            settled = min(settled, sample_at(track, waiting_s) + 1)
-    return int(settled)
+        elif AWAITED[joint]:
+            earliest_s = min(earliest_s, max(track.kept_s[joint], track.held_s[joint] - room.settings.max_gap_s))
+    return int(min(track.opened, sample_at(track, earliest_s) + 1) if earliest_s < math.inf else track.opened)

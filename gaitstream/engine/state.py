@@ -79,7 +79,9 @@ CLOCK = _record(
 SIGHTINGS = [
     ("kept_s", "f8", JOINTS),
     ("kept_m", "f8", (JOINTS, 3)),
+    ("kept_sample", "i8", JOINTS),  # the last one not later than that time
     ("held_s", "f8", JOINTS),
+    ("held_sample", "i8", JOINTS),
     ("held_m", "f8", (JOINTS, 3)),
     ("held_inferred", "u1", JOINTS),
 ]

@@ -37,8 +37,8 @@ def advance(
     orientations: Any,
     floor: Any,
     closing: bool,
-) -> int:
-    """Read frames until one releases notices, and return the next to read.
+) -> tuple[int, int]:
+    """Read frames until one releases notices. Returns the next to read, and the number of notices.
 
     With `closing`, end every track once the frames are used up.
     """
@@ -59,11 +59,11 @@ def advance(
         )
         _watch(room, tracks, people, notices, False)
         if room.notices:
-            return frame + 1
+            return frame + 1, room.notices
     if closing:
         _end_tracks(room, tracks, notices, math.inf)
         _watch(room, tracks, people, notices, True)
-    return len(time_s)
+    return len(time_s), room.notices
 
 
 @kernel

@@ -64,6 +64,12 @@ def distance(a: Vector, b: Vector) -> float:
 
 
 @kernel
+def exceeds(a: Vector, b: Vector, limit: float) -> bool:
+    """Whether two points are further apart than that, without a square root."""
+    return dot(sub(a, b), sub(a, b)) > limit * limit
+
+
+@kernel
 def unit(a: Vector) -> Vector:
     return scale(a, 1.0 / max(norm(a), 1e-12))
 

@@ -9,10 +9,10 @@ from gaitstream.engine.jit import entry_kernel, kernel
 
 
 @kernel
-def dtw_distance(a: Any, b: Any) -> float:
+def dtw_distance(a: Any, b: Any, row: Any) -> float:
     """The least sum of absolute differences along any path that pairs the two in order."""
-    row = np.full(len(b) + 1, math.inf)
-    row[0] = 0.0
+    for j in range(len(row)):
+        row[j] = math.inf if j else 0.0
     for i in range(len(a)):
         diagonal, row[0] = row[0], math.inf
         for j in range(len(b)):
@@ -24,8 +24,8 @@ def dtw_distance(a: Any, b: Any) -> float:
 @entry_kernel
 def mean_dtw_distances(curves: Any, templates: Any) -> Any:
     """For each of (k, n) curves, the mean distance to its like in (templates, k, m)."""
-    result = np.zeros(len(curves))
+    result, row = np.zeros(len(curves)), np.empty(templates.shape[2] + 1)
     for curve in range(len(curves)):
         for template in range(len(templates)):
-            result[curve] += dtw_distance(curves[curve], templates[template, curve]) / len(templates)
+            result[curve] += dtw_distance(curves[curve], templates[template, curve], row) / len(templates)
     return result

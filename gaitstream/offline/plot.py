@@ -92,7 +92,7 @@ def _overview(axes: Axes, outline: Outline, stretches: Sequence[tuple[float, flo
     for stretch in stretches:
         axes.axvspan(*stretch, color="#dbe7f7", zorder=0)
     _alerts(axes, outline.alerts[:100])
-    axes.set(ylabel="m/s", ylim=(0, None))
+    axes.set(ylabel="m/s", ylim=(0, 1.25 * max(walk.speed_m_s for walk in outline.walks)))
     axes.set_title(f"All {len(outline.walks)} walks; the shaded ones are drawn below", loc="left", fontsize=9)
     axes.legend(fontsize=7, ncols=3, loc="lower left", frameon=False)
 

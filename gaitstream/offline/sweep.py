@@ -13,7 +13,8 @@ from gaitstream.classify.doubts import MISSING_JOINTS, doubt
 from gaitstream.classify.network import load_network
 from gaitstream.classify.verdict import Judge, Reading
 from gaitstream.config import AlertSettings, Config, EngineSettings, VerdictSettings, explain
-from gaitstream.engine.stream import Engine, Stride
+from gaitstream.engine.notices import Stride
+from gaitstream.engine.stream import Engine
 from gaitstream.errors import InputError
 from gaitstream.sources.manifest import Entry
 from gaitstream.sources.recordings import read_recording

@@ -196,7 +196,7 @@ class _Attempt:
         except (OSError, ValueError) as error:
             self.fault = f"cannot connect: {getattr(error, 'strerror', None) or error}"
             return
-        _send_at_once(client)
+        send_at_once(client)
         client.loop_start()
         while not (self._over or owner._stopping.is_set()):
             timed_out = not owner._changed.wait(CONNACK_WAIT_S)
@@ -258,7 +258,7 @@ class _Attempt:
             log.exception("a message on %s could not be handled", topic)
 
 
-def _send_at_once(client: paho.Client) -> None:
+def send_at_once(client: paho.Client) -> None:
     """Nagle's algorithm would hold a small message back for tens of milliseconds."""
     if isinstance(stream := client.socket(), socket.socket):
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -22,13 +21,15 @@ SENSOR_Y_M = 4.0
 MINUTE_S = 60.0
 _USED = [column for column in range(COLUMNS) if column % 4 != 1]  # without the joints' numbers
 _JOINT_NUMBERS = list(range(1, JOINTS))
+_JOINT_NAMES = list(map(str, _JOINT_NUMBERS))
 
 
 def is_row(line: Line) -> bool:
     cells = bare_cells(line)
     try:
         # Counted from the end, so that a row with a bad time is reported, not skipped as a title.
-        return [number(cell) for cell in cells[5 - COLUMNS :: 4]] == _JOINT_NUMBERS
+        counted = cells[5 - COLUMNS :: 4]
+        return counted == _JOINT_NAMES or [number(cell) for cell in counted] == _JOINT_NUMBERS
     except ValueError:
         return False
 
@@ -49,10 +50,14 @@ def read(lines: Iterator[Line], _settings: RecordingSettings, _note: Note) -> It
 
 def _chunk(delimiter: str, rows: list[Line]) -> Chunk:
     table = numbers(rows, delimiter, _USED)
-    x, y, z = (table[:, first::3] for first in (1, 2, 3))
-    positions_m = np.stack([x, z - SENSOR_HEIGHT_M, SENSOR_Y_M - y], axis=-1)
+    joints = table[:, 1:].reshape(-1, JOINTS, 3)
+    positions_m = np.empty_like(joints)
+    positions_m[..., 0] = joints[..., 0]
+    positions_m[..., 1], positions_m[..., 2] = joints[..., 2] - SENSOR_HEIGHT_M, SENSOR_Y_M - joints[..., 1]
     # Moving the origin would disguise zeros and denormals, which the engine is to find and count.
-    positions_m[(np.abs(y) < 1e-35) & (y != 0) | (np.abs(z) < 1e-35) & (z != 0)] = np.inf
-    positions_m[(x == 0) & (y == 0) & (z == 0)] = 0.0
-    floor = np.tile((0.0, 1.0, 0.0, SENSOR_HEIGHT_M), (len(table), 1))
-    return replace(one_body(table[:, 0].copy(), positions_m), floor=floor)
+    if len(odd := np.flatnonzero((np.abs(joints[..., 1:]) < 1e-35).any(axis=(1, 2)))):
+        x, y, z = np.moveaxis(joints[odd], 2, 0)
+        denormal = (np.abs(y) < 1e-35) & (y != 0) | (np.abs(z) < 1e-35) & (z != 0)
+        kept = np.where(denormal[..., None], np.inf, positions_m[odd])
+        positions_m[odd] = np.where(((x == 0) & (y == 0) & (z == 0))[..., None], 0.0, kept)
+    return one_body(table[:, 0].copy(), positions_m, np.full((len(table), 4), (0.0, 1.0, 0.0, SENSOR_HEIGHT_M)))

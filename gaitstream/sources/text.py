@@ -36,11 +36,11 @@ def lines(text: IO[str]) -> Iterator[Line]:
     number, rest = 0, ""
     while block := text.read(_BLOCK_CHARS):
         block = rest + block
-        whole, end, rest = block.rpartition("\n")
-        if not _CONTENT.search(whole):
-            number += block.count("\n")
-        elif end:
-            for number, line in enumerate(whole.split("\n"), number + 1):  # noqa: B020 (it counts on)
+        if not _CONTENT.search(block, 0, block.rfind("\n") + 1):
+            number, rest = number + block.count("\n"), block.rpartition("\n")[2]
+        else:
+            *whole, rest = block.split("\n")
+            for number, line in enumerate(whole, number + 1):  # noqa: B020 (it counts on)
                 if len(line) > MAX_LINE_CHARS:
                     raise _too_long(number)
                 if line.lstrip(_NOTHING):
@@ -175,7 +175,22 @@ def numbers(
     names: Sequence[str] = (),
     read: Callable[[int, str], float] = lambda _, cell: number(cell),
 ) -> Floats:
-    """Some columns of whole rows. `read` gets a column and a cell, where NumPy's reader gives up."""
+    """Some columns of whole rows. `read` gets a column and a cell, where the quick readers give up."""
+    from gaitstream.sources.decimals import parse_decimals  # numba takes a while to import
+
+    data = "".join([line[1] for line in rows]).encode(errors="replace") + b"\n"
+    if b'"' in data or (delimiter == " " and b"\t" in data):
+        return _any_numbers(rows, delimiter, columns, names, read)
+    places, odd = np.full(max(columns) + 1, -1), np.empty(len(rows), np.bool_)
+    places[list(columns)], values = np.arange(len(columns)), np.empty((len(rows), len(columns)))
+    if parse_decimals(np.frombuffer(data, np.uint8), ord(delimiter), places, values, odd):
+        values[odd] = _any_numbers([rows[index] for index in np.flatnonzero(odd)], delimiter, columns, names, read)
+    return values
+
+
+def _any_numbers(
+    rows: Sequence[Line], delimiter: str, columns: Sequence[int], names: Sequence[str], read: Callable[[int, str], float]
+) -> Floats:
     texts = [line[1] for line in rows]
     for attempt in (texts, (_mended(text, delimiter) for text in texts)) if rows else ():
         with suppress(ValueError):

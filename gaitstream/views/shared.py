@@ -22,8 +22,9 @@ from typing import Any
 import numpy as np
 
 from gaitstream.config import EngineSettings, Room
-from gaitstream.engine.stream import Engine, Fall, Notice, Stride, WalkEnd
-from gaitstream.skeleton import Chunk
+from gaitstream.engine.notices import Fall, Notice, Stride, WalkEnd
+from gaitstream.engine.stream import Engine
+from gaitstream.skeleton import Chunk, Frame
 from gaitstream.views.rigid import Rigid
 
 SAME_PLACE_M = 0.5
@@ -88,13 +89,13 @@ class SharedRoom:
     def set_clock_offset(self, sensor: str, offset_s: float) -> None:
         self._views[sensor].clock_offset_s = offset_s
 
-    def push(self, chunk: Chunk, sensor: str) -> list[Notice]:
+    def push(self, frames: Frame | Chunk, sensor: str) -> list[Notice]:
         view = self._views[sensor]
-        notices = view.engine.push(chunk)
+        notices = view.engine.push(frames)
         if not view.engine.is_running:
             return []
         if self._origin_s is None:
-            first_s = float(chunk.time_s[np.isfinite(chunk.time_s)][0])
+            first_s = next(filter(math.isfinite, np.atleast_1d(frames.time_s).tolist()))
             self._origin_s = first_s + view.clock_offset_s - self.stream_s
         view.now_s = view.engine.stream_s + self._shift_s(view)
         self.stream_s = max(self.stream_s, view.now_s)

@@ -11,8 +11,8 @@ import numpy as np
 from gaitstream.engine.angles import SIGNALS, joint_signals
 from gaitstream.engine.descriptors import LEG, describe, leg_timing
 from gaitstream.engine.landmarks import LANDMARKS, landmarks
+from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import PHASES
-from gaitstream.engine.stream import Stride
 from gaitstream.errors import InputError
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Floats

@@ -15,7 +15,8 @@ from gaitstream.classify.cards import Output
 from gaitstream.classify.doubts import doubt
 from gaitstream.classify.layouts.base import Layout
 from gaitstream.config import EngineSettings, Segmentation, VerdictSettings
-from gaitstream.engine.stream import Engine, Stride
+from gaitstream.engine.notices import Stride
+from gaitstream.engine.stream import Engine
 from gaitstream.errors import InputError
 from gaitstream.events import ATYPICAL, NORMAL
 from gaitstream.skeleton import Floats

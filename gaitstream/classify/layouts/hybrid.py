@@ -12,8 +12,8 @@ from pydantic import Field
 from gaitstream.classify.layouts.base import Layout, as_right_cycle
 from gaitstream.classify.layouts.covariance import flexions_deg
 from gaitstream.classify.layouts.joint_positions import GROUPS, Group
+from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, SPINE_BASE, SPINE_MID, SPINE_TOP
-from gaitstream.engine.stream import Stride
 from gaitstream.engine.warping import mean_dtw_distances
 from gaitstream.skeleton import Floats
 

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from gaitstream.classify import features
 from gaitstream.classify.layouts.base import Layout
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.skeleton import Floats
 
 
@@ -20,6 +18,4 @@ class LegsAndTrunk(Layout):
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
         pose_m, step_share = features.own_side_pose(walk[-1]), features.step_share(walk[-1])
-        return {
-            "cycle": features.features(pose_m[None], np.array([step_share]), np.array([not moving_camera]))[0]
-        }
+        return {"cycle": features.features(pose_m, step_share, not moving_camera)}

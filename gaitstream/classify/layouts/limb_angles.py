@@ -9,7 +9,7 @@ import numpy as np
 
 from gaitstream.classify.layouts.base import Layout
 from gaitstream.engine.angles import limb_angles
-from gaitstream.engine.stream import Stride
+from gaitstream.engine.notices import Stride
 from gaitstream.skeleton import Floats
 
 PARTS = 10

@@ -1,0 +1,65 @@
+"""Frames as the arguments of `tracks.advance`. It checks neither types nor bounds, so both are settled here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitstream.skeleton import JOINTS, TRACKED, Chunk, Frame
+
+Arrays = tuple[NDArray[Any], ...]  # times, first rows, keys, positions, states, orientations, floor
+MAX_ROWS = 8
+_NO_FLOOR = np.zeros((0, 4))
+_NO_ORIENTATIONS = np.zeros((0, JOINTS, 4))
+
+
+def _exactly(values: Any, kind: type) -> NDArray[Any]:
+    array = np.ascontiguousarray(values, kind)
+    return array if array.flags.writeable and array.flags.aligned else array.copy()
+
+
+def arrays_of(chunk: Chunk, names: dict[int, str], with_orientations: bool) -> Arrays:
+    """`names` learns the bodies' ids by their keys."""
+    keys = list(map(hash, chunk.body_ids))
+    names.update(zip(keys, chunk.body_ids, strict=True))
+    orientations = chunk.orientations if with_orientations else _NO_ORIENTATIONS
+    return (
+        _exactly(chunk.time_s, np.float64),
+        _exactly(chunk.first_row, np.int64),
+        np.array(keys, np.int64),
+        _exactly(chunk.positions_m, np.float64),
+        _exactly(chunk.states, np.uint8),
+        np.zeros((len(keys), JOINTS, 4)) if orientations is None else _exactly(orientations, np.float64),
+        _NO_FLOOR if chunk.floor is None else _exactly(chunk.floor, np.float64),
+    )
+
+
+class FrameSlots:
+    """The same for a single frame, in arrays that are used again for the next."""
+
+    def __init__(self, with_orientations: bool) -> None:
+        self._time_s, self._first_row, self._keys = np.zeros(1), np.zeros(2, np.int64), np.zeros(MAX_ROWS, np.int64)
+        self._positions_m, self._states = np.zeros((MAX_ROWS, JOINTS, 3)), np.zeros((MAX_ROWS, JOINTS), np.uint8)
+        self._orientations = np.zeros((MAX_ROWS * with_orientations, JOINTS, 4))
+        self._floor = np.zeros((1, 4))
+        self._with_orientations = with_orientations
+        rest = self._time_s, self._first_row, self._keys, self._positions_m, self._states, self._orientations
+        self._with_floor, self._without_floor = (*rest, self._floor), (*rest, _NO_FLOOR)
+
+    def fill(self, frame: Frame, names: dict[int, str]) -> Arrays:
+        self._time_s[0], self._first_row[1] = frame.time_s, len(frame.bodies)
+        for row, body in enumerate(frame.bodies):
+            if (shape := getattr(body.positions_m, "shape", None) or np.shape(body.positions_m)) != (JOINTS, 3):
+                raise ValueError(f"positions_m has shape {shape}, expected (25, 3)")
+            self._keys[row] = key = hash(body.id)
+            names[key] = body.id
+            self._positions_m[row] = body.positions_m
+            self._states[row] = TRACKED if body.states is None else body.states
+            if self._with_orientations:
+                self._orientations[row] = 0.0 if body.orientations is None else body.orientations
+        if frame.floor is None:
+            return self._without_floor
+        self._floor[0] = frame.floor
+        return self._with_floor

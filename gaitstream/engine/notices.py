@@ -1,0 +1,91 @@
+"""What the engine has found, as Python objects. They are never changed, but freezing them is slow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gaitstream.engine import state
+from gaitstream.events import SIDES, Side
+from gaitstream.skeleton import Floats
+
+FallPhase = Literal["fell", "still_down", "got_up"]
+_PHASES: dict[int, FallPhase] = {state.FELL: "fell", state.STILL_DOWN: "still_down", state.ROSE: "got_up"}
+_START, _END = state.MEASURES.index("start_s"), state.MEASURES.index("end_s")
+
+
+@dataclass(slots=True, eq=False)
+class Notice:
+    t_s: float  # stream time of the frame that released it
+    unix_s: float | None
+    track: str
+    serial: int  # tells apart two tracks that the sensor gave one id
+
+
+@dataclass(slots=True, eq=False)
+class WalkEnd(Notice):
+    pass
+
+
+@dataclass(slots=True, eq=False)
+class Fall(Notice):
+    """Someone has fallen, is still down, or is up again."""
+
+    phase: FallPhase
+    start_s: float  # when they reached the floor, or were lost on the way
+    end_s: float  # when they were last seen low
+    drop_m: float
+    height_m: float  # of the chest, as last seen
+    lost: bool
+    place_m: Floats
+
+
+@dataclass(slots=True, eq=False)
+class Stride(Notice):
+    """One measured cycle. "Other" is the foot that is not `side`. In the order of `state.MEASURES`."""
+
+    side: Side
+    start_s: float
+    strike_s: float  # the same, unless cycles are cut at hip flexion
+    other_toe_off_s: float
+    other_strike_s: float
+    toe_off_s: float
+    end_s: float
+    stride_length_m: float
+    other_stride_length_m: float
+    other_stride_time_s: float  # up to `other_strike_s`; NaN in a walk's first cycle
+    speed_m_s: float
+    step_length_m: float
+    other_step_length_m: float
+    step_width_m: float
+    leg_length_m: float
+    inferred_share: float  # of the leg joints' samples
+    jitter_m: float
+    bone_change: float
+    near_m: float  # the pelvis's least and greatest distance from the sensor; NaN if unknown
+    far_m: float
+    turn_deg: float
+    speed_change: float  # from start to end, as a share of the mean
+    posture_change_m: float  # between the two heel strikes, which in a steady gait look alike
+    facing: float  # 1 if the tracker has the body facing its way of travel, -1 if the opposite
+    pose_m: Floats  # (41, 25, 3): right, up, forward
+    path_m: Floats  # (2, 3): the pelvis at the start and the end, in the sensor's space
+    limb_deg: Floats | None  # from quaternions: (41, side, hip or knee, flexion or abduction or rotation)
+    repeats: Stride | None = None  # the same cycle, as another sensor saw it first
+
+    @property
+    def stride_time_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+def notice_of(values: tuple[Any, ...], unix_s: float | None, names: Mapping[int, str]) -> Notice:
+    """From the fields of a `state.NOTICE`."""
+    kind, t_s, key, serial, drop_m, height_m, lost, side, *measures, pose_m, path_m, has_angles, limb_deg = values
+    stamp = t_s, unix_s, names[key], serial
+    if kind == state.CYCLE:
+        arrays = pose_m.copy(), path_m.copy(), limb_deg.copy() if has_angles else None
+        return Stride(*stamp, SIDES[side], *measures, *arrays)  # type: ignore[call-arg, arg-type]
+    if kind == state.WALK_END:
+        return WalkEnd(*stamp)
+    return Fall(*stamp, _PHASES[kind], measures[_START], measures[_END], drop_m, height_m, lost, path_m[0].copy())
