@@ -120,7 +120,7 @@ def command(*arguments, **options):
 
 
 def toppling(takes_s=0.9, down_s=4.0, to_deg=88.0, rises=False):
-    """Stands for 2 s, tips over sideways about the feet, and perhaps gets up again. Returns poses and times."""
+    """Stands for 2 s, tips over sideways about the feet, and perhaps gets up again."""
     pose_m, time_s = standing(2 + takes_s + down_s + 4 * rises)
     share = np.clip((time_s - 2) / takes_s, 0, 1) ** 2 - np.clip((time_s - 2 - takes_s - down_s) / 2, 0, 1)
     angle = np.radians(to_deg * share)[:, None]

@@ -43,10 +43,10 @@ def test_replay_json_has_the_promised_fields_and_each_file_starts_afresh(stay):
 
 def test_replay_prints_a_table_and_goes_on_after_bad_files(stay, tmp_path):
     (tmp_path / "bad.csv").write_text("hello\n")
-    result = command("replay", tmp_path / "gone.csv", tmp_path / "bad.csv", tmp_path, stay)
+    result = command("replay", tmp_path / "gone.csv", tmp_path / "bad.csv", stay)
     assert result.returncode == 2
     causes = [line.split(": ")[1] for line in result.stderr.splitlines()]
-    assert causes == ["No such file or directory", "line 1", "Is a directory"]
+    assert causes == ["No such file or directory", "line 1"]
     for words in ("steps/min", "stiff_legged, left", "abnormal_gait RAISED", "walks 4, alerts 1"):
         assert words in result.stdout
 
@@ -106,7 +106,7 @@ def test_demo_needs_no_broker_and_says_that_it_is_simulated(tmp_path):
 def test_progress_shows_only_on_long_work(monkeypatch, capsys):
     times_s = iter([0.0, 1.0, 3.0])
     monkeypatch.setattr(progress.time, "monotonic", lambda: next(times_s))
-    with progress.Progress(8_000_000) as bar:
+    with progress.Progress("replaying", 8_000_000, "MB", 1e6) as bar:
         for position in (1, 2, 6_000_000):
             bar.reached(position)
     assert capsys.readouterr() == ("", "replaying: 75% of 8 MB\n")

@@ -4,6 +4,7 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -13,13 +14,15 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, freqz
 
+from gaitstream import InputError, Monitor
 from gaitstream.config import EngineSettings
 from gaitstream.engine import jit, state, vectors
 from gaitstream.engine.lowpass import gaussian_taps
 from gaitstream.engine.steps import vertex_offset
 from gaitstream.engine.stream import Engine
 from gaitstream.skeleton import Joint
-from tests.scenes import long_walk, strides_of
+from gaitstream.sources import text
+from tests.scenes import events_of, fall, long_walk, strides_of, together
 
 VECTORS = st.tuples(*[st.floats(-5, 5)] * 3)
 
@@ -102,3 +105,31 @@ def test_the_cache_is_named_after_every_kernel_file():
 
     assert {"steps.py", "state.py", "skeleton.py"} <= {path.name for path in jit._SOURCES}
     assert jit._DIGEST in advance._cache._cache_file._index_name
+
+
+def test_nothing_depends_on_what_was_in_memory_before():
+    chunk = together(long_walk(), replace(fall(), body_ids=["2"] * len(fall())))
+    expected = [event.to_json() for event in events_of(chunk)]
+    for filling in (b"\xff", b"\x7f\xf0", b"\x41"):  # NaN, huge, ordinary
+        monitor = Monitor(stream_id="test")
+        engine = monitor._engine(None)
+        kept = engine._tracks[["active", "person", "watched", "filtered"]].copy()
+        for records in (engine._tracks, engine._notices):
+            raw = records.view(np.uint8)
+            raw[:] = np.resize(np.frombuffer(filling, np.uint8), len(raw))
+        engine._tracks[list(kept.dtype.names)] = kept
+        assert [event.to_json() for event in monitor.push(chunk) + monitor.finish()] == expected != []
+
+
+NUMERALS = st.from_regex(r"\A-?[0-9]{0,18}(\.[0-9]{0,24})?\Z", fullmatch=True) | st.floats().map(repr)
+
+
+@given(st.lists(st.lists(NUMERALS, min_size=3, max_size=3), min_size=1, max_size=4), st.sampled_from(",;\t"))
+def test_the_quick_number_reader_is_exact_to_the_bit(rows, delimiter):
+    lines = [(1, delimiter.join(row).replace(".", "," if delimiter == ";" else ".") + "\n") for row in rows]
+    if any(cell in ("-", ".", "-.") for row in rows for cell in row[::2]):
+        with pytest.raises(InputError, match="not a number"):
+            text.numbers(lines, delimiter, (2, 0))
+    else:
+        expected = [[float(row[column] or "nan") for column in (2, 0)] for row in rows]
+        np.testing.assert_array_equal(text.numbers(lines, delimiter, (2, 0)), expected)

@@ -51,7 +51,9 @@ def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> lis
                 log_odds = float(np.mean([reading.abnormal_log_odds for reading in basis]))
                 kind = judge.kinds.index(right) if right in judge.kinds else None
                 found.append(
-                    UnseenWalk(recording, fold.leaves_out, len(basis), log_odds, np.array(kind_logs(basis)), kind)
+                    UnseenWalk(
+                        recording, fold.leaves_out, len(basis), log_odds, np.array(kind_logs(basis)), kind
+                    )
                 )
     return found
 

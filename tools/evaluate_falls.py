@@ -117,7 +117,8 @@ def main() -> None:
     ]
     print(table(("Measure", "Target", "All 8 subjects", "The 4 confirmation subjects"), rows))
     print(
-        f"\nChosen on all subjects: {GRID[chosen(wrong.sum(axis=0))]}\nThe default:            {FallSettings()}"
+        f"\nChosen on all subjects: {GRID[chosen(wrong.sum(axis=0))]}\n"
+        f"The default:            {FallSettings()}"
     )
 
 

@@ -28,7 +28,7 @@ DROP_M_S = 0.1
 
 
 def walks_of(recording: Recording) -> Iterator[Seen]:
-    panel, bouts = Panel(Config(), False), {}
+    panel, bouts = Panel(Config(), False), dict[int, Bout]()
     for notice in notices_of(recording.chunk, False):
         bout = bouts.setdefault(notice.serial, Bout(panel, None))
         if isinstance(notice, Stride):
@@ -125,12 +125,12 @@ def attribution_table(seen: dict[Recording, list[Seen]]) -> str:
 def alert_days(
     walks: Sequence[Seen], spread_m_s: float, days: int, drop_m_s: Sequence[float], rng: np.random.Generator
 ) -> list[float]:
-    """When `decline` is raised, in days after the learning. Speed and stride move together from day to day."""
+    """When `decline` is raised, in days after the learning. Speed and stride move together by the day."""
     care, raised = _care("resident"), []
     for day in range(-LEARNING_DAYS, days):
         shift_m_s = rng.normal(0, spread_m_s) - (drop_m_s[day] if day >= 0 and drop_m_s else 0)
         for hour in np.sort(rng.uniform(7, 22, max(1, rng.poisson(WALKS_A_DAY)))):
-            walk = walks[rng.integers(len(walks))][0]
+            walk = walks[int(rng.integers(len(walks)))][0]
             t_s = (LEARNING_DAYS + day + hour / 24) * DAY_S
             moved = replace(
                 walk,

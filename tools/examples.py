@@ -157,8 +157,10 @@ class Epochs:
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         cycles = Cycles(*(np.concatenate(column) for column in columns))
         pose_m = pose_edits.other_tracker(pose_edits.unsteady(cycles.pose_m.astype(np.float32), rng), rng)
-        rows = zip(pose_m.astype(np.float32), cycles.step_share.tolist(), cycles.fixed_camera.tolist(), strict=True)
-        return np.array([features(*row) for row in rows]), cycles.allowed
+        each = zip(
+            pose_m.astype(np.float32), cycles.step_share.tolist(), cycles.fixed_camera.tolist(), strict=True
+        )
+        return np.array([features(*row) for row in each]), cycles.allowed
 
     def _pick(self) -> NDArray[np.int64]:
         picks = []

@@ -1,4 +1,4 @@
-"""The report's band of healthy hip and knee curves: a mean and a spread, with every subject weighted alike."""
+"""The report's band of healthy hip and knee curves: a mean and a spread, with subjects weighted alike."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ SETS = ("gist", "denver")
 
 
 def main() -> None:
-    walks = defaultdict(list)
+    walks: dict[str, list[Walk]] = defaultdict(list)
     for recording in load_manifest():
         if recording.set in SETS and recording.healthy:
             events = events_of(recording.chunk, False)

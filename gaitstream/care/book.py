@@ -78,7 +78,7 @@ class AlertBook:
 
     def restore(self, events: Iterable[Mapping[str, Any]]) -> None:
         for event in events:
-            values = {"resident": None, **event}
+            values: dict[str, Any] = {"resident": None, **event}
             self._open[event["kind"], event.get("slot", 0)] = Alert(
                 **{f.name: values[f.name] for f in fields(Alert)}
             )

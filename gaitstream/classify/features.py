@@ -28,13 +28,17 @@ CHANNELS = 2 * CURVES + 8
 LIMIT = 6.0
 
 # Pairs: the cycle's own side, then the other.
-POSE_JOINTS = np.array([Joint[part + side] for part in ("Hip", "Knee", "Ankle", "Shoulder") for side in ("Right", "Left")])
+POSE_JOINTS = np.array(
+    [Joint[part + side] for part in ("Hip", "Knee", "Ankle", "Shoulder") for side in ("Right", "Left")]
+)
 _HIP, _KNEE, _ANKLE, _SHOULDER = range(0, 8, 2)
 HIPS, KNEES, ANKLES, SHOULDERS = (slice(first, first + 2) for first in range(0, 8, 2))
 RIGHT, UP, FORWARD = 0, 1, 2
 
 # Roughly each curve's spread across gaits, in the order of `_curves`.
-_SPREAD = np.r_[np.repeat((0.08, 0.25, 0.08, 0.3, 0.3, 0.08, 0.06, 0.25), 2), 0.06, 0.12, 0.06, 0.12, 0.05, 0.05]
+_SPREAD = np.r_[
+    np.repeat((0.08, 0.25, 0.08, 0.3, 0.3, 0.08, 0.06, 0.25), 2), 0.06, 0.12, 0.06, 0.12, 0.05, 0.05
+]
 _PELVIS_SPREAD = (0.03, 0.015, 0.03)
 
 
@@ -124,7 +128,16 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
         shank = _unit(seen_from(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
         ankle = scale(seen_from(axes, sub(get(pose_m[_ANKLE + leg]), pelvis)), 1 / leg_m)
         knee = math.atan2(thigh[FORWARD], -thigh[UP]) - math.atan2(shank[FORWARD], -shank[UP])
-        values = thigh[RIGHT], thigh[FORWARD], shank[RIGHT], shank[FORWARD], knee, ankle[RIGHT], ankle[UP] + 0.93, ankle[FORWARD]
+        values = (
+            thigh[RIGHT],
+            thigh[FORWARD],
+            shank[RIGHT],
+            shank[FORWARD],
+            knee,
+            ankle[RIGHT],
+            ankle[UP] + 0.93,
+            ankle[FORWARD],
+        )
         for index in range(len(values)):
             row[2 * index + leg] = values[index]
     hips = _unit(seen_from(axes, _bone(pose_m, _HIP + 1, _HIP)))

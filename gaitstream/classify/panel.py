@@ -30,7 +30,9 @@ class Panel:
         # The configured thresholds were chosen for the first model's probabilities.
         own = {"flag_probability": None, "normal_probability": None}
         self.first = Judge(networks[0], config.verdict, moving_camera)
-        self._others = [Judge(network, config.verdict.model_copy(update=own), moving_camera) for network in networks[1:]]
+        self._others = [
+            Judge(network, config.verdict.model_copy(update=own), moving_camera) for network in networks[1:]
+        ]
         self.reads_orientations = any(network.layout.reads_orientations for network in networks)
 
     def read(self, walk: Sequence[Stride]) -> Readings:

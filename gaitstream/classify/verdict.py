@@ -30,7 +30,9 @@ class Reading:
     stride: Stride
     doubt: Doubt | None
     abnormal_log_odds: float
-    kinds: list[list[float]]  # for each abnormal label: its probability given abnormal, on left, right and neither
+    kinds: list[
+        list[float]
+    ]  # for each abnormal label: its probability given abnormal, on left, right and neither
     kind_logs: list[float]  # the logarithm of each one's sum
 
 
@@ -45,7 +47,9 @@ class Verdict(NamedTuple):
 # On a dozen numbers, plain Python is several times faster than NumPy.
 def kind_logs(readings: Sequence[Reading]) -> list[float]:
     """The mean log-probability of each abnormal label."""
-    return [sum(logs) / len(readings) for logs in zip(*[reading.kind_logs for reading in readings], strict=True)]
+    return [
+        sum(logs) / len(readings) for logs in zip(*[reading.kind_logs for reading in readings], strict=True)
+    ]
 
 
 def _softmax(logs: Sequence[float]) -> tuple[list[float], float]:
@@ -79,7 +83,9 @@ class Judge:
         kinds = [[0.0, 0.0, 0.0] for _ in self.kinds]
         for row, column, share in zip(self._rows, self._columns[stride.side], shares, strict=True):
             kinds[row][column] = share
-        return Reading(stride, flaw, abnormal - normal, kinds, [math.log(sum(legs) + 1e-12) for legs in kinds])
+        return Reading(
+            stride, flaw, abnormal - normal, kinds, [math.log(sum(legs) + 1e-12) for legs in kinds]
+        )
 
     def verdict(self, readings: Sequence[Reading]) -> Verdict:
         basis = self._basis(readings)
@@ -116,7 +122,10 @@ class Judge:
         scaling = self._card.class_scaling
         factor, pairs = scaling.factor(len(readings)), zip(self.kinds, kind_logs(readings), strict=True)
         shares = _softmax([factor * log + scaling.bias * (kind == ATYPICAL) for kind, log in pairs])[0]
-        return {NORMAL: normal, **{kind: share * (1 - normal) for kind, share in zip(self.kinds, shares, strict=True)}}
+        return {
+            NORMAL: normal,
+            **{kind: share * (1 - normal) for kind, share in zip(self.kinds, shares, strict=True)},
+        }
 
     def _affected_side(self, basis: Sequence[Reading], label: str) -> Side | None:
         row = self.kinds.index(label)

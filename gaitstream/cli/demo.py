@@ -63,9 +63,7 @@ def demo(
             on_stop_signal(daemon.stop)
             subscriber.start()
             connected.wait(10)
-            print(
-                f"\nThe dashboard: {stack.enter_context(Dashboard(config)).url} (--seconds keeps it up longer)"
-            )
+            print(f"\nThe dashboard: {stack.enter_context(Dashboard(config)).url} (--seconds keeps it up)")
             print(f"From gaitstream/demo/hall/cycle, /walk and /alert on {LOOPBACK}:{port}:\n{HEADER}")
             sys.stdout.flush()
             timer.start()

@@ -106,7 +106,8 @@ def report(
                 raise InputError(f"--resident: say whom the report is about; there are: {', '.join(names)}")
             resident = names[0]
         history, title = _archive(settings, resident, first, last).history(), resident
-        subtitle = f"{settings.site}, from {first.date() if first else 'the start'} to {last.date() if last else 'today'}"
+        since, until = first.date() if first else "the start", last.date() if last else "today"
+        subtitle = f"{settings.site}, from {since} to {until}"
 
     from gaitstream.reports.page import render
 

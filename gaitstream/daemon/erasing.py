@@ -43,5 +43,5 @@ def erase_unless_in_use(config: Config) -> bool:
     except InUse:
         return False
     with closing(store):
-        carry_out_erasures(config, store, runners_of(config, store.state_of, lambda: None))
+        carry_out_erasures(config, store, runners_of(config, store.state_of, lambda _: None))
     return True

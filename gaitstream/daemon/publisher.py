@@ -7,7 +7,7 @@ import json
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from gaitstream.events import SCHEMA, Event, rfc3339, to_json
 from gaitstream.outputs import home_assistant
 from gaitstream.outputs.connection import Answered, Connected, Connection, Handler, News, Ticket
 from gaitstream.outputs.courier import Courier
+from gaitstream.outputs.doorbell import Doorbell
 from gaitstream.outputs.embedded import broker_settings
 from gaitstream.outputs.store import Store
 from gaitstream.outputs.topics import Topics
@@ -52,9 +53,9 @@ def parse_ack(room: str, payload: bytes) -> Ack | None:
 
 class Publisher:
     def __init__(
-        self, config: Config, store: Store, frame_handlers: Mapping[str, Handler], wake: Callable[[], None]
+        self, config: Config, store: Store, frame_handlers: Mapping[str, Handler], doorbell: Doorbell
     ) -> None:
-        self._config, self._wake = config, wake
+        self._config = config
         self.topics = topics = Topics(config.site, config.instance)
         self.acks: deque[Ack] = deque(maxlen=MAX_WAITING_ACKS)
         self._news: deque[News] = deque()
@@ -79,18 +80,21 @@ class Publisher:
         client_id = f"gaitstream-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
         settings = broker_settings(config)
         self.connection = Connection(
-            settings, client_id, self._on_news, will_topic=topics.status, subscriptions=subscriptions
+            settings,
+            client_id,
+            self._on_news,
+            will_topic=topics.status,
+            subscriptions=subscriptions,
+            doorbell=doorbell,
         )
         self.courier = Courier(store, self.connection, topics, settings.resend_s)
 
     def _on_news(self, news: News) -> None:
         self._news.append(news)
-        self._wake()
 
     def _on_ack(self, room: str, payload: bytes) -> None:
         if ack := parse_ack(room, payload):
             self.acks.append(ack)
-            self._wake()
         else:
             log.warning(
                 'room %s: ignored an acknowledgement that is not {"alert_id": "...", "by": "..."}', room
@@ -99,7 +103,6 @@ class Publisher:
     def _on_birth(self, payload: bytes) -> None:
         if payload == b"online":
             self._announce = True
-            self._wake()
 
     def cycle(self, event: Event) -> None:
         """At most once: a cycle is only of use at the time."""
@@ -128,6 +131,10 @@ class Publisher:
     @staticmethod
     def _payload(content: Mapping[str, Any]) -> str:
         return to_json({"schema": SCHEMA, "time": rfc3339(time.time()), **content})
+
+    @property
+    def has_news(self) -> bool:
+        return bool(self._news or self._announce)
 
     def pump(self) -> None:
         """Act on the broker's answers, and send what can be sent."""
@@ -187,4 +194,4 @@ class Publisher:
             self.pump()
             if not (self._latest or self._unanswered or self.courier.busy):
                 return
-            time.sleep(0.002)
+            self.connection.drive(0.02)

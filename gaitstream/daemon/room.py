@@ -9,10 +9,8 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import groupby
+from functools import partial
 from typing import Any, Literal
-
-import numpy as np
 
 from gaitstream.care.room_care import Diary
 from gaitstream.config import Config, Room
@@ -53,7 +51,10 @@ class RoomRunner:
         self._monitor = self._restored(saved)
         self._heard_s = self._steady_since_s = self._stats_s = clock()
         self._heard, self._walking = False, True
-        self._offset_s = math.inf
+        self._offset_s, self._was_idle = math.inf, False
+        self._shares_a_clock = room.source != "replay" and bool(
+            room.part_of or len(config.sensors_of(room.name)) > 1
+        )
         self._down_since_s: float | None = None
         self._frames = 0
         self._failures: Counter[str] = Counter()
@@ -93,13 +94,15 @@ class RoomRunner:
 
     def work(self) -> list[Event]:
         """One turn's worth of the inbox."""
-        taken = self.inbox.take(FRAMES_A_TURN)
-        events: list[Event] = []
+        taken, events = self.inbox.take(FRAMES_A_TURN), []
+        first_s = last_s = None
         try:
-            if taken and self.room.source != "replay":
+            if taken and self._shares_a_clock:
                 self._follow_clock(*taken[-1])
-            for _, group in groupby((item for item, _ in taken), key=type):
-                events += self._push(list(group))
+            for item, arrived_s in taken:
+                events += self._push(item)
+                if not isinstance(item, Mark):
+                    first_s, last_s = arrived_s if first_s is None else first_s, arrived_s
         except Exception as error:  # a fault of ours in one room must not stop the others
             if not self._failures:
                 log.exception("room %s: its engine has failed and starts afresh", self.room.name)
@@ -107,11 +110,15 @@ class RoomRunner:
             self._host._monitor = self._host._restored(self._host.saved_state())
             self.inbox.fault = f"its frames cannot be analysed ({error!r})"
             return self._noted(events)
-        if arrivals_s := [arrived_s for item, arrived_s in taken if not isinstance(item, Mark)]:
-            if arrivals_s[0] - self._heard_s > STEADY_S or not self._heard:
-                self._steady_since_s = arrivals_s[0]
-            self._heard_s, self._heard = arrivals_s[-1], True
-            self._latencies_s.append(self._clock() - arrivals_s[0])
+        if first_s is not None and last_s is not None:
+            if first_s - self._heard_s > STEADY_S or not self._heard:
+                self._steady_since_s = first_s
+            self._heard_s, self._heard = last_s, True
+            if not self.inbox.idle:
+                self._latencies_s.append(
+                    self._clock() - (last_s if len(taken) > 1 and self._was_idle else first_s)
+                )
+            self._was_idle = self.inbox.idle
         return self._noted(events)
 
     def _follow_clock(self, item: Item, arrived_s: float) -> None:
@@ -121,23 +128,17 @@ class RoomRunner:
             self._offset_s = offset_s if offset_s > allowed_s + WALK_OVER_S else min(offset_s, allowed_s)
             self._host._monitor.set_clock_offset(self.room.name, self._offset_s)
 
-    def _push(self, items: list[Item]) -> list[Event]:
-        frames = [item for item in items if isinstance(item, Frame)]
-        events: list[Event] = []
-        for item in [Chunk.of(frames)] if frames else items:
-            if isinstance(item, Chunk):
-                if self.clips:
-                    self.clips.add(item)
-                self._frames += len(item)
-                self._walking = True
-                events += self._host._monitor.push(item, self.room.name)
-            else:
-                if self.clips:
-                    self.clips.add(replace(Chunk.of([]), ends_clock=True))
-                events += self.finish()
-                if item is Mark.END:
-                    self.status = "ended"
-        return events
+    def _push(self, item: Item) -> list[Event]:
+        if isinstance(item, Mark):
+            if self.clips:
+                self.clips.add(replace(Chunk.of([]), ends_clock=True))
+            self.status = "ended" if item is Mark.END else self.status
+            return self.finish()
+        if self.clips:
+            self.clips.add(item if isinstance(item, Chunk) else Chunk.of([item]))
+        self._frames += len(item) if isinstance(item, Chunk) else 1
+        self._walking = True
+        return self._host._monitor.push(item, self.room.name)
 
     def check_sensor(self, broker_fault: str | None) -> list[Event]:
         silent_s, events = self._clock() - self._heard_s, self._mind_fall()
@@ -196,9 +197,8 @@ class RoomRunner:
     def stats(self) -> dict[str, Any]:
         """Rates and latencies since the last call, counts since the start."""
         now_s = self._clock()
-        p50_s, p99_s = (
-            np.percentile(self._latencies_s, (50, 99)).tolist() if self._latencies_s else (np.nan, np.nan)
-        )
+        ordered_s = sorted(self._latencies_s) or [math.nan]
+        p50_s, p99_s = (ordered_s[int(share * len(ordered_s))] for share in (0.5, 0.99))
         stats = {
             "frame_rate_hz": self._frames / max(now_s - self._stats_s, 1e-9),
             "latency_p50_s": p50_s,
@@ -220,11 +220,13 @@ class RoomRunner:
 def runners_of(
     config: Config,
     state_of: Callable[[str], str | None],
-    on_item: Callable[[], None],
+    on_item: Callable[[str], None],
     source: str | None = None,
 ) -> dict[str, RoomRunner]:
     runners: dict[str, RoomRunner] = {}
     for room in sorted(config.rooms, key=lambda room: room.part_of is not None):
         host = runners.get(room.part_of or "")
-        runners[room.name] = RoomRunner(config, room, state_of(room.name), on_item, host=host, source=source)
+        runners[room.name] = RoomRunner(
+            config, room, state_of(room.name), partial(on_item, room.name), host=host, source=source
+        )
     return runners

@@ -1,11 +1,12 @@
 """The daemon's main loop.
 
-One thread runs every room's engine, the store and the publisher, so none of them needs a lock, and
+One thread runs the broker's socket, every room's engine and the store, so none of them needs a lock, and
 the watchdog that it feeds stops being fed when any of them hangs. Sources only fill inboxes.
 """
 
 from __future__ import annotations
 
+import gc
 import logging
 import threading
 import time
@@ -22,6 +23,7 @@ from gaitstream.daemon.room import RoomRunner, runners_of
 from gaitstream.errors import InputError
 from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor import Monitor
+from gaitstream.outputs.doorbell import Doorbell
 from gaitstream.outputs.embedded import embedded_broker
 from gaitstream.outputs.store import Store
 from gaitstream.sources.feeds import check_files, start_feed
@@ -32,6 +34,7 @@ from gaitstream.sources.walker import Walker
 log = logging.getLogger(__name__)
 
 TICK_S = 0.25
+ERASURES_EVERY_S = 2.0
 FIRST_CONNECTION_S = 2.0  # rooms wait this long, so that their first cycles have somewhere to go
 SOURCES_STOP_S = 1.5
 
@@ -46,7 +49,7 @@ def warm_up(config: Config) -> None:
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """A run on a recording, for `replay --publish`. It stops with the recording and leaves no retained state."""
+    """A run for `replay --publish`. It stops with its recording and leaves no retained state."""
 
     source: str
     on_event: Callable[[Event], None]
@@ -55,7 +58,8 @@ class Rehearsal:
 class Daemon:
     def __init__(self, config: Config, rehearsal: Rehearsal | None = None) -> None:
         self._config, self._rehearsal = config, rehearsal
-        self._wake = threading.Event()
+        self._ready: set[str] = set()
+        self._erasures_at_s = 0.0
         self._stopping = False
         self._notifier = Notifier()
         self._published: dict[str, tuple[Any, ...]] = {}
@@ -69,12 +73,14 @@ class Daemon:
         for room in config.rooms:
             check_files(room, config.recordings)
         with ExitStack() as stack:
+            self._doorbell, self._thread_id = Doorbell(), threading.get_ident()
+            stack.callback(self._doorbell.close)
             self._store = Store(config.data_dir, config.store.retention_days)
             stack.callback(self._store.close)
             self._rooms = runners_of(
                 config,
                 self._store.state_of,
-                self._wake.set,
+                self._mark_ready,
                 self._rehearsal.source if self._rehearsal else None,
             )
             receivers = {
@@ -82,7 +88,7 @@ class Daemon:
                 for name, runner in self._rooms.items()
                 if runner.room.source == "network"
             }
-            self._publisher = Publisher(config, self._store, receivers, self._wake.set)
+            self._publisher = Publisher(config, self._store, receivers, self._doorbell)
             if config.mqtt is None:
                 stack.enter_context(embedded_broker(config.embedded_broker.port))
             warm_up(config)
@@ -96,7 +102,7 @@ class Daemon:
         connection.start()
         deadline_s = time.monotonic() + FIRST_CONNECTION_S
         while not (connection.connected or connection.fault) and time.monotonic() < deadline_s:
-            time.sleep(0.005)
+            connection.drive(0.005)
         if self._rehearsal and not connection.connected:
             connection.stop()
             raise InputError(f"--publish: broker {connection.where}: {connection.fault or 'no answer'}")
@@ -114,25 +120,29 @@ class Daemon:
         log.info("ready: monitoring %s", ", ".join(self._rooms))
         self._notifier.send(f"READY=1\nSTATUS=Monitoring {len(rooms)} room(s)")
         tick_at_s, stats_at_s = 0.0, time.monotonic() + self._config.stats_every_s
+        publisher, ready = self._publisher, self._ready
+        gc.freeze()  # or a full collection would stop every room to look through numba's objects
         while not self._stopping:
-            self._wake.clear()
-            events = [event for runner in rooms if runner.inbox for event in runner.work()]
-            while self._publisher.acks:
-                ack = self._publisher.acks.popleft()
-                events += self._rooms[ack.room].acknowledge(ack.alert_id, ack.by, ack.accept)
-            self._deliver(events)
-            if (now_s := time.monotonic()) >= tick_at_s:
+            publisher.connection.drive(
+                0.0 if ready else max(0.0, min(tick_at_s, stats_at_s) - time.monotonic())
+            )
+            if ticks := (now_s := time.monotonic()) >= tick_at_s:
+                ready.update(name for name, runner in self._rooms.items() if runner.inbox)
+            durable = self._work()
+            while publisher.acks:
+                ack = publisher.acks.popleft()
+                durable += self._noted(self._rooms[ack.room].acknowledge(ack.alert_id, ack.by, ack.accept))
+            if durable:
+                self._store_and_send(durable)
+            if ticks:
                 tick_at_s = now_s + TICK_S
                 self._tick()
-            if now_s >= stats_at_s:
+            if reports := now_s >= stats_at_s:
                 stats_at_s = now_s + self._config.stats_every_s
                 stats = {name: runner.stats() for name, runner in self._rooms.items()}
-                self._publisher.stats(
-                    {"storage": self._storage(), "events_lost": self._store.lost, "rooms": stats}
-                )
-            self._publisher.pump()
-            if not any(runner.inbox for runner in rooms):
-                self._wake.wait(max(0.0, min(tick_at_s, stats_at_s) - time.monotonic()))
+                publisher.stats({"storage": self._storage(), "events_lost": self._store.lost, "rooms": stats})
+            if durable or ticks or reports or publisher.has_news:
+                publisher.pump()
         self._notifier.send("STOPPING=1")
         for runner in rooms:
             runner.inbox.close()
@@ -148,8 +158,10 @@ class Daemon:
         fault = self._publisher.connection.fault
         self._deliver([event for runner in self._rooms.values() for event in runner.check_sensor(fault)])
         self._store.upkeep()
-        for name in carry_out_erasures(self._config, self._store, self._rooms):
-            self._publish_state(self._rooms[name])
+        if time.monotonic() >= self._erasures_at_s:
+            self._erasures_at_s = time.monotonic() + ERASURES_EVERY_S
+            for name in carry_out_erasures(self._config, self._store, self._rooms):
+                self._publish_state(self._rooms[name])
         self._publisher.courier.look_again()
         for name, runner in self._rooms.items():
             if self._published.get(name) != self._health(runner):
@@ -160,21 +172,41 @@ class Daemon:
         if self._rehearsal and all(runner.status == "ended" for runner in self._rooms.values()):
             self.stop()
 
+    def _mark_ready(self, room: str) -> None:
+        self._ready.add(room)
+        if threading.get_ident() != self._thread_id:
+            self._doorbell.ring()
+
+    def _work(self) -> list[Event]:
+        """A turn for each room that has frames. Returns the events that must be stored."""
+        durable: list[Event] = []
+        for name in list(self._ready):
+            self._ready.discard(name)
+            runner = self._rooms[name]
+            if events := runner.work():
+                durable += self._noted(events)
+            if runner.inbox:
+                self._ready.add(name)
+        return durable
+
     def _deliver(self, events: Sequence[Event]) -> None:
-        """Store, then publish."""
-        durable = []
+        self._store_and_send(self._noted(events))
+
+    def _noted(self, events: Sequence[Event]) -> list[Event]:
+        """Cycles go out at once. The rest is returned."""
         for event in events:
             if self._rehearsal:
                 self._rehearsal.on_event(event)
             if isinstance(event, Cycle):
                 self._publisher.cycle(event)
-                continue
-            durable.append(event)
-            if isinstance(event, Alert):
+            elif isinstance(event, Alert):
                 log.warning("room %s: %s %s: %s", event.room, event.kind, event.state, event.message)
-                for sensor in self._config.sensors_of(event.room):
+                for sensor in self._config.sensors_of(event.room) if self._config.clips.enabled else ():
                     if clips := self._rooms[sensor.name].clips:
                         clips.want(event)
+        return [event for event in events if not isinstance(event, Cycle)]
+
+    def _store_and_send(self, durable: Sequence[Event]) -> None:
         if changed := {event.room: self._rooms[event.room] for event in durable}:
             for name, runner in changed.items():
                 self._store.add_days(name, runner.diaries())

@@ -1,4 +1,4 @@
-"""Frames as the arguments of `tracks.advance`. It checks neither types nor bounds, so both are settled here."""
+"""Frames as the arguments of `tracks.advance`. It checks neither types nor bounds, so this does."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _NO_ORIENTATIONS = np.zeros((0, JOINTS, 4))
 
 
 def _exactly(values: Any, kind: type) -> NDArray[Any]:
-    array = np.ascontiguousarray(values, kind)
+    array: NDArray[Any] = np.ascontiguousarray(values, kind)
     return array if array.flags.writeable and array.flags.aligned else array.copy()
 
 
@@ -40,8 +40,15 @@ class FrameSlots:
     """The same for a single frame, in arrays that are used again for the next."""
 
     def __init__(self, with_orientations: bool) -> None:
-        self._time_s, self._first_row, self._keys = np.zeros(1), np.zeros(2, np.int64), np.zeros(MAX_ROWS, np.int64)
-        self._positions_m, self._states = np.zeros((MAX_ROWS, JOINTS, 3)), np.zeros((MAX_ROWS, JOINTS), np.uint8)
+        self._time_s, self._first_row, self._keys = (
+            np.zeros(1),
+            np.zeros(2, np.int64),
+            np.zeros(MAX_ROWS, np.int64),
+        )
+        self._positions_m, self._states = (
+            np.zeros((MAX_ROWS, JOINTS, 3)),
+            np.zeros((MAX_ROWS, JOINTS), np.uint8),
+        )
         self._orientations = np.zeros((MAX_ROWS * with_orientations, JOINTS, 4))
         self._floor = np.zeros((1, 4))
         self._with_orientations = with_orientations
@@ -51,7 +58,10 @@ class FrameSlots:
     def fill(self, frame: Frame, names: dict[int, str]) -> Arrays:
         self._time_s[0], self._first_row[1] = frame.time_s, len(frame.bodies)
         for row, body in enumerate(frame.bodies):
-            if (shape := getattr(body.positions_m, "shape", None) or np.shape(body.positions_m)) != (JOINTS, 3):
+            if (shape := getattr(body.positions_m, "shape", None) or np.shape(body.positions_m)) != (
+                JOINTS,
+                3,
+            ):
                 raise ValueError(f"positions_m has shape {shape}, expected (25, 3)")
             self._keys[row] = key = hash(body.id)
             names[key] = body.id

@@ -73,27 +73,27 @@ def landmarks(signals: Any, strike: float, stance_share: float) -> tuple[float, 
     hip, knee = signals[HIP_FLEXION], signals[KNEE_FLEXION]
     hip_stance = _extremes(hip, strike, toe_off)
     return (
-            *_extremes(signals[TRUNK_TILT], 0.0, 1.0),
-            *_extremes(signals[PELVIS_TILT], 0.0, 1.0),
-            *_extremes(signals[HIP_ADDUCTION], 0.0, 1.0),
-            *_extremes(signals[PELVIS_ROTATION], 0.0, 1.0),
-            -hip_stance[1],
-            _extremes(hip, toe_off, end)[0],
-            hip_stance[0],
-            value_at(knee, strike),
-            value_at(knee, toe_off),
-            _extremes(knee, strike, strike + LOADING_SHARE * stance_share)[0],
-            _extremes(knee, toe_off, end)[0],
-            _extremes(knee, (toe_off + end) / 2, end)[1],
-            *_extremes(hip, 0.0, 1.0),
-            *_extremes(knee, 0.0, 1.0),
+        *_extremes(signals[TRUNK_TILT], 0.0, 1.0),
+        *_extremes(signals[PELVIS_TILT], 0.0, 1.0),
+        *_extremes(signals[HIP_ADDUCTION], 0.0, 1.0),
+        *_extremes(signals[PELVIS_ROTATION], 0.0, 1.0),
+        -hip_stance[1],
+        _extremes(hip, toe_off, end)[0],
+        hip_stance[0],
+        value_at(knee, strike),
+        value_at(knee, toe_off),
+        _extremes(knee, strike, strike + LOADING_SHARE * stance_share)[0],
+        _extremes(knee, toe_off, end)[0],
+        _extremes(knee, (toe_off + end) / 2, end)[1],
+        *_extremes(hip, 0.0, 1.0),
+        *_extremes(knee, 0.0, 1.0),
     )
 
 
 @entry_kernel
 def read_curves(signals: Any, poses_m: Any, timing: tuple[float, ...], legs: Any, curves: Any) -> Vector:
     """`timing` is each side's strike and stance share. Fills the end of `legs` with each side's `LANDMARKS`,
-    and `curves` with its signals from its own strike. Returns the trunk's mean lean, its rock and its sway."""
+    and `curves` with its signals from its own strike. Returns the trunk's mean lean, rock and sway."""
     for side in range(2):
         strike = timing[2 * side]
         found = landmarks(signals[side], strike, timing[2 * side + 1])
@@ -101,7 +101,9 @@ def read_curves(signals: Any, poses_m: Any, timing: tuple[float, ...], legs: Any
             legs[side, index - len(found)] = found[index]
         for signal in range(curves.shape[1]):
             for point in range(curves.shape[2]):
-                curves[side, signal, point] = value_at(signals[side, signal], strike + point / (curves.shape[2] - 1))
+                curves[side, signal, point] = value_at(
+                    signals[side, signal], strike + point / (curves.shape[2] - 1)
+                )
     lean_deg, sideways = 0.0, np.empty(len(poses_m))
     for phase in range(len(poses_m)):
         right, up, _ = trunk_of(poses_m[phase])

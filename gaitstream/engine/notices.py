@@ -81,11 +81,15 @@ class Stride(Notice):
 
 def notice_of(values: tuple[Any, ...], unix_s: float | None, names: Mapping[int, str]) -> Notice:
     """From the fields of a `state.NOTICE`."""
-    kind, t_s, key, serial, drop_m, height_m, lost, side, *measures, pose_m, path_m, has_angles, limb_deg = values
+    kind, t_s, key, serial, drop_m, height_m, lost, side, *measures, pose_m, path_m, has_angles, limb_deg = (
+        values
+    )
     stamp = t_s, unix_s, names[key], serial
     if kind == state.CYCLE:
         arrays = pose_m.copy(), path_m.copy(), limb_deg.copy() if has_angles else None
-        return Stride(*stamp, SIDES[side], *measures, *arrays)  # type: ignore[call-arg, arg-type]
+        return Stride(*stamp, SIDES[side], *measures, *arrays)  # type: ignore[call-arg]
     if kind == state.WALK_END:
         return WalkEnd(*stamp)
-    return Fall(*stamp, _PHASES[kind], measures[_START], measures[_END], drop_m, height_m, lost, path_m[0].copy())
+    return Fall(
+        *stamp, _PHASES[kind], measures[_START], measures[_END], drop_m, height_m, lost, path_m[0].copy()
+    )

@@ -105,7 +105,9 @@ def _held_is_spike(room: Record, track: Record, joint: int, position: Vector) ->
     kept_m = get(track.kept_m[joint])
     expected = mix(kept_m, position, (track.held_s[joint] - track.kept_s[joint]) / span_s)
     held_m = get(track.held_m[joint])
-    return exceeds(held_m, expected, SPIKE_M) and exceeds(held_m, expected, SPIKE_M + 0.5 * distance(kept_m, position))
+    return exceeds(held_m, expected, SPIKE_M) and exceeds(
+        held_m, expected, SPIKE_M + 0.5 * distance(kept_m, position)
+    )
 
 
 @kernel
@@ -137,5 +139,7 @@ def settled_samples(room: Record, track: Record) -> int:
         if room.clock.stream_s - track.held_s[joint] > room.settings.max_gap_s:
             keep_held(room, track, joint)  # nothing will come to judge it by
         elif AWAITED[joint]:
-            earliest_s = min(earliest_s, max(track.kept_s[joint], track.held_s[joint] - room.settings.max_gap_s))
+            earliest_s = min(
+                earliest_s, max(track.kept_s[joint], track.held_s[joint] - room.settings.max_gap_s)
+            )
     return int(min(track.opened, sample_at(track, earliest_s) + 1) if earliest_s < math.inf else track.opened)

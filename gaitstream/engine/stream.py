@@ -126,7 +126,9 @@ class Engine:
         return [notice_of(values, unix_s, self._names) for values in self._notices[:count].tolist()]
 
     def _forget_names(self) -> None:
-        live = (key for each in (self._tracks, self._people) for key in each["first_key"][each["active"]].tolist())
+        live = (
+            key for each in (self._tracks, self._people) for key in each["first_key"][each["active"]].tolist()
+        )
         self._names = {key: self._names[key] for key in live}
 
 
@@ -137,7 +139,9 @@ def _advance() -> Callable[..., tuple[int, int]]:
 
 
 @lru_cache(maxsize=64)
-def _new_rooms(settings: EngineSettings, moving_camera: bool, orientations: bool, falls: FallSettings | None) -> NDArray[Any]:
+def _new_rooms(
+    settings: EngineSettings, moving_camera: bool, orientations: bool, falls: FallSettings | None
+) -> NDArray[Any]:
     rooms, taps = np.zeros(1, state.ROOM), gaussian_taps(settings.cutoff_hz)
     area = None if moving_camera else settings.working_area
     values = {

@@ -47,7 +47,7 @@ def draw(player: Player, file: str, outline: Outline, from_s: float | None, rema
     overview = len(outline.walks) > 1
     heights = [0.5 + 0.18 * len(lines), *[1.6] * overview, *[3.5] * len(stretches)]
     figure = Figure((12, sum(heights) + 0.4), layout="constrained")
-    head, *parts = figure.subfigures(len(heights), height_ratios=heights)
+    head, *parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).flat
     head.text(0.01, 0.9, plain_text(file[-110:]), va="top", weight="bold")
     head.text(0.01, 0.02, "\n".join(map(plain_text, lines)), va="bottom", fontsize=8.5, color=_ALERT_COLOUR)
     if overview:
@@ -139,5 +139,5 @@ def _cycles(lanes: Axes, knees: Axes, cycles: Sequence[Cycle], start_s: float, e
 def _alerts(axes: Axes, alerts: Sequence[Alert]) -> None:
     for alert in alerts:
         axes.axvline(alert.t_s, color=_ALERT_COLOUR, linestyle="-" if alert.state == "raised" else ":")
-        place = {"transform": axes.get_xaxis_transform(), "ha": "right", "va": "top"}
+        place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "right", "va": "top"}
         axes.text(alert.t_s, 0.97, f"{alert.kind} {alert.state} ", color=_ALERT_COLOUR, fontsize=8, **place)

@@ -74,8 +74,8 @@ def split(stays: Sequence[Stay]) -> tuple[list[Stay], list[Stay]]:
     sides = [s for s in stays if s.subject in choosing], [s for s in stays if s.subject not in choosing]
     if any({stay.healthy for stay in side} != {True, False} for side in sides):
         raise InputError(
-            "tuning needs healthy and impaired recordings of at least two subjects each, one to choose on and "
-            f"one to score on; there are {len({s.subject for s in stays if s.healthy})} and {len(impaired)}"
+            "tuning needs healthy and impaired recordings of at least two subjects each, one to choose on "
+            f"and one to score on; there are {len({s.subject for s in stays if s.healthy})} and {len(impaired)}"
         )
     return sides
 

@@ -4,6 +4,9 @@ Each attempt gets a new paho client. Paho's own queue is therefore never replaye
 only, ignores its in-flight limit on reconnecting, and would let an old retained state overwrite a new
 one. What must arrive is sent again from the outbox. Connecting here, not in paho's thread, also keeps
 the exception that paho's `on_connect_fail` is never given.
+
+The reading and writing are done by paho's thread or, given a `doorbell`, by whoever calls `drive`. The
+daemon does the latter: handing each frame from thread to thread would cost more than analysing it.
 """
 
 from __future__ import annotations
@@ -11,9 +14,11 @@ from __future__ import annotations
 import logging
 import os
 import random
+import select
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +28,8 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from gaitstream.config import Login, MqttSettings
 from gaitstream.errors import InputError
+from gaitstream.outputs.client import BulkClient
+from gaitstream.outputs.doorbell import Doorbell
 from gaitstream.sources.files import wide_encoding
 
 log = logging.getLogger(__name__)
@@ -31,6 +38,7 @@ FIRST_RETRY_S = 0.2
 MAX_RETRY_S = 5.0
 CONNACK_WAIT_S = 5.0
 GOODBYE_WAIT_S = 2.0
+UPKEEP_S = 0.5
 _UNSUPPORTED_PROTOCOL = 132
 
 
@@ -104,11 +112,15 @@ class Connection:
         will_topic: str | None = None,
         subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
         listener: Listener | None = None,
+        doorbell: Doorbell | None = None,
     ) -> None:
         """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
         self._settings, self._client_id, self._on_news = settings, client_id, on_news
         self._will_topic, self._subscriptions = will_topic, dict(subscriptions or {})
-        self._listener = listener
+        self._listener, self._doorbell = listener, doorbell
+        self._driven: _Attempt | None = None
+        self._driving = threading.RLock()  # against the connecting thread, which closes the client
+        self._upkeep_at_s = 0.0
         self._filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
         self._filters += [(topic, 1) for topic in (listener[0] if listener else ())]
         self._password, self._tls = password_of(settings, "mqtt"), _tls_context(settings)
@@ -136,8 +148,38 @@ class Connection:
         """None if there is no connection; nothing is then queued."""
         if (live := self._live) is None:
             return None
-        info = live[1].publish(topic, payload, qos, retain)
+        with self._driving:
+            info = live[1].publish(topic, payload, qos, retain)
         return (live[0], info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
+
+    def drive(self, wait_s: float) -> None:
+        """Wait for the broker or the doorbell, then read and write. Call it at least every second."""
+        assert self._doorbell is not None
+        bell, attempt = self._doorbell.socket, self._driven
+        if attempt is None or (stream := attempt.client.socket()) is None:
+            if select.select([bell], [], [], wait_s)[0]:
+                self._doorbell.silence()
+            return
+        client = attempt.client
+        decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
+        try:
+            outgoing = [stream] if client.want_write() else []
+            readable, writable, _ = select.select([bell, stream], outgoing, [], 0 if decrypted else wait_s)
+        except (OSError, ValueError):  # it has just been closed
+            return
+        if bell in readable:
+            self._doorbell.silence()
+        with self._driving:
+            try:
+                if decrypted or stream in readable:
+                    client.loop_read()
+                if writable:
+                    client.loop_write()
+                if (now_s := time.monotonic()) >= self._upkeep_at_s:
+                    self._upkeep_at_s = now_s + UPKEEP_S
+                    client.loop_misc()
+            except Exception as error:  # paho raises on a packet that it cannot parse
+                attempt.give_up(f"the broker's data cannot be read ({error!r})")
 
     def _keep_connected(self) -> None:
         retry_s, session = FIRST_RETRY_S, 0
@@ -170,23 +212,23 @@ class _Attempt:
         self.accepted = self.may_be_protocol = False
         self.fault = ""
         version = paho.MQTTv5 if protocol == "5" else paho.MQTTv311
-        client = paho.Client(
+        client = BulkClient(
             CallbackAPIVersion.VERSION2, owner._client_id, protocol=version, reconnect_on_failure=False
         )
         client.suppress_exceptions = True  # else one would end the network thread while it seems connected
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_publish, client.on_subscribe = self._on_publish, self._on_subscribe
-        client.on_message = self._on_message
+        client.on_message, client.on_plain = self._on_message, self._dispatch
         if owner._settings.username is not None:
             client.username_pw_set(owner._settings.username, owner._password)
         if owner._tls:
             client.tls_set_context(owner._tls)
         if owner._will_topic:
             client.will_set(owner._will_topic, "offline", qos=1, retain=True)
-        self._client = client
+        self.client = client
 
     def run(self) -> None:
-        owner, client = self._owner, self._client
+        owner, client = self._owner, self.client
         owner._changed.clear()
         try:
             client.connect(*address(owner._settings), keepalive=owner._settings.keepalive_s)
@@ -197,10 +239,14 @@ class _Attempt:
             self.fault = f"cannot connect: {getattr(error, 'strerror', None) or error}"
             return
         send_at_once(client)
-        client.loop_start()
+        if owner._doorbell:
+            owner._driven = self
+            owner._doorbell.ring()
+        else:
+            client.loop_start()
         while not (self._over or owner._stopping.is_set()):
             timed_out = not owner._changed.wait(CONNACK_WAIT_S)
-            if timed_out and not (self.accepted and _is_running(client)):
+            if timed_out and not (self.accepted and (owner._doorbell or _is_running(client))):
                 break
         if not self.fault:
             self.may_be_protocol = not self.accepted
@@ -209,11 +255,19 @@ class _Attempt:
                 if self.accepted
                 else "closed without an answer; check tls and the client certificate"
             )
-        client.disconnect()  # first, or loop_stop waits for answers that never come
+        with owner._driving:
+            owner._live = owner._driven = None
+            client.disconnect()  # first, or loop_stop waits for answers that never come
         client.loop_stop()
-        owner._live = None
+        if stream := client.socket():
+            stream.close()
         if self.accepted:
             owner._on_news(Disconnected(self._session))
+
+    def give_up(self, fault: str) -> None:
+        self.fault, self._over, self._owner._live = fault, True, None
+        self._owner._driven = None
+        self._owner._changed.set()
 
     def _on_connect(
         self, client: paho.Client, _data: Any, _flags: Any, reason: Any, _properties: Any
@@ -247,13 +301,16 @@ class _Attempt:
             log.error("broker %s: subscription to %s refused", self._owner.where, topic)
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
-        topic, owner = message.topic, self._owner
+        self._dispatch(message.topic, bytes(message.payload), bool(message.retain))
+
+    def _dispatch(self, topic: str, payload: bytes, retained: bool) -> None:
+        owner = self._owner
         try:
             if owner._listener:
-                owner._listener[1](topic, bytes(message.payload), bool(message.retain))
+                owner._listener[1](topic, payload, retained)
             # An old acknowledgement or frame is not a new one.
-            if not message.retain and (subscription := owner._subscriptions.get(topic)):
-                subscription[1](bytes(message.payload))
+            if not retained and (subscription := owner._subscriptions.get(topic)):
+                subscription[1](payload)
         except Exception:
             log.exception("a message on %s could not be handled", topic)
 

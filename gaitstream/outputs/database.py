@@ -107,7 +107,7 @@ class Database:
                 self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", row)
                 self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.lane, row.seq))
             for day in days:
-                # While it is being learnt, a name can pass to another figure, whose days then replace the first's.
+                # While it is being learnt a name can pass to another figure, whose days then count instead.
                 self._db.execute(
                     "DELETE FROM days WHERE resident = ? AND room = ? AND figure != ?", (*day[:2], day.figure)
                 )
@@ -139,7 +139,8 @@ class Database:
 
     def rooms_of(self, resident: str) -> set[str]:
         rows = self._db.execute(
-            "SELECT room FROM days WHERE resident = ?1 UNION SELECT room FROM events WHERE json_extract(payload, '$.resident') = ?1",
+            """SELECT room FROM days WHERE resident = ?1
+            UNION SELECT room FROM events WHERE json_extract(payload, '$.resident') = ?1""",
             (resident,),
         )
         return {room for (room,) in rows}

@@ -15,6 +15,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from gaitstream.engine.descriptors import medians
 from gaitstream.events import SIDES
 from gaitstream.reports.history import Record
 from gaitstream.reports.measures import split_name
@@ -79,9 +80,7 @@ def angles(walks: Sequence[Record]) -> str:
         )
         for side in SIDES:
             curves = np.array([walk["curves"][f"{side}_{name}"] for walk in walks], float)
-            axes.plot(
-                share, np.ma.median(np.ma.masked_invalid(curves), axis=0), label=side, **LEG_STYLES[side]
-            )
+            axes.plot(share, medians(curves), label=side, **LEG_STYLES[side])
         axes.set_title(f"{split_name(name)[0]} (°)", fontsize=10, loc="left")
         axes.set(xlabel="% of the stride, from heel strike", xlim=(0, 100))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)

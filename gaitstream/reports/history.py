@@ -31,7 +31,10 @@ class History:
     @classmethod
     def of_events(cls, events: Iterable[Event]) -> History:
         records = [event.to_dict() for event in events if event.type != "cycle"]
-        return cls(*([record for record in records if record["type"] == kind] for kind in ("walk", "alert")))
+        walks, alerts = (
+            [record for record in records if record["type"] == kind] for kind in ("walk", "alert")
+        )
+        return cls(walks, alerts)
 
 
 def zone_of(config: Config) -> tzinfo | None:
@@ -85,7 +88,8 @@ class Archive:
 
     def _events(self, kind: str, whose: str) -> Iterator[Record]:
         rows = self._rows(
-            f"""SELECT payload FROM events WHERE type = ?1 AND coalesce(time, '') >= ?2 AND coalesce(time, '') < ?3
+            f"""SELECT payload FROM events WHERE type = ?1
+            AND coalesce(time, '') >= ?2 AND coalesce(time, '') < ?3
             AND (?4 IS NULL OR {whose}) AND ?5 = ?5 ORDER BY seq""",
             kind,
             *self._times,

@@ -93,10 +93,12 @@ def bare_columns(first: int) -> Columns:
     )
 
 
-def read_header(cells: Sequence[str]) -> Columns:
-    if len(cells) > MAX_COLUMNS:
-        raise InputError(f"{len(cells):,} columns, past the limit of {MAX_COLUMNS:,}")
-    names, fields, units, kinds = [plain(cell)[:64] for cell in cells], {}, set(), set()
+def _fields_of(
+    names: Sequence[str], cells: Sequence[str]
+) -> tuple[dict[tuple[str, str], int], str | None, bool]:
+    """Also the positions' unit, and whether the states may be graded."""
+    fields: dict[tuple[str, str], int] = {}
+    units, graded = set(), False
     for column, name in enumerate(names):
         if found := _joint_field(name):
             joint, kind, unit = found
@@ -104,12 +106,15 @@ def read_header(cells: Sequence[str]) -> Columns:
             if key in fields and (key[1] != "state" or name == names[fields[key]]):
                 raise InputError(f"two columns are named {cells[column].strip()[:60]}")
             fields.setdefault(key, column)
-            kinds.add(kind)
+            graded |= key[1] != kind
             units |= {unit} if kind in AXES else set()
     if len(units) > 1:
         raise InputError("the joints' columns name different units")
-    present = {joint for joint, kind in fields if kind in AXES}
-    joints = {}
+    return fields, next(iter(units), None), graded
+
+
+def _joints_of(fields: dict[tuple[str, str], int], present: set[str]) -> dict[Joint, tuple[str, ...]]:
+    joints: dict[Joint, tuple[str, ...]] = {}
     for joint in Joint:
         choices = [(joint.name.lower(),), *_STAND_INS.get(joint, ())]
         if joint is Joint.SpineBase and present & {"torso", "waist"}:
@@ -125,6 +130,16 @@ def read_header(cells: Sequence[str]) -> Columns:
     ]
     if missing:
         raise InputError(f"the header has no column {', '.join(missing[:6])}")
+    return joints
+
+
+def read_header(cells: Sequence[str]) -> Columns:
+    if len(cells) > MAX_COLUMNS:
+        raise InputError(f"{len(cells):,} columns, past the limit of {MAX_COLUMNS:,}")
+    names = [plain(cell)[:64] for cell in cells]
+    fields, length_unit, graded = _fields_of(names, cells)
+    present = {joint for joint, kind in fields if kind in AXES}
+    joints = _joints_of(fields, present)
     notes = []
     if present & _OTHERS:  # their quaternions turn other axes than Kinect v2's
         fields = {key: column for key, column in fields.items() if key[1] not in QUATERNION}
@@ -147,8 +162,8 @@ def read_header(cells: Sequence[str]) -> Columns:
         names.index("unixs") if "unixs" in names else None,
         _first(_BODY, names),
         [floor[place] for place in sorted(floor)] if {0, 1, 2} <= set(floor) else (),
-        units.pop(),
-        bool(kinds & {"tracked", "confidence"}),
+        length_unit,
+        graded,
         notes,
     )
 

@@ -35,7 +35,7 @@ def parse_decimals(text: Any, delimiter: int, places: Any, values: Any, odd: Any
                 negative = text[at] == _MINUS
                 at += negative
                 while True:
-                    digit = np.int64(text[at]) - _ZERO
+                    digit = int(text[at]) - _ZERO
                     if 0 <= digit <= 9:
                         whole = (whole * 10 + digit) % (1 << 58)
                         digits, decimals = digits + (whole > 0), decimals + (decimals >= 0)
@@ -45,7 +45,9 @@ def parse_decimals(text: Any, delimiter: int, places: Any, values: Any, odd: Any
                         break
                     at += 1
                 marks = int(negative) + (decimals >= 0)
-                plain &= text[at] in (delimiter, _NEWLINE) and digits <= MAX_DIGITS and decimals < len(_POWERS)
+                plain &= (
+                    text[at] in (delimiter, _NEWLINE) and digits <= MAX_DIGITS and decimals < len(_POWERS)
+                )
                 plain &= at - start > marks or marks == 0
                 value = whole / _POWERS[min(max(decimals, 0), len(_POWERS) - 1)] if at > start else math.nan
                 values[row, places[column]] = -value if negative else value

@@ -109,7 +109,7 @@ def opened(
 ) -> Iterator[tuple[io.TextIOWrapper, io.BufferedReader]]:
     """The text, and the file under it."""
     try:
-        with open(path, "rb", _READ_BYTES) as file:
+        with io.BufferedReader(io.FileIO(path), _READ_BYTES) as file:
             zipped = file.peek(2).startswith(GZIP_MAGIC)
             content = io.BufferedReader(_Gunzipped(file, note), _READ_BYTES) if zipped else file
             head = content.peek(8)

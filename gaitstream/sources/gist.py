@@ -37,7 +37,9 @@ def is_row(line: Line) -> bool:
 def read(lines: Iterator[Line], _settings: RecordingSettings, _note: Note) -> Iterator[Chunk]:
     first = next(lines)
     delimiter, minutes, before_s = delimiter_of(first[1]), 0, np.nan
-    for chunk in parsed(whole_rows(chain([first], lines), delimiter, COLUMNS), partial(_chunk, delimiter)):
+    for chunk in parsed(
+        whole_rows(chain([first], lines), delimiter, COLUMNS, ended=True), partial(_chunk, delimiter)
+    ):
         times_s = []
         for second in chunk.time_s.tolist():  # the clock is the second of the minute
             if 0 <= second < MINUTE_S:
@@ -60,4 +62,6 @@ def _chunk(delimiter: str, rows: list[Line]) -> Chunk:
         denormal = (np.abs(y) < 1e-35) & (y != 0) | (np.abs(z) < 1e-35) & (z != 0)
         kept = np.where(denormal[..., None], np.inf, positions_m[odd])
         positions_m[odd] = np.where(((x == 0) & (y == 0) & (z == 0))[..., None], 0.0, kept)
-    return one_body(table[:, 0].copy(), positions_m, np.full((len(table), 4), (0.0, 1.0, 0.0, SENSOR_HEIGHT_M)))
+    return one_body(
+        table[:, 0].copy(), positions_m, np.full((len(table), 4), (0.0, 1.0, 0.0, SENSOR_HEIGHT_M))
+    )

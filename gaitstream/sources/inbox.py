@@ -1,4 +1,4 @@
-"""The bounded queue between a source's thread and whoever takes its frames."""
+"""The bounded queue between a source and whoever takes its frames. One thread puts, and one takes."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 
 from gaitstream.skeleton import Chunk, Frame
 
 MAX_ITEMS = 1800  # a minute of live frames
 MAX_WAITED_ITEMS = 8  # a source that can wait needs no backlog
+PROMPT_EMPTY_FRAMES = 90  # until every walk and fall has ended; later ones wake nobody
 
 
 class Mark(Enum):
@@ -24,47 +26,57 @@ Item = Frame | Chunk | Mark
 
 class Inbox:
     def __init__(self, on_item: Callable[[], None], clock: Callable[[], float] = time.monotonic) -> None:
+        """The taker must also look a few times a second unasked, for the frames of an empty room."""
         self._on_item, self._clock = on_item, clock
         self._items: deque[tuple[Item, float]] = deque()
-        self._space = threading.Condition()
+        self._space = threading.Event()
+        self._full = False
         self._dropped: Counter[str] = Counter()
+        self._empty_frames = 0
         self.closed = threading.Event()
         self.fault: str | None = None  # why the source has no frames, if it knows
 
     def put(self, item: Item, wait: bool = False) -> None:
         """A live source cannot wait, so when the queue is full its oldest frame goes."""
-        with self._space:
-            if wait:
-                self._space.wait_for(lambda: len(self._items) < MAX_WAITED_ITEMS or self.closed.is_set())
-            if len(self._items) >= MAX_ITEMS:
+        while wait and len(self._items) >= MAX_WAITED_ITEMS and not self.closed.is_set():
+            self._space.clear()
+            self._full = True
+            self._on_item()
+            self._space.wait(0.05)
+        if len(self._items) >= MAX_ITEMS:
+            with suppress(IndexError):
                 self._items.popleft()
                 self._dropped["queue_full"] += 1
-            self._items.append((item, self._clock()))
-        self._on_item()
+        self._items.append((item, self._clock()))
+        self._empty_frames = self._empty_frames + 1 if isinstance(item, Frame) and not item.bodies else 0
+        if not self.idle:
+            self._on_item()
+
+    @property
+    def idle(self) -> bool:
+        return self._empty_frames > PROMPT_EMPTY_FRAMES
 
     def take(self, max_frames: int) -> list[tuple[Item, float]]:
         """The oldest items, each with the time that it arrived."""
         taken: list[tuple[Item, float]] = []
-        with self._space:
-            while self._items and max_frames > 0:
-                taken.append(self._items.popleft())
-                max_frames -= len(item) if isinstance(item := taken[-1][0], Chunk) else 1
-            self._space.notify_all()
+        while self._items and max_frames > 0:
+            taken.append(self._items.popleft())
+            max_frames -= len(item) if isinstance(item := taken[-1][0], Chunk) else 1
+        if self._full:
+            self._full = False
+            self._space.set()
         return taken
 
     def __bool__(self) -> bool:
         return bool(self._items)
 
     def count(self, cause: str, frames: int = 1) -> None:
-        with self._space:
-            self._dropped[cause] += frames
+        self._dropped[cause] += frames
 
     def dropped(self) -> dict[str, int]:
-        with self._space:
-            return dict(self._dropped)
+        return dict.copy(self._dropped)
 
     def close(self) -> None:
         """Tell the source to stop."""
         self.closed.set()
-        with self._space:
-            self._space.notify_all()
+        self._space.set()

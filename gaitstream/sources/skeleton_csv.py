@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from gaitstream.config import RecordingSettings
 from gaitstream.errors import InputError
-from gaitstream.skeleton import INFERRED, JOINTS, NOT_TRACKED, OPPOSITE, TRACKED, Chunk, Floats
+from gaitstream.skeleton import INFERRED, JOINTS, NOT_TRACKED, OPPOSITE, TRACKED, Chunk, Floats, Joint
 from gaitstream.sources import columns, text, units
 from gaitstream.sources.columns import AXES, QUATERNION, Columns
 from gaitstream.sources.files import Note
@@ -72,7 +72,7 @@ class _Batch:
 class _Table:
     def __init__(self, header: Columns, delimiter: str, settings: RecordingSettings, note: Note) -> None:
         self._header, self._delimiter, self._settings, self._note = header, delimiter, settings, note
-        pairs = [header.joints.get(joint, ("",)) for joint in range(JOINTS)]  # type: ignore[call-overload]
+        pairs = [header.joints.get(joint, ("",)) for joint in Joint]
 
         def places(parts: Sequence[str]) -> NDArray[np.int64]:
             """(2, 25, parts): each joint is the midpoint of two, which are mostly the same."""
@@ -90,8 +90,8 @@ class _Table:
         )
         self._state_columns = set(self._states.flat) - {-1}
         singles = [header.time, header.frame, header.date, *header.floor]
-        used = {*self._positions.flat, *self._state_columns, *self._quaternions.flat, *singles} - {-1, None}
-        self._numeric = sorted(map(int, used))
+        used = {*self._positions.flat, *self._state_columns, *self._quaternions.flat, *singles}
+        self._numeric = sorted(int(column) for column in used if column is not None and column >= 0)
         self._clock: TableClock | None = None
         self._iso: bool | None = None
         self._frames, self._in_frame = 0, set[str]()
@@ -183,7 +183,7 @@ class _Table:
             positions = np.where(self._positions[0] == self._positions[1], first, (first + second) / 2)
             scale = self._scale_for(positions)
             positions_m, floor = positions * scale, self._floor(values[starts], scale)
-        seen = ~np.isnan(positions).all(axis=(1, 2))  # a row with a time alone is an empty room
+        seen = np.asarray(~np.isnan(positions).all(axis=(1, 2)))  # a row with a time alone is an empty room
         quaternions = (
             values[seen][:, self._quaternions] if (self._quaternions >= 0).any() else np.full(1, np.nan)
         )
@@ -267,7 +267,7 @@ class _Table:
         height, (low, high) = values[:, places[3] if len(places) > 3 else -1], SENSOR_HEIGHTS_M
         scaled = height * abs(scale[0])  # some recorders convert the joints and leave the plane in metres
         height = np.where((low < scaled) & (scaled < high), scaled, np.where(height < high, height, math.nan))
-        return np.c_[normal, height]
+        return np.column_stack([normal, height])
 
     def _states_of(self, values: Floats) -> NDArray[np.uint8]:
         states = np.fmin(values[:, self._states[0]], values[:, self._states[1]])

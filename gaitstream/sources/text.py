@@ -129,8 +129,13 @@ def bare_cells(line: Line) -> list[str]:
     return cells
 
 
-def whole_rows(found: Iterable[Line], delimiter: str, least: int, most: int | None = None) -> Iterator[Line]:
-    """Lines of `least` to `most` cells. Only the last may be short: that is a recording cut off."""
+def whole_rows(
+    found: Iterable[Line], delimiter: str, least: int, most: int | None = None, ended: bool = False
+) -> Iterator[Line]:
+    """Lines of `least` to `most` cells. Only the last may be short: that is a recording cut off.
+
+    `ended`: a separator at the end of a line begins no cell.
+    """
     short: tuple[int, int] | None = None
     for line in found:
         if short:
@@ -138,6 +143,7 @@ def whole_rows(found: Iterable[Line], delimiter: str, least: int, most: int | No
         text = line[1]
         plainly = delimiter != " " and '"' not in text
         count = text.count(delimiter) + 1 if plainly else len(cells_of(line, delimiter))
+        count -= ended and text.endswith(f"{delimiter}\n") and delimiter != " "
         if most and count > most and any(cell.strip() for cell in cells_of(line, delimiter)[most:]):
             raise InputError(f"line {line[0]}: {count} columns, expected {most}")
         if text[-1] != "\n" and count == least and not _is_whole(cells_of(line, delimiter)[-1]):
@@ -184,12 +190,18 @@ def numbers(
     places, odd = np.full(max(columns) + 1, -1), np.empty(len(rows), np.bool_)
     places[list(columns)], values = np.arange(len(columns)), np.empty((len(rows), len(columns)))
     if parse_decimals(np.frombuffer(data, np.uint8), ord(delimiter), places, values, odd):
-        values[odd] = _any_numbers([rows[index] for index in np.flatnonzero(odd)], delimiter, columns, names, read)
+        values[odd] = _any_numbers(
+            [rows[index] for index in np.flatnonzero(odd).tolist()], delimiter, columns, names, read
+        )
     return values
 
 
 def _any_numbers(
-    rows: Sequence[Line], delimiter: str, columns: Sequence[int], names: Sequence[str], read: Callable[[int, str], float]
+    rows: Sequence[Line],
+    delimiter: str,
+    columns: Sequence[int],
+    names: Sequence[str],
+    read: Callable[[int, str], float],
 ) -> Floats:
     texts = [line[1] for line in rows]
     for attempt in (texts, (_mended(text, delimiter) for text in texts)) if rows else ():

@@ -49,7 +49,7 @@ def time_unit_of(spacing: float) -> str | None:
 
 def is_date(stamps_s: Floats) -> bool:
     known = stamps_s[np.isfinite(stamps_s)]
-    return bool(len(known)) and _UNIX_S[0] < np.median(known) < _UNIX_S[1]
+    return bool(len(known) and _UNIX_S[0] < np.median(known) < _UNIX_S[1])
 
 
 def is_iso(cell: str) -> bool:
@@ -77,11 +77,18 @@ def leg_length(positions: Floats) -> tuple[float, int]:
     bone, so the trunk's estimate is taken where the legs' is far above it.
     """
     with np.errstate(all="ignore"):
-        bones = np.linalg.norm(positions[:, [*HIP, *KNEE, *SHOULDER]] - positions[:, [*KNEE, *ANKLE, *HIP]], axis=2)
-        legs, trunks = (each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:]))
+        bones = np.linalg.norm(
+            positions[:, [*HIP, *KNEE, *SHOULDER]] - positions[:, [*KNEE, *ANKLE, *HIP]], axis=2
+        )
+        legs, trunks = (
+            each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:])
+        )
     if not len(legs):
         return math.nan, 0
-    leg, by_trunk = float(np.median(legs)), LEG_TO_TRUNK * float(np.median(trunks)) if len(trunks) else math.inf
+    leg, by_trunk = (
+        float(np.median(legs)),
+        LEG_TO_TRUNK * float(np.median(trunks)) if len(trunks) else math.inf,
+    )
     return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import struct
 import zlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ class MalformedFrame(ValueError):
         self.cause = cause
 
 
-@dataclass(frozen=True, slots=True)
-class Packet:
+class Packet(NamedTuple):
     run: int  # random for each start of a sender or of its sensor
     number: int  # counts the run's frames, modulo 2**32
     frame: Frame
@@ -89,7 +88,7 @@ def _decode_body(data: bytes, at: int) -> tuple[Body, int]:
     name, flags = data[at + 1 : end].decode(), data[end]
     states = np.frombuffer(data, np.uint8, JOINTS, end + 1)
     positions_m = np.frombuffer(data, "<f4", 3 * JOINTS, end + 1 + JOINTS).reshape(JOINTS, 3)
-    if data[at] > MAX_ID_BYTES or flags > HAS_ORIENTATIONS or states.max() > TRACKED:
+    if data[at] > MAX_ID_BYTES or flags > HAS_ORIENTATIONS or max(data[end + 1 : end + 1 + JOINTS]) > TRACKED:
         raise ValueError("out of range")
     at, orientations = end + 1 + states.nbytes + positions_m.nbytes, None
     if flags:

@@ -77,7 +77,7 @@ def _fit_at(first: _Seen, second: _Seen, lag: int, joints: Iterable[int]) -> tup
         return None
     onto_m = first.joints_m[start + lag : end + lag, _JOINTS]
     points_m = second.joints_m[start:end, list(joints)]
-    both = np.isfinite(onto_m + points_m).all(axis=2)
+    both = np.isfinite((onto_m + points_m).sum(axis=2))
     shared = both[:, 2]
     if shared.sum() < MIN_SHARED_S * RATE_HZ or np.ptp(onto_m[shared, 2], axis=0).max() < MIN_TRAVEL_M:
         return None

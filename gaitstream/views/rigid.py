@@ -20,7 +20,7 @@ class Rigid:
     translation_m: Floats
 
     @classmethod
-    def of(cls, rotation_deg: Sequence[float], translation_m: Sequence[float]) -> Rigid:
+    def of(cls, rotation_deg: Sequence[float] | Floats, translation_m: Sequence[float] | Floats) -> Rigid:
         """`rotation_deg` is the axis times the angle."""
         vector = np.radians(rotation_deg)
         angle = float(np.linalg.norm(vector))

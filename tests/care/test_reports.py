@@ -40,7 +40,7 @@ def filled(tmp_path_factory):
     config = load_config(path)
     slower = replace(NORMAL, stride_time_s=1.4)
     with closing(Store(config.data_dir, 365)) as store:
-        for name, runner in runners_of(config, store.state_of, lambda: None).items():
+        for name, runner in runners_of(config, store.state_of, lambda _: None).items():
             days = in_a_row([NORMAL] * 20 + [slower if name == "hall" else NORMAL] * 12, pause_s=21_600)
             for chunk in (days, replace(fall(), time_s=fall().time_s + days.time_s[-1] + 60))[
                 : 1 + (name == "hall")

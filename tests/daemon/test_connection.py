@@ -1,8 +1,17 @@
 import signal
+import socket
 import threading
+from itertools import cycle
+
+from hypothesis import given
+from hypothesis import strategies as st
+from paho.mqtt.client import MQTTv5
+from paho.mqtt.enums import CallbackAPIVersion
 
 from gaitstream.config import MqttSettings
+from gaitstream.outputs.client import BulkClient
 from gaitstream.outputs.connection import Answered, Connected, Connection, Disconnected
+from tools.benchmark.load import _packet, _text
 from tools.harness import Subscriber, wait_for
 
 
@@ -57,3 +66,24 @@ def test_a_broker_that_falls_silent_is_noticed_and_found_again(broker):
     wait_for(lambda: connection.connected)
     assert connection.protocol == "5"
     connection.stop()
+
+
+@given(st.lists(st.integers(0, 20_000), min_size=1, max_size=8), st.integers(1, 3000))
+def test_bulk_reading_gives_every_message_however_the_bytes_arrive(sizes, piece):
+    payloads, heard = [bytes([place]) * size for place, size in enumerate(sizes)], []
+    # Plain, with a property, and retained; the last two are paho's to read.
+    kinds = cycle([(0x30, b"\0"), (0x30, b"\2\1\1"), (0x31, b"\0")])
+    data = b"".join(
+        _packet(kind, _text("a/b"), extra, payload)
+        for payload, (kind, extra) in zip(payloads, kinds, strict=False)
+    )
+    client = BulkClient(CallbackAPIVersion.VERSION2, protocol=MQTTv5)
+    client.on_plain = lambda topic, payload, _: heard.append((topic, payload))
+    client.on_message = lambda _c, _u, message: heard.append((message.topic, message.payload))
+    client._sock, broker = socket.socketpair()
+    client._sock.setblocking(False)
+    with client._sock, broker:
+        for start in range(0, len(data), piece := max(piece, len(data) // 200)):
+            broker.sendall(data[start : start + piece])
+            assert client.loop_read() == 0
+    assert heard == [("a/b", payload) for payload in payloads]

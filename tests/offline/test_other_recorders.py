@@ -94,9 +94,7 @@ def read(tmp_path, content, **given):
 
 
 def gist_of(chunk):
-    return [
-        (e.type, e.label, (e.t_s, e.end_s, e.speed_m_s)) for e in events_of(chunk)
-    ]
+    return [(e.type, e.label, (e.t_s, e.end_s, e.speed_m_s)) for e in events_of(chunk)]
 
 
 CLEAN = [(kind, label, pytest.approx(numbers, abs=1e-4)) for kind, label, numbers in gist_of(WALK)]
@@ -276,3 +274,8 @@ def test_past_each_limit_the_refusal_is_clear_under_a_memory_cap(tmp_path):
 @pytest.mark.parametrize("name", fuzz.targets())
 def test_damaged_input_is_read_or_refused_by_every_parser(tmp_path, name):
     assert [found for found in fuzz.findings(name, range(60), tmp_path) if found[1] != "slow"] == []
+
+
+def test_the_fuzzer_reports_a_parser_that_crashes(tmp_path, monkeypatch):
+    monkeypatch.setitem(fuzz.targets(), "careless", fuzz.Target(b"12", lambda content, _: int(content)))
+    assert "ValueError" in next(fuzz.findings("careless", range(20), tmp_path))[1]

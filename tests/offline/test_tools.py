@@ -193,9 +193,8 @@ def test_tune_chooses_on_some_subjects_scores_on_others_and_writes_what_loads(tm
         for label, walkers in (("Well", [Walker.usual()] * 3 + [LIMP]), ("limp", [LIMP] * 4)):
             for index, walker in enumerate(walkers):
                 walker = replace(walker, leg_length_m=0.75 + 0.02 * subject)
-                rows.append(
-                    f"{save(tmp_path / f'{subject}{label}{index}.csv', crossing(walker)).name},p{subject},{label}"
-                )
+                path = save(tmp_path / f"{subject}{label}{index}.csv", crossing(walker))
+                rows.append(f"{path.name},p{subject},{label}")
     (tmp_path / "manifest.csv").write_text("\n".join([*rows, "gone.csv,p0,well", "f.csv,p0,fall_back"]))
     sweep = "--sweep", "alerts.raise_walks=2,5,9", "--sweep", "engine.cutoff_hz=4"
     result = command(

@@ -1,4 +1,4 @@
-"""Measure gaitstream's speed on real recordings, with the default model and settings. Run it on an idle machine."""
+"""Measure the speed on real recordings, with the default model and settings. Use an idle Linux machine."""
 
 import argparse
 import os
@@ -21,7 +21,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.benchmark", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--seconds", type=float, default=20, help="of each load on the daemon")
-    parser.add_argument("--rooms", type=int, nargs="+", default=(200, 250, 300, 400, 500), help="tried until one fails")
+    parser.add_argument(
+        "--rooms", type=int, nargs="+", default=(200, 250, 300, 400, 500), help="tried until one fails"
+    )
     options = parser.parse_args()
 
     from tools.benchmark import frames, length, models, rival, ward
@@ -31,10 +33,18 @@ def main() -> None:
     if "daemon" in options.only:  # first, before TensorFlow has made this process large
         found, scaling = ward.daemon_rows(options.seconds, options.rooms)
         rows, tables = found, [scaling]
-    parts = {"start": ward.start_rows, "length": length.rows, "rival": rival.rows, "frames": frames.rows, "models": models.rows}
+    parts = {
+        "start": ward.start_rows,
+        "length": length.rows,
+        "rival": rival.rows,
+        "frames": frames.rows,
+        "models": models.rows,
+    }
     rows += [row for name, part in parts.items() if name in options.only for row in part()]
     tables += [models.costs()] if "models" in options.only else []
-    print(f"{_processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}\n")
+    print(
+        f"{_processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}\n"
+    )
     print(table(("Measure", "Target", "Result"), rows), *tables, sep="\n\n")
 
 

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
 import psutil
 
 from gaitstream.monitor import Monitor
@@ -20,7 +21,7 @@ EVERY = 97
 
 
 def _measure(count: int, rounds: int, bodies: int = 1) -> tuple[float, float, float]:
-    """Seconds for a frame that releases nothing, and for any frame; and bytes gained after the first round."""
+    """Seconds for a frame that releases nothing, and for any frame; and bytes gained in the second half."""
     recordings = [[_crowded(frame, bodies) for frame in walk.chunk.frames()] for walk in walks(EVERY)[:count]]
     monitor, quiet_s, total_s, quiet, frames, memory = Monitor(), 0.0, 0.0, 0, 0, []
     for counted in (False, *[True] * rounds):
@@ -39,7 +40,12 @@ def _measure(count: int, rounds: int, bodies: int = 1) -> tuple[float, float, fl
 
 def _crowded(frame: Frame, count: int) -> Frame:
     body = frame.bodies[0]
-    return replace(frame, bodies=[replace(body, id=str(k), positions_m=body.positions_m + (k, 0, 0)) for k in range(count)])
+    return replace(
+        frame,
+        bodies=[
+            replace(body, id=str(k), positions_m=np.add(body.positions_m, (k, 0, 0))) for k in range(count)
+        ],
+    )
 
 
 def rows() -> Iterator[Row]:
@@ -49,8 +55,8 @@ def rows() -> Iterator[Row]:
     yield (
         "One frame pushed, against numba disabled",
         "20 times; about 10 µs a body",
-        f"**{plain_s / quiet_s:.0f} times**: {quiet_s * 1e6:.1f} µs against {plain_s * 1e6:,.0f}; with six bodies "
-        f"{six_s / 6 * 1e6:.1f} µs each",
+        f"**{plain_s / quiet_s:.0f} times**: {quiet_s * 1e6:.1f} µs against {plain_s * 1e6:,.0f}; "
+        f"with six bodies {six_s / 6 * 1e6:.1f} µs each",
     )
     yield "- with the cycles and walks that frames release", "", f"{any_s * 1e6:.0f} µs a frame"
     yield "- memory gained over the last 600 walks", "none", f"{gained / 1e6:.1f} MB"

@@ -33,14 +33,18 @@ def _azure(chunk: Chunk, hours: int) -> Iterator[str]:
     yield '{"frames": [{"timestamp_usec": 0, "bodies": []}'
     for start_s in np.arange(1, 3600 * hours, WALK_EVERY_S).tolist():
         stamps = (round(1e6 * (start_s + index / 30)) for index in range(len(bodies)))
-        yield "".join(f',{{"timestamp_usec": {at}, "bodies": {body}}}' for at, body in zip(stamps, bodies, strict=True))
+        yield "".join(
+            f',{{"timestamp_usec": {at}, "bodies": {body}}}' for at, body in zip(stamps, bodies, strict=True)
+        )
     yield "]}"
 
 
 def _replayed(text: Iterator[str]) -> tuple[float, float]:
     """Processor seconds, and the most memory in MB."""
     command = [COMMAND, "replay", "--json", "/dev/stdin"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, text=True) as child:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, text=True
+    ) as child:
         assert child.stdin is not None
         child.stdin.writelines(text)
         child.stdin.flush()
@@ -59,5 +63,10 @@ def rows() -> Iterator[Row]:
     start_s = _replayed(iter([f"{HEADER}\n", rows_of(chunk) * 3]))[0]
     for name, form in forms.items():
         (short_s, short_mb), (long_s, long_mb) = (_replayed(form(chunk, hours)) for hours in (1, 10))
-        result = f"{(long_s - start_s) / (short_s - start_s):.1f} times the time; {long_mb:.0f} MB against {short_mb:.0f}"
-        yield f"10 hours of {name} against 1, a walk every {WALK_EVERY_S:.0f} s", "10 times; the same memory", result
+        ratio = (long_s - start_s) / (short_s - start_s)
+        result = f"{ratio:.1f} times the time; {long_mb:.0f} MB against {short_mb:.0f}"
+        yield (
+            f"10 hours of {name} against 1, a walk every {WALK_EVERY_S:.0f} s",
+            "10 times; the same memory",
+            result,
+        )

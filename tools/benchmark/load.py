@@ -120,7 +120,9 @@ def prepare(frames: Sequence[Frame], rooms: int, seconds: float) -> list[bytes]:
             messages = []
             for room in range(slot, rooms, SLOTS):
                 frame = replace(frames[(number + 997 * room) % len(frames)], time_s=number / RATE_HZ)
-                messages.append(_packet(0x30, _text(f"{SITE}/{room_name(room)}/frames"), encode(Packet(1, number, frame))))
+                messages.append(
+                    _packet(0x30, _text(f"{SITE}/{room_name(room)}/frames"), encode(Packet(1, number, frame)))
+                )
             sends.append(b"".join(messages))
     return sends
 

@@ -59,4 +59,6 @@ def costs() -> str:
         recurrent = ", ".join(f"`{name}`" for name in sorted(operators & {"GRU", "LSTM", "Loop", "Scan"}))
         costs_ms = cycles_s / len(samples) * 1e3, walks_s / len(walks(EVERY)) * 1e3
         found.append((f"`{card.name}`", f"{costs_ms[0]:.2f} ms", f"{costs_ms[1]:.1f} ms", recurrent))
-    return table(("Model", "A cycle: inputs and network", "A walk, from frames to events", "Operators"), found)
+    return table(
+        ("Model", "A cycle: inputs and network", "A walk, from frames to events", "Operators"), found
+    )

@@ -28,7 +28,9 @@ _CONFIG = Config()
 
 def even_walk(chunk: Chunk) -> Chunk:
     """gaitkit takes neither garbage nor a clock, so both get the sound frames at an even 30 Hz."""
-    positions_m = chunk.positions_m[(np.abs(chunk.positions_m) < 20).all(axis=(1, 2)) & chunk.positions_m.any(axis=(1, 2))]
+    positions_m = chunk.positions_m[
+        (np.abs(chunk.positions_m) < 20).all(axis=(1, 2)) & chunk.positions_m.any(axis=(1, 2))
+    ]
     assert chunk.floor is not None
     return one_body(np.arange(len(positions_m)) / RATE_HZ, positions_m, chunk.floor[: len(positions_m)])
 
@@ -39,15 +41,21 @@ def as_gaitkit_frames(chunk: Chunk, method: str) -> list[Any]:
     They are made into objects beforehand, and `zeni` gets only the hips and ankles: its fastest way in.
     """
     points_mm = chunk.positions_m[..., [2, 0, 1]] * (-1000, -1000, 1000)
-    frames: list[dict[str, Any]] = [{"frame_index": index, "landmark_positions": {}} for index in range(len(chunk))]
+    frames: list[dict[str, Any]] = [
+        {"frame_index": index, "landmark_positions": {}} for index in range(len(chunk))
+    ]
     for side in SIDES:
         own = {name: points_mm[:, Joint[part + side.capitalize()]] for name, part in _PARTS.items()}
         bones = own["knee"] - own["hip"], own["ankle"] - own["knee"], own["toe"] - own["ankle"]
         thigh, shank, foot = (np.degrees(np.arctan2(bone[:, 0], -bone[:, 2])) for bone in bones)
         for index, frame in enumerate(frames):
             names = ("hip", "ankle") if method == "zeni" else own
-            frame["landmark_positions"] |= {f"{side}_{name}": tuple(own[name][index].tolist()) for name in names}
-            angles = {} if method == "zeni" else {"hip": thigh, "knee": thigh - shank, "ankle": foot - shank - 90}
+            frame["landmark_positions"] |= {
+                f"{side}_{name}": tuple(own[name][index].tolist()) for name in names
+            }
+            angles = (
+                {} if method == "zeni" else {"hip": thigh, "knee": thigh - shank, "ankle": foot - shank - 90}
+            )
             frame |= {f"{side}_{name}_angle": float(values[index]) for name, values in angles.items()}
     return list(gaitkit._core._dicts_to_angle_frames(frames))
 
@@ -74,7 +82,10 @@ def _agreement(chunks: list[Chunk], frames: list[list[Any]], method: str) -> str
     parts = []
     for kind, words in (("hs", "heel strikes"), ("to", "toe-offs")):
         near_s = [apart for apart in apart_s[kind] if apart <= MATCH_S]
-        parts.append(f"{len(near_s) / len(apart_s[kind]):.1%} of {len(apart_s[kind])} {words}, median {np.median(near_s) * 1000:.0f} ms apart")
+        parts.append(
+            f"{len(near_s) / len(apart_s[kind]):.1%} of {len(apart_s[kind])} {words}, "
+            f"median {np.median(near_s) * 1000:.0f} ms apart"
+        )
     return "; ".join(parts)
 
 

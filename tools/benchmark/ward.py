@@ -46,7 +46,7 @@ class Run:
 
     @property
     def holds(self) -> bool:
-        return not self.dropped and np.percentile(self.outcome.latencies_s["cycle"], 99) < MAX_P99_S
+        return not self.dropped and bool(np.percentile(self.outcome.latencies_s["cycle"], 99) < MAX_P99_S)
 
 
 def _percentiles(times_s: Sequence[float]) -> str:
@@ -56,7 +56,10 @@ def _percentiles(times_s: Sequence[float]) -> str:
 @contextmanager
 def _broker() -> Iterator[tuple[Path, Mosquitto]]:
     own = psutil.Process()
-    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), "allow_anonymous true\nset_tcp_nodelay true") as broker:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Mosquitto(Path(folder), "allow_anonymous true\nset_tcp_nodelay true") as broker,
+    ):
         for process in (own, psutil.Process(broker.child.pid)):
             process.cpu_affinity(CORES[-1:])
         try:
@@ -82,9 +85,13 @@ def run(frames: Sequence[Frame], rooms: int, seconds: float, daemons: int = 1) -
     with _broker() as (folder, broker), ExitStack() as stack:
         processes = []
         for index in range(daemons):
-            own = [{"name": load.room_name(room), "source": "network"} for room in range(index, rooms, daemons)]
+            own = [
+                {"name": load.room_name(room), "source": "network"} for room in range(index, rooms, daemons)
+            ]
             config = write_config(folder / f"{index}.toml", broker.port, own, instance=f"d{index}")
-            processes.append(_pinned(stack.enter_context(gaitstream("run", config)), CORES[index % len(CORES)]))
+            processes.append(
+                _pinned(stack.enter_context(gaitstream("run", config)), CORES[index % len(CORES)])
+            )
         link = load.Link(broker.port)
         stack.callback(link.close)
         link.listen(time.perf_counter() + 0.5 + rooms / 200)  # discovery and the first states go out
@@ -107,7 +114,11 @@ def run(frames: Sequence[Frame], rooms: int, seconds: float, daemons: int = 1) -
 def bare_latencies_s(payloads: Sequence[bytes]) -> list[float]:
     """The same bytes from a plain paho client to the same subscriber."""
     with _broker() as (_, broker):
-        link, client, sent_s = load.Link(broker.port), paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5), []
+        link, client, sent_s = (
+            load.Link(broker.port),
+            paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5),
+            [],
+        )
         client.connect(LOOPBACK, broker.port)
         send_at_once(client)
         client.loop_start()
@@ -126,7 +137,9 @@ def bare_latencies_s(payloads: Sequence[bytes]) -> list[float]:
 def _start_s() -> float:
     with _broker() as (folder, broker):
         psutil.Process().cpu_affinity(CORES)
-        daemon = gaitstream("run", write_config(folder / "d.toml", broker.port, [{"name": "a", "source": "network"}]))
+        daemon = gaitstream(
+            "run", write_config(folder / "d.toml", broker.port, [{"name": "a", "source": "network"}])
+        )
         started_s = time.perf_counter()
         with daemon:
             return time.perf_counter() - started_s
@@ -162,14 +175,31 @@ def daemon_rows(seconds: float, most: Sequence[int]) -> tuple[list[Row], str]:
             "p99 5 ms above bare paho",
             f"**{extra_ms:.1f} ms above**: {_percentiles(cycles_s)}; bare {_percentiles(bare_s)}",
         ),
-        (f"- alerts, with their durable write, 100 rooms, {len(alerts_s)} alerts", "", _percentiles(alerts_s or [np.nan])),
+        (
+            f"- alerts, with their durable write, 100 rooms, {len(alerts_s)} alerts",
+            "",
+            _percentiles(alerts_s or [np.nan]),
+        ),
         ("Rooms on one core, none dropped, p99 under 50 ms", "200", f"**{held}**"),
-        ("One room, empty and occupied", "1% and 2% of a core", f"**{empty.cores:.1%} and {runs[1].cores:.1%}**"),
+        (
+            "One room, empty and occupied",
+            "1% and 2% of a core",
+            f"**{empty.cores:.1%} and {runs[1].cores:.1%}**",
+        ),
         ("- resident memory", "250 MB", f"**{runs[1].resident_mb:.0f} MB**"),
     ]
-    listed = [(1, rooms, found) for rooms, found in runs.items()] + [(2, held or 2, run(frames, held or 2, seconds, 2))]
+    listed = [(1, rooms, found) for rooms, found in runs.items()] + [
+        (2, held or 2, run(frames, held or 2, seconds, 2))
+    ]
     scaling = [
-        (daemons, rooms, f"{found.cores:.1%}", f"{found.resident_mb:.0f}", found.dropped, _percentiles(found.outcome.latencies_s["cycle"]))
+        (
+            daemons,
+            rooms,
+            f"{found.cores:.1%}",
+            f"{found.resident_mb:.0f}",
+            found.dropped,
+            _percentiles(found.outcome.latencies_s["cycle"]),
+        )
         for daemons, rooms, found in listed
     ]
     return rows, table(("Daemons", "Rooms", "Of a core", "MB", "Frames dropped", "Cycle latency"), scaling)

@@ -47,7 +47,7 @@ def on_other_bodies(angles_deg: Floats, rng: np.random.Generator) -> Floats:
     """Each person stands, and is tracked, with offsets of their own. With few subjects the network would
     learn those, so they are drawn anew: gains and offsets that both legs share, and smaller ones apart."""
     count, means_deg = len(angles_deg), angles_deg.mean(axis=1, keepdims=True)
-    gains, shared_deg = (np.tile(rng.normal(*law, (count, 1, 4)), 2) for law in ((1, 0.15), (0, 5)))
+    gains, shared_deg = (np.tile(rng.normal(mean, sd, (count, 1, 4)), 2) for mean, sd in ((1, 0.15), (0, 5)))
     apart_deg = rng.normal(0, (1.5, 8) * 4, (count, 1, 8))  # flexion, rotation
     return np.asarray(means_deg + (angles_deg - means_deg) * gains + shared_deg + apart_deg, np.float32)
 

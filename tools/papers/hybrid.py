@@ -64,7 +64,7 @@ def p_values(clinical: Floats, samples: Sequence[Sample]) -> Floats:
     ]
     if min(map(len, groups)) < 2:  # no test is possible, so nothing is ruled out
         return np.zeros(clinical.shape[1])
-    return np.nan_to_num(ttest_ind(*groups, equal_var=False).pvalue, nan=1.0)
+    return np.asarray(np.nan_to_num(ttest_ind(*groups, equal_var=False).pvalue, nan=1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +128,8 @@ def train(recordings: Sequence[Recording], options: Options) -> Trained:
 
     method = (
         f"An RBF SVM on {features.selected.sum()} of 14 clinical features, chosen by t-test, and on the "
-        f"6 outputs of a network of 4 convolutions, 2 LSTM layers of {UNITS} units and dense layers of 60 and "
-        f"6, trained for {features.epochs} epochs on {len(impaired)} cycles. Its DTW templates "
+        f"6 outputs of a network of 4 convolutions, 2 LSTM layers of {UNITS} units and dense layers of 60 "
+        f"and 6, trained for {features.epochs} epochs on {len(impaired)} cycles. Its DTW templates "
         "and support vectors are cluster centres."
     )
     chosen = {

@@ -15,7 +15,7 @@ from gaitstream.classify.layouts.joint_positions import GROUPS
 from gaitstream.skeleton import Floats
 from tools.corpus import GIST_LABELS, Recording
 from tools.papers import gru
-from tools.papers.fitting import Plan, fit, predict
+from tools.papers.fitting import Builder, Plan, fit, predict
 from tools.papers.samples import Ints, spread_of
 from tools.papers.train import CHECKPOINTS
 
@@ -49,14 +49,15 @@ def dense(shape: tuple[int, int], outputs: int, convolved: bool) -> Any:
 
 def _by_network(model: str, known: Floats, classes: Ints, unknown: Floats) -> Ints:
     shape, outputs = known.shape[1:], len(GIST_LABELS)
-    build, sizes, rate = {
+    networks: dict[str, tuple[Builder, tuple[Any, ...], float]] = {
         "gru": (gru.recurrent, ("GRU",), gru.RATE),
         "lstm": (gru.recurrent, ("LSTM",), gru.RATE),
         "rnn": (gru.recurrent, ("SimpleRNN",), gru.RATE / 2),
         "small-gru": (gru.recurrent, ("GRU", 1, SMALL_UNITS), 4 * gru.RATE),
         "cnn": (dense, (True,), gru.RATE),
         "dnn": (dense, (False,), gru.RATE / 2),
-    }[model]
+    }
+    build, sizes, rate = networks[model]
     plan = Plan(EPOCHS[model], rate, CHECKPOINTS if model in ("gru", "lstm", "rnn") else None, gru.L2)
     network = fit(build, (shape, outputs, *sizes), known, classes, np.ones(len(known), np.float32), plan)
     return np.asarray(predict(network, unknown).argmax(axis=1))

@@ -1,0 +1,58 @@
+"""paho's client, reading in bulk.
+
+paho takes four system calls and several objects to read a message, which for a ward's frames is most of a
+core. This reads all that has arrived at once, and hands plain QoS 0 messages straight on. Every other
+packet still goes through paho.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import MQTTErrorCode
+
+READ_BYTES = 1 << 16
+_PLAIN_PUBLISH = 0x30  # QoS 0, not retained
+
+
+class BulkClient(paho.Client):
+    on_plain: Callable[[str, bytes, bool], None]
+    _unread, _at = b"", 0
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if self._at == len(self._unread):
+            self._unread, self._at = super()._sock_recv(max(bufsize, READ_BYTES)), 0
+        data = self._unread[self._at : self._at + bufsize]
+        self._at += len(data)
+        return data
+
+    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
+        if self._sock is not None and self._at == len(self._unread):
+            with suppress(OSError):  # paho meets it again, and knows what each one means
+                self._unread, self._at = self._sock.recv(READ_BYTES), 0
+        if self._at == len(self._unread):
+            return super().loop_read(max_packets)
+        while self._at < len(self._unread):
+            if not self._in_packet["command"] and self._take_plain():
+                continue
+            if (code := self._packet_read()) > 0:  # below 0, the rest of a packet is still to come
+                return self._loop_rc_handle(code)
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
+
+    def _take_plain(self) -> bool:
+        """A whole message of 128 to 16,383 bytes or a shorter one, with no properties."""
+        data, at = self._unread, self._at
+        if data[at] != _PLAIN_PUBLISH or len(data) - at < 6:
+            return False
+        size, start = data[at + 1], at + 2
+        if size & 128:
+            size, start = size & 127 | data[start] << 7, start + 1
+        name_end = start + 2 + (data[start] << 8 | data[start + 1])
+        first, end = name_end + (self._protocol == paho.MQTTv5), start + size
+        if size >= 1 << 14 or not first <= end <= len(data) or any(data[name_end:first]):
+            return False
+        self._at = end
+        self.on_plain(data[start + 2 : name_end].decode(errors="replace"), data[first:end], False)
+        return True
