@@ -67,7 +67,7 @@ def stays_of(entries: Sequence[Entry], healthy_labels: Collection[str]) -> list[
 
 def split(stays: Sequence[Stay]) -> tuple[list[Stay], list[Stay]]:
     """Subjects in turn, ordered so that each side gets its share of every set and of the impaired."""
-    impaired = {stay.subject for stay in stays if not stay.healthy}
+    healthy, impaired = ({stay.subject for stay in stays if stay.healthy == kind} for kind in (True, False))
     order = sorted({(stay.subject in impaired, stay.entries[0].set, stay.subject) for stay in stays})
     subjects = list(dict.fromkeys(subject for *_, subject in order))
     choosing = set(subjects[::2])
@@ -75,7 +75,7 @@ def split(stays: Sequence[Stay]) -> tuple[list[Stay], list[Stay]]:
     if any({stay.healthy for stay in side} != {True, False} for side in sides):
         raise InputError(
             "tuning needs healthy and impaired recordings of at least two subjects each, one to choose on "
-            f"and one to score on; there are {len({s.subject for s in stays if s.healthy})} and {len(impaired)}"
+            f"and one to score on; there are {len(healthy)} and {len(impaired)}"
         )
     return sides
 

@@ -83,6 +83,12 @@ def is_header(cells: Sequence[str]) -> bool:
     return sum(_joint_field(plain(cell)[:64]) is not None for cell in cells[: MAX_COLUMNS + 1]) >= 3
 
 
+def is_units_row(cells: Sequence[str]) -> bool:
+    """Some recorders write one under the header. The sizes and the spacing settle the units anyway."""
+    words = {plain(cell) for cell in cells}
+    return bool(words & {"m", "cm", "mm"}) and not any(word.isdecimal() for word in words)
+
+
 def bare_columns(first: int) -> Columns:
     """25 joints' x, y and z in Kinect v2's order, perhaps after a time."""
     names = ["column 1"] * first + [f"{joint.name}_{axis}" for joint in Joint for axis in AXES]

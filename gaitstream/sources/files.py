@@ -44,7 +44,7 @@ def wide_encoding(head: bytes) -> str | None:
 class _Gunzipped(io.RawIOBase):
     """The standard library's reader drops what it holds when a file ends early, and knows no limit."""
 
-    def __init__(self, file: io.BufferedReader, note: Note) -> None:
+    def __init__(self, file: io.BufferedReader[Any], note: Note) -> None:
         self._file, self._note = file, note
         self._inflater = zlib.decompressobj(zlib.MAX_WBITS + 16)
         self._waiting = b""
@@ -106,7 +106,7 @@ class _Gunzipped(io.RawIOBase):
 @contextmanager
 def opened(
     path: str | Path, note: Note = lambda _: None
-) -> Iterator[tuple[io.TextIOWrapper, io.BufferedReader]]:
+) -> Iterator[tuple[io.TextIOWrapper[Any], io.BufferedReader[Any]]]:
     """The text, and the file under it."""
     try:
         with io.BufferedReader(io.FileIO(path), _READ_BYTES) as file:

@@ -50,6 +50,8 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iter
         header = columns.read_header(cells)
     except InputError as error:
         raise InputError(f"line {first[0]}: {error}") from error
+    if (second := next(lines, None)) and not columns.is_units_row(text.cells_of(second, delimiter)):
+        lines = chain([second], lines)
     return _Table(header, delimiter, settings, note).read(lines, first[1].strip(), len(cells))
 
 

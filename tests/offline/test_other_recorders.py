@@ -16,6 +16,7 @@ from gaitstream import Chunk, InputError, Joint, read_recording
 from gaitstream.config import RecordingSettings
 from gaitstream.sources import text
 from gaitstream.sources.azure_joints import FIRST
+from gaitstream.sources.manifest import read_manifest
 from gaitstream.sources.simulator import Sensor, crossing
 from tests.scenes import LIMP, command, events_of
 from tools import fuzz, samples
@@ -122,6 +123,11 @@ SAME = {
         "",
     ),
     "units in the header": (table(spell="{} {} [mm]".format, scale=1000), {}, ""),
+    "units under the header": (
+        table(scale=1000).replace("\n", "\n[s]" + ",[mm]" * 75 + "\n", 1),
+        {},
+        "milli",
+    ),
     "tracked 2": (table(state=("tracked", "2")), {}, ""),
     "tracked 1": (table(state=("tracked", "1")), {}, "read as tracked"),
     "tracked True": (table(state=("Tracked", "True")), {}, ""),
@@ -225,6 +231,18 @@ def test_any_mix_of_spellings(tmp_path_factory, encoding, line_end, marks, unit,
     chunk = read(tmp_path_factory.getbasetemp(), content.encode(encoding))[0]
     np.testing.assert_allclose(chunk.positions_m, WALK.positions_m[:39], atol=1e-5)
     np.testing.assert_allclose(chunk.time_s - chunk.time_s[0], WALK.time_s[:39], atol=1e-5)
+
+
+def test_a_manifest_keeps_one_person_one_and_reads_cells_of_several_lines(tmp_path):
+    rows = (
+        'file,subject,label,note\na.csv,Ren\xe9,normal,"slow,\nthen fast"\nb.csv,Rene\u0301,Antalgic,5" step'
+    )
+    (path := tmp_path / "manifest.csv").write_text(rows + "\0\0\n", encoding="utf-8")
+    found = [(entry.path.name, entry.subject, entry.label) for entry in read_manifest(path)]
+    assert found == [("a.csv", "Ren\xe9", "normal"), ("b.csv", "Ren\xe9", "antalgic")]
+    path.write_text(rows.replace('fast"', "fast").replace('5"', "5"), encoding="utf-8")
+    with pytest.raises(InputError, match="line 2: a quotation mark is not closed"):
+        read_manifest(path)
 
 
 def test_a_cut_json_gives_its_whole_frames(tmp_path):

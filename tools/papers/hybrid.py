@@ -34,7 +34,9 @@ from tools.papers.samples import (
 FILTERS, UNITS, DENSE = (64, 32, 16, 8), 256, (60, 6)
 EPOCHS, RATE = 2, 5e-4
 CENTRES = 100  # of each class
-GAMMA, PENALTY = 10.0, 10.0  # the first is divided by the number of features
+# Divided by the number of features. A narrower kernel flags more untaught gaits, and more healthy strangers.
+GAMMA = 4.0
+PENALTY = 10.0
 TEMPLATES = 16
 SIGNIFICANT = 0.05
 MARGIN_LOG_ODDS = 2.0  # an SVM gives no probability; this puts its margin at 88%
