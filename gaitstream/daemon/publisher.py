@@ -136,6 +136,10 @@ class Publisher:
     def has_news(self) -> bool:
         return bool(self._news or self._announce)
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._latest or self._unanswered or self.courier.busy)
+
     def pump(self) -> None:
         """Act on the broker's answers, and send what can be sent."""
         while self._news:
@@ -192,6 +196,6 @@ class Publisher:
         deadline_s = time.monotonic() + wait_s
         while self.connection.connected and time.monotonic() < deadline_s:
             self.pump()
-            if not (self._latest or self._unanswered or self.courier.busy):
+            if not self.busy:
                 return
             self.connection.drive(0.02)

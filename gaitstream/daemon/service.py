@@ -123,9 +123,7 @@ class Daemon:
         publisher, ready = self._publisher, self._ready
         gc.freeze()  # or a full collection would stop every room to look through numba's objects
         while not self._stopping:
-            publisher.connection.drive(
-                0.0 if ready else max(0.0, min(tick_at_s, stats_at_s) - time.monotonic())
-            )
+            self._wait(min(tick_at_s, stats_at_s))
             if ticks := (now_s := time.monotonic()) >= tick_at_s:
                 ready.update(name for name, runner in self._rooms.items() if runner.inbox)
             durable = self._work()
@@ -153,6 +151,14 @@ class Daemon:
         deadline_s = time.monotonic() + SOURCES_STOP_S
         for feed in feeds:
             feed.join(max(0.0, deadline_s - time.monotonic()))
+
+    def _wait(self, until_s: float) -> None:
+        """Waking costs more than an empty frame does, so while all rooms are empty the socket is let fill."""
+        connection, wait_s = self._publisher.connection, max(0.0, until_s - time.monotonic())
+        if self._ready or self._publisher.busy or not all(r.inbox.idle for r in self._rooms.values()):
+            connection.drive(0.0 if self._ready else wait_s)
+        elif not connection.drive(0.0):
+            time.sleep(wait_s)
 
     def _tick(self) -> None:
         fault = self._publisher.connection.fault

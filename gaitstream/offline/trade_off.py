@@ -25,5 +25,7 @@ def draw(sides: Mapping[str, Mapping[Candidate, Score]], current: Candidate, pro
             title=title, xlabel="healthy stays with a false alert (%)", ylabel="impaired stays missed (%)"
         )
         axes.grid(alpha=0.3)
+    right = max(1.0, axes.get_xlim()[1])  # also when no setting has a false alert
+    axes.set_xlim(-0.04 * right, right)
     axes.legend()
     return figure

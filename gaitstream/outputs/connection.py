@@ -152,21 +152,24 @@ class Connection:
             info = live[1].publish(topic, payload, qos, retain)
         return (live[0], info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
-    def drive(self, wait_s: float) -> None:
-        """Wait for the broker or the doorbell, then read and write. Call it at least every second."""
+    def drive(self, wait_s: float) -> bool:
+        """Wait for the broker or the doorbell, then read and write. Call it at least every second.
+
+        Returns whether there was anything to read or write.
+        """
         assert self._doorbell is not None
         bell, attempt = self._doorbell.socket, self._driven
         if attempt is None or (stream := attempt.client.socket()) is None:
             if select.select([bell], [], [], wait_s)[0]:
                 self._doorbell.silence()
-            return
+            return False
         client = attempt.client
         decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
         try:
             outgoing = [stream] if client.want_write() else []
             readable, writable, _ = select.select([bell, stream], outgoing, [], 0 if decrypted else wait_s)
         except (OSError, ValueError):  # it has just been closed
-            return
+            return False
         if bell in readable:
             self._doorbell.silence()
         with self._driving:
@@ -180,6 +183,7 @@ class Connection:
                     client.loop_misc()
             except Exception as error:  # paho raises on a packet that it cannot parse
                 attempt.give_up(f"the broker's data cannot be read ({error!r})")
+        return bool(decrypted or readable or writable)
 
     def _keep_connected(self) -> None:
         retry_s, session = FIRST_RETRY_S, 0

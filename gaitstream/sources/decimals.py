@@ -12,6 +12,7 @@ import numpy as np
 from gaitstream.engine.jit import entry_kernel
 
 MAX_DIGITS = 15
+_NO_OVERFLOW = (1 << 58) - 1
 _POWERS = np.array([10.0**power for power in range(23)])
 _NEWLINE, _SPACE, _MINUS, _POINT, _COMMA, _ZERO = (ord(character) for character in "\n -.,0")
 
@@ -37,7 +38,7 @@ def parse_decimals(text: Any, delimiter: int, places: Any, values: Any, odd: Any
                 while True:
                     digit = int(text[at]) - _ZERO
                     if 0 <= digit <= 9:
-                        whole = (whole * 10 + digit) % (1 << 58)
+                        whole = (whole * 10 + digit) & _NO_OVERFLOW
                         digits, decimals = digits + (whole > 0), decimals + (decimals >= 0)
                     elif decimals < 0 and text[at] in (_POINT, _COMMA) and text[at] != delimiter:
                         decimals = 0

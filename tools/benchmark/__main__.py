@@ -20,9 +20,9 @@ def _processor() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m tools.benchmark", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--seconds", type=float, default=20, help="of each load on the daemon")
+    parser.add_argument("--seconds", type=float, default=15, help="of each load on the daemon")
     parser.add_argument(
-        "--rooms", type=int, nargs="+", default=(200, 250, 300, 400, 500), help="tried until one fails"
+        "--rooms", type=int, nargs="+", default=(200, 225, 250, 300, 400), help="tried until one fails"
     )
     options = parser.parse_args()
 
@@ -31,8 +31,8 @@ def main() -> None:
     rows: list[Row] = []
     tables = []
     if "daemon" in options.only:  # first, before TensorFlow has made this process large
-        found, scaling = ward.daemon_rows(options.seconds, options.rooms)
-        rows, tables = found, [scaling]
+        rows, scaling = ward.daemon_rows(options.seconds, options.rooms)
+        tables.append(scaling)
     parts = {
         "start": ward.start_rows,
         "length": length.rows,
