@@ -67,4 +67,4 @@ def replacing(path: Path, inputs: Iterable[str | Path | None] = ()) -> Iterator[
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
