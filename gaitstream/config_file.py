@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from gaitstream.config import Config, explain
 from gaitstream.errors import InputError
-from gaitstream.sources.files import wide_encoding
+from gaitstream.sources.files import read_at_most, wide_encoding
 
 log = logging.getLogger(__name__)
 
@@ -104,13 +104,8 @@ def _has_long_key(line: str) -> bool:
 
 
 def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file")
+    too_large = f"larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file"
+    data = read_at_most(path, MAX_FILE_BYTES, too_large)
     try:
         text = data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError as error:

@@ -12,6 +12,7 @@ from pydantic import Field, ValidationError, model_validator
 from gaitstream.config import DEFAULT_MODEL, Segmentation, Table, explain
 from gaitstream.errors import InputError
 from gaitstream.events import NORMAL, UNCERTAIN
+from gaitstream.sources.files import read_at_most
 
 MAX_FILE_BYTES = 64 << 20
 
@@ -130,11 +131,4 @@ def read_network(path: Path, card: Credentials) -> bytes:
 
 
 def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB")
-    return data
+    return read_at_most(path, MAX_FILE_BYTES, f"larger than the limit of {MAX_FILE_BYTES >> 20} MB")

@@ -30,6 +30,18 @@ codecs.register_error(
 )
 
 
+def read_at_most(path: Path, max_bytes: int, too_large: str) -> bytes:
+    """A whole file that must be small."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: {too_large}")
+    return data
+
+
 def wide_encoding(head: bytes) -> str | None:
     """UTF-32 or UTF-16, by the mark or by the zeros among the first characters."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
