@@ -12,11 +12,11 @@ from __future__ import annotations
 
 import logging
 import time
-from collections import Counter, deque
 from collections.abc import Callable
 
+from gaitstream.daemon.unsaved import Unsaved
 from gaitstream.mqtt.connection import Answered, Connection, Ticket
-from gaitstream.mqtt.receipt import Accepted, Receipt
+from gaitstream.mqtt.receipt import Receipt
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store.database import Lane, Row
 from gaitstream.store.store import Store
@@ -45,9 +45,7 @@ class Courier:
         self._resend_s, self._clock = resend_s, clock
         self._refused: dict[Lane, tuple[float, str]] = {}  # until when, and why
         self._under_way: dict[Ticket, tuple[Row, float]] = {}
-        self._answered: deque[tuple[float, Accepted]] = deque()
-        self._newest: dict[Lane, Accepted] = {}  # of those answered
-        self._copies: Counter[str] = Counter()  # by id, for those still in the outbox
+        self._unsaved = Unsaved()
         self._receipt, self._receipt_at_s = receipt, 0.0
         self._receipt_unread = self._receipt_stale = False
         self._rooms_to_try: dict[str, None] = {}  # an ordered set, so that rooms take turns
@@ -57,7 +55,7 @@ class Courier:
     @property
     def depth(self) -> int:
         """Events that the broker has not accepted yet."""
-        return max(0, self._store.waiting.total() - len(self._answered))
+        return max(0, self._store.waiting.total() - len(self._unsaved))
 
     @property
     def busy(self) -> bool:
@@ -70,8 +68,7 @@ class Courier:
     def restart(self) -> None:
         """After a broken connection: begin again at the front of the outbox."""
         self._under_way.clear()
-        self._answered.clear()
-        self._newest.clear()
+        self._unsaved.clear()
         self._receipt_unread, self._receipt_stale = True, False
         self._refused = {lane: (0.0, reason) for lane, (_, reason) in self._refused.items()}
         self.look_again()
@@ -91,31 +88,20 @@ class Courier:
             self._refused[row.lane] = self._clock() + REFUSED_RETRY_S, answer.refusal
         else:
             self._refused.pop(row.lane, None)
-            self._copies[row.id] += 1
             most = MAX_FORGOTTEN_COPIES if self._receipt and self._receipt.proven else MAX_COPIES
-            if self._copies[row.id] >= most and row.lane not in self._newest:
-                del self._copies[row.id]
+            if self._unsaved.count_copy(row) >= most and row.lane not in self._unsaved.newest:
+                self._unsaved.forget_copies(row.seq)
                 self._store.settle(row.lane, row.seq)
             else:
-                self._hold(row)
+                self._unsaved.add(row, self._clock())
                 self._receipt_stale = True
         self.look_again(row.room)
-
-    def _hold(self, row: Row) -> None:
-        self._newest[row.lane] = accepted = Accepted(*row.lane, row.seq, row.id)
-        self._answered.append((self._clock(), accepted))
 
     def broker_alive(self, for_good: bool = False) -> None:
         """The broker has just answered something. `for_good`: we are leaving, and cannot send again."""
         self._follow_store()
-        limit_s = self._clock() - (0 if for_good else self._resend_s)
-        while self._answered and self._answered[0][0] <= limit_s:
-            _, event = self._answered.popleft()
-            lane = event.room, event.type
-            self._store.settle(lane, event.seq)
-            self._copies.pop(event.id, None)
-            if self._newest[lane] is event:
-                del self._newest[lane]
+        for lane, seq in self._unsaved.take_until(self._clock() - (0 if for_good else self._resend_s)):
+            self._store.settle(lane, seq)
         if for_good and self._receipt and (self._receipt.proven or self._receipt_at_s):
             self._connection.publish(self._receipt.topic, b"", qos=1, retain=True)
 
@@ -149,19 +135,21 @@ class Courier:
             last = self._store.first_after(lane, seq - 1) if waiting[lane] else None
             if last and last.id == event_id:
                 while (row := self._first_unsent(lane)) and row.seq <= last.seq:
-                    self._hold(row)
+                    self._unsaved.add(row, self._clock())
 
     def _write_receipt(self, receipt: Receipt) -> None:
-        if self._receipt_stale and self._newest and receipt.usable and self._clock() >= self._receipt_at_s:
+        newest = self._unsaved.newest
+        if self._receipt_stale and newest and receipt.usable and self._clock() >= self._receipt_at_s:
             self._receipt_stale, self._receipt_at_s = False, self._clock() + RECEIPT_EVERY_S
-            self._connection.publish(receipt.topic, receipt.write(self._newest.values()), qos=1, retain=True)
+            self._connection.publish(receipt.topic, receipt.write(newest.values()), qos=1, retain=True)
 
     def _first_unsent(self, lane: Lane) -> Row | None:
-        return self._store.first_after(lane, self._newest[lane].seq if lane in self._newest else 0)
+        newest = self._unsaved.newest.get(lane)
+        return self._store.first_after(lane, newest.seq if newest else 0)
 
     def _follow_store(self) -> None:
         if self._renumbered != self._store.renumbered:
-            self._renumbered = self._store.renumbered
+            self._renumbered, self._unsaved = self._store.renumbered, Unsaved()
             self.restart()
 
     def _next(self, room: str) -> Row | None:

@@ -1,5 +1,6 @@
 import json
 import sqlite3
+import tracemalloc
 from contextlib import closing
 from dataclasses import replace
 
@@ -97,6 +98,22 @@ def test_a_backlog_keeps_to_the_in_flight_limit_and_silence_is_retried(tmp_path,
     assert len(post.unanswered) == 16
     post.unanswered.clear()
     assert len(set(post.run(after_s=31) + post.run(after_s=6))) == 90
+
+
+def test_a_backlog_that_waits_out_resend_s_takes_little_memory(tmp_path, event):
+    post, count = Post(tmp_path), 2000
+    post.store.add([event(f"w{n:035}") for n in range(count)], {})
+    tracemalloc.start()
+    try:
+        assert len(post.run()) == count
+        post.sent.clear()
+        held_bytes = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held_bytes < 60 * count
+    assert len(column(tmp_path, "SELECT seq FROM outbox")) == count
+    post.run(after_s=11)
+    assert column(tmp_path, "SELECT seq FROM outbox") == []
 
 
 def test_retention_deletes_old_history_but_never_the_undelivered(tmp_path, event):
