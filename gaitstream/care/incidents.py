@@ -69,6 +69,7 @@ class Incidents:
         self._saved_unix_s: float | None = None
         self._quiet_until_s = -math.inf
         self._in_view: dict[str, set[int]] = {}
+        self._glanced_s: dict[str, float] = {}  # each sensor's last, in stream time
         self.changes = 0  # counts what is worth saving and gives no event
 
     def open_alerts(self) -> list[Alert]:
@@ -78,8 +79,10 @@ class Incidents:
         return next((incident.place_m for incident in self._all if incident.alert_id == alert_id), None)
 
     def observe(self, glance: Glance, stamp: Stamper) -> list[Alert]:
-        before_s = self._now_s
-        self._set_time(max(before_s, glance.t_s + self._ahead_s), glance.unix_s)
+        # By this sensor's own glances: another's, even of an empty view, must not use up the time.
+        before_s = self._glanced_s.get(glance.sensor, 0.0)
+        self._glanced_s[glance.sensor] = until_s = max(before_s, glance.t_s)
+        self._set_time(max(self._now_s, glance.t_s + self._ahead_s), glance.unix_s)
         if not (self._all or any(seen.down or seen.news for seen in glance.people)):
             return []
         self._in_view[glance.sensor] = {seen.serial for seen in glance.people if seen.in_view}
@@ -87,7 +90,7 @@ class Incidents:
         for seen in glance.people:
             incident = self._incident_of(seen, glance) or self._begin(seen, glance)
             if incident:
-                alerts += self._follow(incident, seen, min(self._now_s - before_s, 1.0), stamp)
+                alerts += self._follow(incident, seen, min(until_s - before_s, 1.0), stamp)
         for incident in [each for each in self._all if each.phase == "suspected"]:
             if any(self._disproves(incident, seen, glance) for seen in glance.people):
                 self._forget(incident)
@@ -205,6 +208,7 @@ class Incidents:
                 incident.seen_s = self._now_s
         if incident.phase != "suspected":
             return []
+        step_s /= max(1, self._views(incident))  # two sensors see one second, not two
         if seen.posture == "on_floor":
             incident.floor_s += step_s
         elif seen.posture != "unknown":
@@ -226,7 +230,7 @@ class Incidents:
                 return up and not incident.landed
             return incident.other_s > max(OFF_FLOOR_S, incident.floor_s)
         appeared_s = self._now_s - seen.age_s
-        if not up or self._is_in_view(incident) or appeared_s > (incident.due_s or 0.0):
+        if not up or self._views(incident) or appeared_s > (incident.due_s or 0.0):
             return False
         if incident.dropped:
             near = _apart_m(incident.place_m, seen.first_m, glance) < REAPPEARS_M
@@ -236,8 +240,9 @@ class Incidents:
         near = _apart_m(incident.place_m, seen.first_m, glance) < WALKS_UP_M
         return near and appeared_s > incident.since_s and seen.roamed_m > MOVES_M
 
-    def _is_in_view(self, incident: Incident) -> bool:
-        return any(serial in self._in_view.get(sensor, ()) for sensor, serial in incident.bodies)
+    def _views(self, incident: Incident) -> int:
+        """How many sensors have them in view."""
+        return sum(serial in self._in_view.get(sensor, ()) for sensor, serial in incident.bodies)
 
     def _rose(self, incident: Incident, at_s: float, stamp: Stamper) -> list[Alert]:
         if incident.phase == "suspected":
@@ -264,7 +269,7 @@ class Incidents:
                 least_s = min(LEAST_ON_FLOOR_S, self._settings.on_floor_s / 2)
                 if incident.dropped or incident.floor_s >= max(least_s, incident.other_s):
                     alerts += self._first_alert(incident, stamp)
-                elif not self._is_in_view(incident):
+                elif not self._views(incident):
                     self._forget(incident)
             elif incident.alert or unseen_s < SEEN_LATELY_S:
                 alerts.append(self._still_down(incident, unseen_s < SEEN_LATELY_S, stamp))
@@ -278,7 +283,7 @@ class Incidents:
         incident.phase = phase
         incident.due_s = (incident.since_s if incident.dropped else self._now_s) + self._settings.stay_down_s
         if not incident.dropped:
-            incident.evidence |= {"down_s": down_s, "lost_from_view": not self._is_in_view(incident)}
+            incident.evidence |= {"down_s": down_s, "lost_from_view": not self._views(incident)}
         message = words.first_message(incident, self._room, down_s, self._others_down(incident))
         return [self._tell(incident, "raised", message, stamp), *self._make_room(stamp)]
 

@@ -159,6 +159,18 @@ def test_two_sensors_raise_one_fall():
     assert phases(events) == ["fell", "got_up"]
 
 
+@pytest.mark.parametrize("behind", [0, 9, 18])
+@pytest.mark.parametrize("both_see", [False, True])
+def test_a_second_sensor_neither_delays_nor_hides_someone_on_the_floor(behind, both_see):
+    monitor, chunk = Monitor(Config(rooms=ROOMS), room="hall"), posed((LIES, 25))
+    hall = [frame if both_see else replace(frame, bodies=()) for frame in chunk.frames()]
+    events = [event for frame in hall[:behind] for event in monitor.push(frame)]
+    for a, b in zip(hall[behind:], moved(chunk, BACK, 0).frames(), strict=False):
+        events += monitor.push(a) + monitor.push(b, "door")
+    assert phases(events) == ["on_floor"]
+    assert events[0].t_s == pytest.approx(21, abs=1.5)
+
+
 def test_falls_that_nobody_acknowledges_do_not_pile_up_without_end():
     alerts = alerts_of(*[fall(down_s=2, rises=True)] * (MAX_INCIDENTS + 2))
     last = {alert.alert_id: alert.state for alert in alerts}
