@@ -57,6 +57,7 @@ class Store:
         self._settled: dict[Lane, int] = {}
         self._settled_unwritten = False
         self._seq, self._run_origin_s = 0, clock()
+        self.inherited_s = 0.0  # what `run_s` leapt by when the file was first read
         self._retry_at_s, self._upkeep_at_s = 0.0, clock()
         self._ever_opened = False
         self.waiting: Counter[Lane] = Counter()  # events in the outbox
@@ -193,7 +194,7 @@ class Store:
     @property
     def run_s(self) -> float:
         """For how long the daemon has run, over all its starts."""
-        return self._clock() - self._run_origin_s
+        return self.inherited_s + self._clock() - self._run_origin_s
 
     def _flush(self, force: bool = False) -> None:
         if self.fault and self._clock() < self._retry_at_s and not force:
@@ -270,7 +271,7 @@ class Store:
         self._disowned = {each for each in self._disowned if each[1] not in states}
         self.waiting = Counter(lanes) + Counter(row.lane for row in self._unwritten)
         self._take_states(states)
-        self._seq, self._run_origin_s = self._seq + seq, self._run_origin_s - run_s
+        self._seq, self.inherited_s = self._seq + seq, run_s
         self._settled, self._ever_opened = {}, True
         self.renumbered += 1
 

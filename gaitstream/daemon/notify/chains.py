@@ -46,6 +46,7 @@ class Chains:
         self._hosts = {room.name: room.part_of for room in config.rooms}
         self._chains: dict[str, tuple[Chain, Alert]] = {}
         self._numbers, self._read = count(), -1
+        self._inherited_s = store.inherited_s
         self.letters: dict[str, list[Letter]] = {name: [] for name in self._recipients}  # the oldest first
 
     @property
@@ -54,6 +55,8 @@ class Chains:
         return self._read != self._store.post_reads
 
     def resume(self, open_alerts: Iterable[Alert]) -> None:
+        if leap_s := self._store.inherited_s - self._inherited_s:
+            self._redate(leap_s)
         self._read, self._chains = self._store.post_reads, {}
         self.letters = {name: [] for name in self._recipients}
         raised = {_key(alert): alert for alert in open_alerts if alert.state == "raised" and self._recipients}
@@ -70,6 +73,19 @@ class Chains:
         for letters in self.letters.values():
             letters.sort(key=lambda letter: (letter.made_s, letter.number))
         self.note(raised.values())
+
+    def _redate(self, leap_s: float) -> None:
+        """The database has opened late. What was made without it is no older for that."""
+        self._inherited_s += leap_s
+        for key, (chain, _) in self._chains.items():
+            chain.since_s += leap_s
+            self._store.set_post(key, chain.model_dump_json())
+        for letters in self.letters.values():
+            for letter in letters:
+                if letter.key in self._store.post:  # else it has just been erased
+                    self._store.set_post(letter.key, None)
+                    letter.made_s += leap_s  # in place, for a call under way settles it by its key
+                    self._keep(letter)
 
     def _aged(self, chain: Chain) -> Chain:
         """Nobody could acknowledge while the daemon was down, and the person waited all the same."""

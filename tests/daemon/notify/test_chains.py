@@ -191,6 +191,24 @@ def test_people_are_told_without_a_disk_and_not_again_when_it_is_back(tmp_path, 
     assert (ward.titles("desk"), len(ward.open_alerts("hall", "fall"))) == (["Fall: hall"], 1)
 
 
+def test_a_database_that_opens_late_ages_no_chain_and_no_letter(tmp_path):
+    ward = Ward(tmp_path, desk={}, backup={"after_s": 3600})
+    ward.stop()
+    with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database, database:
+        database.execute("INSERT OR REPLACE INTO clock VALUES (1, 30 * 86400, 1000)")
+    ward.set_disk("away")
+    ward.start()
+    ward.broken.add("desk")
+    ward.falls()
+    ward.falls(ward.den)
+    ward.set_disk("fine")
+    ward.wait(4)
+    ward.broken.clear()
+    ward.again()
+    ward.wait(2)
+    assert (ward.titles("desk")[:2], ward.titles("backup")) == (["Fall: hall", "Fall: den"], [])
+
+
 def test_restoring_a_backup_sends_what_waits_and_not_what_was_sent(tmp_path):
     ward = Ward(tmp_path, desk={})
     ward.broken.add("desk")
