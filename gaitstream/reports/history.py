@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from typing import Any
 
 from gaitstream.config.settings import Config, zone_of
@@ -53,10 +53,7 @@ class Archive:
             raise InputError("--from and --to must lie between the years 1971 and 2999")
         zone = zone_of(config)
         self._dates = str(first or ""), str(last or "~")
-        self._times = (
-            rfc3339(midnight(first, zone).timestamp()) if first else "",
-            rfc3339(midnight(last + timedelta(1), zone).timestamp()) if last else "~",
-        )
+        self._times = _times(first, last, zone)
         version = next(self._rows("PRAGMA user_version"))[0]
         if version > len(MIGRATIONS):
             raise InputError(
@@ -74,7 +71,9 @@ class Archive:
         self.residents = sorted(recorded | {name for name, _ in homes})
         own = sorted(room for name, room in homes if name == resident)
         self.shared_rooms = [room for room in own if any(n != resident and r == room for n, r in homes)]
-        self._rooms = json.dumps([[room, *_tenure(resident, room, listed, stays)] for room in own])
+        self._rooms = json.dumps(
+            [[room, *_times(*_tenure(resident, room, listed, stays), zone)] for room in own]
+        )
         if resident is not None and resident not in self.residents:
             raise InputError(
                 f"--resident: nobody is named {resident!r}; there are: {', '.join(self.residents)}"
@@ -119,24 +118,37 @@ class Archive:
         return History(list(self.walks()), list(self.alerts()), list(self.days()), unattributed)
 
 
+def _times(first: date | None, last: date | None, zone: tzinfo | None) -> tuple[str, str]:
+    """The site's days as events' times: from the one, and before the other."""
+    return (
+        (first and rfc3339(midnight(first, zone).timestamp())) or "",
+        (last and rfc3339(midnight(last + timedelta(1), zone).timestamp())) or "~",
+    )
+
+
 def _tenure(
     resident: str | None,
     room: str,
     listed: set[tuple[str, str]],
     stays: dict[tuple[str, str], tuple[str, str]],
-) -> tuple[str, str]:
+) -> tuple[date | None, date | None]:
     """From a predecessor's last day to a successor's first: what names nobody outside that is not theirs."""
-    if (own := stays.get((resident or "", room))) is None:
-        return "", "~"
-    others = [
-        (home in listed, *days) for home, days in stays.items() if home[1] == room and home[0] != resident
-    ]
+    home = resident or "", room
+    if home not in stays and home not in listed:
+        return None, None
+    own = stays.get(home, ("~", "~"))  # not yet seen walking, so later than anyone who has left
+    others = [(other in listed, *days) for other, days in stays.items() if other[1] == room and other != home]
     before = [last for still_here, _, last in others if not still_here and last < own[0]]
-    after = [first for _, first, _ in others if (resident, room) not in listed and first > own[1]]
-    return max(before, default=""), min(after, default="~")
+    after = [first for _, first, _ in others if home not in listed and first > own[1]]
+    return max(_dated(before), default=None), min(_dated(after), default=None)
+
+
+def _dated(days: Iterable[str]) -> list[date]:
+    """Without the days of a recording that has no date, or of a broken clock."""
+    return [date.fromisoformat(day) for day in days if "1971" <= day < "3000"]
 
 
 _NOBODYS = f"""({_RESIDENT} IS NULL AND EXISTS (
     SELECT 1 FROM json_each(?5) WHERE json_extract(value, '$[0]') = room
-    AND substr(coalesce(time, ''), 1, 10)
-    BETWEEN json_extract(value, '$[1]') AND json_extract(value, '$[2]')))"""
+    AND coalesce(time, '') >= json_extract(value, '$[1]')
+    AND coalesce(time, '') < json_extract(value, '$[2]')))"""
