@@ -53,7 +53,7 @@ def in_camera_space(
     try:
         for chunk in chunks:
             if not (held or chunk.body_ids):  # an empty room may last for hours
-                yield _placed(chunk, _Placing(), settings)
+                yield _unplaced(chunk, settings)
                 continue
             held.append(chunk)
             placing, rows = None, rows + max(len(chunk), len(chunk.body_ids), 1)
@@ -69,7 +69,7 @@ def in_camera_space(
             if placing and (placing.settled or rows >= MAX_HELD_ROWS):
                 break
             if rows >= MAX_HELD_ROWS:  # nothing but garbage so far
-                yield from (_placed(each, _Placing(), settings) for each in held)
+                yield from (_unplaced(each, settings) for each in held)
                 held, rows, due = [], 0, 1
     except InputError as error:
         fault = error  # what came before a bad line still counts
@@ -163,6 +163,14 @@ def _floor_normal(held: Sequence[Chunk]) -> Floats | None:
 def _turned(vectors: Floats, turn: Floats | None) -> Floats:
     """By picking columns, so that garbage in one does not spread to the others."""
     return vectors if turn is None else vectors[..., np.abs(turn).argmax(axis=1)] * turn.sum(axis=1)
+
+
+def _unplaced(chunk: Chunk, settings: RecordingSettings) -> Chunk:
+    """Before any body has shown the axes. A plane with another up than y would pass for a tilted sensor's."""
+    if (planes := chunk.floor) is not None:
+        elsewhere = planes[:, 1] < np.abs(planes[:, :3]).max(axis=1)
+        chunk = replace(chunk, floor=np.where(elsewhere[:, None], math.nan, planes))
+    return _placed(chunk, _Placing(), settings)
 
 
 def _placed(chunk: Chunk, placing: _Placing, settings: RecordingSettings) -> Chunk:

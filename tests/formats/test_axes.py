@@ -117,6 +117,22 @@ def test_the_floor_turns_with_the_joints(tmp_path):
     np.testing.assert_allclose(chunk.floor, walk.floor, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "axes", [np.eye(3), np.diag([-1, -1, 1]), np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])]
+)
+def test_an_empty_room_at_the_start_gives_no_floor_in_the_files_own_axes(axes):
+    walk = crossing(LIMP)
+    floor = np.column_stack([walk.floor[:, :3] @ axes, walk.floor[:, 3]])
+    turned = replace(walk, positions_m=walk.positions_m @ axes, floor=floor)
+    empty = Chunk.of([replace(frame, bodies=()) for frame in turned.frames()])
+    settings = camera_space.RecordingSettings()
+    first, _ = camera_space.in_camera_space(iter([empty, turned]), camera_space.Origin(), settings, print)
+    if axes[1, 1] == 1:
+        np.testing.assert_allclose(first.floor, walk.floor)
+    else:
+        assert np.isnan(first.floor[:, 3]).all()
+
+
 def test_frames_are_held_only_up_to_the_limit(monkeypatch):
     monkeypatch.setattr(camera_space, "MAX_HELD_ROWS", 100)
     still, taken = one_body(np.arange(30) / 30, WALK.positions_m[[0] * 30]), []
