@@ -13,7 +13,7 @@ from gaitstream.cli.files import check_plot
 from gaitstream.errors import InputError
 
 USUAL_JOBS = min(8, os.cpu_count() or 1)
-NO_FALL_LABELS = ("false_alarm", "on_purpose", "no_fall", "non_fall", "not_fall", "not_a_fall", "everyday")
+NO_FALL_LABELS = ("false_alarm", "no_fall", "non_fall", "not_fall", "not_a_fall", "everyday")
 
 
 def tune(
@@ -60,6 +60,7 @@ def tune(
 
     from gaitstream.cli.tuning_run import TuningRun
     from gaitstream.formats.manifest import label_of, read_manifest
+    from gaitstream.offline.fall_cases import ON_PURPOSE_LABELS, truth_of
     from gaitstream.offline.tuning import HEALTHY_LABELS
     from gaitstream.store.folder import FILE_NAME
 
@@ -77,8 +78,8 @@ def tune(
     run = TuningRun(
         out, plot, [config, manifest, settings.data_dir / FILE_NAME], false_weight, jobs, scheduler
     )
-    others = {entry.label for entry in entries} - {"", *labels, *NO_FALL_LABELS}
-    only_falls = bool(others) and all(label.startswith("fall") for label in others)
+    others = {entry.label for entry in entries} - {"", *labels, *NO_FALL_LABELS, *ON_PURPOSE_LABELS}
+    only_falls = bool(others) and all(truth_of(label) == "fall" for label in others)
     if falls or reviewed or only_falls or any(key.startswith("falls.") for key in values):
         from gaitstream.cli.tune_falls import tune_falls
 

@@ -11,6 +11,7 @@ from gaitstream.cli.wording import printable
 from gaitstream.config.settings import Config
 from gaitstream.formats.manifest import Entry
 from gaitstream.offline import trade_off, tuning
+from gaitstream.offline.fall_cases import truth_of
 from gaitstream.offline.luggage import File, Setup
 from gaitstream.offline.sweep import USUAL_SWEEP, Sweep, candidates
 
@@ -22,9 +23,9 @@ def tune_gait(
     sweep: Mapping[str, Any],
     run: TuningRun,
 ) -> None:
-    entries = [entry for entry in listed if entry.label and not entry.label.startswith("fall")]
+    entries = [entry for entry in listed if entry.label and truth_of(entry.label) != "fall"]
     _describe(Counter(entry.label for entry in entries), healthy, len(listed) - len(entries))
-    if any(entry.label.startswith("fall") for entry in listed):
+    if any(truth_of(entry.label) == "fall" for entry in listed):
         print("To tune falls instead, add --falls.", flush=True)
     tuning.split(tuning.stays_of(entries, healthy))  # refuse now, not after the sweep
     found = candidates(config, sweep or USUAL_SWEEP)

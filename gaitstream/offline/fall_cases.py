@@ -53,7 +53,8 @@ def truth_of(label: str) -> Outcome:
 
 def _setup(config: Config, room: str | None, **changes: object) -> Setup:
     """No walk is judged, so no model need travel."""
-    plain = {"model": DEFAULT_MODEL, "other_models": (), "correction": None, **changes}
+    engine = config.engine.model_copy(update={"segmentation": "heel_strike"})  # as the default model needs
+    plain = {"model": DEFAULT_MODEL, "engine": engine, "other_models": (), "correction": None, **changes}
     return Setup.of(config.model_copy(update=plain), room)
 
 

@@ -79,6 +79,19 @@ def test_a_manifest_of_falls_and_others_tunes_falls(tune, tmp_path):
         tune(".", "--falls")
 
 
+def test_every_label_of_a_fall_or_of_lying_down_needs_no_flag(tune, tmp_path):
+    own = [("fell", QUICK), ("no fall", SQUAT), ("sit", SIT), ("lie_down", SLOW)]
+    manifest(tmp_path, own, own)
+    assert "Must alert: fell (2)" in (said := tune(".")[0])
+    assert "Few falls prove little" in said
+
+
+def test_falls_are_tuned_however_cycles_are_cut(tune, tmp_path):
+    manifest(tmp_path, USUAL, USUAL)
+    cut = "--model", "lstm-ensemble", "--set", "engine.segmentation=hip_flexion"
+    assert tune(".", *SWEEP, *cut)[1] == {"falls": {"drop_s": 0.6}}
+
+
 def test_no_setting_that_loses_a_fall_is_recommended(tune, tmp_path):
     """The slow fall would still give `on_floor`, but 20 s later."""
     manifest(tmp_path, [*USUAL, ("fall", SLOW)], USUAL)
