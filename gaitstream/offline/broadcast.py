@@ -33,6 +33,10 @@ def broadcast(player: Player, file: str, on_event: Callable[[Event], None]) -> N
     config = player.config
     own = {"residents", "working_area", "resting"}
     kept = config.rooms[0].model_dump(include=own) if config.rooms else {}
+    if player.moving_camera and (kept.get("working_area") or kept.get("resting")):
+        raise InputError(
+            f"--moving-camera: {player.room} has a working_area or resting places, which are fixed"
+        )
     broker = config.mqtt or (broker_settings(config) if _answers(config.embedded_broker.port) else None)
     name = player.room
     if broker and _may_be_live(broker, Topics(config.site), name):

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gaitstream import Chunk, Config, Monitor, load_config, read_recording
+from gaitstream import Chunk, Config, InputError, Monitor, load_config, read_recording
 from gaitstream.formats.recorder import Recorder
+from gaitstream.offline.broadcast import broadcast
 from gaitstream.offline.outline import Outline
 from gaitstream.offline.player import Player
 from gaitstream.offline.plot import draw
@@ -199,6 +200,14 @@ def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trac
     broker.kill()
     result = command("replay", path, "--publish", "--config", config)
     assert (result.returncode, "cannot connect" in result.stderr) == (2, True)
+
+
+def test_publish_refuses_a_moving_camera_in_a_room_with_fixed_places(tmp_path):
+    room = {"name": "hall", "source": "network", "working_area": {"far_m": 4}}
+    with pytest.raises(InputError, match="--moving-camera: hall has"):
+        broadcast(
+            Player(Config(rooms=[room]), "hall", True), str(save(tmp_path / "w.csv", crossing(NORMAL))), print
+        )
 
 
 def test_tune_chooses_on_some_subjects_scores_on_others_and_writes_what_loads(tmp_path):
