@@ -92,7 +92,12 @@ def test_a_line_that_no_alert_needs_is_only_a_warning(mosquitto, tmp_path, monke
 
 
 def test_no_probe_is_retained_or_changes_the_dashboard(broker):
-    board = Board("ward3", ["hall", "den"])
+    board = Board("ward3", ["hall", "den"], lambda: 0.0)
+    board.set_connected(True)
+    state = b'{"status_topic": "gaitstream/ward3/status", "sensor": {"status": "online"}, "alerts": []}'
+    board.hear("gaitstream/ward3/hall/state", state, True)
+    board.hear("gaitstream/ward3/stats", b'{"every_s": 5}', False)
+    assert board.tile("hall").doubt is None  # so that a probe has something to spoil
     before = board.tiles()
     with Subscriber(broker.port) as carer:
         findings(mqtt={"port": broker.port})
