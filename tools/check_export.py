@@ -10,10 +10,8 @@ import numpy as np
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.classify.network import load_network
 from gaitstream.config.settings import DEFAULT_MODEL
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.stream import Engine
 from tools.training import network
-from tools.training.corpus import Recording, load_everyone
+from tools.training.corpus import Recording, load_everyone, strides_of
 from tools.training.restoring import restored
 
 MOST_APART = 1e-3
@@ -25,10 +23,7 @@ def compare(recordings: Sequence[Recording]) -> tuple[int, float, int]:
     ours, theirs = load_network(DEFAULT_MODEL), restored(MODELS_DIR / f"{DEFAULT_MODEL}.onnx")
     found = []
     for recording in recordings:
-        engine = Engine(moving_camera=recording.moving_camera)
-        strides = [
-            each for each in engine.push(recording.chunk) + engine.finish() if isinstance(each, Stride)
-        ]
+        strides = strides_of(recording.chunk, recording.moving_camera)
         found += [ours.layout.inputs([each], recording.moving_camera)["cycle"] for each in strides]
     cycles = np.array([each for each in found if np.isfinite(each).all()], np.float32)
     exported = np.concatenate([ours.session.run({"cycle": each[None]}) for each in cycles])

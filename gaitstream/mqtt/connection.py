@@ -20,7 +20,6 @@ from gaitstream.config.broker import MqttSettings
 from gaitstream.config.secrets import password_of
 from gaitstream.errors import InputError
 from gaitstream.mqtt.attempt import Attempt, Broker, Plan
-from gaitstream.mqtt.client import send_at_once
 from gaitstream.mqtt.doorbell import Doorbell
 from gaitstream.mqtt.limits import Limits
 from gaitstream.mqtt.news import Answered, Connected, Disconnected, Handler, Listener, News, Ticket
@@ -29,7 +28,7 @@ from gaitstream.mqtt.spelling import Spelling
 from gaitstream.mqtt.strays import Strays
 from gaitstream.mqtt.topics import Topics
 
-__all__ = ["Answered", "Connected", "Connection", "Disconnected", "Handler", "News", "Ticket", "send_at_once"]
+__all__ = ["Answered", "Connected", "Connection", "Disconnected", "Handler", "News", "Ticket"]
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ import paho.mqtt.client as paho
 import psutil
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gaitstream.mqtt.connection import send_at_once
+from gaitstream.mqtt.client import send_at_once
 from gaitstream.mqtt.embedded import LOOPBACK
 from gaitstream.skeleton import Frame
 from tools.benchmark import load
