@@ -5,6 +5,7 @@ import enum
 import inspect
 import json
 import re
+import typing
 
 import typer
 import typer.main
@@ -18,7 +19,8 @@ LIMITS += ("minLength", "maxLength", "minItems", "maxItems")
 
 def _parameters(command):
     """Each flag under every spelling; each argument by its place."""
-    found, place = {}, 0
+    found = {}
+    place = 0
     for parameter in command.params:
         names = [*parameter.opts, *parameter.secondary_opts]
         if parameter.param_type_name == "argument":
@@ -27,6 +29,8 @@ def _parameters(command):
         facts = {"takes_a_value": not getattr(parameter, "is_flag", False)}
         if parameter.multiple or parameter.nargs == -1:
             facts["repeats"] = True
+        if isinstance(parameter.default, bool | int | float | str):
+            facts["default"] = parameter.default
         usage = parameter.get_help_record(typer.Context(command))
         if choices := usage and re.search(r"\w+(\|\w+)+", usage[0]):
             facts["choices"] = dict.fromkeys(choices[0].split("|"), True)
@@ -57,7 +61,8 @@ def signature(function):
 
 def python():
     """What can be called with its signature, and what can be read."""
-    calls, values = {}, {}
+    calls = {}
+    values = {}
     for name in gaitstream.__all__:
         thing = getattr(gaitstream, name)
         values[name] = True
@@ -76,12 +81,23 @@ def python():
                         values[f"{name}.{member}"] = value if isinstance(value, str) else True
                         if inspect.isroutine(value):
                             calls[f"{name}.{member}"] = signature(value)
+    values |= dict.fromkeys(_attributes(gaitstream.Config, "Config"), True)
     return {"calls": calls, "values": values}
+
+
+def _attributes(annotation, path):
+    """Those of the tables within a table, like `Config.falls.hold_s`. Their classes' names are not public."""
+    for name, field in getattr(annotation, "model_fields", {}).items():
+        yield f"{path}.{name}"
+        yield from _attributes(field.annotation, f"{path}.{name}")
+    for inner in typing.get_args(annotation):
+        yield from _attributes(inner, path)
 
 
 def settings():
     """Each key of the configuration, with its choices and limits."""
-    schema, found = gaitstream.Config.model_json_schema(), {}
+    schema = gaitstream.Config.model_json_schema()
+    found = {}
 
     def visit(node, key):
         if "$ref" in node:
@@ -104,5 +120,15 @@ def settings():
     return found
 
 
+def defaults():
+    """What a configuration holds that names each table and gives only the keys that it must."""
+    least = {
+        "mqtt": {},
+        "rooms": [{"name": "hall", "source": "network", "working_area": {}}],
+        "notify": [{"url_env": "URL"}],
+    }
+    return json.loads(gaitstream.Config.model_validate(least).model_dump_json())
+
+
 if __name__ == "__main__":
-    print(json.dumps({"commands": commands(), "python": python(), "settings": settings()}))
+    print(json.dumps({each.__name__: each() for each in (commands, python, settings, defaults)}))

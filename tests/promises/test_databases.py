@@ -1,79 +1,131 @@
-"""An upgrade: today's daemon and commands on the data folder that a released daemon left."""
+"""An upgrade: today's daemon on the data folder that a released daemon left.
 
-import csv
-import gzip
-import io
-import json
+Each folder sees two starts, which all the tests share. The first has no frames, so it must change next
+to nothing. The second has frames, and is on what the first left.
+"""
+
+import re
 import shutil
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
+from tests.promises.folders import FORMAT_OF, OPEN, RETIRED, Content, Folder, since
 from tests.promises.program import (
     RELEASED,
     TODAY,
+    Webhooks,
     acknowledge,
+    ask,
+    configure,
     lost,
-    network_room,
     query,
+    recipients,
     released,
     replay_room,
 )
-from tests.promises.tour import SLOWER
-from tests.scenes import in_a_row, save
-from tools.reliability.harness import Subscriber, wait_for, write_config
+from tests.promises.scenes import HOUR_S, SLOWER, empty_room, in_turn
+from tests.scenes import LIES, in_a_row, posed, save
+from tools.reliability.harness import Mosquitto, Subscriber, wait_for
 
-GAIT_ALERTS = {
-    "limp": [("abnormal_gait", "raised", None)],
-    "seen": [("abnormal_gait", "acknowledged", None)],
-    "nearly": [],
-    "silent": [("sensor_offline", "raised", None)],
+FIRST_S = 300  # after the old daemon's last event; no saved timer has run out
+SECOND_S = 2 * HOUR_S  # all of them have
+QUIET_S = 12 * HOUR_S
+TABLES = {
+    "time_zone": "UTC",
+    "mqtt": {"resend_s": 0},
+    "baseline": {"learning_days": 3},
+    "falls": {"stay_down_s": 3, "on_floor_s": 2},
+    "activity": {"learning_days": 1},
+    "clips": {"enabled": True, "before_s": 1},
 }
-OPEN = {
-    1: GAIT_ALERTS,
-    2: GAIT_ALERTS
-    | {phase: [("fall", "raised", phase)] for phase in ("fell", "still_down", "got_up")}
-    | {"acknowledged": [], "flat": [("decline", "raised", None)]},
-}
-each_version = pytest.mark.parametrize("folder", OPEN, indirect=True)
+# What the first start may change in the saved rooms: its clocks, and what the tests do.
+MAY_CHANGE = re.compile(
+    rf"/\w+/incidents/(now_s|unix_s): [\dN].* became \d|/{RETIRED}/standing: 'retired' became 'withdrawn'"
+    r"|/silent/care/alerts/0/(id|time|t_s|state): .* became"
+)
 
 
-class Folder:
-    def __init__(self, path, version):
-        self.path, self.version = path, version
-        self.database = path / "ward-state" / "gaitstream.sqlite"
-        self.database.parent.mkdir()
-        self.database.write_bytes(gzip.decompress((RELEASED / f"database-{version}.sqlite.gz").read_bytes()))
-        self.events = self.stored("events ORDER BY seq")
-        self.outbox = self.stored("events WHERE seq IN (SELECT seq FROM outbox) ORDER BY seq")
-        states = query(self.database, "SELECT name, state FROM rooms")
-        self.states = {room: json.loads(state) for room, state in states}
+def formats(versions):
+    return pytest.mark.parametrize("ward", versions, indirect=True)
 
-    def stored(self, rows):
-        return [json.loads(payload) for (payload,) in query(self.database, f"SELECT payload FROM {rows}")]
 
-    def alert_id(self, room):
-        return next(e["alert_id"] for e in self.events if e["room"] == room and e["type"] == "alert")
+class Ward(Folder):
+    """`first` heard the first start, which left `upgraded`. `second` hears the one that is running."""
 
-    def config(self, broker, *changed, **tables):
-        rooms = {name: network_room(name) for name in OPEN[self.version]}
-        if "flat" in rooms:
-            rooms["flat"]["residents"] = ["Ada"]
-        rooms |= {room["name"]: room for room in changed}
-        # The files grow older, and what they hold must not expire in the meantime.
-        usual = {
-            "baseline": {"learning_days": 3},
-            "alerts": {"memory_s": 1e10},
-            "falls": {"stay_down_s": 3600},
-        }
-        return write_config(
-            self.path / "ward.toml", broker.port, list(rooms.values()), time_zone="UTC", **usual | tables
+    def start(self, stack, scenes):
+        self.broker = stack.enter_context(Mosquitto(self.path))
+        self.webhooks = stack.enter_context(Webhooks(down=["pager", "doctor"]))
+        with Subscriber(self.broker.port) as self.first, self._daemon(FIRST_S) as daemon:
+            self._watch_the_first_start()
+            assert daemon.stop() == 0
+        self.upgraded = Content(self.database)
+        self.told_at_first = list(self.webhooks.calls)
+        for request in (RELEASED / self.release).glob("erase-*.request") if self.version >= 4 else ():
+            shutil.copy(request, self.data)
+        self.broker = stack.enter_context(Mosquitto(self.path))  # with nothing retained
+        self.second = stack.enter_context(Subscriber(self.broker.port))
+        rooms = [room for room in scenes if room["name"] in (*OPEN[self.version], "new")]
+        stack.enter_context(self._daemon(SECOND_S, *rooms))
+        return self
+
+    def _daemon(self, after_s, *rooms):
+        notify = recipients(self.webhooks) if self.version >= 4 else []
+        config = configure(self.path / "ward.toml", self.broker, self.rooms(*rooms), notify, **TABLES)
+        return TODAY.serving("run", config, unix_s=self.stopped_s + after_s)
+
+    def _watch_the_first_start(self):
+        self.states = {room: self.first.wait(f"/{room}/state") for room in OPEN[self.version]}
+        asked = self.states.keys() & {"flat", "fell", "reviewed"}
+        self.histories = {room: ask(self.first, room, "history") for room in asked}
+        if "fell" in self.states:
+            self.clip = ask(self.first, "fell", "clip", alert_id=self.old.alert_id("fell"))
+        wait_for(lambda: not query(self.database, "SELECT 1 FROM outbox"), "the outbox")
+        if self.version >= 4:
+            wait_for(self._has_told_the_desk, "the notifications")
+        acknowledge(self.first, "silent", "all")
+        self.first.wait("/silent/alert", lambda alert: alert["state"] == "acknowledged")
+
+    def _has_told_the_desk(self):
+        """A notification that cannot be read never leaves, which is for a test to report."""
+        waiting = query(self.database, "SELECT 1 FROM notifications WHERE key LIKE 'letter/desk/%'")
+        return not waiting or "cannot be read" in (self.path / "ward-run.log").read_text(encoding="utf-8")
+
+    def alert(self, room, **wanted):
+        """The second start's first with these fields, which may be its evidence's."""
+        return self.second.wait(
+            f"/{room}/alert", lambda alert: wanted.items() <= (alert | alert["evidence"]).items()
         )
+
+    def played(self, room):
+        return self.second.wait(f"/{room}/state", lambda state: state["sensor"]["status"] == "ended")
+
+
+@pytest.fixture(scope="module")
+def wards(mosquitto, tmp_path_factory):
+    """All at once, so that their timers run out together."""
+    folder = tmp_path_factory.mktemp("scenes")
+    walk = RELEASED / "ca1d4e7" / "recording.csv.gz"
+    found_lying = in_turn(empty_room(), QUIET_S, empty_room(), posed((LIES, 4), reports_floor=False))
+    no_floor = save(folder / "no_floor.csv", found_lying)
+    scenes = [
+        replay_room("nearly", walk),
+        replay_room("silent", walk),
+        replay_room("flat", save(folder / "flat.csv", in_a_row([SLOWER])), residents=["Ada"]),
+        replay_room("acknowledged", save(folder / "down.csv", posed((LIES, 5)))),
+        replay_room("learnt", no_floor),
+        replay_room("new", no_floor),
+    ]
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        made = {version: Ward(tmp_path_factory.mktemp("ward"), version) for version in OPEN}
+        yield {version: pool.submit(ward.start, stack, scenes) for version, ward in made.items()}
 
 
 @pytest.fixture
-def folder(request, tmp_path):
-    return Folder(tmp_path, getattr(request, "param", 2))
+def ward(request, wards):
+    return wards[request.param].result()
 
 
 def by_topic(events):
@@ -84,157 +136,215 @@ def by_topic(events):
     return dict(found)
 
 
+def summary(alerts):
+    return [(alert["kind"], alert["state"], alert["evidence"].get("phase")) for alert in alerts]
+
+
 def open_ids(state):
     return {alert["alert_id"] for alert in state["alerts"]}
 
 
-@each_version
-def test_the_file_holds_what_these_tests_rest_on(folder):
-    assert query(folder.database, "PRAGMA user_version") == [(folder.version,)]
-    assert {
-        room: [(alert["kind"], alert["state"], alert["evidence"].get("phase")) for alert in state["alerts"]]
-        for room, state in folder.states.items()
-    } == OPEN[folder.version]
-    assert {event["type"] for event in folder.outbox} == {"walk", "alert"}
-    assert len(folder.outbox) < len(folder.events)
-    down = {room for room, state in folder.states.items() if state.get("falls")}
-    assert down == {"fell", "still_down", "acknowledged"} & set(folder.states)
+@formats(OPEN)
+def test_the_file_holds_what_these_tests_rest_on(ward):
+    old = ward.old
+    assert old.version == ward.version
+    assert {room: summary(old.open_alerts(room)) for room in old.rooms.keys() - {RETIRED}} == OPEN[
+        ward.version
+    ]
+    assert {event["type"] for event in old.outbox} == {"walk", "alert"}
+    assert len(old.outbox) < len(old.events)
 
 
-@each_version
-def test_the_outbox_is_delivered_and_history_and_open_alerts_are_kept(folder, broker):
-    config = folder.config(broker, mqtt={"resend_s": 0})
-    with Subscriber(broker.port) as carer, TODAY.serving("run", config) as daemon:
-        waiting = {event["id"] for event in folder.outbox}
-        wait_for(lambda: waiting <= {event["id"] for event in carer.json("/walk", "/alert")}, "the outbox")
-        states = {room: carer.wait(f"/{room}/state") for room in folder.states}
-        assert daemon.stop() == 0
-        old_ids = {event["id"] for event in folder.events}
-        sent = by_topic(event for event in carer.json("/walk", "/alert") if event["id"] in old_ids)
-    assert (lost(by_topic(folder.outbox), sent), sent.keys()) == ([], by_topic(folder.outbox).keys())
-    assert lost(folder.events, folder.stored("events ORDER BY seq")[: len(folder.events)]) == []
-    assert not waiting & {event["id"] for event in folder.stored("events JOIN outbox USING (seq)")}
+@formats(OPEN)
+def test_the_outbox_is_delivered_in_order(ward):
+    old_ids = {event["id"] for event in ward.old.events}
+    sent = by_topic(event for event in ward.first.json("/walk", "/alert") if event["id"] in old_ids)
+    assert lost(by_topic(ward.old.outbox), sent) == []
+    assert sent.keys() == by_topic(ward.old.outbox).keys()
 
-    for room, saved in folder.states.items():
-        assert lost({"fault": None, "damaged_file": None}, states[room]["storage"]) == []
-        assert lost(saved["last_walk"], states[room]["last_walk"]) == []
-        now = {alert["alert_id"]: alert for alert in states[room]["alerts"]}
-        for alert in saved["alerts"]:
-            # So long after it, a fall may rightly have become an emergency.
-            grows = alert["evidence"].get("phase") in ("fell", "still_down")
+
+@formats(OPEN)
+def test_the_history_is_kept(ward):
+    assert lost(ward.old.events, ward.upgraded.events[: len(ward.old.events)]) == []
+    assert lost(ward.old.days, ward.upgraded.days) == []
+
+
+@formats(OPEN)
+def test_every_room_is_read_whole_and_shows_its_open_alerts(ward):
+    for room, state in ward.states.items():
+        assert ward.upgraded.rooms[room]["unread"] == []
+        assert lost({"fault": None, "damaged_file": None}, state["storage"]) == []
+        assert lost(ward.old.rooms[room]["last_walk"], state["last_walk"]) == []
+        now = {alert["alert_id"]: alert for alert in state["alerts"]}
+        for alert in ward.old.open_alerts(room):
+            # Format 2 saved no timer, so by these settings its fall may have become an emergency.
+            grows = ward.version == 2 and alert["evidence"].get("phase") in ("fell", "still_down")
             keys = ("kind", "state") if grows else ("kind", "state", "severity", "evidence", "time")
             assert lost({alert["alert_id"]: {key: alert[key] for key in keys}}, now) == []
 
-    stopped = max(state["time"] for state in carer.json("/state"))
-    with Subscriber(broker.port) as later, TODAY.serving("run", config):  # on what the upgrade left
-        for room, state in states.items():
-            assert open_ids(state) <= open_ids(
-                later.wait(f"/{room}/state", lambda now: now["time"] > stopped)
-            )
+
+@formats(since(3))
+def test_every_saved_key_is_written_again_with_its_value(ward):
+    changes = lost(ward.old.rooms, ward.upgraded.rooms)
+    assert [change for change in changes if not MAY_CHANGE.match(change)] == []
 
 
-@each_version
-def test_an_old_alert_is_acknowledged_by_its_old_id(folder, broker):
-    raised = {
-        room: alerts[0][0] for room, alerts in OPEN[folder.version].items() if alerts and room != "seen"
-    }
-    with Subscriber(broker.port) as carer, TODAY.serving("run", folder.config(broker)):
-        carer.wait("/limp/state")
-        for room, kind in raised.items():
-            acknowledge(carer, room, folder.alert_id(room))
-            seen = carer.wait(f"/{room}/alert", lambda alert: alert["state"] == "acknowledged")
-            assert (seen["alert_id"], seen["evidence"]["acknowledged_by"]) == (
-                folder.alert_id(room),
-                "ward desk",
-            )
-            if kind == "fall":
-                closed = carer.wait(f"/{room}/alert", lambda alert: alert["state"] == "cleared")
-                assert closed["alert_id"] == folder.alert_id(room)
+@formats(OPEN)
+def test_the_open_alerts_outlive_a_second_start(ward):
+    for room in ward.states.keys() - {"silent"}:
+        assert open_ids(ward.states[room]) <= open_ids(ward.second.wait(f"/{room}/state"))
 
 
-@each_version
-def test_the_rules_go_on_where_they_were(folder, broker):
-    walk = RELEASED / "recording.csv.gz"
-    config = folder.config(broker, replay_room("nearly", walk), replay_room("silent", walk))
-    with Subscriber(broker.port) as carer, TODAY.serving("run", config):
-        third = carer.wait("/nearly/alert", lambda alert: alert["kind"] == "abnormal_gait")
-        back = carer.wait("/silent/alert", lambda alert: alert["state"] == "cleared")
-    earlier = [event["id"] for event in folder.events if event["room"] == "nearly"]
-    assert (len(earlier), third["evidence"]["walk_ids"][:-1]) == (2, earlier)
-    assert back["alert_id"] == folder.alert_id("silent")
+@formats(OPEN)
+def test_the_rules_go_on_where_they_were(ward):
+    earlier = [walk["id"] for walk in ward.old.of_room("nearly", "walk")]
+    assert len(earlier) == 2
+    ward.played("nearly")
+    assert ward.alert("nearly", kind="abnormal_gait")["evidence"]["walk_ids"][:-1] == earlier
+    assert ward.alert("silent", state="cleared")["alert_id"] == ward.old.alert_id("silent")
 
 
-def test_someone_who_was_down_is_not_forgotten(folder, broker):
-    config = folder.config(broker, falls={"stay_down_s": 3}, stats_every_s=0.5)
-    with Subscriber(broker.port) as carer, TODAY.serving("run", config):
-        worse = carer.wait("/fell/alert", lambda alert: alert["severity"] == "emergency")
-        heard = len(carer.raw("/stats"))
-        wait_for(lambda: len(carer.raw("/stats")) > heard + 2, "the other rooms to have their turn")
-        last = {room: carer.json(f"/{room}/state")[-1]["alerts"] for room in OPEN[2]}
-    assert (worse["alert_id"], worse["evidence"]["phase"]) == (folder.alert_id("fell"), "still_down")
-    for room, phase, severity in (("still_down", "still_down", "emergency"), ("got_up", "got_up", "warning")):
-        falls = [
-            (a["alert_id"], a["evidence"]["phase"], a["severity"]) for a in last[room] if a["kind"] == "fall"
-        ]
-        assert falls == [(folder.alert_id(room), phase, severity)]
-    # A reminder that they are still down is allowed. News of a fresh fall is not.
-    assert "fell" not in [alert["evidence"].get("phase") for alert in last["acknowledged"]]
+@formats(since(2))
+def test_the_resident_is_still_known_with_her_baseline_and_days(ward):
+    (saved,) = released(ward.release, "residents.json")
+    known = {"name": "Ada", "status": "learnt"} if ward.version == 3 else saved  # that is of format 4
+    assert lost([known], ward.states["flat"]["residents"]) == []
+    walk = ward.second.wait("/flat/walk")
+    state = ward.second.wait("/flat/state", lambda state: state["last_walk"]["id"] == walk["id"])
+    assert walk["resident"] == "Ada"
+    assert state["residents"][0]["usual"] == ward.states["flat"]["residents"][0]["usual"]
+    assert [day["walks"] for day in state["residents"][0]["days"]] == [3] * 6 + [4]
+    assert ward.old.alert_id("flat") in open_ids(state)
 
 
-def test_the_resident_is_still_known_with_her_baseline_and_days(folder, broker):
-    (old,), days = released("residents.json"), folder.stored("days ORDER BY date")
-    assert (old["status"], len(days)) == ("learnt", 7)
-    with Subscriber(broker.port) as carer, TODAY.serving("run", folder.config(broker)) as daemon:
-        assert lost([old], carer.wait("/flat/state")["residents"]) == []
-        assert daemon.stop() == 0
-    room = replay_room("flat", save(folder.path / "today.csv", in_a_row([SLOWER])), residents=["Ada"])
-    with Subscriber(broker.port) as carer, TODAY.serving("run", folder.config(broker, room)) as daemon:
-        walk = carer.wait("/flat/walk")
-        state = carer.wait("/flat/state", lambda state: state["last_walk"]["id"] == walk["id"])
-        assert daemon.stop() == 0
-    assert (walk["resident"], lost(old["usual"], state["residents"][0]["usual"])) == ("Ada", [])
-    assert folder.alert_id("flat") in open_ids(state)
-    *kept, today = folder.stored("days ORDER BY date")
-    assert (lost(days, kept), today["walks"]) == ([], 1)
+@formats(FORMAT_OF.values())
+def test_an_old_clip_is_found_by_its_alert(ward):
+    (episode,) = ward.histories["fell"]["alerts"]
+    assert episode["clip"] is True
+    assert ward.clip["alert_id"] == episode["alert_id"]
+    assert any(frame["bodies"] for frame in ward.clip["frames"])
 
 
-def without_a_broker(folder):
-    path = folder.path / "ward.toml"
-    rooms = "".join(f'[[rooms]]\nname = "{name}"\nsource = "network"\n' for name in OPEN[folder.version])
-    rooms = rooms.replace('"flat"\n', '"flat"\nresidents = ["Ada"]\n')
-    path.write_text(f'data_dir = "ward-state"\ntime_zone = "UTC"\n{rooms}')
-    return path
+@formats(since(3))
+def test_the_learnt_floor_shows_someone_lying(ward):
+    """The sensor reports no floor, so a new room with the same frames cannot tell."""
+    assert ward.states["learnt"]["falls"]["ready"] is True
+    assert ("fall", "raised", "on_floor") in summary(ward.played("learnt")["alerts"])
+    assert ward.played("new")["alerts"] == []
 
 
-def table(text):
-    return list(csv.DictReader(io.StringIO(text)))
+@formats(since(3))
+def test_the_learnt_room_had_exits_and_seats_and_another_a_moved_sensor(ward):
+    """That today's code keeps them is part of keeping every key."""
+    scene = ward.old.rooms["learnt"]["scenes"]["learnt"]
+    assert scene["exits"]
+    assert scene["seats"]
+    assert ward.states["moved"]["falls"]["sensor_moved"] == ward.old.rooms["moved"]["moved"]["moved"]["time"]
 
 
-@pytest.mark.parametrize("rows", ["walks", "days", "alerts"])
-def test_an_export_has_the_releases_rows_and_columns(folder, rows):
-    old = table(gzip.decompress((RELEASED / f"export-{rows}.csv.gz").read_bytes()).decode())
-    assert len(old) >= 7
-    assert lost(old, table(TODAY.run("export", "--config", without_a_broker(folder), "--rows", rows))) == []
+@formats(since(4))
+def test_a_quiet_spell_goes_on_and_is_judged_by_the_old_ones(ward):
+    evidence = ward.alert("learnt", kind="no_activity", severity="warning")["evidence"]
+    before_s = ward.old.rooms["learnt"]["activity"]["quiet"]["quiet_s"]
+    assert evidence["quiet_s"] == pytest.approx(before_s + QUIET_S, abs=60)
+    assert evidence["usual_s"] > 0
 
 
-@pytest.mark.parametrize("folder", [1], indirect=True)
-def test_the_first_version_is_exported_before_any_daemon_has_migrated_it(folder):
-    exported = table(TODAY.run("export", "--config", without_a_broker(folder)))
-    assert [row["id"] for row in exported] == [e["id"] for e in folder.events if e["type"] == "walk"]
+@formats(since(4))
+def test_a_resident_is_still_away(ward):
+    assert (
+        lost([{"resident": "moved", "until": "2026-03-20", "by": "Kim"}], ward.states["moved"]["away"]) == []
+    )
 
 
-def test_a_report_covers_the_old_days(folder):
-    page = folder.path / "report.html"
-    TODAY.run("report", "--config", without_a_broker(folder), "--resident", "Ada", "--out", page)
-    (decline,) = folder.states["flat"]["alerts"]
-    assert decline["message"].partition(": ")[2] in page.read_text(encoding="utf-8")
+@formats(since(4))
+def test_a_history_is_as_the_release_gave_it_with_its_review(ward):
+    old = released(ward.release, "histories.json")
+    assert old["reviewed"]["alerts"][0]["note"] == "Looking for a slipper"
+    assert lost(old, {room: history | {"ref": None} for room, history in ward.histories.items()}) == []
 
 
-def test_erasing_finds_the_old_events_and_clips(folder):
-    clips = shutil.copytree(RELEASED / "clips", folder.database.with_name("clips"))
-    assert len(list(clips.glob("*/*"))) == 1
-    for resident in ("Ada", "fell"):
-        TODAY.run("erase", "--config", without_a_broker(folder), "--resident", resident, "--yes")
-    rooms = {event["room"] for event in folder.stored("events")}
-    assert ("flat" in rooms, "limp" in rooms) == (False, True)
-    assert (folder.stored("days WHERE resident = 'Ada'"), list(clips.glob("*/*"))) == ([], [])
+@formats(since(4))
+def test_waiting_notifications_are_sent_once(ward):
+    letters = ward.old.letters("desk")
+    assert {letter["overtaken"] for letter in letters} == {True, False}
+    sent = [
+        (body["title"], *body["message"].partition("\nThis comes late")[:2])
+        for _, name, body in ward.told_at_first
+        if name == "desk"
+    ]
+    late = {True: "\nThis comes late", False: ""}
+    assert sorted(sent) == sorted((each["title"], each["text"], late[each["overtaken"]]) for each in letters)
+
+
+@formats(since(4))
+def test_every_key_of_a_notification_that_still_waits_is_kept(ward):
+    old = {key: each for key, each in ward.old.notifications.items() if not key.startswith("letter/desk/")}
+    del old[f"chain/{ward.old.alert_id('silent')}"]  # acknowledged in the first start
+    assert f"chain/{ward.old.alert_id('fell')}" in old
+    changes = lost(old, ward.upgraded.notifications)
+    # A chain grows older by the downtime.
+    assert [change for change in changes if not re.match(r"/chain/[\w-]+/since_s: \S+ became", change)] == []
+
+
+@formats(since(4))
+def test_an_escalation_is_sent_when_it_is_due(ward):
+    assert "nurse" not in [name for _, name, _ in ward.told_at_first]
+    first, *_ = wait_for(lambda: ward.webhooks.bodies("nurse"), "the escalation")
+    assert "Nobody has acknowledged this for 2 hours" in first["message"]
+
+
+@formats(since(4))
+def test_an_interrupted_erasure_is_finished(ward):
+    def names(content):
+        return {resident["name"] for resident in content.rooms["shared"]["care"]["residents"]}
+
+    assert names(ward.upgraded) == {"Bo", "Cy"}
+    wait_for(lambda: not list(ward.data.glob("erase-*.request")), "the erasure")
+    assert names(Content(ward.database)) == {"Bo"}
+
+
+@formats(since(2))
+def test_someone_who_was_down_is_not_forgotten(ward):
+    ward.second.wait("/fell/state", lambda state: summary(state["alerts"]) == OPEN[2]["still_down"])
+    for room, phase, severity in (
+        ("fell", "still_down", "emergency"),
+        ("still_down", "still_down", "emergency"),
+        ("got_up", "got_up", "warning"),
+    ):
+        (alert,) = ward.second.json(f"/{room}/state")[-1]["alerts"]
+        assert alert["alert_id"] == ward.old.alert_id(room)
+        assert alert["evidence"]["phase"] == phase
+        assert alert["severity"] == severity
+
+
+@formats(since(2))
+def test_an_acknowledged_fall_comes_back_as_a_reminder_and_not_as_news(ward):
+    ward.played("acknowledged")
+    reminder = ward.alert("acknowledged", state="raised")
+    assert reminder["evidence"]["phase"] == "still_down"
+    if ward.version >= 3:  # format 2 forgot the id with the alert
+        assert reminder["alert_id"] == ward.old.alert_id("acknowledged")
+
+
+@formats(OPEN)
+def test_an_old_alert_is_acknowledged_by_its_old_id(ward):
+    """This closes what the tests above look at, so it stays below them."""
+    for room, alerts in OPEN[ward.version].items():
+        if alerts and room not in ("seen", "silent"):
+            alert_id = ward.old.alert_id(room)
+            acknowledge(ward.second, room, alert_id)
+            assert ward.alert(room, state="acknowledged", acknowledged_by="ward desk")["alert_id"] == alert_id
+            if alerts[0][0] == "fall":
+                assert ward.alert(room, state="cleared")["alert_id"] == alert_id
+
+
+@formats(since(4))
+def test_an_answer_drops_a_waiting_escalation_and_rewrites_another_notification_whole(ward):
+    (escalation,) = ward.old.letters("doctor")
+    (letter,) = ward.old.letters("pager")
+    acknowledge(ward.second, "limp", escalation["alert_id"])
+    ward.alert("limp", state="acknowledged")
+    now = Content(ward.database)
+    assert now.letters("doctor") == []
+    assert lost([letter | {"overtaken": True}], now.letters("pager")) == []

@@ -1,4 +1,4 @@
-"""Have released code write the files in released/. README.md says how to run it."""
+"""Have the latest release write its folder in released/. README.md says how to run it."""
 
 import argparse
 import gzip
@@ -6,10 +6,8 @@ import json
 import re
 import shutil
 import tempfile
-import time
 import tomllib
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -19,29 +17,34 @@ from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
 from gaitstream.sensors.acts import toppling
 from gaitstream.sensors.simulator import Sensor, crossing
 from tests.promises.program import (
+    DAY_S,
     RELEASED,
+    RELEASES,
     SITE,
+    START_S,
     Program,
+    Webhooks,
     acknowledge,
+    ask,
+    configure,
     network_room,
     of_type,
     query,
+    recipients,
     replay_room,
+    request,
 )
-from tests.promises.tour import SLOWER, listed, tour
-from tests.scenes import LIMP, NORMAL, fall, film, in_a_row, save
-from tools.reliability.harness import Mosquitto, Process, Subscriber, wait_for, write_config
+from tests.promises.scenes import HOUR_S, SLOWER, empty_room, in_turn, limps
+from tests.promises.tour import listed, tour
+from tests.scenes import LIMP, NORMAL, SITS, STANDS, fall, film, in_a_row, posed, save
+from tools.reliability.harness import Mosquitto, Subscriber, wait_for, write_config
 
-START_S = datetime(2026, 3, 2, 9, tzinfo=UTC).timestamp()
-# The daemon dates walks by the wall clock, so days of them need another one.
-ON_ANOTHER_DAY = (
-    "import time; now = time.time; time.time = lambda: now() + {}; from gaitstream.cli import main; main()"
-)
-CONFIGURATIONS = ("every_key.toml", "other_keys.toml")
+OUT = RELEASED / RELEASES[-1]
+TOURS = 3  # what a tour finds only by luck of timing is left out
 
 
 def keep(name, content):
-    (RELEASED / name).write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+    (OUT / name).write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
 
 
 def in_millimetres(chunk):
@@ -69,17 +72,18 @@ def visit():
 def write_recording_and_frames(release, folder):
     save(folder / "visit.csv", visit())
     release.run("record", "recording.csv.gz", "--source", "visit.csv", folder=folder)
-    shutil.copy(folder / "recording.csv.gz", RELEASED)
+    shutil.copy(folder / "recording.csv.gz", OUT)
     with Mosquitto(folder) as broker, Subscriber(broker.port) as listener:
         config = write_config(folder / "send.toml", broker.port, [replay_room("hall", "recording.csv.gz")])
         release.run("send", "--config", config)
         wait_for(lambda: len(listener.messages) == len(visit()), "the frames")
     lines = b"".join(frame.hex().encode() + b"\n" for frame in listener.raw(f"{SITE}/hall/frames"))
-    (RELEASED / "frames.hex.gz").write_bytes(gzip.compress(lines, mtime=0))
+    (OUT / "frames.hex.gz").write_bytes(gzip.compress(lines, mtime=0))
 
 
 def write_cards(release, folder):
-    rows, rng = ["file,subject,label"], np.random.default_rng(0)
+    rows = ["file,subject,label"]
+    rng = np.random.default_rng(0)
     for index in range(12):
         walker = replace(NORMAL, stride_length_m=rng.uniform(1.0, 1.3), stride_time_s=rng.uniform(1.0, 1.2))
         seen = crossing(walker, seed=index)
@@ -95,12 +99,12 @@ def write_cards(release, folder):
     for arguments in (train, [*correct, "--credit", "simulated"]):
         release.output([*release.python, "-m", *arguments], folder)
     for name in ("clinic.json", "clinic.onnx", "lab.json", "lab.onnx"):
-        shutil.copy(folder / name, RELEASED)
+        shutil.copy(folder / name, OUT)
 
 
 def write_replays(release):
     def walk(*flags):
-        (found,) = of_type("walk", release.replay("recording.csv.gz", *flags, folder=RELEASED))
+        (found,) = of_type("walk", release.replay("recording.csv.gz", *flags, folder=OUT))
         return {key: value for key, value in found.items() if key != "curves"}
 
     keep(
@@ -108,21 +112,39 @@ def write_replays(release):
     )
 
 
-class Ward:
-    """A daemon's data folder, through several starts."""
+def write_restarted(release, folder):
+    """A recording of a sensor that was restarted between two walks."""
+    save(folder / "walk.csv", in_millimetres(crossing(NORMAL, Sensor(noise_m=0.0005))))
+    (folder / "twice.toml").write_text(
+        '[[rooms]]\nname = "hall"\nsource = "replay"\nfiles = ["walk.csv", "walk.csv"]\nspeed = 0\n'
+    )
+    release.run("record", "restarted.csv.gz", "--config", "twice.toml", folder=folder)
+    shutil.copy(folder / "restarted.csv.gz", OUT)
 
-    def __init__(self, program, folder, broker, **tables):
-        self.program, self.folder, self.broker, self.tables = program, folder, broker, tables
+
+class Ward:
+    """A daemon's data folder, through several starts. A room stays configured, with a silent sensor."""
+
+    def __init__(self, program, folder, broker):
+        self.program = program
+        self.folder = folder
+        self.broker = broker
+        self.notify = []
+        self.rooms = {}
+        self.config = folder / "ward.toml"
         self.database = folder / "ward-state" / "gaitstream.sqlite"
 
     def room(self, name, chunk, **more):
         return replay_room(name, save(self.folder / f"{name}.csv", in_millimetres(chunk)).name, **more)
 
     def start(self, day, rooms, **tables):
-        config = write_config(self.folder / "ward.toml", self.broker.port, rooms, **self.tables, **tables)
-        code = ON_ANOTHER_DAY.format(START_S + 86_400 * day - time.time())
-        arguments = [*self.program.python, "-c", code, "run", "--config", str(config)]
-        return Process(arguments, config.with_suffix(".log"), self.program.environment)
+        given = {room["name"]: room for room in rooms}
+        everyone = list((self.rooms | given).values())
+        for name, room in given.items():
+            self.rooms[name] = network_room(name, residents=room.get("residents", [name]))
+        tables |= {"time_zone": "UTC", "baseline": {"learning_days": 3}}
+        configure(self.config, self.broker, everyone, self.notify, **tables)
+        return self.program.serving("run", self.config, unix_s=START_S + DAY_S * day)
 
     def events(self):
         return [json.loads(payload) for (payload,) in query(self.database, "SELECT payload FROM events")]
@@ -136,84 +158,133 @@ class Ward:
 
         return wait_for(found, f"{wanted} in {room}")[0]
 
-    def acknowledged(self, room, **wanted):
-        with Subscriber(self.broker.port) as carer:
-            acknowledge(carer, room, self.wait(room, **wanted)["alert_id"])
-            self.wait(room, state="acknowledged")
+    def answer(self, carer, room, state, **more):
+        acknowledge(carer, room, self.wait(room, type="alert")["alert_id"], **more)
+        self.wait(room, state=state)
 
-    def keep(self, version):
-        assert query(self.database, "PRAGMA user_version") == [(version,)]
-        assert not list(self.database.parent.glob("*-wal"))
-        content = self.database.read_bytes()
+    def keep(self, path, name):
+        assert not list(path.parent.glob("*-wal"))
+        content = path.read_bytes()
         assert str(self.folder).encode() not in content
-        (RELEASED / f"database-{version}.sqlite.gz").write_bytes(gzip.compress(content, mtime=0))
+        (OUT / f"{name}.sqlite.gz").write_bytes(gzip.compress(content, mtime=0))
 
 
-def limps(count):
-    return in_a_row([LIMP] * count)
+def lived_in():
+    """Walks hours apart, a rest on a chair, and an empty room since. The sensor reports no floor."""
+    walk = crossing(NORMAL, Sensor(reports_floor=False))
+    rest = posed((STANDS, 2), (SITS, 1.5), (SITS, 6), (STANDS, 1.5), reports_floor=False)
+    return in_turn(*[walk, 8 * HOUR_S] * 3, walk, 30, rest, empty_room(), 5 * HOUR_S, empty_room())
 
 
-def gait_rooms(ward):
-    return [
+def with_a_visitor():
+    walk = crossing(NORMAL)
+    return in_turn(walk, 30, walk, 30, replace(walk, positions_m=walk.positions_m * 0.8))
+
+
+def sensor_moved():
+    after = crossing(NORMAL, Sensor(height_m=2.0, tilt_deg=22))
+    return in_turn(crossing(NORMAL), 30, after, 30, after)
+
+
+def live_a_week(ward):
+    for day, walker in enumerate([NORMAL] * 4 + [SLOWER] * 3):
+        with ward.start(day, [ward.room("flat", in_a_row([walker] * 3), residents=["Ada"])]) as daemon:
+            ward.wait("flat", 3 * (day + 1), type="walk")
+            assert daemon.stop() == 0
+    ward.wait("flat", kind="decline")
+
+
+def live_with_a_broker(ward, version):
+    scenes = {
+        "seen": limps(3),
+        "accepted": limps(3),
+        "gone": limps(3),
+        "acknowledged": fall(),
+        "still_down": fall(down_s=35),
+        "learnt": lived_in(),
+        "moved": sensor_moved(),
+    }
+    if version >= 4:
+        scenes["reviewed"] = fall(down_s=6, rises=True)
+        scenes["quiet"] = in_turn(crossing(NORMAL), empty_room(), 25 * HOUR_S, empty_room())
+    rooms = [ward.room(name, chunk) for name, chunk in scenes.items()]
+    rooms.append(ward.room("shared", with_a_visitor(), residents=["Cy"]))
+    with Subscriber(ward.broker.port) as carer, ward.start(6.1, rooms) as daemon:
+        for room in rooms:
+            carer.wait(f"/{room['name']}/state", lambda state: state["sensor"]["status"] == "ended")
+        ward.answer(carer, "seen", "acknowledged")
+        ward.answer(carer, "acknowledged", "acknowledged")
+        ward.answer(carer, "accepted", "cleared", accept_as_usual=True)
+        if version >= 4:
+            ward.answer(carer, "reviewed", "cleared", outcome="on_purpose", note="Looking for a slipper")
+            request(carer, "moved", "away", until="2026-03-20", by="Kim")
+            carer.wait("/moved/state", lambda state: state["away"])
+        assert daemon.stop() == 0
+
+
+def live_without_a_broker(ward):
+    """All this stays in the outbox. `gone` has left the configuration, and Cy has left `shared`."""
+    del ward.rooms["gone"]
+    rooms = [
         ward.room("limp", limps(3)),
         ward.room("nearly", limps(2)),
+        ward.room("fell", film(*toppling(down_s=2), start_m=3.0, noise_m=0.0005)),
+        ward.room("got_up", fall(down_s=6, rises=True)),
         network_room("silent", offline_after_s=0.5),
+        network_room("shared", residents=["Bo"]),
     ]
-
-
-def wait_for_gait_rooms(ward):
-    ward.wait("limp", kind="abnormal_gait")
-    ward.wait("nearly", 2, type="walk")
-    ward.wait("silent", kind="sensor_offline")
-
-
-def write_database_1(program, folder):
-    with Mosquitto(folder) as broker:
-        ward = Ward(program, folder, broker)
-        with ward.start(0, [ward.room("seen", limps(3))]) as daemon:
-            ward.acknowledged("seen", kind="abnormal_gait")
-            assert daemon.stop() == 0
-    with ward.start(0.1, gait_rooms(ward)) as daemon:  # the broker has gone, so all this stays in the outbox
-        wait_for_gait_rooms(ward)
+    with ward.start(6.11, rooms, clips={"enabled": True}, falls={"stay_down_s": 3600}) as daemon:
+        ward.wait("limp", kind="abnormal_gait")
+        ward.wait("nearly", 2, type="walk")
+        ward.wait("fell", phase="fell")
+        ward.wait("got_up", phase="got_up")
+        ward.wait("silent", kind="sensor_offline")
+        if ward.notify:
+            doctor = "SELECT 1 FROM notifications WHERE key LIKE 'letter/doctor/%'"
+            wait_for(lambda: query(ward.database, doctor), "an escalation")
         assert daemon.stop() == 0
-    ward.keep(1)
 
 
-def write_database_2(release, folder):
-    with Mosquitto(folder) as broker:
-        ward = Ward(release, folder, broker, time_zone="UTC", baseline={"learning_days": 3})
-        for day, walker in enumerate([NORMAL] * 4 + [SLOWER] * 3):
-            with ward.start(day, [ward.room("flat", in_a_row([walker] * 3), residents=["Ada"])]) as daemon:
-                ward.wait("flat", 3 * (day + 1), type="walk")
-                assert daemon.stop() == 0
-        ward.wait("flat", kind="decline")
-        with ward.start(6.1, [ward.room("seen", limps(3)), ward.room("acknowledged", fall())]) as daemon:
-            ward.acknowledged("seen", kind="abnormal_gait")
-            ward.acknowledged("acknowledged", phase="fell")
-            assert daemon.stop() == 0
-    falls = {
-        "fell": film(*toppling(), start_m=3.0, noise_m=0.001),
-        "still_down": fall(down_s=35),
-        "got_up": fall(down_s=6, rises=True),
-    }
-    rooms = gait_rooms(ward) + [ward.room(phase, chunk) for phase, chunk in falls.items()]
-    with ward.start(6.11, rooms, clips={"enabled": True}) as daemon:  # with the broker gone
-        wait_for_gait_rooms(ward)
-        for phase in falls:
-            ward.wait(phase, phase=phase)
-        assert daemon.stop() == 0
-    ward.keep(2)
+def write_database(program, folder, version):
+    with Webhooks(down=["desk", "pager", "doctor"]) as webhooks:
+        with Mosquitto(folder) as broker:
+            ward = Ward(program, folder, broker)
+            live_a_week(ward)
+            everyone = recipients(webhooks) if version >= 4 else []
+            ward.notify = everyone[:1]  # the others' rooms come later
+            live_with_a_broker(ward, version)
+        ward.notify = everyone
+        live_without_a_broker(ward)
+    assert query(ward.database, "PRAGMA user_version") == [(version,)]
+    ward.keep(ward.database, f"database-{version}")
+    ward.notify = []
+    return ward
 
+
+def write_what_is_read_from(ward):
+    """What the release itself makes of its database, for the next version to agree with."""
+    release = ward.program
     (clip,) = ward.database.parent.glob("clips/fell-*/*")
-    shutil.rmtree(RELEASED / "clips", ignore_errors=True)
-    shutil.copytree(clip.parent, RELEASED / "clips" / clip.parent.name)
-    for rows in ("walks", "days", "alerts"):
-        exported = release.run("export", "--config", folder / "ward.toml", "--rows", rows)
-        (RELEASED / f"export-{rows}.csv.gz").write_bytes(gzip.compress(exported.encode(), mtime=0))
-    # What the release itself makes of the file, for the next version to agree with.
-    rooms = [network_room("flat", residents=["Ada"])]
-    with Mosquitto(folder) as ward.broker, Subscriber(ward.broker.port) as carer, ward.start(6.12, rooms):
+    shutil.rmtree(OUT / "clips", ignore_errors=True)
+    shutil.copytree(clip.parent, OUT / "clips" / clip.parent.name)
+    exports = {f"{rows}.csv": ["--rows", rows] for rows in ("walks", "days", "alerts")}
+    exports["fhir.json"] = ["--format", "fhir", "--resident", "Ada", "--from", "2026-03-08"]
+    for name, flags in exports.items():
+        exported = release.run("export", "--config", ward.config, *flags)
+        (OUT / f"export-{name}.gz").write_bytes(gzip.compress(exported.encode(), mtime=0))
+    release.run("backup", "--config", ward.config, "--out", ward.folder / "backup.sqlite")
+    ward.keep(ward.folder / "backup.sqlite", "backup")
+    with Mosquitto(ward.folder) as ward.broker, Subscriber(ward.broker.port) as carer, ward.start(6.12, []):
         keep("residents.json", carer.wait("flat/state")["residents"])
+        keep(
+            "histories.json",
+            {room: ask(carer, room, "history") | {"ref": None} for room in ("flat", "reviewed")},
+        )
+    # `erase` leaves this when it is interrupted.
+    code = "import sys, pathlib, gaitstream.store.erasure as e; e.request(pathlib.Path(sys.argv[1]), 'Cy')"
+    for old in OUT.glob("erase-*"):
+        old.unlink()
+    release.output([*release.python, "-c", code, OUT])
 
 
 def tool_flags(release, checkout):
@@ -238,41 +309,49 @@ def keys_of(table, path=""):
         )
 
 
-def write_names(release, checkout, folder):
+def write_names(release, checkout):
     names = json.loads(release.output([*release.python, Path(__file__).with_name("names.py")]))
     keep("names.json", names | {"tools": tool_flags(release, checkout)})
-    with Mosquitto(folder) as broker:
-        keep("messages.json", listed(tour(release, broker, folder)))
-
-    given = {key for name in CONFIGURATIONS for key in keys_of(tomllib.loads((RELEASED / name).read_text()))}
+    paths = sorted(OUT.glob("*.toml"))
+    given = {key for path in paths for key in keys_of(tomllib.loads(path.read_text()))}
+    given = {re.sub(r"(?<=markers)\..*", "", key) for key in given}  # its keys are data
     assert given == set(names["settings"]), given ^ set(names["settings"])
     code = (
         "import sys, gaitstream as g; print(g.load_config(sys.argv[1]).model_dump_json(exclude_unset=True))"
     )
-    loaded = {name: release.output([*release.python, "-c", code, RELEASED / name]) for name in CONFIGURATIONS}
-    keep(
-        "settings.json", {name: json.loads(text.replace(str(RELEASED), ".")) for name, text in loaded.items()}
-    )
+    loaded = {path.name: release.output([*release.python, "-c", code, path]) for path in paths}
+    keep("settings.json", {name: json.loads(text.replace(str(OUT), ".")) for name, text in loaded.items()})
+
+
+def write_messages(release, new_folder):
+    tours = []
+    for _ in range(TOURS):
+        folder = new_folder()
+        with Mosquitto(folder) as broker:
+            tours.append(tour(release, broker, folder))
+    keep("messages.json", listed(*tours))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path, help="a checkout of ca1d4e7")
-    parser.add_argument("database_1", type=Path, help="a checkout of 17176a7")
+    parser.add_argument("release", type=Path, help="a checkout of d415430")
+    parser.add_argument("database_3", type=Path, help="a checkout of 6daa4a7")
     given = parser.parse_args()
     checkout = given.release.resolve()
-    release, earlier = Program(checkout), Program(given.database_1.resolve())
+    release = Program(checkout)
     with tempfile.TemporaryDirectory() as scratch:
 
         def folder():
             return Path(tempfile.mkdtemp(dir=scratch))
 
         write_recording_and_frames(release, folder())
+        write_restarted(release, folder())
         write_cards(release, folder())
         write_replays(release)
-        write_database_1(earlier, folder())
-        write_database_2(release, folder())
-        write_names(release, checkout, folder())
+        write_database(Program(given.database_3.resolve()), folder(), 3)
+        write_what_is_read_from(write_database(release, folder(), 4))
+        write_names(release, checkout)
+        write_messages(release, folder)
 
 
 if __name__ == "__main__":
