@@ -1,9 +1,15 @@
+import gc
 import os
 import signal
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 # Before anything is imported, and for every process that a test starts.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+# Idle BLAS threads spin, on the cores that the other workers need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
@@ -18,12 +24,34 @@ settings.load_profile("seeded")
 
 
 @pytest.hookimpl(optionalhook=True)
-def pytest_xdist_setupnodes():
-    """Compile before the workers start: numba's cache has no lock, and each would do the same work."""
-    from gaitstream.sensors.simulator import crossing
-    from tests.scenes import NORMAL, events_of
+def pytest_xdist_setupnodes(config):
+    """Compile before the workers start: numba's cache has no lock, and each would do the same work.
 
-    events_of(crossing(NORMAL))
+    Bytecode too, or under PYTHONDONTWRITEBYTECODE each command would compile the package again.
+    """
+    from gaitstream import read_recording
+    from gaitstream.sensors.simulator import crossing
+    from tests.scenes import NORMAL, events_of, save
+
+    bytecode = [sys.executable, "-m", "compileall", "-qq", "gaitstream", "tools"]
+    with subprocess.Popen(bytecode, cwd=config.rootpath), tempfile.TemporaryDirectory() as folder:
+        events_of(walk := crossing(NORMAL))
+        list(read_recording(save(Path(folder) / "walk.csv", walk)))
+
+
+def pytest_collection_modifyitems(items):
+    """Files with a `long` test go first, then those that wait for a broker. Short ones fill the end.
+
+    The tests of one file keep their order.
+    """
+    long = {item.path for item in items if item.get_closest_marker("long")}
+    waiting = {item.path for item in items if "mosquitto" in item.fixturenames}
+    items.sort(key=lambda item: (item.path not in long, item.path not in waiting))
+
+
+def pytest_collection_finish():
+    """Or each full garbage collection would look through every imported module."""
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

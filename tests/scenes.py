@@ -1,10 +1,15 @@
 """Simulated scenes for tests."""
 
+import io
 import subprocess
+import sys
+from contextlib import chdir
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
+from gaitstream import cli
 from gaitstream.engine.angles import HIP_FLEXION, joint_signals
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.stream import Engine
@@ -112,6 +117,26 @@ def command(*arguments, **options):
     return subprocess.run(
         [COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=180, **options
     )
+
+
+def invoke(*arguments, cwd=".", input=""):
+    """As `command`, but in this process, which saves a second of imports.
+
+    Not for what sets signal handlers or starts the log: run, send, record, dashboard, demo, replay --publish.
+    Warnings and log records do not reach its `stderr`.
+    Each subcommand also needs one test through `command`, where nothing has been imported for it.
+    """
+    line = ["gaitstream", *map(str, arguments)]
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8") for _ in range(2))
+    with chdir(cwd), patch.multiple(sys, argv=line, stdin=io.StringIO(input), stdout=out, stderr=err):
+        try:
+            cli.main()
+        except SystemExit as ending:
+            status = ending.code
+    for stream in (out, err):
+        stream.seek(0)
+        stream.reconfigure(newline=None)
+    return subprocess.CompletedProcess(line, status, out.read(), err.read())
 
 
 def fall(**options):

@@ -21,7 +21,9 @@ OF_A_FILE = "pytest.skip('absent', allow_module_level=True)"
         pytest.param(2, IN_A_TEST, "", 0, id="not asked for"),
     ],
 )
-def test_a_skip_fails_the_run(tmp_path, workers, other, guard, status):
+def test_a_skip_fails_the_run(tmp_path, monkeypatch, workers, other, guard, status):
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # the others take a second in each process
+    monkeypatch.setenv("PYTEST_ADDOPTS", "-p xdist")
     (tmp_path / "conftest.py").write_text("from tests.conftest import pytest_sessionfinish\n")
     (tmp_path / "test_one.py").write_text("def test_one():\n    pass\n")
     (tmp_path / "test_other.py").write_text(f"import pytest\n{other}\n")

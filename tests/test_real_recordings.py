@@ -15,6 +15,7 @@ def replayed(data):
     return {recording: events_of(recording.chunk, recording.moving_camera) for recording in load_manifest()}
 
 
+@pytest.mark.long
 def test_every_recording_replays_into_strict_json(replayed):
     lines = [event.to_json() for events in replayed.values() for event in events]
     assert len(lines) > 3 * len(replayed)

@@ -14,7 +14,7 @@ from gaitstream.events import Alert
 from gaitstream.sensors.simulator import crossing
 from gaitstream.skeleton import Chunk
 from gaitstream.store.room_state import read_room
-from tests.scenes import LIES, NORMAL, SITS, STANDS, command, in_a_row, posed, save, together
+from tests.scenes import LIES, NORMAL, SITS, STANDS, in_a_row, invoke, posed, save, together
 
 HOUR = 3600
 MIDNIGHT = datetime(2027, 1, 4, tzinfo=UTC).timestamp()
@@ -273,7 +273,7 @@ def test_a_crossing_shows_as_walking_and_a_glimpse_not_at_all():
 
 def test_replay_takes_time_with_no_rows_for_an_empty_room(tmp_path):
     path = save(tmp_path / "two.csv", in_a_row([NORMAL] * 2, pause_s=25 * HOUR))
-    events = [json.loads(line) for line in command("replay", "--json", path).stdout.splitlines()]
+    events = [json.loads(line) for line in invoke("replay", "--json", path).stdout.splitlines()]
     alerts = [(event["kind"], event["state"]) for event in events if event["type"] == "alert"]
     assert alerts == [("no_activity", "raised"), ("no_activity", "cleared")]
 

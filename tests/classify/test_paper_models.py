@@ -17,7 +17,7 @@ from gaitstream.engine.warping import mean_dtw_distances
 from gaitstream.sensors.simulator import crossing
 from gaitstream.sensors.walker import Walker
 from tests.engine.test_angles import skeleton
-from tests.scenes import LIMP, command, events_of, long_walk, save, strides_of, walks_of
+from tests.scenes import LIMP, command, events_of, invoke, long_walk, save, strides_of, walks_of
 from tools.training import faults
 
 MODELS = ("gru-legs", "lstm-ensemble", "covariance-normal", "covariance-knn", "hybrid-svm")
@@ -39,7 +39,7 @@ def test_other_models_give_opinions_and_change_nothing_else(tmp_path):
     path = save(tmp_path / "limp.csv", crossing(LIMP))
     flags = [part for model in ("default", *MODELS) for part in ("--model", model)]
     alone, beside = (
-        [json.loads(line) for line in command("replay", "--json", path, *more).stdout.splitlines()]
+        [json.loads(line) for line in invoke("replay", "--json", path, *more).stdout.splitlines()]
         for more in ([], flags)
     )
     assert [event | {"opinions": {}} for event in beside] == alone

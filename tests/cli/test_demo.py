@@ -15,6 +15,7 @@ from tools.reliability.harness import COMMAND, wait_for
 pty = pytest.importorskip("pty", reason="needs a terminal")
 
 
+@pytest.mark.long
 def test_on_a_terminal_it_shows_a_ward_until_ctrl_c(tmp_path):
     ours, theirs = pty.openpty()
     child = subprocess.Popen(

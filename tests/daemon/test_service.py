@@ -124,6 +124,7 @@ def test_state_subscriptions_and_discovery_return_with_the_broker(broker, tmp_pa
             assert carer.raw("ward3/status") == [b"online"]
 
 
+@pytest.mark.long
 def test_seeded_kills(mosquitto, tmp_path):
     outcome = crash_rounds.run(tmp_path, rounds=6, seed=3)
     assert outcome.passed, outcome

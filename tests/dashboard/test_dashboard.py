@@ -48,6 +48,7 @@ def ward(broker, tmp_path, visit):
         yield visit(re.search(r"ready: (\S+)", server.log)[1], PHONE), daemon, server
 
 
+@pytest.mark.long
 def test_a_fall_is_heard_answered_watched_and_reviewed_and_a_resident_goes_away(ward, broker):
     page = ward[0]
     expect(page.locator(".tile h3")).to_have_text([HOSTILE, "Room 1", "Room 2", "Room 10"])

@@ -1,5 +1,7 @@
 """The overview and its sounds, in headless Chromium, against a stand-in daemon and a real Mosquitto."""
 
+import pytest
+
 from gaitstream import Config
 from gaitstream.dashboard import link
 from gaitstream.dashboard.server import Dashboard
@@ -115,6 +117,7 @@ def test_sounds_can_be_tried_and_a_suspended_sound_is_off_again(site, visit):
     hear(page, "fall")
 
 
+@pytest.mark.long
 def test_each_loss_sounds_until_silenced_and_the_next_one_sounds_again(site, visit, broker):
     ward, url = site(ROOMS[:2])
     page = visit(url)

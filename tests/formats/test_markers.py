@@ -14,7 +14,7 @@ from gaitstream.sensors.simulator import Sensor, crossing
 from gaitstream.sensors.walker import Walker
 from tests.formats.reading import assert_same_walk, read, walk_of
 from tests.formats.test_axes import AXES
-from tests.scenes import LIMP, command
+from tests.scenes import LIMP, invoke
 from tools.reliability.samples import c3d_bytes, markers_m, trc_text
 
 LEGS = [Joint[part + side] for part in ("Hip", "Knee", "Ankle") for side in ("Left", "Right")]
@@ -174,11 +174,11 @@ def test_a_wrong_unit_is_corrected_aloud(tmp_path, write):
 def test_other_names_are_mapped_in_the_configuration(tmp_path):
     names = {name: name for name in MARKERS} | {"LKNE": "Knie links", "RKNE": "Knie rechts"}
     (path := tmp_path / "walk.c3d").write_bytes(c3d_bytes({names[k]: at for k, at in without("KNM").items()}))
-    refused = command("replay", path)
+    refused = invoke("replay", path)
     assert refused.returncode == 2
     assert re.search(r"left knee, right knee.*\[recordings.markers\].*Knie links", refused.stderr)
     (config := tmp_path / "c.toml").write_text('[recordings.markers]\nLKNE = "knie links"\n')
-    result = command(
+    result = invoke(
         "replay", "--json", path, "--config", config, "--set", "recordings.markers.RKNE=Knie rechts"
     )
     assert json.loads(result.stdout.splitlines()[-1])["speed_m_s"] == pytest.approx(LIMP.speed_m_s, rel=0.03)

@@ -18,7 +18,7 @@ from gaitstream.formats import text
 from gaitstream.formats.azure_joints import FIRST
 from gaitstream.formats.manifest import read_manifest
 from gaitstream.sensors.simulator import Sensor, crossing
-from tests.scenes import LIMP, command, events_of
+from tests.scenes import LIMP, events_of, invoke
 from tools import fuzz
 from tools.reliability import samples
 from tools.reliability.harness import COMMAND
@@ -207,12 +207,12 @@ def test_the_flags_settle_it_through_the_command(tmp_path):
     (path := tmp_path / "odd.txt").write_text(
         table(("time_s", TIMES["milliseconds"]), spell="{}_{}_m".format, scale=100)
     )
-    assert command("replay", path).returncode == 2
-    result = command("replay", "--json", path, "--time-unit", "ms", "--length-unit", "cm")
+    assert invoke("replay", path).returncode == 2
+    result = invoke("replay", "--json", path, "--time-unit", "ms", "--length-unit", "cm")
     assert [json.loads(line)["label"] for line in result.stdout.splitlines()] == [
         label for _, label, _ in CLEAN
     ]
-    assert "time_unit: Input should be 's', 'ms'" in command("replay", path, "--time-unit", "hours").stderr
+    assert "time_unit: Input should be 's', 'ms'" in invoke("replay", path, "--time-unit", "hours").stderr
 
 
 @settings(max_examples=25)

@@ -17,7 +17,7 @@ from gaitstream.fusion.rigid import Rigid, fit_rigid
 from gaitstream.offline.together import in_time_order
 from gaitstream.sensors.simulator import Sensor, crossing
 from gaitstream.sensors.walker import Walker
-from tests.scenes import LIMP, NORMAL, command, events_of, long_walk, save, sides_exchanged, together
+from tests.scenes import LIMP, NORMAL, command, events_of, invoke, long_walk, save, sides_exchanged, together
 from tools.evaluation.splicing import between
 from tools.papers.sensor_pairs import moved
 
@@ -119,7 +119,7 @@ def test_align_prints_what_the_configuration_needs(tmp_path):
         f'[[rooms]]\nname="door"\nsource="replay"\nfiles=["b.csv"]\npart_of="hall"\nclock_offset_s=-0.2\n{printed}'
     )
     for flags in ([], ["--config", tmp_path / "site.toml", "--room", "hall"]):
-        lines = command("replay", "--json", "--together", first, second, *flags).stdout.splitlines()
+        lines = invoke("replay", "--json", "--together", first, second, *flags).stdout.splitlines()
         assert [json.loads(line)["type"] for line in lines] == [
             event.type for event in events_of(crossing(LIMP))
         ]
@@ -129,7 +129,7 @@ def test_align_prints_what_the_configuration_needs(tmp_path):
     np.savetxt(
         tmp_path / "points.csv", np.c_[spots_m, BACK(spots_m)], "%.5f", ",", header=header, comments=""
     )
-    assert tomllib.loads(command("align", "--points", tmp_path / "points.csv").stdout) == {
+    assert tomllib.loads(invoke("align", "--points", tmp_path / "points.csv").stdout) == {
         k: list(v) for k, v in PLACE.items()
     }
 
@@ -147,5 +147,5 @@ def test_what_cannot_be_aligned_or_joined_is_refused():
 
 def test_gist_pairs(data):
     files = [data / f"gist/human3_steppage2/human3_steppage2_SkeletonData{sensor}.csv" for sensor in (3, 4)]
-    apart, joined = (command("replay", "--json", *files, *flags).stdout for flags in ([], ["--together"]))
+    apart, joined = (invoke("replay", "--json", *files, *flags).stdout for flags in ([], ["--together"]))
     assert (apart.count('"type":"walk"'), joined.count('"type":"walk"')) == (2, 1)

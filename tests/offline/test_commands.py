@@ -16,7 +16,7 @@ from gaitstream.offline.player import Player
 from gaitstream.offline.plot import draw
 from gaitstream.sensors.simulator import crossing
 from gaitstream.sensors.walker import Walker
-from tests.scenes import LIMP, NORMAL, command, events_of, fall, in_a_row, save, sides_exchanged
+from tests.scenes import LIMP, NORMAL, command, events_of, fall, in_a_row, invoke, save, sides_exchanged
 from tools.reliability.harness import COMMAND, Process, Subscriber, gaitstream, wait_for, write_config
 
 OWN = ("id", "alert_id", "room", "source", "time", "resident", "message", "evidence")
@@ -26,10 +26,8 @@ def essence(events):
     return [{key: value for key, value in event.items() if key not in OWN} for event in events]
 
 
-def replayed(*arguments, **options):
-    return [
-        json.loads(line) for line in command("replay", "--json", *arguments, **options).stdout.splitlines()
-    ]
+def replayed(*arguments, run=invoke, **options):
+    return [json.loads(line) for line in run("replay", "--json", *arguments, **options).stdout.splitlines()]
 
 
 def test_a_recording_of_a_live_room_replays_to_the_live_runs_events(broker, tmp_path):
@@ -119,7 +117,7 @@ def test_the_daemon_keeps_frames_around_an_alert_only_on_request(broker, tmp_pat
         assert alert["id"] in clips[0].name
         assert "abnormal_gait" in [event.get("kind") for event in replayed(clips[0])]
         assert sum(map(len, read_recording(clips[0]))) < len(stay)
-        assert command("erase", "--config", config, "--resident", rooms[0]["name"], "--yes").returncode == 0
+        assert invoke("erase", "--config", config, "--resident", rooms[0]["name"], "--yes").returncode == 0
         assert not clips[0].exists()
 
 
@@ -173,13 +171,13 @@ def test_folders_patterns_and_set(tmp_path):
         ]
 
     assert sources("home [1]") == sources("**/walk*.csv") == ["walk2.csv", "walk10.csv"]
-    result = command("replay", folder, "--set", "alerts.raise_walks=1")
+    result = invoke("replay", folder, "--set", "alerts.raise_walks=1")
     assert (result.returncode, result.stdout.count("RAISED"), "notes.txt: skipped" in result.stderr) == (
         0,
         2,
         True,
     )
-    assert command("replay", tmp_path / "*.nothing").returncode == 2
+    assert invoke("replay", tmp_path / "*.nothing").returncode == 2
 
 
 def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trace(broker, tmp_path):
@@ -188,7 +186,7 @@ def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trac
         write_config(tmp_path / "d.toml", broker.port, []),
     )
     with Subscriber(broker.port) as dashboard:
-        printed = replayed(path, "--publish", "--config", config)
+        printed = replayed(path, "--publish", "--config", config, run=command)
         dashboard.wait("ward3/replay/walk")
     assert dashboard.json("/cycle", "/walk") == printed
     assert [(e["source"], e["label"]) for e in printed] == [
@@ -239,4 +237,4 @@ def test_tune_chooses_on_some_subjects_scores_on_others_and_writes_what_loads(tm
         ([".", "--sweep", "engine.cutof_hz=3"], "did you mean cutoff_hz"),
         ([".", "--sweep", "mqtt.port=3"], "only keys of engine"),
     ):
-        assert cause in command("tune", *arguments, "--healthy", "well", cwd=tmp_path).stderr
+        assert cause in invoke("tune", *arguments, "--healthy", "well", cwd=tmp_path).stderr

@@ -196,6 +196,7 @@ def scheduler(tmp_path):
         yield process
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_though_workers_are_killed_midway(folder, alone, scheduler, tmp_path):
     line = [COMMAND, "replay", *MIXED, "--scheduler", scheduler.address]
     with ExitStack() as stack:

@@ -22,7 +22,7 @@ from gaitstream.sensors.simulator import crossing
 from gaitstream.store import database
 from gaitstream.store.store import FILE_NAME, Store
 from tests.care.test_baseline import START
-from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, save
+from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, invoke, save
 from tools.reliability.harness import Subscriber, gaitstream, stored_events, write_config
 
 NAME = "=Ada <b>$1$</b>"
@@ -61,7 +61,7 @@ def site(filled, tmp_path):
 
 
 def exported(site, *flags):
-    return list(csv.DictReader(io.StringIO(command("export", "--config", site, *flags).stdout)))
+    return list(csv.DictReader(io.StringIO(invoke("export", "--config", site, *flags).stdout)))
 
 
 def test_the_report_is_one_page_with_everything_and_nothing_from_outside(site):
@@ -86,17 +86,17 @@ def test_the_report_is_one_page_with_everything_and_nothing_from_outside(site):
 
 def test_a_report_on_a_recording_and_on_nothing(site, tmp_path):
     out = tmp_path / "page.html"
-    command("report", save(tmp_path / "limp.csv", crossing(LIMP)), "--out", out)
+    invoke("report", save(tmp_path / "limp.csv", crossing(LIMP)), "--out", out)
     assert "Only 1 walk could be measured" in out.read_text()
     assert re.search(r"Left knee bends \d+° \(usually \d+° or more\)</td><td>1 of 1", out.read_text())
-    command("report", "--config", site, "--resident", "Ben", "--from", "2027-01-01", "--out", out)
+    invoke("report", "--config", site, "--resident", "Ben", "--from", "2027-01-01", "--out", out)
     assert "No walk was recorded" in out.read_text()
     for flags, cause in (
         (["--config", site], "say whom the report is about"),
         (["--config", site, "--resident", "Eve"], "nobody is named 'Eve'; there are: =Ada"),
         ([tmp_path / "limp.csv", "--out", tmp_path / "limp.csv"], "would be overwritten"),
     ):
-        result = command("report", *flags)
+        result = invoke("report", *flags)
         assert (result.returncode, cause in result.stderr) == (2, True)
 
 
@@ -164,7 +164,7 @@ def assert_erased(site):
 def test_erasing_with_the_daemon_stopped(site):
     assert command("erase", "--config", site, "--resident", NAME, input="n\n").returncode == 1
     assert len(exported(site, "--resident", NAME)) > 20
-    assert command("erase", "--config", site, "--resident", NAME, "--yes").returncode == 0
+    assert invoke("erase", "--config", site, "--resident", NAME, "--yes").returncode == 0
     assert_erased(site)
 
 

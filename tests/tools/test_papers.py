@@ -14,7 +14,7 @@ from gaitstream.classify.onnx_runtime import InferenceSession
 from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
 from gaitstream.sensors.simulator import Sensor, crossing
 from gaitstream.sensors.walker import Walker
-from tests.scenes import LIMP, command, long_walk, save, strides_of, walks_of
+from tests.scenes import LIMP, invoke, long_walk, save, strides_of, walks_of
 from tools.papers import agreement, correct, marquardt, train
 from tools.papers.covariance import MIN_MEMBERS, NormalModel, cluster_centres
 
@@ -47,6 +47,7 @@ def manifest(tmp_path_factory):
         pytest.param("hybrid-svm", ["--epochs", "4"], marks=needs_tensorflow),
     ],
 )
+@pytest.mark.long
 def test_each_model_trains_for_a_moment_and_runs_in_the_engine(manifest, tmp_path, model, flags):
     card = tmp_path / "ours.json"
     train.main(
@@ -186,7 +187,7 @@ def test_a_correction_is_trained_from_pairs_and_applied_in_the_stream(tmp_path, 
     assert ("hip_flexion" in str(Correction(card).card.names)) == (reference == "skeleton")
     path, truth = walks[2]
     before, after = (
-        json.loads(command("replay", "--json", path, *flags).stdout.splitlines()[-1])
+        json.loads(invoke("replay", "--json", path, *flags).stdout.splitlines()[-1])
         for flags in ([], ["--correction", card])
     )
     name = "left_knee_flexion_swing_max_deg"

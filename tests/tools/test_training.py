@@ -14,6 +14,7 @@ from tools.training import calibration, examples, folds
 from tools.training.corpus import Recording, load_everyone, share
 
 
+@pytest.mark.long
 def test_a_briefly_trained_network_exports_faithfully_and_runs_in_the_engine(tmp_path):
     pytest.importorskip("tensorflow", reason="TensorFlow is not installed")
     from tools.training import network
