@@ -19,6 +19,9 @@ from tools.reliability.harness import MOSQUITTO, Mosquitto
 # A shell has its background jobs ignore Ctrl+C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# Imports and TensorFlow make millions of lasting objects, which the collector would keep looking through.
+gc.set_threshold(50_000)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -47,11 +50,6 @@ def pytest_collection_modifyitems(items):
     long = {item.path for item in items if item.get_closest_marker("long")}
     waiting = {item.path for item in items if "mosquitto" in item.fixturenames}
     items.sort(key=lambda item: (item.path not in long, item.path not in waiting))
-
-
-def pytest_collection_finish():
-    """Or each full garbage collection would look through every imported module."""
-    gc.freeze()
 
 
 def pytest_sessionfinish(session):
