@@ -79,7 +79,7 @@ class Finding(TypedDict):
     side: Side | None
 
 
-class Stamp(TypedDict):
+class EventHeader(TypedDict):
     """The fields that every event has."""
 
     id: str

@@ -10,29 +10,29 @@ from dataclasses import dataclass
 from functools import partial
 
 from gaitstream.care.activity import Activity
-from gaitstream.care.incidents import Incidents
+from gaitstream.care.incidents import IncidentTracker
 from gaitstream.care.presence import GHOST_M
-from gaitstream.care.resting import Resting
+from gaitstream.care.resting import RestingPlaces
 from gaitstream.care.room_care import RoomCare
-from gaitstream.classify.bout import Bout, Examined
+from gaitstream.classify.bout import Bout, ClassifiedCycle
 from gaitstream.classify.correction import load_correction
-from gaitstream.classify.panel import Panel
+from gaitstream.classify.panel import ModelSet
 from gaitstream.config.settings import Config, Room
-from gaitstream.engine.notices import Notice, Stride, WalkEnd
-from gaitstream.engine.room.glance import Glance
+from gaitstream.engine.notices import EngineOutput, Stride, WalkEnd
+from gaitstream.engine.room.glance import Observation
 from gaitstream.engine.stream import Engine
 from gaitstream.errors import InputError
-from gaitstream.events import Event, Stamp, rfc3339
-from gaitstream.fusion.shared import SharedRoom
+from gaitstream.events import Event, EventHeader, rfc3339
+from gaitstream.fusion.shared import FusedEngine
 from gaitstream.skeleton import Chunk, Frame
 
-COMPANY_S = 300.0  # after two people were seen at once
+NOT_ALONE_S = 300.0  # after two people were seen at once
 _OF_WALKS = Stride, WalkEnd
 _ID_SPACE = uuid.UUID("6b1f6f0e-5d0c-4d0b-9f59-3a4f0c7d2e11").bytes
 
 
 @dataclass(frozen=True)
-class Move:
+class SensorMove:
     """When a sensor was found to have been moved."""
 
     t_s: float
@@ -58,7 +58,7 @@ class Monitor:
         config = self._config = config or Config()
         self._room, self._source = room, source
         self._stream_id = uuid.uuid4().hex if stream_id is None else stream_id
-        self._panel = Panel(config, moving_camera)
+        self._panel = ModelSet(config, moving_camera)
         self._correction = load_correction(config.correction) if config.correction else None
 
         # Who is there matters without falls too.
@@ -76,13 +76,13 @@ class Monitor:
             )
 
         sensors = config.sensors_of(room)
-        self._shared = SharedRoom(sensors, config.engine, engine_of) if len(sensors) > 1 else None
+        self._shared = FusedEngine(sensors, config.engine, engine_of) if len(sensors) > 1 else None
         self._engines = self._shared.engines if self._shared else {room: engine_of(next(iter(sensors), None))}
         self._care = RoomCare(config, room)
-        self._incidents, self._resting = Incidents(config.falls, room), Resting(sensors)
+        self._incidents, self._resting = IncidentTracker(config.falls, room), RestingPlaces(sensors)
         self._activity = Activity(config, room, self._care, self._resting, moving_camera)
         self._unix_s: float | None = None  # of the last glance
-        self._moves: dict[str, Move] = {}  # each sensor's last
+        self._moves: dict[str, SensorMove] = {}  # each sensor's last
         self._bouts: dict[int, Bout] = {}
         self._company_until_s = -1.0
         self._events = 0
@@ -106,7 +106,7 @@ class Monitor:
         """
         events = self._stop(sensor, Engine.finish)
         if self._shared is None or self._shared.has_stopped:
-            events += self._incidents.conclude(partial(self._stamp, self._stream_s, self._unix_s))
+            events += self._incidents.finish(partial(self._stamp, self._stream_s, self._unix_s))
         return events
 
     def counts(self) -> dict[str, int]:
@@ -117,7 +117,7 @@ class Monitor:
         """How many frames, bodies, joints and strides have been dropped, by cause."""
         return _total(engine.dropped() for engine in self._engines.values())
 
-    def _stop(self, sensor: str | None, stop: Callable[[Engine], list[Notice]]) -> list[Event]:
+    def _stop(self, sensor: str | None, stop: Callable[[Engine], list[EngineOutput]]) -> list[Event]:
         engine = self._engine(sensor)
         return self._interpret(self._shared.finish(sensor, stop) if self._shared else stop(engine))
 
@@ -131,17 +131,17 @@ class Monitor:
     def _stream_s(self) -> float:
         return (self._shared or self._engines[self._room]).stream_s
 
-    def _interpret(self, notices: Sequence[Notice]) -> list[Event]:
+    def _interpret(self, notices: Sequence[EngineOutput]) -> list[Event]:
         """All the cycles are examined first, while the network's weights are in the processor's cache."""
         examined = [self._examine(notice) for notice in notices if isinstance(notice, _OF_WALKS)][::-1]
         events: list[Event] = []
-        book = self._care.book
+        book = self._care.alerts
         for notice in notices:
             if isinstance(notice, Stride):
                 bout, cycle = examined.pop()
                 if cycle and not notice.repeats:
                     events.append(bout.cycle_event(cycle, self._stamp_of(notice)))
-            elif isinstance(notice, Glance):
+            elif isinstance(notice, Observation):
                 events += self._glanced(notice)
             else:
                 walk, limbs_m = examined.pop()[0].walk_event(self._stamp_of(notice))
@@ -152,28 +152,28 @@ class Monitor:
                 events += [walk, *(book.apply(change, self._stamp_of(notice)) for change in changes)]
         return events
 
-    def _glanced(self, glance: Glance) -> Sequence[Event]:
+    def _glanced(self, glance: Observation) -> Sequence[Event]:
         self._unix_s = glance.unix_s
         people = glance.people
         if len(people) > 1 and sum(seen.in_view and seen.roamed_m > GHOST_M for seen in people) > 1:
-            self._company_until_s = glance.t_s + COMPANY_S
-        if glance.moved:
-            self._moves[glance.sensor or self._room] = Move(glance.t_s, rfc3339(glance.unix_s))
+            self._company_until_s = glance.t_s + NOT_ALONE_S
+        if glance.sensor_moved:
+            self._moves[glance.sensor or self._room] = SensorMove(glance.t_s, rfc3339(glance.unix_s))
         self._resting.excuse(glance)
         stamp = partial(self._stamp, glance.t_s, glance.unix_s)
         alerts = self._incidents.observe(glance, stamp) if self._config.falls.enabled else []
         for change in self._activity.observe(glance):
-            alerts.append(self._care.book.apply(change, stamp(None)))
+            alerts.append(self._care.alerts.apply(change, stamp(None)))
         return alerts
 
-    def _examine(self, notice: Stride | WalkEnd) -> tuple[Bout, Examined | None]:
+    def _examine(self, notice: Stride | WalkEnd) -> tuple[Bout, ClassifiedCycle | None]:
         if isinstance(notice, WalkEnd):
             return self._bouts.pop(notice.serial), None
         if notice.serial not in self._bouts:
             self._bouts[notice.serial] = Bout(self._panel, self._correction)
         return self._bouts[notice.serial], self._bouts[notice.serial].add(notice)
 
-    def _stamp(self, t_s: float, unix_s: float | None, track: str | None) -> Stamp:
+    def _stamp(self, t_s: float, unix_s: float | None, track: str | None) -> EventHeader:
         self._events += 1
         return {
             "id": _event_id(f"{self._stream_id!a}/{self._events}"),
@@ -184,19 +184,19 @@ class Monitor:
             "track": track,
         }
 
-    def _stamp_of(self, notice: Notice) -> Stamp:
+    def _stamp_of(self, notice: EngineOutput) -> EventHeader:
         return self._stamp(notice.t_s, notice.unix_s, notice.track)
 
 
 class SightedMonitor(Monitor):
     """One that says how well it can see falls. This is no part of the public surface."""
 
-    def hindrance(self, sensor: str | None = None) -> str | None:
+    def not_ready_cause(self, sensor: str | None = None) -> str | None:
         if not self._config.falls.enabled:
             return "fall detection is switched off"
-        return self._engine(sensor).watch.hindrance
+        return self._engine(sensor).room.not_ready_cause
 
-    def last_move(self, sensor: str | None = None) -> Move | None:
+    def last_move(self, sensor: str | None = None) -> SensorMove | None:
         return self._moves.get(sensor or self._room)
 
 

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from gaitstream.errors import InputError
 
 GZIP_MAGIC = b"\x1f\x8b"
-FREE_BYTES = 16 << 20
+UNCHECKED_BYTES = 16 << 20
 MAX_RATIO = 400  # a real recording gives about 4, and one of an empty room about 50
 MAX_DECOMPRESSED_BYTES = 64 << 30
 _READ_BYTES = 1 << 16
@@ -23,7 +23,7 @@ OTHER_CODE_PAGE = (
     "is neither UTF-8 nor Western European text, but in another code page (Cyrillic or East Asian, perhaps); "
     "save the file as UTF-8"
 )
-Note = Callable[[str], None]
+OnNote = Callable[[str], None]
 
 _ESCAPED = re.compile(r"[\udc80-\udcff]")
 _SIGN = r"[\xa1-\xa9\xab-\xb3\xb6-\xb9\xbb-\xbf\xd7\xf7\u2020-\u2022\u2030\u2039\u203a\u20ac\u2122]"
@@ -78,7 +78,7 @@ def wide_encoding(head: bytes) -> str | None:
 class _Gunzipped(io.RawIOBase):
     """The standard library's reader drops what it holds when a file ends early, and knows no limit."""
 
-    def __init__(self, file: io.BufferedReader[Any], note: Note) -> None:
+    def __init__(self, file: io.BufferedReader[Any], note: OnNote) -> None:
         self._file, self._note = file, note
         self._inflater = zlib.decompressobj(zlib.MAX_WBITS + 16)
         self._waiting = b""
@@ -104,7 +104,7 @@ class _Gunzipped(io.RawIOBase):
                 ) from error
             self._waiting = self._inflater.unconsumed_tail or self._inflater.unused_data
             self._made_bytes += len(data)
-            if self._made_bytes > min(MAX_DECOMPRESSED_BYTES, FREE_BYTES + MAX_RATIO * self._read_bytes):
+            if self._made_bytes > min(MAX_DECOMPRESSED_BYTES, UNCHECKED_BYTES + MAX_RATIO * self._read_bytes):
                 raise InputError(
                     f"it decompresses past the limit of {MAX_RATIO} times its size or "
                     f"{MAX_DECOMPRESSED_BYTES >> 30} GB; if it really is a recording, unzip it first"
@@ -131,15 +131,15 @@ class _Gunzipped(io.RawIOBase):
         """Whether the first of those zeros are the proper end of the stream."""
         trial = self._inflater.copy()
         try:
-            trial.decompress(data, FREE_BYTES)
+            trial.decompress(data, UNCHECKED_BYTES)
         except zlib.error:
             return False
         return trial.eof
 
 
 @contextmanager
-def opened_bytes(
-    path: str | Path, note: Note = lambda _: None
+def open_bytes(
+    path: str | Path, note: OnNote = lambda _: None
 ) -> Iterator[tuple[io.BufferedReader[Any], io.BufferedReader[Any]]]:
     """The content, unzipped if need be, and the file under it."""
     try:
@@ -152,7 +152,7 @@ def opened_bytes(
         raise InputError(error.strerror or str(error)) from error
 
 
-def seekable(content: io.BufferedReader[Any]) -> BinaryIO:
+def as_seekable(content: io.BufferedReader[Any]) -> BinaryIO:
     """For formats that are not read from start to end."""
     if content.seekable():
         return content
@@ -166,7 +166,7 @@ def seekable(content: io.BufferedReader[Any]) -> BinaryIO:
     return copy
 
 
-def decoded(content: io.BufferedReader[Any], errors: str = "gaitstream-legacy") -> io.TextIOWrapper[Any]:
+def open_text(content: io.BufferedReader[Any], errors: str = "gaitstream-legacy") -> io.TextIOWrapper[Any]:
     """`errors` deals with bytes that are not UTF-8."""
     head = content.peek(8)
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -23,7 +23,7 @@ _WORDS = {
 }
 
 
-def in_words(finding: Mapping[str, Any]) -> str:
+def describe_finding(finding: Mapping[str, Any]) -> str:
     if finding["name"] not in _WORDS:  # from a later release
         return str(finding["name"]).replace("_", " ")
     one_side, both, unit = _WORDS[finding["name"]]
@@ -38,10 +38,10 @@ def in_words(finding: Mapping[str, Any]) -> str:
     )
 
 
-def commonest(findings: Iterable[Mapping[str, Any]]) -> Iterator[tuple[str, int]]:
+def most_common_findings(findings: Iterable[Mapping[str, Any]]) -> Iterator[tuple[str, int]]:
     """Each in the words of its middle case, with how often it was found; the commonest first."""
     found = defaultdict(list)
     for finding in findings:
         found[finding["name"], finding["side"]].append(finding)
     for same in sorted(found.values(), key=len, reverse=True):
-        yield in_words(sorted(same, key=lambda finding: finding["value"])[len(same) // 2]), len(same)
+        yield describe_finding(sorted(same, key=lambda finding: finding["value"])[len(same) // 2]), len(same)

@@ -17,7 +17,7 @@ from gaitstream.events import Walk
 from gaitstream.formats.recorder import Recorder
 from gaitstream.monitor import Monitor
 from gaitstream.sensors.acts import standing, toppling
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import OPPOSITE, Chunk, Frame, Joint
 from tools.reliability.harness import COMMAND
@@ -28,7 +28,7 @@ LIMP = Walker.usual("stiff_legged", "left")
 
 
 def film(pose_m, time_s, **sensor):
-    return Sensor(**sensor).film(time_s, pose_m, np.random.default_rng(0))
+    return SimulatedSensor(**sensor).film(time_s, pose_m, np.random.default_rng(0))
 
 
 def long_walk(walker=NORMAL, seconds=6.0, **sensor):

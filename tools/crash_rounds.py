@@ -18,7 +18,7 @@ import numpy as np
 
 from gaitstream.formats.recorder import Recorder
 from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import Sensor
+from gaitstream.sensors.simulator import SimulatedSensor
 from tools.reliability.harness import Mosquitto, Subscriber, gaitstream, stored_events, wait_for, write_config
 
 GAITS = ["stiff_legged"] * 4 + ["normal"] * 6
@@ -64,7 +64,7 @@ def _record_falls(folder: Path) -> str:
     """Someone falls, lies for a while and gets up. Every start of the daemon plays it from the beginning."""
     pose_m, time_s = toppling(down_s=8, rises=True)
     with Recorder(folder / "fall.csv") as recorder:
-        recorder.write([Sensor(start_m=3.0).film(time_s, pose_m, np.random.default_rng(0))])
+        recorder.write([SimulatedSensor(start_m=3.0).film(time_s, pose_m, np.random.default_rng(0))])
     return "fall.csv"
 
 

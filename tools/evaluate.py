@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from gaitstream.classify.cards import Card, find_card, read_card
+from gaitstream.classify.cards import ModelCard, find_card, read_card
 from gaitstream.config.settings import DEFAULT_MODEL
 from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, is_flagged
 from tools.evaluation.real_rows import real_rows
@@ -162,7 +162,7 @@ def main() -> None:
     print_gist_details(subjects.pick("gist"))
     if options.update_card:
         path = find_card(DEFAULT_MODEL)
-        write_card(read_card(path, Card).model_copy(update={"figures": figures}), path)
+        write_card(read_card(path, ModelCard).model_copy(update={"figures": figures}), path)
 
 
 if __name__ == "__main__":

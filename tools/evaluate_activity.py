@@ -17,7 +17,7 @@ from itertools import pairwise
 import numpy as np
 
 from gaitstream.care.days import DAY_S
-from gaitstream.care.quiet import Quiet
+from gaitstream.care.quiet import Inactivity
 from gaitstream.config.settings import ActivitySettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from tools.training.corpus import load_everyone
@@ -77,13 +77,13 @@ def sightings(routine: Routine, days: int, rng: np.random.Generator) -> list[Sig
     return sorted(found)
 
 
-def alerted_after_s(quiet: Quiet, from_s: float, to_s: float) -> float | None:
+def alerted_after_s(quiet: Inactivity, from_s: float, to_s: float) -> float | None:
     """The monitor's own rule, given a spell in steps. None if it raises nothing."""
     now_s, after_s = from_s, None
     while now_s < to_s and quiet.quiet_s <= DAY_S:
         now_s += (step_s := min(STEP_S, to_s - now_s))
-        if quiet.watch(step_s) and (
-            quiet.overdue(now_s % DAY_S) is not None or quiet.quiet_s >= quiet.too_long_s
+        if quiet.advance(step_s) and (
+            quiet.usual_s_if_overdue(now_s % DAY_S) is not None or quiet.quiet_s >= quiet.too_long_s
         ):
             after_s = after_s or now_s - from_s
             if to_s == np.inf:
@@ -95,12 +95,12 @@ def live(
     routine: Routine, days: int, seed: int, settings: ActivitySettings
 ) -> Iterator[tuple[float, bool, float | None]]:
     """For each spell: its start, whether it raised an alert, and now and then how soon a collapse would."""
-    rng, quiet = np.random.default_rng(seed), Quiet(settings)
+    rng, quiet = np.random.default_rng(seed), Inactivity(settings)
     seen = sightings(routine, days, rng)
     for (from_s, _), (to_s, marked) in pairwise(seen):
         collapse_s = alerted_after_s(copy.copy(quiet), from_s, np.inf) if rng.random() < 0.003 else None
         alerted = not marked and alerted_after_s(quiet, from_s, to_s) is not None
-        quiet.end(to_s % DAY_S, alerted)
+        quiet.end_spell(to_s % DAY_S, alerted)
         yield from_s, alerted, collapse_s
 
 
@@ -124,7 +124,7 @@ def signs_of_life() -> Iterator[str]:
         monitor, alive = LiveMonitor(), False
         for frame in recording.chunk.frames():
             monitor.push(frame)
-            if alive := monitor.activity.presence.alive:
+            if alive := monitor.activity.presence.sign_of_life:
                 break
         seen[recording.set].append(alive)
     seen["all"] = [alive for found in seen.values() for alive in found]

@@ -16,7 +16,7 @@ from scipy.signal import find_peaks
 from gaitstream.events import SIDES, Cycle, Event, Walk
 from gaitstream.monitor import Monitor
 from gaitstream.offline.workers import Workers
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Floats
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
@@ -85,7 +85,7 @@ def simulated_strike_errors() -> list[float]:
     for gait, rate_hz, pace, tilt_deg in product(GIST_LABELS, (15, 30, 60, 120), (0.85, 1.0, 1.5), (0, 20)):
         walker = Walker.usual(gait)
         walker = replace(walker, stride_time_s=walker.stride_time_s * pace)
-        sensor = Sensor(
+        sensor = SimulatedSensor(
             rate_hz=rate_hz, tilt_deg=tilt_deg, path_deg=1.5 * tilt_deg, reports_floor=not tilt_deg
         )
         for stride in strides_of(crossing(walker, sensor), False):

@@ -13,13 +13,13 @@ import numpy as np
 from gaitstream.care.days import DAY_S
 from gaitstream.care.room_care import RoomCare
 from gaitstream.config.settings import Config
-from gaitstream.events import NORMAL, UNCERTAIN, Stamp, Walk
+from gaitstream.events import NORMAL, UNCERTAIN, EventHeader, Walk
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
 from tools.training.corpus import GIST_LABELS, Recording, bouts_of, share, table
 from tools.training.folds import DEVELOPMENT
 
 Seen = tuple[Walk, list[float]]
-STAMP = Stamp(id="", room="room", time=None, t_s=0.0, source="", track=None)
+STAMP = EventHeader(id="", room="room", time=None, t_s=0.0, source="", track=None)
 LEARNING_DAYS = Config().baseline.learning_days
 WALKS_A_DAY = 12
 RESIDENTS, STABLE_LIVES, STABLE_DAYS = 192, 48, 180
@@ -144,7 +144,7 @@ def first_day_table(seen: dict[Recording, list[Seen]]) -> str:
             care, states = _care("resident"), []
             for walk, limbs_m in own[label][:6] + others[NORMAL]:
                 states += [
-                    care.book.apply(each, STAMP).state for each in care.observe(walk, limbs_m, None)[1]
+                    care.alerts.apply(each, STAMP).state for each in care.observe(walk, limbs_m, None)[1]
                 ]
             cleared[name == other] += [states[-1] == "cleared"] if states else []
     rows = [
@@ -185,11 +185,11 @@ def alert_days(life: Life, days: int, drop_m_s: Sequence[float], rng: np.random.
     for day in range(-LEARNING_DAYS, days):
         for hour, (walk, limbs_m) in life.day(drop_m_s[day] if day >= 0 and drop_m_s else 0, rng):
             t_s = (LEARNING_DAYS + day + hour / 24) * DAY_S
-            was_open = bool(care.book.open_alerts())
+            was_open = bool(care.alerts.latest_events())
             for change in care.observe(replace(walk, t_s=t_s), limbs_m, MIDNIGHT_S + t_s)[1]:
                 if change.kind == "decline":
                     raised += [day + hour / 24] * (change.state == "raised" and not was_open)
-                    care.book.apply(change, STAMP)
+                    care.alerts.apply(change, STAMP)
         if raised and drop_m_s:
             break
     return raised

@@ -6,7 +6,7 @@ import json
 
 import numpy as np
 
-from gaitstream.classify.doubts import doubt
+from gaitstream.classify.doubts import worst_failure
 from gaitstream.classify.features import step_share
 from gaitstream.config.settings import VerdictSettings
 from gaitstream.engine.notices import Stride
@@ -52,7 +52,7 @@ def main() -> None:
     gaits = {}
     for label in GIST_LABELS:
         strides = [s for r in recordings if r.label == label for s in strides_of(r.chunk, False)]
-        gaits[label] = fit(label, [s for s in strides if s.side == "right" and not doubt(s, STEADY)])
+        gaits[label] = fit(label, [s for s in strides if s.side == "right" and not worst_failure(s, STEADY)])
         print(label, gaits[label]["cycles"], "cycles")
     credit = f"Class averages of acted gaits recorded by {CREDITS['gist']}. The recordings grant no licence."
     GAITS_FILE.write_text(json.dumps({"credit": credit, "gaits": gaits}, separators=(",", ":")) + "\n")

@@ -26,7 +26,7 @@ from functools import cache
 from pathlib import Path
 
 from gaitstream.classify.cards import MODELS_DIR
-from gaitstream.config.file import configured
+from gaitstream.config.file import load_with_overrides
 from gaitstream.config.settings import Config, RecordingSettings
 from gaitstream.daemon.wishes import parse_ack, parse_request
 from gaitstream.dashboard.board import Board
@@ -135,7 +135,7 @@ def _decode_frame(content: bytes, _: Path) -> None:
 def _hear_state(content: bytes, _: Path) -> None:
     board = Board("s", [])
     for ending in ("hall/state", "stats", "status"):
-        board.hear(f"gaitstream/s/{ending}", content, False)
+        board.on_message(f"gaitstream/s/{ending}", content, False)
     board.tiles()
 
 
@@ -176,7 +176,7 @@ def targets() -> dict[str, Target]:
         "kinect-v1": ("\n".join(" ".join(row.split()[:60]) for row in bare.splitlines()), _replay_at_30),
         "ntu": (samples.ntu_text(SHORT), _replay),
         "trc": (samples.trc_text(markers), _replay),
-        "configuration": (CONFIG, lambda _, path: configured(path)),
+        "configuration": (CONFIG, lambda _, path: load_with_overrides(path)),
         "set": ("rooms[0].speed=1\nengine.working_area.far_m=4\nsite=a", _set),
         "manifest": (
             "file,subject,label,side,camera\na.csv,1,normal,,fixed\n",
@@ -212,7 +212,7 @@ def _wish(parse: Callable[[str, bytes], object]) -> Callable[[bytes, Path], None
 
 def _set(content: bytes, path: Path) -> None:
     path.write_text(CONFIG, encoding="utf-8")
-    configured(path, content.decode(errors="surrogateescape").split("\n"))
+    load_with_overrides(path, content.decode(errors="surrogateescape").split("\n"))
 
 
 def damaged(good: bytes, rng: random.Random) -> bytes:

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.formats.recorder import Recorder
-from gaitstream.sensors.simulator import RATE_HZ, Sensor, crossing
+from gaitstream.sensors.simulator import RATE_HZ, SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Body, Chunk, Frame
 from tools.evaluation import fall_trials
@@ -58,7 +58,10 @@ def write_hour(path: Path) -> None:
         walker = Walker.usual("antalgic" if 20 <= visit < 30 else "normal")
         for person in range(1 + (visit % 4 == 1)):
             chunk = crossing(
-                walker, Sensor(path_deg=rng.uniform(-25, 25)), seed=visit, body_id=f"{visit}-{person}"
+                walker,
+                SimulatedSensor(path_deg=rng.uniform(-25, 25)),
+                seed=visit,
+                body_id=f"{visit}-{person}",
             )
             first = round((visit * 3600 / VISITS_AN_HOUR + 1.5 * person) * RATE_HZ)
             for index, frame in enumerate(chunk.frames(), start=first):

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.classify.cards import MODELS_DIR, Card, Output
+from gaitstream.classify.cards import MODELS_DIR, ModelCard, ModelOutput
 from gaitstream.classify.features import FEATURES, POSE_JOINTS
 from gaitstream.config.settings import DEFAULT_MODEL
 from gaitstream.events import ATYPICAL, UNCERTAIN
@@ -32,8 +32,8 @@ NORMAL_PROBABILITY = 0.4
 CYCLES_FILE = WORK_DIR / "cycles.npz"
 
 
-def card_for(network: Path, sets: Sequence[str]) -> Card:
-    return Card(
+def card_for(network: Path, sets: Sequence[str]) -> ModelCard:
+    return ModelCard(
         name=DEFAULT_MODEL,
         summary="A bidirectional LSTM, beside a dense branch, on the legs and trunk of each gait cycle.",
         method=(
@@ -46,7 +46,7 @@ def card_for(network: Path, sets: Sequence[str]) -> Card:
         features=FEATURES,
         joints=tuple(Joint(joint).name for joint in POSE_JOINTS),
         labels=(*GIST_LABELS, ATYPICAL, UNCERTAIN),
-        outputs=tuple(Output.model_validate({"label": label, "leg": leg}) for label, leg in OUTPUTS),
+        outputs=tuple(ModelOutput.model_validate({"label": label, "leg": leg}) for label, leg in OUTPUTS),
         flag_probability=FLAG_PROBABILITY,
         normal_probability=NORMAL_PROBABILITY,
         data={name: CREDITS.get(name, "not stated") for name in sets},
@@ -87,7 +87,7 @@ def _calibrate(folds: Sequence[Fold], recordings: Sequence[Recording], sets: Seq
 
 
 def _install() -> None:
-    card = Card.model_validate_json(EVERYONE.card.read_bytes()).model_copy(
+    card = ModelCard.model_validate_json(EVERYONE.card.read_bytes()).model_copy(
         update={"file": f"{DEFAULT_MODEL}.onnx"}
     )
     shutil.copyfile(EVERYONE.card.with_suffix(".onnx"), MODELS_DIR / card.file)

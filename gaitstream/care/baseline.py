@@ -20,8 +20,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean, median, variance
+from typing import Annotated
 
-from gaitstream.care.days import MEASURES, Day, in_order
+from pydantic import Field
+
+from gaitstream.care.days import MEASURES, DailySummary, date_sort_key
 from gaitstream.config.settings import BaselineSettings
 from gaitstream.events import NORMAL
 
@@ -35,26 +38,26 @@ USUAL_FLAGGED_SHARE, USUAL_KIND_SHARE = 0.15, 0.03
 
 
 @dataclass(frozen=True)
-class Watched:
-    worse: int  # the sign of a change for the worse
-    matters: float
-    least_spread: float  # from day to day: a few days can look steadier than anyone is
-    words: str
+class DeclineMeasure:
+    worse_sign: int  # the sign of a change for the worse
+    meaningful_change: float
+    min_spread: float  # from day to day: a few days can look steadier than anyone is
+    template: str
     unit: float = 1.0
-    patience: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
+    limit_factor: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
 
 
-WATCHED = dict(
+DECLINE_MEASURES = dict(
     zip(
         MEASURES,
         (
-            Watched(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
-            Watched(-1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5),
-            Watched(1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0),
-            Watched(
+            DeclineMeasure(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
+            DeclineMeasure(-1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5),
+            DeclineMeasure(1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0),
+            DeclineMeasure(
                 -1, 0.1, 0.03, "the shorter step has gone from {:.0f}% to {:.0f}% of the longer", 100, 2.5
             ),
-            Watched(1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5),
+            DeclineMeasure(1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5),
         ),
         strict=True,
     )
@@ -62,7 +65,7 @@ WATCHED = dict(
 
 
 @dataclass
-class Usual:
+class UsualValue:
     mean: float
     day_variance: float
     walk_variance: float
@@ -72,7 +75,7 @@ class Usual:
     reported: float | None = None  # the value that the open alert gives
 
     @classmethod
-    def of(cls, days: Sequence[Day], measure: str) -> Usual | None:
+    def of(cls, days: Sequence[DailySummary], measure: str) -> UsualValue | None:
         days = [day for day in days if day.count(measure)]
         if len(days) < 2:
             return None
@@ -81,11 +84,11 @@ class Usual:
         )
         means = [day.mean(measure) for day in days]
         between = variance(means) - fmean(within / day.count(measure) for day in days)
-        return cls(fmean(means), max(between, WATCHED[measure].least_spread ** 2), within)
+        return cls(fmean(means), max(between, DECLINE_MEASURES[measure].min_spread ** 2), within)
 
 
 @dataclass(frozen=True)
-class Shift:
+class Deterioration:
     measure: str
     usual: float
     now: float
@@ -93,32 +96,34 @@ class Shift:
     days: int
 
     @property
-    def words(self) -> str:
-        watched = WATCHED[self.measure]
-        return watched.words.format(self.usual * watched.unit, self.now * watched.unit)
+    def description(self) -> str:
+        watched = DECLINE_MEASURES[self.measure]
+        return watched.template.format(self.usual * watched.unit, self.now * watched.unit)
 
 
 @dataclass
 class Baseline:
-    days: list[Day] = field(default_factory=list)  # the last is today
+    days: list[DailySummary] = field(default_factory=list)  # the last is today
     days_learnt: int = 0
-    usual: dict[str, Usual] = field(default_factory=dict)
+    usual: dict[str, UsualValue] = field(default_factory=dict)
     usual_kinds: list[str] = field(default_factory=list)
     usual_walks: float = 0.0  # a day
-    doubted: str | None = None  # the last walk's date, if it was not believed
+    rejected_date: Annotated[str | None, Field(alias="doubted")] = (
+        None  # the last walk's date, if it was not believed
+    )
 
-    def begin(self, date: str, settings: BaselineSettings) -> bool:
+    def begin_day(self, date: str, settings: BaselineSettings) -> bool:
         """Make `date` today. False if it is not believed, and its walk belongs to no day.
 
         A date before the last two is taken for a clock that has not been set, until that clock too has
         passed midnight. A day to which the clock comes back goes on where it was.
         """
         if self.days and self.days[-1].date == date:
-            self.doubted = None
+            self.rejected_date = None
             return True
-        early = self.days and in_order(date) < min(in_order(day.date) for day in self.days[-2:])
-        if early and not (self.doubted and in_order(date) > in_order(self.doubted)):
-            self.doubted = date
+        early = self.days and date_sort_key(date) < min(date_sort_key(day.date) for day in self.days[-2:])
+        if early and not (self.rejected_date and date_sort_key(date) > date_sort_key(self.rejected_date)):
+            self.rejected_date = date
             return False
         if self.days and self.days[-1].walks >= settings.min_walks_a_day and not self.days[-1].counted:
             for measure, usual in self.usual.items():
@@ -127,9 +132,9 @@ class Baseline:
             if not self.usual:
                 self.days_learnt += 1
                 self._learn(settings)
-        today = next((day for day in self.days if day.date == date), None) or Day(date)
+        today = next((day for day in self.days if day.date == date), None) or DailySummary(date)
         kept = max(KEPT_DAYS, 3 * settings.learning_days * (not self.usual))
-        self.days, self.doubted = [*[day for day in self.days if day is not today][-kept:], today], None
+        self.days, self.rejected_date = [*[day for day in self.days if day is not today][-kept:], today], None
         return True
 
     def _learn(self, settings: BaselineSettings) -> None:
@@ -146,7 +151,7 @@ class Baseline:
             }
             self.usual_kinds = [kind for kind, share in shares.items() if share >= USUAL_KIND_SHARE]
         if self.days_learnt >= settings.learning_days:
-            self.usual = {measure: usual for measure in MEASURES if (usual := Usual.of(days, measure))}
+            self.usual = {measure: usual for measure in MEASURES if (usual := UsualValue.of(days, measure))}
             self.usual_walks = median(day.walks for day in days)
 
     def _with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
@@ -156,8 +161,11 @@ class Baseline:
             return usual.total, usual.since, usual.days
         spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
         allowance = max(_matters(measure, settings) / 2, ALLOWANCE_SPREADS * spread)
-        excess = WATCHED[measure].worse * (today.mean(measure) - usual.mean) - allowance
-        share = min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread)) / WATCHED[measure].patience
+        excess = DECLINE_MEASURES[measure].worse_sign * (today.mean(measure) - usual.mean) - allowance
+        share = (
+            min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread))
+            / DECLINE_MEASURES[measure].limit_factor
+        )
         total = usual.total + max(-MAX_DAY_SHARE, share)
         return (
             (min(total, MAX_SUM_LIMITS), usual.since or today.date, usual.days + 1)
@@ -165,7 +173,7 @@ class Baseline:
             else (0.0, None, 0)
         )
 
-    def news(self, settings: BaselineSettings) -> list[Shift]:
+    def take_deteriorations(self, settings: BaselineSettings) -> list[Deterioration]:
         """All that has changed, if any of it has not been said yet. Today counts once it is half walked."""
         shifts, new = [], False
         with_today = self.days[-1].walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
@@ -183,15 +191,15 @@ class Baseline:
             if not counted:
                 continue
             now = fmean(day.mean(measure) for day in counted[-min(days, RECENT_DAYS) :])
-            shifts.append(Shift(measure, usual.mean, now, since, days))
-            new |= usual.reported is None or WATCHED[measure].worse * (now - usual.reported) >= _matters(
-                measure, settings
-            )
+            shifts.append(Deterioration(measure, usual.mean, now, since, days))
+            new |= usual.reported is None or DECLINE_MEASURES[measure].worse_sign * (
+                now - usual.reported
+            ) >= _matters(measure, settings)
         for shift in shifts if new else ():
             self.usual[shift.measure].reported = shift.now
         return shifts if new else []
 
-    def recovered(self) -> bool:
+    def take_recovery(self) -> bool:
         """True once, when all that was reported has gone."""
         reported = [usual for usual in self.usual.values() if usual.reported is not None]
         if not reported or any(usual.total > 0 for usual in reported):
@@ -210,4 +218,4 @@ class Baseline:
 
 
 def _matters(measure: str, settings: BaselineSettings) -> float:
-    return settings.speed_drop_m_s if measure == "speed_m_s" else WATCHED[measure].matters
+    return settings.speed_drop_m_s if measure == "speed_m_s" else DECLINE_MEASURES[measure].meaningful_change

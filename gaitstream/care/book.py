@@ -13,11 +13,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from gaitstream.events import Alert, AlertKind, Severity, Stamp
+from gaitstream.events import Alert, AlertKind, EventHeader, Severity
 
 
 @dataclass(frozen=True)
-class Change:
+class AlertChange:
     """What a rule wants done."""
 
     kind: AlertKind
@@ -29,7 +29,7 @@ class Change:
     resident: str | None = None  # whom it names
 
 
-class AlertBook:
+class OpenAlerts:
     def __init__(self) -> None:
         self._open: dict[tuple[AlertKind, str | None], Alert] = {}
         self._closed: dict[tuple[AlertKind, str | None], str] = {}
@@ -37,18 +37,18 @@ class AlertBook:
     def is_open(self, kind: AlertKind, owner: str | None = None) -> bool:
         return (kind, owner) in self._open
 
-    def alert(self, kind: AlertKind) -> Alert | None:
+    def room_alert(self, kind: AlertKind) -> Alert | None:
         """The room's own, if it is open."""
         return self._open.get((kind, None))
 
-    def open_alerts(self) -> list[Alert]:
+    def latest_events(self) -> list[Alert]:
         """The latest event of each."""
         return list(self._open.values())
 
     def owner_of(self, alert: Alert) -> str | None:
         return next(owner for (_, owner), found in self._open.items() if found.alert_id == alert.alert_id)
 
-    def apply(self, change: Change, stamp: Stamp) -> Alert:
+    def apply(self, change: AlertChange, stamp: EventHeader) -> Alert:
         """Clearing what is already closed adds a last word to that episode."""
         key, raised = (change.kind, change.owner), change.state == "raised"
         before = self._open.pop(key, None)
@@ -69,7 +69,7 @@ class AlertBook:
             self._closed[key] = alert.alert_id
         return alert
 
-    def acknowledge(self, alert: Alert, by: str | None, stamp: Stamp) -> Alert:
+    def acknowledge(self, alert: Alert, by: str | None, stamp: EventHeader) -> Alert:
         evidence, key = {**alert.evidence, "acknowledged_by": by}, (alert.kind, self.owner_of(alert))
         self._open[key] = replace(alert, **stamp, state="acknowledged", evidence=evidence)
         return self._open[key]
@@ -81,7 +81,7 @@ class AlertBook:
         self._open.update({(alert.kind, owner): alert for alert in alerts})
 
 
-def closed(alert: Alert, message: str, reason: str, stamp: Stamp) -> Alert:
+def closing_event(alert: Alert, message: str, reason: str, stamp: EventHeader) -> Alert:
     """The end of an alert whose cause is not known to have gone."""
     return replace(
         alert, **stamp, state="cleared", severity="info", message=message, evidence={"closed": reason}

@@ -14,7 +14,7 @@ DAY_S = 86_400.0
 MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
 
 
-def when_of(unix_s: float | None, t_s: float, zone: tzinfo | None) -> tuple[str, int]:
+def date_and_hour(unix_s: float | None, t_s: float, zone: tzinfo | None) -> tuple[str, int]:
     """The date in the site's time zone, and a count of hours that is whole days at midnight.
 
     A recording with no date counts days from its start, which is taken for noon as far as hours go.
@@ -37,17 +37,17 @@ def time_of_day_s(unix_s: float | None, t_s: float, zone: tzinfo | None) -> floa
     return (DAY_S / 2 + t_s) % DAY_S
 
 
-def in_order(date: str) -> tuple[int, str]:
+def date_sort_key(date: str) -> tuple[int, str]:
     """A key that also puts "day 9" before "day 10"."""
     return len(date), date
 
 
-def kind_of(walk: Walk) -> str:
+def gait_pattern(walk: Walk) -> str:
     return f"{walk.label}/{walk.affected_side}" if walk.affected_side else walk.label
 
 
 @dataclass
-class Day:
+class DailySummary:
     date: str
     walks: int = 0
     moments: dict[str, list[float]] = field(default_factory=dict)  # count, mean, sum of squared deviations
@@ -58,7 +58,7 @@ class Day:
         self.walks += 1
         judged = walk.label != UNCERTAIN
         if judged:
-            self.kinds[kind_of(walk)] = self.kinds.get(kind_of(walk), 0) + 1
+            self.kinds[gait_pattern(walk)] = self.kinds.get(gait_pattern(walk), 0) + 1
         values = (
             *(each if walk.reliable else math.nan for each in (walk.speed_m_s, walk.stride_length_m)),
             *(
@@ -79,7 +79,7 @@ class Day:
     def mean(self, measure: str) -> float:
         return self.moments[measure][1] if measure in self.moments else math.nan
 
-    def summary(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         """As the store keeps it."""
         count, _, squares = self.moments.get("speed_m_s", (0, 0.0, 0.0))
         return {

@@ -17,7 +17,7 @@ OUTCOME_WORDS: dict[Outcome, str] = {
 }
 
 
-def gravity(severity: str) -> int:
+def severity_rank(severity: str) -> int:
     """A severity from a later release counts for the least."""
     return get_args(Severity).index(severity) if severity in get_args(Severity) else 0
 
@@ -39,7 +39,7 @@ class Episode:
     reviewed_by: str | None = None
 
 
-def episodes(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
+def episodes_of(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
     """From alert events in the order that they were stored. One whose raising is not there is left out."""
     found: dict[str, Episode] = {}
     answered: set[str] = set()
@@ -51,7 +51,7 @@ def episodes(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
             found[key] = Episode(**fields)
         if not (episode := found.get(key)):
             continue
-        episode.severity = max(episode.severity, alert["severity"], key=gravity)
+        episode.severity = max(episode.severity, alert["severity"], key=severity_rank)
         episode.open = alert["state"] != "cleared"
         if (alert["state"] == "acknowledged" or "accepted_by" in evidence) and key not in answered:
             answered.add(key)

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from statistics import median
 
 from gaitstream.events import SIDES, Finding
-from gaitstream.wording import in_words
+from gaitstream.wording import describe_finding
 
-MAX_SAID = 3
+MAX_DESCRIBED = 3
 
 # A difference between the legs that few healthy walks reach, its words, and their unit.
 _ASYMMETRIES = {
@@ -44,11 +44,11 @@ def shared_findings(walks: Sequence[Sequence[Finding]]) -> list[Finding]:
     ]
 
 
-def noticed(
+def describe_walks(
     findings: Sequence[Finding], measures: Mapping[str, float], affected_side: str | None
 ) -> list[str]:
     """Never empty, so that there is something to look for. Being slow is not enough for that."""
-    words = [in_words(finding) for finding in findings[:MAX_SAID]]
+    words = [describe_finding(finding) for finding in findings[:MAX_DESCRIBED]]
     if any(finding["name"] != "slow" for finding in findings):
         return words
     sides = SIDES if affected_side == "left" else SIDES[::-1]

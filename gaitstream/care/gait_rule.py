@@ -24,9 +24,9 @@ from dataclasses import dataclass, field
 from statistics import median
 from typing import Any
 
-from gaitstream.care.book import Change
-from gaitstream.care.days import kind_of
-from gaitstream.care.findings import MEASURES, noticed, shared_findings
+from gaitstream.care.book import AlertChange
+from gaitstream.care.days import gait_pattern
+from gaitstream.care.findings import MEASURES, describe_walks, shared_findings
 from gaitstream.config.settings import AlertSettings
 from gaitstream.events import UNCERTAIN, AlertKind, Finding, Walk, is_flagged
 
@@ -34,7 +34,7 @@ KIND: AlertKind = "abnormal_gait"
 
 
 @dataclass(frozen=True)
-class Seen:
+class RecentWalk:
     id: str
     t_s: float
     flagged: bool
@@ -49,7 +49,7 @@ class Seen:
 class GaitRule:
     def __init__(self, settings: AlertSettings) -> None:
         self._settings = settings
-        self._recent: deque[Seen] = deque(maxlen=settings.window_walks)
+        self._recent: deque[RecentWalk] = deque(maxlen=settings.window_walks)
         self._normal_run = 0
 
     def snapshot(self, now_s: float) -> dict[str, Any]:
@@ -58,13 +58,13 @@ class GaitRule:
         return {"recent": recent, "normal_run": self._normal_run}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        self._recent.extend([Seen(**seen) for seen in snapshot["recent"]])
+        self._recent.extend([RecentWalk(**seen) for seen in snapshot["recent"]])
         self._normal_run = int(snapshot["normal_run"])
 
     def flagged_kinds(self) -> list[str]:
         return [seen.kind for seen in self._recent if seen.flagged]
 
-    def observe(self, walk: Walk, alert_open: bool, usual: bool = False) -> Change | None:
+    def observe(self, walk: Walk, alert_open: bool, usual: bool = False) -> AlertChange | None:
         if walk.label == UNCERTAIN:
             return None
         flagged = is_flagged(walk.label) and not usual
@@ -72,14 +72,14 @@ class GaitRule:
         known = {
             name: round(value, 4) for name, value in measures.items() if flagged and math.isfinite(value)
         }
-        seen = Seen(
+        seen = RecentWalk(
             walk.id,
             walk.t_s,
             flagged,
             walk.cycles_judged,
             walk.affected_side,
             known,
-            kind_of(walk),
+            gait_pattern(walk),
             walk.resident,
             list(walk.findings) if flagged else [],
         )
@@ -88,7 +88,7 @@ class GaitRule:
             return self._clear(walk.room, usual) if self._normal_run >= self._settings.clear_walks else None
         return self._raise(walk.room, [seen for seen in self._recent if seen.flagged]) if enough else None
 
-    def remember(self, seen: Seen) -> bool:
+    def remember(self, seen: RecentWalk) -> bool:
         """Whether the evidence now amounts to an alert."""
         self._recent.append(seen)
         while seen.t_s - self._recent[0].t_s > self._settings.memory_s:
@@ -99,7 +99,7 @@ class GaitRule:
             len(cycles) >= self._settings.raise_walks or sum(cycles) >= self._settings.raise_cycles
         )
 
-    def _raise(self, room: str, flagged: list[Seen]) -> Change:
+    def _raise(self, room: str, flagged: list[RecentWalk]) -> AlertChange:
         side, votes = Counter(seen.side for seen in flagged).most_common(1)[0]
         side = side if votes > len(flagged) / 2 else None
         # Walks that disagree on the side would average a limp away.
@@ -110,10 +110,10 @@ class GaitRule:
         }
         resident, named = Counter(seen.resident for seen in flagged).most_common(1)[0]
         findings = shared_findings([seen.findings for seen in alike])
-        words = noticed(findings, measures, side)
+        words = describe_walks(findings, measures, side)
         walks, cycles = len(self._recent), sum(seen.cycles for seen in flagged)
         when = f"{len(flagged)} of the last {walks} walks" if walks > 1 else "one long walk"
-        return Change(
+        return AlertChange(
             KIND,
             "raised",
             f"Walking in {room} looked unusual in {when}: {'; '.join(words)}. Please check on the person.",
@@ -129,12 +129,12 @@ class GaitRule:
             resident=resident if named > len(flagged) / 2 else None,
         )
 
-    def _clear(self, room: str, usual: bool) -> Change:
+    def _clear(self, room: str, usual: bool) -> AlertChange:
         walks = self._normal_run
         self._normal_run = 0
         self._recent.clear()
         last = f"the last {walks} walks" if walks > 1 else "the last walk"
-        return Change(
+        return AlertChange(
             KIND,
             "cleared",
             f"Walking in {room} looked {'as it usually does' if usual else 'normal again'} in {last}.",

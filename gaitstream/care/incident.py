@@ -9,8 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from gaitstream.config.settings import Triple
 from gaitstream.events import Alert, Severity
 
-Phase = Literal["suspected", "fell", "on_floor", "still_down", "got_up"]
-SEVERITIES: dict[Phase, Severity] = {
+FallPhase = Literal["suspected", "fell", "on_floor", "still_down", "got_up"]
+SEVERITIES: dict[FallPhase, Severity] = {
     "fell": "critical",
     "on_floor": "critical",
     "still_down": "emergency",
@@ -23,7 +23,7 @@ class Incident(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    phase: Phase = "suspected"
+    phase: FallPhase = "suspected"
     place_m: Triple
     track: str | None
     since_s: float
@@ -41,7 +41,7 @@ class Incident(BaseModel):
     bodies: set[tuple[str, int]] = Field(default_factory=set, exclude=True)
 
 
-def duration(seconds: float) -> str:
+def describe_duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} second{'s' * (round(seconds) != 1)}"
     return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
@@ -50,7 +50,7 @@ def duration(seconds: float) -> str:
 def first_message(incident: Incident, room: str, down_s: float, others_down: bool) -> str:
     who = "Another person" if others_down else "Someone"
     if not incident.dropped:
-        return f"{who} in {room} has been on the floor for {duration(down_s)}. Go to them now."
+        return f"{who} in {room} has been on the floor for {describe_duration(down_s)}. Go to them now."
     how = "and out of the sensor's view" if incident.evidence["lost_from_view"] else "to the floor"
     return f"{who} in {room} may have fallen: they dropped quickly {how}. Go to them now."
 
@@ -61,11 +61,11 @@ def _person(incident: Incident, room: str) -> str:
 
 def still_down_message(incident: Incident, room: str, down_s: float, seen: bool) -> str:
     state = "is still on the floor" if seen else "has not been seen to get up"
-    return f"{_person(incident, room)} {state} after {duration(down_s)}. Go to them now."
+    return f"{_person(incident, room)} {state} after {describe_duration(down_s)}. Go to them now."
 
 
 def got_up_message(incident: Incident, room: str, down_s: float, others_down: bool) -> str:
-    message = f"{_person(incident, room)} got up after {duration(down_s)}."
+    message = f"{_person(incident, room)} got up after {describe_duration(down_s)}."
     if incident.alert is None:
         return message
     return f"{message} {'Another has not. ' * others_down}Please check that they are not hurt."

@@ -28,11 +28,11 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from gaitstream.care import incident as words
-from gaitstream.care.incident import SEVERITIES, Incident, Phase
+from gaitstream.care.incident import SEVERITIES, FallPhase, Incident
 from gaitstream.config.settings import FallSettings
-from gaitstream.engine.room.glance import Glance, Seen
+from gaitstream.engine.room.glance import Observation, ObservedPerson
 from gaitstream.engine.vectors import Vector, flatten, norm, sub
-from gaitstream.events import Alert, AlertState, Stamp
+from gaitstream.events import Alert, AlertState, EventHeader
 
 LOST_WAIT_S, LANDED_WAIT_S = 4.0, 1.6  # from the last sighting; from landing
 SAME_SPOT_M, SAME_BODY_M = 1.2, 0.7  # the second between two sensors
@@ -48,7 +48,7 @@ MAX_INCIDENTS = 24
 RESTART_GRACE_S = 3.0  # for the sensor to find them again
 MAX_DOWNTIME_S = 86_400.0  # more is taken for a wrong date
 
-Stamper = Callable[[str | None], Stamp]  # the stamp of a new event about a track
+HeaderFactory = Callable[[str | None], EventHeader]  # the stamp of a new event about a track
 
 
 class SavedIncidents(BaseModel):
@@ -60,7 +60,7 @@ class SavedIncidents(BaseModel):
     incidents: list[Incident] = []
 
 
-class Incidents:
+class IncidentTracker:
     def __init__(self, settings: FallSettings, room: str) -> None:
         self._settings, self._room = settings, room
         self._all: list[Incident] = []
@@ -70,7 +70,7 @@ class Incidents:
         self._quiet_until_s = -math.inf
         self._in_view: dict[str, set[int]] = {}
         self._glanced_s: dict[str, float] = {}  # each sensor's last, in stream time
-        self.changes = 0  # counts what is worth saving and gives no event
+        self.revision = 0  # counts what is worth saving and gives no event
 
     def open_alerts(self) -> list[Alert]:
         return [incident.alert for incident in self._all if incident.alert]
@@ -78,12 +78,12 @@ class Incidents:
     def place_m(self, alert_id: str) -> Vector | None:
         return next((incident.place_m for incident in self._all if incident.alert_id == alert_id), None)
 
-    def observe(self, glance: Glance, stamp: Stamper) -> list[Alert]:
+    def observe(self, glance: Observation, stamp: HeaderFactory) -> list[Alert]:
         # By this sensor's own glances: another's, even of an empty view, must not use up the time.
         before_s = self._glanced_s.get(glance.sensor, 0.0)
         self._glanced_s[glance.sensor] = until_s = max(before_s, glance.t_s)
         self._set_time(max(self._now_s, glance.t_s + self._ahead_s), glance.unix_s)
-        if not (self._all or any(seen.down or seen.news for seen in glance.people)):
+        if not (self._all or any(seen.down or seen.transition for seen in glance.people)):
             return []
         self._in_view[glance.sensor] = {seen.serial for seen in glance.people if seen.in_view}
         alerts: list[Alert] = []
@@ -96,18 +96,18 @@ class Incidents:
                 self._forget(incident)
         return alerts + self._due(stamp)
 
-    def wait(self, seconds: float, unix_s: float | None, stamp: Stamper) -> list[Alert]:
+    def tick(self, seconds: float, unix_s: float | None, stamp: HeaderFactory) -> list[Alert]:
         """Time that passed with no frames."""
         self._ahead_s += seconds
         self._set_time(self._now_s + seconds, unix_s)
         return self._due(stamp)
 
-    def conclude(self, stamp: Stamper) -> list[Alert]:
+    def finish(self, stamp: HeaderFactory) -> list[Alert]:
         """The recording has ended, so nobody who was lost while dropping is going to reappear."""
         waiting = [each for each in self._all if each.phase == "suspected" and each.dropped]
         return [alert for incident in waiting for alert in self._first_alert(incident, stamp)]
 
-    def acknowledge(self, alert: Alert, by: str | None, stamp: Stamper) -> list[Alert]:
+    def acknowledge(self, alert: Alert, by: str | None, stamp: HeaderFactory) -> list[Alert]:
         incident = next(each for each in self._all if each.alert is alert)
         evidence = {**alert.evidence, "acknowledged_by": by}
         seen = replace(alert, **stamp(alert.track), state="acknowledged", evidence=evidence)
@@ -135,7 +135,7 @@ class Incidents:
         self._unix_s = self._saved_unix_s = saved.unix_s
         self._quiet_until_s = self._now_s + RESTART_GRACE_S
 
-    def raise_again(self, stamp: Stamper) -> list[Alert]:
+    def raise_again(self, stamp: HeaderFactory) -> list[Alert]:
         """The open alerts were cleared unanswered, when the room left the configuration."""
         for incident in self._all:
             if incident.alert:
@@ -152,10 +152,10 @@ class Incidents:
             self._saved_unix_s = None
         self._now_s, self._unix_s = now_s, unix_s
 
-    def _incident_of(self, seen: Seen, glance: Glance) -> Incident | None:
+    def _incident_of(self, seen: ObservedPerson, glance: Observation) -> Incident | None:
         body = glance.sensor, seen.serial
         own = next((each for each in self._all if body in each.bodies), None)
-        if own or not (seen.down or seen.news):
+        if own or not (seen.down or seen.transition):
             return own
         fitting = [each for each in self._all if self._may_be(each, seen, glance)]
         nearest = min(fitting, key=lambda each: math.dist(each.place_m, seen.place_m), default=None)
@@ -163,7 +163,7 @@ class Incidents:
             nearest.bodies = {b for b in nearest.bodies if b[0] != glance.sensor} | {body}
         return nearest
 
-    def _may_be(self, incident: Incident, seen: Seen, glance: Glance) -> bool:
+    def _may_be(self, incident: Incident, seen: ObservedPerson, glance: Observation) -> bool:
         """Whether a body that the incident does not know is its person, found again or by another sensor."""
         here = {serial for sensor, serial in incident.bodies if sensor == glance.sensor}
         if incident.phase == "got_up" or here & self._in_view[glance.sensor]:
@@ -174,8 +174,8 @@ class Incidents:
         together = bool(incident.bodies) and self._now_s - incident.since_s < SAME_FALL_S
         return together and not here and apart_m < (SAME_BODY_M if seen.in_view else SAME_SPOT_M)
 
-    def _begin(self, seen: Seen, glance: Glance) -> Incident | None:
-        if seen.news == "rose" or not (seen.news or seen.posture == "on_floor"):
+    def _begin(self, seen: ObservedPerson, glance: Observation) -> Incident | None:
+        if seen.transition == "rose" or not (seen.transition or seen.posture == "on_floor"):
             return None
         now_s = self._now_s
         incident = Incident(
@@ -188,20 +188,22 @@ class Incidents:
             bodies={(glance.sensor, seen.serial)},
         )
         self._all.append(incident)
-        self.changes += 1
+        self.revision += 1
         return incident
 
-    def _evidence(self, seen: Seen, since_s: float) -> dict[str, Any]:
+    def _evidence(self, seen: ObservedPerson, since_s: float) -> dict[str, Any]:
         return {
             "fell_s": since_s - self._ahead_s,
-            "drop_m": seen.drop_m if seen.news else None,
+            "drop_m": seen.drop_m if seen.transition else None,
             "chest_height_m": seen.chest_m,
-            "lost_from_view": seen.news in ("lost_landed", "lost_dropping"),
+            "lost_from_view": seen.transition in ("lost_landed", "lost_dropping"),
         }
 
-    def _follow(self, incident: Incident, seen: Seen, step_s: float, stamp: Stamper) -> list[Alert]:
-        if seen.news == "rose":
-            return self._rose(incident, self._now_s - seen.news_ago_s, stamp)
+    def _follow(
+        self, incident: Incident, seen: ObservedPerson, step_s: float, stamp: HeaderFactory
+    ) -> list[Alert]:
+        if seen.transition == "rose":
+            return self._rose(incident, self._now_s - seen.transition_ago_s, stamp)
         if seen.in_view and seen.down and not seen.clear:
             incident.place_m = seen.place_m
             if seen.posture in ("on_floor", "lying"):
@@ -213,16 +215,16 @@ class Incidents:
             incident.floor_s += step_s
         elif seen.posture != "unknown":
             incident.other_s += step_s
-        if seen.news is None:
+        if seen.transition is None:
             return []
-        self.changes += 1
-        incident.dropped, incident.landed = True, incident.landed or seen.news != "lost_dropping"
-        incident.since_s = self._now_s - seen.news_ago_s
+        self.revision += 1
+        incident.dropped, incident.landed = True, incident.landed or seen.transition != "lost_dropping"
+        incident.since_s = self._now_s - seen.transition_ago_s
         incident.evidence = self._evidence(seen, incident.since_s)
         incident.due_s = incident.since_s + (LANDED_WAIT_S if incident.landed else LOST_WAIT_S)
-        return self._first_alert(incident, stamp) if seen.news == "dropped" else []
+        return self._first_alert(incident, stamp) if seen.transition == "dropped" else []
 
-    def _disproves(self, incident: Incident, seen: Seen, glance: Glance) -> bool:
+    def _disproves(self, incident: Incident, seen: ObservedPerson, glance: Observation) -> bool:
         """Only a suspicion can be disproved. Once carers have been told, the person must be seen to rise."""
         up = seen.in_view and seen.posture not in ("unknown", "on_floor") and seen.chest_m > UP_AGAIN_M
         if (glance.sensor, seen.serial) in incident.bodies:
@@ -244,7 +246,7 @@ class Incidents:
         """How many sensors have them in view."""
         return sum(serial in self._in_view.get(sensor, ()) for sensor, serial in incident.bodies)
 
-    def _rose(self, incident: Incident, at_s: float, stamp: Stamper) -> list[Alert]:
+    def _rose(self, incident: Incident, at_s: float, stamp: HeaderFactory) -> list[Alert]:
         if incident.phase == "suspected":
             self._forget(incident)
             return []
@@ -256,7 +258,7 @@ class Incidents:
             self._forget(incident)
         return [self._tell(incident, "raised" if incident.alert else "cleared", message, stamp)]
 
-    def _due(self, stamp: Stamper) -> list[Alert]:
+    def _due(self, stamp: HeaderFactory) -> list[Alert]:
         alerts: list[Alert] = []
         for incident in list(self._all):
             if incident.excused and self._now_s - incident.seen_s > EXCUSED_UNSEEN_S:
@@ -277,8 +279,8 @@ class Incidents:
                 self._forget(incident)
         return alerts
 
-    def _first_alert(self, incident: Incident, stamp: Stamper) -> list[Alert]:
-        phase: Phase = "fell" if incident.dropped else "on_floor"
+    def _first_alert(self, incident: Incident, stamp: HeaderFactory) -> list[Alert]:
+        phase: FallPhase = "fell" if incident.dropped else "on_floor"
         down_s = self._now_s - incident.since_s
         incident.phase = phase
         incident.due_s = (incident.since_s if incident.dropped else self._now_s) + self._settings.stay_down_s
@@ -287,7 +289,7 @@ class Incidents:
         message = words.first_message(incident, self._room, down_s, self._others_down(incident))
         return [self._tell(incident, "raised", message, stamp), *self._make_room(stamp)]
 
-    def _still_down(self, incident: Incident, seen: bool, stamp: Stamper) -> Alert:
+    def _still_down(self, incident: Incident, seen: bool, stamp: HeaderFactory) -> Alert:
         down_s = incident.evidence["down_s"] = self._now_s - incident.since_s
         incident.phase, incident.due_s, incident.excused = "still_down", None, False
         return self._tell(
@@ -297,7 +299,7 @@ class Incidents:
     def _others_down(self, incident: Incident) -> bool:
         return any(each is not incident and each.alert and each.phase != "got_up" for each in self._all)
 
-    def _make_room(self, stamp: Stamper) -> list[Alert]:
+    def _make_room(self, stamp: HeaderFactory) -> list[Alert]:
         """Where nobody ever acknowledges, the room's state must not grow without end."""
         told = [each for each in self._all if each.phase != "suspected"]
         if len(told) <= MAX_INCIDENTS:
@@ -309,14 +311,14 @@ class Incidents:
 
     def _forget(self, incident: Incident) -> None:
         self._all = [each for each in self._all if each is not incident]
-        self.changes += 1
+        self.revision += 1
 
     def _tell(
         self,
         incident: Incident,
         state: AlertState,
         message: str,
-        stamp: Stamper,
+        stamp: HeaderFactory,
         evidence: dict[str, Any] | None = None,
     ) -> Alert:
         stamped = stamp(incident.track)
@@ -335,5 +337,5 @@ class Incidents:
         return alert
 
 
-def _apart_m(a: Vector, b: Vector, glance: Glance) -> float:
+def _apart_m(a: Vector, b: Vector, glance: Observation) -> float:
     return norm(flatten(sub(a, b), glance.up)) if glance.up else math.dist(a, b)

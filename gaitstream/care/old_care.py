@@ -14,7 +14,7 @@ from gaitstream.events import Alert
 _ID_SPACE = uuid.UUID("0d5c7a52-3f0b-4f5e-8a41-6f1f2b9c8e07")
 
 
-def old_alert(event: Mapping[str, Any]) -> Alert:
+def alert_from_first_format(event: Mapping[str, Any]) -> Alert:
     values: dict[str, Any] = {"resident": None, **event}
     return Alert(**{field.name: values[field.name] for field in fields(Alert)})
 
@@ -33,7 +33,11 @@ def care_from_first_format(saved: Mapping[str, Any], listed: Sequence[str]) -> S
             {
                 "id": str(uuid.uuid5(_ID_SPACE, name)),  # one name is one person, in all their rooms
                 "name": name,
-                "alerts": [old_alert(each) for each in own if each["kind"] in ("abnormal_gait", "decline")],
+                "alerts": [
+                    alert_from_first_format(each)
+                    for each in own
+                    if each["kind"] in ("abnormal_gait", "decline")
+                ],
                 "figure": figure,
                 "rule": rules[slot],
                 "accepted": saved["accepted"][slot] if "accepted" in saved else [],
@@ -48,7 +52,9 @@ def care_from_first_format(saved: Mapping[str, Any], listed: Sequence[str]) -> S
             "residents": residents,
             "strangers": [{"among": sorted(each["id"] for each in residents), "figures": nameless}],
             "numbered": household["numbered"],
-            "alerts": [old_alert(each) for each in saved["alerts"] if each["kind"] == "sensor_offline"],
+            "alerts": [
+                alert_from_first_format(each) for each in saved["alerts"] if each["kind"] == "sensor_offline"
+            ],
         }
     )
 

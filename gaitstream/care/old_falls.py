@@ -10,7 +10,7 @@ from gaitstream.care.incidents import SEEN_LATELY_S, SavedIncidents
 from gaitstream.events import Alert
 
 
-def from_first_format(
+def incidents_from_first_format(
     downs: Sequence[Mapping[str, Any]], alert: Alert | None, stay_down_s: float
 ) -> SavedIncidents:
     """Their times count back from the moment of saving. The alert goes to whoever fell last."""

@@ -18,17 +18,17 @@ from typing import NamedTuple
 from pydantic import Field
 
 from gaitstream.care.days import DAY_S
-from gaitstream.care.resident import Saved
+from gaitstream.care.resident import SavedModel
 from gaitstream.config.settings import ActivitySettings
 
 MEMORY_S = 56 * DAY_S
 AROUND_S = 7200.0
-LOOK_EVERY_S = 300.0
+COMPARE_EVERY_S = 300.0
 LEAST_SPELL_S = 1800.0
 MAX_SPELLS = 256
 
 
-class Spell(NamedTuple):
+class InactiveSpell(NamedTuple):
     began_day_s: int  # from midnight
     lasted_s: int
     watched_s: int  # the room's total when it ended
@@ -40,45 +40,46 @@ class Spell(NamedTuple):
         ends_s = (each for each in (latest_s + DAY_S, latest_s) if each - 2 * AROUND_S <= self.lasted_s)
         return min(next(ends_s, 0.0), self.lasted_s)
 
-    def covers(self, other: Spell) -> bool:
+    def covers(self, other: InactiveSpell) -> bool:
         return (other.began_day_s - self.began_day_s) % DAY_S + other.lasted_s <= self.lasted_s
 
 
-class SavedQuiet(Saved):
+class SavedInactivity(SavedModel):
     watched_s: float = 0.0
     quiet_s: float = 0.0
-    spells: list[Spell] = Field(default_factory=list)
+    spells: list[InactiveSpell] = Field(default_factory=list)
 
 
-class Quiet:
-    def __init__(self, settings: ActivitySettings, saved: SavedQuiet | None = None) -> None:
-        self._settings, saved = settings, saved or SavedQuiet()
+class Inactivity:
+    def __init__(self, settings: ActivitySettings, saved: SavedInactivity | None = None) -> None:
+        self._settings, saved = settings, saved or SavedInactivity()
         self._watched_s, self.quiet_s, self._spells = saved.watched_s, saved.quiet_s, saved.spells
         self._looked_s = self.quiet_s  # the spell's age when it was last compared
-        self.changes = 0
+        self.revision = 0
 
-    def snapshot(self) -> SavedQuiet:
-        return SavedQuiet(watched_s=self._watched_s, quiet_s=self.quiet_s, spells=self._spells)
+    def snapshot(self) -> SavedInactivity:
+        return SavedInactivity(watched_s=self._watched_s, quiet_s=self.quiet_s, spells=self._spells)
 
-    def watch(self, seconds: float) -> bool:
+    def advance(self, seconds: float) -> bool:
         """Time with no sign of life. Returns whether `overdue` should be asked."""
         self._watched_s += seconds
         self.quiet_s += seconds
         return (
-            self.quiet_s - self._looked_s >= LOOK_EVERY_S or self._looked_s < self.too_long_s <= self.quiet_s
+            self.quiet_s - self._looked_s >= COMPARE_EVERY_S
+            or self._looked_s < self.too_long_s <= self.quiet_s
         )
 
     @property
     def too_long_s(self) -> float:
         return self._settings.max_quiet_s
 
-    def overdue(self, day_s: float) -> float | None:
+    def usual_s_if_overdue(self, day_s: float) -> float | None:
         """What was usual at the moment when the spell became too long, if it has since the last call."""
         age_s, self._looked_s = self._looked_s, self.quiet_s
-        self.changes += 1
+        self.revision += 1
         settings = self._settings
         while age_s < min(self.quiet_s, self.too_long_s):  # a recording can leap over hours
-            age_s = min(age_s + LOOK_EVERY_S, self.quiet_s)
+            age_s = min(age_s + COMPARE_EVERY_S, self.quiet_s)
             ago_s = self.quiet_s - age_s
             if age_s < settings.min_quiet_s or self._watched_s - ago_s < settings.learning_days * DAY_S:
                 continue
@@ -97,16 +98,16 @@ class Quiet:
             [0.0, *alerted_s[-2:-1], *(each.age_s(day_s) for each in self._spells if not each.alerted)]
         )
 
-    def end(self, day_s: float, alerted: bool) -> None:
+    def end_spell(self, day_s: float, alerted: bool) -> None:
         """Someone has been seen."""
         if LEAST_SPELL_S <= self.quiet_s < DAY_S:
             began_day_s = round((day_s - self.quiet_s) % DAY_S)
-            new = Spell(began_day_s, round(self.quiet_s), round(self._watched_s), alerted)
+            new = InactiveSpell(began_day_s, round(self.quiet_s), round(self._watched_s), alerted)
             kept = (each for each in self._spells if new.watched_s - each.watched_s < MEMORY_S)
             self._spells = [*(each for each in kept if alerted or not new.covers(each)), new][-MAX_SPELLS:]
-        self.drop()
+        self.discard_spell()
 
-    def drop(self) -> None:
+    def discard_spell(self) -> None:
         """The spell teaches nothing."""
-        self.changes += self.quiet_s >= LOOK_EVERY_S
+        self.revision += self.quiet_s >= COMPARE_EVERY_S
         self.quiet_s = self._looked_s = 0.0

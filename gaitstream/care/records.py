@@ -8,12 +8,12 @@ from gaitstream.care.resident import SavedCare, SavedResident, new_id
 from gaitstream.events import Alert
 
 
-def take_in(care: SavedCare, newcomer: SavedResident) -> None:
+def add_resident(care: SavedCare, newcomer: SavedResident) -> None:
     """If the name has a record here, the one that has learnt more goes on, under the newcomer's id."""
-    if newcomer.figure:  # numbers belong to a room
-        care.numbered += 1
-        newcomer.figure.number = newcomer.diary_figure = care.numbered
-    if own := care.named(newcomer.name):
+    if newcomer.profile:  # numbers belong to a room
+        care.profiles_created += 1
+        newcomer.profile.number = newcomer.days_profile = care.profiles_created
+    if own := care.resident_named(newcomer.name):
         care.residents.remove(own)
         kept, other = (own, newcomer) if _learning(own) > _learning(newcomer) else (newcomer, own)
         kept.id = newcomer.id
@@ -22,7 +22,7 @@ def take_in(care: SavedCare, newcomer: SavedResident) -> None:
     care.residents.append(newcomer)
 
 
-def let_go(care: SavedCare, resident: SavedResident) -> None:
+def remove_resident(care: SavedCare, resident: SavedResident) -> None:
     """Their alerts are cleared here, and raised wherever they are taken in."""
     care.residents.remove(resident)
     care.superseded += resident.alerts if resident.listed else []
@@ -31,39 +31,39 @@ def let_go(care: SavedCare, resident: SavedResident) -> None:
     resident.alerts = [replace(alert, alert_id=new_id()) for alert in resident.alerts]
 
 
-def erase(care: SavedCare, name: str) -> list[Alert]:
+def erase_resident(care: SavedCare, name: str) -> list[Alert]:
     """Also every nameless figure, since any of them may be the same person. Returns their open alerts."""
-    care.strangers = []
+    care.unnamed = []
     care.superseded = [alert for alert in care.superseded if alert.resident != name]
-    if not (resident := care.named(name)):
+    if not (resident := care.resident_named(name)):
         return []
     care.residents.remove(resident)
     return resident.alerts if resident.listed else []
 
 
-def join(care: SavedCare, later: SavedCare) -> None:
+def merge_care(care: SavedCare, later: SavedCare) -> None:
     """Add what a room has gathered without knowing its past. No open alert of either goes unanswered."""
     kinds = {alert.kind for alert in later.alerts}
     care.superseded += later.superseded + [alert for alert in care.alerts if alert.kind in kinds]
     care.alerts = [alert for alert in care.alerts if alert.kind not in kinds] + later.alerts
     for resident in later.residents:
         renamed = (each for each in care.residents if each.id == resident.id)
-        if own := next(renamed, None) or care.named(resident.name):
+        if own := next(renamed, None) or care.resident_named(resident.name):
             resident.id, resident.name = own.id, own.name  # the name that history is labelled with
             own.away = resident.away = resident.away or own.away
-            if own.figure:
+            if own.profile:
                 _join_alerts(care, own, resident)
                 continue
-        take_in(care, resident)
+        add_resident(care, resident)
 
 
 def _learning(resident: SavedResident) -> tuple[bool, int, float, int]:
-    return resident.figure.presence if resident.figure else (False, -1, 0.0, 0)
+    return resident.profile.rank if resident.profile else (False, -1, 0.0, 0)
 
 
 def _join_alerts(care: SavedCare, kept: SavedResident, other: SavedResident) -> None:
     """An alert stays open if it can. A decline only clears with a baseline that has found one."""
-    usual = kept.figure.baseline.usual.values() if kept.figure else ()
+    usual = kept.profile.baseline.usual.values() if kept.profile else ()
     has_declined = any(each.reported is not None for each in usual)
     kept.listed = kept.listed if kept.alerts else other.listed
     for alert in other.alerts:

@@ -9,12 +9,12 @@ from __future__ import annotations
 import uuid
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from gaitstream.care.figure import Figure
-from gaitstream.care.gait_rule import GaitRule, Seen
+from gaitstream.care.figure import Profile
+from gaitstream.care.gait_rule import GaitRule, RecentWalk
 from gaitstream.events import Alert
 
 ANYONE = ""  # the name of the record that a room with no residents keeps for whoever passes
@@ -24,13 +24,15 @@ def new_id() -> str:
     return str(uuid.uuid4())
 
 
-class Saved(BaseModel):
+class SavedModel(BaseModel):
     """A key that is not known comes from a later version, and must not be dropped in silence."""
 
-    model_config = ConfigDict(extra="forbid", ser_json_inf_nan="constants")
+    model_config = ConfigDict(
+        extra="forbid", ser_json_inf_nan="constants", validate_by_name=True, serialize_by_alias=True
+    )
 
 
-class Away(Saved):
+class AwayMark(SavedModel):
     until: date | None  # their last day away; if None, until they are seen
     by: str | None
     since: str | None
@@ -46,56 +48,56 @@ class Resident:
     accepted: list[str] = field(default_factory=list)  # kinds of walk that a carer has called usual
     speeds_m_s: list[float] = field(default_factory=list)  # of the last walks
     last_walk: dict[str, Any] | None = None
-    diary_figure: int | None = None  # whose days the store has under this resident
+    days_profile: int | None = None  # whose days the store has under this resident
     flagged_limbs_m: list[float] = field(default_factory=list)  # of whoever has lately walked unusually
-    away: Away | None = None
+    away: AwayMark | None = None
 
 
-class SavedRule(Saved):
-    recent: list[Seen] = []
+class SavedRule(SavedModel):
+    recent: list[RecentWalk] = []
     normal_run: int = 0
 
 
-class SavedResident(Saved):
+class SavedResident(SavedModel):
     id: str
     name: str
     listed: bool = True  # if not, the alerts have been cleared, and are raised again when they are back
     alerts: list[Alert] = []
-    figure: Figure | None = None
+    profile: Annotated[Profile | None, Field(alias="figure")] = None
     rule: SavedRule = SavedRule()
     accepted: list[str] = []
     speeds_m_s: list[float] = []
     last_walk: dict[str, Any] | None = None
-    diary_figure: int | None = None
+    days_profile: Annotated[int | None, Field(alias="diary_figure")] = None
     flagged_limbs_m: list[float] = []
-    away: Away | None = None
+    away: AwayMark | None = None
 
     @property
     def is_blank(self) -> bool:
-        return not (self.alerts or self.figure or self.rule.recent or self.accepted or self.diary_figure)
+        return not (self.alerts or self.profile or self.rule.recent or self.accepted or self.days_profile)
 
     @property
     def is_learnt(self) -> bool:
-        return bool(self.figure and self.figure.settled)
+        return bool(self.profile and self.profile.settled)
 
 
-class Strangers(Saved):
+class UnnamedProfiles(SavedModel):
     """Nameless figures. They only stand for a name among the residents beside whom they were seen."""
 
-    among: list[str]
-    figures: list[Figure]
+    resident_ids: Annotated[list[str], Field(alias="among")]
+    profiles: Annotated[list[Profile], Field(alias="figures")]
 
 
-class SavedCare(Saved):
+class SavedCare(SavedModel):
     version: Literal[1] = 1
     residents: list[SavedResident] = []
-    strangers: list[Strangers] = []
-    numbered: int = 0  # figures so far
+    unnamed: Annotated[list[UnnamedProfiles], Field(alias="strangers")] = []
+    profiles_created: Annotated[int, Field(alias="numbered")] = 0  # figures so far
     alerts: list[Alert] = []  # the room's own
     superseded: list[Alert] = []  # to be cleared at the next start
 
     def alert_lists(self) -> list[list[Alert]]:
         return [self.alerts, self.superseded, *(resident.alerts for resident in self.residents)]
 
-    def named(self, name: str) -> SavedResident | None:
+    def resident_named(self, name: str) -> SavedResident | None:
         return next((resident for resident in self.residents if resident.name == name), None)

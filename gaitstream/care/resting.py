@@ -5,28 +5,28 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gaitstream.config.settings import RestingPlace, Room
-from gaitstream.engine.room.glance import Glance, Seen
-from gaitstream.engine.room.planes import plan_m
+from gaitstream.engine.room.glance import Observation, ObservedPerson
+from gaitstream.engine.room.planes import floor_coordinates_m
 from gaitstream.engine.vectors import Vector
 
 
-class Resting:
+class RestingPlaces:
     """Rectangles are measured from the room's own sensor, into whose space all glances have been put."""
 
     def __init__(self, sensors: Sequence[Room]) -> None:
         self._places: Sequence[RestingPlace] = sensors[0].resting if sensors else ()
 
-    def excuse(self, glance: Glance) -> None:
+    def excuse(self, glance: Observation) -> None:
         """Whoever is down in one is lying on furniture, and has not dropped."""
         for seen in glance.people if self._places else ():
             if glance.up and self.place_of(glance.up, seen):
                 seen.posture = "lying" if seen.posture == "on_floor" else seen.posture
-                seen.news = seen.news if seen.news == "rose" else None
+                seen.transition = seen.transition if seen.transition == "rose" else None
 
-    def place_of(self, up: Vector, seen: Seen) -> RestingPlace | None:
+    def place_of(self, up: Vector, seen: ObservedPerson) -> RestingPlace | None:
         if not self._places:
             return None
-        left_m, ahead_m = plan_m(up, seen.place_m)
+        left_m, ahead_m = floor_coordinates_m(up, seen.place_m)
         found = (
             p for p in self._places if -p.right_m <= left_m <= p.left_m and p.near_m <= ahead_m <= p.far_m
         )

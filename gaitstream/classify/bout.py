@@ -13,63 +13,65 @@ import numpy as np
 from gaitstream.classify import findings
 from gaitstream.classify.correction import Correction
 from gaitstream.classify.doubts import AMBIGUOUS
-from gaitstream.classify.findings import Measured
-from gaitstream.classify.panel import Panel, Readings
+from gaitstream.classify.findings import Measurements
+from gaitstream.classify.panel import ModelSet, Predictions
 from gaitstream.classify.verdict import Verdict
-from gaitstream.classify.walking import walking_of
+from gaitstream.classify.walking import validate_walk
 from gaitstream.engine import descriptors
-from gaitstream.engine.descriptors import Description
+from gaitstream.engine.descriptors import CycleKinematics
 from gaitstream.engine.limbs import limb_lengths_m
 from gaitstream.engine.notices import Stride
-from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Cycle, Finding, Stamp, Walk, is_flagged
+from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Cycle, EventHeader, Finding, Walk, is_flagged
 
 SUSTAINED_CYCLES = 3
 OVERRULED_NORMAL = 0.2
 
 
 @dataclass(slots=True, eq=False)
-class Examined:
+class ClassifiedCycle:
     first_seen: Stride  # another sensor's better view may replace the rest
-    description: Description
-    readings: Readings
+    kinematics: CycleKinematics
+    predictions: Predictions
 
     @property
-    def doubt(self) -> float:
-        return self.readings[0].doubt.excess if self.readings[0].doubt else 0.0
+    def quality_excess(self) -> float:
+        return self.predictions[0].failure.excess if self.predictions[0].failure else 0.0
 
 
-class Summary(NamedTuple):
+class BoutSummary(NamedTuple):
     verdict: Verdict
     reliable: bool
     speed_m_s: float
     cadence_spm: float
     stride_length_m: float
-    described: Sequence[Examined]
+    described: Sequence[ClassifiedCycle]
     descriptors: dict[str, float]
-    measured: Measured
+    measured: Measurements
     findings: list[Finding]
 
 
 class Bout:
-    def __init__(self, panel: Panel, correction: Correction | None) -> None:
+    def __init__(self, panel: ModelSet, correction: Correction | None) -> None:
         self._panel, self._correction = panel, correction
         self._correction_name = correction.card.name if correction else None
-        self._cycles: list[Examined] = []
+        self._cycles: list[ClassifiedCycle] = []
 
-    def add(self, stride: Stride) -> Examined:
+    def add(self, stride: Stride) -> ClassifiedCycle:
         original = stride.repeats or stride
         before = [cycle.first_seen for cycle in self._cycles if cycle.first_seen.end_s < original.end_s]
-        new = Examined(
-            original, descriptors.describe(stride, self._correction), self._panel.read([*before, stride])
+        new = ClassifiedCycle(
+            original,
+            descriptors.cycle_kinematics(stride, self._correction),
+            self._panel.predict([*before, stride]),
         )
         if not stride.repeats:
             insort(self._cycles, new, key=lambda cycle: cycle.first_seen.end_s)
-        elif new.doubt < self._cycles[len(before)].doubt:
+        elif new.quality_excess < self._cycles[len(before)].quality_excess:
             self._cycles[len(before)] = new
         return new
 
-    def cycle_event(self, cycle: Examined, stamp: Stamp) -> Cycle:
-        stride, verdict = cycle.description.stride, self._panel.first.verdict(cycle.readings[:1])
+    def cycle_event(self, cycle: ClassifiedCycle, stamp: EventHeader) -> Cycle:
+        stride, verdict = cycle.kinematics.stride, self._panel.primary.verdict(cycle.predictions[:1])
         return Cycle(
             **stamp,
             side=stride.side,
@@ -78,55 +80,58 @@ class Bout:
             stride_time_s=stride.stride_time_s,
             stride_length_m=stride.stride_length_m,
             speed_m_s=stride.speed_m_s,
-            model=self._panel.first.name,
+            model=self._panel.primary.name,
             label=verdict.label,
             reason=verdict.reason,
             probabilities=verdict.probabilities,
-            opinions=self._panel.opinions([cycle.readings]),
+            opinions=self._panel.opinions([cycle.predictions]),
             correction=self._correction_name,
-            descriptors=descriptors.cycle_descriptors(cycle.description),
-            curves=descriptors.cycle_curves(cycle.description),
+            descriptors=descriptors.cycle_descriptors(cycle.kinematics),
+            curves=descriptors.cycle_curves(cycle.kinematics),
         )
 
-    def summary(self) -> Summary:
+    def summary(self) -> BoutSummary:
         cycles = self._cycles
-        walking = walking_of([cycle.description.stride for cycle in cycles])
-        verdict = self._panel.first.verdict([cycle.readings[0] for cycle in cycles])
+        walking = validate_walk([cycle.kinematics.stride for cycle in cycles])
+        verdict = self._panel.primary.verdict([cycle.predictions[0] for cycle in cycles])
         if walking.refusal:
             verdict = Verdict(UNCERTAIN, walking.refusal, None, verdict.probabilities, ())
         whole, in_rhythm, basis = set(walking.whole), set(walking.steady), set(verdict.basis)
-        steady = [cycle for cycle in cycles if cycle.description.stride in in_rhythm]
-        judged = [cycle for cycle in cycles if cycle.readings[0] in basis]
+        steady = [cycle for cycle in cycles if cycle.kinematics.stride in in_rhythm]
+        judged = [cycle for cycle in cycles if cycle.predictions[0] in basis]
         # Angles need a good view as well. The first of these that has any cycles is the best there is.
-        described = [cycle for cycle in steady if cycle.readings[0] in basis] or judged or steady or cycles
-        found = descriptors.walk_descriptors([cycle.description for cycle in described])
-        strides = [cycle.description.stride for cycle in steady or described]
+        described = [cycle for cycle in steady if cycle.predictions[0] in basis] or judged or steady or cycles
+        found = descriptors.walk_descriptors([cycle.kinematics for cycle in described])
+        strides = [cycle.kinematics.stride for cycle in steady or described]
         times_s = [stride.stride_time_s for stride in strides]
         speed_m_s = fmean([stride.speed_m_s for stride in strides], weights=times_s)
         length_m = fmean([stride.stride_length_m for stride in strides])
-        measured = findings.of_pace(speed_m_s, length_m) if walking.reliable else {}
-        undoubted = [cycle.description.stride for cycle in cycles if not (cycle.doubt or walking.refusal)]
-        measured |= findings.of_rhythm([stride for stride in undoubted if stride in whole])
+        measured = findings.pace_measures(speed_m_s, length_m) if walking.reliable else {}
+        undoubted = [
+            cycle.kinematics.stride for cycle in cycles if not (cycle.quality_excess or walking.refusal)
+        ]
+        measured |= findings.rhythm_measures([stride for stride in undoubted if stride in whole])
         if sound := [stride for stride in undoubted if walking.reliable and stride in in_rhythm]:
-            measured |= findings.of_form(sound, found)
+            measured |= findings.form_measures(sound, found)
         noticed = findings.findings_of(measured, found)
         verdict = _overruled(verdict, measured, noticed, found["leg_length_m"], len(steady), len(sound))
         pace = speed_m_s, 120 / fmean(times_s), length_m
-        return Summary(verdict, walking.reliable, *pace, described, found, measured, noticed)
+        return BoutSummary(verdict, walking.reliable, *pace, described, found, measured, noticed)
 
-    def judged_by(self, panel: Panel) -> Verdict:
+    def verdict_with(self, panel: ModelSet) -> Verdict:
         """For tuning: with the same model's readings and other settings."""
         other = Bout(panel, self._correction)
         other._cycles = [
-            replace(cycle, readings=[panel.first.reconsider(cycle.readings[0])]) for cycle in self._cycles
+            replace(cycle, predictions=[panel.primary.apply_gates(cycle.predictions[0])])
+            for cycle in self._cycles
         ]
         return other.summary().verdict
 
-    def walk_event(self, stamp: Stamp) -> tuple[Walk, list[float]]:
+    def walk_event(self, stamp: EventHeader) -> tuple[Walk, list[float]]:
         """Also the walker's limb lengths."""
         cycles, summary = self._cycles, self.summary()
         verdict = summary.verdict
-        descriptions = [cycle.description for cycle in summary.described]
+        descriptions = [cycle.kinematics for cycle in summary.described]
         walk = Walk(
             **stamp,
             resident=None,
@@ -137,12 +142,12 @@ class Bout:
             speed_m_s=summary.speed_m_s,
             cadence_spm=summary.cadence_spm,
             stride_length_m=summary.stride_length_m,
-            model=self._panel.first.name,
+            model=self._panel.primary.name,
             label=verdict.label,
             reason=verdict.reason,
             affected_side=verdict.affected_side,
             probabilities=verdict.probabilities,
-            opinions=self._panel.opinions([cycle.readings for cycle in cycles]),
+            opinions=self._panel.opinions([cycle.predictions for cycle in cycles]),
             correction=self._correction_name,
             descriptors=summary.descriptors,
             curves=descriptors.walk_curves(descriptions),
@@ -153,13 +158,13 @@ class Bout:
             np.array([limb_lengths_m(each.stride.pose_m) for each in descriptions])
         )
 
-    def _contact_s(self, peak_s: float, stamp: Stamp) -> float:
+    def _contact_s(self, peak_s: float, stamp: EventHeader) -> float:
         return min(peak_s + self._panel.contact_lag_s, stamp["t_s"])
 
 
 def _overruled(
     verdict: Verdict,
-    measured: Measured,
+    measured: Measurements,
     noticed: Sequence[Finding],
     leg_m: float,
     steady_cycles: int,

@@ -9,9 +9,9 @@ from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
-from gaitstream.config.explain import explain
+from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import DEFAULT_MODEL, Segmentation
-from gaitstream.config.table import Table
+from gaitstream.config.table import StrictModel
 from gaitstream.errors import InputError
 from gaitstream.events import NORMAL, UNCERTAIN
 from gaitstream.textfiles import read_at_most
@@ -23,14 +23,14 @@ _PACKAGE = Path(__file__).parent.parent
 MODELS_DIR = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 
 
-class Output(Table):
+class ModelOutput(StrictModel):
     """One logit of the network."""
 
     label: str
     leg: Literal["own", "other"] | None  # the affected one, seen from the cycle's foot
 
 
-class Scaling(Table):
+class Calibration(StrictModel):
     """Calibration of log-odds pooled over n cycles: times `gain * n ** growth`, plus `bias`.
 
     Among the abnormal labels, the bias goes to `atypical` alone.
@@ -46,7 +46,7 @@ class Scaling(Table):
         return float(self.gain * min(cycles, self.max_cycles) ** self.growth)
 
 
-class Credentials(Table):
+class BaseCard(StrictModel):
     """What every card has."""
 
     format: Literal[1] = 1
@@ -60,18 +60,18 @@ class Credentials(Table):
     figures: dict[str, Any] = Field(default_factory=dict)
 
 
-C = TypeVar("C", bound=Credentials)
+C = TypeVar("C", bound=BaseCard)
 
 
-class Card(Credentials):
+class ModelCard(BaseCard):
     features: str
     options: dict[str, Any] = Field(default_factory=dict)
     segmentations: tuple[Segmentation, ...] = Field(("heel_strike",), min_length=1)
     joints: tuple[str, ...]
     labels: tuple[str, ...]
-    outputs: tuple[Output, ...]
-    abnormal_scaling: Scaling = Scaling()
-    class_scaling: Scaling = Scaling()
+    outputs: tuple[ModelOutput, ...]
+    abnormal_scaling: Calibration = Calibration()
+    class_scaling: Calibration = Calibration()
     flag_probability: float = Field(gt=0, lt=1)
     normal_probability: float = Field(gt=0, lt=1)
 
@@ -87,8 +87,8 @@ class Card(Credentials):
         return self
 
 
-def installed_cards() -> list[Card]:
-    return [read_card(path, Card) for path in _installed(MODELS_DIR).values()]
+def installed_cards() -> list[ModelCard]:
+    return [read_card(path, ModelCard) for path in _installed(MODELS_DIR).values()]
 
 
 def find_card(model: str, folder: Path = MODELS_DIR) -> Path:
@@ -121,10 +121,10 @@ def read_card(path: Path, kind: type[C]) -> C:
     try:
         return kind.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))
     except ValidationError as error:
-        raise InputError(explain(path, error, kind)) from error
+        raise InputError(explain_validation_error(path, error, kind)) from error
 
 
-def read_network(path: Path, card: Credentials) -> bytes:
+def read_network(path: Path, card: BaseCard) -> bytes:
     """The ONNX file of the card at `path`, checked against its hash."""
     network = _read(path.parent / card.file)
     if hashlib.sha256(network).hexdigest() != card.sha256:

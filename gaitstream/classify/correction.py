@@ -13,8 +13,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from gaitstream.classify.cards import MODELS_DIR, Credentials, find_card, modified_ns, read_card
-from gaitstream.classify.session import Session
+from gaitstream.classify.cards import MODELS_DIR, BaseCard, find_card, modified_ns, read_card
+from gaitstream.classify.session import OnnxSession
 from gaitstream.engine.angles import SIGNALS
 from gaitstream.engine.descriptors import LEG
 from gaitstream.errors import InputError
@@ -25,7 +25,7 @@ WINDOW = 3
 NAMES = {"signals": SIGNALS, "descriptors": LEG}
 
 
-class CorrectionCard(Credentials):
+class CorrectionCard(BaseCard):
     corrects: Literal["signals", "descriptors"]
     names: tuple[str, ...] = Field(min_length=1)
 
@@ -48,7 +48,7 @@ class Correction:
         self.card = card = read_card(card_path, CorrectionCard)
         self._rows = [NAMES[card.corrects].index(name) for name in card.names]
         shape = (len(card.names), 2, WINDOW if card.corrects == "signals" else 1)
-        self._session = Session(card_path, card, {"values": shape}, "corrected")
+        self._session = OnnxSession(card_path, card, {"values": shape}, "corrected")
         if self._session.shape != (*shape[:2], 1):
             raise InputError(
                 f"{card_path}: names: {shape[0]} listed, the network gives {self._session.shape}"

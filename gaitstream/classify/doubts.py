@@ -31,7 +31,7 @@ AMBIGUOUS = "ambiguous"
 
 
 @dataclass(frozen=True, slots=True)
-class Doubt:
+class QualityFailure:
     reason: str
     excess: float  # the measure over its limit
 
@@ -40,16 +40,16 @@ class Doubt:
         return self.excess > DISQUALIFYING
 
 
-def doubt(stride: Stride, settings: VerdictSettings) -> Doubt | None:
+def worst_failure(stride: Stride, settings: VerdictSettings) -> QualityFailure | None:
     """The limit that this cycle is furthest over, if any."""
     if stride.frame_rate_hz < MIN_RATE_HZ:
-        return Doubt("low_frame_rate", math.inf)
+        return QualityFailure("low_frame_rate", math.inf)
     if stride.leg_length_m < MIN_LEG_M:
-        return Doubt(TOO_SMALL, math.inf)
+        return QualityFailure(TOO_SMALL, math.inf)
     side_on = stride.view_deg > SIDE_VIEW_DEG
     if stride.facing < (SIDE_ON_FACING if side_on else 0):
         # From behind, Kinect v2 bends the knees the wrong way; exchanging sides does not undo that.
-        return Doubt("walking_away", math.inf)
+        return QualityFailure("walking_away", math.inf)
     facing_excess = math.degrees(math.acos(min(1.0, stride.facing))) / MAX_FACING_DEG
     short_m, long_m = sorted((stride.step_length_m, stride.other_step_length_m))
     excesses = (
@@ -74,4 +74,4 @@ def doubt(stride: Stride, settings: VerdictSettings) -> Doubt | None:
     for reason, excess in excesses:
         if excess > most:
             worst, most = reason, excess
-    return Doubt(worst, most) if worst else None
+    return QualityFailure(worst, most) if worst else None

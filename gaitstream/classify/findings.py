@@ -27,7 +27,7 @@ STIFFER = 0.7  # of the other knee's bend
 BRISK_M_S = 1.05
 MARKED_STEP_LEGS, MARKED_SYMMETRY, MARKED_CROUCH_DEG = 0.3, 0.72, 35.0
 
-Measured = dict[str, tuple[float, Side | None]]
+Measurements = dict[str, tuple[float, Side | None]]
 
 
 @cache
@@ -40,22 +40,22 @@ def leg_scale(name: str, leg_m: float) -> float:
     return float((leg_m / USUAL_LEG_M) ** LEG_POWERS.get(name, 0.0))
 
 
-def of_pace(speed_m_s: float, stride_length_m: float) -> Measured:
+def pace_measures(speed_m_s: float, stride_length_m: float) -> Measurements:
     """What a reliable walk shows from any side."""
     return {"slow": (speed_m_s, None), "short_steps": (stride_length_m / 2, None)}
 
 
-def of_rhythm(seen_well: Sequence[Stride]) -> Measured:
+def rhythm_measures(seen_well: Sequence[Stride]) -> Measurements:
     times_s = [stride.stride_time_s for stride in seen_well]
     return {"irregular": (variation(times_s), None)} if len(times_s) >= IRREGULAR_CYCLES else {}
 
 
-def of_form(seen_well: Sequence[Stride], descriptors: Mapping[str, float]) -> Measured:
+def form_measures(seen_well: Sequence[Stride], descriptors: Mapping[str, float]) -> Measurements:
     """What needs a good view of both legs."""
     bends, rests = (
         [descriptors[f"{side}_knee_flexion_{end}_deg"] for side in SIDES] for end in ("max", "min")
     )
-    measured: Measured = {
+    measured: Measurements = {
         "stiff_knee": (min(bends), SIDES[bends[1] < bends[0]]),
         "crouched": (max(rests), SIDES[rests[1] > rests[0]]),
         "stooped": (descriptors["trunk_lean_deg"], None),
@@ -76,7 +76,7 @@ def _steps_m(stride: Stride) -> tuple[float, float]:
     return (own_m, other_m) if stride.side == "left" else (other_m, own_m)
 
 
-def findings_of(measured: Measured, descriptors: Mapping[str, float]) -> list[Finding]:
+def findings_of(measured: Measurements, descriptors: Mapping[str, float]) -> list[Finding]:
     found = []
     for name, bounds in usual_ranges().items():
         value, side = measured.get(name, (math.nan, None))
@@ -102,7 +102,7 @@ def is_marked(findings: Sequence[Finding], leg_m: float) -> bool:
     return crouched or any(each["value"] < limits.get(each["name"], -math.inf) for each in findings)
 
 
-def is_brisk_and_plain(measured: Measured, findings: Sequence[Finding], leg_m: float) -> bool:
+def is_brisk_and_plain(measured: Measurements, findings: Sequence[Finding], leg_m: float) -> bool:
     """If a model finds such a walk odd and cannot say how, it is likelier the tracker that is."""
     return (
         "stiff_knee" in measured

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from gaitstream.classify.cards import Card, find_card, modified_ns, read_card
+from gaitstream.classify.cards import ModelCard, find_card, modified_ns, read_card
 from gaitstream.classify.layouts import LAYOUTS
-from gaitstream.classify.session import Session
-from gaitstream.config.explain import explain
+from gaitstream.classify.session import OnnxSession
+from gaitstream.config.explain import explain_validation_error
 from gaitstream.engine.notices import Stride
 from gaitstream.errors import InputError
 
@@ -22,15 +22,17 @@ class Network:
     """Safe to share between rooms and threads."""
 
     def __init__(self, card_path: Path) -> None:
-        self.card = card = read_card(card_path, Card)
+        self.card = card = read_card(card_path, ModelCard)
         if card.features not in LAYOUTS:
             raise InputError(f"{card_path}: features: {card.features!r} is not known to this version")
         try:
             self.layout = LAYOUTS[card.features].model_validate(card.options)
         except ValidationError as error:
-            raise InputError(explain(f"{card_path}: options", error, LAYOUTS[card.features])) from error
+            raise InputError(
+                explain_validation_error(f"{card_path}: options", error, LAYOUTS[card.features])
+            ) from error
         shapes = {name: (1, *shape) for name, shape in self.layout.shapes().items()}
-        self.session = Session(card_path, card, shapes, "logits")
+        self.session = OnnxSession(card_path, card, shapes, "logits")
         if self.session.shape != (1, len(card.outputs)):
             raise InputError(
                 f"{card_path}: outputs: {len(card.outputs)} listed, the network gives {self.session.shape}"

@@ -7,17 +7,17 @@ from functools import lru_cache
 from typing import Any
 
 from gaitstream.classify.network import load_network
-from gaitstream.classify.verdict import Judge, Reading
+from gaitstream.classify.verdict import Classifier, Prediction
 from gaitstream.config.settings import Config
 from gaitstream.engine.notices import Stride
 from gaitstream.errors import InputError
 
 CONTACT_LAG_S = 0.04  # from the peak of a foot's reach to its contact, in every laboratory that has both
-Readings = Sequence[Reading]  # of one cycle, one from each model
-_judge = lru_cache(maxsize=32)(Judge)  # one never changes, so rooms and files share it
+Predictions = Sequence[Prediction]  # of one cycle, one from each model
+_judge = lru_cache(maxsize=32)(Classifier)  # one never changes, so rooms and files share it
 
 
-class Panel:
+class ModelSet:
     def __init__(self, config: Config, moving_camera: bool) -> None:
         networks = [load_network(model) for model in dict.fromkeys((config.model, *config.other_models))]
         names = [network.card.name for network in networks]
@@ -32,17 +32,17 @@ class Panel:
                 )
         # The configured thresholds were chosen for the first model's probabilities.
         own = {"flag_probability": None, "normal_probability": None}
-        self.first = _judge(networks[0], config.verdict, moving_camera)
+        self.primary = _judge(networks[0], config.verdict, moving_camera)
         self._others = [
             _judge(network, config.verdict.model_copy(update=own), moving_camera) for network in networks[1:]
         ]
         self.contact_lag_s = CONTACT_LAG_S * (config.engine.segmentation == "heel_strike")
         self.reads_orientations = any(network.layout.reads_orientations for network in networks)
 
-    def read(self, walk: Sequence[Stride]) -> Readings:
-        return [judge.read(walk) for judge in (self.first, *self._others)]
+    def predict(self, walk: Sequence[Stride]) -> Predictions:
+        return [judge.predict(walk) for judge in (self.primary, *self._others)]
 
-    def opinions(self, cycles: Sequence[Readings]) -> dict[str, dict[str, Any]]:
+    def opinions(self, cycles: Sequence[Predictions]) -> dict[str, dict[str, Any]]:
         found = {}
         for place, judge in enumerate(self._others, start=1):
             verdict = judge.verdict([readings[place] for readings in cycles])

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.classify.cards import Credentials, read_network
+from gaitstream.classify.cards import BaseCard, read_network
 from gaitstream.classify.onnx_runtime import InferenceSession, SessionOptions
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats
 
 
-class Session:
+class OnnxSession:
     """The card's ONNX file, tried once on zeros of the given shapes. Safe to share between threads."""
 
     def __init__(
-        self, card_path: Path, card: Credentials, shapes: Mapping[str, tuple[int, ...]], output: str
+        self, card_path: Path, card: BaseCard, shapes: Mapping[str, tuple[int, ...]], output: str
     ) -> None:
         options = SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # a thread pool would only spin

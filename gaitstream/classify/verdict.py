@@ -12,7 +12,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from gaitstream.classify.doubts import AMBIGUOUS, MISSING_JOINTS, TOO_FEW_CYCLES, Doubt, doubt
+from gaitstream.classify.doubts import (
+    AMBIGUOUS,
+    MISSING_JOINTS,
+    TOO_FEW_CYCLES,
+    QualityFailure,
+    worst_failure,
+)
 from gaitstream.classify.network import Network
 from gaitstream.config.settings import VerdictSettings
 from gaitstream.engine.notices import Stride
@@ -23,11 +29,11 @@ SIDE_PROBABILITY = 0.7
 
 
 @dataclass(slots=True, eq=False)
-class Reading:
+class Prediction:
     """What the network made of one cycle."""
 
     stride: Stride
-    doubt: Doubt | None
+    failure: QualityFailure | None
     abnormal_log_odds: float
     kinds: list[
         list[float]
@@ -40,11 +46,11 @@ class Verdict(NamedTuple):
     reason: str | None  # why it is uncertain
     affected_side: Side | None
     probabilities: dict[str, float]
-    basis: Sequence[Reading]  # the cycles that counted
+    basis: Sequence[Prediction]  # the cycles that counted
 
 
 # On a dozen numbers, plain Python is several times faster than NumPy.
-def kind_logs(readings: Sequence[Reading]) -> list[float]:
+def kind_logs(readings: Sequence[Prediction]) -> list[float]:
     """The mean log-probability of each abnormal label."""
     if len(readings) == 1:
         return readings[0].kind_logs
@@ -61,7 +67,7 @@ def _softmax(logs: Sequence[float]) -> tuple[list[float], float]:
     return [weight / total for weight in weights], top + math.log(total)
 
 
-class Judge:
+class Classifier:
     def __init__(self, network: Network, settings: VerdictSettings, moving_camera: bool) -> None:
         self._network, self._settings, self._moving_camera = network, settings, moving_camera
         self._card = card = network.card
@@ -75,29 +81,33 @@ class Judge:
             for own, side in enumerate(SIDES)
         }
 
-    def read(self, walk: Sequence[Stride]) -> Reading:
+    def predict(self, walk: Sequence[Stride]) -> Prediction:
         """The last cycle of the walk so far."""
         stride, logits = walk[-1], self._network.logits(walk, self._moving_camera)
-        flaw = Doubt(MISSING_JOINTS, math.inf) if logits is None else doubt(stride, self._settings)
+        flaw = (
+            QualityFailure(MISSING_JOINTS, math.inf)
+            if logits is None
+            else worst_failure(stride, self._settings)
+        )
         normal, *others = [0.0] * (len(self._rows) + 1) if logits is None else logits
         shares, abnormal = _softmax(others)
         kinds = [[0.0, 0.0, 0.0] for _ in self.kinds]
         for row, column, share in zip(self._rows, self._columns[stride.side], shares, strict=True):
             kinds[row][column] = share
-        return Reading(
+        return Prediction(
             stride, flaw, abnormal - normal, kinds, [math.log(sum(legs) + 1e-12) for legs in kinds]
         )
 
-    def reconsider(self, reading: Reading) -> Reading:
+    def apply_gates(self, reading: Prediction) -> Prediction:
         """Another judge's, by this one's limits."""
-        unread = reading.doubt and reading.doubt.reason == MISSING_JOINTS
-        return reading if unread else replace(reading, doubt=doubt(reading.stride, self._settings))
+        unread = reading.failure and reading.failure.reason == MISSING_JOINTS
+        return reading if unread else replace(reading, failure=worst_failure(reading.stride, self._settings))
 
-    def verdict(self, readings: Sequence[Reading]) -> Verdict:
+    def verdict(self, readings: Sequence[Prediction]) -> Verdict:
         basis = self._basis(readings)
         probabilities = self._probabilities(basis or readings)
         if not basis:
-            reasons = [reading.doubt.reason for reading in readings if reading.doubt]
+            reasons = [reading.failure.reason for reading in readings if reading.failure]
             return Verdict(UNCERTAIN, max(dict.fromkeys(reasons), key=reasons.count), None, probabilities, ())
         if probabilities[NORMAL] >= self._normal_at:
             return Verdict(NORMAL, None, None, probabilities, basis)
@@ -110,20 +120,20 @@ class Judge:
         label = max(self.kinds, key=probabilities.__getitem__)
         return Verdict(label, None, self._affected_side(basis, label), probabilities, basis)
 
-    def _basis(self, readings: Sequence[Reading]) -> list[Reading]:
+    def _basis(self, readings: Sequence[Prediction]) -> list[Prediction]:
         """The sound cycles, and the slightly flawed ones that look normal all the same; see doubts.py."""
-        usable = [reading for reading in readings if not (reading.doubt and reading.doubt.disqualifies)]
-        basis = [r for r in usable if not r.doubt or self._normal_probability([r]) >= self._normal_at]
-        if all(reading.doubt for reading in basis) and 2 * len(basis) < len(usable):
+        usable = [reading for reading in readings if not (reading.failure and reading.failure.disqualifies)]
+        basis = [r for r in usable if not r.failure or self._normal_probability([r]) >= self._normal_at]
+        if all(reading.failure for reading in basis) and 2 * len(basis) < len(usable):
             return []  # mostly abnormal to look at, but with no sound cycle to say so
         return basis
 
-    def _normal_probability(self, readings: Sequence[Reading]) -> float:
+    def _normal_probability(self, readings: Sequence[Prediction]) -> float:
         mean = math.fsum([reading.abnormal_log_odds for reading in readings]) / len(readings)
         scaling = self._card.abnormal_scaling
         return (1 - math.tanh((scaling.factor(len(readings)) * mean + scaling.bias) / 2)) / 2
 
-    def _probabilities(self, readings: Sequence[Reading]) -> dict[str, float]:
+    def _probabilities(self, readings: Sequence[Prediction]) -> dict[str, float]:
         normal = self._normal_probability(readings)
         scaling = self._card.class_scaling
         factor, pairs = scaling.factor(len(readings)), zip(self.kinds, kind_logs(readings), strict=True)
@@ -133,7 +143,7 @@ class Judge:
             probabilities[kind] = share * (1 - normal)
         return probabilities
 
-    def _affected_side(self, basis: Sequence[Reading], label: str) -> Side | None:
+    def _affected_side(self, basis: Sequence[Prediction], label: str) -> Side | None:
         row = self.kinds.index(label)
         legs = list(map(sum, zip(*[reading.kinds[row] for reading in basis], strict=True)))
         leg = legs.index(max(legs))

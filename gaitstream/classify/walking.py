@@ -33,20 +33,20 @@ QUICK_S, QUICK_STRIDE_LEGS = 0.82, 1.45
 LONE_STEP_SHARE, LONE_STRIDE_LEGS = 0.37, 0.8
 
 
-class Walking(NamedTuple):
+class WalkValidity(NamedTuple):
     refusal: str | None  # why this is not walking
     whole: list[Stride]  # each is one stride, measured from end to end
     steady: list[Stride]  # those of them that keep the walk's rhythm
     reliable: bool
 
 
-def walking_of(strides: Sequence[Stride]) -> Walking:
+def validate_walk(strides: Sequence[Stride]) -> WalkValidity:
     whole = [stride for stride in strides if is_whole(stride)]
     usual_s = median([stride.stride_time_s for stride in whole] or [0.0])
     steady = [stride for stride in whole if abs(stride.stride_time_s - usual_s) <= RHYTHM * usual_s]
     suffices = _suffices(steady, len(strides))
     refusal = _refusal(strides, whole, MIN_PATH_M if suffices else UNSTEADY_PATH_M)
-    return Walking(refusal, whole, steady, suffices and not refusal)
+    return WalkValidity(refusal, whole, steady, suffices and not refusal)
 
 
 def _shorter_step_s(stride: Stride) -> float:

@@ -12,7 +12,7 @@ from gaitstream.cli import options
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
-    from gaitstream.fusion.rigid import Rigid
+    from gaitstream.fusion.rigid import RigidTransform
 
 POINT_COLUMNS = ("first_x", "first_y", "first_z", "second_x", "second_y", "second_z")
 
@@ -76,7 +76,7 @@ def _from_points(path: Path) -> None:
     _print(rigid)
 
 
-def _print(rigid: Rigid) -> None:
+def _print(rigid: RigidTransform) -> None:
     def listed(values: Iterable[float], digits: int) -> list[float]:
         return [round(float(value), digits) + 0.0 for value in values]
 

@@ -74,7 +74,7 @@ def _ward() -> None:
                 yield f"{event['room']:<7}{event_line(event)}"
 
     with _site(demo_ward.tables()) as config:
-        demo_ward.live_the_past(config)
+        demo_ward.simulate_history(config)
         _run(config, demo_ward.scripts(), ("walk", "alert", "state"), lines, begin)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaitstream.care.days import DAY_S, time_of_day_s
 from gaitstream.config.settings import Config
-from gaitstream.daemon.inbox import Mark
+from gaitstream.daemon.inbox import StreamMark
 from gaitstream.daemon.site import Site
 from gaitstream.sensors import stories
 from gaitstream.sensors.simulator import crossing
@@ -33,7 +33,7 @@ def scripts() -> dict[str, Iterator[Frame]]:
         "Room 4": stories.falls(),
         "Room 5": stories.lies_in_bed(),
     }
-    return {room: stories.filmed(each, seed) for seed, (room, each) in enumerate(scenes.items())}
+    return {room: stories.film_script(each, seed) for seed, (room, each) in enumerate(scenes.items())}
 
 
 def tables() -> dict[str, Any]:
@@ -44,7 +44,7 @@ def tables() -> dict[str, Any]:
     }
 
 
-def live_the_past(config: Config) -> None:
+def simulate_history(config: Config) -> None:
     rng, now_s = np.random.default_rng(0), time.time()
     midnight_s = now_s - time_of_day_s(now_s, 0.0, None)
     with closing((site := Site(config)).store):
@@ -59,10 +59,10 @@ def live_the_past(config: Config) -> None:
                     if at_s < now_s - 60:
                         walk = crossing(stories.at_pace(rng.normal(today_m_s, 0.03)), seed=int(at_s))
                         site.rooms[room].inbox.put(replace(walk, unix_s=at_s + walk.time_s))
-                        site.rooms[room].inbox.put(Mark.BREAK)
+                        site.rooms[room].inbox.put(StreamMark.NEW_CLOCK)
         while site.ready:
-            site.work()
+            site.process_frames()
         site.stop()
         for lane in list(site.store.waiting):  # they were heard at the time
             while row := site.store.first_after(lane, 0):
-                site.store.settle(lane, row.seq)
+                site.store.mark_delivered(lane, row.seq)

@@ -47,17 +47,17 @@ def doctor(
             raise InputError("--plot: a moving camera has no room to draw")
     logging.getLogger().addHandler(logging.NullHandler())  # each fault is reported once, below
 
-    from gaitstream.doctor.checks import examine
+    from gaitstream.doctor.checks import run_checks
     from gaitstream.doctor.notifications import check_notifications
-    from gaitstream.doctor.overview import Overview
+    from gaitstream.doctor.overview import CoverageCheck
     from gaitstream.offline.coverage import OPTICS
 
     if sensor not in (None, *OPTICS):
         raise InputError(f"--sensor: {sensor!r:.40} is none of {', '.join(OPTICS)}")
     failed = False
-    overviews: list[Overview] = []
+    overviews: list[CoverageCheck] = []
     for finding in chain(
-        check_notifications(settings, notify), examine(settings, seconds, overviews.append, sensor, fresh)
+        check_notifications(settings, notify), run_checks(settings, seconds, overviews.append, sensor, fresh)
     ):
         print(printable(f"{finding.grade:<5} {finding.subject}: {finding.text}"), flush=True)
         if finding.advice:

@@ -16,13 +16,13 @@ from gaitstream.errors import InputError
 PLOT_TYPES = (".png", ".svg", ".pdf")
 
 
-class Found(NamedTuple):
+class FoundFile(NamedTuple):
     path: str
     size_bytes: int
     in_folder: bool  # so it may be anything
 
 
-def expand(arguments: Iterable[str]) -> list[Found]:
+def expand(arguments: Iterable[str]) -> list[FoundFile]:
     """Folders and patterns as their files. Windows leaves patterns to the program."""
     found = []
     for argument in arguments:
@@ -40,7 +40,7 @@ def expand(arguments: Iterable[str]) -> list[Found]:
                 [path] if inside is None else sorted(filter(os.path.isfile, inside), key=_as_numbered)
             ):
                 found.append(
-                    Found(file, os.path.getsize(file) if os.path.isfile(file) else 0, inside is not None)
+                    FoundFile(file, os.path.getsize(file) if os.path.isfile(file) else 0, inside is not None)
                 )
     return found
 

@@ -14,11 +14,11 @@ import time
 from contextlib import suppress
 
 MAX_LINES = 2000
-LAST_WORDS_S = 1.0
+FLUSH_WAIT_S = 1.0
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 
 
-class OneLine(logging.Formatter):
+class OneLineFormatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], super().formatMessage(record))
 
@@ -26,7 +26,7 @@ class OneLine(logging.Formatter):
         return super().format(record).replace("\n", "\n    ")  # a traceback
 
 
-class Unblocking(logging.Handler):
+class NonBlockingHandler(logging.Handler):
     """logging's own QueueListener waits for its stream when it is stopped, and so would the process."""
 
     def __init__(self) -> None:
@@ -60,6 +60,6 @@ class Unblocking(logging.Handler):
 
     def flush(self) -> None:
         """logging calls this at exit."""
-        deadline_s = time.monotonic() + LAST_WORDS_S
+        deadline_s = time.monotonic() + FLUSH_WAIT_S
         while self._lines.unfinished_tasks and time.monotonic() < deadline_s:
             time.sleep(0.01)

@@ -43,10 +43,10 @@ def settings_of(
     correction: str | None = None,
     **recordings: float | str | None,
 ) -> Config:
-    from gaitstream.config.file import configured
+    from gaitstream.config.file import load_with_overrides
 
     flags = [f"recordings.{key}={value}" for key, value in recordings.items() if value is not None]
     chosen: dict[str, Any] = {"correction": correction} if correction else {}
     if models:  # unlike the file's, these paths are relative to the current folder
         chosen |= {"model": models[0], "other_models": tuple(models[1:])}
-    return configured(path, [*(overrides or ()), *flags]).model_copy(update=chosen)
+    return load_with_overrides(path, [*(overrides or ()), *flags]).model_copy(update=chosen)

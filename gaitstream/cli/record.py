@@ -40,9 +40,9 @@ def record(
     entry = _room(settings, room, source)
     start_logging(logging.INFO)
 
-    from gaitstream.offline.recording import Recording
+    from gaitstream.offline.recording import Capture
 
-    recording = Recording(settings, entry, file)
+    recording = Capture(settings, entry, file)
     on_stop_signal(recording.stop)
     recording.run(seconds)
     print(f"{file}: {recording.frames} frames, {recording.bodies} skeletons", file=sys.stderr)

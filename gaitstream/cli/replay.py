@@ -60,14 +60,14 @@ def replay(
     )
     found = expand(files)
 
-    from gaitstream.cli.replaying import Console, Replay, play_all
+    from gaitstream.cli.replaying import Console, ReplayOptions, play_all
     from gaitstream.offline.player import Player
 
     groups = [found] if together else [[each] for each in found]
     with Progress("replaying", sum(each.size_bytes for each in found), "MB", 1e6) as progress:
         player = Player(settings, room, moving_camera, progress.reached, progress.note)
         console = Console(progress, plot, numbered=len(found) > 1)
-        how = Replay(as_json, publish, plot.suffix[1:].lower() if plot else None, plot_from)
+        how = ReplayOptions(as_json, publish, plot.suffix[1:].lower() if plot else None, plot_from)
         play_all(how, player, groups, console, jobs, scheduler)
     if not (console.played or console.failed):
         raise InputError(f"{', '.join(files)}: no recording was found")

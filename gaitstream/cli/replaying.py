@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from gaitstream.cli.files import Found, replacing
+from gaitstream.cli.files import FoundFile, replacing
 from gaitstream.cli.progress import Progress
 from gaitstream.cli.serving import start_logging
 from gaitstream.cli.wording import HEADER, event_line, printable, why_no_walk
@@ -20,14 +20,14 @@ from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event
 from gaitstream.formats.recordings import NoRecording
-from gaitstream.offline.luggage import MAX_FILE_BYTES, File, Setup
-from gaitstream.offline.outline import Outline
+from gaitstream.offline.luggage import MAX_FILE_BYTES, JobConfig, JobFile
+from gaitstream.offline.outline import ReplaySummary
 from gaitstream.offline.player import Player
 from gaitstream.offline.workers import Emit, Workers
 
-Kind = Literal["line", "note", "picture", "played", "skipped", "failed"]
+ReportKind = Literal["line", "note", "picture", "played", "skipped", "failed"]
 ENDINGS = ("played", "skipped", "failed")  # one of these is the last that is said of a recording
-Say = Callable[[Kind, Any], None]
+Report = Callable[[ReportKind, Any], None]
 
 
 class Console:
@@ -35,7 +35,7 @@ class Console:
         self.progress, self._plot, self._numbered = progress, plot, numbered
         self.played, self.failed, self._undrawn = 0, False, False
 
-    def say(self, kind: Kind, content: Any) -> None:
+    def report(self, kind: ReportKind, content: Any) -> None:
         if kind == "line":
             self.progress.print(content)
         elif kind == "picture":
@@ -54,26 +54,26 @@ class Console:
                 part.write_bytes(picture)
             self.progress.note(f"drew {path}")
         except InputError as error:
-            self.say("failed", str(error))
+            self.report("failed", str(error))
             self._undrawn = True
 
 
 @dataclass(frozen=True)
 class Job:
     number: int
-    files: Sequence[File]
+    files: Sequence[JobFile]
     in_folder: bool
     size_bytes: int
 
 
 @dataclass(frozen=True)
-class Replay:
+class ReplayOptions:
     as_json: bool
     publish: bool
     plot_format: str | None
     plot_from_s: float | None
 
-    def play(self, player: Player, job: Job, say: Say) -> None:
+    def play(self, player: Player, job: Job, say: Report) -> None:
         source = printable(" + ".join(map(str, job.files)))
         totals: Counter[str] = Counter()
 
@@ -85,10 +85,10 @@ class Replay:
 
         try:
             if self.publish:
-                from gaitstream.offline.broadcast import broadcast
+                from gaitstream.offline.broadcast import rehearse
 
                 start_logging(logging.ERROR)
-                broadcast(player, job.files[0].name, show)
+                rehearse(player, job.files[0].name, show)
             else:
                 self._at_full_speed(player, job, show, totals, say)
         except InputError as error:
@@ -100,9 +100,9 @@ class Replay:
             say("played", None)
 
     def _at_full_speed(
-        self, player: Player, job: Job, show: Callable[[Event], None], totals: Counter[str], say: Say
+        self, player: Player, job: Job, show: Callable[[Event], None], totals: Counter[str], say: Report
     ) -> None:
-        run, outline = player.open([file.path for file in job.files], job.number), Outline()
+        run, outline = player.open([file.path for file in job.files], job.number), ReplaySummary()
         for event in run.events:
             show(event)
             if self.plot_format:
@@ -115,7 +115,7 @@ class Replay:
             say("line", f"{printable(run.source)}: frames {frames}, {found}; dropped: {dropped}\n")
         if move := monitor.last_move():
             say("note", f"{run.source}: the sensor was found to have been moved at {move.t_s:.1f} s")
-        if not (self.as_json or player.moving_camera) and (hindrance := monitor.hindrance()):
+        if not (self.as_json or player.moving_camera) and (hindrance := monitor.not_ready_cause()):
             say("note", f"{run.source}: a fall might not have been seen: {hindrance}")
         if not totals["cycle"]:
             cause = f"no walk found: {why_no_walk(monitor.counts(), monitor.dropped(), player.moving_camera)}"
@@ -129,15 +129,20 @@ class Replay:
 
 
 def play_all(
-    how: Replay,
+    how: ReplayOptions,
     player: Player,
-    groups: Sequence[Sequence[Found]],
+    groups: Sequence[Sequence[FoundFile]],
     console: Console,
     processes: int,
     scheduler: str | None,
 ) -> None:
     jobs = [
-        Job(number, [File(each.path) for each in group], group[0].in_folder, sum(e.size_bytes for e in group))
+        Job(
+            number,
+            [JobFile(each.path) for each in group],
+            group[0].in_folder,
+            sum(e.size_bytes for e in group),
+        )
         for number, group in enumerate(groups)
         if group
     ]
@@ -148,17 +153,17 @@ def play_all(
     with Workers(processes, scheduler) as workers:
         room = player.room if player.sensors else None
         config: Config = player.config.model_copy(update={"rooms": tuple(player.sensors)})
-        work = partial(_in_worker, how, Setup.of(config, room, dated=True), room, player.moving_camera)
+        work = partial(_in_worker, how, JobConfig.of(config, room, dated=True), room, player.moving_camera)
         said, numbers = workers.stream(work, away, lambda job: job.size_bytes), {job.number for job in away}
         for job in jobs:
             if job.number in numbers:
                 for kind, content in said:
-                    console.say(kind, content)
+                    console.report(kind, content)
                     if kind in ENDINGS:
                         break
                 console.progress.reached(job.size_bytes)
             else:
-                how.play(player, job, console.say)
+                how.play(player, job, console.report)
             console.progress.add(job.size_bytes)
 
 
@@ -173,7 +178,7 @@ def _can_travel(job: Job, remote: bool) -> bool:
 
 
 def _in_worker(
-    how: Replay, setup: Setup, room: str | None, moving_camera: bool, job: Job, emit: Emit
+    how: ReplayOptions, setup: JobConfig, room: str | None, moving_camera: bool, job: Job, emit: Emit
 ) -> None:
     player = Player(setup.config, room, moving_camera, on_note=lambda note: emit(("note", note)))
     how.play(player, job, lambda kind, content: emit((kind, content)))

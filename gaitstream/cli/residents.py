@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gaitstream.reports.history import Archive
 
 ERASE_WAIT_S = 15.0
-Resident = Annotated[
+ResidentName = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default a resident has the room's name.")
 ]
 First = Annotated[
@@ -74,7 +74,7 @@ def report(
         list[str] | None, typer.Argument(metavar="[FILE...]", help="Recordings, instead of the database.")
     ] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The configuration.")] = None,
-    resident: Resident = None,
+    resident: ResidentName = None,
     first: First = None,
     last: Last = None,
     out: Annotated[Path, typer.Option("--out", "--output", "-o", metavar="FILE")] = Path("report.html"),
@@ -85,7 +85,7 @@ def report(
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
     from gaitstream.config.settings import zone_of
-    from gaitstream.reports.history import History
+    from gaitstream.reports.history import ResidentHistory
 
     if (files and (resident or first or last)) or not (files or config):
         raise InputError("give recordings, or --config FILE with any of --resident, --from and --to")
@@ -96,7 +96,7 @@ def report(
         player = Player(
             settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
         )
-        history = History.of_events(
+        history = ResidentHistory.of_events(
             event for file in expand(files) for event in player.open([file.path]).events
         )
         title, subtitle = Path(files[0]).name + " and others" * (len(files) > 1), "From recordings"
@@ -121,7 +121,7 @@ def export(
     config: ConfigFile,
     form: Annotated[Format, typer.Option("--format", help="fhir: a bundle of days and walks.")] = Format.csv,
     rows: Annotated[Rows, typer.Option(help="What each row of the CSV is.")] = Rows.walks,
-    resident: Resident = None,
+    resident: ResidentName = None,
     first: First = None,
     last: Last = None,
     out: Out = None,

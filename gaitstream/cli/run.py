@@ -44,9 +44,9 @@ def send(
         raise InputError(f'{config}: rooms: all have source = "network", so there is nothing to send')
     start_logging()
 
-    from gaitstream.daemon.sender import Sender
+    from gaitstream.daemon.sender import FrameSender
 
     with faults_of(config):
-        sender = Sender(settings, [local[name] for name in dict.fromkeys(room or local)])
+        sender = FrameSender(settings, [local[name] for name in dict.fromkeys(room or local)])
         on_stop_signal(sender.stop)
         sender.run()

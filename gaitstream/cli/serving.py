@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gaitstream.cli.log import OneLine, Unblocking
+from gaitstream.cli.log import NonBlockingHandler, OneLineFormatter
 from gaitstream.cli.platforms import on_terminal_closed
 from gaitstream.errors import InputError
 
@@ -43,7 +43,7 @@ def faults_of(path: Path) -> Iterator[None]:
 def start_logging(level: int = logging.INFO) -> None:
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
     if not logging.getLogger().handlers:
-        (handler := Unblocking()).setFormatter(OneLine(f"{stamp}%(levelname)s %(message)s"))
+        (handler := NonBlockingHandler()).setFormatter(OneLineFormatter(f"{stamp}%(levelname)s %(message)s"))
         logging.basicConfig(handlers=[handler], level=logging.ERROR)
     logging.captureWarnings(True)
     logging.getLogger("py.warnings").setLevel(logging.WARNING)

@@ -12,10 +12,10 @@ from gaitstream.cli.tuning_run import NO_BETTER, Proposal, TuningRun, of_total, 
 from gaitstream.cli.wording import printable
 from gaitstream.config.settings import Config, FallSettings
 from gaitstream.errors import InputError
-from gaitstream.formats.manifest import Entry
+from gaitstream.formats.manifest import ManifestEntry
 from gaitstream.offline import fall_sweep, fall_tuning, trade_off
-from gaitstream.offline.fall_cases import REVIEWED, Case, listed_cases, reviewed_cases
-from gaitstream.offline.fall_tuning import Outcomes, Score
+from gaitstream.offline.fall_cases import REVIEWED, FallCase, listed_cases, reviewed_cases
+from gaitstream.offline.fall_tuning import FallScore, Outcomes
 
 MAX_NAMED = 10
 FEW_SHARE = 0.1
@@ -26,7 +26,7 @@ _ONLY_ALERTS = (
 
 
 def tune_falls(
-    config: Config, entries: Sequence[Entry], reviewed: bool, sweep: Mapping[str, Any], run: TuningRun
+    config: Config, entries: Sequence[ManifestEntry], reviewed: bool, sweep: Mapping[str, Any], run: TuningRun
 ) -> None:
     found = fall_sweep.candidates(config, sweep or fall_sweep.USUAL_SWEEP)
     cases = listed_cases(config, entries)
@@ -40,7 +40,7 @@ def tune_falls(
     fall_tuning.split(cases)  # refuse now, not after the sweep
     with run.writing() as write:
         work = partial(fall_sweep.outcomes_of, found)
-        outcomes = run.tried(work, cases, cases, lambda case: case.size_bytes, len(found))
+        outcomes = run.run_all(work, cases, cases, lambda case: case.size_bytes, len(found))
         sides = {
             f"{words} {len({case.subject for case in side})} subjects": {
                 candidate: fall_tuning.score(outcomes, side, place) for place, candidate in enumerate(found)
@@ -52,7 +52,11 @@ def tune_falls(
         print(f"\n{'':<34}{'false alerts':<24}{'falls missed':<24}lying down called a fall")
         for title, scores in sides.items():
             for name, each in (("current", scores[current]), ("proposed", scores[proposed])):
-                cells = (each.false, each.quiet), (each.missed, each.falls), (each.called, each.on_purpose)
+                cells = (
+                    (each.false, each.everyday),
+                    (each.missed, each.falls),
+                    (each.called_fell, each.on_purpose),
+                )
                 row = "".join(f"{of_total(*cell):<24}" for cell in cells)
                 print(f"{title * (name == 'current'):<24}{name:<10}{row}".rstrip())
         remarks = _remarks(outcomes, chosen, proposed, scored[current], run.false_weight)
@@ -61,7 +65,7 @@ def tune_falls(
         write(Proposal(_comments(remarks) + text, trade_off.draw(sides, current, proposed, labels)))
 
 
-def _describe(cases: Sequence[Case], left_out: Counter[str]) -> None:
+def _describe(cases: Sequence[FallCase], left_out: Counter[str]) -> None:
     for words, truth in (
         ("Must alert", "fall"),
         ("May alert `on_floor`, but not `fell`", "on_purpose"),
@@ -75,9 +79,9 @@ def _describe(cases: Sequence[Case], left_out: Counter[str]) -> None:
 
 def _remarks(
     outcomes: Outcomes,
-    chosen: Mapping[FallSettings, Score],
+    chosen: Mapping[FallSettings, FallScore],
     proposed: FallSettings,
-    scored: Score,
+    scored: FallScore,
     false_weight: float,
 ) -> list[str]:
     clips = [case for case in outcomes if case.set == REVIEWED]
@@ -104,7 +108,10 @@ def _remarks(
 
 
 def _advice(
-    current: FallSettings, proposed: FallSettings, scored: Mapping[FallSettings, Score], false_weight: float
+    current: FallSettings,
+    proposed: FallSettings,
+    scored: Mapping[FallSettings, FallScore],
+    false_weight: float,
 ) -> str:
     changed = fall_tuning.changes(current, proposed)
     text = toml_of({"falls": changed} if changed else {})
@@ -118,7 +125,7 @@ def _advice(
     return NO_BETTER + text if no_better else text
 
 
-def _named(cases: Sequence[Case]) -> list[str]:
+def _named(cases: Sequence[FallCase]) -> list[str]:
     more = [f"- and {len(cases) - MAX_NAMED} more"] if len(cases) > MAX_NAMED else []
     return [f"- {printable(case.name)}" for case in cases[:MAX_NAMED]] + more
 

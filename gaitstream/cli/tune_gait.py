@@ -9,16 +9,16 @@ from typing import Any
 from gaitstream.cli.tuning_run import NO_BETTER, Proposal, TuningRun, of_total, toml_of
 from gaitstream.cli.wording import printable
 from gaitstream.config.settings import Config
-from gaitstream.formats.manifest import Entry
+from gaitstream.formats.manifest import ManifestEntry
 from gaitstream.offline import trade_off, tuning
 from gaitstream.offline.fall_cases import truth_of
-from gaitstream.offline.luggage import File, Setup
-from gaitstream.offline.sweep import USUAL_SWEEP, Sweep, candidates
+from gaitstream.offline.luggage import JobConfig, JobFile
+from gaitstream.offline.sweep import USUAL_SWEEP, GaitSweep, candidates
 
 
 def tune_gait(
     config: Config,
-    listed: Sequence[Entry],
+    listed: Sequence[ManifestEntry],
     healthy: Collection[str],
     sweep: Mapping[str, Any],
     run: TuningRun,
@@ -30,9 +30,9 @@ def tune_gait(
     tuning.split(tuning.stays_of(entries, healthy))  # refuse now, not after the sweep
     found = candidates(config, sweep or USUAL_SWEEP)
     with run.writing() as write:
-        work = Sweep(Setup.of(config), *tuning.distinct(found))
-        items = [(File(str(entry.path)), entry.moving_camera) for entry in entries]
-        outcomes = run.tried(work, entries, items, lambda item: item[0].size_bytes, len(found))
+        work = GaitSweep(JobConfig.of(config), *tuning.distinct(found))
+        items = [(JobFile(str(entry.path)), entry.moving_camera) for entry in entries]
+        outcomes = run.run_all(work, entries, items, lambda item: item[0].size_bytes, len(found))
         score, sides = tuning.scorer(found, outcomes), {}
         stays = tuning.stays_of([entry for entry in entries if entry in outcomes], healthy)
         for words, side in zip(("Chosen on", "Scored on"), tuning.split(stays), strict=True):

@@ -37,7 +37,7 @@ class TuningRun:
     scheduler: str | None
     failed: bool = False  # a recording could not be read
 
-    def tried(
+    def run_all(
         self,
         work: Callable[[T], R | str],
         keys: Sequence[K],

@@ -19,11 +19,11 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _daemon_stopped() -> Iterator[None]:
-    from gaitstream.store.folder import InUse
+    from gaitstream.store.folder import DataFolderInUse
 
     try:
         yield
-    except InUse as error:
+    except DataFolderInUse as error:
         raise InputError("the daemon is running; stop it first, and start it again afterwards") from error
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gaitstream.wording import in_words
+from gaitstream.wording import describe_finding
 
 HEADER = "  time s  event  track  what        m/s stride m steps/min  verdict"
 
@@ -28,7 +28,7 @@ def event_line(event: Mapping[str, Any]) -> str:
     verdict += f" ({event['reason'] or format(event['probabilities'][event['label']], '.0%')})"
     if event.get("reliable") is False:
         verdict += "; measures unreliable"
-    verdict += "".join(f"; {in_words(finding)}" for finding in event.get("findings", ()))
+    verdict += "".join(f"; {describe_finding(finding)}" for finding in event.get("findings", ()))
     for name, opinion in event["opinions"].items():
         verdict += f"; {name}: {opinion['label']}"
     measures = f"{event['speed_m_s']:5.2f} {event['stride_length_m']:8.2f} {cadence_spm:9.0f}"

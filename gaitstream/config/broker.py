@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from gaitstream.config.table import FilePath, Login, Table
+from gaitstream.config.table import FilePath, LoginSettings, StrictModel
 
 DEFAULT_HOST = "127.0.0.1"
 FAILOVER_KEEPALIVE_S = 5  # a node that hangs is left after twice this at most
@@ -36,7 +36,7 @@ def _address(text: str) -> str:
     return text
 
 
-class MqttSettings(Login):
+class MqttSettings(LoginSettings):
     host: str = Field(DEFAULT_HOST, min_length=1)
     port: int | None = Field(None, ge=1, le=65535)
     brokers: tuple[Annotated[str, AfterValidator(_address)], ...] = Field((), max_length=16)
@@ -73,5 +73,5 @@ class MqttSettings(Login):
         return self
 
 
-class EmbeddedBrokerSettings(Table):
+class EmbeddedBrokerSettings(StrictModel):
     port: int = Field(1883, ge=1, le=65535)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 MAX_FAULTS = 20
 
 
-def explain(path: str | Path, error: ValidationError, root: type[BaseModel]) -> str:
+def explain_validation_error(path: str | Path, error: ValidationError, root: type[BaseModel]) -> str:
     """One line for each fault: the file, the key and the cause."""
     # A list whose only item is bad is also reported as too short.
     faults = [fault for fault in error.errors() if fault["type"] != "too_short"] or error.errors()

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gaitstream.config.explain import explain
+from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.textfiles import (
@@ -41,10 +41,10 @@ _HINTS = (
 
 def load_config(path: str | Path) -> Config:
     """Read a TOML file. Raises `InputError` with the key and the cause."""
-    return configured(Path(path))
+    return load_with_overrides(Path(path))
 
 
-def configured(path: Path | None, overrides: Iterable[str] = ()) -> Config:
+def load_with_overrides(path: Path | None, overrides: Iterable[str] = ()) -> Config:
     """`overrides` are `key=value`, where a key may be `table.key` or `rooms.NAME.key`."""
     table = _parse(path) if path else {}
     config = _validated(table, path, str(path))
@@ -59,7 +59,7 @@ def _validated(table: dict[str, Any], path: Path | None, origin: str) -> Config:
     try:
         return Config.model_validate(table, context={"folder": path.absolute().parent if path else Path()})
     except ValidationError as error:
-        raise InputError(explain(origin, error, Config)) from error
+        raise InputError(explain_validation_error(origin, error, Config)) from error
 
 
 def split_override(override: str) -> tuple[str, Any]:

@@ -6,11 +6,11 @@ from typing import Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from gaitstream.config.table import FilePath, Hours, Name, Table
+from gaitstream.config.table import FilePath, Hours, Name, StrictModel
 from gaitstream.events import AlertKind, Severity
 
 
-class Recipient(Table):
+class Recipient(StrictModel):
     name: str | None = Field(None, min_length=1, max_length=100)
     url: SecretStr | None = None
     url_file: FilePath | None = None

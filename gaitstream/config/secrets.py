@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from gaitstream.config.table import Login
+from gaitstream.config.table import LoginSettings
 from gaitstream.errors import InputError
 from gaitstream.textfiles import wide_encoding
 
@@ -34,5 +34,5 @@ def read_secret(key: str, file: Path | None, variable: str | None) -> str | None
         raise InputError(f"{place}: not UTF-8 text") from None
 
 
-def password_of(settings: Login, table: str) -> str | None:
+def password_of(settings: LoginSettings, table: str) -> str | None:
     return read_secret(f"{table}.password", settings.password_file, settings.password_env or None)

@@ -19,7 +19,7 @@ from pydantic import (
 
 from gaitstream.config.broker import EmbeddedBrokerSettings, MqttSettings
 from gaitstream.config.notify import Recipient
-from gaitstream.config.table import FilePath, Hours, Login, Name, Table, beside_file
+from gaitstream.config.table import FilePath, Hours, LoginSettings, Name, StrictModel, relative_to_config
 from gaitstream.skeleton import Joint
 
 DEFAULT_MODEL = "default"
@@ -31,7 +31,7 @@ MARKER_KEYS = (
 
 
 def _model_beside_file(model: str, info: ValidationInfo) -> str:
-    return str(beside_file(Path(model), info)) if model.endswith(".json") else model
+    return str(relative_to_config(Path(model), info)) if model.endswith(".json") else model
 
 
 def _known_zone(name: str) -> str:
@@ -51,7 +51,7 @@ Triple = tuple[float, float, float]
 Gait = Literal["normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg"]
 
 
-class WorkingArea(Table):
+class WorkingArea(StrictModel):
     """A rectangle on the floor, measured from below the sensor along the way it faces."""
 
     left_m: float = 100.0
@@ -76,7 +76,7 @@ class RestingPlace(WorkingArea):
     far_m: float
 
 
-class EngineSettings(Table):
+class EngineSettings(StrictModel):
     segmentation: Segmentation = "heel_strike"
     working_area: WorkingArea | None = None
     cutoff_hz: float = Field(5.0, ge=2.0, le=12.0)
@@ -90,7 +90,7 @@ class EngineSettings(Table):
     max_walk_s: float = Field(60.0, ge=5.0, le=600.0)
 
 
-class VerdictSettings(Table):
+class VerdictSettings(StrictModel):
     max_inferred_share: float = Field(0.2, gt=0.0, le=1.0)
     max_jitter_m: float = Field(0.038, gt=0.0)
     max_bone_change: float = Field(0.14, gt=0.0)
@@ -103,7 +103,7 @@ class VerdictSettings(Table):
     normal_probability: float | None = Field(None, gt=0.0, lt=1.0)
 
 
-class AlertSettings(Table):
+class AlertSettings(StrictModel):
     window_walks: int = Field(5, ge=1, le=100)
     raise_walks: int = Field(3, ge=1)
     raise_cycles: int = Field(40, ge=1)
@@ -117,7 +117,7 @@ class AlertSettings(Table):
         return self
 
 
-class FallSettings(Table):
+class FallSettings(StrictModel):
     enabled: bool = True
     min_drop_m: float = Field(0.7, ge=0.2, le=1.3)
     drop_s: float = Field(1.3, ge=0.3, le=2.0)
@@ -129,7 +129,7 @@ class FallSettings(Table):
     remind_s: float = Field(180.0, ge=1.0, le=3600.0)
 
 
-class ActivitySettings(Table):
+class ActivitySettings(StrictModel):
     enabled: bool = True
     learning_days: int = Field(7, ge=1, le=56)
     margin: float = Field(0.5, ge=0.0, le=3.0)
@@ -137,7 +137,7 @@ class ActivitySettings(Table):
     max_quiet_s: float = Field(86_400.0, ge=1.0, le=86_400.0)
 
 
-class BaselineSettings(Table):
+class BaselineSettings(StrictModel):
     learning_days: int = Field(14, ge=2, le=90)
     min_walks_a_day: int = Field(3, ge=1, le=1000)
     speed_drop_m_s: float = Field(0.1, ge=0.02, le=1.0)
@@ -165,7 +165,7 @@ def _marker_pairs(table: object) -> object:
     return tuple(table.items())
 
 
-class RecordingSettings(Table):
+class RecordingSettings(StrictModel):
     fps: float | None = Field(None, ge=5.0, le=1000.0)
     time_unit: Literal["s", "ms", "us", "ticks", "ns"] | None = None
     length_unit: Literal["m", "cm", "mm"] | None = None
@@ -182,14 +182,14 @@ class RecordingSettings(Table):
         return self
 
 
-class ClipSettings(Table):
+class ClipSettings(StrictModel):
     enabled: bool = False
     before_s: float = Field(60.0, ge=1.0, le=600.0)
     after_s: float = Field(5.0, ge=0.0, le=120.0)
     max_clips: int = Field(50, ge=1)
 
 
-class DashboardSettings(Login):
+class DashboardSettings(LoginSettings):
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8080, ge=0, le=65535)
     host_names: tuple[str, ...] = ()
@@ -197,11 +197,11 @@ class DashboardSettings(Login):
     key_file: FilePath | None = None
 
 
-class StoreSettings(Table):
+class StoreSettings(StrictModel):
     retention_days: float = Field(365.0, gt=0.0)
 
 
-class HomeAssistantSettings(Table):
+class HomeAssistantSettings(StrictModel):
     enabled: bool = True
     prefix: Name = "homeassistant"
 
@@ -217,7 +217,7 @@ _SOURCE_OF_KEY = {
 }
 
 
-class Room(Table):
+class Room(StrictModel):
     name: Name
     source: Literal["kinect2", "azure", "network", "replay", "simulator"]
     moving_camera: bool = False
@@ -262,7 +262,7 @@ class Room(Table):
         return self
 
 
-class Config(Table):
+class Config(StrictModel):
     site: Name = "home"
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     instance: Name | None = None

@@ -20,7 +20,7 @@ def _topic_level(name: str) -> str:
     return name
 
 
-def beside_file(path: Path, info: ValidationInfo) -> Path:
+def relative_to_config(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise ValueError("a path cannot hold a null character")
     folder: Path = (info.context or {}).get("folder", Path())
@@ -41,22 +41,22 @@ def _hours(hours: str) -> str:
     return hours
 
 
-def within(hours: str, day_s: float) -> bool:
+def is_within_hours(hours: str, day_s: float) -> bool:
     """Whether a time of day, in seconds from midnight, lies in these `Hours`."""
     start, length = _minutes(hours)
     return (day_s / 60 - start) % DAY_MINUTES < length
 
 
 Name = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_topic_level)]
-FilePath = Annotated[Path, AfterValidator(beside_file)]
+FilePath = Annotated[Path, AfterValidator(relative_to_config)]
 Hours = Annotated[str, Field(max_length=32), AfterValidator(_hours)]
 
 
-class Table(BaseModel):
+class StrictModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Login(Table):
+class LoginSettings(StrictModel):
     username: str | None = None
     password_file: FilePath | None = None
     password_env: str | None = None

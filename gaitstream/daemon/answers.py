@@ -12,8 +12,8 @@ from datetime import datetime
 from typing import Any
 
 from gaitstream.config.settings import Config, zone_of
-from gaitstream.daemon.stick_figures import stick_figures
-from gaitstream.daemon.wishes import Question
+from gaitstream.daemon.stick_figures import clip_preview
+from gaitstream.daemon.wishes import Query
 from gaitstream.engine.room.scene import Plane
 from gaitstream.errors import InputError
 from gaitstream.events import to_json
@@ -27,11 +27,11 @@ log = logging.getLogger(__name__)
 MAX_WAITING = 16
 
 
-def refusal(question: Question, error: str) -> str:
+def error_reply(question: Query, error: str) -> str:
     return to_json({"ref": question.ref, "error": error})
 
 
-class Answers:
+class QueryHandler:
     def __init__(
         self, config: Config, on_answer: Callable[[], None], wall_clock: Callable[[], float]
     ) -> None:
@@ -39,12 +39,12 @@ class Answers:
         self._zone = zone_of(config)
         self._reader = ThreadPoolExecutor(1, "answers")
         self._waiting: deque[None] = deque()
-        self.ready: deque[tuple[Question, str]] = deque()
+        self.replies: deque[tuple[Query, str]] = deque()
 
-    def ask(self, question: Question, floors: Mapping[str, Plane | None]) -> None:
+    def submit(self, question: Query, floors: Mapping[str, Plane | None]) -> None:
         """`floors` has one for each of the room's sensors."""
         if len(self._waiting) >= MAX_WAITING:
-            self.ready.append((question, refusal(question, "The monitor is busy. Try again.")))
+            self.replies.append((question, error_reply(question, "The monitor is busy. Try again.")))
             return
         self._waiting.append(None)
         self._reader.submit(self._answer, question, floors)
@@ -52,7 +52,7 @@ class Answers:
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)
 
-    def _answer(self, question: Question, floors: Mapping[str, Plane | None]) -> None:
+    def _answer(self, question: Query, floors: Mapping[str, Plane | None]) -> None:
         try:
             with closing(connect_to_read(self._config.data_dir / FILE_NAME)) as database:
                 if question.what == "history":
@@ -63,9 +63,9 @@ class Answers:
         except Exception as error:
             expected = isinstance(error, InputError | OSError | sqlite3.Error)
             log.error("room %s: its %s: %s", question.room, question.what, error, exc_info=not expected)
-            text = refusal(question, f"The {question.what} cannot be read; see the monitor's log.")
+            text = error_reply(question, f"The {question.what} cannot be read; see the monitor's log.")
         self._waiting.pop()
-        self.ready.append((question, text))
+        self.replies.append((question, text))
         self._on_answer()
 
     def _history(self, database: sqlite3.Connection, room: str) -> dict[str, Any]:
@@ -76,7 +76,7 @@ class Answers:
         return recent_history(database, room, today, self._zone, clips)
 
     def _clip(
-        self, database: sqlite3.Connection, question: Question, floors: Mapping[str, Plane | None]
+        self, database: sqlite3.Connection, question: Query, floors: Mapping[str, Plane | None]
     ) -> dict[str, Any]:
         if not self._config.clips.enabled:
             return {"error": "Clips are switched off."}
@@ -85,7 +85,7 @@ class Answers:
             "SELECT max(time) FROM events WHERE id = ?", (question.alert_id,)
         ).fetchone()
         unix_s = datetime.fromisoformat(time).timestamp() if time else None
-        clips = [stick_figures(path, floors[name], unix_s) for name, path in paths.items() if path]
+        clips = [clip_preview(path, floors[name], unix_s) for name, path in paths.items() if path]
         if not clips:
             return {"error": "There is no clip of this alert. A new one is ready some seconds after it."}
         # Of several sensors, the one that saw them last.

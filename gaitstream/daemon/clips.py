@@ -25,7 +25,7 @@ MAX_RATE_HZ = 120
 _WRITER = ThreadPoolExecutor(1, "clips")  # writing takes most of a second, and the rooms must not wait
 
 
-class ClipKeeper:
+class ClipRecorder:
     def __init__(self, config: Config, room: Room, clock: Callable[[], float]) -> None:
         self._settings, self._clock = config.clips, clock
         self._folder = clip_folder(config.data_dir, room.name)
@@ -51,7 +51,7 @@ class ClipKeeper:
             oldest, lasted_s = self._chunks.popleft()
             self._held_s, self._frames = self._held_s - lasted_s, self._frames - len(oldest) - 1
 
-    def want(self, alert: Alert) -> None:
+    def request_clip(self, alert: Alert) -> None:
         if alert.state == "raised" and alert.kind != "sensor_offline":
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{alert.kind}-{alert.id}.csv.gz"
             self._wanted.append((self._clock() + self._settings.after_s, name))
@@ -66,7 +66,7 @@ class ClipKeeper:
         self.write_due(everything=True)
         _WRITER.submit(int).result()
 
-    def forget(self) -> None:
+    def discard(self) -> None:
         self._wanted.clear()
         self._chunks.clear()
         self._held_s, self._frames = 0.0, 0

@@ -14,24 +14,24 @@ import logging
 import time
 from collections.abc import Callable
 
-from gaitstream.daemon.unsaved import Unsaved
-from gaitstream.mqtt.connection import Answered, Connection, Ticket
-from gaitstream.mqtt.receipt import Receipt
+from gaitstream.daemon.unsaved import ResendWindow
+from gaitstream.mqtt.connection import Connection, PublishId, PublishResult
+from gaitstream.mqtt.receipt import DeliveryProbe
 from gaitstream.mqtt.topics import Topics
-from gaitstream.store.database import Lane, Row
+from gaitstream.store.database import EventRow, TopicKey
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-MAX_UNDER_WAY = 16  # the connection holds back those that the broker has no room for
+MAX_IN_FLIGHT = 16  # the connection holds back those that the broker has no room for
 REFUSED_RETRY_S = 5.0
 ANSWER_WAIT_S = 30.0
 MAX_COPIES = 3  # of one event, accepted by a broker that may well have them all
 MAX_FORGOTTEN_COPIES = 10  # where receipts show that it lost each
-RECEIPT_EVERY_S = 0.1
+PROBE_EVERY_S = 0.1
 
 
-class Courier:
+class OutboxRelay:
     def __init__(
         self,
         store: Store,
@@ -39,13 +39,13 @@ class Courier:
         topics: Topics,
         resend_s: float,
         clock: Callable[[], float] = time.monotonic,
-        receipt: Receipt | None = None,
+        receipt: DeliveryProbe | None = None,
     ) -> None:
         self._store, self._connection, self._topics = store, connection, topics
         self._resend_s, self._clock = resend_s, clock
-        self._refused: dict[Lane, tuple[float, str]] = {}  # until when, and why
-        self._under_way: dict[Ticket, tuple[Row, float]] = {}
-        self._unsaved = Unsaved()
+        self._refused: dict[TopicKey, tuple[float, str]] = {}  # until when, and why
+        self._under_way: dict[PublishId, tuple[EventRow, float]] = {}
+        self._unsaved = ResendWindow()
         self._receipt, self._receipt_at_s = receipt, 0.0
         self._receipt_unread = self._receipt_stale = False
         self._rooms_to_try: dict[str, None] = {}  # an ordered set, so that rooms take turns
@@ -71,37 +71,37 @@ class Courier:
         self._unsaved.clear()
         self._receipt_unread, self._receipt_stale = True, False
         self._refused = {lane: (0.0, reason) for lane, (_, reason) in self._refused.items()}
-        self.look_again()
+        self.schedule()
 
-    def look_again(self, room: str | None = None) -> None:
+    def schedule(self, room: str | None = None) -> None:
         rooms = [room] if room else [lane[0] for lane, count in self._store.waiting.items() if count]
         self._rooms_to_try.update(dict.fromkeys(rooms))
 
-    def answered(self, answer: Answered) -> None:
-        if not (sent := self._under_way.pop(answer.ticket, None)):
+    def on_result(self, answer: PublishResult) -> None:
+        if not (sent := self._under_way.pop(answer.publish_id, None)):
             return
         row = sent[0]
         if answer.refusal:
-            if row.lane not in self._refused:
-                topic = self._topics.of_room(*row.lane)
+            if row.topic not in self._refused:
+                topic = self._topics.of_room(*row.topic)
                 log.error("the broker refused %s: %s; its events stay in the outbox", topic, answer.refusal)
-            self._refused[row.lane] = self._clock() + REFUSED_RETRY_S, answer.refusal
+            self._refused[row.topic] = self._clock() + REFUSED_RETRY_S, answer.refusal
         else:
-            self._refused.pop(row.lane, None)
+            self._refused.pop(row.topic, None)
             most = MAX_FORGOTTEN_COPIES if self._receipt and self._receipt.proven else MAX_COPIES
-            if self._unsaved.count_copy(row) >= most and row.lane not in self._unsaved.newest:
+            if self._unsaved.count_copy(row) >= most and row.topic not in self._unsaved.newest:
                 self._unsaved.forget_copies(row.seq)
-                self._store.settle(row.lane, row.seq)
+                self._store.mark_delivered(row.topic, row.seq)
             else:
                 self._unsaved.add(row, self._clock())
                 self._receipt_stale = True
-        self.look_again(row.room)
+        self.schedule(row.room)
 
-    def broker_alive(self, for_good: bool = False) -> None:
+    def confirm_delivered(self, for_good: bool = False) -> None:
         """The broker has just answered something. `for_good`: we are leaving, and cannot send again."""
         self._follow_store()
         for lane, seq in self._unsaved.take_until(self._clock() - (0 if for_good else self._resend_s)):
-            self._store.settle(lane, seq)
+            self._store.mark_delivered(lane, seq)
         if for_good and self._receipt and (self._receipt.proven or self._receipt_at_s):
             self._connection.publish(self._receipt.topic, b"", qos=1, retain=True)
 
@@ -111,20 +111,20 @@ class Courier:
             self._read_receipt(self._receipt)
         for ticket, (_, sent_s) in list(self._under_way.items()):
             if self._clock() - sent_s > ANSWER_WAIT_S:
-                self.answered(Answered(ticket, "no answer"))
-        while self._rooms_to_try and self._connection.connected and len(self._under_way) < MAX_UNDER_WAY:
+                self.on_result(PublishResult(ticket, "no answer"))
+        while self._rooms_to_try and self._connection.connected and len(self._under_way) < MAX_IN_FLIGHT:
             room = next(iter(self._rooms_to_try))
             del self._rooms_to_try[room]
             if any(sent.room == room for sent, _ in self._under_way.values()) or not (
                 due := self._next(room)
             ):
                 continue
-            if issued := self._connection.publish(self._topics.of_room(*due.lane), due.payload, qos=1):
+            if issued := self._connection.publish(self._topics.of_room(*due.topic), due.payload, qos=1):
                 self._under_way[issued] = due, self._clock()
         if self._receipt:
             self._write_receipt(self._receipt)
 
-    def _read_receipt(self, receipt: Receipt) -> None:
+    def _read_receipt(self, receipt: DeliveryProbe) -> None:
         """What the broker has may not be on its disk yet, so it waits out `resend_s` again."""
         if not self._receipt_unread:
             return
@@ -137,22 +137,22 @@ class Courier:
                 while (row := self._first_unsent(lane)) and row.seq <= last.seq:
                     self._unsaved.add(row, self._clock())
 
-    def _write_receipt(self, receipt: Receipt) -> None:
+    def _write_receipt(self, receipt: DeliveryProbe) -> None:
         newest = self._unsaved.newest
         if self._receipt_stale and newest and receipt.usable and self._clock() >= self._receipt_at_s:
-            self._receipt_stale, self._receipt_at_s = False, self._clock() + RECEIPT_EVERY_S
-            self._connection.publish(receipt.topic, receipt.write(newest.values()), qos=1, retain=True)
+            self._receipt_stale, self._receipt_at_s = False, self._clock() + PROBE_EVERY_S
+            self._connection.publish(receipt.topic, receipt.encode(newest.values()), qos=1, retain=True)
 
-    def _first_unsent(self, lane: Lane) -> Row | None:
+    def _first_unsent(self, lane: TopicKey) -> EventRow | None:
         newest = self._unsaved.newest.get(lane)
         return self._store.first_after(lane, newest.seq if newest else 0)
 
     def _follow_store(self) -> None:
         if self._renumbered != self._store.renumbered:
-            self._renumbered, self._unsaved = self._store.renumbered, Unsaved()
+            self._renumbered, self._unsaved = self._store.renumbered, ResendWindow()
             self.restart()
 
-    def _next(self, room: str) -> Row | None:
+    def _next(self, room: str) -> EventRow | None:
         lanes = [(room, kind) for kind in ("walk", "alert") if self._store.waiting[room, kind]]
         rows = [
             self._first_unsent(lane) for lane in lanes if self._refused.get(lane, (0.0,))[0] <= self._clock()

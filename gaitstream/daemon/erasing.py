@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 from gaitstream.care import records
 from gaitstream.care.activity import SavedActivity
-from gaitstream.care.quiet import SavedQuiet
+from gaitstream.care.quiet import SavedInactivity
 from gaitstream.care.resident import ANYONE
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert
 from gaitstream.store import edits, erasure
-from gaitstream.store.folder import InUse
-from gaitstream.store.room_state import SavedRoom, close_unasked, read_room
+from gaitstream.store.folder import DataFolderInUse
+from gaitstream.store.room_state import SavedRoom, close_without_monitor, parse_saved_room
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ class Erased(NamedTuple):
     closed: list[Alert]  # the ends of their open alerts, which must not be stored either
 
 
-def carry_out_erasures(
+def process_erase_requests(
     config: Config, store: Store, unix_s: float, let_go: Callable[[Iterable[str]], None] = lambda _: None
 ) -> Iterator[Erased]:
     """`let_go` has running rooms save their state, and drop the frames that they hold."""
@@ -43,16 +43,16 @@ def carry_out_erasures(
                 log.info("a resident's data was erased")
         except OSError as error:
             log.error("a resident's data could not be erased: %s", error)
-    erasure.finish(config.data_dir, store.scrub)
+    erasure.finish(config.data_dir, store.truncate_log)
 
 
 def _erase(
     config: Config, store: Store, resident: str, unix_s: float, let_go: Callable[[Iterable[str]], None]
 ) -> Erased | None:
-    if (homes := store.homes()) is None:
+    if (homes := store.resident_rooms()) is None:
         return None
     homes |= {(name, room.name) for room in config.rooms for name in config.residents_of(room.name)}
-    states = {room: read_room(store.state_of(room), config, room) for room in store.rooms}
+    states = {room: parse_saved_room(store.state_of(room), config, room) for room in store.rooms}
     homes |= {
         (each.name, room)
         for room, saved in states.items()
@@ -64,9 +64,11 @@ def _erase(
     # The other sensors of those rooms, as they are configured and as they once were.
     hosts = {sensor: room for room in own & states.keys() for sensor in states[room].scenes}
     hosts |= {sensor.name: room for room in own for sensor in config.sensors_of(room)} | {r: r for r in own}
-    named = {room for room, saved in states.items() if saved.care.named(resident)}
+    named = {room for room, saved in states.items() if saved.care.resident_named(resident)}
     let_go(hosts.keys() | named)
-    states = {room: read_room(store.state_of(room), config, room) for room in (own | named) & store.rooms}
+    states = {
+        room: parse_saved_room(store.state_of(room), config, room) for room in (own | named) & store.rooms
+    }
     alerts = [alert for room, saved in states.items() for alert in _forget(saved, resident, room in own)]
     if (kept := store.alerts_of_others(resident, shared)) is None:
         return None
@@ -74,30 +76,32 @@ def _erase(
         erasure.erase_clips(config.data_dir, sensor, kept if room in shared else set())
     alone = [sensor for sensor, room in hosts.items() if room not in shared]
     statements = edits.erasing(resident, own, alone, [alert.alert_id for alert in alerts])
-    if not store.edit(statements, {room: saved.text() for room, saved in states.items()}):
+    if not store.edit(statements, {room: saved.to_json() for room, saved in states.items()}):
         return None
     message = "An alert was closed, because the data behind it was erased."
-    return Erased(set(states), [close_unasked(a, message, "erased", unix_s, nameless=True) for a in alerts])
+    return Erased(
+        set(states), [close_without_monitor(a, message, "erased", unix_s, nameless=True) for a in alerts]
+    )
 
 
 def _forget(saved: SavedRoom, resident: str, lived_there: bool) -> list[Alert]:
     if saved.last_walk and saved.last_walk.get("resident") in (resident, None if lived_there else resident):
         saved.last_walk = None
     if lived_there:  # their routine goes; the present spell may be someone else's emergency
-        saved.activity = SavedActivity(quiet=SavedQuiet(quiet_s=saved.activity.quiet.quiet_s))
+        saved.activity = SavedActivity(inactivity=SavedInactivity(quiet_s=saved.activity.inactivity.quiet_s))
     name = json.dumps(resident)
-    saved.unread = [
-        each for each in saved.unread if name not in (each if isinstance(each, str) else json.dumps(each))
+    saved.unreadable = [
+        each for each in saved.unreadable if name not in (each if isinstance(each, str) else json.dumps(each))
     ]
-    return records.erase(saved.care, resident)
+    return records.erase_resident(saved.care, resident)
 
 
 def erase_unless_in_use(config: Config, unix_s: float) -> bool:
     """False if a daemon holds the database, and will see the requests itself."""
     try:
         store = Store(config.data_dir, config.store.retention_days)
-    except InUse:
+    except DataFolderInUse:
         return False
     with closing(store):
-        list(carry_out_erasures(config, store, unix_s))
+        list(process_erase_requests(config, store, unix_s))
     return True

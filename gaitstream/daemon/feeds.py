@@ -13,7 +13,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from gaitstream.config.settings import RecordingSettings, Room
-from gaitstream.daemon.inbox import Inbox, Mark
+from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
 from gaitstream.sensors.isolated import IsolatedSensor
@@ -90,7 +90,7 @@ def keep_reading(room: Room, inbox: Inbox, open_it: Callable[[], Sensor]) -> Non
         if cause != inbox.fault:
             log.warning("room %s: sensor: %s; opening it again", room.name, cause)
         inbox.fault = cause
-        inbox.put(Mark.BREAK)
+        inbox.put(StreamMark.NEW_CLOCK)
         if heard_s - opened_s > MAX_REOPEN_S:  # not after a few frames only: a restart loop would never slow
             reopen_s = FIRST_REOPEN_S
         inbox.closed.wait(reopen_s)
@@ -103,7 +103,7 @@ def _replay(room: Room, inbox: Inbox, settings: RecordingSettings) -> None:
             chunks = read_recording(path, settings=settings, on_note=lambda note: log.info("%s", note))
             for ends_clock, part in groupby(chunks, key=lambda chunk: chunk.ends_clock):
                 if ends_clock:
-                    inbox.put(Mark.BREAK, wait=True)
+                    inbox.put(StreamMark.NEW_CLOCK, wait=True)
                 elif room.speed:
                     _play((frame for chunk in part for frame in chunk.frames()), room.speed, inbox)
                 else:
@@ -114,8 +114,8 @@ def _replay(room: Room, inbox: Inbox, settings: RecordingSettings) -> None:
             log.error("room %s: %s; going on to the next file", room.name, error)
         if inbox.closed.is_set():
             return
-        inbox.put(Mark.BREAK, wait=True)
-    inbox.put(Mark.END, wait=True)
+        inbox.put(StreamMark.NEW_CLOCK, wait=True)
+    inbox.put(StreamMark.END, wait=True)
 
 
 def _simulate(room: Room, inbox: Inbox, frames: Iterator[Frame]) -> None:

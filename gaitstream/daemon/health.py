@@ -35,15 +35,15 @@ BAD_BODIES_S = 3.0  # one crossing of the view
 MOSTLY, OFTEN = 0.9, 0.3
 SPIKES_A_BODY = 12  # joints out of a limb's reach
 
-Status = Literal["starting", "online", "offline", "ended"]
+SensorStatus = Literal["starting", "online", "offline", "ended"]
 
 
-class Fault(NamedTuple):
+class SensorFault(NamedTuple):
     kind: Literal["silent", "gaps", "time_stamps", "bodies", "two_senders"]
     cause: str
 
 
-class Tally(NamedTuple):
+class EngineCounters(NamedTuple):
     """A sensor's running totals, or the difference of two."""
 
     frames: int = 0
@@ -55,10 +55,10 @@ class Tally(NamedTuple):
     failures: int = 0
     stream_s: float = 0.0
 
-    def since(self, before: Tally) -> Tally:
+    def since(self, before: EngineCounters) -> EngineCounters:
         if self.failures != before.failures or self.frames < before.frames:  # a new engine counts afresh
-            return Tally(failures=self.failures - before.failures)
-        return Tally._make(map(operator.sub, self, before))
+            return EngineCounters(failures=self.failures - before.failures)
+        return EngineCounters._make(map(operator.sub, self, before))
 
 
 @dataclass
@@ -80,13 +80,13 @@ class SensorHealth:
     def __init__(self, offline_after_s: float, live: bool, now_s: float) -> None:
         """A source that is not `live` may run at any speed."""
         self._limit_s, self._live = offline_after_s, live
-        self.status: Status = "starting"
-        self.fault: Fault | None = None
+        self.status: SensorStatus = "starting"
+        self.fault: SensorFault | None = None
         self.steady = False
         self.bodies = _Streak(min(offline_after_s, BAD_BODIES_S))
         self._pace = _Streak(offline_after_s)
         self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and how long it was
-        self._last = self._at_usable = self._at_period = Tally()
+        self._last = self._at_usable = self._at_period = EngineCounters()
         self._first_arrival_s: float | None = None  # since the last check
         self._steady_since_s, self._interrupted = math.inf, False
         self.begin(now_s)
@@ -94,7 +94,7 @@ class SensorHealth:
     def begin(self, now_s: float) -> None:
         self.arrived_s = self.usable_s = self._period_s = now_s
 
-    def heard(self, first_s: float, last_s: float) -> None:
+    def frames_arrived(self, first_s: float, last_s: float) -> None:
         self.arrived_s = last_s
         if self._first_arrival_s is None:
             self._first_arrival_s = first_s
@@ -103,7 +103,7 @@ class SensorHealth:
         """Stream time goes on where it was, so it will not show how much was missed."""
         self._interrupted = True
 
-    def check(self, now_s: float, tally: Tally, silence: str, contested: bool) -> None:
+    def check(self, now_s: float, tally: EngineCounters, silence: str, contested: bool) -> None:
         """`silence` is why there are no frames, should there be none."""
         step, self._last = tally.since(self._last), tally
         if step.accepted and (step.stream_s > 0 or not self._live):
@@ -121,7 +121,7 @@ class SensorHealth:
         elif self.steady or (flowing and self.status == "starting"):
             self.status, self.fault = "online", None
 
-    def _note_usable(self, step: Tally) -> None:
+    def _note_usable(self, step: EngineCounters) -> None:
         first_s = self.arrived_s if self._first_arrival_s is None else self._first_arrival_s
         gap_s = first_s - self.usable_s
         if gap_s > STEADY_S or self._steady_since_s == math.inf:
@@ -134,7 +134,7 @@ class SensorHealth:
             self._steady_since_s = first_s
         self.usable_s, self._at_usable, self._interrupted = self.arrived_s, self._last, False
 
-    def _judge_period(self, period: Tally, seconds: float) -> None:
+    def _judge_period(self, period: EngineCounters, seconds: float) -> None:
         if self._live and period.accepted:
             crawls = period.stream_s < MIN_PACE * seconds
             self._pace.note("its time stamps run far too slowly" if crawls else None, seconds)
@@ -146,7 +146,7 @@ class SensorHealth:
             if cause or not self._live or period.accepted * MAX_STEP_S >= seconds:
                 self.bodies.note(cause, min(seconds, 2 * PERIOD_S))
 
-    def _wrong_with_bodies(self, period: Tally, seconds: float) -> str | None:
+    def _wrong_with_bodies(self, period: EngineCounters, seconds: float) -> str | None:
         read = period.bodies * period.accepted / period.frames
         if period.garbage + period.spikes / SPIKES_A_BODY >= MOSTLY * read:
             return "its skeletons have no human size or shape; positions must be in metres"
@@ -157,22 +157,24 @@ class SensorHealth:
             return f"fewer than {1 / MAX_STEP_S:.0f} frames a second can be used, too few to see a fall"
         return None
 
-    def _fault(self, now_s: float, silence: str, contested: bool) -> Fault | None:
+    def _fault(self, now_s: float, silence: str, contested: bool) -> SensorFault | None:
         if (silent_s := now_s - self.usable_s) > self._limit_s:
             unused = self._last.since(self._at_usable).frames
             if not unused or now_s - self.arrived_s > self._limit_s:
-                return Fault("silent", silence)
+                return SensorFault("silent", silence)
             if unused * MAX_STEP_S < self.arrived_s - self.usable_s:
-                return Fault("gaps", "only a frame now and then arrives, too few to see a fall")
-            return Fault("time_stamps", "frames arrive, but their time stamps do not advance")
+                return SensorFault("gaps", "only a frame now and then arrives, too few to see a fall")
+            return SensorFault("time_stamps", "frames arrive, but their time stamps do not advance")
         if contested:
-            return Fault("two_senders", "two senders use this room's name, and only one of them is watched")
+            return SensorFault(
+                "two_senders", "two senders use this room's name, and only one of them is watched"
+            )
         if self._pace.cause:
-            return Fault("time_stamps", self._pace.cause)
+            return SensorFault("time_stamps", self._pace.cause)
         if self.bodies.cause:
-            return Fault("bodies", self.bodies.cause)
+            return SensorFault("bodies", self.bodies.cause)
         if self._keeps_breaking_off(now_s, silent_s):
-            return Fault("gaps", "its frames keep breaking off for seconds at a time")
+            return SensorFault("gaps", "its frames keep breaking off for seconds at a time")
         return None
 
     def _keeps_breaking_off(self, now_s: float, silent_s: float) -> bool:

@@ -17,12 +17,12 @@ MAX_WAITED_ITEMS = 8  # a source that can wait needs no backlog
 PROMPT_EMPTY_FRAMES = 90  # until every walk and fall has ended; later ones wake nobody
 
 
-class Mark(Enum):
-    BREAK = "the frames that follow are on another clock"
+class StreamMark(Enum):
+    NEW_CLOCK = "the frames that follow are on another clock"
     END = "no frames follow"
 
 
-Item = Frame | Chunk | Mark
+InboxItem = Frame | Chunk | StreamMark
 
 
 class Inbox:
@@ -31,7 +31,7 @@ class Inbox:
     ) -> None:
         """The taker must also look a few times a second unasked, for the frames of an empty room."""
         self._on_item, self._clock, self._limit = on_item, clock, MAX_ITEMS + spare
-        self._items: deque[tuple[Item, float]] = deque()
+        self._items: deque[tuple[InboxItem, float]] = deque()
         self._space = threading.Event()
         self._full = False
         self._dropped: Counter[str] = Counter()
@@ -40,7 +40,7 @@ class Inbox:
         self.fault: str | None = None  # why the source has no frames, if it knows
         self.contested_until_s = -math.inf  # two sources claim the room
 
-    def put(self, item: Item, wait: bool = False) -> None:
+    def put(self, item: InboxItem, wait: bool = False) -> None:
         """A live source cannot wait, so when the queue is full its oldest frame goes."""
         while wait and len(self._items) >= MAX_WAITED_ITEMS and not self.closed.is_set():
             self._space.clear()
@@ -57,9 +57,9 @@ class Inbox:
         if not self.idle:
             self._on_item()
 
-    def take(self, max_frames: int) -> list[tuple[Item, float]]:
+    def take(self, max_frames: int) -> list[tuple[InboxItem, float]]:
         """The oldest items, each with the time that it arrived."""
-        taken: list[tuple[Item, float]] = []
+        taken: list[tuple[InboxItem, float]] = []
         while self._items and max_frames > 0:
             taken.append(self._items.popleft())
             max_frames -= len(item) if isinstance(item := taken[-1][0], Chunk) else 1
@@ -71,7 +71,7 @@ class Inbox:
     def __bool__(self) -> bool:
         return bool(self._items)
 
-    def count(self, cause: str, frames: int = 1) -> None:
+    def count_dropped(self, cause: str, frames: int = 1) -> None:
         self._dropped[cause] += frames
 
     def dropped(self) -> dict[str, int]:

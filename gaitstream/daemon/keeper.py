@@ -6,18 +6,18 @@ import logging
 from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import suppress
 
-from gaitstream.care.room_care import Diary
+from gaitstream.care.room_care import DayUpdate
 from gaitstream.config.settings import Config, Room
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Alert, Event, Walk
-from gaitstream.store.room_state import SavedRoom, read_room
+from gaitstream.store.room_state import SavedRoom, parse_saved_room
 
 log = logging.getLogger(__name__)
 
 LEAP_S = 60.0  # a live sensor sends a frame every second, also in an empty room
 
 
-class Keeper:
+class Supervisor:
     monitor: LiveMonitor
 
     def __init__(
@@ -32,7 +32,7 @@ class Keeper:
         self._wall_clock, self._ids = wall_clock, ids
         self._text: str | None = None  # the last state that could be written out
         self._told: dict[str, str] = {}  # each open alert's last event that has left the room
-        self._diaries: list[Diary] = []
+        self._diaries: list[DayUpdate] = []
         self.failures = 0
         self.failure = ""
 
@@ -45,12 +45,12 @@ class Keeper:
     def _restore(self, text: str | None) -> list[Event]:
         self._text = text
         try:
-            return self._new_monitor(read_room(text, self._config, self._room.name))
+            return self._new_monitor(parse_saved_room(text, self._config, self._room.name))
         except Exception:
             if text is None:
                 raise
             log.exception("room %s: its saved state cannot be used, and is kept aside", self._room.name)
-            return self._new_monitor(SavedRoom(unread=[text]))
+            return self._new_monitor(SavedRoom(unreadable=[text]))
 
     def _new_monitor(self, saved: SavedRoom) -> list[Event]:
         room = self._room
@@ -61,13 +61,13 @@ class Keeper:
             self.monitor.activity.max_step_s = LEAP_S
         return self.monitor.restore(saved, self._wall_clock(), self._ids)
 
-    def do(self, action: Callable[[LiveMonitor], Iterable[Event]]) -> list[Event]:
+    def call(self, action: Callable[[LiveMonitor], Iterable[Event]]) -> list[Event]:
         try:
-            return self.noted(list(action(self.monitor)))
+            return self.record(list(action(self.monitor)))
         except Exception as error:
             return self.recover(error)
 
-    def noted(self, events: list[Event]) -> list[Event]:
+    def record(self, events: list[Event]) -> list[Event]:
         for event in events:
             if isinstance(event, Walk):
                 self.monitor.last_walk = event.to_dict()
@@ -81,12 +81,12 @@ class Keeper:
         """Returns the alerts that were raised in the call that failed, and never left it."""
         self._count(error)
         with suppress(Exception):
-            self._diaries += self.monitor.care.take_diaries()
+            self._diaries += self.monitor.care.take_day_updates()
         events = self._restore(self.saved_state())
         events += [
             a for a in self.monitor.open_alerts() if self._told.get(a.alert_id) != a.id and a not in events
         ]
-        return self.noted(events)
+        return self.record(events)
 
     def _count(self, error: Exception) -> None:
         if repr(error) != self.failure:  # once for each cause, not for each frame
@@ -95,13 +95,13 @@ class Keeper:
 
     def saved_state(self) -> str:
         try:
-            self._text = self.monitor.snapshot().text()
+            self._text = self.monitor.snapshot().to_json()
         except Exception as error:
             self._count(error)
-        return self._text or SavedRoom().text()
+        return self._text or SavedRoom().to_json()
 
-    def take_diaries(self) -> list[Diary]:
-        diaries, self._diaries = self._diaries + self.monitor.care.take_diaries(), []
+    def take_day_updates(self) -> list[DayUpdate]:
+        diaries, self._diaries = self._diaries + self.monitor.care.take_day_updates(), []
         return diaries
 
     def residents(self) -> list[dict[str, object]]:

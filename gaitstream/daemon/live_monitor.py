@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from gaitstream.care.activity import Activity
-from gaitstream.care.book import Change
+from gaitstream.care.book import AlertChange
 from gaitstream.care.episodes import OUTCOME_WORDS, Outcome
 from gaitstream.care.incidents import MAX_DOWNTIME_S
 from gaitstream.care.room_care import RoomCare
@@ -36,7 +36,7 @@ class LiveMonitor(SightedMonitor):
 
     def open_alerts(self) -> list[Alert]:
         """The newest last."""
-        alerts = self._care.book.open_alerts() + self._incidents.open_alerts()
+        alerts = self._care.alerts.latest_events() + self._incidents.open_alerts()
         return sorted(alerts, key=lambda alert: alert.time or "")
 
     def acknowledge(self, alert_id: str, by: str | None, unix_s: float) -> list[Event]:
@@ -48,7 +48,7 @@ class LiveMonitor(SightedMonitor):
                 if alert.kind == "fall":
                     events += self._incidents.acknowledge(alert, by, stamp)
                 else:
-                    events.append(self._care.book.acknowledge(alert, by, stamp(alert.track)))
+                    events.append(self._care.alerts.acknowledge(alert, by, stamp(alert.track)))
         return events
 
     def accept(self, alert_id: str, by: str | None, unix_s: float) -> list[Event]:
@@ -87,12 +87,12 @@ class LiveMonitor(SightedMonitor):
     @property
     def changes(self) -> tuple[object, ...]:
         """These differ when there is something to save that gave no event, such as a timer."""
-        return self._incidents.changes, self._activity.changes, self.body_fault
+        return self._incidents.revision, self._activity.changes, self.body_fault
 
     @property
     def lessons(self) -> list[int]:
         """And these when it is a better floor, an exit or a seat."""
-        return [engine.watch.lessons for engine in self._engines.values()]
+        return [engine.room.scene_revision for engine in self._engines.values()]
 
     def engine(self, sensor: str) -> Engine:
         return self._engine(sensor)
@@ -103,7 +103,7 @@ class LiveMonitor(SightedMonitor):
 
     def wait(self, seconds: float, unix_s: float) -> Sequence[Event]:
         """Time that passed while stream time stood still."""
-        return self._incidents.wait(seconds, unix_s, partial(self._stamp, self._stream_s, unix_s))
+        return self._incidents.tick(seconds, unix_s, partial(self._stamp, self._stream_s, unix_s))
 
     def set_clock_offset(self, sensor: str, offset_s: float) -> None:
         """What to add to a live sensor's times to get the daemon's."""
@@ -111,16 +111,18 @@ class LiveMonitor(SightedMonitor):
             self._shared.set_clock_offset(sensor, offset_s)
 
     def sensor_lost(self, cause: str, evidence: Mapping[str, Any], unix_s: float) -> list[Event]:
-        if self._care.book.is_open("sensor_offline"):
+        if self._care.alerts.is_open("sensor_offline"):
             return []
         message = f"{self._room} is not being monitored: the sensor is offline. Cause: {cause.rstrip('.')}."
-        return self._now(unix_s, Change("sensor_offline", "raised", message, {"cause": cause, **evidence}))
+        return self._now(
+            unix_s, AlertChange("sensor_offline", "raised", message, {"cause": cause, **evidence})
+        )
 
     def sensor_back(self, unix_s: float) -> list[Event]:
-        if not self._care.book.is_open("sensor_offline"):
+        if not self._care.alerts.is_open("sensor_offline"):
             return []
         return self._now(
-            unix_s, Change("sensor_offline", "cleared", f"{self._room} is being monitored again.", {})
+            unix_s, AlertChange("sensor_offline", "cleared", f"{self._room} is being monitored again.", {})
         )
 
     def snapshot(self) -> SavedRoom:
@@ -128,26 +130,26 @@ class LiveMonitor(SightedMonitor):
             care=self._care.snapshot(self._stream_s),
             incidents=self._incidents.snapshot(),
             activity=self._activity.snapshot(),
-            scenes={name: engine.watch.scene for name, engine in self._engines.items()},
+            scenes={name: engine.room.scene for name, engine in self._engines.items()},
             moved=self._moves,
             last_walk=self.last_walk,
             body_fault=self.body_fault,
-            unread=list(self._unread),
+            unreadable=list(self._unread),
         )
 
     def restore(
         self, saved: SavedRoom, unix_s: float, ids: MutableMapping[str, str] | None = None
     ) -> list[Event]:
         """Into a new monitor. Returns what follows from changes to the configuration."""
-        self._unread, self._moves, self.last_walk = saved.unread, saved.moved, saved.last_walk
+        self._unread, self._moves, self.last_walk = saved.unreadable, saved.moved, saved.last_walk
         self.body_fault = saved.body_fault
         for name, scene in saved.scenes.items():
             if name in self._engines:
-                self._engines[name].watch.restore(scene)
+                self._engines[name].room.restore(scene)
         stamp, falls = partial(self._stamp, self._stream_s, unix_s), saved.incidents
         events: list[Event] = [*self._care.restore(saved.care, partial(stamp, None), ids)]
         events += self._now(unix_s, *self._activity.restore(saved.activity))
-        if saved.standing == "configured":
+        if saved.status == "configured":
             self._incidents.restore(falls)
         elif unix_s - (falls.unix_s or unix_s) < MAX_DOWNTIME_S:  # back after a slip of the pen
             self._incidents.restore(falls)
@@ -156,12 +158,12 @@ class LiveMonitor(SightedMonitor):
 
     def restore_care(self, saved: SavedRoom, unix_s: float) -> list[Event]:
         """What is known of the residents, while the watch for falls goes on undisturbed."""
-        self._unread, self.last_walk = saved.unread, saved.last_walk
+        self._unread, self.last_walk = saved.unreadable, saved.last_walk
         for each in (resident for resident in saved.care.residents if resident.listed):
             # Saved times count back from now, and this stream did not begin now.
             each.rule.recent = [replace(seen, t_s=seen.t_s + self._stream_s) for seen in each.rule.recent]
         events = self._care.restore(saved.care, partial(self._stamp, self._stream_s, unix_s, None))
         return [*events, *self._now(unix_s, *self._activity.restore(saved.activity))]
 
-    def _now(self, unix_s: float, *changes: Change) -> list[Event]:
-        return [self._care.book.apply(each, self._stamp(self._stream_s, unix_s, None)) for each in changes]
+    def _now(self, unix_s: float, *changes: AlertChange) -> list[Event]:
+        return [self._care.alerts.apply(each, self._stamp(self._stream_s, unix_s, None)) for each in changes]

@@ -16,7 +16,7 @@ class Meter:
         self._latencies_s: deque[float] = deque(maxlen=LATENCIES)
         self._was_idle = False
 
-    def turn(self, now_s: float, first_s: float, last_s: float, idle: bool) -> None:
+    def add_turn(self, now_s: float, first_s: float, last_s: float, idle: bool) -> None:
         """An empty room's frames are let wait, which is no latency."""
         if not idle:
             self._latencies_s.append(now_s - (last_s if self._was_idle else first_s))
@@ -38,7 +38,7 @@ class ClockOffset:
     def __init__(self) -> None:
         self._offset_s, self._arrived_s = math.inf, 0.0
 
-    def after(self, time_s: float, arrived_s: float) -> float:
+    def update(self, time_s: float, arrived_s: float) -> float:
         allowed_s, offset_s = self._offset_s + CLOCK_DRIFT * (arrived_s - self._arrived_s), arrived_s - time_s
         self._offset_s = offset_s if offset_s > allowed_s + CLOCK_STEP_S else min(offset_s, allowed_s)
         self._arrived_s = arrived_s

@@ -7,19 +7,19 @@ from typing import Any
 from gaitstream.config.settings import Config
 from gaitstream.daemon.notify.channel import channels_of
 from gaitstream.daemon.notify.heartbeat import Heartbeat, heartbeat_url
-from gaitstream.daemon.notify.post import Post
+from gaitstream.daemon.notify.post import NotificationSender
 from gaitstream.daemon.site import Site
 
 
-class Outreach:
+class Notifier:
     def __init__(self, config: Config) -> None:
         """Refuses a bad address before anything has been started."""
         self._senders = {name: channel.send for name, channel in channels_of(config).items()}
         url = heartbeat_url(config)
         self._heartbeat = Heartbeat(url, config.heartbeat_every_s) if url else None
 
-    def begin(self, site: Site) -> None:
-        self._site, self._post = site, Post(site.chains, self._senders)
+    def start(self, site: Site) -> None:
+        self._site, self._post = site, NotificationSender(site.escalations, self._senders)
 
     def tick(self, connected: bool) -> None:
         self._post.tick()

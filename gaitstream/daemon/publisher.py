@@ -12,49 +12,56 @@ from functools import partial
 from typing import Any
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.answers import refusal
-from gaitstream.daemon.courier import Courier
-from gaitstream.daemon.wishes import Question, Wish, parse_ack, parse_request
+from gaitstream.daemon.answers import error_reply
+from gaitstream.daemon.courier import OutboxRelay
+from gaitstream.daemon.wishes import Query, Request, parse_ack, parse_request
 from gaitstream.events import SCHEMA, Event, rfc3339, to_json
 from gaitstream.mqtt import home_assistant
-from gaitstream.mqtt.connection import Answered, Connected, Connection, Handler, News, Ticket
-from gaitstream.mqtt.doorbell import Doorbell
+from gaitstream.mqtt.connection import (
+    Connected,
+    Connection,
+    ConnectionEvent,
+    Handler,
+    PublishId,
+    PublishResult,
+)
+from gaitstream.mqtt.doorbell import Wakeup
 from gaitstream.mqtt.embedded import broker_settings
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-MAX_WAITING_WISHES = 256
+MAX_WAITING_COMMANDS = 256
 MAX_UNSENT_CYCLES = 1000
 MAX_UNANSWERED = 3  # beside the courier's, within the 20 that brokers allow
-GOODBYE_S = 3.0
+SHUTDOWN_WAIT_S = 3.0
 STATUS_EVERY_S = 60.0  # a cluster's node can keep a late will that we never hear
 REHEARSAL_ENDING = b'"rehearsal":true}'
 
 
-class Publisher:
+class MqttGateway:
     def __init__(
         self,
         config: Config,
         store: Store,
         frame_handlers: Mapping[str, Handler],
-        doorbell: Doorbell,
+        doorbell: Wakeup,
         rehearsal: bool = False,
     ) -> None:
         self._config, self._rehearsal = config, rehearsal
         self._leaving = False
         self._withdrawing: dict[str, set[str]] = {}  # by room, the topics not yet known to be empty
         self.topics = topics = Topics(config.site, config.instance)
-        self.wishes: deque[Wish] = deque()
-        self._news: deque[News] = deque()
+        self.commands: deque[Request] = deque()
+        self._news: deque[ConnectionEvent] = deque()
         self._announce = False
         self._status_at_s = time.monotonic() + STATUS_EVERY_S
         # Of a state only the newest matters, so these replace each other while they wait.
         self._latest: dict[str, tuple[str, bool]] = {}
         self._states: dict[str, str] = {}
-        self._unanswered: dict[Ticket, str] = {}
-        self._unsent_cycles: set[Ticket] = set()
+        self._unanswered: dict[PublishId, str] = {}
+        self._unsent_cycles: set[PublishId] = set()
         self._refused: dict[str, str] = {}
         self.cycles_dropped = 0
         subscriptions = {
@@ -82,27 +89,27 @@ class Publisher:
             subscriptions=subscriptions,
             doorbell=doorbell,
         )
-        receipt = self.connection.keep_receipt(topics)
-        self.courier = Courier(store, self.connection, topics, settings.resend_s, receipt=receipt)
+        receipt = self.connection.enable_delivery_probe(topics)
+        self.relay = OutboxRelay(store, self.connection, topics, settings.resend_s, receipt=receipt)
 
-    def _on_news(self, news: News) -> None:
+    def _on_news(self, news: ConnectionEvent) -> None:
         self._news.append(news)
 
     def _on_ack(self, room: str, payload: bytes) -> None:
         try:
-            self._keep(parse_ack(room, payload), 2 * MAX_WAITING_WISHES)  # so requests cannot crowd it out
+            self._keep(parse_ack(room, payload), 2 * MAX_WAITING_COMMANDS)  # so requests cannot crowd it out
         except ValueError as error:
             log.warning("room %s: ignored an acknowledgement: %s", room, error)
 
     def _on_request(self, room: str, payload: bytes) -> None:
         try:
-            self._keep(parse_request(room, payload), MAX_WAITING_WISHES)
+            self._keep(parse_request(room, payload), MAX_WAITING_COMMANDS)
         except ValueError as error:
             log.warning("room %s: ignored a request: %s", room, error)
 
-    def _keep(self, wish: Wish | None, most: int) -> None:
-        if wish and len(self.wishes) < most:
-            self.wishes.append(wish)
+    def _keep(self, wish: Request | None, most: int) -> None:
+        if wish and len(self.commands) < most:
+            self.commands.append(wish)
 
     def _on_birth(self, payload: bytes) -> None:
         if payload == b"online":
@@ -138,7 +145,7 @@ class Publisher:
     def withdrawn(self) -> set[str]:
         return {room for room, topics in self._withdrawing.items() if not topics}
 
-    def fleeting(self, event: Event) -> None:
+    def publish_unstored(self, event: Event) -> None:
         """At most once: a cycle is only of use at the time, and of an erased alert nothing may be kept."""
         topic, ticket = self.topics.of_room(event.room, event.type), None
         if event.type == "alert":
@@ -151,26 +158,26 @@ class Publisher:
         else:
             self.cycles_dropped += 1
 
-    def answer(self, question: Question, payload: str) -> None:
+    def publish_reply(self, question: Query, payload: str) -> None:
         """At most once: whoever asked can ask again."""
         topic = self.topics.of_room(question.room, question.what)
         if self.connection.limits.refusal(topic, payload.encode(), 0):
-            payload = refusal(question, f"The {question.what} is larger than the broker allows.")
+            payload = error_reply(question, f"The {question.what} is larger than the broker allows.")
         self.connection.publish(topic, payload)
 
-    def state(self, room: str, state: Mapping[str, Any]) -> None:
+    def publish_state(self, room: str, state: Mapping[str, Any]) -> None:
         topic, mark = self.topics.of_room(room, "state"), {"rehearsal": True} if self._rehearsal else {}
         self._states[topic] = self._payload(
             {"room": room, "status_topic": self.topics.status, **state, **mark}
         )
         self._latest[topic] = self._states[topic], True
 
-    def stats(self, stats: Mapping[str, Any]) -> None:
+    def publish_stats(self, stats: Mapping[str, Any]) -> None:
         delivery = {
             "every_s": self._config.stats_every_s,
-            "outbox_depth": self.courier.depth,
+            "outbox_depth": self.relay.depth,
             "cycles_dropped": self.cycles_dropped,
-            "refused": self._refused | self.courier.refusals,
+            "refused": self._refused | self.relay.refusals,
         }
         self._latest[self.topics.stats] = self._payload({**delivery, **stats}), False
 
@@ -183,21 +190,21 @@ class Publisher:
         return to_json(json.loads(json.dumps(json.loads(text), ensure_ascii=False).encode(errors="replace")))
 
     @property
-    def has_news(self) -> bool:
+    def has_connection_events(self) -> bool:
         return bool(self._news or self._announce)
 
     @property
     def busy(self) -> bool:
-        return bool(self._latest or self._unanswered or self.courier.busy)
+        return bool(self._latest or self._unanswered or self.relay.busy)
 
-    def pump(self) -> None:
+    def process(self) -> None:
         """Act on the broker's answers, and send what can be sent."""
         while self._news:
             news = self._news.popleft()
-            if isinstance(news, Answered):
+            if isinstance(news, PublishResult):
                 self._answered(news)
                 continue
-            self.courier.restart()
+            self.relay.restart()
             self._unanswered.clear()
             self._unsent_cycles.clear()
             if isinstance(news, Connected):
@@ -217,7 +224,7 @@ class Publisher:
             payload, retain = self._latest.pop(topic)
             if ticket := self.connection.publish(topic, payload, qos=1, retain=retain):
                 self._unanswered[ticket] = topic
-        self.courier.send()
+        self.relay.send()
 
     def _announce_room(self, room: str) -> None:
         if (settings := self._config.home_assistant).enabled:
@@ -226,11 +233,11 @@ class Publisher:
         if (topic := self.topics.of_room(room, "state")) in self._states:
             self._latest[topic] = self._states[topic], True
 
-    def _answered(self, answer: Answered) -> None:
-        if answer.ticket in self._unsent_cycles:
-            self._unsent_cycles.remove(answer.ticket)
+    def _answered(self, answer: PublishResult) -> None:
+        if answer.publish_id in self._unsent_cycles:
+            self._unsent_cycles.remove(answer.publish_id)
             return
-        if topic := self._unanswered.pop(answer.ticket, None):
+        if topic := self._unanswered.pop(answer.publish_id, None):
             if not answer.refusal:
                 self._refused.pop(topic, None)
                 for topics in self._withdrawing.values():
@@ -238,16 +245,16 @@ class Publisher:
             elif topic not in self._refused:
                 self._refused[topic] = answer.refusal
                 log.error("the broker refused %s: %s", topic, answer.refusal)
-        self.courier.answered(answer)
-        self.courier.broker_alive()
+        self.relay.on_result(answer)
+        self.relay.confirm_delivered()
 
-    def say_goodbye(self) -> None:
+    def shut_down(self) -> None:
         """Deliver what time allows. A clean disconnect does not send the will, so say "offline" first."""
         self._leaving = True
-        self._drain(GOODBYE_S)
+        self._drain(SHUTDOWN_WAIT_S)
         # Before the last awaited message: a broker that answers into a closed socket sends the will.
         if self.connection.connected:
-            self.courier.broker_alive(for_good=True)
+            self.relay.confirm_delivered(for_good=True)
         self._latest = {self.topics.status: ("offline", True)}
         self._drain(1.0)
         if self._rehearsal:  # an empty message deletes a retained one
@@ -258,7 +265,7 @@ class Publisher:
     def _drain(self, wait_s: float) -> None:
         deadline_s = time.monotonic() + wait_s
         while self.connection.connected and time.monotonic() < deadline_s:
-            self.pump()
+            self.process()
             if not self.busy:
                 return
-            self.connection.drive(0.02)
+            self.connection.poll(0.02)

@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from gaitstream.daemon.inbox import Inbox, Mark
+from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.formats.wire import MalformedFrame, Packet, decode
 
 HISTORY = 256  # frames back within which a repeat is told from a late one
@@ -25,7 +25,7 @@ _WRAP, _IN_HISTORY = 2**32, 2**HISTORY - 1
 
 
 @dataclass(eq=False)
-class _Run:
+class _SenderRun:
     number: int
     time_s: float
     seen: int = 1  # bit n: the frame n before the newest has arrived
@@ -33,7 +33,7 @@ class _Run:
     held: deque[tuple[float, Packet]] = field(default_factory=lambda: deque(maxlen=HISTORY))
 
 
-class Receiver:
+class FrameReceiver:
     def __init__(
         self,
         inbox: Inbox,
@@ -41,8 +41,8 @@ class Receiver:
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
         self._inbox, self._clock, self._wall_clock = inbox, clock, wall_clock
-        self._runs: dict[int, _Run] = {}
-        self._run: _Run | None = None
+        self._runs: dict[int, _SenderRun] = {}
+        self._run: _SenderRun | None = None
         self._heard_s = -math.inf
 
     def receive(self, payload: bytes) -> None:
@@ -50,7 +50,7 @@ class Receiver:
         try:
             packet = decode(payload, self._wall_clock())
         except MalformedFrame as error:
-            inbox.count(error.cause)
+            inbox.count_dropped(error.cause)
             inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
             return
         now_s, run = self._clock(), self._runs.get(packet.run)
@@ -65,40 +65,40 @@ class Receiver:
         self._heard_s, inbox.fault = now_s, None
         inbox.put(packet.frame)
 
-    def _begin(self, packet: Packet) -> _Run:
+    def _begin(self, packet: Packet) -> _SenderRun:
         if len(self._runs) >= MAX_RUNS:
             del self._runs[next(key for key, run in self._runs.items() if run is not self._run)]
-        run = self._runs[packet.run] = _Run(packet.number, packet.frame.time_s)
+        run = self._runs[packet.run] = _SenderRun(packet.number, packet.frame.time_s)
         self._follow(run)
         return run
 
-    def _follow(self, run: _Run) -> None:
+    def _follow(self, run: _SenderRun) -> None:
         if self._run is not None:
-            self._inbox.count("sender_restarts")
-            self._inbox.put(Mark.BREAK)
+            self._inbox.count_dropped("sender_restarts")
+            self._inbox.put(StreamMark.NEW_CLOCK)
         self._run, run.rival_since_s = run, None
 
-    def _is_new(self, run: _Run, packet: Packet, silent: bool) -> bool:
+    def _is_new(self, run: _SenderRun, packet: Packet, silent: bool) -> bool:
         ahead = (packet.number - run.number) % _WRAP
         behind = -ahead % _WRAP
         if 0 < ahead < behind:
             if ahead > 1:
-                self._inbox.count("lost", ahead - 1)
+                self._inbox.count_dropped("lost", ahead - 1)
             run.seen = (run.seen << ahead | 1) & _IN_HISTORY if ahead < HISTORY else 1
         elif behind < HISTORY or not silent or 0 < run.time_s - packet.frame.time_s < RESENT_S:
-            self._inbox.count("repeated" if run.seen >> min(behind, HISTORY) & 1 else "late")
+            self._inbox.count_dropped("repeated" if run.seen >> min(behind, HISTORY) & 1 else "late")
             return False
         run.number, run.time_s = packet.number, packet.frame.time_s
         return True
 
-    def _takes_over(self, run: _Run, packet: Packet, now_s: float, silent: bool) -> bool:
+    def _takes_over(self, run: _SenderRun, packet: Packet, now_s: float, silent: bool) -> bool:
         """Its frames are held meanwhile, so that none is lost if it does."""
         while run.held and now_s - run.held[0][0] > TAKEOVER_S + BOTH_S / 2:
             run.held.popleft()
         goes_on = run.rival_since_s is None and len(run.held) + 1 >= ALIVE_FRAMES
         if not (silent or goes_on):
             run.held.append((now_s, packet))
-            self._inbox.count("earlier_sender")
+            self._inbox.count_dropped("earlier_sender")
             if run.rival_since_s is not None and self._heard_s - run.rival_since_s > BOTH_S:
                 self._inbox.contested_until_s = self._heard_s + TAKEOVER_S
             return False

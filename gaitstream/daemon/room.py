@@ -11,16 +11,16 @@ from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gaitstream.care.room_care import Diary
+from gaitstream.care.room_care import DayUpdate
 from gaitstream.config.settings import Config, Room
-from gaitstream.daemon.clips import ClipKeeper
-from gaitstream.daemon.health import SensorHealth, Status, Tally
-from gaitstream.daemon.inbox import Inbox, Mark
-from gaitstream.daemon.keeper import Keeper
+from gaitstream.daemon.clips import ClipRecorder
+from gaitstream.daemon.health import EngineCounters, SensorHealth, SensorStatus
+from gaitstream.daemon.inbox import Inbox, StreamMark
+from gaitstream.daemon.keeper import Supervisor
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.daemon.meter import ClockOffset, Meter
-from gaitstream.daemon.stall import Stall
-from gaitstream.daemon.wishes import Absence, Review
+from gaitstream.daemon.stall import StreamGap
+from gaitstream.daemon.wishes import Review, SetAway
 from gaitstream.engine.room.scene import Plane
 from gaitstream.events import Alert, Event
 from gaitstream.skeleton import Chunk, Frame
@@ -48,12 +48,12 @@ class RoomRunner:
         """A sensor that is part of another room has its own health and alerts, and feeds its `host`."""
         self.room, self._clock, self._wall_clock = room, clock, wall_clock
         self.inbox = Inbox(on_item, clock)
-        self.clips = ClipKeeper(config, room, clock) if config.clips.enabled else None
-        self._own = Keeper(config, room, source or room.source, wall_clock, {} if ids is None else ids)
-        self._fed: Keeper = host._own if host else self._own
+        self.clips = ClipRecorder(config, room, clock) if config.clips.enabled else None
+        self._own = Supervisor(config, room, source or room.source, wall_clock, {} if ids is None else ids)
+        self._fed: Supervisor = host._own if host else self._own
         live = room.source not in ("replay", "simulator")
         self._health = SensorHealth(room.offline_after_s, live, clock())
-        self._meter, self._stall = Meter(clock()), Stall(clock)
+        self._meter, self._stall = Meter(clock()), StreamGap(clock)
         shares_a_clock = room.source != "replay" and (room.part_of or len(config.sensors_of(room.name)) > 1)
         self._offset = ClockOffset() if shares_a_clock else None
         self._bodies, self._walking, self._checked_s = 0, True, -math.inf
@@ -66,34 +66,34 @@ class RoomRunner:
         self._health.bodies.cause = self._own.monitor.body_fault
 
     def load_residents(self, saved: SavedRoom) -> None:
-        self._news += self._own.do(lambda monitor: monitor.restore_care(saved, self._wall_clock()))
+        self._news += self._own.call(lambda monitor: monitor.restore_care(saved, self._wall_clock()))
 
-    def take_news(self) -> list[Event]:
+    def take_pending_events(self) -> list[Event]:
         news, self._news = self._news, []
         return news
 
-    def begin(self) -> None:
+    def start(self) -> None:
         """The source is started now; its silence counts from here."""
         self._meter.since_s = self._clock()
         self._health.begin(self._clock())
 
     @property
-    def status(self) -> Status:
+    def status(self) -> SensorStatus:
         return self._health.status
 
     @property
-    def changes(self) -> tuple[object, ...]:
+    def revision(self) -> tuple[object, ...]:
         return self._own.monitor.changes
 
     @property
-    def lessons(self) -> list[int]:
+    def scene_revisions(self) -> list[int]:
         return self._own.monitor.lessons
 
     def saved_state(self) -> str:
         return self._own.saved_state()
 
-    def diaries(self) -> list[Diary]:
-        return self._own.take_diaries()
+    def take_day_updates(self) -> list[DayUpdate]:
+        return self._own.take_day_updates()
 
     def sensor(self) -> dict[str, Any]:
         fault = self._health.fault if self.status == "offline" else None
@@ -102,7 +102,7 @@ class RoomRunner:
     def sight(self) -> dict[str, Any]:
         """Whether this sensor, while it is online, would show a fall."""
         monitor = self._fed.monitor
-        cause, move = monitor.hindrance(self.room.name), monitor.last_move(self.room.name)
+        cause, move = monitor.not_ready_cause(self.room.name), monitor.last_move(self.room.name)
         return {"ready": cause is None, "cause": cause, "sensor_moved": move and move.time}
 
     @property
@@ -114,7 +114,7 @@ class RoomRunner:
         return self._own.monitor.open_alerts()
 
     def floor(self) -> Plane | None:
-        return self._fed.monitor.engine(self.room.name).watch.scene.floor
+        return self._fed.monitor.engine(self.room.name).room.scene.floor
 
     def public_state(self) -> dict[str, Any]:
         return {
@@ -129,25 +129,25 @@ class RoomRunner:
             "residents": self._own.residents(),
         }
 
-    def work(self) -> list[Event]:
+    def process_frames(self) -> list[Event]:
         """One turn's worth of the inbox."""
         taken, events = self.inbox.take(FRAMES_A_TURN), []
         first_s = last_s = None
         failed = False
         for item, arrived_s in taken:
-            if isinstance(item, Mark):
+            if isinstance(item, StreamMark):
                 events += self._marked(item)
                 continue
             first_s, last_s = arrived_s if first_s is None else first_s, arrived_s
             try:
                 if not failed and (found := self._push(item, arrived_s)):
-                    events += self._fed.noted(found)
+                    events += self._fed.record(found)
             except Exception as error:  # making a monitor takes too long to do for each frame of a turn
                 events, failed = events + self._fed.recover(error), True
         if first_s is not None and last_s is not None:
             self._walking = True
-            self._health.heard(first_s, last_s)
-            self._meter.turn(self._clock(), first_s, last_s, self.inbox.idle)
+            self._health.frames_arrived(first_s, last_s)
+            self._meter.add_turn(self._clock(), first_s, last_s, self.inbox.idle)
         return events
 
     def _push(self, item: Frame | Chunk, arrived_s: float) -> list[Event]:
@@ -160,22 +160,24 @@ class RoomRunner:
             self._meter.frames += 1
             self._bodies += len(item.bodies)
             if self._offset and math.isfinite(item.time_s):
-                self._fed.monitor.set_clock_offset(self.room.name, self._offset.after(item.time_s, arrived_s))
+                self._fed.monitor.set_clock_offset(
+                    self.room.name, self._offset.update(item.time_s, arrived_s)
+                )
         return self._fed.monitor.push(item, self.room.name)
 
-    def _marked(self, mark: Mark) -> list[Event]:
+    def _marked(self, mark: StreamMark) -> list[Event]:
         if self.clips:
             self.clips.add(replace(Chunk.of([]), ends_clock=True))
-        if mark is Mark.END:
+        if mark is StreamMark.END:
             self._health.status = "ended"
         if self.room.source == "replay":  # only a recording's end settles what was left in doubt
-            return self._fed.do(lambda monitor: monitor.finish(self.room.name))
+            return self._fed.call(lambda monitor: monitor.finish(self.room.name))
         return self.interrupt()
 
     def interrupt(self) -> list[Event]:
         self._walking = False
         self._health.interrupted()
-        return self._fed.do(lambda monitor: monitor.interrupt(self.room.name))
+        return self._fed.call(lambda monitor: monitor.interrupt(self.room.name))
 
     @property
     def can_wait(self) -> bool:
@@ -189,9 +191,9 @@ class RoomRunner:
         """Call it a few times a second."""
         self._checked_s = now_s = self._clock()
         health = self._health
-        events = self.take_news() + self._own.do(self._mind_incidents)
+        events = self.take_pending_events() + self._own.call(self._mind_incidents)
         if health.status == "ended":
-            return events + self._own.do(lambda monitor: monitor.sensor_back(self._wall_clock()))
+            return events + self._own.call(lambda monitor: monitor.sensor_back(self._wall_clock()))
         if self._walking and now_s - health.arrived_s > WALK_OVER_S and not self.inbox:
             events += self.interrupt()
         was_offline = health.status == "offline"
@@ -200,11 +202,11 @@ class RoomRunner:
         self._fed.monitor.activity.set_blind(self.room.name, health.status == "offline")
         if not was_offline and now_s - health.usable_s > self.room.offline_after_s:
             events += self.interrupt()
-        return events + self._own.do(self._tell_health)
+        return events + self._own.call(self._tell_health)
 
     def _mind_incidents(self, monitor: LiveMonitor) -> list[Event]:
         """They go by the frames' time, and a sensor that went with the fall sends none."""
-        stalled_s = self._stall.since_last_asked_s(monitor.stream_s)
+        stalled_s = self._stall.take_elapsed_s(monitor.stream_s)
         return list(monitor.wait(stalled_s, self._wall_clock())) if stalled_s else []
 
     def _tell_health(self, monitor: LiveMonitor) -> list[Event]:
@@ -213,10 +215,10 @@ class RoomRunner:
             return monitor.sensor_lost(fault.cause, evidence, self._wall_clock())
         return monitor.sensor_back(self._wall_clock()) if self._health.steady else []
 
-    def _tally(self) -> Tally:
+    def _tally(self) -> EngineCounters:
         engine = self._fed.monitor.engine(self.room.name)
         frames, dropped = engine.counts()["frames"], engine.dropped()
-        return Tally(
+        return EngineCounters(
             frames=frames,
             accepted=frames - sum(dropped.get(cause, 0) for cause in _UNTIMELY),
             jumps=dropped.get("clock_jump", 0),
@@ -236,20 +238,20 @@ class RoomRunner:
 
     def acknowledge(self, alert_id: str, by: str | None, accept: bool = False) -> list[Event]:
         answer = LiveMonitor.accept if accept else LiveMonitor.acknowledge
-        return self._own.do(lambda monitor: answer(monitor, alert_id, by, self._wall_clock()))
+        return self._own.call(lambda monitor: answer(monitor, alert_id, by, self._wall_clock()))
 
     def review(self, said: Review) -> list[Event]:
-        return self._own.do(
+        return self._own.call(
             lambda monitor: monitor.review(
                 said.alert_id, said.outcome, said.note, said.by, self._wall_clock()
             )
         )
 
-    def mark(self, names: Sequence[str], absence: Absence) -> list[Event]:
+    def mark(self, names: Sequence[str], absence: SetAway) -> list[Event]:
         if not absence.away:
             self._own.monitor.activity.mark_home(names)
             return []
-        return self._own.do(
+        return self._own.call(
             lambda monitor: monitor.mark_away(names, absence.until, absence.by, self._wall_clock())
         )
 

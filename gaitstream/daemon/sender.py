@@ -17,9 +17,16 @@ from collections.abc import Sequence
 
 from gaitstream.config.settings import Config, Room
 from gaitstream.daemon.feeds import EMPTY_ROOM_EVERY_S, check_files, start_feed
-from gaitstream.daemon.inbox import MAX_ITEMS, Inbox, Mark
+from gaitstream.daemon.inbox import MAX_ITEMS, Inbox, StreamMark
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.mqtt.connection import MAX_RETRY_S, Answered, Connected, Connection, News, Ticket
+from gaitstream.mqtt.connection import (
+    MAX_RETRY_S,
+    Connected,
+    Connection,
+    ConnectionEvent,
+    PublishId,
+    PublishResult,
+)
 from gaitstream.mqtt.embedded import broker_settings
 from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
@@ -43,7 +50,7 @@ class _Stream:
         self.due_s = 0.0
         self.waiting: deque[Packet] = deque()
         self._doubtful: deque[Packet] = deque(maxlen=MAX_ITEMS)  # sent, and perhaps into a dead connection
-        self.probe: Ticket | None = None
+        self.probe: PublishId | None = None
         self._since_probe = self._last_probed = PROBE_EVERY
         self._new_run()
 
@@ -55,7 +62,7 @@ class _Stream:
     def wants_probe(self) -> bool:
         return self.probe is None and self._since_probe >= PROBE_EVERY
 
-    def sent(self, probe: Ticket | None) -> None:
+    def sent(self, probe: PublishId | None) -> None:
         self._doubtful.append(self.waiting.popleft())
         self._since_probe += 1
         if probe:
@@ -74,8 +81,8 @@ class _Stream:
 
     def refill(self) -> None:
         for item, _ in self.inbox.take(FRAMES_A_TURN):
-            if isinstance(item, Mark):
-                self.ended = item is Mark.END
+            if isinstance(item, StreamMark):
+                self.ended = item is StreamMark.END
                 self._new_run()
                 continue
             for frame in item.frames() if isinstance(item, Chunk) else (item,):
@@ -91,12 +98,12 @@ class _Stream:
         return True
 
 
-class Sender:
+class FrameSender:
     def __init__(self, config: Config, rooms: Sequence[Room]) -> None:
         self._wake = threading.Event()
         self._stopping, self._recordings = False, config.recordings
-        self._news: deque[News] = deque()
-        self._unsent: dict[Ticket, _Stream] = {}
+        self._news: deque[ConnectionEvent] = deque()
+        self._unsent: dict[PublishId, _Stream] = {}
         self._refused: set[str] = set()
         self._connection = Connection(
             broker_settings(config), f"gaitstream-s{secrets.token_hex(5)}", self._on_news
@@ -113,7 +120,7 @@ class Sender:
     def stop(self) -> None:
         self._stopping = True
 
-    def _on_news(self, news: News) -> None:
+    def _on_news(self, news: ConnectionEvent) -> None:
         self._news.append(news)
         self._wake.set()
 
@@ -167,7 +174,7 @@ class Sender:
     def _read_news(self) -> None:
         while self._news:
             news, now_s = self._news.popleft(), time.monotonic()
-            if isinstance(news, Answered):
+            if isinstance(news, PublishResult):
                 self._answered(news)
             elif isinstance(news, Connected):
                 self._resume_s = now_s + (MAX_RETRY_S + DAEMON_S) * self._was_away
@@ -178,10 +185,10 @@ class Sender:
                 for stream in self._streams:
                     stream.connection_lost()
 
-    def _answered(self, answer: Answered) -> None:
-        if not (stream := self._unsent.pop(answer.ticket, None)):
+    def _answered(self, answer: PublishResult) -> None:
+        if not (stream := self._unsent.pop(answer.publish_id, None)):
             return
-        if answer.ticket == stream.probe:
+        if answer.publish_id == stream.probe:
             stream.probe_answered()
         if answer.refusal and stream.topic not in self._refused:
             self._refused.add(stream.topic)

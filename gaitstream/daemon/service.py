@@ -16,18 +16,18 @@ from dataclasses import dataclass, replace
 from itertools import cycle
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.answers import Answers
+from gaitstream.daemon.answers import QueryHandler
 from gaitstream.daemon.feeds import check_files, start_feed
-from gaitstream.daemon.outreach import Outreach
-from gaitstream.daemon.publisher import Publisher
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.outreach import Notifier
+from gaitstream.daemon.publisher import MqttGateway
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.daemon.site import Site
-from gaitstream.daemon.systemd import Notifier
-from gaitstream.daemon.wishes import Absence, Ack, Question, Review, Wish
+from gaitstream.daemon.systemd import SystemdNotifier
+from gaitstream.daemon.wishes import Acknowledge, Query, Request, Review, SetAway
 from gaitstream.errors import InputError
 from gaitstream.events import Alert, Event
 from gaitstream.monitor import Monitor
-from gaitstream.mqtt.doorbell import Doorbell
+from gaitstream.mqtt.doorbell import Wakeup
 from gaitstream.mqtt.embedded import embedded_broker
 from gaitstream.sensors.simulator import crossing
 from gaitstream.sensors.walker import Walker
@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 TICK_S = 0.25
 LATE_S = 0.04  # a look may wait for the next frame, which saves waking for it
-ROOMS_A_LOOK = 20  # then the frames have their turn again
+ROOMS_PER_CHECK = 20  # then the frames have their turn again
 FIRST_CONNECTION_S = 2.0  # rooms wait this long, so that their first cycles have somewhere to go
 SOURCES_STOP_S = 1.5
 
@@ -74,7 +74,7 @@ class Daemon:
         quiet = dict.fromkeys(("heartbeat_url", "heartbeat_url_file", "heartbeat_url_env")) | {"notify": ()}
         self._config, self._rehearsal = config.model_copy(update=quiet) if rehearsal else config, rehearsal
         self._stopping = False
-        self._notifier = Notifier()
+        self._notifier = SystemdNotifier()
 
     def stop(self) -> None:
         """Safe in a signal handler, which may have interrupted the holder of any lock."""
@@ -84,9 +84,9 @@ class Daemon:
         config, rehearsal = self._config, self._rehearsal
         for room in config.rooms:
             check_files(room, config.recordings)
-        self._outreach = Outreach(config)
+        self._outreach = Notifier(config)
         with ExitStack() as stack:
-            self._doorbell, self._thread_id = Doorbell(), threading.get_ident()
+            self._doorbell, self._thread_id = Wakeup(), threading.get_ident()
             stack.callback(self._doorbell.close)
             self._site = site = (
                 Site(config, self._wake, source=rehearsal.source, on_event=rehearsal.marked)
@@ -94,15 +94,15 @@ class Daemon:
                 else Site(config, self._wake)
             )
             stack.callback(site.store.close)
-            self._outreach.begin(site)
-            self._answers = stack.enter_context(closing(Answers(config, self._wake, time.time)))
+            self._outreach.start(site)
+            self._answers = stack.enter_context(closing(QueryHandler(config, self._wake, time.time)))
             receivers = {
-                name: Receiver(runner.inbox).receive
+                name: FrameReceiver(runner.inbox).receive
                 for name, runner in site.rooms.items()
                 if runner.room.source == "network"
             }
-            self._publisher = Publisher(config, site.store, receivers, self._doorbell, bool(rehearsal))
-            site.on_cycle = self._publisher.fleeting  # at once, since it waits for no disk
+            self._publisher = MqttGateway(config, site.store, receivers, self._doorbell, bool(rehearsal))
+            site.on_cycle = self._publisher.publish_unstored  # at once, since it waits for no disk
             if config.mqtt is None:
                 stack.enter_context(embedded_broker(config.embedded_broker.port))
             warm_up(config)
@@ -112,9 +112,9 @@ class Daemon:
                 self._serve()
             except BaseException:
                 if rehearsal:  # Ctrl+C, or `| head`
-                    self._publisher.say_goodbye()
+                    self._publisher.shut_down()
                 raise
-            self._publisher.say_goodbye()
+            self._publisher.shut_down()
             self._outreach.stop()
             self._note_withdrawals()
 
@@ -123,11 +123,11 @@ class Daemon:
         connection.start()
         deadline_s = time.monotonic() + FIRST_CONNECTION_S
         while not (connection.connected or connection.fault) and time.monotonic() < deadline_s:
-            connection.drive(0.005)
+            connection.poll(0.005)
         if self._rehearsal and not connection.connected:
             connection.stop()
-            raise InputError(f"--publish: broker {connection.where}: {connection.fault or 'no answer'}")
-        self._publisher.pump()
+            raise InputError(f"--publish: broker {connection.address}: {connection.fault or 'no answer'}")
+        self._publisher.process()
 
     def _serve(self) -> None:
         site = self._site
@@ -137,7 +137,7 @@ class Daemon:
             if runner.room.source != "network"
         ]
         for runner in site.rooms.values():
-            runner.begin()
+            runner.start()
         log.info("ready: monitoring %s", ", ".join(site.rooms))
         self._notifier.send(f"READY=1\nSTATUS=Monitoring {len(site.rooms)} room(s)")
         self._loop()
@@ -150,7 +150,7 @@ class Daemon:
 
     def _loop(self) -> None:
         site, publisher, names = self._site, self._publisher, list(self._site.rooms)
-        groups = [names[first : first + ROOMS_A_LOOK] for first in range(0, len(names), ROOMS_A_LOOK)]
+        groups = [names[first : first + ROOMS_PER_CHECK] for first in range(0, len(names), ROOMS_PER_CHECK)]
         turns, look_at_s, step_s = cycle(groups), 0.0, TICK_S / len(groups)
         self._stats_at_s = time.monotonic() + self._config.stats_every_s
         gc.freeze()  # or a full collection would stop every room to look through numba's objects
@@ -160,56 +160,60 @@ class Daemon:
             if group:
                 look_at_s = max(look_at_s + step_s, now_s)
                 site.wake(group)
-            site.work()
-            while publisher.wishes:
-                self._grant(publisher.wishes.popleft())
-            while self._answers.ready:
-                publisher.answer(*self._answers.ready.popleft())
+            site.process_frames()
+            while publisher.commands:
+                self._grant(publisher.commands.popleft())
+            while self._answers.replies:
+                publisher.publish_reply(*self._answers.replies.popleft())
             if group:
-                site.look(group, publisher.connection.fault)
+                site.check_rooms(group, publisher.connection.fault)
             if ticks := group is groups[-1]:
                 self._tick()
             if reports := now_s >= self._stats_at_s:
                 self._report(now_s)
-            if self._hand_over() or ticks or reports or publisher.has_news:
-                publisher.pump()
+            if self._hand_over() or ticks or reports or publisher.has_connection_events:
+                publisher.process()
 
     def _report(self, now_s: float) -> None:
         site, self._stats_at_s = self._site, now_s + self._config.stats_every_s
         own = {"storage": site.storage(), "events_lost": site.store.lost, **self._outreach.stats()}
-        self._publisher.stats({**own, "rooms": {name: room.stats() for name, room in site.rooms.items()}})
+        self._publisher.publish_stats(
+            {**own, "rooms": {name: room.stats() for name, room in site.rooms.items()}}
+        )
 
-    def _grant(self, wish: Wish) -> None:
+    def _grant(self, wish: Request) -> None:
         match wish:
-            case Ack():
+            case Acknowledge():
                 self._site.acknowledge(*wish)
             case Review():
                 self._site.review(wish)
-            case Absence():
+            case SetAway():
                 self._site.mark(wish)
-            case Question():
+            case Query():
                 sensors = self._config.sensors_of(wish.room) if wish.what == "clip" else ()
-                self._answers.ask(wish, {each.name: self._site.rooms[each.name].floor() for each in sensors})
+                self._answers.submit(
+                    wish, {each.name: self._site.rooms[each.name].floor() for each in sensors}
+                )
 
     def _wait(self, until_s: float) -> None:
         """Waking costs more than an empty frame does, so while all rooms are empty the socket is let fill."""
         connection, wait_s = self._publisher.connection, max(0.0, until_s - time.monotonic())
         site = self._site
         if site.ready:
-            connection.drive(0.0)
+            connection.poll(0.0)
         elif not all(runner.inbox.idle for runner in site.rooms.values()) or self._publisher.busy:
-            connection.drive(wait_s + LATE_S if wait_s and len(site.rooms) <= ROOMS_A_LOOK else wait_s)
-        elif not connection.drive(0.0):
+            connection.poll(wait_s + LATE_S if wait_s and len(site.rooms) <= ROOMS_PER_CHECK else wait_s)
+        elif not connection.poll(0.0):
             time.sleep(wait_s)
 
     def _wake(self) -> None:
         if threading.get_ident() != self._thread_id:
-            self._doorbell.ring()
+            self._doorbell.set()
 
     def _tick(self) -> None:
-        self._site.upkeep()
+        self._site.maintain()
         self._outreach.tick(self._publisher.connection.connected)
-        self._publisher.courier.look_again()
+        self._publisher.relay.schedule()
         self._note_withdrawals()
         for room in self._site.retired:
             self._publisher.withdraw(room)
@@ -219,19 +223,19 @@ class Daemon:
 
     def _note_withdrawals(self) -> None:
         for room in self._site.retired & self._publisher.withdrawn:
-            self._site.withdrawn(room)
+            self._site.mark_withdrawn(room)
 
     def _hand_over(self) -> bool:
         """Returns whether there is now something to pump."""
         site, publisher = self._site, self._publisher
-        if site.fleeting:
-            for event in site.fleeting:
-                publisher.fleeting(event)
-            site.fleeting.clear()
+        if site.publish_only:
+            for event in site.publish_only:
+                publisher.publish_unstored(event)
+            site.publish_only.clear()
         if not site.changed:
             return False
         for room in site.changed:
-            publisher.courier.look_again(room)
-            publisher.state(room, site.state(room))
+            publisher.relay.schedule(room)
+            publisher.publish_state(room, site.state(room))
         site.changed.clear()
         return True

@@ -11,27 +11,27 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config, zone_of
-from gaitstream.daemon.erasing import carry_out_erasures
+from gaitstream.daemon.erasing import process_erase_requests
 from gaitstream.daemon.inbox import MAX_ITEMS
-from gaitstream.daemon.notify.chains import Chains
+from gaitstream.daemon.notify.chains import Escalations
 from gaitstream.daemon.room import FRAMES_A_TURN, RoomRunner
-from gaitstream.daemon.wishes import MAX_AWAY_DAYS, Absence, Review
+from gaitstream.daemon.wishes import MAX_AWAY_DAYS, Review, SetAway
 from gaitstream.events import Alert, Cycle, Event
-from gaitstream.store.room_state import SavedRoom, join, read_room, retire
+from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room, retire
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
 ERASURES_EVERY_S = 2.0
-LESSONS_EVERY_S = 5.0  # a room that has only learnt more of itself is saved no more often
+SCENE_SAVE_EVERY_S = 5.0  # a room that has only learnt more of itself is saved no more often
 WRITES_EVERY_S = 0.1  # walks that end closer together share one wait for the disk
 STATES_EVERY_S = 60.0  # in case something has overwritten one on the broker, unheard
 STOPPED = {"status": "offline", "cause": "the monitor was stopped"}
 
 
-class _Saved(NamedTuple):
-    changes: object
-    lessons: object
+class _LastSave(NamedTuple):
+    revision: object
+    scene_revisions: object
     at_s: float
 
 
@@ -49,12 +49,12 @@ class Site:
         self._config, self._clock, self._wall_clock = config, clock, wall_clock
         self._on_item, self._on_event = on_item, on_event
         self.ready: set[str] = set()  # rooms that have frames
-        self.fleeting: list[Event] = []  # to be published and not stored
+        self.publish_only: list[Event] = []  # to be published and not stored
         self.changed: set[str] = set()  # rooms that have new events or a new state
         self.retired: set[str] = set()  # rooms that the broker is still to forget
         self.rooms: dict[str, RoomRunner] = {}
-        self.on_cycle: Callable[[Event], None] = self.fleeting.append
-        self._saved: dict[str, _Saved] = {}
+        self.on_cycle: Callable[[Event], None] = self.publish_only.append
+        self._saved: dict[str, _LastSave] = {}
         self._shown: dict[str, tuple[Any, ...]] = {}
         self._unstored: list[Event] = []
         self._erasures_at_s = self._writes_at_s = -math.inf
@@ -64,7 +64,7 @@ class Site:
         }
         self._stopped = False
         self.store = Store(config.data_dir, config.store.retention_days, clock, self._joined)
-        self.chains = Chains(config, self.store, wall_clock)
+        self.escalations = Escalations(config, self.store, wall_clock)
         try:
             self._open_rooms(source)
         except BaseException:
@@ -78,7 +78,7 @@ class Site:
             self.rooms[room.name] = RoomRunner(
                 self._config,
                 room,
-                saved[room.name].text() if room.name in saved else None,
+                saved[room.name].to_json() if room.name in saved else None,
                 partial(self._mark_ready, room.name),
                 self._clock,
                 self.rooms.get(room.part_of or ""),
@@ -89,15 +89,17 @@ class Site:
         for name, state in saved.items():
             self._note_absences(name, state)
         self._mind_chains()
-        self._commit([event for runner in self.rooms.values() for event in runner.take_news()], self.rooms)
+        self._commit(
+            [event for runner in self.rooms.values() for event in runner.take_pending_events()], self.rooms
+        )
 
     def _read(self, room: str) -> SavedRoom:
-        return read_room(self.store.state_of(room), self._config, room)
+        return parse_saved_room(self.store.state_of(room), self._config, room)
 
     def _note_absences(self, room: str, saved: SavedRoom) -> None:
         if room in self.rooms:
             for each in saved.care.residents:
-                if each.figure and each.name not in self._config.residents_of(room):
+                if each.profile and each.name not in self._config.residents_of(room):
                     advice = "their record is kept; see `gaitstream rename`, `move` and `erase`"
                     log.log(
                         logging.WARNING if each.listed else logging.INFO,
@@ -106,24 +108,26 @@ class Site:
                         each.name,
                         advice,
                     )
-        elif saved.standing != "withdrawn":
-            if saved.standing == "configured":
+        elif saved.status != "withdrawn":
+            if saved.status == "configured":
                 log.warning(
                     "room %s is no longer configured; if it has a new name, see `gaitstream rename`", room
                 )
                 events = [self._on_event(event) for event in retire(saved, self._wall_clock())]
-                self.store.add(events, {room: saved.text()})
+                self.store.add(events, {room: saved.to_json()})
             self.retired.add(room)
 
-    def withdrawn(self, room: str) -> None:
+    def mark_withdrawn(self, room: str) -> None:
         """The broker has forgotten a retired room. It is not told again: another daemon may have it now."""
         self._commit([])
         self.retired.discard(room)
-        (saved := self._read(room)).standing = "withdrawn"
-        self.store.add([], {room: saved.text()})
+        (saved := self._read(room)).status = "withdrawn"
+        self.store.add([], {room: saved.to_json()})
 
     def _joined(self, room: str, stored: str, ours: str) -> str:
-        return join(read_room(stored, self._config, room), read_room(ours, self._config, room)).text()
+        return merge_saved_rooms(
+            parse_saved_room(stored, self._config, room), parse_saved_room(ours, self._config, room)
+        ).to_json()
 
     def _take_up_late_states(self) -> None:
         """The database could not be read at the start, and now can."""
@@ -133,20 +137,22 @@ class Site:
         for name in late:
             self._note_absences(name, self._read(name))
         if running := late & self.rooms.keys():
-            self._commit([event for name in running for event in self.rooms[name].take_news()], running)
+            self._commit(
+                [event for name in running for event in self.rooms[name].take_pending_events()], running
+            )
 
     def _mark_ready(self, room: str) -> None:
         self.ready.add(room)
         self._on_item()
 
-    def work(self, everywhere: bool = False) -> None:
+    def process_frames(self, everywhere: bool = False) -> None:
         """A turn for each room that has asked for one. An empty room's frames do not ask."""
         if everywhere:
             self.wake(self.rooms)
         for name in list(self.ready):
             self.ready.discard(name)
             runner = self.rooms[name]
-            if events := runner.work():
+            if events := runner.process_frames():
                 self._take(events)
             if runner.inbox:
                 self.ready.add(name)
@@ -169,7 +175,7 @@ class Site:
         else:
             log.warning("room %s: ignored an outcome, since the room has had no such fall", said.room)
 
-    def mark(self, absence: Absence) -> None:
+    def mark(self, absence: SetAway) -> None:
         listed = self._config.residents_of(absence.room)
         names = [name for name in listed if absence.resident in (None, name)]
         zone = zone_of(self._config)
@@ -183,10 +189,10 @@ class Site:
 
     def tick(self, broker_fault: str | None = None) -> None:
         """Call it a few times a second; or `look` for each room, and `upkeep`."""
-        self.look(self.rooms, broker_fault)
-        self.upkeep()
+        self.check_rooms(self.rooms, broker_fault)
+        self.maintain()
 
-    def look(self, rooms: Iterable[str], broker_fault: str | None) -> None:
+    def check_rooms(self, rooms: Iterable[str], broker_fault: str | None) -> None:
         """Their sensors' health, their timers, and what has changed without an event."""
         now_s = self._clock()
         for name in rooms:
@@ -194,8 +200,8 @@ class Site:
                 continue
             self._take(runner.check_sensor(broker_fault))
             saved = self._saved[name]
-            if runner.changes != saved.changes or (
-                now_s - saved.at_s >= LESSONS_EVERY_S and runner.lessons != saved.lessons
+            if runner.revision != saved.revision or (
+                now_s - saved.at_s >= SCENE_SAVE_EVERY_S and runner.scene_revisions != saved.scene_revisions
             ):
                 self._stage(name)
             if now_s >= self._states_at_s[name]:
@@ -207,10 +213,10 @@ class Site:
         if any(isinstance(event, Alert) for event in self._unstored):
             self._commit([])
 
-    def upkeep(self) -> None:
+    def maintain(self) -> None:
         self._commit([])
         self._mind_chains()
-        self.store.upkeep()
+        self.store.maintain()
         self._take_up_late_states()
         if (now_s := self._clock()) >= self._erasures_at_s:
             self._erasures_at_s = now_s + ERASURES_EVERY_S
@@ -219,10 +225,12 @@ class Site:
     def _mind_chains(self, alerts: Iterable[Alert] = ()) -> None:
         """Before the alerts are stored, so that their notifications are too. It must never cost an alert."""
         try:
-            if self.chains.is_behind:
-                self.chains.resume(alert for runner in self.rooms.values() for alert in runner.open_alerts())
-            self.chains.note(alerts)
-            self.chains.tick()
+            if self.escalations.needs_resume:
+                self.escalations.resume(
+                    alert for runner in self.rooms.values() for alert in runner.open_alerts()
+                )
+            self.escalations.update(alerts)
+            self.escalations.tick()
         except Exception:
             log.exception("the notifications have failed")
 
@@ -238,14 +246,14 @@ class Site:
         def let_go(rooms: Iterable[str]) -> None:
             for name in (running := self.rooms.keys() & rooms):
                 if clips := self.rooms[name].clips:
-                    clips.forget()
+                    clips.discard()
             self._commit([], running)
 
-        for erased in carry_out_erasures(self._config, self.store, self._wall_clock(), let_go):
+        for erased in process_erase_requests(self._config, self.store, self._wall_clock(), let_go):
             for name in self.rooms.keys() & erased.rooms:
                 self.rooms[name].load_residents(self._read(name))
                 self.changed.add(name)
-            self.fleeting += map(self._on_event, erased.closed)
+            self.publish_only += map(self._on_event, erased.closed)
 
     def _take(self, events: Iterable[Event]) -> None:
         for event in map(self._on_event, events):
@@ -269,13 +277,13 @@ class Site:
             log.warning("room %s: %s %s: %s", alert.room, alert.kind, alert.state, alert.message)
             for sensor in self._config.sensors_of(alert.room) if self._config.clips.enabled else ():
                 if clips := self.rooms[sensor.name].clips:
-                    clips.want(alert)
+                    clips.request_clip(alert)
 
     def _stage(self, name: str) -> None:
         """The store is only ever made to write after `_unstored` has been handed to it."""
         runner = self.rooms[name]
-        self.store.add_days(name, runner.diaries())
-        self._saved[name] = _Saved(runner.changes, runner.lessons, self._clock())
+        self.store.add_days(name, runner.take_day_updates())
+        self._saved[name] = _LastSave(runner.revision, runner.scene_revisions, self._clock())
         self.store.set_state(name, runner.saved_state())
 
     def storage(self) -> dict[str, str | None]:
@@ -292,9 +300,9 @@ class Site:
         self._stopped = True
         for runner in self.rooms.values():
             runner.inbox.close()
-        self.work(everywhere=True)
+        self.process_frames(everywhere=True)
         for _ in range(MAX_ITEMS // FRAMES_A_TURN):
-            self.work()
+            self.process_frames()
         self._commit([event for runner in self.rooms.values() for event in runner.interrupt()], self.rooms)
         for runner in self.rooms.values():
             if runner.clips:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.engine.room.planes import plan_m
+from gaitstream.engine.room.planes import floor_coordinates_m
 from gaitstream.engine.room.scene import Plane
 from gaitstream.events import rfc3339
 from gaitstream.formats.recordings import read_recording
@@ -35,7 +35,7 @@ _JOINTS = list(dict.fromkeys(joint for limb in _LIMBS for joint in limb))
 _BONES = [(_JOINTS.index(a), _JOINTS.index(b)) for limb in _LIMBS for a, b in pairwise(limb)]
 
 
-def stick_figures(path: Path, floor: Plane | None, alert_unix_s: float | None) -> dict[str, Any]:
+def clip_preview(path: Path, floor: Plane | None, alert_unix_s: float | None) -> dict[str, Any]:
     """`floor` is the room's present one, for a clip whose sensor reported none."""
     frames: deque[tuple[float, Frame]] = deque()
     for t_s, frame in _thinned(path):
@@ -48,7 +48,7 @@ def stick_figures(path: Path, floor: Plane | None, alert_unix_s: float | None) -
     if plane is None or not np.isfinite(plane).all():
         plane = np.array([*floor.up, floor.height_m] if floor and known else [0.0, 1.0, 0.0, 1.0])
     x, y, z = (plane[:3] / np.linalg.norm(plane[:3])).tolist()
-    left, ahead = np.array([plan_m((x, y, z), tuple(axis)) for axis in np.eye(3)]).T
+    left, ahead = np.array([floor_coordinates_m((x, y, z), tuple(axis)) for axis in np.eye(3)]).T
     to_room, start_s = np.array([left, (x, y, z), ahead]).T, frames[0][0] if frames else 0.0
 
     def placed(body: Body) -> list[int | None]:

@@ -8,7 +8,7 @@ import time
 log = logging.getLogger(__name__)
 
 
-class Notifier:
+class SystemdNotifier:
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = "\0" + address[1:] if address.startswith("@") else address

@@ -12,25 +12,27 @@ from collections import Counter, deque
 from collections.abc import Iterator
 
 from gaitstream.mqtt.receipt import Accepted
-from gaitstream.store.database import Lane, Row
+from gaitstream.store.database import EventRow, TopicKey
 
 
-class Unsaved:
+class ResendWindow:
     def __init__(self) -> None:
-        self.newest: dict[Lane, Accepted] = {}
+        self.newest: dict[TopicKey, Accepted] = {}
         self._times_s, self._seqs = array("d"), array("q")
-        self._lanes: deque[Lane] = deque()
-        self._shared: dict[Lane, Lane] = {}  # each row comes with strings of its own
-        self._highest: dict[Lane, int] = {}  # ever accepted; a lane is sent in order, so all before it were
+        self._lanes: deque[TopicKey] = deque()
+        self._shared: dict[TopicKey, TopicKey] = {}  # each row comes with strings of its own
+        self._highest: dict[
+            TopicKey, int
+        ] = {}  # ever accepted; a lane is sent in order, so all before it were
         self._repeats: Counter[int] = Counter()  # by seq
 
     def __len__(self) -> int:
         return len(self._seqs)
 
-    def count_copy(self, row: Row) -> int:
+    def count_copy(self, row: EventRow) -> int:
         """The broker has just accepted it. Returns how often it has now, over all connections."""
-        if row.seq > self._highest.get(row.lane, 0):
-            self._highest[row.lane] = row.seq
+        if row.seq > self._highest.get(row.topic, 0):
+            self._highest[row.topic] = row.seq
             return 1
         self._repeats[row.seq] += 1
         return 1 + self._repeats[row.seq]
@@ -38,14 +40,14 @@ class Unsaved:
     def forget_copies(self, seq: int) -> None:
         self._repeats.pop(seq, None)
 
-    def add(self, row: Row, now_s: float) -> None:
-        lane = self._shared.setdefault(row.lane, row.lane)
+    def add(self, row: EventRow, now_s: float) -> None:
+        lane = self._shared.setdefault(row.topic, row.topic)
         self.newest[lane] = Accepted(*lane, row.seq, row.id)
         self._times_s.append(now_s)
         self._seqs.append(row.seq)
         self._lanes.append(lane)
 
-    def take_until(self, limit_s: float) -> Iterator[tuple[Lane, int]]:
+    def take_until(self, limit_s: float) -> Iterator[tuple[TopicKey, int]]:
         """Those accepted by then, the oldest first."""
         count = bisect_right(self._times_s, limit_s)
         for seq in self._seqs[:count]:

@@ -14,7 +14,7 @@ MAX_NAME_CHARS, MAX_NOTE_CHARS, MAX_REF_CHARS = 100, 500, 64
 MAX_AWAY_DAYS = 366
 
 
-class Ack(NamedTuple):
+class Acknowledge(NamedTuple):
     room: str
     alert_id: str
     by: str | None
@@ -29,7 +29,7 @@ class Review(NamedTuple):
     note: str | None
 
 
-class Absence(NamedTuple):
+class SetAway(NamedTuple):
     room: str
     away: bool
     resident: str | None  # or all
@@ -37,40 +37,40 @@ class Absence(NamedTuple):
     by: str | None
 
 
-class Question(NamedTuple):
+class Query(NamedTuple):
     room: str
     what: Literal["history", "clip"]
     ref: str | None
     alert_id: str | None = None
 
 
-Wish = Ack | Review | Absence | Question
+Request = Acknowledge | Review | SetAway | Query
 
 
-def parse_ack(room: str, payload: bytes) -> Ack | Review:
+def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:
     """Raises `ValueError` with the cause."""
     message = _object(payload)
     alert_id, by = message.get("alert_id", message.get("id")), _text(message, "by", MAX_NAME_CHARS)
     if not isinstance(alert_id, str):
         raise ValueError('it is not {"alert_id": "...", "by": "..."}')
     if (outcome := message.get("outcome")) is None:
-        return Ack(room, alert_id, by, message.get("accept_as_usual") is True)
+        return Acknowledge(room, alert_id, by, message.get("accept_as_usual") is True)
     if outcome not in get_args(Outcome):
         raise ValueError(f"its outcome is none of {', '.join(get_args(Outcome))}")
     return Review(room, alert_id, by, outcome, _text(message, "note", MAX_NOTE_CHARS) or None)
 
 
-def parse_request(room: str, payload: bytes) -> Absence | Question | None:
+def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
     """Raises `ValueError` with the cause. `doctor`'s probe asks for nothing."""
     message = _object(payload)
     match message.get("what"):
         case "history" | "clip" as what:
-            return Question(room, what, _text(message, "ref", MAX_REF_CHARS), _text(message, "alert_id", 64))
+            return Query(room, what, _text(message, "ref", MAX_REF_CHARS), _text(message, "alert_id", 64))
         case "away" | "home" as what:
             resident, by = message.get("resident"), _text(message, "by", MAX_NAME_CHARS)
             if not isinstance(resident, str | None):
                 raise ValueError("its resident is not text")
-            return Absence(room, what == "away", resident, _date(_text(message, "until", 32)), by)
+            return SetAway(room, what == "away", resident, _date(_text(message, "until", 32)), by)
         case "probe":
             return None
     raise ValueError("its `what` is none of history, clip, away, home")

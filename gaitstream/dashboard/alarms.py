@@ -6,8 +6,8 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, TypedDict
 
-from gaitstream.dashboard.messages import AlertState
-from gaitstream.dashboard.tiles import NEEDS_ATTENTION, Tile, is_grave, natural, precedence
+from gaitstream.dashboard.messages import AlertMessage
+from gaitstream.dashboard.tiles import NEEDS_ATTENTION, Tile, is_urgent, natural_sort_key, precedence
 
 Sound = Literal["emergency", "fall", "lost", "chime"]
 ROOMS_NAMED = 3
@@ -24,25 +24,25 @@ class Alarm(TypedDict):
     local: bool  # one browser may silence it, as an acknowledgement cannot be relied on to
 
 
-def sound_of(alert: AlertState) -> Sound | None:
+def sound_of(alert: AlertMessage) -> Sound | None:
     """How someone walks can wait until a carer looks at the page."""
     if alert.state != "raised":
         return None
-    if is_grave(alert):
+    if is_urgent(alert):
         return "emergency" if alert.severity == "emergency" else "fall"
     return _SOUND_OF_WARNING.get(alert.kind)
 
 
-def open_alerts(tiles: Sequence[Tile]) -> list[tuple[Tile, AlertState]]:
+def open_alerts(tiles: Sequence[Tile]) -> list[tuple[Tile, AlertMessage]]:
     """The most urgent first; of equals, the one that has waited longest."""
 
-    def place(pair: tuple[Tile, AlertState]) -> tuple[Any, ...]:
+    def place(pair: tuple[Tile, AlertMessage]) -> tuple[Any, ...]:
         tile, alert = pair
         dated = alert.time and alert.time.tzinfo
         return (
             precedence(alert),
             alert.time.timestamp() if alert.time and dated else math.inf,
-            natural(tile.room),
+            natural_sort_key(tile.room),
         )
 
     return sorted(((tile, alert) for tile in tiles for alert in tile.alerts), key=place)
@@ -54,7 +54,7 @@ def alarms(tiles: Sequence[Tile], connected: bool, unheard: Collection[tuple[str
         Alarm(
             key=f"alert/{tile.room}/{alert.alert_id}/{alert.severity}",
             sound=sound,
-            local=sound == "lost" or bool(tile.doubt) or (tile.room, alert.alert_id) in unheard,
+            local=sound == "lost" or bool(tile.stale_cause) or (tile.room, alert.alert_id) in unheard,
         )
         for tile in tiles
         for alert in tile.alerts
@@ -63,7 +63,7 @@ def alarms(tiles: Sequence[Tile], connected: bool, unheard: Collection[tuple[str
     if not connected:
         lost = ["broker"]
     elif tiles:
-        lost = [f"room/{tile.room}" for tile in tiles if tile.doubt and not tile.awaited]
+        lost = [f"room/{tile.room}" for tile in tiles if tile.stale_cause and not tile.just_connected]
     else:
         lost = ["monitor"]
     return found + [Alarm(key=key, sound="lost", local=True) for key in lost]
@@ -75,12 +75,12 @@ def summary(tiles: Sequence[Tile], faults: bool) -> dict[str, Any]:
     named: list[str] = []
     if not urgent and tiles:
         tone, words = ("check", "See the notice below") if faults else ("calm", "No room needs attention")
-    elif all(tile.doubt and tile.urgency[1] == "blind" for tile in tiles):
+    elif all(tile.stale_cause and tile.urgency[1] == "blind" for tile in tiles):
         tone, words = "blind", "Not current"
     else:
         first = urgent[0]
         _, tone, words = first.urgency
         named = [tile.room for tile in urgent if tile.urgency[2] == words][:ROOMS_NAMED]
-        words += " (not current)" * bool(first.doubt and tone == "fall")
+        words += " (not current)" * bool(first.stale_cause and tone == "fall")
     more = len(urgent) - len(named) if named else 0
     return {"tone": tone, "words": words, "rooms": named, "more": more, "count": len(urgent)}

@@ -12,15 +12,15 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from gaitstream.dashboard.messages import Beat, RoomState, read
-from gaitstream.dashboard.tiles import Tile, natural
+from gaitstream.dashboard.messages import RoomState, Stats, parse_message
+from gaitstream.dashboard.tiles import Tile, natural_sort_key
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_BYTES = 1 << 18
 MAX_ROOMS = 10_000
-MISSED_BEATS = 2.5
-LEAST_PATIENCE_S = 3.0
-FIRST_BEAT_S = 15.0  # after a broker's restart the daemon has to find it again, too
+MISSED_STATS = 2.5
+MIN_TIMEOUT_S = 3.0
+FIRST_STATS_S = 15.0  # after a broker's restart the daemon has to find it again, too
 _WAITING, _UNHEARD = "Waiting to hear from the monitor.", "Nothing has been heard from this room."
 
 
@@ -33,7 +33,7 @@ class Board:
         self._expected = set(self._rooms)
         self._statuses: dict[str, bool] = {}
         self._alive_until_s: dict[tuple[str, str | None], float] = {}  # by status topic and room
-        self._beats: dict[str, Beat] = {}  # the last, by status topic
+        self._beats: dict[str, Stats] = {}  # the last, by status topic
         self._connected_s = clock()
         self.connected = False
 
@@ -47,7 +47,7 @@ class Board:
             self._statuses.clear()
             self._alive_until_s.clear()
 
-    def hear(self, topic: str, payload: bytes, retained: bool) -> None:
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         first, _, rest = topic.removeprefix(self._prefix).partition("/")
         with self._lock:
             if first == "status":
@@ -65,23 +65,24 @@ class Board:
                     self._rooms[first] = "This room is no longer monitored."
             elif first in self._rooms or len(self._rooms) < MAX_ROOMS:
                 self._rooms[first] = (
-                    read(RoomState, payload[:MAX_STATE_BYTES]) or "What this room has sent cannot be read."
+                    parse_message(RoomState, payload[:MAX_STATE_BYTES])
+                    or "What this room has sent cannot be read."
                 )
 
     def _hear_beat(self, status_topic: str, payload: bytes) -> None:
-        if not (beat := read(Beat, payload)):
+        if not (beat := parse_message(Stats, payload)):
             return
         now_s = self._clock()
         if len(self._alive_until_s) > 2 * MAX_ROOMS:
             self._alive_until_s = {key: s for key, s in self._alive_until_s.items() if s > now_s}
             self._beats.clear()
-        until_s = now_s + max(LEAST_PATIENCE_S, MISSED_BEATS * min(beat.every_s, 3600.0))
+        until_s = now_s + max(MIN_TIMEOUT_S, MISSED_STATS * min(beat.every_s, 3600.0))
         for room in (None, *(self._rooms if beat.rooms is None else beat.rooms)):
             self._alive_until_s[status_topic, room] = until_s
         self._beats[status_topic] = beat
         self._statuses[status_topic] = True  # only a daemon that runs sends these, whoever last wrote there
 
-    def beats(self) -> list[Beat]:
+    def running_stats(self) -> list[Stats]:
         """The last statistics of each daemon that is running."""
         with self._lock:
             return [
@@ -100,13 +101,13 @@ class Board:
         with self._lock:
             tiles = [self._tile(room) for room in self._rooms]
         # A rehearsal that was killed must not leave an emergency that nobody can acknowledge.
-        tiles = [tile for tile in tiles if not (tile.doubt and tile.state and tile.state.rehearsal)]
-        return sorted(tiles, key=lambda tile: (tile.urgency[0], natural(tile.room)))
+        tiles = [tile for tile in tiles if not (tile.stale_cause and tile.state and tile.state.rehearsal)]
+        return sorted(tiles, key=lambda tile: (tile.urgency[0], natural_sort_key(tile.room)))
 
     def _tile(self, room: str) -> Tile:
         known = self._rooms[room]
         state, doubt = (None, known) if isinstance(known, str) else (known, self._doubt(room, known))
-        early = self._clock() - self._connected_s < FIRST_BEAT_S
+        early = self._clock() - self._connected_s < FIRST_STATS_S
         return Tile(room, state, doubt, early and doubt in (_WAITING, _UNHEARD))
 
     def _doubt(self, room: str, state: RoomState) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from gaitstream.dashboard.messages import Day
+from gaitstream.dashboard.messages import DayState
 
 LEFT, RIGHT, TOP, BOTTOM = 44.0, 308.0, 10.0, 110.0  # within a view box of 320 by 132
 LEAST_DAYS, MOST_DAYS = 14, 84
@@ -17,7 +17,7 @@ HOURS = [(hour / 24, f"{hour:02}:00") for hour in (0, 6, 12, 18)]
 
 
 @dataclass(frozen=True)
-class Measure:
+class ChartMeasure:
     title: str
     unit: str
     decimals: int
@@ -33,23 +33,23 @@ class Measure:
         return self.number(value) + self.unit
 
 
-SPEED = Measure("Walking speed", " m/s", 2, 0.1, 0.4)
-STRIDE = Measure("Stride length", " cm", 0, 0.1, 0.4, 100)
-WALKS = Measure("Walks", "", 0, 2, 4, bars=True)
-KNEE = Measure("Knee bend", "°", 0, 10, 60)
+SPEED = ChartMeasure("Walking speed", " m/s", 2, 0.1, 0.4)
+STRIDE = ChartMeasure("Stride length", " cm", 0, 0.1, 0.4, 100)
+WALKS = ChartMeasure("Walks", "", 0, 2, 4, bars=True)
+KNEE = ChartMeasure("Knee bend", "°", 0, 10, 60)
 TRENDS = {
     "speed_m_s": SPEED,
     "stride_length_m": STRIDE,
     "walks": WALKS,
-    "flagged_share": Measure("Walks that looked unusual", "%", 0, 0.1, 1.0, 100),
-    "stride_time_cv": Measure("Unevenness of rhythm", "%", 1, 0.02, 0.08, 100),
-    "step_length_symmetry": Measure("Evenness of steps", "%", 0, 0.1, 0.2, 100),
+    "flagged_share": ChartMeasure("Walks that looked unusual", "%", 0, 0.1, 1.0, 100),
+    "stride_time_cv": ChartMeasure("Unevenness of rhythm", "%", 1, 0.02, 0.08, 100),
+    "step_length_symmetry": ChartMeasure("Evenness of steps", "%", 0, 0.1, 0.2, 100),
 }
 
 
 @dataclass(frozen=True)
 class Chart:
-    measure: Measure
+    measure: ChartMeasure
     low: float
     high: float
     series: list[list[Point]]
@@ -59,7 +59,7 @@ class Chart:
 
 
 def chart(
-    measure: Measure,
+    measure: ChartMeasure,
     series: Sequence[Sequence[Point]],
     ticks: Sequence[tuple[float, str]],
     level: float | None = None,
@@ -106,7 +106,7 @@ class Trend:
     usual: float | None
 
 
-def trend(days: Sequence[Day], name: str, today: date, usual: float | None) -> Trend | None:
+def trend(days: Sequence[DayState], name: str, today: date, usual: float | None) -> Trend | None:
     """Days lie where the calendar puts them, so that a week away shows as one."""
     dated = sorted(
         (day.date, value)

@@ -14,20 +14,20 @@ from pydantic import BaseModel
 
 from gaitstream.config.settings import Config
 from gaitstream.dashboard.board import Board
-from gaitstream.dashboard.messages import AlertState, Answer, read
+from gaitstream.dashboard.messages import AlertMessage, Reply, parse_message
 from gaitstream.dashboard.reviews import Reviews
 from gaitstream.dashboard.tiles import Tile
-from gaitstream.mqtt.connection import Answered, Connected, Connection, News, Ticket
+from gaitstream.mqtt.connection import Connected, Connection, ConnectionEvent, PublishId, PublishResult
 from gaitstream.mqtt.embedded import broker_settings
 from gaitstream.mqtt.topics import Topics
 
 M = TypeVar("M", bound=BaseModel)
 T = TypeVar("T")
 KEEPALIVE_S = 5
-PRESS_WAIT_S = 3.0
+ACK_WAIT_S = 3.0
 ANSWER_WAIT_S = 8.0
 MAX_ANSWER_BYTES = 1 << 22
-MAX_ASKED = 16
+MAX_OPEN_QUERIES = 16
 _LOOK_EVERY_S = 0.05
 
 
@@ -39,7 +39,7 @@ class NotDoneError(Exception):
         self.status = status
 
 
-class Link:
+class BrokerLink:
     def __init__(self, config: Config) -> None:
         self._topics = Topics(config.site)
         self.board, self.reviews = Board(config.site, (room.name for room in config.rooms)), Reviews()
@@ -51,13 +51,13 @@ class Link:
             self._on_news,
             listener=([*self.board.filters, *more], self._hear),
         )
-        self._refused: deque[Answered] = deque(maxlen=4 * MAX_ASKED)
-        self._last_press: Ticket | None = None
-        self._pressed: dict[tuple[str, str], tuple[AlertState, float]] = {}  # as it was, and when
-        self._asked: dict[str, list[tuple[Answer, bytes]]] = {}  # by reference
+        self._refused: deque[PublishResult] = deque(maxlen=4 * MAX_OPEN_QUERIES)
+        self._last_press: PublishId | None = None
+        self._pressed: dict[tuple[str, str], tuple[AlertMessage, float]] = {}  # as it was, and when
+        self._asked: dict[str, list[tuple[Reply, bytes]]] = {}  # by reference
 
-    def _on_news(self, news: News) -> None:
-        if not isinstance(news, Answered):
+    def _on_news(self, news: ConnectionEvent) -> None:
+        if not isinstance(news, PublishResult):
             self.board.set_connected(isinstance(news, Connected))
         elif news.refusal:
             self._refused.append(news)
@@ -65,24 +65,24 @@ class Link:
     def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
         room, _, leaf = topic.split("/", 2)[2].partition("/")
         if room in ("status", "stats") or leaf == "state":
-            self.board.hear(topic, payload, retained)
+            self.board.on_message(topic, payload, retained)
         elif retained or len(payload) > MAX_ANSWER_BYTES:
             return
         elif leaf == "alert":
-            self.reviews.hear(room, payload)
-        elif self._asked and (answer := read(Answer, payload)):
+            self.reviews.on_message(room, payload)
+        elif self._asked and (answer := parse_message(Reply, payload)):
             self._asked.get(answer.ref, []).append((answer, payload))  # or it is another dashboard's
 
-    def _refusal(self, ticket: Ticket | None) -> str | None:
-        return next((each.refusal for each in self._refused.copy() if each.ticket == ticket), None)
+    def _refusal(self, ticket: PublishId | None) -> str | None:
+        return next((each.refusal for each in self._refused.copy() if each.publish_id == ticket), None)
 
-    def _send(self, tile: Tile, leaf: str, message: Mapping[str, Any]) -> Ticket:
+    def _send(self, tile: Tile, leaf: str, message: Mapping[str, Any]) -> PublishId:
         topic, payload = self._topics.of_room(tile.room, leaf), json.dumps(message, ensure_ascii=False)
-        if tile.doubt or not (ticket := self.connection.publish(topic, payload, qos=1)):
-            raise NotDoneError(f"Not sent. {tile.doubt or 'The broker is out of reach.'}")
+        if tile.stale_cause or not (ticket := self.connection.publish(topic, payload, qos=1)):
+            raise NotDoneError(f"Not sent. {tile.stale_cause or 'The broker is out of reach.'}")
         return ticket
 
-    def press(self, tile: Tile, alert: AlertState, by: str, accept: bool) -> None:
+    def acknowledge(self, tile: Tile, alert: AlertMessage, by: str, accept: bool) -> None:
         """It does not wait: `refused_press` and `unheard` tell what became of it."""
         message = {"alert_id": alert.alert_id, "by": by, "accept_as_usual": accept}
         self._last_press = self._send(tile, "ack", message)
@@ -90,21 +90,21 @@ class Link:
             self._pressed.setdefault((tile.room, alert.alert_id), (alert, time.monotonic()))
 
     @property
-    def refused_press(self) -> str | None:
+    def ack_refusal(self) -> str | None:
         return self._refusal(self._last_press)
 
-    def unheard(self, tiles: list[Tile]) -> set[tuple[str, str]]:
+    def ineffective_acks(self, tiles: list[Tile]) -> set[tuple[str, str]]:
         """Alerts that a press has not changed. A broker accepts it even if the daemon may not read it."""
         shown = {(tile.room, alert.alert_id): alert for tile in tiles for alert in tile.alerts}
         self._pressed = {key: press for key, press in self._pressed.items() if shown.get(key) == press[0]}
-        overdue_s = time.monotonic() - PRESS_WAIT_S
+        overdue_s = time.monotonic() - ACK_WAIT_S
         return {key for key, (_, sent_s) in self._pressed.items() if sent_s <= overdue_s}
 
-    async def tell(
+    async def send_and_confirm(
         self, tile: Tile, leaf: str, message: Mapping[str, Any], effect: Callable[[], T | None]
     ) -> T:
         """Send it, and wait until it has had its effect."""
-        if tile.state and not tile.doubt and not tile.state.takes_requests:
+        if tile.state and not tile.stale_cause and not tile.state.takes_requests:
             raise NotDoneError("This room's monitor is of an older release, which cannot do this.", 501)
         ticket, until_s = self._send(tile, leaf, message), time.monotonic() + ANSWER_WAIT_S
         while not (result := effect()):
@@ -117,17 +117,19 @@ class Link:
             await asyncio.sleep(_LOOK_EVERY_S)
         return result
 
-    async def ask(self, tile: Tile, model: type[M], **request: str) -> M:
-        if len(self._asked) >= MAX_ASKED:
+    async def query(self, tile: Tile, model: type[M], **request: str) -> M:
+        if len(self._asked) >= MAX_OPEN_QUERIES:
             raise NotDoneError("Too much is being asked at once. Try again.", 429)
         ref = secrets.token_hex(8)
         answers = self._asked[ref] = []
         try:
-            answer, payload = (await self.tell(tile, "request", {**request, "ref": ref}, lambda: answers))[0]
+            answer, payload = (
+                await self.send_and_confirm(tile, "request", {**request, "ref": ref}, lambda: answers)
+            )[0]
         finally:
             del self._asked[ref]
         if answer.error:
             raise NotDoneError(answer.error, 404)
-        if not (content := read(model, payload)):
+        if not (content := parse_message(model, payload)):
             raise NotDoneError("The monitor's answer cannot be read.", 502)
         return content

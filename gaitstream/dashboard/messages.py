@@ -10,8 +10,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, Field, ValidationError, WrapValidator
 
 M = TypeVar("M", bound=BaseModel)
-Figure = Annotated[float, Field(ge=-1e6, le=1e6)]
-Number = Figure | None
+BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
+Number = BoundedFloat | None
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
 
 
@@ -31,7 +31,7 @@ OR_NONE, OR_EMPTY = _or_else(lambda: None), _or_else(list)
 Time = Annotated[datetime | None, OR_NONE]
 
 
-def read(model: type[M], payload: bytes) -> M | None:
+def parse_message(model: type[M], payload: bytes) -> M | None:
     try:
         # pydantic's own parser refuses half a surrogate pair, which a released daemon may have passed on.
         text = json.dumps(json.loads(payload), ensure_ascii=False)
@@ -40,7 +40,7 @@ def read(model: type[M], payload: bytes) -> M | None:
         return None
 
 
-class AlertState(BaseModel):
+class AlertMessage(BaseModel):
     alert_id: str
     kind: str
     state: str
@@ -52,8 +52,8 @@ class AlertState(BaseModel):
 
 class FindingState(BaseModel):
     name: str
-    value: Figure
-    usual: tuple[Figure, Figure]
+    value: BoundedFloat
+    usual: tuple[BoundedFloat, BoundedFloat]
     side: str | None = None
 
 
@@ -66,7 +66,7 @@ class WalkState(BaseModel):
     curves: dict[str, list[Number]] = {}
 
 
-class Day(BaseModel):
+class DayState(BaseModel):
     resident: str | None = None
     date: Annotated[date | None, OR_NONE]  # a recording without a date has "day 1"
     walks: Number = None
@@ -83,7 +83,7 @@ class ResidentState(BaseModel):
     days_learnt: int
     learning_days: int
     usual: dict[str, Number]
-    days: list[Day]
+    days: list[DayState]
     recent_speeds_m_s: list[Number]
     last_walk: Annotated[WalkState | None, OR_NONE]
 
@@ -99,7 +99,7 @@ class FallsState(BaseModel):
     sensor_moved: Time = None
 
 
-class Presence(BaseModel):
+class PresenceState(BaseModel):
     doing: str
     since: Time = None
     people: int = 0
@@ -107,7 +107,7 @@ class Presence(BaseModel):
     last: str | None = None
 
 
-class Away(BaseModel):
+class AwayState(BaseModel):
     resident: str
     until: date | None = None
     by: str | None = None
@@ -118,14 +118,14 @@ class RoomState(BaseModel):
     status_topic: str
     sensor: SensorState
     falls: FallsState = FallsState()
-    alerts: list[AlertState]
+    alerts: list[AlertMessage]
     last_walk: Annotated[WalkState | None, OR_NONE] = None
     part_of: str | None = None
     residents: Annotated[list[ResidentState], OR_EMPTY] = []
     storage: dict[str, str | None] = {}
     rehearsal: bool = False
-    presence: Annotated[Presence | None, OR_NONE] = None
-    away: Annotated[list[Away], OR_EMPTY] = []
+    presence: Annotated[PresenceState | None, OR_NONE] = None
+    away: Annotated[list[AwayState], OR_EMPTY] = []
     clips: Annotated[bool | None, OR_NONE] = None
 
     @property
@@ -134,7 +134,7 @@ class RoomState(BaseModel):
         return self.clips is not None
 
 
-class Outlet(BaseModel):
+class DeliveryStatus(BaseModel):
     """A recipient of notifications, or the heartbeat."""
 
     name: str = ""
@@ -142,14 +142,14 @@ class Outlet(BaseModel):
     fault: str | None = None
 
 
-class Beat(BaseModel):
+class Stats(BaseModel):
     every_s: float = Field(gt=0)
     rooms: dict[str, Any] | None = None
-    notify: Annotated[list[Outlet], OR_EMPTY] = []
-    heartbeat: Annotated[Outlet | None, OR_NONE] = None
+    notify: Annotated[list[DeliveryStatus], OR_EMPTY] = []
+    heartbeat: Annotated[DeliveryStatus | None, OR_NONE] = None
 
 
-class Answer(BaseModel):
+class Reply(BaseModel):
     ref: str
     error: str | None = None
 
@@ -185,10 +185,10 @@ class PastAlert(BaseModel):
     clip: bool = False
 
 
-class History(BaseModel):
+class RoomHistory(BaseModel):
     date: date
     walks: list[PastWalk]
-    days: list[Day]
+    days: list[DayState]
     findings: list[PastFinding]
     alerts: list[PastAlert]
 

@@ -10,16 +10,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gaitstream.dashboard.messages import AlertState, read
+from gaitstream.dashboard.messages import AlertMessage, parse_message
 
 ASK_FOR_S = 12 * 3600.0  # a shift; after that it is among the room's past alerts
 MAX_REMEMBERED = 200
 
 
 @dataclass(frozen=True)
-class Closed:
+class ClosedFall:
     room: str
-    alert: AlertState  # its acknowledgement, or its last review
+    alert: AlertMessage  # its acknowledgement, or its last review
     heard_s: float
 
     @property
@@ -30,12 +30,12 @@ class Closed:
 class Reviews:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._lock = clock, threading.Lock()
-        self._falls: dict[tuple[str, str], Closed] = {}
+        self._falls: dict[tuple[str, str], ClosedFall] = {}
 
-    def hear(self, room: str, payload: bytes) -> None:
-        if not (alert := read(AlertState, payload)) or alert.kind != "fall":
+    def on_message(self, room: str, payload: bytes) -> None:
+        if not (alert := parse_message(AlertMessage, payload)) or alert.kind != "fall":
             return
-        key, heard = (room, alert.alert_id), Closed(room, alert, self._clock())
+        key, heard = (room, alert.alert_id), ClosedFall(room, alert, self._clock())
         with self._lock:
             known = self._falls.get(key)
             if "closed" in alert.evidence:
@@ -45,11 +45,11 @@ class Reviews:
             if len(self._falls) > MAX_REMEMBERED:
                 del self._falls[next(iter(self._falls))]
 
-    def of(self, room: str, alert_id: str) -> Closed | None:
+    def of(self, room: str, alert_id: str) -> ClosedFall | None:
         with self._lock:
             return self._falls.get((room, alert_id))
 
-    def recent(self) -> list[Closed]:
+    def recent(self) -> list[ClosedFall]:
         """The newest first."""
         with self._lock:
             return [

@@ -13,8 +13,8 @@ from starlette.routing import Route
 from gaitstream.care.episodes import Outcome
 from gaitstream.config.settings import Config
 from gaitstream.daemon.wishes import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
-from gaitstream.dashboard.link import Link, NotDoneError
-from gaitstream.dashboard.messages import Clip, History
+from gaitstream.dashboard.link import BrokerLink, NotDoneError
+from gaitstream.dashboard.messages import Clip, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.dashboard.views import Views
 
@@ -22,22 +22,22 @@ M = TypeVar("M", bound=BaseModel)
 MAX_BODY_BYTES = 4096
 
 
-class OfRoom(BaseModel):
+class RoomRequest(BaseModel):
     room: str
     by: str | None = None
 
 
-class OfAlert(OfRoom):
+class AlertRequest(RoomRequest):
     alert_id: str
 
 
-class Press(OfAlert):
+class AckRequest(AlertRequest):
     accept: bool = False
     outcome: Outcome | None = None
     note: str | None = Field(None, max_length=MAX_NOTE_CHARS)
 
 
-class Absence(OfRoom):
+class AwayRequest(RoomRequest):
     resident: str
     away: bool
     until: date | None = None
@@ -62,7 +62,7 @@ async def not_done(_: Request, error: Exception) -> Response:
 
 
 class Routes:
-    def __init__(self, config: Config, link: Link) -> None:
+    def __init__(self, config: Config, link: BrokerLink) -> None:
         self._link, self._views = link, Views(config, link)
         self._login = config.dashboard.username or "the dashboard"
         posts = {"/ack": self._press, "/away": self._away, "/history": self._history, "/clip": self._clip}
@@ -72,11 +72,11 @@ class Routes:
             *(Route(path, endpoint, methods=["POST"]) for path, endpoint in posts.items()),
         ]
 
-    def _by(self, body: OfRoom) -> str:
+    def _by(self, body: RoomRequest) -> str:
         """No name, however odd, stands in the way of an acknowledgement."""
         return " ".join((body.by or "").split())[:MAX_NAME_CHARS] or self._login
 
-    def _tile(self, body: OfRoom) -> Tile:
+    def _tile(self, body: RoomRequest) -> Tile:
         if not (tile := self._link.board.tile(body.room)):
             raise NotDoneError("No such room is known.", 404)
         return tile
@@ -88,17 +88,17 @@ class Routes:
         return HTMLResponse(self._views.board("board.html", request.query_params.get("room")))
 
     async def _press(self, request: Request) -> Response:
-        press = await _body(request, Press)
+        press = await _body(request, AckRequest)
         tile = self._tile(press)
         if press.outcome:
             await self._review(tile, press)
         elif alert := next((each for each in tile.alerts if each.alert_id == press.alert_id), None):
-            self._link.press(tile, alert, self._by(press), press.accept)
+            self._link.acknowledge(tile, alert, self._by(press), press.accept)
         else:
             raise NotDoneError("That alert is no longer open.", 404)
         return Response(status_code=202)
 
-    async def _review(self, tile: Tile, press: Press) -> None:
+    async def _review(self, tile: Tile, press: AckRequest) -> None:
         if press.alert_id == "all":
             raise NotDoneError("Say what each fall was by itself.", 400)
         reviews = self._link.reviews
@@ -111,10 +111,12 @@ class Routes:
             )
 
         message = {"alert_id": press.alert_id, "by": self._by(press), "outcome": press.outcome}
-        await self._link.tell(tile, "ack", message | ({"note": press.note} if press.note else {}), is_stored)
+        await self._link.send_and_confirm(
+            tile, "ack", message | ({"note": press.note} if press.note else {}), is_stored
+        )
 
     async def _away(self, request: Request) -> Response:
-        body = await _body(request, Absence)
+        body = await _body(request, AwayRequest)
         tile, today = self._tile(body), self._views.today()
         if tile.state and body.resident not in (person.name for person in tile.state.residents):
             raise NotDoneError("Nobody of that name lives in this room.", 404)
@@ -129,19 +131,19 @@ class Routes:
         message = {"what": "away" if body.away else "home", "resident": body.resident, "by": self._by(body)}
         if body.away and body.until:
             message["until"] = body.until.isoformat()
-        await self._link.tell(tile, "request", message, is_shown)
+        await self._link.send_and_confirm(tile, "request", message, is_shown)
         return Response(status_code=202)
 
     async def _history(self, request: Request) -> Response:
         """Without an answer, it gives what the room's state has to offer."""
-        tile = self._tile(await _body(request, OfRoom))
+        tile = self._tile(await _body(request, RoomRequest))
         try:
-            history, fault = await self._link.ask(tile, History, what="history"), None
+            history, fault = await self._link.query(tile, RoomHistory, what="history"), None
         except NotDoneError as error:
             history, fault = None, str(error).removeprefix("Not sent. ")
         return JSONResponse({"html": self._views.history(tile, history), "fault": fault})
 
     async def _clip(self, request: Request) -> Response:
-        body = await _body(request, OfAlert)
-        clip = await self._link.ask(self._tile(body), Clip, what="clip", alert_id=body.alert_id)
+        body = await _body(request, AlertRequest)
+        clip = await self._link.query(self._tile(body), Clip, what="clip", alert_id=body.alert_id)
         return Response(clip.model_dump_json(), media_type="application/json")

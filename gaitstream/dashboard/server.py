@@ -16,7 +16,7 @@ from starlette.staticfiles import StaticFiles
 
 from gaitstream.config.settings import Config
 from gaitstream.dashboard.guard import Guard
-from gaitstream.dashboard.link import Link, NotDoneError
+from gaitstream.dashboard.link import BrokerLink, NotDoneError
 from gaitstream.dashboard.routes import Routes, not_done
 from gaitstream.dashboard.sockets import BoundedHttp
 from gaitstream.errors import InputError
@@ -39,7 +39,7 @@ class Dashboard:
     """Serves from a thread of its own while it is entered."""
 
     def __init__(self, config: Config) -> None:
-        settings, link = config.dashboard, Link(config)
+        settings, link = config.dashboard, BrokerLink(config)
         self._connection = link.connection
         static = Mount("/static", _Static(directory=Path(__file__).parent / "static"))
         routes = [*Routes(config, link).all, static]

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from gaitstream.care.episodes import gravity
-from gaitstream.dashboard.messages import AlertState, Presence, RoomState
+from gaitstream.care.episodes import severity_rank
+from gaitstream.dashboard.messages import AlertMessage, PresenceState, RoomState
 
 NEEDS_ATTENTION = 3  # the last rank of `Tile.urgency` that does
 DOING_WORDS = {
@@ -30,7 +30,7 @@ KIND_WORDS = {
 _PHASE_WORDS = {"still_down": "Fall: still down", "on_floor": "On the floor", "got_up": "Fall: got up"}
 
 
-def natural(name: str) -> tuple[list[tuple[int, str]], str]:
+def natural_sort_key(name: str) -> tuple[list[tuple[int, str]], str]:
     """A key that puts "Room 2" before "Room 10"."""
     parts = re.split(r"(\d+)", name.casefold())
     return [
@@ -43,42 +43,42 @@ def kind_words(kind: str) -> str:
     return KIND_WORDS.get(kind) or kind.replace("_", " ").capitalize()
 
 
-def title_of(alert: AlertState) -> str:
+def title_of(alert: AlertMessage) -> str:
     phase = alert.evidence.get("phase") if alert.kind == "fall" else None
     return _PHASE_WORDS.get(str(phase)) or kind_words(alert.kind)
 
 
-def is_grave(alert: AlertState) -> bool:
+def is_urgent(alert: AlertMessage) -> bool:
     """Someone who has got up again may still be hurt."""
-    return alert.kind == "fall" or gravity(alert.severity) >= gravity("critical")
+    return alert.kind == "fall" or severity_rank(alert.severity) >= severity_rank("critical")
 
 
-def _is_still_down(alert: AlertState) -> bool:
+def _is_still_down(alert: AlertMessage) -> bool:
     return alert.kind == "fall" and alert.evidence.get("phase") != "got_up"
 
 
-def precedence(alert: AlertState) -> tuple[bool, int, int]:
+def precedence(alert: AlertMessage) -> tuple[bool, int, int]:
     kind = [*KIND_WORDS, alert.kind].index(alert.kind)
-    return alert.state != "raised", -gravity(alert.severity), kind
+    return alert.state != "raised", -severity_rank(alert.severity), kind
 
 
 @dataclass(frozen=True)
 class Tile:
     room: str
     state: RoomState | None
-    doubt: str | None  # why it is not current
-    awaited: bool = False  # the doubt is only that the page has just connected
+    stale_cause: str | None  # why it is not current
+    just_connected: bool = False  # the doubt is only that the page has just connected
 
     @property
-    def alerts(self) -> list[AlertState]:
+    def alerts(self) -> list[AlertMessage]:
         return sorted(self.state.alerts if self.state else [], key=precedence)
 
     @property
     def watched(self) -> bool:
-        return not self.doubt and self.state is not None and self.state.sensor.status == "online"
+        return not self.stale_cause and self.state is not None and self.state.sensor.status == "online"
 
     @property
-    def presence(self) -> Presence | None:
+    def presence(self) -> PresenceState | None:
         """None unless it is current."""
         return self.state.presence if self.state and self.watched else None
 
@@ -86,9 +86,9 @@ class Tile:
     def urgency(self) -> tuple[int, str, str]:
         """A rank, a style, and the words for it."""
         raised = [alert for alert in self.alerts if alert.state == "raised"]
-        if raised and is_grave(raised[0]):
+        if raised and is_urgent(raised[0]):
             return int(raised[0].severity != "emergency"), "fall", title_of(raised[0])
-        if self.doubt or not self.state:
+        if self.stale_cause or not self.state:
             return 2, "blind", "Not current"
         if not self.watched:
             return 2, "blind", "Not monitored"
@@ -103,7 +103,7 @@ class Tile:
     @property
     def doing(self) -> tuple[str, str]:
         """An icon's name, and the word for it."""
-        if self.doubt or not self.state:
+        if self.stale_cause or not self.state:
             return "unknown", "Not current"
         if not self.watched:
             return "offline", "Not monitored"

@@ -14,11 +14,11 @@ from gaitstream.care.episodes import OUTCOME_WORDS
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.wishes import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
 from gaitstream.dashboard import alarms, charts, tiles
-from gaitstream.dashboard.link import Link
-from gaitstream.dashboard.messages import History, PastWalk
+from gaitstream.dashboard.link import BrokerLink
+from gaitstream.dashboard.messages import PastWalk, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.events import is_flagged
-from gaitstream.wording import in_words
+from gaitstream.wording import describe_finding
 
 MAX_QUESTIONS = 20
 _TURNS_TEXT = re.compile("[\u202a-\u202e\u2066-\u2069]")
@@ -39,7 +39,7 @@ def span_words(seconds: float) -> str:
 
 
 class Views:
-    def __init__(self, config: Config, link: Link) -> None:
+    def __init__(self, config: Config, link: BrokerLink) -> None:
         self._link, self._zone = link, zone_of(config)
         self._templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -60,7 +60,7 @@ class Views:
             "site": config.site,
             "charts": charts,
             "words": tiles,
-            "in_words": in_words,
+            "in_words": describe_finding,
             "outcomes": OUTCOME_WORDS,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},
         }
@@ -103,8 +103,8 @@ class Views:
     def board(self, template: str, room: str | None) -> str:
         """Every room's alerts, and below them either all the tiles or one room."""
         link, board = self._link, self._link.board
-        every, beats, connected = board.tiles(), board.beats(), board.connected
-        by_room, unheard = {tile.room: tile for tile in every}, link.unheard(every)
+        every, beats, connected = board.tiles(), board.running_stats(), board.connected
+        by_room, unheard = {tile.room: tile for tile in every}, link.ineffective_acks(every)
         alerts, closed = alarms.open_alerts(every), link.reviews.recent()
         still_open = {(tile.room, alert.alert_id) for tile, alert in alerts}
         questions = [
@@ -117,10 +117,10 @@ class Views:
         heartbeats = [beat.heartbeat for beat in beats if beat.heartbeat and beat.heartbeat.fault]
         unsaved = {fault for tile in every if tile.state and (fault := tile.state.storage.get("fault"))}
         shown = by_room.get(room or "")
-        past = shown and (shown.doubt, shown.alerts, [each for each in closed if each.room == room])
+        past = shown and (shown.stale_cause, shown.alerts, [each for each in closed if each.room == room])
         return self._render(
             template,
-            tiles=sorted(every, key=lambda tile: tiles.natural(tile.room)),
+            tiles=sorted(every, key=lambda tile: tiles.natural_sort_key(tile.room)),
             alerts=alerts,
             questions=questions[:MAX_QUESTIONS],
             room=room,
@@ -128,8 +128,8 @@ class Views:
             today=self.today(),
             last_day=self.today() + timedelta(MAX_AWAY_DAYS),
             broker_fault=None if connected else link.connection.fault or "connecting",
-            refusal=link.refused_press,
-            unanswered=sorted({name for name, _ in unheard}, key=tiles.natural),
+            refusal=link.ack_refusal,
+            unanswered=sorted({name for name, _ in unheard}, key=tiles.natural_sort_key),
             failing=failing,
             heartbeats=heartbeats,
             unsaved=sorted(unsaved),
@@ -141,7 +141,7 @@ class Views:
             },
         )
 
-    def history(self, tile: Tile, history: History | None) -> str:
+    def history(self, tile: Tile, history: RoomHistory | None) -> str:
         return self._render(
             "history.html",
             tile=tile,

@@ -13,17 +13,17 @@ from pathlib import Path
 
 from gaitstream.config.settings import Config, Room
 from gaitstream.daemon.feeds import check_files, start_feed
-from gaitstream.daemon.inbox import Inbox, Mark
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.inbox import Inbox, StreamMark
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.daemon.service import warm_up
 from gaitstream.doctor.broker import BrokerCheck
-from gaitstream.doctor.finding import Finding
-from gaitstream.doctor.overview import Overview
-from gaitstream.doctor.placement import Survey
+from gaitstream.doctor.finding import CheckResult
+from gaitstream.doctor.overview import CoverageCheck
+from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.engine.room.scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.mqtt.topics import Topics
-from gaitstream.offline.learnt import saved_rooms
+from gaitstream.offline.learnt import read_saved_rooms
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.store.database import MIGRATIONS
 from gaitstream.store.store import FILE_NAME
@@ -32,22 +32,22 @@ MIN_FREE_MB = 200
 LIVE = ("kinect2", "azure", "network")
 
 
-def examine(
+def run_checks(
     config: Config,
     seconds: float,
-    on_room: Callable[[Overview], None] = lambda _: None,
+    on_room: Callable[[CoverageCheck], None] = lambda _: None,
     kind: str | None = None,
     fresh: bool = False,
-) -> Iterator[Finding]:
+) -> Iterator[CheckResult]:
     """`kind` is that of sensors whose source names none. `fresh` leaves out what the daemon has learnt."""
-    yield Finding("ok", "configuration", f"site {config.site}, {len(config.rooms)} room(s)")
+    yield CheckResult("ok", "configuration", f"site {config.site}, {len(config.rooms)} room(s)")
     scenes = {} if fresh else _saved_scenes(config)
     try:
         warm_up(config)
-        yield Finding("ok", "model", f"{config.model} matches its card and runs")
-        surveys = {room.name: Survey(config, room, scenes.get(room.name)) for room in config.rooms}
+        yield CheckResult("ok", "model", f"{config.model} matches its card and runs")
+        surveys = {room.name: PlacementCheck(config, room, scenes.get(room.name)) for room in config.rooms}
     except InputError as error:
-        yield Finding(
+        yield CheckResult(
             "FAIL", "model", str(error), "Choose one from `gaitstream models`, or install gaitstream again."
         )
         surveys = {}
@@ -55,70 +55,72 @@ def examine(
     for room in config.rooms if surveys else ():
         if not (room.part_of or room.moving_camera):
             sensors = [(sensor, surveys[sensor.name]) for sensor in config.sensors_of(room.name)]
-            on_room(overview := Overview(config, sensors, kind))
+            on_room(overview := CoverageCheck(config, sensors, kind))
             if overview.coverage.floor or any(survey.frames for _, survey in sensors):
-                yield from overview.findings()
+                yield from overview.results()
 
 
 def _saved_scenes(config: Config) -> dict[str, Scene]:
     try:
-        saved = saved_rooms(config)
+        saved = read_saved_rooms(config)
     except InputError:  # the check of the database says why
         return {}
     return {name: room.scenes[name] for name, room in saved.items() if name in room.scenes}
 
 
-def _installation(config: Config, surveys: Mapping[str, Survey], seconds: float) -> Iterator[Finding]:
+def _installation(
+    config: Config, surveys: Mapping[str, PlacementCheck], seconds: float
+) -> Iterator[CheckResult]:
     yield from check_disk(config.data_dir)
     inboxes = {room.name: Inbox(lambda: None) for room in config.rooms}
     topics = Topics(config.site, config.instance)
     frames = {
-        topics.of_room(room.name, "frames"): (0, Receiver(inboxes[room.name]).receive)
+        topics.of_room(room.name, "frames"): (0, FrameReceiver(inboxes[room.name]).receive)
         for room in config.rooms
         if room.source == "network"
     }
     try:
         broker = BrokerCheck(config, frames)
     except InputError as error:
-        yield Finding("FAIL", "broker", str(error), "Correct the [mqtt] table.")
+        yield CheckResult("FAIL", "broker", str(error), "Correct the [mqtt] table.")
         yield from _watch(config, surveys, inboxes, seconds)
         return
     broker.connection.start()
     try:
-        yield from broker.findings()
+        yield from broker.results()
         yield from _watch(config, surveys, inboxes, seconds)
     finally:
         broker.connection.stop()
 
 
-def check_disk(folder: Path) -> Iterator[Finding]:
+def check_disk(folder: Path) -> Iterator[CheckResult]:
     existing = next(path for path in (folder, *folder.parents) if path.exists())
     try:
         with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
             probe.write(bytes(4096))
     except OSError as error:
         advice = "Set data_dir to a folder with free space that the daemon's user may write."
-        yield Finding("FAIL", "disk", f"cannot write in {existing}: {error.strerror}", advice)
+        yield CheckResult("FAIL", "disk", f"cannot write in {existing}: {error.strerror}", advice)
         return
     free_mb = shutil.disk_usage(existing).free // 10**6
     if free_mb < MIN_FREE_MB:
-        yield Finding(
+        yield CheckResult(
             "WARN", "disk", f"only {free_mb} MB free", "Free some space, or lower store.retention_days."
         )
     else:
-        yield Finding("ok", "disk", f"{free_mb:,} MB free for {folder}")
+        yield CheckResult("ok", "disk", f"{free_mb:,} MB free for {folder}")
     if (folder / FILE_NAME).exists():
         yield _check_database(folder / FILE_NAME)
     for path in sorted(folder.glob("damaged-*.sqlite")):
         advice = "Check the disk. sqlite3's .recover may save its history; then delete it."
-        yield Finding("WARN", "database", f"{path.name} was set aside as damaged", advice)
+        yield CheckResult("WARN", "database", f"{path.name} was set aside as damaged", advice)
 
 
-def _check_database(path: Path) -> Finding:
+def _check_database(path: Path) -> CheckResult:
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
             if database.execute("PRAGMA user_version").fetchone()[0] > len(MIGRATIONS):
-                return Finding("FAIL", "database", "written by a newer gaitstream", "Upgrade gaitstream.")
+                return CheckResult("FAIL", "database", "written by a newer gaitstream", "Upgrade gaitstream.")
             if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                 raise sqlite3.DatabaseError(verdict)
             stored, waiting = database.execute(
@@ -126,20 +128,20 @@ def _check_database(path: Path) -> Finding:
             ).fetchone()
     except sqlite3.Error as error:
         advice = "Restore it from a backup, or let the daemon set it aside and start a new one."
-        return Finding("FAIL", "database", f"{path.name}: {error}", advice)
-    return Finding("ok", "database", f"{stored} events stored, {waiting} in the outbox")
+        return CheckResult("FAIL", "database", f"{path.name}: {error}", advice)
+    return CheckResult("ok", "database", f"{stored} events stored, {waiting} in the outbox")
 
 
 def _watch(
-    config: Config, surveys: Mapping[str, Survey], inboxes: Mapping[str, Inbox], seconds: float
-) -> Iterator[Finding]:
+    config: Config, surveys: Mapping[str, PlacementCheck], inboxes: Mapping[str, Inbox], seconds: float
+) -> Iterator[CheckResult]:
     rooms: list[Room] = []
     feeds: list[threading.Thread] = []
     for room in config.rooms if surveys else ():
         try:
             check_files(room, config.recordings)
         except InputError as error:
-            yield Finding("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
+            yield CheckResult("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
             continue
         rooms.append(room)
         if room.source != "network":
@@ -147,28 +149,30 @@ def _watch(
                 start_feed(room.model_copy(update={"speed": 0.0}), inboxes[room.name], config.recordings)
             )
     if any(room.source in LIVE for room in rooms):
-        yield Finding("...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path")
+        yield CheckResult(
+            "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
+        )
     watched, deadline_s = {room.name: room for room in rooms}, time.monotonic() + seconds
     while watched and time.monotonic() < deadline_s:
         time.sleep(0.002)
         for name, room in list(watched.items()):
             for item, _ in inboxes[name].take(1000):
-                if isinstance(item, Mark):
+                if isinstance(item, StreamMark):
                     surveys[name].pause()
                 else:
                     surveys[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
-                if item is Mark.END or room.source == "simulator":
+                if item is StreamMark.END or room.source == "simulator":
                     watched.pop(name, None)
     for room in rooms:
         inboxes[room.name].close()
         if frames := surveys[room.name].frames:
-            yield Finding("ok", f"{room.name} sensor", f"{frames} frames from {room.source}")
-            yield from surveys[room.name].findings()
+            yield CheckResult("ok", f"{room.name} sensor", f"{frames} frames from {room.source}")
+            yield from surveys[room.name].results()
         else:
             advice = "See docs/sensors.md. Stop a daemon or sender that holds the sensor first."
             if room.source == "network":
                 advice = "Start `gaitstream send` for this site and room, and let this user read its frames."
-            yield Finding(
+            yield CheckResult(
                 "FAIL", f"{room.name} sensor", inboxes[room.name].fault or "no frames arrived", advice
             )
     for feed in feeds:

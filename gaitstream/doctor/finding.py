@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     grade: Literal["ok", "WARN", "FAIL", "..."]
     subject: str
     text: str

@@ -9,22 +9,24 @@ from functools import partial
 from gaitstream.config.settings import Config
 from gaitstream.daemon.notify import heartbeat
 from gaitstream.daemon.notify.channel import Channel
-from gaitstream.daemon.notify.errand import PATIENCE_S, Errand
-from gaitstream.doctor.finding import Finding
+from gaitstream.daemon.notify.errand import TIMEOUT_S, BackgroundCall
+from gaitstream.doctor.finding import CheckResult
 from gaitstream.errors import InputError
 
 _UNTRIED = "`gaitstream doctor --notify` tries it"
 
 
-def check_notifications(config: Config, send: bool) -> Iterator[Finding]:
+def check_notifications(config: Config, send: bool) -> Iterator[CheckResult]:
     if send and not config.notify:
-        yield Finding("FAIL", "notify", "nobody is configured", "add a [[notify]] table; see docs/phones.md")
+        yield CheckResult(
+            "FAIL", "notify", "nobody is configured", "add a [[notify]] table; see docs/phones.md"
+        )
     for index, (name, recipient) in enumerate(config.recipients.items()):
         subject = f"notify {name}"
         try:
             channel = Channel(f"notify[{index}]", recipient)
         except InputError as error:
-            yield Finding("FAIL", subject, str(error))
+            yield CheckResult("FAIL", subject, str(error))
             continue
         text = f"This is a test of gaitstream at {config.site}, for {name}. Nothing has happened."
         # As grave as a fall, since what is tested is whether a fall would wake them.
@@ -34,13 +36,13 @@ def check_notifications(config: Config, send: bool) -> Iterator[Finding]:
         if url := heartbeat.heartbeat_url(config):
             yield _tried("heartbeat", partial(heartbeat.call, url), "it was called once", send)
     except InputError as error:
-        yield Finding("FAIL", "heartbeat", str(error))
+        yield CheckResult("FAIL", "heartbeat", str(error))
 
 
-def _tried(subject: str, call: Callable[[], str | None], success: str, send: bool) -> Finding:
+def _tried(subject: str, call: Callable[[], str | None], success: str, send: bool) -> CheckResult:
     if not send:
-        return Finding("ok", subject, f"its address can be read; {_UNTRIED}")
-    (errand := Errand(call, time.monotonic())).wait(PATIENCE_S)
+        return CheckResult("ok", subject, f"its address can be read; {_UNTRIED}")
+    (errand := BackgroundCall(call, time.monotonic())).wait(TIMEOUT_S)
     if fault := errand.fault:
-        return Finding("FAIL", subject, fault, "check its URL, and this machine's way to the network")
-    return Finding("ok", subject, success)
+        return CheckResult("FAIL", subject, fault, "check its URL, and this machine's way to the network")
+    return CheckResult("ok", subject, success)

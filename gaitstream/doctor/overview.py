@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gaitstream.config.settings import Config, Room
-from gaitstream.doctor.finding import Finding
-from gaitstream.doctor.placement import Survey
+from gaitstream.doctor.finding import CheckResult
+from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.engine.room.floor import SAME_FLOOR_M, SAME_UP_COSINE
-from gaitstream.fusion.rigid import Rigid
-from gaitstream.offline.coverage import OPTICS, Coverage, Sight, View
+from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.offline.coverage import OPTICS, Coverage, FallZone, SensorView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,54 +25,62 @@ MIN_SEEN_M2 = 3.0  # room for someone to fall any way from its middle
 _AIM = "Tilt the sensor towards the floor, or move it further from where people walk; see --plot."
 
 
-class Overview:
-    def __init__(self, config: Config, sensors: Sequence[tuple[Room, Survey]], kind: str | None) -> None:
+class CoverageCheck:
+    def __init__(
+        self, config: Config, sensors: Sequence[tuple[Room, PlacementCheck]], kind: str | None
+    ) -> None:
         """The room's own sensor comes first. `kind` is that of sensors whose source does not name one."""
         self.room, self._sensors, self._kind = sensors[0][0], sensors, kind
         self._falls, self._area = config.falls, self.room.working_area or config.engine.working_area
         views = [
-            View(
+            SensorView(
                 sensor.name,
                 survey.scene,
                 OPTICS.get(sensor.source) or OPTICS[kind or ASSUMED],
                 survey.paths_m,
-                Rigid.of(sensor.rotation_deg, sensor.translation_m),
+                RigidTransform.of(sensor.rotation_deg, sensor.translation_m),
             )
             for sensor, survey in sensors
         ]
         self.coverage = Coverage(views, self.room.resting)
 
-    def findings(self) -> Iterator[Finding]:
+    def results(self) -> Iterator[CheckResult]:
         subject, floor = f"{self.room.name} falls", self.coverage.floor
         if not self._falls.enabled:
-            yield Finding("WARN", subject, "fall detection is switched off", "Set falls.enabled = true.")
+            yield CheckResult("WARN", subject, "fall detection is switched off", "Set falls.enabled = true.")
             return
         for (sensor, survey), view in zip(self._sensors, self.coverage.views, strict=True):
-            if survey.hindrance:
+            if survey.not_ready_cause:
                 advice = "Run this again while someone walks there."
-                yield Finding("WARN", f"{sensor.name} floor", survey.hindrance, advice)
+                yield CheckResult("WARN", f"{sensor.name} floor", survey.not_ready_cause, advice)
             elif floor and (own := view.floor):
                 under_m = own.place_m(self.coverage.on_plan(view, [(0.0, 0.0, 3.0)])[0])
                 off_m, cosine = abs(under_m @ floor.up + floor.height_m), min(1.0, float(own.up @ floor.up))
                 if off_m > 2 * SAME_FLOOR_M or cosine < SAME_UP_COSINE:
                     text = f"{off_m:.1f} m and {math.degrees(math.acos(cosine)):.0f}° off the room's"
-                    yield Finding("WARN", f"{sensor.name} floor", text, "Place it with `gaitstream align`.")
+                    yield CheckResult(
+                        "WARN", f"{sensor.name} floor", text, "Place it with `gaitstream align`."
+                    )
         if floor:
             yield self._seen(subject)
 
-    def _seen(self, subject: str) -> Finding:
+    def _seen(self, subject: str) -> CheckResult:
         plan, cell_m2 = self.coverage.grid()
-        ahead_m = plan[self.coverage.sight(plan) == Sight.SEEN][:, 1]
+        ahead_m = plan[self.coverage.zones_at(plan) == FallZone.SEEN][:, 1]
         if not len(ahead_m):
-            return Finding("WARN", subject, "there is no spot where every kind of fall would be seen", _AIM)
+            return CheckResult(
+                "WARN", subject, "there is no spot where every kind of fall would be seen", _AIM
+            )
         area_m2 = len(ahead_m) * cell_m2
         text = f"seen on up to {area_m2:.1f} m² of floor, {ahead_m.min():.1f} to {ahead_m.max():.1f} m ahead"
         walked = [self.coverage.on_plan(view, path) for view in self.coverage.views for path in view.paths_m]
         if walked:
-            share = np.mean(self.coverage.sight(np.concatenate(walked)) == Sight.SEEN)
+            share = np.mean(self.coverage.zones_at(np.concatenate(walked)) == FallZone.SEEN)
             text += f"; {share:.0%} of the paths lie there"
         return (
-            Finding("ok", subject, text) if area_m2 >= MIN_SEEN_M2 else Finding("WARN", subject, text, _AIM)
+            CheckResult("ok", subject, text)
+            if area_m2 >= MIN_SEEN_M2
+            else CheckResult("WARN", subject, text, _AIM)
         )
 
     def draw(self) -> Figure:
@@ -83,7 +91,7 @@ class Overview:
 
         lines = [
             (f"{each.subject}: {each.text}. {each.advice}", "black" if each.grade == "ok" else ALERT_COLOUR)
-            for each in self.findings()
+            for each in self.results()
         ]
         for (sensor, survey), view in zip(self._sensors, self.coverage.views, strict=True):
             assert view.optics

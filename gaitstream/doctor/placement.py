@@ -10,8 +10,8 @@ from itertools import count
 import numpy as np
 
 from gaitstream.config.settings import Config, Room
-from gaitstream.doctor.finding import Finding
-from gaitstream.engine.room.glance import Glance
+from gaitstream.doctor.finding import CheckResult
+from gaitstream.engine.room.glance import Observation
 from gaitstream.engine.room.scene import Scene
 from gaitstream.engine.state import ANKLE, LEG_JOINTS, SHOULDER
 from gaitstream.engine.vectors import Vector
@@ -44,15 +44,15 @@ class _Tracer(SightedMonitor):
 
     def __init__(self, config: Config, room: Room, scene: Scene | None) -> None:
         super().__init__(config.model_copy(update={"rooms": ()}), moving_camera=room.moving_camera)
-        self.watch = self._engine(None).watch
+        self.watch = self._engine(None).room
         if scene:
             self.watch.restore(scene)
         self.trail: deque[tuple[int, Vector]] = deque(maxlen=KEPT)  # a path's number, and a place on it
         self._paths: dict[int, int] = {}  # of the people in view
         self._numbers = count()
 
-    def _glanced(self, glance: Glance) -> Sequence[Event]:
-        if glance.moved:
+    def _glanced(self, glance: Observation) -> Sequence[Event]:
+        if glance.sensor_moved:
             self.trail.clear()
         people = [seen for seen in glance.people if seen.in_view]
         self._paths = {seen.serial: self._paths.get(seen.serial, next(self._numbers)) for seen in people}
@@ -60,7 +60,7 @@ class _Tracer(SightedMonitor):
         return super()._glanced(glance)
 
 
-class Survey:
+class PlacementCheck:
     def __init__(self, config: Config, room: Room, saved: Scene | None = None) -> None:
         """`saved` is what the daemon has learnt. It is built on here, and never written back."""
         self._room, self._saved = room, bool(saved and saved.floor)
@@ -78,8 +78,8 @@ class Survey:
         return self._monitor.watch.scene
 
     @property
-    def hindrance(self) -> str | None:
-        return self._monitor.hindrance()
+    def not_ready_cause(self) -> str | None:
+        return self._monitor.not_ready_cause()
 
     @property
     def paths_m(self) -> list[list[Vector]]:
@@ -124,7 +124,7 @@ class Survey:
             elif isinstance(event, Cycle):
                 self._reasons[event.reason if event.label == UNCERTAIN else None] += 1
 
-    def findings(self) -> Iterator[Finding]:
+    def results(self) -> Iterator[CheckResult]:
         self.pause()
         yield from self._tilt()
         if not self._steps_s:
@@ -161,7 +161,7 @@ class Survey:
                 judged >= MIN_JUDGED_SHARE * total, "cycles", text, _REMEDIES.get(reason, _CLEAR_VIEW)
             )
 
-    def _tilt(self) -> Iterator[Finding]:
+    def _tilt(self) -> Iterator[CheckResult]:
         if self._floor_up is None and not self._body_axes:
             return
         x, y, z = np.median(self._body_axes, axis=0) if self._floor_up is None else self._floor_up
@@ -179,5 +179,7 @@ class Survey:
             "Mount the sensor level, about 1 m above the floor, so that it sees feet and shoulders.",
         )
 
-    def _judge(self, good: bool, subject: str, text: str, advice: str) -> Finding:
-        return Finding("ok" if good else "WARN", f"{self._room.name} {subject}", text, "" if good else advice)
+    def _judge(self, good: bool, subject: str, text: str, advice: str) -> CheckResult:
+        return CheckResult(
+            "ok" if good else "WARN", f"{self._room.name} {subject}", text, "" if good else advice
+        )

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.mqtt.connection import Answered, Connection, Handler, News, Ticket
+from gaitstream.mqtt.connection import Connection, ConnectionEvent, Handler, PublishId, PublishResult
 
 BROKER_WAIT_S = 12.0
 
@@ -16,7 +16,7 @@ def new_name() -> str:
     return f"gaitstream-d{secrets.token_hex(5)}"
 
 
-class Probe:
+class BrokerProbe:
     def __init__(
         self,
         settings: MqttSettings,
@@ -25,16 +25,16 @@ class Probe:
         frames: Mapping[str, tuple[int, Handler]],
     ) -> None:
         self.name, self._topics = name, dict.fromkeys(topics)
-        self._answers: dict[Ticket, str | None] = {}
+        self._answers: dict[PublishId, str | None] = {}
         self.heard: set[tuple[str, bytes]] = set()
         self.listening = True
         self.connection = Connection(
             settings, name, self._on_news, subscriptions=frames, listener=(list(self._topics), self._hear)
         )
 
-    def _on_news(self, news: News) -> None:
-        if isinstance(news, Answered):
-            self._answers[news.ticket] = news.refusal
+    def _on_news(self, news: ConnectionEvent) -> None:
+        if isinstance(news, PublishResult):
+            self._answers[news.publish_id] = news.refusal
 
     def _hear(self, topic: str, payload: bytes, _retained: bool) -> None:
         if self.listening and topic in self._topics:

@@ -57,7 +57,7 @@ class Corrector(Protocol):
 
 
 @dataclass(slots=True, eq=False)
-class Description:
+class CycleKinematics:
     stride: Stride
     curves: Floats  # (2, 10, 21): each side's `SIGNALS`, from its own heel strike
     legs: Floats  # (2, len(LEG))
@@ -73,7 +73,7 @@ def leg_timing(stride: Stride, own: bool) -> tuple[float, float]:
     return (stride.other_strike_s - stride.start_s) / period_s, 1 - swing_s / period_s
 
 
-def describe(stride: Stride, corrector: Corrector | None = None) -> Description:
+def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> CycleKinematics:
     signals = joint_signals(stride.pose_m)
     if corrector:
         signals = corrector.signals(signals)
@@ -101,10 +101,10 @@ def describe(stride: Stride, corrector: Corrector | None = None) -> Description:
     legs[:, : -len(LANDMARKS)] = rows
     trunk_deg = read_curves(signals, stride.pose_m, tuple(timing), legs, curves)
     body = (timing[1] + timing[3] - 1, *trunk_deg, stride.leg_length_m)
-    return Description(stride, curves, corrector.legs(legs) if corrector else legs, body)
+    return CycleKinematics(stride, curves, corrector.legs(legs) if corrector else legs, body)
 
 
-def cycle_descriptors(found: Description) -> dict[str, float]:
+def cycle_descriptors(found: CycleKinematics) -> dict[str, float]:
     stride, (left, right) = found.stride, found.legs.tolist()
     own, count = left if stride.side == "left" else right, len(_OF_EITHER_LEG)
     values = [120 / stride.stride_time_s, stride.toe_off_s, *left[:count], *right[:count]]
@@ -115,7 +115,7 @@ def _named_curves(names: Sequence[str], curves: Floats) -> dict[str, tuple[float
     return dict(zip(names, _CURVE.iter_unpack(to_tenths(curves)), strict=True))
 
 
-def cycle_curves(found: Description) -> dict[str, tuple[float, ...]]:
+def cycle_curves(found: CycleKinematics) -> dict[str, tuple[float, ...]]:
     """The cycle's own side."""
     return _named_curves(SIGNALS, found.curves[SIDES.index(found.stride.side)])
 
@@ -126,7 +126,7 @@ def medians(rows: Floats) -> list[float]:
     return middles
 
 
-def walk_descriptors(cycles: Sequence[Description]) -> dict[str, float]:
+def walk_descriptors(cycles: Sequence[CycleKinematics]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
     legs, body = (
         np.array([cycle.legs.ravel() for cycle in cycles]),
@@ -148,7 +148,7 @@ def variation(values: Sequence[float]) -> float:
     return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1)) / mean
 
 
-def walk_curves(cycles: Sequence[Description]) -> dict[str, tuple[float, ...]]:
+def walk_curves(cycles: Sequence[CycleKinematics]) -> dict[str, tuple[float, ...]]:
     """Each leg's mean hip and knee flexion."""
     means = sum((cycle.curves for cycle in cycles[1:]), cycles[0].curves) / len(cycles)
     return _named_curves(_WALK_CURVES, means.take(_WALK_SIGNALS, axis=1).reshape(-1, CURVE_POINTS))

@@ -8,7 +8,7 @@ from gaitstream.engine.jit import kernel
 from gaitstream.engine.orientations import sample_angles
 from gaitstream.engine.records import Record
 from gaitstream.engine.ring import joint_at, joint_between, pelvis_at, pelvis_between, slot_of, time_at
-from gaitstream.engine.room.planes import plan_m
+from gaitstream.engine.room.planes import floor_coordinates_m
 from gaitstream.engine.state import ANKLE, PHASES, RATE_HZ
 from gaitstream.engine.steps import lead_at, reach_at, vertex_offset
 from gaitstream.engine.vectors import (
@@ -151,7 +151,7 @@ def _adds_up(cycle: Record, travel_m: float) -> bool:
 
 @kernel
 def _in_area(settings: Record, pelvis: Vector, up: Vector) -> bool:
-    (left_m, ahead_m), area_m = plan_m(up, pelvis), settings.area_m
+    (left_m, ahead_m), area_m = floor_coordinates_m(up, pelvis), settings.area_m
     return bool(-area_m[1] <= left_m <= area_m[0] and area_m[2] <= ahead_m <= area_m[3])
 
 

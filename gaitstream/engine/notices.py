@@ -16,7 +16,7 @@ _NUMBERS = unpacker(state.NOTICE, without=("pose_m", "path_m", "limb_deg"))
 
 
 @dataclass(slots=True, eq=False)
-class Notice:
+class EngineOutput:
     t_s: float  # stream time of the frame that released it
     unix_s: float | None
     track: str
@@ -24,12 +24,12 @@ class Notice:
 
 
 @dataclass(slots=True, eq=False)
-class WalkEnd(Notice):
+class WalkEnd(EngineOutput):
     pass
 
 
 @dataclass(slots=True, eq=False)
-class Stride(Notice):
+class Stride(EngineOutput):
     """One measured cycle. "Other" is the foot that is not `side`. In the order of `state.MEASURES`."""
 
     side: Side
@@ -71,9 +71,11 @@ class Stride(Notice):
         return self.end_s - self.start_s
 
 
-def read_notices(notices: Any, count: int, unix_s: float | None, names: Mapping[int, str]) -> list[Notice]:
+def read_outputs(
+    notices: Any, count: int, unix_s: float | None, names: Mapping[int, str]
+) -> list[EngineOutput]:
     """The first `count` of an array of `state.NOTICE`."""
-    found: list[Notice] = []
+    found: list[EngineOutput] = []
     for index in range(count):
         values = _NUMBERS.unpack_from(notices, index * _NUMBERS.size)
         kind, t_s, key, serial, side, *measures, has_angles = values

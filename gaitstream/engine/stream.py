@@ -13,10 +13,10 @@ from gaitstream.engine import state
 from gaitstream.engine.inputs import MAX_ROWS, FrameSlots, arrays_of
 from gaitstream.engine.jit import bound
 from gaitstream.engine.lowpass import gaussian_taps
-from gaitstream.engine.notices import DateOf, Notice, read_notices
+from gaitstream.engine.notices import DateOf, EngineOutput, read_outputs
 from gaitstream.engine.records import from_bytes, uninitialised
-from gaitstream.engine.room.glance import Glance
-from gaitstream.engine.room.watch import Watch
+from gaitstream.engine.room.glance import Observation
+from gaitstream.engine.room.watch import RoomEngine
 from gaitstream.engine.tracks import FINISH, GO_ON, INTERRUPT, advance
 from gaitstream.skeleton import Chunk, Frame
 
@@ -42,15 +42,15 @@ class Engine:
         self._tracks = uninitialised(state.MAX_TRACKS, state.TRACK)  # a track sets itself up when it begins
         self._tracks["active"] = False
         self._notices = uninitialised(state.NOTICES, state.NOTICE)
-        self.watch = Watch(falls, moving_camera)
-        self._state = self._rooms, self._tracks, self._notices, *self.watch.arrays
+        self.room = RoomEngine(falls, moving_camera)
+        self._state = self._rooms, self._tracks, self._notices, *self.room.arrays
         self._clock = self._rooms["clock"]
         self._reads_orientations = orientations
         self._names: dict[int, str] = {}
         self._unix_s: float | None = None
         self._slots: FrameSlots | None = None
 
-    def push(self, frames: Frame | Chunk) -> list[Notice]:
+    def push(self, frames: Frame | Chunk) -> list[EngineOutput]:
         if isinstance(frames, Chunk):
             return self._run(frames)
         if len(frames.bodies) > MAX_ROWS:
@@ -63,11 +63,11 @@ class Engine:
             self._forget_names()
         return found
 
-    def finish(self) -> list[Notice]:
+    def finish(self) -> list[EngineOutput]:
         """End every track, as when a recording ends. Frames that follow may be from another sensor."""
         return self._stop(FINISH)
 
-    def interrupt(self) -> list[Notice]:
+    def interrupt(self) -> list[EngineOutput]:
         """The frames have stopped, or go on with another clock. Walks end, but people may still be there."""
         return self._stop(INTERRUPT)
 
@@ -98,9 +98,9 @@ class Engine:
                 yield serial, self._names[int(track["first_key"])], time_s, float((left_m - right_m) @ ahead)
             read[serial] = end
 
-    def peek(self) -> Glance:
+    def peek(self) -> Observation:
         """For plots: who is there now. No news is taken."""
-        return self.watch.peek(self.stream_s, self._names)
+        return self.room.peek(self.stream_s, self._names)
 
     def counts(self) -> dict[str, int]:
         """What has been seen so far."""
@@ -111,8 +111,8 @@ class Engine:
         counts = self._rooms["counts"].item()[len(state.COUNTERS) :]
         return {name: count for name, count in zip(_DROPS, counts, strict=True) if count}
 
-    def _run(self, chunk: Chunk) -> list[Notice]:
-        found: list[Notice] = []
+    def _run(self, chunk: Chunk) -> list[EngineOutput]:
+        found: list[EngineOutput] = []
         if not (frames := len(chunk)):
             return found
         frame, arrays = 0, arrays_of(chunk, self._names, self._reads_orientations)
@@ -124,7 +124,7 @@ class Engine:
             self._forget_names()
         return found
 
-    def _stop(self, how: int) -> list[Notice]:
+    def _stop(self, how: int) -> list[EngineOutput]:
         _, notices, glances, earlier = _advance()(*self._state, 0, *_NO_FRAMES, how)
         return self._released(notices, glances, earlier, self._last_date, 0)
 
@@ -133,17 +133,17 @@ class Engine:
 
     def _released(
         self, notices: int, glances: int, earlier: int, date_of: DateOf, frame: int
-    ) -> list[Notice]:
+    ) -> list[EngineOutput]:
         """What `advance` has counted. The notices are all from that frame."""
-        found = self.watch.glances(glances, date_of, self._names) if glances else []
+        found = self.room.observations(glances, date_of, self._names) if glances else []
         if notices:
-            found[earlier:earlier] = read_notices(self._notices, notices, date_of(frame), self._names)
+            found[earlier:earlier] = read_outputs(self._notices, notices, date_of(frame), self._names)
         return found
 
     def _forget_names(self) -> None:
         live = (
             key
-            for each in (self._tracks, self.watch.people)
+            for each in (self._tracks, self.room.people)
             for key in each["first_key"][each["active"]].tolist()
         )
         self._names = {key: self._names[key] for key in live}
@@ -152,7 +152,7 @@ class Engine:
 @cache
 def _advance() -> Callable[..., tuple[int, int, int, int]]:
     records = (np.zeros(1, kind) for kind in (state.ROOM, state.TRACK, state.NOTICE))
-    return bound(advance, *records, *Watch(None, False).arrays, 0, *_NO_FRAMES, GO_ON)
+    return bound(advance, *records, *RoomEngine(None, False).arrays, 0, *_NO_FRAMES, GO_ON)
 
 
 @lru_cache(maxsize=64)

@@ -53,7 +53,7 @@ def advance(
     Once the frames are used up, `stop` may end every track.
     """
     room, watch = rooms[0], watches[0]
-    room.notices = watch.glances = watch.seen = 0
+    room.notices = watch.observations = watch.seen = 0
     for frame in range(first_frame, len(time_s)):
         room.counts.frames += 1
         first, end = first_row[frame], first_row[frame + 1]
@@ -72,12 +72,12 @@ def advance(
                 _read_body(room, tracks, notices, keys[first:end], keys[row], centre, orientations, row)
         if looking:
             look(watch, people, sightings, floor, frame)
-        earlier = watch.glances
+        earlier = watch.observations
         if watch.has_news:
             take_glance(watch, people, glances, seen, frame, room.clock.stream_s)
         if room.notices or not has_room_for_glance(watch):
-            return frame + 1, room.notices, watch.glances, earlier
-    earlier = watch.glances
+            return frame + 1, room.notices, watch.observations, earlier
+    earlier = watch.observations
     if stop != GO_ON:
         _end_tracks(room, tracks, notices, math.inf)
         lose_people(watch, people, 0.0)
@@ -87,7 +87,7 @@ def advance(
     if stop == FINISH:
         for index in range(watch.people):
             people[index].active = False
-    return len(time_s), room.notices, watch.glances, earlier
+    return len(time_s), room.notices, watch.observations, earlier
 
 
 @kernel

@@ -24,7 +24,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.formats.glimpses import Glimpses, dot, length, middle, unit
+from gaitstream.formats.glimpses import BodySample, dot, length, quantile, unit
 from gaitstream.skeleton import Floats, Joint
 
 DIRECTIONS = {
@@ -51,7 +51,7 @@ class Up:
 
 
 class Stances:
-    def __init__(self, seen: Glimpses, leg: float, metres: float) -> None:
+    def __init__(self, seen: BodySample, leg: float, metres: float) -> None:
         """`leg` is in the file's unit, which is `metres` long."""
         self._seen, self._leg, self._metres = seen, leg, metres
         trunk, shanks = unit(seen.shoulders - seen.pelvis), unit(seen.knees - seen.ankles)
@@ -75,17 +75,17 @@ class Stances:
 
     def reach_m(self, direction: Floats) -> float:
         """How far people get this way."""
-        return float(np.nan_to_num(middle(self._seen.pelvis @ direction, 0.95))) * self._metres
+        return float(np.nan_to_num(quantile(self._seen.pelvis @ direction, 0.95))) * self._metres
 
     def is_in_view(self, ahead: Floats) -> bool:
         """Whether a sensor at the origin that looks this way could have seen all this."""
         seen = self._seen
         depth = seen.pelvis @ ahead
         return (
-            middle(depth, 0.05) * self._metres > NEAREST_M
-            and not middle(seen.ankles @ ahead, 0.1) * self._metres < NEAREST_M
-            and middle(depth, 0.9) * self._metres < FURTHEST_M
-            and middle(depth / length(seen.pelvis), 0.1) > ALONG_COSINE
+            quantile(depth, 0.05) * self._metres > NEAREST_M
+            and not quantile(seen.ankles @ ahead, 0.1) * self._metres < NEAREST_M
+            and quantile(depth, 0.9) * self._metres < FURTHEST_M
+            and quantile(depth / length(seen.pelvis), 0.1) > ALONG_COSINE
         )
 
     def up(self, floor: Floats | None, from_sensor: bool) -> Up:
@@ -105,17 +105,17 @@ class Stances:
             along = self._straight & (self._axis @ DIRECTIONS[name] > least)
             if along.sum() >= min(MIN_STANDING, len(along)):
                 grounded = not in_view and self._is_on_ground(along, DIRECTIONS[name])
-                ranked.append((not grounded, middle(self._seen.time_s[along], 0.05), name))
+                ranked.append((not grounded, quantile(self._seen.time_s[along], 0.05), name))
         if ranked:
             return Up(min(ranked)[2], "how people stand")
         legs = unit(self._seen.pelvis - self._seen.ankles)
-        hanging = [name for name in choices if middle(legs @ DIRECTIONS[name]) > HANGING_COSINE]
+        hanging = [name for name in choices if quantile(legs @ DIRECTIONS[name]) > HANGING_COSINE]
         return Up(hanging[0], "where the feet are") if hanging else Up("+y")
 
     def _is_on_ground(self, standing: NDArray[np.bool_], up: Floats) -> bool:
         """Laboratories put the origin on the floor."""
-        ankles_m = middle(self._seen.ankles[standing] @ up) * self._metres
-        lowest_m = middle(self._seen.pelvis @ up, 0.02) * self._metres
+        ankles_m = quantile(self._seen.ankles[standing] @ up) * self._metres
+        lowest_m = quantile(self._seen.pelvis @ up, 0.02) * self._metres
         return ANKLE_HEIGHTS_M[0] < ankles_m < ANKLE_HEIGHTS_M[1] and lowest_m > LYING_PELVIS_M
 
     def handedness(self, from_sensor: bool) -> Literal["right", "left", "doubtful"] | None:
@@ -128,7 +128,7 @@ class Stances:
             walking = walking & (dot(unit(self._travel), unit(seen.pelvis)) < -ALONG_COSINE)
         walking &= np.abs(forwards) > ALONG_COSINE
         if walking.sum() >= MIN_WALKING:
-            share, knee = float(np.mean(forwards[walking] > 0)), middle(knees[walking])
+            share, knee = float(np.mean(forwards[walking] > 0)), quantile(knees[walking])
             if share > CLEAR_SHARE:
                 return "right"
             # Trackers flip front and back for seconds on end, and people can walk backwards: knees decide.
@@ -140,7 +140,7 @@ class Stances:
         if bent.sum() >= 2 * MIN_WALKING and _mostly(knees[bent] < 0):
             toes = dot(seen.feet - seen.ankles, front)[self._upright]
             toes = toes[np.isfinite(toes)]
-            if _mostly(toes < 0) if len(toes) else not from_sensor and middle(knees[bent]) < -3 * KNEE_LEGS:
+            if _mostly(toes < 0) if len(toes) else not from_sensor and quantile(knees[bent]) < -3 * KNEE_LEGS:
                 return "left"
         return None
 

@@ -16,7 +16,7 @@ from gaitstream.formats.azure_joints import AZURE_JOINTS, to_camera_space
 from gaitstream.formats.readers import ByteFormat, NoRecording
 from gaitstream.formats.text import MAX_BODIES, body_id, parsed
 from gaitstream.skeleton import Body, Chunk, Frame
-from gaitstream.textfiles import Note, decoded
+from gaitstream.textfiles import OnNote, open_text
 
 MAX_NESTING = 32  # a real file has 7
 MAX_FRAME_BYTES = 2 << 20  # six bodies, indented, take about 80,000
@@ -67,8 +67,8 @@ def begins(head: bytes) -> bool:
     return bool(_OPENING.match(head[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")))
 
 
-def read(content: BufferedReader[Any], _settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
-    with decoded(content) as text:
+def read(content: BufferedReader[Any], _settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
+    with open_text(content) as text:
         source = _Guarded(text)
         try:
             yield from parsed(_frames(source, note), Chunk.of)
@@ -82,7 +82,7 @@ def read(content: BufferedReader[Any], _settings: RecordingSettings, note: Note)
             ) from error
 
 
-def _frames(source: _Guarded, note: Note) -> Iterator[Frame]:
+def _frames(source: _Guarded, note: OnNote) -> Iterator[Frame]:
     try:
         for item in ijson.items(source, "frames.item", use_float=True):
             yield _frame(item, f"frames[{source.frames}]")

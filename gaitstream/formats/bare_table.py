@@ -10,10 +10,10 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.formats import columns, text
 from gaitstream.formats.joint_orders import ORDERS
 from gaitstream.formats.readers import LineFormat
-from gaitstream.formats.skeleton_csv import Table
+from gaitstream.formats.skeleton_csv import SkeletonTable
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import Chunk, Joint
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 _SPELT = {joint.name.lower(): joint.name for joint in Joint}
 _LAYOUTS = {
@@ -39,14 +39,14 @@ def begins(lines: Iterator[Line]) -> bool:
     return values not in ([*range(len(values))], [*range(1, len(values) + 1)])
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     first = next(lines)
     tracker, fields, timed = _LAYOUTS[len(text.bare_cells(first))]
     joints = [f"{_SPELT.get(joint, joint)}_{field}" for joint in ORDERS[tracker] for field in fields]
     names = ["column 1"] * timed + joints
     said = f"no header: read as {', '.join(fields)} of {tracker}'s {len(ORDERS[tracker])} joints"
     header = replace(columns.read_header(names), time=0 if timed else None, notes=[said])
-    return Table(header, text.delimiter_of(first[1]), settings, note).read(chain([first], lines))
+    return SkeletonTable(header, text.delimiter_of(first[1]), settings, note).read(chain([first], lines))
 
 
 FORMAT = LineFormat("x, y and z of 20, 25 or 32 joints with no header", begins, read)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitstream.errors import InputError
-from gaitstream.formats.glimpses import Glimpses, length, middle
+from gaitstream.formats.glimpses import BodySample, length, quantile
 from gaitstream.formats.joint_orders import ORDERS
 from gaitstream.skeleton import Floats, Joint
 
@@ -58,7 +58,7 @@ def misfit(positions: Floats) -> float:
     return 1 - float(fitting.mean(axis=1).max()) if known.any() else 0.0
 
 
-def check_order(seen: Glimpses, listed: Sequence[Joint | None]) -> str | None:
+def check_order(seen: BodySample, listed: Sequence[Joint | None]) -> str | None:
     """Refuse joints that are no body, or far more of one in another order. Returns a warning if in doubt.
 
     `listed` is what each of the file's joints was read as, in the file's order.
@@ -87,20 +87,20 @@ def _misfit_as(positions: Floats, listed: Sequence[Joint | None], order: Sequenc
     return misfit(moved) if np.isfinite(moved[:, Joint.KneeLeft]).any() else 1.0
 
 
-def check_not_image(seen: Glimpses, leg: float) -> None:
+def check_not_image(seen: BodySample, leg: float) -> None:
     """Pose estimators save places in the picture, with y down, which are no lengths."""
     advice = "save the tracker's 3D or world coordinates instead"
     depths = seen.positions[..., 2]
-    if middle(np.fmax.reduce(depths, axis=1) - np.fmin.reduce(depths, axis=1)) < FLAT_LEGS * leg:
+    if quantile(np.fmax.reduce(depths, axis=1) - np.fmin.reduce(depths, axis=1)) < FLAT_LEGS * leg:
         raise InputError(f"the bodies are flat in z, as in a picture's coordinates; {advice}")
     # Trunk and shanks, because the thighs of someone seated may point along y in any axes.
     drops = (seen.pelvis - seen.shoulders, seen.ankles - seen.knees)
-    known = [drop for each in drops if np.isfinite(drop := middle(each[:, 1]))]
+    known = [drop for each in drops if np.isfinite(drop := quantile(each[:, 1]))]
     if not known or min(known) < 0.25 * leg:
         return
-    low, high = (middle(seen.pelvis[:, :2], share) for share in (0.02, 0.98))
-    depth = abs(middle(seen.pelvis[:, 2]))
-    in_frame = middle(np.abs(seen.positions[..., :2] - 0.5), 0.95) < 0.55
+    low, high = (quantile(seen.pelvis[:, :2], share) for share in (0.02, 0.98))
+    depth = abs(quantile(seen.pelvis[:, 2]))
+    in_frame = quantile(np.abs(seen.positions[..., :2] - 0.5), 0.95) < 0.55
     if low > 0 and high < 1 and leg < 0.9 and (in_frame or depth < 0.1):
         raise InputError(f"x and y lie between 0 and 1, y down: fractions of an image, not metres; {advice}")
     if low > 0 and leg > 10 and high < 8192 and (depth > 15 * leg or depth < 0.1 * leg):

@@ -13,8 +13,8 @@ import numpy as np
 from gaitstream import textfiles
 from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
-from gaitstream.formats.marker_files import RATES_HZ, Block, read_markers
-from gaitstream.formats.readers import ByteFormat, library_faults
+from gaitstream.formats.marker_files import RATES_HZ, MarkerBlock, read_markers
+from gaitstream.formats.readers import ByteFormat, library_errors
 from gaitstream.formats.text import BATCH_ROWS
 from gaitstream.skeleton import Chunk
 
@@ -79,9 +79,11 @@ def _reader() -> Any:
     return PointReader
 
 
-def read(content: BufferedReader[Any], settings: RecordingSettings, note: textfiles.Note) -> Iterator[Chunk]:
-    file = textfiles.seekable(content)
-    with library_faults("C3D data"):
+def read(
+    content: BufferedReader[Any], settings: RecordingSettings, note: textfiles.OnNote
+) -> Iterator[Chunk]:
+    file = textfiles.as_seekable(content)
+    with library_errors("C3D data"):
         reader = _reader()(_Bounded(file))
         if (points := int(reader.point_used)) > MAX_POINTS:
             raise InputError(f"{points:,} points, past the limit of {MAX_POINTS:,}")
@@ -103,15 +105,15 @@ def _texts(parameter: Any) -> list[str]:
     return [each.decode("utf-8", "gaitstream-legacy").strip(" \0") for each in cut]
 
 
-def _blocks(reader: Any, rate_hz: float, note: textfiles.Note) -> Iterator[Block]:
-    with library_faults("C3D data"):
+def _blocks(reader: Any, rate_hz: float, note: textfiles.OnNote) -> Iterator[MarkerBlock]:
+    with library_errors("C3D data"):
         frames, promised, count = (
             reader.read_frames(),
             int(reader.last_frame) - int(reader.first_frame) + 1,
             0,
         )
     while True:
-        with library_faults("C3D data"):
+        with library_errors("C3D data"):
             block = [(number, points) for number, points, _ in islice(frames, BATCH_ROWS)]
             if not block:
                 break

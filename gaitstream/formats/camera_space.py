@@ -15,9 +15,9 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats import body_shape, units
 from gaitstream.formats.axes import DIRECTIONS, Stances, Up, turn_to
-from gaitstream.formats.glimpses import Glimpses, length
+from gaitstream.formats.glimpses import BodySample, length
 from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 MAX_HELD_ROWS = 16_384  # nine minutes at 30 Hz, in 25 MB at most
 MIN_BODIES = 10  # before an impossible size or shape is the file's, and not that of a few garbage frames
@@ -46,7 +46,7 @@ class _Placing:
 
 
 def in_camera_space(
-    chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: Note
+    chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
 ) -> Iterator[Chunk]:
     held: list[Chunk] = []
     placing, fault, rows, due = None, None, 0, 1
@@ -87,7 +87,7 @@ def in_camera_space(
 def _find(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Placing | None:
     """None if there is no body to go by."""
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
-        seen, bodies = Glimpses.of(held), sum(len(chunk.body_ids) for chunk in held)
+        seen, bodies = BodySample.of(held), sum(len(chunk.body_ids) for chunk in held)
         leg, legs = units.leg_length(seen.positions)
         if math.isnan(leg):
             return None

@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import islice, zip_longest
 
 from gaitstream.errors import InputError
-from gaitstream.formats.text import MAX_COLUMNS, plain
+from gaitstream.formats.text import MAX_COLUMNS, normalise_name
 from gaitstream.skeleton import Joint
 
 AXES, QUATERNION = ("x", "y", "z"), ("qw", "qx", "qy", "qz")
@@ -104,21 +104,21 @@ def _joint_field(name: str) -> tuple[str, str, str | None] | None:
 
 def joint_named(cell: str) -> str | None:
     """The joint that a cell names, with no axis."""
-    found = _ALONE.fullmatch(plain(cell))
+    found = _ALONE.fullmatch(normalise_name(cell))
     return _JOINTS[found["joint"]] if found else None
 
 
 def is_field(name: str) -> bool:
     """Whether this would be a coordinate, a state or a quaternion's part, after a joint's name."""
-    return _joint_field("head" + plain(name)[:60]) is not None
+    return _joint_field("head" + normalise_name(name)[:60]) is not None
 
 
 def spread(cells: Sequence[str], under: Sequence[str] = ()) -> list[str]:
     """A header that names each joint once, with the name on every column. `under` is a row of x, y, z."""
     spelt, joint, place = [], None, 0
     for cell, below in zip_longest(map(str.strip, cells), map(str.strip, under), fillvalue=""):
-        name = "" if _UNNAMED.fullmatch(plain(cell)) else cell
-        found = _joint_field(plain(name)[:64])
+        name = "" if _UNNAMED.fullmatch(normalise_name(cell)) else cell
+        found = _joint_field(normalise_name(name)[:64])
         if own := found[0] if found and found[1] == "x" else joint_named(name):
             joint, place = own, 0
             cell = cell if found else f"{joint}_{below if is_field(below) else 'x'}"
@@ -137,19 +137,23 @@ def is_axes_row(cells: Sequence[str]) -> bool:
 
 
 def is_header(cells: Sequence[str]) -> bool:
-    named = (cell for cell in cells[: MAX_COLUMNS + 1] if _joint_field(plain(cell)[:64]) or joint_named(cell))
+    named = (
+        cell
+        for cell in cells[: MAX_COLUMNS + 1]
+        if _joint_field(normalise_name(cell)[:64]) or joint_named(cell)
+    )
     return len(list(islice(named, 3))) == 3
 
 
 def names_every_column(cells: Sequence[str]) -> bool:
-    return any((found := _joint_field(plain(cell)[:64])) and found[1] == "y" for cell in cells)
+    return any((found := _joint_field(normalise_name(cell)[:64])) and found[1] == "y" for cell in cells)
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
     """Some recorders write one under the header. The sizes and the spacing settle the units anyway."""
     if any(cell[:1].isdecimal() for cell in cells[:3]):
         return False
-    words = {plain(cell) for cell in cells}
+    words = {normalise_name(cell) for cell in cells}
     return bool(words & {"m", "cm", "mm", *_UNIT_OF}) and not any(word.isdecimal() for word in words)
 
 
@@ -202,7 +206,7 @@ def read_header(cells: Sequence[str]) -> Columns:
 def _read_header(cells: tuple[str, ...]) -> Columns:
     if len(cells) > MAX_COLUMNS:
         raise InputError(f"{len(cells):,} columns, past the limit of {MAX_COLUMNS:,}")
-    names = [plain(cell)[:64] for cell in cells]
+    names = [normalise_name(cell)[:64] for cell in cells]
     fields, length_unit, graded = _fields_of(names, cells)
     present = {joint for joint, kind in fields if kind in AXES}
     partial = {joint for joint in present if not all((joint, axis) in fields for axis in AXES)}
@@ -238,12 +242,12 @@ def _read_header(cells: tuple[str, ...]) -> Columns:
 
 
 def is_joint_column(name: str) -> bool:
-    return bool(_JOINT.fullmatch(plain(name)))
+    return bool(_JOINT.fullmatch(normalise_name(name)))
 
 
 def roles_of(cells: Sequence[str]) -> tuple[int | None, int | None, int | None]:
     """The columns of the time, the frame and the body."""
-    names = [plain(cell)[:64] for cell in cells]
+    names = [normalise_name(cell)[:64] for cell in cells]
     return _time_column(names, cells)[0], _first(_FRAME, names), _first(_BODY, names)
 
 

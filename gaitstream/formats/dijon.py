@@ -15,9 +15,9 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.formats.readers import LineFormat
 from gaitstream.formats.text import Line, bare_cells, cells_of, delimiter_of, number, numbers, parsed
 from gaitstream.skeleton import JOINTS, NOT_TRACKED, TRACKED, Chunk
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
-Row = tuple[Line, int]  # with its number of cells
+CountedLine = tuple[Line, int]  # with its number of cells
 BODY_COLUMNS = 8 * JOINTS
 FULL_ROWS = (BODY_COLUMNS + 1, BODY_COLUMNS + 2)
 MIN_EMPTY_COLUMNS = 7 * JOINTS  # the recorder writes seven zeros a joint when nobody is there
@@ -34,7 +34,7 @@ def begins(lines: Iterator[Line]) -> bool:
         return False
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, _note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, _note: OnNote) -> Iterator[Chunk]:
     first = next(lines)
     delimiter = delimiter_of(first[1])
     counted = (
@@ -43,7 +43,7 @@ def read(lines: Iterator[Line], settings: RecordingSettings, _note: Note) -> Ite
     )
     rows = (row for row in counted if row[1] > MIN_EMPTY_COLUMNS and (row[0][1][-1] not in "-+eE"))
     # Only a full row tells whether there is a time column. Of an empty start, its two ends are enough.
-    opening: list[Row] = []
+    opening: list[CountedLine] = []
     for row in rows:
         if row[1] in FULL_ROWS:
             yield from parsed(
@@ -52,7 +52,7 @@ def read(lines: Iterator[Line], settings: RecordingSettings, _note: Note) -> Ite
         opening = [*opening[:1], row]
 
 
-def _chunk(delimiter: str, width: int, rate_hz: float, rows: list[Row]) -> Chunk:
+def _chunk(delimiter: str, width: int, rate_hz: float, rows: list[CountedLine]) -> Chunk:
     stamps = numbers([line for line, _ in rows], delimiter, (0, 1))
     full = [line for line, count in rows if count == width]
     joints = numbers(full, delimiter, range(width - BODY_COLUMNS, width)).reshape(-1, JOINTS, 8)

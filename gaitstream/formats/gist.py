@@ -12,7 +12,7 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.formats.readers import LineFormat
 from gaitstream.formats.text import Line, bare_cells, delimiter_of, number, numbers, parsed, whole_rows
 from gaitstream.skeleton import JOINTS, Chunk, one_body
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 COLUMNS = 1 + 4 * JOINTS
 # The files have z up from the floor and do not say where the sensor stood. This spot keeps the walkway
@@ -35,7 +35,7 @@ def begins(lines: Iterator[Line]) -> bool:
         return False
 
 
-def read(lines: Iterator[Line], _settings: RecordingSettings, _note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], _settings: RecordingSettings, _note: OnNote) -> Iterator[Chunk]:
     from gaitstream.formats.gist_frames import count_minutes, to_camera_space  # numba is slow to import
 
     first = next(lines)

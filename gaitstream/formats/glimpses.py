@@ -29,14 +29,14 @@ def unit(vectors: Floats) -> Floats:
     return vectors / length(vectors)[..., None]
 
 
-def middle(values: Floats, share: float = 0.5) -> float:
+def quantile(values: Floats, share: float = 0.5) -> float:
     """A quantile of the finite values, or NaN. NumPy's takes longer than reading a short file."""
     known = np.sort(values[np.isfinite(values)])
     return float(known[int(share * len(known))]) if len(known) else np.nan
 
 
 @dataclass(frozen=True)
-class Glimpses:
+class BodySample:
     """A row for each body, at most ten times a second, in the file's own unit and axes."""
 
     time_s: Floats
@@ -50,11 +50,11 @@ class Glimpses:
     right: Floats  # from the joints named left to those named right
 
     @classmethod
-    def of(cls, chunks: Sequence[Chunk]) -> Glimpses:
+    def of(cls, chunks: Sequence[Chunk]) -> BodySample:
         time_s = np.concatenate([np.repeat(chunk.time_s, np.diff(chunk.first_row)) for chunk in chunks])
         numbers: dict[str, int] = {}
         bodies = [numbers.setdefault(name, len(numbers)) for chunk in chunks for name in chunk.body_ids]
-        line_s = np.nan_to_num(time_s - middle(time_s)).clip(-_APART_S / 3, _APART_S / 3)
+        line_s = np.nan_to_num(time_s - quantile(time_s)).clip(-_APART_S / 3, _APART_S / 3)
         line_s += _APART_S * np.array(bodies)
         rows = np.unique(np.floor(line_s * RATE_HZ + 0.01), return_index=True)[1]
         line_s = line_s[rows]

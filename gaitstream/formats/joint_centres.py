@@ -25,7 +25,7 @@ def _either(first: Floats, second: Floats) -> Floats:
     return np.where(np.isnan(first).any(axis=-1, keepdims=True), second, first)
 
 
-class Subject:
+class MarkerSubject:
     def __init__(self, roles: Roles) -> None:
         self._roles = roles
         self._on_skin = "left asis" in roles

@@ -11,15 +11,15 @@ from gaitstream.errors import InputError
 from gaitstream.formats import columns, text, unnamed
 from gaitstream.formats.joint_orders import ORDERS, TRACKER_WITH
 from gaitstream.formats.readers import LineFormat
-from gaitstream.formats.skeleton_csv import Table, header_at, state_or_number
+from gaitstream.formats.skeleton_csv import SkeletonTable, header_at, state_or_number
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import Chunk
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 SAMPLE_ROWS = 2048  # they settle which joints there are
 _OPENING_ROWS = 12
 _MAX_CELLS = 64
-Row = tuple[int, list[str]]
+NumberedCells = tuple[int, list[str]]
 
 
 def _cells(line: Line) -> list[str]:
@@ -45,7 +45,7 @@ def begins(lines: Iterator[Line]) -> bool:
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _JointRowLayout:
     names: Sequence[str]
     joint: int
     fields: Sequence[int]
@@ -55,7 +55,7 @@ class _Layout:
     joints: dict[str, int]  # each name as the file spells it, and its place in a gathered row
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     first = next(lines)
     delimiter, heading = text.delimiter_of(first[1]), _cells(first) if _is_heading(_cells(first)) else None
     rows = _rows(lines if heading else chain([first], lines), delimiter, first[1] if heading else None)
@@ -65,11 +65,11 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iter
     layout, joints = _layout(first[0], heading, [cells for _, cells in sample], note)
     names = [layout.names[place] for place in layout.shared]
     names += [f"{joint}_{layout.names[place]}" for joint in joints for place in layout.fields]
-    table = Table(header_at(first[0], names), "\t", settings, note)
+    table = SkeletonTable(header_at(first[0], names), "\t", settings, note)
     return table.read(_gathered(chain(sample, rows), layout, len(joints)))
 
 
-def _rows(lines: Iterator[Line], delimiter: str, heading: str | None) -> Iterator[Row]:
+def _rows(lines: Iterator[Line], delimiter: str, heading: str | None) -> Iterator[NumberedCells]:
     for line in lines:
         if line[1] != heading:
             cells = text.cells_of(line, delimiter)
@@ -88,8 +88,8 @@ def _is_value(cell: str) -> bool:
 
 
 def _layout(
-    number: int, heading: list[str] | None, rows: list[list[str]], note: Note
-) -> tuple[_Layout, list[str]]:
+    number: int, heading: list[str] | None, rows: list[list[str]], note: OnNote
+) -> tuple[_JointRowLayout, list[str]]:
     places = [place for cells in rows[: 4 * _OPENING_ROWS] if (place := _name_place(cells)) is not None]
     joint = places[0] if places else [*map(columns.is_joint_column, heading or ()), True].index(True)
     width = max(sorted(map(len, rows))[len(rows) // 2], joint + 1)
@@ -109,7 +109,7 @@ def _layout(
     stamps = [
         k for k in (time, frame) if k is not None and k < width and len({row[k] for row in opening}) == 1
     ]
-    layout = _Layout(
+    layout = _JointRowLayout(
         names,
         joint,
         [place for place, name in enumerate(names) if columns.is_field(name)],
@@ -121,7 +121,7 @@ def _layout(
     return layout, joints
 
 
-def _numbered(number: int, cells: Sequence[str], note: Note) -> dict[str, str | None]:
+def _numbered(number: int, cells: Sequence[str], note: OnNote) -> dict[str, str | None]:
     values = {cell: int(digits) for cell in cells if (digits := text.body_id(cell)[:9]).isdecimal()}
     found = sorted(set(values.values()))
     if len(found) not in TRACKER_WITH or found[-1] - found[0] != len(found) - 1:
@@ -133,7 +133,7 @@ def _numbered(number: int, cells: Sequence[str], note: Note) -> dict[str, str | 
     return {cell: order[value - found[0]] for cell, value in values.items()}
 
 
-def _gathered(rows: Iterator[Row], layout: _Layout, joints: int) -> Iterator[Line]:
+def _gathered(rows: Iterator[NumberedCells], layout: _JointRowLayout, joints: int) -> Iterator[Line]:
     """A frame ends where its stamp changes, or where a body's joint comes again."""
     bodies: dict[str, tuple[int, list[str]]] = {}
     stamp: list[str] = []
@@ -172,7 +172,7 @@ def _gathered(rows: Iterator[Row], layout: _Layout, joints: int) -> Iterator[Lin
     yield from lines()
 
 
-def _checked(number: int, cells: Sequence[str], layout: _Layout) -> str:
+def _checked(number: int, cells: Sequence[str], layout: _JointRowLayout) -> str:
     """A joint's cells, read here so that a fault is reported with its own line."""
     for column in layout.fields:
         try:

@@ -13,7 +13,7 @@ _CHOICES = {"side": ("", "left", "right", "both"), "camera": ("", "fixed", "movi
 
 
 @dataclass(frozen=True)
-class Entry:
+class ManifestEntry:
     path: Path
     set: str
     subject: str
@@ -27,7 +27,7 @@ def label_of(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", cell.strip().lower())
 
 
-def read_manifest(path: Path) -> list[Entry]:
+def read_manifest(path: Path) -> list[ManifestEntry]:
     entries = []
     for line_number, row in read_table(path, ("file", "subject", "label")):
         place = f"{path}: line {line_number}"
@@ -37,7 +37,7 @@ def read_manifest(path: Path) -> list[Entry]:
         if not (row["file"] and row["subject"]) or "\0" in row["file"]:
             raise InputError(f"{place}: every recording needs a file and a subject")
         entries.append(
-            Entry(
+            ManifestEntry(
                 path.parent / row["file"].replace("\\", "/"),
                 row.get("set", ""),
                 row["subject"],

@@ -11,14 +11,14 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats import units
 from gaitstream.formats.camera_space import Origin, in_camera_space
-from gaitstream.formats.glimpses import middle
-from gaitstream.formats.joint_centres import Subject
+from gaitstream.formats.glimpses import quantile
+from gaitstream.formats.joint_centres import MarkerSubject
 from gaitstream.formats.marker_names import subjects_of
-from gaitstream.formats.text import plain
+from gaitstream.formats.text import normalise_name
 from gaitstream.skeleton import JOINTS, TRACKED, Chunk, Floats, Joint
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
-Block = tuple[Floats, Floats]  # times in seconds, and points as (frames, points, 3) with NaN for gaps
+MarkerBlock = tuple[Floats, Floats]  # times in seconds, and points as (frames, points, 3) with NaN for gaps
 RATES_HZ = (1.0, 10_000.0)
 _STATED = {"m": "m", "cm": "cm", "mm": "mm"} | {
     prefix + word: unit
@@ -29,16 +29,22 @@ _OTHER_UNITS_M = {"dm": 0.1, "in": 0.0254, "inch": 0.0254, "inches": 0.0254, "ft
 
 
 def read_markers(
-    blocks: Iterator[Block], labels: Sequence[str], unit: str, settings: RecordingSettings, note: Note
+    blocks: Iterator[MarkerBlock], labels: Sequence[str], unit: str, settings: RecordingSettings, note: OnNote
 ) -> Iterator[Chunk]:
     """`unit` is as the file states it."""
-    subjects = {name or "1": Subject(roles) for name, roles in subjects_of(labels, settings.markers).items()}
-    chunks = _chunks(blocks, subjects, plain(unit), settings, note)
+    subjects = {
+        name or "1": MarkerSubject(roles) for name, roles in subjects_of(labels, settings.markers).items()
+    }
+    chunks = _chunks(blocks, subjects, normalise_name(unit), settings, note)
     return in_camera_space(chunks, Origin(from_sensor=False, length_unit="m"), settings, note)
 
 
 def _chunks(
-    blocks: Iterator[Block], subjects: dict[str, Subject], unit: str, settings: RecordingSettings, note: Note
+    blocks: Iterator[MarkerBlock],
+    subjects: dict[str, MarkerSubject],
+    unit: str,
+    settings: RecordingSettings,
+    note: OnNote,
 ) -> Iterator[Chunk]:
     metres, said, frames = math.nan, False, 0
     for time_s, points in blocks:
@@ -46,7 +52,7 @@ def _chunks(
             points[(points == 0).all(axis=2) | ~np.isfinite(points).all(axis=2)] = np.nan  # gaps, both
             if math.isnan(metres):
                 shanks = np.concatenate([subject.shanks(points) for subject in subjects.values()])
-                metres = _metres(2 * middle(shanks), unit, settings, note)
+                metres = _metres(2 * quantile(shanks), unit, settings, note)
             joints_m = np.stack([subject.joints_m(points * metres) for subject in subjects.values()], axis=1)
         seen = np.isfinite(joints_m[:, :, Joint.SpineBase]).all(axis=2)
         if seen.any() and not said:
@@ -64,7 +70,7 @@ def _chunks(
         raise InputError("the points of the pelvis, knees or ankles are named, but no frame holds them")
 
 
-def _metres(leg: float, stated: str, settings: RecordingSettings, note: Note) -> float:
+def _metres(leg: float, stated: str, settings: RecordingSettings, note: OnNote) -> float:
     """The length of the file's unit. Writers often state a wrong one, which a leg shows beyond doubt."""
     if settings.length_unit:
         return 1 / units.UNITS_A_METRE[settings.length_unit]

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gaitstream.errors import InputError
-from gaitstream.formats.text import plain
+from gaitstream.formats.text import normalise_name
 
 Roles = dict[str, list[int]]  # the points that may stand for each, the best first
 
@@ -81,7 +81,7 @@ def _lacking(roles: Roles) -> list[str]:
 
 def _role_of_key(key: str) -> str:
     """A configuration's key: a Kinect joint is a centre, and the others are Plug-in Gait's markers."""
-    role = _SPELLINGS[plain(key)][0]
+    role = _SPELLINGS[normalise_name(key)][0]
     return f"{role} centre" if role.split()[-1] in _NEEDED else role
 
 
@@ -98,7 +98,7 @@ def _subjects(labels: Sequence[str], given: dict[str, list[str]], loosely: bool)
     for place, label in enumerate(labels):
         for prefix, name in _splits(label[:100], loosely):
             own = given.get(name.strip().casefold()) or given.get(label.casefold())
-            known = [_SPELLINGS[plain(name)]] if plain(name) in _SPELLINGS else []
+            known = [_SPELLINGS[normalise_name(name)]] if normalise_name(name) in _SPELLINGS else []
             for role, rank in [(role, -1) for role in own] if own else known:
                 # Of two with one name the later is the better: tools append what they work out.
                 found.setdefault(prefix, {}).setdefault(role, []).append((rank, -place))

@@ -10,10 +10,10 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats import columns, text, unnamed
 from gaitstream.formats.readers import LineFormat
-from gaitstream.formats.skeleton_csv import Table, header_at
+from gaitstream.formats.skeleton_csv import SkeletonTable, header_at
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import Chunk
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 MIN_JOINTS = 6
 SAMPLE_ROWS = 64
@@ -47,7 +47,7 @@ def _headings(line: Line) -> list[str]:
     return [re.sub(r"(?<=\D)[._ ]?\d{1,2}\s*$", "", cell[:100]) for cell in cells]
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     sample = list(islice(lines, SAMPLE_ROWS))
     heading = None if _is_row(sample[0]) else sample.pop(0)
     number, delimiter = sample[0][0], text.delimiter_of(sample[0][1])
@@ -66,7 +66,7 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iter
             if columns.is_field(names[place]):
                 names[place] = f"{named[start]}_{names[place]}"
     spelt = {place: rows[0][place] for place in named}
-    table = Table(header_at((heading or sample[0])[0], names), delimiter, settings, note)
+    table = SkeletonTable(header_at((heading or sample[0])[0], names), delimiter, settings, note)
     checked = _in_one_order(chain(sample, lines), delimiter, spelt, heading)
     return table.read(checked, [heading[1].strip()] if heading else ())
 

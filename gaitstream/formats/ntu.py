@@ -19,14 +19,14 @@ from gaitstream.formats.camera_space import Origin, in_camera_space
 from gaitstream.formats.readers import LineFormat
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import JOINTS, NOT_TRACKED, TRACKED, Chunk
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 RATE_HZ = 30.0
 BODY_CELLS, JOINT_CELLS = 10, 12
 MAX_EMPTY_START = 10_000  # frames
 _NAMES = ("x", "y", "z", "qw", "qx", "qy", "qz", "the state")
 _USED = (0, 1, 2, 7, 8, 9, 10, 11)
-Block = tuple[int, list[tuple[str, list[Line]]]]  # a frame's number, and each body's id and joints
+FrameBlock = tuple[int, list[tuple[str, list[Line]]]]  # a frame's number, and each body's id and joints
 
 
 def _count(line: Line) -> int | None:
@@ -50,14 +50,14 @@ def begins(lines: Iterator[Line]) -> bool:
     return empty == frames
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     rate_hz = settings.fps or RATE_HZ
     note(f"NTU blocks have no clock; times are from {'--fps' if settings.fps else 'a rate of'} {rate_hz:g}")
     chunks = text.parsed(_blocks(lines, note), partial(_chunk, rate_hz))
     return in_camera_space(chunks, Origin(), settings, note)
 
 
-def _blocks(lines: Iterator[Line], note: Note) -> Iterator[Block]:
+def _blocks(lines: Iterator[Line], note: OnNote) -> Iterator[FrameBlock]:
     promised, frame = _count(next(lines)), 0
     for line in lines:
         if (count := _count(line)) is None or count > text.MAX_BODIES:
@@ -89,7 +89,7 @@ def _body(lines: list[Line]) -> tuple[str, list[Line]] | None:
     return text.body_id([*_cells(lines[0]), ""][0][:256]), joints
 
 
-def _chunk(rate_hz: float, blocks: list[Block]) -> Chunk:
+def _chunk(rate_hz: float, blocks: list[FrameBlock]) -> Chunk:
     bodies = [body for _, own in blocks for body in own]
     rows = [line for _, joints in bodies for line in joints]
     values = text.numbers(rows, "\t", _USED, _NAMES).reshape(-1, JOINTS, len(_USED))

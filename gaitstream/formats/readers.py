@@ -13,7 +13,7 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import Chunk
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 
 class NoRecording(InputError):
@@ -21,7 +21,7 @@ class NoRecording(InputError):
 
 
 @contextmanager
-def library_faults(what: str, advice: str = "") -> Iterator[None]:
+def library_errors(what: str, advice: str = "") -> Iterator[None]:
     """A library warns of every optional part, and raises whatever a damaged file happens to cause."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -37,12 +37,12 @@ class LineFormat:
     """Text, or a workbook's rows, perhaps under some title lines."""
 
     name: str
-    begins: Callable[[Iterator[Line]], bool]  # gets a copy of the lines, and may look ahead in it
-    read: Callable[[Iterator[Line], RecordingSettings, Note], Iterator[Chunk]]
+    matches: Callable[[Iterator[Line]], bool]  # gets a copy of the lines, and may look ahead in it
+    read: Callable[[Iterator[Line], RecordingSettings, OnNote], Iterator[Chunk]]
 
 
 @dataclass(frozen=True)
 class ByteFormat:
     name: str
-    begins: Callable[[bytes], bool]  # gets the first bytes, after any gzip
-    read: Callable[[BufferedReader[Any], RecordingSettings, Note], Iterator[Chunk]]
+    matches: Callable[[bytes], bool]  # gets the first bytes, after any gzip
+    read: Callable[[BufferedReader[Any], RecordingSettings, OnNote], Iterator[Chunk]]

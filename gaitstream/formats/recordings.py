@@ -57,7 +57,7 @@ def read_recording(
             on_note(f"{path}: {words}")
 
     try:
-        with textfiles.opened_bytes(path, note) as (content, file):
+        with textfiles.open_bytes(path, note) as (content, file):
             for chunk in _read(content, settings, note):
                 if on_progress and file.seekable():
                     on_progress(file.tell())
@@ -66,10 +66,12 @@ def read_recording(
         raise (NoRecording if isinstance(error, NoRecording) else InputError)(f"{path}: {error}") from error
 
 
-def _read(content: BufferedReader[Any], settings: RecordingSettings, note: textfiles.Note) -> Iterator[Chunk]:
+def _read(
+    content: BufferedReader[Any], settings: RecordingSettings, note: textfiles.OnNote
+) -> Iterator[Chunk]:
     head = content.peek(1)
     for each in _FORMATS:
-        if isinstance(each, ByteFormat) and each.begins(head):
+        if isinstance(each, ByteFormat) and each.matches(head):
             yield from each.read(content, settings, note)
             return
     if workbook.begins(head):
@@ -81,7 +83,7 @@ def _read(content: BufferedReader[Any], settings: RecordingSettings, note: textf
                     yield from chunks
                     return
         raise NoRecording(f"no sheet is a known recording: {_known(LineFormat)}")
-    with textfiles.decoded(content) as decoded:
+    with textfiles.open_text(content) as decoded:
         lines = text.lines(decoded)
         if (first := _first(lines)) is None:
             raise NoRecording("the file is empty")
@@ -98,14 +100,14 @@ def _first(lines: Iterator[text.Line]) -> text.Line | None:
 
 
 def _from_lines(
-    lines: Iterator[text.Line], settings: RecordingSettings, note: textfiles.Note
+    lines: Iterator[text.Line], settings: RecordingSettings, note: textfiles.OnNote
 ) -> Iterator[Chunk] | None:
     lines = tee(lines, 1)[0]  # so that it can be copied
     for _ in range(text.MAX_TITLE_LINES):
         if _first(copy(lines)) is None:
             break
         for each in _FORMATS:
-            if isinstance(each, LineFormat) and each.begins(copy(lines)):
+            if isinstance(each, LineFormat) and each.matches(copy(lines)):
                 return each.read(lines, settings, note)
         next(lines)
     return None

@@ -18,7 +18,7 @@ from gaitstream.formats.readers import LineFormat
 from gaitstream.formats.table_clock import TableClock, find_clock
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import INFERRED, NOT_TRACKED, TRACKED, Chunk, Floats, Joint
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 NEW_CLOCK = "# new clock"
 _STATE_WORDS = {"nottracked": 0, "none": 0, "false": 0, "no": 0, "inferred": 1, "low": 1}
@@ -30,7 +30,7 @@ def begins(lines: Iterator[Line]) -> bool:
     return columns.is_header(text.cells_of(line, text.delimiter_of(line[1])))
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     """`lines` begins at the header."""
     first = next(lines)
     delimiter = text.delimiter_of(first[1])
@@ -46,7 +46,7 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iter
             del cells[len(cells) - cells[-2:].count("") :]
     if second and not columns.is_units_row(text.cells_of(second, delimiter)):
         lines = chain([second], lines)
-    return Table(header_at(first[0], cells), delimiter, settings, note).read(lines, headings)
+    return SkeletonTable(header_at(first[0], cells), delimiter, settings, note).read(lines, headings)
 
 
 def _widened(cells: list[str], row: Sequence[str]) -> list[str]:
@@ -65,7 +65,9 @@ def state_or_number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        return _STATE_WORDS[word] if (word := text.plain(cell)) in _STATE_WORDS else text.number(cell)
+        return (
+            _STATE_WORDS[word] if (word := text.normalise_name(cell)) in _STATE_WORDS else text.number(cell)
+        )
 
 
 def header_at(line_number: int, cells: Sequence[str]) -> Columns:
@@ -76,7 +78,7 @@ def header_at(line_number: int, cells: Sequence[str]) -> Columns:
 
 
 @dataclass(frozen=True)
-class _Batch:
+class _ParsedRows:
     """Rows as the file has them. `values` has a column for each of its own, and a last one of NaN."""
 
     rows: Sequence[Line]
@@ -84,10 +86,10 @@ class _Batch:
     ids: list[str]
 
 
-class Table:
+class SkeletonTable:
     """Rows with a body in each. Other layouts are brought into this one."""
 
-    def __init__(self, header: Columns, delimiter: str, settings: RecordingSettings, note: Note) -> None:
+    def __init__(self, header: Columns, delimiter: str, settings: RecordingSettings, note: OnNote) -> None:
         self._header, self._delimiter, self._settings, self._note = header, delimiter, settings, note
         pairs = [header.joints.get(joint, ("",)) for joint in Joint]
 
@@ -158,7 +160,7 @@ class Table:
             return self._cell(before, header.body) < self._cell(line, header.body)
         return self._cell(before, column) == self._cell(line, column)
 
-    def _parse(self, rows: list[Line]) -> _Batch:
+    def _parse(self, rows: list[Line]) -> _ParsedRows:
         header = self._header
         if self._iso is None:
             self._iso = header.time is not None and units.is_iso(self._cell(rows[0], header.time))
@@ -189,12 +191,12 @@ class Table:
             if header.body is None
             else [text.body_id(self._cell(row, header.body)) for row in rows]
         )
-        return _Batch(rows, values, ids)
+        return _ParsedRows(rows, values, ids)
 
     def _number(self, column: int, cell: str) -> float:
         return state_or_number(cell) if column in self._state_columns else text.number(cell)
 
-    def _chunk(self, batch: _Batch) -> Chunk:
+    def _chunk(self, batch: _ParsedRows) -> Chunk:
         header, values = self._header, batch.values
         time_s, starts = self._times(batch)
         with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
@@ -216,7 +218,7 @@ class Table:
             unix_s=time_s if dates_s is None and units.is_date(time_s) else dates_s,
         )
 
-    def _times(self, batch: _Batch) -> tuple[Floats, NDArray[np.intp]]:
+    def _times(self, batch: _ParsedRows) -> tuple[Floats, NDArray[np.intp]]:
         """Each frame's time, and its first row."""
         header = self._header
         if self._clock is None:

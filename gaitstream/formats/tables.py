@@ -11,7 +11,7 @@ from pathlib import Path
 from gaitstream import textfiles
 from gaitstream.errors import InputError
 from gaitstream.formats import text
-from gaitstream.formats.text import DELIMITERS, MAX_COLUMNS, MAX_TITLE_LINES, cells_of, plain
+from gaitstream.formats.text import DELIMITERS, MAX_COLUMNS, MAX_TITLE_LINES, cells_of, normalise_name
 from gaitstream.textfiles import as_western, is_garbled
 
 MAX_ROWS = 1_000_000
@@ -20,11 +20,11 @@ _NAMING = ("file", "subject", "label", "set")  # a remark in another column may 
 
 
 def read_table(path: Path, needed: Sequence[str]) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each row's line number, and its cells by their columns' `plain` names."""
+    """Each row's line number, and its cells by their columns' `normalise_name` names."""
     try:
         with (
-            textfiles.opened_bytes(path) as (content, _),
-            textfiles.decoded(content, "surrogateescape") as file,
+            textfiles.open_bytes(path) as (content, _),
+            textfiles.open_text(content, "surrogateescape") as file,
         ):
             yield from _rows(text.lines(file), needed)
     except InputError as error:
@@ -35,15 +35,15 @@ def _rows(lines: Iterator[text.Line], needed: Sequence[str]) -> Iterator[tuple[i
     missing = list(needed)
     for line in islice(lines, MAX_TITLE_LINES):
         delimiter = max(DELIMITERS, key=line[1].count)
-        names = [plain(cell) for cell in cells_of(line, delimiter)]
-        missing = min(missing, [name for name in needed if plain(name) not in names], key=len)
+        names = [normalise_name(cell) for cell in cells_of(line, delimiter)]
+        missing = min(missing, [name for name in needed if normalise_name(name) not in names], key=len)
         if not missing:
             break
     else:
         raise InputError(f"no header names the column {', '.join(missing)}")
     if len(names) > MAX_COLUMNS:
         raise InputError(f"line {line[0]}: {len(names):,} columns, past the limit of {MAX_COLUMNS:,}")
-    if twice := [name for name in needed if names.count(plain(name)) > 1]:
+    if twice := [name for name in needed if names.count(normalise_name(name)) > 1]:
         raise InputError(f"line {line[0]}: two columns are named {twice[0]}")
     for count, line in enumerate(_joined(lines, delimiter)):
         if count >= MAX_ROWS:
@@ -85,7 +85,7 @@ def _ends_in_quotes(row: str, delimiter: str) -> bool:
 
 
 def number_in(path: Path, line_number: int, row: dict[str, str], column: str) -> float:
-    cell = row[plain(column)]
+    cell = row[normalise_name(column)]
     try:
         return text.number(cell)
     except ValueError:

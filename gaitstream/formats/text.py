@@ -119,7 +119,7 @@ def _plain(name: str) -> str:
     )
 
 
-def plain(name: str) -> str:
+def normalise_name(name: str) -> str:
     """A column's name without case or separators."""
     return _plain(name[:256])
 

@@ -16,11 +16,11 @@ import numpy as np
 from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats import text
-from gaitstream.formats.marker_files import RATES_HZ, Block, read_markers
+from gaitstream.formats.marker_files import RATES_HZ, MarkerBlock, read_markers
 from gaitstream.formats.readers import LineFormat
 from gaitstream.formats.text import Line
 from gaitstream.skeleton import Chunk, Floats
-from gaitstream.textfiles import Note
+from gaitstream.textfiles import OnNote
 
 _KEYS = re.compile(r"\W*DataRate\W", re.IGNORECASE)
 _AXES = re.compile(r"\W*X ?\d*\W+Y ?\d*\W", re.IGNORECASE)
@@ -31,21 +31,21 @@ def begins(lines: Iterator[Line]) -> bool:
     return bool(_KEYS.match(next(lines)[1]))
 
 
-def read(lines: Iterator[Line], settings: RecordingSettings, note: Note) -> Iterator[Chunk]:
+def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     head = list(islice(lines, 4))
-    if len(head) < 4 or not text.plain(head[2][1]).startswith("frame"):
+    if len(head) < 4 or not text.normalise_name(head[2][1]).startswith("frame"):
         raise InputError(
             f"line {head[0][0]}: a TRC header goes on with its values, Frame# and the points' names"
         )
     keys, values = (_words(line) for line in head[:2])
-    facts = dict(zip(map(text.plain, keys), values, strict=False))
+    facts = dict(zip(map(text.normalise_name, keys), values, strict=False))
     labels = _labels(head[2], facts.get("nummarkers", ""))
     rows = lines if _AXES.match(head[3][1]) else chain(head[3:], lines)
     try:
         rate_hz = text.number(facts.get("datarate", ""))
     except ValueError:
         raise InputError(f"line {head[1][0]}: DataRate is {values[0][:40]!r}, not a number") from None
-    blocks = _blocks(rows, labels, _Clock(rate_hz, settings.fps, note))
+    blocks = _blocks(rows, labels, _TrcClock(rate_hz, settings.fps, note))
     try:
         return read_markers(blocks, labels, facts.get("units", ""), settings, note)
     except InputError as error:
@@ -77,7 +77,7 @@ def _labels(line: Line, stated: str) -> list[str]:
     return labels
 
 
-def _blocks(lines: Iterator[Line], labels: list[str], clock: _Clock) -> Iterator[Block]:
+def _blocks(lines: Iterator[Line], labels: list[str], clock: _TrcClock) -> Iterator[MarkerBlock]:
     if (first := next(lines, None)) is None:
         return
     delimiter = _delimiter(first)
@@ -97,10 +97,10 @@ def _padded(lines: Iterator[Line], delimiter: str, width: int) -> Iterator[Line]
         yield number, row
 
 
-class _Clock:
+class _TrcClock:
     """The file's own times, if they agree with its rate and are fine enough. Else frames are counted."""
 
-    def __init__(self, rate_hz: float, fps: float | None, note: Note) -> None:
+    def __init__(self, rate_hz: float, fps: float | None, note: OnNote) -> None:
         self._rate_hz = rate_hz if RATES_HZ[0] <= rate_hz <= RATES_HZ[1] else math.nan
         self._fps, self._note = fps, note
         self._timed: bool | None = None

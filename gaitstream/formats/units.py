@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gaitstream.engine.state import ANKLE, HIP, KNEE, SHOULDER
 from gaitstream.errors import InputError
-from gaitstream.formats.glimpses import length, middle
+from gaitstream.formats.glimpses import length, quantile
 from gaitstream.skeleton import Floats
 
 UNITS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ticks": 1e7, "ns": 1e9}
@@ -59,9 +59,9 @@ def by_pace(readings: Sequence[str], spacing: float, positions: Floats) -> list[
     # In legs a frame. Noise must not make a pelvis seem fast, so only travel that lasts counts.
     steps = sliding_window_view(length(np.diff(pelvis, axis=0)), _PACE_FRAMES).min(axis=1)
     net = length(pelvis[_PACE_FRAMES:] - pelvis[:-_PACE_FRAMES]) / _PACE_FRAMES
-    travel = middle(np.minimum(net, steps), 0.75) / leg
-    swing = middle(length(np.diff(positions[:, ANKLE], axis=0)), 0.95) / leg
-    reach = np.array([middle(axis, 0.95) - middle(axis, 0.05) for axis in pelvis.T])
+    travel = quantile(np.minimum(net, steps), 0.75) / leg
+    swing = quantile(length(np.diff(positions[:, ANKLE], axis=0)), 0.95) / leg
+    reach = np.array([quantile(axis, 0.95) - quantile(axis, 0.05) for axis in pelvis.T])
     walks = length(reach) > 1.5 * leg
     rates_hz = {unit: UNITS_A_SECOND[unit] / spacing for unit in readings}
     usual = [unit for unit in readings if _KINECT_HZ[0] <= rates_hz[unit] <= _KINECT_HZ[1]]
@@ -110,7 +110,7 @@ def leg_length(positions: Floats) -> tuple[float, int]:
         legs, trunks = (
             each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:])
         )
-    leg, by_trunk = middle(legs), LEG_TO_TRUNK * middle(trunks)
+    leg, by_trunk = quantile(legs), LEG_TO_TRUNK * quantile(trunks)
     if not len(legs):
         return by_trunk, len(trunks) // 2
     return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2

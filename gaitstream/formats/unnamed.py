@@ -24,7 +24,11 @@ def _values(column: Column) -> list[float] | None:
 
 
 def _is_state(column: Column) -> bool:
-    return {text.plain(cell) for cell in column} <= _STATE_WORDS or set(_values(column) or [9]) <= {0, 1, 2}
+    return {text.normalise_name(cell) for cell in column} <= _STATE_WORDS or set(_values(column) or [9]) <= {
+        0,
+        1,
+        2,
+    }
 
 
 def fields_of(columns: Sequence[Column]) -> list[str]:

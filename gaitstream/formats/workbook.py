@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from gaitstream import textfiles
 from gaitstream.errors import InputError
 from gaitstream.formats import text
-from gaitstream.formats.readers import NoRecording, library_faults
+from gaitstream.formats.readers import NoRecording, library_errors
 from gaitstream.formats.text import Line
 
 MAX_SHEET_BYTES = 512 << 20  # unpacked; about two hours of 25 joints at 30 Hz
@@ -22,7 +22,7 @@ MAX_OTHER_BYTES = 16 << 20  # its texts and styles, which are held in memory
 MAX_RATIO = 100  # a real sheet gives about 4
 MAX_ROWS = 1 << 20  # Excel's own
 _BLOCK_ROWS = 64
-_as_input = partial(library_faults, "workbook", "; save it as CSV")
+_as_input = partial(library_errors, "workbook", "; save it as CSV")
 
 
 def begins(head: bytes) -> bool:
@@ -33,7 +33,7 @@ def sheets(content: BufferedReader[Any]) -> Generator[tuple[str, Iterator[Line],
     """Each sheet's name, its rows by their numbers, and how many other sheets there are."""
     import openpyxl
 
-    file = textfiles.seekable(content)
+    file = textfiles.as_seekable(content)
     with _as_input():
         _check_size(file)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gaitstream.errors import InputError
-from gaitstream.fusion.rigid import Rigid, fit_rigid
+from gaitstream.fusion.rigid import RigidTransform, fit_rigid
 from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
 
 RATE_HZ = 30.0
@@ -30,7 +30,7 @@ _JOINTS = np.array(
 
 @dataclass(frozen=True)
 class Alignment:
-    rigid: Rigid  # from the second sensor's space to the first's
+    rigid: RigidTransform  # from the second sensor's space to the first's
     clock_offset_s: float  # to add to the second's times
     error_m: float  # the median distance left between the two skeletons' joints
     shared_s: float
@@ -38,13 +38,13 @@ class Alignment:
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _Trajectory:
     start_s: float
     start_unix_s: float | None
     joints_m: Floats  # (samples, 25, 3) at 30 Hz; NaN where not exactly one person was in view
 
 
-def _seen(chunks: Iterable[Chunk]) -> _Seen:
+def _seen(chunks: Iterable[Chunk]) -> _Trajectory:
     times_s: list[float] = []
     bodies, start_unix_s = [], None
     for frame in (frame for chunk in chunks for frame in chunk.frames()):
@@ -65,12 +65,14 @@ def _seen(chunks: Iterable[Chunk]) -> _Seen:
     after = np.searchsorted(known_s, grid_s, side="right").clip(1, len(known_s) - 1)
     gaps_s = known_s[after] - known_s[after - 1]
     shares = np.where(gaps_s <= MAX_GAP_S, (grid_s - known_s[after - 1]) / gaps_s, np.nan)[:, None, None]
-    return _Seen(
+    return _Trajectory(
         times_s[0], start_unix_s, known_m[after - 1] + shares * (known_m[after] - known_m[after - 1])
     )
 
 
-def _fit_at(first: _Seen, second: _Seen, lag: int, joints: Iterable[int]) -> tuple[float, Rigid, int] | None:
+def _fit_at(
+    first: _Trajectory, second: _Trajectory, lag: int, joints: Iterable[int]
+) -> tuple[float, RigidTransform, int] | None:
     """The second's sample n against the first's n + `lag`."""
     start, end = max(0, -lag), min(len(second.joints_m), len(first.joints_m) - lag)
     if end - start < MIN_SHARED_S * RATE_HZ:

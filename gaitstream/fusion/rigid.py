@@ -15,12 +15,14 @@ MIN_SPREAD_M = 0.05  # of the points, across the line through them
 
 
 @dataclass(frozen=True, eq=False)
-class Rigid:
+class RigidTransform:
     rotation: Floats  # (3, 3)
     translation_m: Floats
 
     @classmethod
-    def of(cls, rotation_deg: Sequence[float] | Floats, translation_m: Sequence[float] | Floats) -> Rigid:
+    def of(
+        cls, rotation_deg: Sequence[float] | Floats, translation_m: Sequence[float] | Floats
+    ) -> RigidTransform:
         """`rotation_deg` is the axis times the angle."""
         vector = np.radians(rotation_deg)
         angle = float(np.linalg.norm(vector))
@@ -40,7 +42,7 @@ class Rigid:
         return np.asarray(points_m @ self.rotation.T + self.translation_m)
 
 
-def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[Rigid, Floats]:
+def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[RigidTransform, Floats]:
     """The least-squares transform of (n, 3) points (Kabsch), and how far each then lies from its twin."""
     if len(points_m) < 3:
         raise InputError(f"a transform needs at least 3 points, and there are {len(points_m)}")
@@ -49,5 +51,5 @@ def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[Rigid, Floats]:
     if spreads[1] < MIN_SPREAD_M**2:
         raise InputError("the points lie on one line, which leaves the turn about it open")
     rotation = left * (1, 1, np.sign(np.linalg.det(left @ right))) @ right
-    rigid = Rigid(rotation, onto_centre_m - rotation @ centre_m)
+    rigid = RigidTransform(rotation, onto_centre_m - rotation @ centre_m)
     return rigid, np.linalg.norm(rigid(points_m) - onto_m, axis=1)

@@ -22,11 +22,11 @@ from typing import Any
 import numpy as np
 
 from gaitstream.config.settings import EngineSettings, Room
-from gaitstream.engine.notices import Notice, Stride, WalkEnd
-from gaitstream.engine.room.glance import Glance
+from gaitstream.engine.notices import EngineOutput, Stride, WalkEnd
+from gaitstream.engine.room.glance import Observation
 from gaitstream.engine.stream import Engine
 from gaitstream.engine.vectors import ZERO, Vector, sub
-from gaitstream.fusion.rigid import Rigid
+from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Chunk, Frame
 
 SAME_PLACE_M = 0.5
@@ -37,21 +37,21 @@ _TIMES = ("t_s", "start_s", "strike_s", "other_toe_off_s", "other_strike_s", "to
 
 
 @dataclass(eq=False)
-class _View:
+class _SensorStream:
     name: str
     engine: Engine
-    rigid: Rigid
+    rigid: RigidTransform
     clock_offset_s: float
     now_s: float = -math.inf  # on the room's clock; infinite once it has finished
 
 
 @dataclass(eq=False)
-class _Walk:
+class _FusedWalk:
     key: int
     track: str
-    strides: list[tuple[_View, Stride]] = field(default_factory=list)
-    open_tracks: set[tuple[_View, int]] = field(default_factory=set)
-    last: Notice | None = None
+    strides: list[tuple[_SensorStream, Stride]] = field(default_factory=list)
+    open_tracks: set[tuple[_SensorStream, int]] = field(default_factory=set)
+    last: EngineOutput | None = None
     end_s: float = -math.inf
 
 
@@ -69,7 +69,7 @@ def _apart(known: Stride, new: Stride) -> float:
     return float(np.linalg.norm(miss_m)) / (SAME_PLACE_M + DRIFT_M_S * abs(waited_s))
 
 
-def _placed(glance: Glance, view: _View) -> Glance:
+def _placed(glance: Observation, view: _SensorStream) -> Observation:
     def moved(point: Vector) -> Vector:
         x, y, z = view.rigid(np.array(point)).tolist()
         return x, y, z
@@ -82,21 +82,21 @@ def _placed(glance: Glance, view: _View) -> Glance:
     )
 
 
-class SharedRoom:
+class FusedEngine:
     def __init__(
         self, sensors: Sequence[Room], settings: EngineSettings, engine_of: Callable[[Room], Engine]
     ) -> None:
         self._settings = settings
         self._views = {
-            room.name: _View(
+            room.name: _SensorStream(
                 room.name,
                 engine_of(room),
-                Rigid.of(room.rotation_deg, room.translation_m),
+                RigidTransform.of(room.rotation_deg, room.translation_m),
                 room.clock_offset_s,
             )
             for room in sensors
         }
-        self._walks: list[_Walk] = []
+        self._walks: list[_FusedWalk] = []
         self._keys = count()
         self._origin_s: float | None = None
         self.stream_s = 0.0
@@ -112,7 +112,7 @@ class SharedRoom:
     def set_clock_offset(self, sensor: str, offset_s: float) -> None:
         self._views[sensor].clock_offset_s = offset_s
 
-    def push(self, frames: Frame | Chunk, sensor: str) -> list[Notice]:
+    def push(self, frames: Frame | Chunk, sensor: str) -> list[EngineOutput]:
         view = self._views[sensor]
         notices = view.engine.push(frames)
         if not view.engine.is_running:
@@ -124,9 +124,9 @@ class SharedRoom:
         self.stream_s = max(self.stream_s, view.now_s)
         return self._merge(view, notices)
 
-    def finish(self, sensor: str | None, stop: Callable[[Engine], list[Notice]]) -> list[Notice]:
+    def finish(self, sensor: str | None, stop: Callable[[Engine], list[EngineOutput]]) -> list[EngineOutput]:
         """Stop one sensor's engine, or all. Nobody waits for it until it has frames again."""
-        found: list[Notice] = []
+        found: list[EngineOutput] = []
         for view in self._views.values() if sensor is None else [self._views[sensor]]:
             view.now_s = math.inf
             found += self._merge(view, stop(view.engine))
@@ -134,11 +134,11 @@ class SharedRoom:
             self._origin_s = None
         return found
 
-    def _shift_s(self, view: _View) -> float:
+    def _shift_s(self, view: _SensorStream) -> float:
         return view.engine.source_offset_s + view.clock_offset_s - (self._origin_s or 0.0)
 
-    def _merge(self, view: _View, notices: Sequence[Notice]) -> list[Notice]:
-        found: list[Notice] = []
+    def _merge(self, view: _SensorStream, notices: Sequence[EngineOutput]) -> list[EngineOutput]:
+        found: list[EngineOutput] = []
         shift_s = self._shift_s(view)
         for notice in notices:
             walk = next((walk for walk in self._walks if (view, notice.serial) in walk.open_tracks), None)
@@ -148,14 +148,14 @@ class SharedRoom:
             notice = replace(notice, **times)
             if isinstance(notice, Stride):
                 found += self._add(view, replace(notice, path_m=view.rigid(notice.path_m)), walk)
-            elif isinstance(notice, Glance):
+            elif isinstance(notice, Observation):
                 found.append(_placed(notice, view))
             elif walk:
                 walk.open_tracks.remove((view, notice.serial))
                 walk.last = notice
         return found + self._ended()
 
-    def _add(self, view: _View, stride: Stride, walk: _Walk | None) -> list[Notice]:
+    def _add(self, view: _SensorStream, stride: Stride, walk: _FusedWalk | None) -> list[EngineOutput]:
         walk = walk or self._walk_for(view, stride)
         limit_s = SAME_CYCLE_SHARE * stride.stride_time_s
         twins = [
@@ -175,10 +175,10 @@ class SharedRoom:
             walk.open_tracks.clear()
         return [stride]
 
-    def _is_full(self, walk: _Walk) -> bool:
+    def _is_full(self, walk: _FusedWalk) -> bool:
         return bool(walk.strides) and walk.end_s - walk.strides[0][1].start_s > self._settings.max_walk_s
 
-    def _walk_for(self, view: _View, stride: Stride) -> _Walk:
+    def _walk_for(self, view: _SensorStream, stride: Stride) -> _FusedWalk:
         nearest, least = None, 1.0
         for walk in self._walks:
             if not walk.strides or self._is_full(walk) or any(seen is view for seen, _ in walk.open_tracks):
@@ -188,12 +188,12 @@ class SharedRoom:
             if recent and (apart := _apart(known, stride)) < least:
                 nearest, least = walk, apart
         if nearest is None:
-            self._walks.append(nearest := _Walk(next(self._keys), stride.track))
+            self._walks.append(nearest := _FusedWalk(next(self._keys), stride.track))
         return nearest
 
-    def _ended(self) -> list[Notice]:
+    def _ended(self) -> list[EngineOutput]:
         slowest_s = max(min(view.now_s for view in self._views.values()), self.stream_s - MAX_WAIT_S)
-        found: list[Notice] = []
+        found: list[EngineOutput] = []
         for walk in list(self._walks):
             due_s = walk.end_s + self._settings.max_pause_s
             if walk.open_tracks or slowest_s < due_s:

@@ -21,17 +21,17 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
 from gaitstream.config.broker import Address, MqttSettings
-from gaitstream.mqtt.client import BulkClient, send_at_once
-from gaitstream.mqtt.doorbell import Doorbell
+from gaitstream.mqtt.client import BulkClient, disable_nagle
+from gaitstream.mqtt.doorbell import Wakeup
 from gaitstream.mqtt.limits import Limits
-from gaitstream.mqtt.news import Answered, Connected, Disconnected, News, Ticket
-from gaitstream.mqtt.receipt import Receipt
-from gaitstream.mqtt.spelling import ADVICE, Spelling
+from gaitstream.mqtt.news import Connected, ConnectionEvent, Disconnected, PublishId, PublishResult
+from gaitstream.mqtt.receipt import DeliveryProbe
+from gaitstream.mqtt.spelling import ADVICE, TopicEscaping
 
 log = logging.getLogger(__name__)
 
 CONNACK_WAIT_S = 5.0
-UPKEEP_S = 0.5
+KEEPALIVE_CHECK_S = 0.5
 STEADY_S = 2.0  # a connection that ends sooner does not reset the back-off
 ANSWER_WAIT_S = 60.0
 FILTERS_A_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
@@ -39,7 +39,7 @@ _UNSUPPORTED_PROTOCOL, _NO_RETAIN, _NO_QOS, _KEEPALIVE_TIMEOUT = 132, 154, 155, 
 
 
 @dataclass
-class Broker:
+class BrokerInfo:
     """What has been learnt of one."""
 
     address: Address
@@ -48,24 +48,24 @@ class Broker:
 
 
 @dataclass
-class Plan:
+class SessionOptions:
     """What every attempt of a connection is to do. Its topics are spelt for the broker."""
 
     settings: MqttSettings
     client_id: str
     password: str | None
     tls: ssl.SSLContext | None
-    spelling: Spelling
+    escaping: TopicEscaping
     will_topic: str | None
     filters: Sequence[tuple[str, int]]
-    on_news: Callable[[News], None]
+    on_event: Callable[[ConnectionEvent], None]
     on_message: Callable[[str, bytes, bool], None]
-    doorbell: Doorbell | None
-    receipt: Receipt | None = None
+    wakeup: Wakeup | None
+    probe: DeliveryProbe | None = None
 
 
-class Attempt:
-    def __init__(self, plan: Plan, broker: Broker, session: int, protocol: str) -> None:
+class Session:
+    def __init__(self, plan: SessionOptions, broker: BrokerInfo, session: int, protocol: str) -> None:
         self._plan, self.broker, self._session, self.protocol = plan, broker, session, protocol
         self._over = threading.Event()
         self._driving = threading.RLock()  # against the connecting thread, which closes the client
@@ -74,7 +74,7 @@ class Attempt:
         self._opened = self._hung_up = self.subscribed = False
         self.refused_subscriptions: list[str] = []
         self._unanswered_filters: dict[int | None, Sequence[tuple[str, int]]] = {}  # by message id
-        self._receipt: Receipt | None = None
+        self._receipt: DeliveryProbe | None = None
         self.fault = ""
         version = paho.MQTTv5 if protocol == "5" else paho.MQTTv311
         client = BulkClient(
@@ -106,16 +106,16 @@ class Attempt:
         self._close()
         return not self.accepted and self.broker.limits != before
 
-    def give_up(self, fault: str) -> None:
+    def abort(self, fault: str) -> None:
         self.fault = self.fault or fault
         self._over.set()
 
-    def publish(self, topic: str, data: bytes, qos: int, retain: bool) -> Ticket | None:
+    def publish(self, topic: str, data: bytes, qos: int, retain: bool) -> PublishId | None:
         with self._driving:
             info = self.client.publish(topic, data, qos, retain)
         return (self._session, info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
-    def drive(self, doorbell: Doorbell, wait_s: float) -> bool:
+    def poll(self, doorbell: Wakeup, wait_s: float) -> bool:
         client, bell = self.client, doorbell.socket
         if not self._opened or self._over.is_set() or (stream := client.socket()) is None:
             doorbell.wait(wait_s)
@@ -127,7 +127,7 @@ class Attempt:
         except (OSError, ValueError):  # it has just been closed
             return False
         if bell in readable:
-            doorbell.silence()
+            doorbell.clear()
         with self._driving:
             try:
                 if decrypted or stream in readable:
@@ -135,10 +135,10 @@ class Attempt:
                 if writable:
                     client.loop_write()
                 if (now_s := time.monotonic()) >= self._upkeep_at_s:
-                    self._upkeep_at_s = now_s + UPKEEP_S
+                    self._upkeep_at_s = now_s + KEEPALIVE_CHECK_S
                     client.loop_misc()
             except Exception as error:  # paho raises on a packet that it cannot parse
-                self.give_up(f"the broker's data cannot be read ({error!r})")
+                self.abort(f"the broker's data cannot be read ({error!r})")
         return bool(decrypted or readable or writable)
 
     def _connect_and_wait(self) -> None:
@@ -152,10 +152,10 @@ class Attempt:
         except (OSError, ValueError) as error:
             self.fault = f"cannot connect: {getattr(error, 'strerror', None) or error}"
             return
-        send_at_once(client)
+        disable_nagle(client)
         self._opened = True
-        if plan.doorbell:
-            plan.doorbell.ring()
+        if plan.wakeup:
+            plan.wakeup.set()
         else:
             client.loop_start()
         began_s = time.monotonic()
@@ -166,7 +166,7 @@ class Attempt:
     def _wait_until_lost(self) -> None:
         oldest, since_s = None, 0.0
         while not self._over.wait(CONNACK_WAIT_S):
-            if not (self.announced and (self._plan.doorbell or _is_running(self.client))):
+            if not (self.announced and (self._plan.wakeup or _is_running(self.client))):
                 return
             # An unanswered message keeps its place in the window for good, while pings still pass.
             if (found := self.client.oldest_unanswered()) is None or found != oldest:
@@ -189,10 +189,10 @@ class Attempt:
             fault = "closed without an answer; check tls and the client certificate"
             fault += ", and that most of the cluster is up" * several
             topics = [plan.will_topic or ""]
-        if self.protocol == "5" or not (suspect := plan.spelling.suspect(topics)):
+        if self.protocol == "5" or not (suspect := plan.escaping.suspect(topics)):
             return fault
         if self.accepted:
-            plan.spelling.strike()
+            plan.escaping.count_disconnect()
         return f"{fault}; perhaps because of {suspect!r}: {ADVICE}"
 
     def _close(self) -> None:
@@ -204,7 +204,7 @@ class Attempt:
         if stream := client.socket():
             stream.close()
         if self.announced:
-            self._plan.on_news(Disconnected(self._session))
+            self._plan.on_event(Disconnected(self._session))
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, properties: Any) -> None:
         broker = self.broker
@@ -218,7 +218,7 @@ class Attempt:
                 broker.limits = replace(broker.limits, qos=0)
             return
         self.accepted, broker.limits = True, Limits.of(properties)
-        self.client.keep_to(broker.limits.in_flight, getattr(properties, "ServerKeepAlive", None))
+        self.client.apply_limits(broker.limits.in_flight, getattr(properties, "ServerKeepAlive", None))
         log.info("broker %s: connected with MQTT %s", broker.address, self.protocol)
         for shortcoming in broker.limits.shortcomings():
             log.warning("broker %s: %s", broker.address, shortcoming)
@@ -231,16 +231,16 @@ class Attempt:
         filters = [each for each in plan.filters if wildcards or not {"+", "#"} & set(each[0])]
         self.refused_subscriptions = [] if wildcards else [f[0] for f in plan.filters if f not in filters]
         packets = [filters[at : at + FILTERS_A_PACKET] for at in range(0, len(filters), FILTERS_A_PACKET)]
-        if plan.receipt and plan.receipt.begin():
+        if plan.probe and plan.probe.begin():
             # Nothing says that there is no retained message, but it would come before the next answer.
-            self._receipt, own = plan.receipt, [(plan.spelling.write(plan.receipt.topic), 0)]
+            self._receipt, own = plan.probe, [(plan.escaping.escape(plan.probe.topic), 0)]
             packets = [own, *(packets or [own])]
         self.subscribed = not packets
         self._unanswered_filters = {self.client.subscribe(packet)[1]: packet for packet in packets}
 
     def _announce(self) -> None:
         self.announced, self.broker.fault = True, None
-        self._plan.on_news(Connected(self._session))
+        self._plan.on_event(Connected(self._session))
 
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if self.accepted and flags.is_disconnect_packet_from_server:
@@ -251,22 +251,22 @@ class Attempt:
 
     def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
         if self.protocol != "5" and (topic := self.client.topic_of(mid)):
-            self._plan.spelling.accepted(topic)
+            self._plan.escaping.accepted(topic)
         # Paho reports a refused message as published; only the reason code tells.
-        self._plan.on_news(Answered((self._session, mid), str(reason) if reason.is_failure else None))
+        self._plan.on_event(PublishResult((self._session, mid), str(reason) if reason.is_failure else None))
 
     def _on_subscribe(self, _client: Any, _data: Any, mid: int, reasons: Any, _properties: Any) -> None:
-        spelling = self._plan.spelling
+        spelling = self._plan.escaping
         for (topic, _), reason in zip(self._unanswered_filters.pop(mid, ()), reasons, strict=False):
             if not reason.is_failure:
                 spelling.accepted(topic)
-            elif not (self._receipt and spelling.read(topic) == self._receipt.topic):
+            elif not (self._receipt and spelling.unescape(topic) == self._receipt.topic):
                 self.refused_subscriptions.append(topic)
                 advice = f"; {ADVICE}" if spelling.suspect([topic]) else ""
                 log.error("broker %s: subscription to %s refused%s", self.broker.address, topic, advice)
         self.subscribed = not self._unanswered_filters
         if self.subscribed and self._receipt and not self.announced:
-            self._receipt.asked()
+            self._receipt.on_subscribed()
             self._announce()
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:

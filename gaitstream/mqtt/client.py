@@ -22,7 +22,7 @@ class BulkClient(paho.Client):
     on_plain: Callable[[str, bytes, bool], None]
     _unread, _at = b"", 0
 
-    def keep_to(self, in_flight: int, keepalive_s: int | None) -> None:
+    def apply_limits(self, in_flight: int, keepalive_s: int | None) -> None:
         """The CONNACK's terms. paho's setters refuse a client that has connected."""
         self._max_inflight_messages = in_flight
         if keepalive_s is not None:
@@ -78,7 +78,7 @@ class BulkClient(paho.Client):
         return True
 
 
-def send_at_once(client: paho.Client) -> None:
+def disable_nagle(client: paho.Client) -> None:
     """Nagle's algorithm would hold a small message back for tens of milliseconds."""
     if isinstance(stream := client.socket(), socket.socket):
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -19,22 +19,38 @@ from itertools import count, cycle
 from gaitstream.config.broker import MqttSettings
 from gaitstream.config.secrets import password_of
 from gaitstream.errors import InputError
-from gaitstream.mqtt.attempt import Attempt, Broker, Plan
-from gaitstream.mqtt.doorbell import Doorbell
+from gaitstream.mqtt.attempt import BrokerInfo, Session, SessionOptions
+from gaitstream.mqtt.doorbell import Wakeup
 from gaitstream.mqtt.limits import Limits
-from gaitstream.mqtt.news import Answered, Connected, Disconnected, Handler, Listener, News, Ticket
-from gaitstream.mqtt.receipt import Receipt
-from gaitstream.mqtt.spelling import Spelling
-from gaitstream.mqtt.strays import Strays
+from gaitstream.mqtt.news import (
+    Connected,
+    ConnectionEvent,
+    Disconnected,
+    Handler,
+    Listener,
+    PublishId,
+    PublishResult,
+)
+from gaitstream.mqtt.receipt import DeliveryProbe
+from gaitstream.mqtt.spelling import TopicEscaping
+from gaitstream.mqtt.strays import StaleRetained
 from gaitstream.mqtt.topics import Topics
 
-__all__ = ["Answered", "Connected", "Connection", "Disconnected", "Handler", "News", "Ticket"]
+__all__ = [
+    "Connected",
+    "Connection",
+    "ConnectionEvent",
+    "Disconnected",
+    "Handler",
+    "PublishId",
+    "PublishResult",
+]
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S = 0.2
 MAX_RETRY_S = 5.0
-GOODBYE_WAIT_S = 2.0
+STOP_WAIT_S = 2.0
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
@@ -58,46 +74,46 @@ class Connection:
         self,
         settings: MqttSettings,
         client_id: str,
-        on_news: Callable[[News], None],
+        on_news: Callable[[ConnectionEvent], None],
         *,
         will_topic: str | None = None,
         subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
         listener: Listener | None = None,
-        doorbell: Doorbell | None = None,
+        doorbell: Wakeup | None = None,
     ) -> None:
         """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
         self._subscriptions, self._listener = dict(subscriptions or {}), listener
-        self._spelling = spelling = Spelling(settings.escape_topics)
+        self._spelling = spelling = TopicEscaping(settings.escape_topics)
         filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
         filters += [(topic, 1) for topic in (listener[0] if listener else ())]
         # A cluster holds an election for each QoS 1 subscription, and our sessions end with the connection.
         most_qos = 0 if settings.brokers else 1
-        self._plan = Plan(
+        self._plan = SessionOptions(
             settings,
             client_id,
             password_of(settings, "mqtt"),
             _tls_context(settings),
             spelling,
-            will_topic and spelling.write(will_topic),
-            [(spelling.write(topic), min(qos, most_qos)) for topic, qos in filters],
+            will_topic and spelling.escape(will_topic),
+            [(spelling.escape(topic), min(qos, most_qos)) for topic, qos in filters],
             on_news,
             self._dispatch,
             doorbell,
         )
-        self._brokers = [Broker(address) for address in settings.addresses]
-        self._attempt: Attempt | None = None
+        self._brokers = [BrokerInfo(address) for address in settings.addresses]
+        self._attempt: Session | None = None
         self._sessions = count(1)
         self._unsent_ids = count(-1, -1)  # tickets for what is refused without asking the broker
-        self._strays = Strays() if doorbell and len(self._brokers) > 1 else None
+        self._strays = StaleRetained() if doorbell and len(self._brokers) > 1 else None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
         self._fault: str | None = None
         self._protocol: str | None = None
 
-    def keep_receipt(self, topics: Topics) -> Receipt:
+    def enable_delivery_probe(self, topics: Topics) -> DeliveryProbe:
         """Call it before `start`. The broker's receipt is then read before each `Connected`."""
-        self._plan.receipt = Receipt(topics.receipt(self._plan.client_id))
-        return self._plan.receipt
+        self._plan.probe = DeliveryProbe(topics.delivery_probe(self._plan.client_id))
+        return self._plan.probe
 
     def start(self) -> None:
         self._thread.start()
@@ -105,11 +121,11 @@ class Connection:
     def stop(self) -> None:
         self._stopping.set()
         if attempt := self._attempt:
-            attempt.give_up("stopped")
-        self._thread.join(GOODBYE_WAIT_S)
+            attempt.abort("stopped")
+        self._thread.join(STOP_WAIT_S)
 
     @property
-    def _live(self) -> Attempt | None:
+    def _live(self) -> Session | None:
         return attempt if (attempt := self._attempt) and attempt.live else None
 
     @property
@@ -117,7 +133,7 @@ class Connection:
         return self._live is not None
 
     @property
-    def where(self) -> str:
+    def address(self) -> str:
         """The broker in use, or else all of them."""
         brokers = [live.broker] if (live := self._live) else self._brokers
         return ", ".join(str(broker.address) for broker in brokers)
@@ -146,9 +162,11 @@ class Connection:
     @property
     def refused_subscriptions(self) -> list[str]:
         attempt = self._attempt
-        return [self._spelling.read(topic) for topic in attempt.refused_subscriptions] if attempt else []
+        return [self._spelling.unescape(topic) for topic in attempt.refused_subscriptions] if attempt else []
 
-    def publish(self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False) -> Ticket | None:
+    def publish(
+        self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False
+    ) -> PublishId | None:
         """None if there is no connection; nothing is then queued.
 
         It keeps to the broker's limits: what exceeds the window waits its turn, QoS and retaining are
@@ -157,26 +175,26 @@ class Connection:
         if (live := self._live) is None:
             return None
         limits, data = live.broker.limits, payload.encode() if isinstance(payload, str) else payload
-        written, qos = self._spelling.write(topic), min(qos, limits.qos)
+        written, qos = self._spelling.escape(topic), min(qos, limits.qos)
         if refusal := limits.refusal(written, data, qos) or self._spelling.refusal(written):
             ticket = 0, next(self._unsent_ids)
-            self._plan.on_news(Answered(ticket, refusal))
+            self._plan.on_event(PublishResult(ticket, refusal))
             return ticket
         if retain and self._strays:
             self._strays.sent(topic, data)
         return live.publish(written, data, qos, retain and limits.retain)
 
-    def drive(self, wait_s: float) -> bool:
+    def poll(self, wait_s: float) -> bool:
         """Wait for the broker or the doorbell, then read and write. Call it at least every second.
 
         Returns whether there was anything to read or write.
         """
-        doorbell = self._plan.doorbell
+        doorbell = self._plan.wakeup
         assert doorbell is not None
         if (attempt := self._attempt) is None:
             doorbell.wait(wait_s)
             return False
-        busy = attempt.drive(doorbell, wait_s)
+        busy = attempt.poll(doorbell, wait_s)
         if self._strays:
             for topic, payload in self._strays.take_corrections():
                 log.info("an old message on %s has come late; sending the newest again", topic)
@@ -204,14 +222,14 @@ class Connection:
             if self._stopping.is_set():
                 return
 
-    def _visit(self, broker: Broker) -> Attempt:
+    def _visit(self, broker: BrokerInfo) -> Session:
         """Returns the last attempt there, which may have lasted for months."""
         wanted = self._plan.settings.protocol
         # 5 gets a second try: a broker that is just restarting also closes without an answer.
         for protocol in ("5", "5", "3.1.1") if wanted == "auto" else (wanted,):
             again = True
             while again:  # a refused last will teaches one limit at a time
-                attempt = self._attempt = Attempt(self._plan, broker, next(self._sessions), protocol)
+                attempt = self._attempt = Session(self._plan, broker, next(self._sessions), protocol)
                 if self._stopping.is_set():
                     return attempt
                 again = attempt.run()
@@ -220,7 +238,9 @@ class Connection:
         self._protocol = self.protocol
         if self._strays:
             unanswered = [message for message in attempt.client.unanswered() if message.retain]
-            self._strays.lost((self._spelling.read(each.topic), bytes(each.payload)) for each in unanswered)
+            self._strays.lost(
+                (self._spelling.unescape(each.topic), bytes(each.payload)) for each in unanswered
+            )
         return attempt
 
     def _faults(self) -> str | None:
@@ -229,16 +249,16 @@ class Connection:
         return "; ".join(f"{broker.fault} ({broker.address})" for broker in self._brokers)
 
     def _dispatch(self, written: str, payload: bytes, retained: bool) -> None:
-        topic, receipt = self._spelling.read(written), self._plan.receipt
+        topic, receipt = self._spelling.unescape(written), self._plan.probe
         try:
             if self._strays:
-                self._strays.hear(topic, payload)
+                self._strays.on_message(topic, payload)
             if self._listener:
                 self._listener[1](topic, payload, retained)
             # An old acknowledgement or frame is not a new one.
             if not retained and (subscription := self._subscriptions.get(topic)):
                 subscription[1](payload)
             elif receipt and topic == receipt.topic:
-                receipt.hear(payload)
+                receipt.on_message(payload)
         except Exception:
             log.exception("a message on %s could not be handled", topic)

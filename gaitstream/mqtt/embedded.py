@@ -60,7 +60,7 @@ def embedded_broker(port: int) -> Iterator[None]:
         await asyncio.wrap_future(stopping)
         await asyncio.sleep(0.1)  # lets the last messages reach their subscribers
         server.close()
-        broker.cut_all()
+        broker.abort_all()
         await asyncio.sleep(0.05)
 
     thread = threading.Thread(target=run_server, args=(serve(),), name="broker", daemon=True)

@@ -9,17 +9,17 @@ from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 
 CONNECT_WAIT_S = 10.0
 MAX_PACKET_BYTES = 1 << 20
-LOOK_EVERY_S = 0.5
-LAST_WORDS_S = 0.02
+CHECK_EVERY_S = 0.5
+DRAIN_S = 0.02
 _MQTT_5 = b"\0\4MQTT\5"
 
 
-class Link(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[misc]
+class ClientSocket(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[misc]
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         StreamReaderAdapter.__init__(self, reader)
         StreamWriterAdapter.__init__(self, writer)
         self._transport, self._heard_s, self._greeting = writer.transport, time.monotonic(), b""
-        self.patience_s: float | None = CONNECT_WAIT_S
+        self.timeout_s: float | None = CONNECT_WAIT_S
         self.ended = asyncio.Event()  # the broker has finished with it, last will included
 
     @property
@@ -28,12 +28,12 @@ class Link(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[misc]
 
     async def read(self, n: int = -1) -> bytes:
         if n > MAX_PACKET_BYTES:
-            self.cut()
+            self.abort()
             raise ConnectionAbortedError("the packet is too large")
         try:
             data: bytes = await super().read(n)
         except (EOFError, OSError):
-            await asyncio.sleep(LAST_WORDS_S)  # at the end amqtt cancels whatever it has not yet handled
+            await asyncio.sleep(DRAIN_S)  # at the end amqtt cancels whatever it has not yet handled
             raise
         self._heard_s = time.monotonic()
         if len(self._greeting) < 16:
@@ -41,13 +41,13 @@ class Link(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[misc]
         return data
 
     async def close(self) -> None:
-        self.cut()  # amqtt would wait for a stalled client to read what is left
+        self.abort()  # amqtt would wait for a stalled client to read what is left
 
-    def cut(self) -> None:
+    def abort(self) -> None:
         self.is_closed = True
         self._transport.abort()
 
-    async def cut_when_silent(self) -> None:
-        while self.patience_s is None or time.monotonic() - self._heard_s <= self.patience_s:
-            await asyncio.sleep(LOOK_EVERY_S)
-        self.cut()
+    async def abort_when_silent(self) -> None:
+        while self.timeout_s is None or time.monotonic() - self._heard_s <= self.timeout_s:
+            await asyncio.sleep(CHECK_EVERY_S)
+        self.abort()

@@ -14,7 +14,7 @@ OVERHEAD_BYTES = 200  # of a message in memory, so that empty ones are bounded t
 _WORTH = {"walk": 1, "alert": 2}  # any other message is soon replaced by a newer one
 
 
-class Letter(NamedTuple):
+class QueuedMessage(NamedTuple):
     topic: str
     payload: bytes
     qos: int
@@ -25,26 +25,28 @@ class Letter(NamedTuple):
         return OVERHEAD_BYTES + len(self.topic) + len(self.payload)
 
     @property
-    def worth(self) -> int:
+    def priority(self) -> int:
         return _WORTH.get(self.topic.rpartition("/")[2], 0)
 
 
-class Mailbox:
+class SubscriberQueue:
     def __init__(self, client_id: str, persistent: bool) -> None:
         self.client_id, self.persistent = client_id, persistent
-        self.unanswered: tuple[Letter, int] | None = None  # with its packet id; sent again on returning
-        self._letters: deque[Letter] = deque()
+        self.unanswered: tuple[QueuedMessage, int] | None = (
+            None  # with its packet id; sent again on returning
+        )
+        self._letters: deque[QueuedMessage] = deque()
         self._size_bytes, self._overflowed = 0, False
         self._filled = asyncio.Event()
 
-    def put(self, letter: Letter) -> None:
+    def put(self, letter: QueuedMessage) -> None:
         self._letters.append(letter)
         self._size_bytes += letter.size_bytes
         self._filled.set()
         if self._size_bytes > MAX_BYTES:
             self._shed()
 
-    async def take(self) -> Letter:
+    async def take(self) -> QueuedMessage:
         while not self._letters:
             self._overflowed = False
             self._filled.clear()
@@ -59,9 +61,9 @@ class Mailbox:
             self._overflowed = True
             log.warning("embedded broker: %r is not reading; dropping its oldest messages", self.client_id)
         letters, dropped = list(self._letters), set()
-        for place in sorted(range(len(letters)), key=lambda place: letters[place].worth):
+        for place in sorted(range(len(letters)), key=lambda place: letters[place].priority):
             # Nothing of worth goes just to make the quarter.
-            if self._size_bytes <= MAX_BYTES * (0.95 if letters[place].worth else 0.75):
+            if self._size_bytes <= MAX_BYTES * (0.95 if letters[place].priority else 0.75):
                 break
             self._size_bytes -= letters[place].size_bytes
             dropped.add(place)

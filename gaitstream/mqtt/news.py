@@ -17,14 +17,14 @@ class Disconnected:
 
 
 @dataclass(frozen=True)
-class Answered:
+class PublishResult:
     """The broker's answer to a publish; at QoS 0, only that it has been sent."""
 
-    ticket: Ticket
+    publish_id: PublishId
     refusal: str | None
 
 
-Ticket = tuple[int, int]  # session and message id
-News = Connected | Disconnected | Answered
+PublishId = tuple[int, int]  # session and message id
+ConnectionEvent = Connected | Disconnected | PublishResult
 Handler = Callable[[bytes], None]
 Listener = tuple[Sequence[str], Callable[[str, bytes, bool], None]]  # filters; topic, payload, retained

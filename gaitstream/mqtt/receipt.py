@@ -30,7 +30,7 @@ class Accepted(NamedTuple):
 _CONTENT = TypeAdapter(list[Accepted])
 
 
-class Receipt:
+class DeliveryProbe:
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self.held: list[Accepted] = []  # by the broker, as heard on this connection
@@ -50,16 +50,16 @@ class Receipt:
         self.held, self._awaited = [], self.usable
         return self.usable
 
-    def asked(self) -> None:
+    def on_subscribed(self) -> None:
         """The broker has answered the subscription, and the connection has survived it."""
         self._awaited = False
 
-    def hear(self, payload: bytes) -> None:
+    def on_message(self, payload: bytes) -> None:
         try:
             self.held, self.proven = _CONTENT.validate_json(payload), True
         except ValidationError:  # withdrawn, or not ours
             self.held = []
 
-    def write(self, accepted: Iterable[Accepted]) -> bytes:
+    def encode(self, accepted: Iterable[Accepted]) -> bytes:
         self._awaited = True
         return _CONTENT.dump_json(list(accepted))

@@ -21,8 +21,8 @@ from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.mqtt.publish import PublishPacket
 from amqtt.session import ApplicationMessage, Session
 
-from gaitstream.mqtt.link import Link
-from gaitstream.mqtt.mailbox import Letter, Mailbox
+from gaitstream.mqtt.link import ClientSocket
+from gaitstream.mqtt.mailbox import QueuedMessage, SubscriberQueue
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ MAX_AWAY = 32  # sessions; then the one that left first is forgotten
 KEEPALIVE_GRACE = 1.5  # MQTT 3.1.1, 3.1.2.10
 
 
-class _Chute(asyncio.Queue[ApplicationMessage]):
+class _ForwardingQueue(asyncio.Queue[ApplicationMessage]):
     """In place of a client's queue of arrivals, whose content amqtt drops when the client leaves."""
 
     def __init__(self, accept: Callable[[ApplicationMessage], None]) -> None:
@@ -45,15 +45,15 @@ class _Chute(asyncio.Queue[ApplicationMessage]):
 class SessionBroker(Broker):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
-        self._clients: dict[Link, str | None] = {}  # every connection, with its id once that is known
-        self._mailboxes: dict[str, Mailbox] = {}
+        self._clients: dict[ClientSocket, str | None] = {}  # every connection, with its id once that is known
+        self._mailboxes: dict[str, SubscriberQueue] = {}
         self._listening: set[str] = set()
         self._warned_of_mqtt_5 = False
 
     async def serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        link = Link(reader, writer)
+        link = ClientSocket(reader, writer)
         self._clients[link] = None
-        watch = asyncio.create_task(link.cut_when_silent())
+        watch = asyncio.create_task(link.abort_when_silent())
         try:
             if len(self._clients) <= MAX_CONNECTIONS:
                 await self.external_connected(link, link, "default")
@@ -61,7 +61,7 @@ class SessionBroker(Broker):  # type: ignore[misc]
             log.debug("embedded broker: a client was dropped", exc_info=True)
         finally:
             watch.cancel()
-            link.cut()
+            link.abort()
             if (client_id := self._clients.pop(link)) is not None:
                 await self._put_away(client_id)
             link.ended.set()
@@ -72,9 +72,9 @@ class SessionBroker(Broker):  # type: ignore[misc]
                 "back, such as Home Assistant from 2027.1, needs Mosquitto and an [mqtt] table"
             )
 
-    def cut_all(self) -> None:
+    def abort_all(self) -> None:
         for link in self._clients:
-            link.cut()
+            link.abort()
 
     async def _put_away(self, client_id: str) -> None:
         self._mailboxes[client_id] = mailbox = self._mailboxes.pop(client_id)  # the last to have left
@@ -95,18 +95,20 @@ class SessionBroker(Broker):  # type: ignore[misc]
     async def _authenticate(self, _session: Session, _listener: Any) -> bool:
         return True
 
-    async def _initialize_client_session(self, link: Link, *_: Any) -> tuple[BrokerProtocolHandler, Session]:
+    async def _initialize_client_session(
+        self, link: ClientSocket, *_: Any
+    ) -> tuple[BrokerProtocolHandler, Session]:
         handler, session = await BrokerProtocolHandler.init_from_connect(link, link, self.plugins_manager)
         client_id = session.client_id
         while replaced := next((old for old, name in self._clients.items() if name == client_id), None):
-            replaced.cut()
+            replaced.abort()
             await replaced.ended.wait()
         session.parent = int(not session.clean_session and client_id in self._mailboxes)  # "session present"
         if not session.parent:
             await self._forget(client_id)
-            self._mailboxes[client_id] = Mailbox(client_id, persistent=not session.clean_session)
-        self._clients[link], session.delivered_message_queue = client_id, _Chute(self._accept)
-        link.patience_s, session.keep_alive = KEEPALIVE_GRACE * session.keep_alive or None, 0
+            self._mailboxes[client_id] = SubscriberQueue(client_id, persistent=not session.clean_session)
+        self._clients[link], session.delivered_message_queue = client_id, _ForwardingQueue(self._accept)
+        link.timeout_s, session.keep_alive = KEEPALIVE_GRACE * session.keep_alive or None, 0
         return handler, session
 
     async def _client_message_loop(self, session: Session, handler: BrokerProtocolHandler) -> None:
@@ -142,7 +144,7 @@ class SessionBroker(Broker):  # type: ignore[misc]
                 wanted[subscriber.client_id] = max(min(qos, sent_qos), wanted.get(subscriber.client_id, 0))
         for client_id, qos in wanted.items():
             if qos or client_id in self._listening:
-                self._mailboxes[client_id].put(Letter(topic, payload, qos))
+                self._mailboxes[client_id].put(QueuedMessage(topic, payload, qos))
 
     async def _publish_retained_messages_for_subscription(
         self, subscription: tuple[str, int], session: Session
@@ -152,11 +154,13 @@ class SessionBroker(Broker):  # type: ignore[misc]
         for topic, message in self.retained_messages.items():
             if self._matches(topic, subscription[0]):
                 qos = min(subscription[1], message.qos or 0, 1)
-                self._mailboxes[session.client_id].put(Letter(topic, bytes(message.data), qos, retained=True))
+                self._mailboxes[session.client_id].put(
+                    QueuedMessage(topic, bytes(message.data), qos, retained=True)
+                )
 
 
-async def _deliver(mailbox: Mailbox, session: Session, handler: BrokerProtocolHandler) -> None:
-    async def send(letter: Letter, packet_id: int | None, again: bool = False) -> None:
+async def _deliver(mailbox: SubscriberQueue, session: Session, handler: BrokerProtocolHandler) -> None:
+    async def send(letter: QueuedMessage, packet_id: int | None, again: bool = False) -> None:
         packet = PublishPacket.build(
             letter.topic, letter.payload, packet_id, again, letter.qos, letter.retained
         )

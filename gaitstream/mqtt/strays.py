@@ -10,13 +10,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable
 
-MAX_STRAYS = 256
+MAX_REMEMBERED = 256
 
 
-class Strays:
+class StaleRetained:
     def __init__(self) -> None:
         self._newest: dict[str, bytes] = {}
-        self._strays: deque[tuple[str, bytes]] = deque(maxlen=MAX_STRAYS)
+        self._strays: deque[tuple[str, bytes]] = deque(maxlen=MAX_REMEMBERED)
         self._topics: set[str] = set()
         self._overwritten: set[str] = set()
 
@@ -27,7 +27,7 @@ class Strays:
         self._strays.extend(messages)
         self._topics = {topic for topic, _ in self._strays}
 
-    def hear(self, topic: str, payload: bytes) -> None:
+    def on_message(self, topic: str, payload: bytes) -> None:
         if topic in self._topics and payload != self._newest[topic] and (topic, payload) in self._strays:
             self._overwritten.add(topic)
 

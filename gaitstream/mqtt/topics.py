@@ -22,7 +22,7 @@ class Topics:
         """`leaf` is an event's type, `state`, `ack`, `request`, `history`, `clip` or `frames`."""
         return f"{ROOT}/{self.site}/{room}/{leaf}"
 
-    def receipt(self, client_id: str) -> str:
+    def delivery_probe(self, client_id: str) -> str:
         """Outside the site's topics, as it concerns no subscriber."""
         return f"{ROOT}-receipt/{self.site}/{client_id}"
 

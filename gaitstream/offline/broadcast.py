@@ -27,7 +27,7 @@ MARK, MAX_NAME_CHARS = " (rehearsal)", 64
 PROBE_S = 3.0
 
 
-def broadcast(player: Player, file: str, on_event: Callable[[Event], None]) -> None:
+def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> None:
     for _ in player.read(file):  # a bad line is found now, not an hour in
         pass
     config = player.config
@@ -89,7 +89,7 @@ def _may_be_live(broker: MqttSettings, topics: Topics, room: str) -> bool:
     time.sleep(0.1)  # not every broker keeps two topics in order
     connection.stop()
     if not asked and connection.fault:
-        raise InputError(f"--publish: broker {connection.where}: {connection.fault}")
+        raise InputError(f"--publish: broker {connection.address}: {connection.fault}")
     return echo not in heard or bool(heard.get(own) and not heard[own].endswith(REHEARSAL_ENDING))
 
 

@@ -27,11 +27,11 @@ from numpy.typing import NDArray
 
 from gaitstream.config.settings import RestingPlace
 from gaitstream.engine.room.drops import LOST_HEIGHTS_M, USUAL_CHEST_M
-from gaitstream.engine.room.edges import EXIT_M, NEAR_M, USUAL_USES, view_of
-from gaitstream.engine.room.planes import plan_m
+from gaitstream.engine.room.edges import EXIT_M, NEAR_M, USUAL_USES, inner_view
+from gaitstream.engine.room.planes import floor_coordinates_m
 from gaitstream.engine.room.scene import Scene
 from gaitstream.engine.vectors import ZERO, Vector
-from gaitstream.fusion.rigid import Rigid
+from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Floats
 
 LYING_M = 0.2  # the trunk's height
@@ -41,7 +41,7 @@ MAX_REACH_M = 10.0  # of any depth sensor; marker files put their people further
 Mask = NDArray[np.bool_]
 
 
-class Sight(IntEnum):
+class FallZone(IntEnum):
     UNSEEN = 0
     DROP_ONLY = 1
     IF_TRACKED = 2
@@ -65,7 +65,7 @@ OPTICS = {
 }
 
 
-class Floor(NamedTuple):
+class FloorPlane(NamedTuple):
     """A plane in a sensor's space, and the plan's axes on it."""
 
     up: Floats
@@ -74,34 +74,36 @@ class Floor(NamedTuple):
     @property
     def axes(self) -> Floats:
         """Left and ahead, as columns."""
-        return np.array([plan_m(tuple(self.up), tuple(axis)) for axis in np.eye(3)])
+        return np.array([floor_coordinates_m(tuple(self.up), tuple(axis)) for axis in np.eye(3)])
 
     def place_m(self, plan: Floats) -> Floats:
         return np.asarray(plan @ self.axes.T - self.height_m * self.up)
 
 
 @dataclass(frozen=True)
-class View:
+class SensorView:
     """One sensor. Places are in its own space, and `rigid` takes them to that of the room's first."""
 
     name: str
     scene: Scene
     optics: Optics | None = None
     paths_m: Sequence[Sequence[Vector]] = ()
-    rigid: Rigid = field(default_factory=lambda: Rigid.of(ZERO, ZERO))
+    rigid: RigidTransform = field(default_factory=lambda: RigidTransform.of(ZERO, ZERO))
 
     @property
-    def own_floor(self) -> Floor | None:
+    def own_floor(self) -> FloorPlane | None:
         plane = self.scene.floor
-        return Floor(np.array(plane.up), plane.height_m) if plane and plane.height_m is not None else None
+        return (
+            FloorPlane(np.array(plane.up), plane.height_m) if plane and plane.height_m is not None else None
+        )
 
     @property
-    def floor(self) -> Floor | None:
+    def floor(self) -> FloorPlane | None:
         """In the room's space."""
         if (own := self.own_floor) is None:
             return None
         up = self.rigid.rotation @ own.up
-        return Floor(up, own.height_m - float(up @ self.rigid.translation_m))
+        return FloorPlane(up, own.height_m - float(up @ self.rigid.translation_m))
 
     @property
     def exits_m(self) -> list[Vector]:
@@ -121,9 +123,9 @@ class View:
         walked = np.linalg.norm(points_m, axis=-1) <= (0.0 if as_specified else self.reach_m)
         return np.asarray((off_axis <= z) & (z >= optics.near_m) & ((z <= optics.far_m) | walked))
 
-    def well_inside(self, points_m: Floats, floor: Floor) -> Mask:
+    def well_inside(self, points_m: Floats, floor: FloorPlane) -> Mask:
         """`at_edge` and `at_exit` of edges.py, turned round and for many points."""
-        far_m, left_deg, right_deg = view_of(self.scene.far_m, *self.scene.side_deg)
+        far_m, left_deg, right_deg = inner_view(self.scene.far_m, *self.scene.side_deg)
         range_m, plan = np.linalg.norm(points_m, axis=-1), points_m @ floor.axes
         side_deg = np.degrees(np.arcsin(plan[..., 0] / (range_m + 1e-9)))
         inside = (range_m > NEAR_M) & (range_m < far_m) & (side_deg > -right_deg) & (side_deg < left_deg)
@@ -131,17 +133,17 @@ class View:
             inside &= np.linalg.norm(plan - np.array(exit_m) @ floor.axes, axis=-1) >= EXIT_M
         return np.asarray(inside)
 
-    def sight(self, places_m: Floats) -> NDArray[Any]:
+    def zones_at(self, places_m: Floats) -> NDArray[Any]:
         """At these places of the room's space."""
         if (floor := self.own_floor) is None:
-            return np.full(places_m.shape[:-1], Sight.UNSEEN)
+            return np.full(places_m.shape[:-1], FallZone.UNSEEN)
         under_m = floor.place_m((places_m - self.rigid.translation_m) @ self.rigid.rotation @ floor.axes)
         standing, sunk, lying = (under_m + m * floor.up for m in (USUAL_CHEST_M, LOST_HEIGHTS_M[0], LYING_M))
         drop = self.in_view(standing) & self.in_view(sunk) & self.well_inside(sunk, floor)
         return np.select(
             [drop & self.in_view(lying, as_specified=True), self.in_view(lying), drop],
-            [Sight.SEEN, Sight.IF_TRACKED, Sight.DROP_ONLY],
-            Sight.UNSEEN,
+            [FallZone.SEEN, FallZone.IF_TRACKED, FallZone.DROP_ONLY],
+            FallZone.UNSEEN,
         )
 
 
@@ -149,25 +151,25 @@ class View:
 class Coverage:
     """A room. Its plan is in metres to the left of its first sensor, and ahead of it."""
 
-    views: Sequence[View]
+    views: Sequence[SensorView]
     resting: Sequence[RestingPlace] = ()
 
     @property
-    def floor(self) -> Floor | None:
+    def floor(self) -> FloorPlane | None:
         return next(filter(None, (view.floor for view in self.views)), None)
 
-    def on_plan(self, view: View, places_m: Sequence[Vector] | Floats) -> Floats:
+    def on_plan(self, view: SensorView, places_m: Sequence[Vector] | Floats) -> Floats:
         assert self.floor
         return np.asarray(view.rigid(np.reshape(places_m, (-1, 3))) @ self.floor.axes)
 
-    def sight(self, plan: Floats) -> NDArray[Any]:
+    def zones_at(self, plan: Floats) -> NDArray[Any]:
         """The best of any sensor."""
         assert self.floor
-        found = np.max([view.sight(self.floor.place_m(plan)) for view in self.views], axis=0)
+        found = np.max([view.zones_at(self.floor.place_m(plan)) for view in self.views], axis=0)
         left_m, ahead_m = plan[..., 0], plan[..., 1]
         for place in self.resting:
             across = (left_m >= -place.right_m) & (left_m <= place.left_m)
-            found[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = Sight.UNSEEN
+            found[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = FallZone.UNSEEN
         return np.asarray(found)
 
     def grid(self) -> tuple[Floats, float]:

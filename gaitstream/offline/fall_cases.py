@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from gaitstream.care.episodes import Outcome, episodes
+from gaitstream.care.episodes import Outcome, episodes_of
 from gaitstream.config.settings import DEFAULT_MODEL, Config, RecordingSettings
 from gaitstream.engine.room.scene import Scene
 from gaitstream.errors import InputError
-from gaitstream.formats.manifest import Entry
-from gaitstream.offline.learnt import saved_rooms
-from gaitstream.offline.luggage import File, Setup
+from gaitstream.formats.manifest import ManifestEntry
+from gaitstream.offline.learnt import read_saved_rooms
+from gaitstream.offline.luggage import JobConfig, JobFile
 from gaitstream.reports.history import Archive
 from gaitstream.store.clip_folders import clips_of
 from gaitstream.store.room_state import SavedRoom
@@ -26,16 +26,16 @@ _AS_KEPT = RecordingSettings(time_unit="s", length_unit="m", up="+y", handedness
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class FallCase:
     name: str
     truth: Outcome  # `false_alarm` is whatever must not alert
     label: str
     set: str
     subject: str
-    setup: Setup
+    setup: JobConfig
     room: str | None
     moving_camera: bool
-    files: Mapping[str | None, File]  # by sensor
+    files: Mapping[str | None, JobFile]  # by sensor
     scenes: Mapping[str, Scene]
     # Dates from going down to the alert. A clip may also hold earlier alerts, which the review is not about.
     span_s: tuple[float, float] | None = None
@@ -51,28 +51,28 @@ def truth_of(label: str) -> Outcome:
     return "on_purpose" if label in ON_PURPOSE_LABELS else "false_alarm"
 
 
-def _setup(config: Config, room: str | None, **changes: object) -> Setup:
+def _setup(config: Config, room: str | None, **changes: object) -> JobConfig:
     """No walk is judged, so no model need travel."""
     engine = config.engine.model_copy(update={"segmentation": "heel_strike"})  # as the default model needs
     plain = {"model": DEFAULT_MODEL, "engine": engine, "other_models": (), "correction": None, **changes}
-    return Setup.of(config.model_copy(update=plain), room)
+    return JobConfig.of(config.model_copy(update=plain), room)
 
 
-def listed_cases(config: Config, entries: Iterable[Entry]) -> list[Case]:
+def listed_cases(config: Config, entries: Iterable[ManifestEntry]) -> list[FallCase]:
     """Without a configured room a recording starts cold, as in `replay`."""
     entries = [entry for entry in entries if entry.label]
     hosts = {room.name: room for room in config.rooms if not room.part_of}
     named = {entry.room for entry in entries if entry.room and hosts}
     if unknown := named - set(hosts):
         raise InputError(f"the manifest's room {min(unknown)!r:.70} is none of {', '.join(hosts)}")
-    saved = saved_rooms(config) if named else {}
+    saved = read_saved_rooms(config) if named else {}
     alone = config.model_copy(update={"rooms": tuple(hosts.values())})
     setups = {room: _setup(alone, room) for room in (None, *named)}
     cases = []
     for entry in entries:
         room = entry.room if entry.room in named else None
         cases.append(
-            Case(
+            FallCase(
                 name=str(entry.path),
                 truth=truth_of(entry.label),
                 label=entry.label,
@@ -81,24 +81,24 @@ def listed_cases(config: Config, entries: Iterable[Entry]) -> list[Case]:
                 setup=setups[room],
                 room=room,
                 moving_camera=entry.moving_camera or bool(room and hosts[room].moving_camera),
-                files={room: File(str(entry.path))},
+                files={room: JobFile(str(entry.path))},
                 scenes=saved[room].scenes if room in saved else {},
             )
         )
     return cases
 
 
-def reviewed_cases(config: Config) -> tuple[list[Case], Counter[str]]:
+def reviewed_cases(config: Config) -> tuple[list[FallCase], Counter[str]]:
     """Also how many fall alerts were left out, by cause."""
     alerts = [alert for alert in Archive(config, None, None, None).alerts() if alert["kind"] == "fall"]
     firsts = {alert["alert_id"]: alert for alert in reversed(alerts)}
     hosts = {room.name: room for room in config.rooms if not room.part_of}
     clips = {room.name: clips_of(config.data_dir, room.name) for room in config.rooms}
     setups = {room: _setup(config, room, recordings=_AS_KEPT) for room in hosts}
-    saved, subjects = saved_rooms(config), _subjects(config)
-    cases: list[Case] = []
+    saved, subjects = read_saved_rooms(config), _subjects(config)
+    cases: list[FallCase] = []
     left_out: Counter[str] = Counter()
-    for episode in episodes(alerts):
+    for episode in episodes_of(alerts):
         room, key = episode.room, episode.alert_id
         sensors = [each.name for each in config.sensors_of(room) if key in clips[each.name]]
         if not episode.outcome:
@@ -109,7 +109,7 @@ def reviewed_cases(config: Config) -> tuple[list[Case], Counter[str]]:
             left_out["with no clip"] += 1
         else:
             cases.append(
-                Case(
+                FallCase(
                     name=f"{room}, {episode.time}",
                     truth=episode.outcome,
                     label=episode.outcome,
@@ -118,7 +118,7 @@ def reviewed_cases(config: Config) -> tuple[list[Case], Counter[str]]:
                     setup=setups[room],
                     room=room,
                     moving_camera=hosts[room].moving_camera,
-                    files={sensor: File(str(clips[sensor][key])) for sensor in sensors},
+                    files={sensor: JobFile(str(clips[sensor][key])) for sensor in sensors},
                     scenes=_scenes_at(saved.get(room) or SavedRoom(), episode.time),
                     span_s=span_of(firsts[key]),
                 )

@@ -11,12 +11,12 @@ import numpy as np
 
 from gaitstream.config.settings import Config, FallSettings, Room
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.engine.notices import Notice
-from gaitstream.engine.room.glance import Glance
+from gaitstream.engine.notices import EngineOutput
+from gaitstream.engine.room.glance import Observation
 from gaitstream.errors import InputError
 from gaitstream.events import Alert, Event
 from gaitstream.formats.recordings import read_recording
-from gaitstream.offline.fall_cases import Case, span_of
+from gaitstream.offline.fall_cases import FallCase, span_of
 from gaitstream.offline.sweep import variants
 from gaitstream.offline.together import in_time_order
 from gaitstream.skeleton import Chunk
@@ -32,7 +32,7 @@ SAME_FALL_S = 2.0
 WAITS = 40
 
 
-class Told(NamedTuple):
+class FirstAlert(NamedTuple):
     """What a recording raised."""
 
     t_s: float  # the first alert's
@@ -54,8 +54,8 @@ def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[FallS
 class _Watcher(LiveMonitor):
     """It judges no walk, which would take most of the time."""
 
-    def _interpret(self, notices: Sequence[Notice]) -> list[Event]:
-        return super()._interpret([notice for notice in notices if isinstance(notice, Glance)])
+    def _interpret(self, notices: Sequence[EngineOutput]) -> list[Event]:
+        return super()._interpret([notice for notice in notices if isinstance(notice, Observation)])
 
     def after_the_end(self, seconds: float) -> list[Alert]:
         """What a daemon raises if it sees no more. Else a short clip would hide every `on_floor`."""
@@ -68,7 +68,7 @@ class _Watcher(LiveMonitor):
         return alerts
 
 
-def outcomes_of(found: Sequence[FallSettings], case: Case) -> list[Told | None] | str:
+def outcomes_of(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None] | str:
     """For each setting; or the cause, if the recording cannot be read."""
     try:
         return [
@@ -78,7 +78,7 @@ def outcomes_of(found: Sequence[FallSettings], case: Case) -> list[Told | None] 
         return str(error)
 
 
-def _tried(found: Sequence[FallSettings], case: Case) -> list[Told | None]:
+def _tried(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None]:
     config, monitors = case.setup.config, []
     for falls in found:
         monitor = _Watcher(
@@ -88,7 +88,7 @@ def _tried(found: Sequence[FallSettings], case: Case) -> list[Told | None]:
         )
         for sensor in config.rooms:
             if sensor.name in case.scenes:
-                monitor.engine(sensor.name).watch.restore(case.scenes[sensor.name])
+                monitor.engine(sensor.name).room.restore(case.scenes[sensor.name])
         monitors.append(monitor)
     recordings = {
         name: read_recording(file.path, settings=config.recordings) for name, file in case.files.items()
@@ -129,13 +129,13 @@ def _is_first(event: Event) -> bool:
     )
 
 
-def _told(events: Iterable[Event], span_s: tuple[float, float] | None) -> Told | None:
+def _told(events: Iterable[Event], span_s: tuple[float, float] | None) -> FirstAlert | None:
     alerts = [event for event in events if isinstance(event, Alert) and _is_first(event)]
     alerts = [alert for alert in alerts if _is_about(alert, span_s)]
     if not alerts:
         return None
     first_s = alerts[0].t_s + alerts[0].evidence.get("waited_s", 0.0)
-    return Told(first_s, any(alert.evidence["phase"] == "fell" for alert in alerts))
+    return FirstAlert(first_s, any(alert.evidence["phase"] == "fell" for alert in alerts))
 
 
 def _is_about(alert: Alert, span_s: tuple[float, float] | None) -> bool:

@@ -12,28 +12,28 @@ from dataclasses import dataclass
 
 from gaitstream.config.settings import FallSettings
 from gaitstream.errors import InputError
-from gaitstream.offline.fall_cases import Case
-from gaitstream.offline.fall_sweep import Told
+from gaitstream.offline.fall_cases import FallCase
+from gaitstream.offline.fall_sweep import FirstAlert
 
 PURPOSE_COST = 1 / 3
 LATE_S = 3.0
 
-Outcomes = Mapping[Case, Sequence[Told | None]]  # under each setting; the first is the current one
+Outcomes = Mapping[FallCase, Sequence[FirstAlert | None]]  # under each setting; the first is the current one
 
 
 @dataclass(frozen=True)
-class Score:
+class FallScore:
     false: int
-    quiet: int
-    called: int  # `fell`, of those who lay down on purpose
+    everyday: int
+    called_fell: int  # `fell`, of those who lay down on purpose
     on_purpose: int
     missed: int
     falls: int
-    lost: Sequence[Case]  # falls that the current settings alert, and these never do or much later
+    lost: Sequence[FallCase]  # falls that the current settings alert, and these never do or much later
 
     @property
     def false_share(self) -> float:
-        return (self.false + PURPOSE_COST * self.called) / max(1, self.quiet + self.on_purpose)
+        return (self.false + PURPOSE_COST * self.called_fell) / max(1, self.everyday + self.on_purpose)
 
     @property
     def missed_share(self) -> float:
@@ -43,7 +43,7 @@ class Score:
         return round(false_weight * self.false_share + self.missed_share, 9)
 
 
-def split(cases: Sequence[Case]) -> tuple[list[Case], list[Case]]:
+def split(cases: Sequence[FallCase]) -> tuple[list[FallCase], list[FallCase]]:
     """Subjects in turn. Those with falls stand together, as do those with others, so each side gets both."""
     fallen, others = ({c.subject for c in cases if (c.truth == "fall") == kind} for kind in (True, False))
     if min(len(fallen), len(others)) < 2:
@@ -57,7 +57,7 @@ def split(cases: Sequence[Case]) -> tuple[list[Case], list[Case]]:
     return [c for c in cases if c.subject in choosing], [c for c in cases if c.subject not in choosing]
 
 
-def score(outcomes: Outcomes, cases: Sequence[Case], place: int) -> Score:
+def score(outcomes: Outcomes, cases: Sequence[FallCase], place: int) -> FallScore:
     quiet, on_purpose, falls = (
         [outcomes[case][place] for case in cases if case.truth == truth]
         for truth in ("false_alarm", "on_purpose", "fall")
@@ -69,14 +69,14 @@ def score(outcomes: Outcomes, cases: Sequence[Case], place: int) -> Score:
         if not ((then := outcomes[case][place]) and then.t_s <= now.t_s + LATE_S)
     ]
     false, called = len(quiet) - quiet.count(None), sum(bool(told and told.fell) for told in on_purpose)
-    return Score(false, len(quiet), called, len(on_purpose), falls.count(None), len(falls), lost)
+    return FallScore(false, len(quiet), called, len(on_purpose), falls.count(None), len(falls), lost)
 
 
 def changes(current: FallSettings, other: FallSettings) -> dict[str, object]:
     return {key: value for key, value in other if value != getattr(current, key)}
 
 
-def best(scores: Mapping[FallSettings, Score], false_weight: float) -> FallSettings:
+def best(scores: Mapping[FallSettings, FallScore], false_weight: float) -> FallSettings:
     """The cheapest that loses no fall; of equals, the nearest to the current one, which is the first."""
     current = next(iter(scores))
 

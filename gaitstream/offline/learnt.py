@@ -9,10 +9,10 @@ from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.store.database import Database
 from gaitstream.store.folder import FILE_NAME
-from gaitstream.store.room_state import SavedRoom, read_room
+from gaitstream.store.room_state import SavedRoom, parse_saved_room
 
 
-def saved_rooms(config: Config) -> dict[str, SavedRoom]:
+def read_saved_rooms(config: Config) -> dict[str, SavedRoom]:
     """For each configured sensor, the state of the room that it is in. Empty where no daemon has run."""
     path = config.data_dir / FILE_NAME
     try:
@@ -23,4 +23,6 @@ def saved_rooms(config: Config) -> dict[str, SavedRoom]:
     except (OSError, sqlite3.Error) as error:
         raise InputError(f"{path}: cannot be read: {error}") from error
     hosts = {room.name: room.part_of or room.name for room in config.rooms}
-    return {name: read_room(states[host], config, host) for name, host in hosts.items() if host in states}
+    return {
+        name: parse_saved_room(states[host], config, host) for name, host in hosts.items() if host in states
+    }

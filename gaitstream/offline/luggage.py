@@ -14,7 +14,7 @@ from pkgutil import resolve_name
 from types import FunctionType
 from typing import Any, Self, cast
 
-from gaitstream.classify.cards import Card, read_card
+from gaitstream.classify.cards import ModelCard, read_card
 from gaitstream.classify.correction import CorrectionCard
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
@@ -28,7 +28,7 @@ _ANALYSIS = (
 
 
 @dataclass(frozen=True)
-class File:
+class JobFile:
     """It goes by the name that the user gave. On a cluster it opens as a copy, or fails as it did at home."""
 
     name: str
@@ -53,15 +53,15 @@ class File:
         return os.path.getsize(self) if os.path.isfile(self) else 0
 
 
-def card_file(path: str | Path, correction: bool = False) -> File:
-    card = read_card(Path(path), CorrectionCard) if correction else read_card(Path(path), Card)
-    return File(str(path), card.file)
+def card_file(path: str | Path, correction: bool = False) -> JobFile:
+    card = read_card(Path(path), CorrectionCard) if correction else read_card(Path(path), ModelCard)
+    return JobFile(str(path), card.file)
 
 
 @dataclass(frozen=True)
-class Setup:
+class JobConfig:
     _config: Config
-    _cards: dict[str, File]  # of models that are not installed
+    _cards: dict[str, JobFile]  # of models that are not installed
     _offsets_s: tuple[int, int] | None
 
     @classmethod
@@ -95,7 +95,7 @@ def _is_path(model: str) -> bool:
 
 
 def pack(work: object) -> bytes:
-    """With the content of each `File` in it."""
+    """With the content of each `JobFile` in it."""
     _Packer(packed := io.BytesIO()).dump(work)
     return packed.getvalue()
 
@@ -107,7 +107,7 @@ def unpack(packed: bytes, folder: Path) -> Any:
 
 class _Packer(pickle.Pickler):
     def persistent_id(self, thing: object) -> object:
-        if not isinstance(thing, File):
+        if not isinstance(thing, JobFile):
             return None
         if thing.beside and (Path(thing.beside).name != thing.beside or thing.beside == ".."):
             raise InputError(f"{thing}: file: for a cluster, it must be in the card's own folder")
@@ -136,13 +136,13 @@ class _Unpacker(pickle.Unpickler):
         super().__init__(io.BytesIO(packed))
         self._folder, self._files = folder, 0
 
-    def persistent_load(self, packed: Any) -> File:
+    def persistent_load(self, packed: Any) -> JobFile:
         name, content, beside, beside_content = packed
         if isinstance(content, tuple):
-            return File(name, copy=content)
+            return JobFile(name, copy=content)
         self._files += 1
         (own := self._folder / str(self._files)).mkdir()
         (copy := own / ("card.json" if beside else "recording")).write_bytes(content)
         if beside:
             (own / Path(beside).name).write_bytes(beside_content)
-        return File(name, beside, str(copy))
+        return JobFile(name, beside, str(copy))

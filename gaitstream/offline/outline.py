@@ -12,7 +12,7 @@ MARGIN_S = 1.0
 BEFORE_FALL_S = 6.0
 
 
-class Brief(NamedTuple):
+class WalkSummary(NamedTuple):
     id: str
     start_s: float
     end_s: float
@@ -21,15 +21,15 @@ class Brief(NamedTuple):
     label: str
 
 
-class Outline:
+class ReplaySummary:
     def __init__(self) -> None:
-        self.walks: list[Brief] = []
+        self.walks: list[WalkSummary] = []
         self.alerts: list[Alert] = []
 
     def add(self, event: Event) -> None:
         if isinstance(event, Walk):
             self.walks.append(
-                Brief(event.id, event.start_s, event.end_s, event.t_s, event.speed_m_s, event.label)
+                WalkSummary(event.id, event.start_s, event.end_s, event.t_s, event.speed_m_s, event.label)
             )
         elif isinstance(event, Alert):
             self.alerts.append(event)

@@ -12,9 +12,9 @@ from matplotlib.patches import Patch, Rectangle, Wedge
 from matplotlib.ticker import MultipleLocator
 
 from gaitstream.config.settings import WorkingArea
-from gaitstream.engine.room.edges import NEAR_M, view_of
+from gaitstream.engine.room.edges import NEAR_M, inner_view
 from gaitstream.engine.vectors import ZERO, Vector
-from gaitstream.offline.coverage import Coverage, Sight, View
+from gaitstream.offline.coverage import Coverage, FallZone, SensorView
 from gaitstream.reports.figures import plain_text
 from gaitstream.skeleton import Floats
 
@@ -22,14 +22,17 @@ ALERT_COLOUR = "#b3121b"
 MARGIN_M, LEAST_SIDE_M, MOST_M = 0.4, 2.5, 30.0
 # From light to dark, so that they can be told apart without colour.
 ZONES = {
-    Sight.SEEN: ("#f1fbf2", "a fall is seen"),
-    Sight.IF_TRACKED: ("#fdeaa0", "missed if the tracker loses them:\nthe edge of the view, or an exit"),
-    Sight.DROP_ONLY: ("#f5b06e", "the floor is below the view: a quick\nfall is seen, someone lying is not"),
-    Sight.UNSEEN: ("#bdb4b4", "a fall is NOT seen"),
+    FallZone.SEEN: ("#f1fbf2", "a fall is seen"),
+    FallZone.IF_TRACKED: ("#fdeaa0", "missed if the tracker loses them:\nthe edge of the view, or an exit"),
+    FallZone.DROP_ONLY: (
+        "#f5b06e",
+        "the floor is below the view: a quick\nfall is seen, someone lying is not",
+    ),
+    FallZone.UNSEEN: ("#bdb4b4", "a fall is NOT seen"),
 }
 
 
-def mounting(view: View) -> str:
+def mounting(view: SensorView) -> str:
     if (floor := view.own_floor) is None:
         return "no floor found"
     pitch_deg = math.degrees(math.asin(min(1.0, abs(floor.up[2]))))
@@ -59,7 +62,7 @@ def draw_plan(
     if working_area:
         _rectangle(axes, working_area, label="working area, for walks", fill=False, linestyle="--")
 
-    def mark(view: View, places_m: Sequence[Vector], style: str, label: str, **look: Any) -> None:
+    def mark(view: SensorView, places_m: Sequence[Vector], style: str, label: str, **look: Any) -> None:
         if len(places_m):
             shown.append(plan := room.on_plan(view, places_m))
             axes.plot(*plan.T, style, label=label, **{"markersize": 6, "linewidth": 0.8, **look})
@@ -91,18 +94,18 @@ def draw_plan(
 def _zones(axes: Axes, room: Coverage) -> Floats:
     """Returns the points at which anything is seen."""
     plan, _ = room.grid()
-    sight = room.sight(plan)
-    axes.set_facecolor(ZONES[Sight.UNSEEN][0])
-    for zone in (Sight.DROP_ONLY, Sight.IF_TRACKED, Sight.SEEN):
+    sight = room.zones_at(plan)
+    axes.set_facecolor(ZONES[FallZone.UNSEEN][0])
+    for zone in (FallZone.DROP_ONLY, FallZone.IF_TRACKED, FallZone.SEEN):
         if (sight == zone).any():
             axes.contourf(
                 plan[..., 0], plan[..., 1], sight >= zone, (0.5, 1.5), colors=ZONES[zone][0], zorder=0
             )
-    return np.asarray(plan[sight > Sight.UNSEEN])
+    return np.asarray(plan[sight > FallZone.UNSEEN])
 
 
-def _inside(axes: Axes, view: View) -> Floats:
-    far_m, left_deg, right_deg = view_of(view.scene.far_m, *view.scene.side_deg)
+def _inside(axes: Axes, view: SensorView) -> Floats:
+    far_m, left_deg, right_deg = inner_view(view.scene.far_m, *view.scene.side_deg)
     wedge = Wedge((0, 0), far_m, 90 - left_deg, 90 + right_deg, width=far_m - NEAR_M)
     wedge.set(facecolor="#e3f1e6", label="well inside the view")
     axes.add_patch(wedge)
@@ -115,7 +118,7 @@ def _rectangle(axes: Axes, area: WorkingArea, **look: Any) -> Floats:
     return corners
 
 
-def _aim(axes: Axes, room: Coverage, view: View) -> None:
+def _aim(axes: Axes, room: Coverage, view: SensorView) -> None:
     place, ahead = room.on_plan(view, [ZERO, (0.0, 0.0, 0.45)])
     axes.annotate("", tuple(ahead), tuple(place), arrowprops={"arrowstyle": "-|>", "color": "black"})
     if len(room.views) > 1:

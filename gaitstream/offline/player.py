@@ -20,7 +20,7 @@ ROOM = "replay"
 
 
 @dataclass(frozen=True)
-class Run:
+class ReplayRun:
     source: str
     monitor: SightedMonitor
     events: Iterator[Event]  # raises `InputError` after all that came before a bad line
@@ -46,7 +46,7 @@ class Player:
         self._runs = 0
         Monitor(self.config)  # a bad model is one fault, not one for each file
 
-    def open(self, files: Sequence[str | Path], number: int | None = None) -> Run:
+    def open(self, files: Sequence[str | Path], number: int | None = None) -> ReplayRun:
         """Event ids derive from `number`, which is otherwise that of the runs so far."""
         source, self._runs = " + ".join(map(str, files)), self._runs if number is None else number
         sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
@@ -60,7 +60,7 @@ class Player:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
             events = in_time_order(monitor, config.rooms, recordings)
-        return Run(source, monitor, _finished(events, monitor))
+        return ReplayRun(source, monitor, _finished(events, monitor))
 
     def read(self, file: str | Path) -> Iterable[Chunk]:
         return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)

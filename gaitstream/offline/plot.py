@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gaitstream.engine.room.glance import Seen
+from gaitstream.engine.room.glance import ObservedPerson
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN, Alert, Cycle
 from gaitstream.formats.recordings import read_recording
-from gaitstream.offline.coverage import OPTICS, Coverage, View
-from gaitstream.offline.outline import Outline
+from gaitstream.offline.coverage import OPTICS, Coverage, SensorView
+from gaitstream.offline.outline import ReplaySummary
 from gaitstream.offline.plan import ALERT_COLOUR, draw_plan
 from gaitstream.offline.player import Player
 from gaitstream.offline.probe import Probe, Samples
@@ -44,7 +44,7 @@ def _kind(label: str) -> str:
 
 
 def draw(
-    player: Player, file: str | Path, outline: Outline, from_s: float | None, remark: str | None
+    player: Player, file: str | Path, outline: ReplaySummary, from_s: float | None, remark: str | None
 ) -> Figure:
     """Reads the recording a second time, now that it is known which stretches matter."""
     stretches = outline.stretches(from_s)
@@ -67,7 +67,7 @@ def draw(
     paths_m = [[seen.place_m for _, seen in sightings] for sightings in insight.people.values()]
     room = next(iter(player.config.rooms), None)
     optics = OPTICS.get(room.source) if room and player.config.falls.enabled else None
-    view = View(player.room, probe.scene, None if player.moving_camera else optics, paths_m)
+    view = SensorView(player.room, probe.scene, None if player.moving_camera else optics, paths_m)
     draw_plan(parts.pop().subplots(), Coverage([view], room.resting if room else ()), insight.down_m)
     for part, (start_s, end_s) in zip(parts, stretches, strict=True):
         ankles, lanes, knees, chests = part.subplots(4, sharex=True, height_ratios=(3, 1.6, 2.4, 3))
@@ -99,7 +99,7 @@ def draw(
     return figure
 
 
-def _overview(axes: Axes, outline: Outline, stretches: Sequence[tuple[float, float]]) -> None:
+def _overview(axes: Axes, outline: ReplaySummary, stretches: Sequence[tuple[float, float]]) -> None:
     for kind, marker, colour in (
         (NORMAL, "o", "#1d6b3a"),
         ("flagged", "X", "#c2410c"),
@@ -135,7 +135,7 @@ def _ankles(axes: Axes, samples: Samples, cycles: Sequence[Cycle]) -> None:
     axes.set(ylabel="left ankle\nahead (m)", ylim=(-0.9, 0.9))
 
 
-def _chests(axes: Axes, people: Iterable[Sequence[tuple[float, Seen]]]) -> None:
+def _chests(axes: Axes, people: Iterable[Sequence[tuple[float, ObservedPerson]]]) -> None:
     for sightings in people:
         for posture, (marker, colour) in _POSTURES.items():
             if points := [(time_s, seen.chest_m) for time_s, seen in sightings if seen.posture == posture]:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from gaitstream.engine.room.glance import Seen
+from gaitstream.engine.room.glance import ObservedPerson
 from gaitstream.engine.room.scene import Scene
 from gaitstream.engine.vectors import Vector
 from gaitstream.events import Cycle, Event
@@ -18,9 +18,9 @@ AROUND_S = 6.0  # a cycle is released a little after it ends, and at worst begin
 
 
 @dataclass
-class Insight:
+class PlotData:
     samples: Samples = field(default_factory=lambda: defaultdict(list))
-    people: dict[int, list[tuple[float, Seen]]] = field(default_factory=lambda: defaultdict(list))
+    people: dict[int, list[tuple[float, ObservedPerson]]] = field(default_factory=lambda: defaultdict(list))
     cycles: list[Cycle] = field(default_factory=list)
     down_m: list[Vector] = field(default_factory=list)
 
@@ -28,11 +28,11 @@ class Insight:
 class Probe(Monitor):
     @property
     def scene(self) -> Scene:
-        return self._engine(None).watch.scene
+        return self._engine(None).room.scene
 
-    def watch(self, chunks: Iterable[Chunk], stretches: Sequence[tuple[float, float]]) -> Insight:
+    def watch(self, chunks: Iterable[Chunk], stretches: Sequence[tuple[float, float]]) -> PlotData:
         """Keeps only what lies near the stretches, so a long recording takes no more memory."""
-        found = Insight()
+        found = PlotData()
         read: dict[int, int] = {}
 
         def is_near(time_s: float) -> bool:
@@ -54,7 +54,7 @@ class Probe(Monitor):
         keep(self.finish())
         return found
 
-    def _look(self, found: Insight, read: dict[int, int]) -> None:
+    def _look(self, found: PlotData, read: dict[int, int]) -> None:
         engine = self._engine(None)
         for serial, track, time_s, lead_m in engine.ankle_signal(read):
             found.samples[serial, track].append((time_s, lead_m))

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from gaitstream.config.settings import Config, Room
 from gaitstream.daemon.feeds import check_files, start_feed
-from gaitstream.daemon.inbox import Inbox, Mark
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.inbox import Inbox, StreamMark
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.errors import InputError
 from gaitstream.formats.recorder import Recorder
 from gaitstream.formats.recordings import read_recording
@@ -29,7 +29,7 @@ SYNC_S = 1.0
 FRAMES_A_TURN = 256
 
 
-class Recording:
+class Capture:
     def __init__(self, config: Config, room: Room, path: Path) -> None:
         self._config, self._room, self._path = config, room, path
         self._wake = threading.Event()
@@ -93,7 +93,7 @@ class Recording:
             frames = {
                 Topics(self._config.site).of_room(self._room.name, "frames"): (
                     0,
-                    Receiver(self._inbox).receive,
+                    FrameReceiver(self._inbox).receive,
                 )
             }
             client_id = f"gaitstream-r{secrets.token_hex(5)}"
@@ -114,7 +114,7 @@ class Recording:
             self._wake.clear()
             frames: list[Frame] = []
             for item, _ in self._inbox.take(FRAMES_A_TURN):
-                if isinstance(item, Mark):
+                if isinstance(item, StreamMark):
                     yield replace(Chunk.of(frames), ends_clock=bool(self.frames or frames))
                     frames = []
                 else:

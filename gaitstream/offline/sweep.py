@@ -13,17 +13,17 @@ from pydantic import ValidationError
 
 from gaitstream.classify.bout import Bout
 from gaitstream.classify.network import load_network
-from gaitstream.classify.panel import Panel
-from gaitstream.config.explain import explain
+from gaitstream.classify.panel import ModelSet
+from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import AlertSettings, Config, EngineSettings, VerdictSettings
-from gaitstream.config.table import Table
+from gaitstream.config.table import StrictModel
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.stream import Engine
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
-from gaitstream.offline.luggage import File, Setup
+from gaitstream.offline.luggage import JobConfig, JobFile
 
-T = TypeVar("T", bound=Table)
+T = TypeVar("T", bound=StrictModel)
 
 MAX_CANDIDATES = 5000
 USUAL_SWEEP: dict[str, list[Any]] = {
@@ -41,13 +41,15 @@ class Candidate(NamedTuple):
     alerts: AlertSettings
 
 
-class Judged(NamedTuple):
+class JudgedWalk(NamedTuple):
     t_s: float
     label: str
     cycles: int
 
 
-Outcome = dict[tuple[int, int], tuple[Judged, ...]]  # by the places of an engine's and a verdict's settings
+SweepResult = dict[
+    tuple[int, int], tuple[JudgedWalk, ...]
+]  # by the places of an engine's and a verdict's settings
 
 
 def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[Candidate]:
@@ -67,7 +69,7 @@ def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[Candi
     return found
 
 
-def _choices(name: str, table: Table, sweep: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+def _choices(name: str, table: StrictModel, sweep: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
     own = {key.partition(".")[2]: values for key, values in sweep.items() if key.startswith(f"{name}.")}
     return {
         key: list({repr(each): each for each in (getattr(table, key, values[0]), *values)}.values())
@@ -75,7 +77,7 @@ def _choices(name: str, table: Table, sweep: Mapping[str, Sequence[Any]]) -> dic
     }
 
 
-def _check_count(tables: Mapping[str, Table], sweep: Mapping[str, Sequence[Any]]) -> None:
+def _check_count(tables: Mapping[str, StrictModel], sweep: Mapping[str, Sequence[Any]]) -> None:
     choices = (values for name, table in tables.items() for values in _choices(name, table, sweep).values())
     if math.prod(map(len, choices)) > MAX_CANDIDATES:
         raise InputError(f"--sweep: more combinations than the limit of {MAX_CANDIDATES:,}")
@@ -91,30 +93,30 @@ def variants(name: str, table: T, sweep: Mapping[str, Sequence[Any]]) -> list[T]
             valid.append(getattr(Config.model_validate({name: changed}), name))
         except ValidationError as error:
             if any(len(fault["loc"]) > 1 for fault in error.errors()):
-                raise InputError(explain("--sweep", error, Config)) from error
+                raise InputError(explain_validation_error("--sweep", error, Config)) from error
     return list(dict.fromkeys(valid))
 
 
 @dataclass(frozen=True)
-class Sweep:
+class GaitSweep:
     """Picklable, for the workers."""
 
-    setup: Setup
+    setup: JobConfig
     engines: tuple[EngineSettings, ...]
     verdicts: tuple[VerdictSettings, ...]
 
-    def __call__(self, recording: tuple[File, bool]) -> Outcome | str:
+    def __call__(self, recording: tuple[JobFile, bool]) -> SweepResult | str:
         """The cause, if the recording cannot be read. It is read once, and the network run once a cycle."""
         (file, moving), config, alone = recording, self.setup.config, {"other_models": ()}
         panels = [
-            Panel(config.model_copy(update={**alone, "verdict": each}), moving) for each in self.verdicts
+            ModelSet(config.model_copy(update={**alone, "verdict": each}), moving) for each in self.verdicts
         ]
         engines = [
             Engine(each, moving_camera=moving, orientations=panels[0].reads_orientations)
             for each in self.engines
         ]
         bouts: dict[tuple[int, int], Bout] = defaultdict(lambda: Bout(panels[0], None))
-        walks: dict[tuple[int, int], list[Judged]] = {
+        walks: dict[tuple[int, int], list[JudgedWalk]] = {
             key: [] for key in product(range(len(engines)), range(len(panels)))
         }
 
@@ -123,8 +125,10 @@ class Sweep:
                 if isinstance(notice, Stride):
                     bouts[place, notice.serial].add(notice)
                     continue
-                for index, verdict in enumerate(map(bouts.pop((place, notice.serial)).judged_by, panels)):
-                    walks[place, index].append(Judged(round(notice.t_s), verdict.label, len(verdict.basis)))
+                for index, verdict in enumerate(map(bouts.pop((place, notice.serial)).verdict_with, panels)):
+                    walks[place, index].append(
+                        JudgedWalk(round(notice.t_s), verdict.label, len(verdict.basis))
+                    )
 
         try:
             for chunk in read_recording(file.path, settings=config.recordings):

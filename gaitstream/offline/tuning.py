@@ -12,12 +12,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from gaitstream.care.gait_rule import GaitRule, Seen
+from gaitstream.care.gait_rule import GaitRule, RecentWalk
 from gaitstream.config.settings import AlertSettings, EngineSettings, VerdictSettings
 from gaitstream.errors import InputError
 from gaitstream.events import UNCERTAIN, is_flagged
-from gaitstream.formats.manifest import Entry
-from gaitstream.offline.sweep import Candidate, Judged, Outcome
+from gaitstream.formats.manifest import ManifestEntry
+from gaitstream.offline.sweep import Candidate, JudgedWalk, SweepResult
 
 HEALTHY_LABELS = ("normal", "healthy", "walk", "sit", "grasp", "lay", "sit_to_stand", "stepping_in_place")
 STAY_RECORDINGS = {True: 20, False: 5}  # healthy, impaired
@@ -29,11 +29,11 @@ PAUSE_S = 30.0
 class Stay:
     subject: str
     healthy: bool
-    entries: Sequence[Entry]
+    entries: Sequence[ManifestEntry]
 
 
 @dataclass(frozen=True)
-class Score:
+class GaitScore:
     false: int
     healthy: int
     missed: int
@@ -48,8 +48,8 @@ class Score:
         return self.missed / max(1, self.impaired)
 
 
-def stays_of(entries: Sequence[Entry], healthy_labels: Collection[str]) -> list[Stay]:
-    groups: dict[tuple[str, bool], list[Entry]] = defaultdict(list)
+def stays_of(entries: Sequence[ManifestEntry], healthy_labels: Collection[str]) -> list[Stay]:
+    groups: dict[tuple[str, bool], list[ManifestEntry]] = defaultdict(list)
     for entry in entries:
         groups[entry.subject, entry.label in healthy_labels].append(entry)
     stays = []
@@ -85,12 +85,12 @@ def distinct(found: Sequence[Candidate]) -> tuple[tuple[EngineSettings, ...], tu
 
 
 @lru_cache(maxsize=1 << 16)
-def _alerts(walks: tuple[tuple[Judged, ...], ...], settings: AlertSettings) -> bool:
+def _alerts(walks: tuple[tuple[JudgedWalk, ...], ...], settings: AlertSettings) -> bool:
     rule, start_s = GaitRule(settings), 0.0
     for recording in walks:
         for walk in recording:
             if walk.label != UNCERTAIN and rule.remember(
-                Seen("", start_s + walk.t_s, is_flagged(walk.label), walk.cycles)
+                RecentWalk("", start_s + walk.t_s, is_flagged(walk.label), walk.cycles)
             ):
                 return True
         start_s += PAUSE_S + max((walk.t_s for walk in recording), default=0.0)
@@ -98,18 +98,18 @@ def _alerts(walks: tuple[tuple[Judged, ...], ...], settings: AlertSettings) -> b
 
 
 def scorer(
-    found: Sequence[Candidate], outcomes: Mapping[Entry, Outcome]
-) -> Callable[[Candidate, Sequence[Stay]], Score]:
+    found: Sequence[Candidate], outcomes: Mapping[ManifestEntry, SweepResult]
+) -> Callable[[Candidate, Sequence[Stay]], GaitScore]:
     engines, verdicts = distinct(found)
 
-    def score(candidate: Candidate, stays: Sequence[Stay]) -> Score:
+    def score(candidate: Candidate, stays: Sequence[Stay]) -> GaitScore:
         key = engines.index(candidate.engine), verdicts.index(candidate.verdict)
         raised: dict[bool, list[bool]] = {True: [], False: []}
         for stay in stays:
             raised[stay.healthy].append(
                 _alerts(tuple(outcomes[entry][key] for entry in stay.entries), candidate.alerts)
             )
-        return Score(sum(raised[True]), len(raised[True]), raised[False].count(False), len(raised[False]))
+        return GaitScore(sum(raised[True]), len(raised[True]), raised[False].count(False), len(raised[False]))
 
     return score
 
@@ -123,7 +123,7 @@ def changes(current: Candidate, other: Candidate) -> dict[str, dict[str, object]
     return {name: changed for name, changed in tables.items() if changed}
 
 
-def best(scores: Mapping[Candidate, Score], false_weight: float) -> Candidate:
+def best(scores: Mapping[Candidate, GaitScore], false_weight: float) -> Candidate:
     """The cheapest; of equals, the one that changes least. The first is the current one."""
     current = next(iter(scores))
 

@@ -20,7 +20,10 @@ R = TypeVar("R")
 Emit = Callable[[Any], None]
 
 MAX_BATCH, BATCH_BYTES = 32, 8 << 20
-BATCHES_A_WORKER, AHEAD = 8, 3  # at least so many in all, to even out the end; at most so many under way
+BATCHES_PER_WORKER, MAX_QUEUED_PER_WORKER = (
+    8,
+    3,
+)  # at least so many in all, to even out the end; at most so many under way
 
 
 class Failure(NamedTuple):
@@ -97,7 +100,7 @@ class Workers:
             return
         waiting: deque[Iterable[Any]] = deque()
         for own in _batches(items, size_bytes, pool.size):
-            while waiting and (len(waiting) >= AHEAD * pool.size or pool.is_full):
+            while waiting and (len(waiting) >= MAX_QUEUED_PER_WORKER * pool.size or pool.is_full):
                 yield from _checked(waiting.popleft())
             waiting.append(pool.submit(Batch(function, own)))
         while waiting:
@@ -109,7 +112,7 @@ def _result_of(function: Callable[[T], R], item: T, emit: Emit) -> None:
 
 
 def _batches(items: Sequence[T], size_bytes: Callable[[T], int], workers: int) -> Iterator[list[T]]:
-    most = max(1, min(MAX_BATCH, len(items) // (BATCHES_A_WORKER * workers)))
+    most = max(1, min(MAX_BATCH, len(items) // (BATCHES_PER_WORKER * workers)))
     batch: list[T] = []
     held_bytes = 0
     for place, item in enumerate(items, start=1):

@@ -15,7 +15,7 @@ from gaitstream.errors import InputError
 from gaitstream.events import Event, rfc3339
 from gaitstream.store.database import MIGRATIONS, connect_to_read
 from gaitstream.store.recent import midnight
-from gaitstream.store.room_state import read_room
+from gaitstream.store.room_state import parse_saved_room
 from gaitstream.store.store import FILE_NAME
 
 Record = dict[str, Any]
@@ -23,14 +23,14 @@ _RESIDENT = "json_extract(payload, '$.resident')"
 
 
 @dataclass
-class History:
+class ResidentHistory:
     walks: list[Record] = field(default_factory=list)
     alerts: list[Record] = field(default_factory=list)
     days: list[Record] = field(default_factory=list)
     unattributed_walks: int = 0  # in the resident's rooms
 
     @classmethod
-    def of_events(cls, events: Iterable[Event]) -> History:
+    def of_events(cls, events: Iterable[Event]) -> ResidentHistory:
         records = [event.to_dict() for event in events if event.type != "cycle"]
         walks, alerts = (
             [record for record in records if record["type"] == kind] for kind in ("walk", "alert")
@@ -65,7 +65,7 @@ class Archive:
         stays = {(name, room): (a, b) for name, room, a, b in (self._rows(query) if self._has_days else ())}
         homes, recorded = listed | set(stays), set()
         for room, state in self._rows("SELECT name, state FROM rooms"):
-            records = [each for each in read_room(state, config, room).care.residents if each.name]
+            records = [each for each in parse_saved_room(state, config, room).care.residents if each.name]
             homes |= {(each.name, room) for each in records if not each.is_blank}
             recorded |= {each.name for each in records}
         self.residents = sorted(recorded | {name for name, _ in homes})
@@ -113,9 +113,9 @@ class Archive:
         ):
             yield {"resident": resident, "room": room, **json.loads(payload)}
 
-    def history(self) -> History:
+    def history(self) -> ResidentHistory:
         unattributed = sum(1 for _ in self._events("walk", _NOBODYS))
-        return History(list(self.walks()), list(self.alerts()), list(self.days()), unattributed)
+        return ResidentHistory(list(self.walks()), list(self.alerts()), list(self.days()), unattributed)
 
 
 def _times(first: date | None, last: date | None, zone: tzinfo | None) -> tuple[str, str]:

@@ -12,13 +12,13 @@ import jinja2
 import numpy as np
 
 from gaitstream import __version__
-from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes
-from gaitstream.care.incident import duration
+from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes_of
+from gaitstream.care.incident import describe_duration
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN
 from gaitstream.reports import figures
-from gaitstream.reports.history import History, Record
+from gaitstream.reports.history import Record, ResidentHistory
 from gaitstream.reports.measures import is_reliable, split_name
-from gaitstream.wording import commonest
+from gaitstream.wording import most_common_findings
 
 FEW_WALKS = 10
 MAX_ALERTS = 200
@@ -57,7 +57,7 @@ def _answers(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, str]]:
     for outcome, words in (*OUTCOME_WORDS.items(), (None, "not said")):
         if same := [fall for fall in falls if fall.outcome == outcome]:
             waits_s = [fall.response_s for fall in same if fall.response_s is not None]
-            waits = (duration(how(waits_s)) if waits_s else "" for how in (statistics.median, max))
+            waits = (describe_duration(how(waits_s)) if waits_s else "" for how in (statistics.median, max))
             rows.append((words, len(same), len(waits_s), next(waits), next(waits)))
     return rows
 
@@ -68,7 +68,7 @@ def _when(event: Record, zone: tzinfo | None) -> str:
     return f"{event['t_s']:.1f} s"
 
 
-def render(title: str, subtitle: str, history: History, zone: tzinfo | None) -> str:
+def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | None) -> str:
     judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
     reliable = list(filter(is_reliable, history.walks))
     measured = reliable or history.walks
@@ -94,8 +94,10 @@ def render(title: str, subtitle: str, history: History, zone: tzinfo | None) -> 
         dates=dates,
         judged=len(judged),
         reliable=len(reliable),
-        findings=list(commonest(finding for walk in reliable for finding in walk.get("findings", ()))),
-        answers=_answers([each for each in episodes(history.alerts) if each.kind == "fall"]),
+        findings=list(
+            most_common_findings(finding for walk in reliable for finding in walk.get("findings", ()))
+        ),
+        answers=_answers([each for each in episodes_of(history.alerts) if each.kind == "fall"]),
         few=len(reliable) < FEW_WALKS,
         cycles=sum(walk["cycles_judged"] for walk in judged),
         minutes=sum(walk["end_s"] - walk["start_s"] for walk in history.walks) / 60,

@@ -19,7 +19,7 @@ PAUSE_S = 1.0
 
 
 @dataclass(frozen=True)
-class Sensor:
+class SimulatedSensor:
     height_m: float = 1.0
     tilt_deg: float = 6.0  # downwards
     path_deg: float = 0.0  # 0 is straight at the sensor
@@ -44,10 +44,15 @@ class Sensor:
 
 
 def crossing(
-    walker: Walker, sensor: Sensor | None = None, *, start_s: float = 0.0, seed: int = 0, body_id: str = "1"
+    walker: Walker,
+    sensor: SimulatedSensor | None = None,
+    *,
+    start_s: float = 0.0,
+    seed: int = 0,
+    body_id: str = "1",
 ) -> Chunk:
     """One walk along the walkway. The walker's own time 0 is at `start_s`."""
-    sensor = sensor or Sensor()
+    sensor = sensor or SimulatedSensor()
     time_s = np.arange(0, WALKWAY_M / walker.speed_m_s, 1 / sensor.rate_hz)
     return sensor.film(start_s + time_s, walker.pose_m(time_s), np.random.default_rng(seed), body_id)
 
@@ -63,7 +68,7 @@ def simulate(gaits: Sequence[str], affected_side: Side = "left", seed: int = 0) 
             stride_time_s=walker.stride_time_s * rng.uniform(0.95, 1.05),
             stride_length_m=walker.stride_length_m * rng.uniform(0.95, 1.05),
         )
-        sensor = Sensor(path_deg=rng.uniform(-15, 15))
+        sensor = SimulatedSensor(path_deg=rng.uniform(-15, 15))
         chunk = crossing(
             walker, sensor, start_s=time_s, seed=int(rng.integers(1 << 32)), body_id=str(index + 1)
         )

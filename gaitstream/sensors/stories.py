@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from gaitstream.sensors.acts import standing, toppling
-from gaitstream.sensors.simulator import RATE_HZ, WALKWAY_M, Sensor
+from gaitstream.sensors.simulator import RATE_HZ, WALKWAY_M, SimulatedSensor
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Floats, Frame, Joint
 
@@ -17,7 +17,7 @@ BED_M, SEAT_DROP_M = 0.5, 0.38
 FALLS_AFTER_S, FALLS_EVERY_S = 20.0, 600.0
 _LOWER_LEGS = [Joint[part + side] for part in ("Knee", "Ankle", "Foot") for side in ("Left", "Right")]
 
-Scene = Floats | float  # poses on the path, one a frame; or seconds of an empty room
+ScriptStep = Floats | float  # poses on the path, one a frame; or seconds of an empty room
 
 
 def strolling(walker: Walker, way_m: float = WALKWAY_M) -> Floats:
@@ -40,11 +40,11 @@ def _held(pose_m: Floats, seconds: float) -> Floats:
     return np.broadcast_to(pose_m, (round(seconds * RATE_HZ), *pose_m.shape))
 
 
-def walks(walker: Walker, pause_s: float) -> list[Scene]:
+def walks(walker: Walker, pause_s: float) -> list[ScriptStep]:
     return [strolling(walker), pause_s]
 
 
-def sits_down() -> list[Scene]:
+def sits_down() -> list[ScriptStep]:
     stands = standing(1.0)[0]
     sits = stands[0] - (0.0, SEAT_DROP_M, SEAT_DROP_M)
     sits[_LOWER_LEGS] = stands[0, _LOWER_LEGS]
@@ -53,20 +53,20 @@ def sits_down() -> list[Scene]:
     return [strolling(at_pace(1.05)), 2.0, _going_on(strolling(at_pace(1.05), 1.8), rests, 0.4), 15.0]
 
 
-def lies_in_bed() -> list[Scene]:
+def lies_in_bed() -> list[ScriptStep]:
     return [_held(toppling()[0][-1] + (-0.8, BED_M, 1.8), 120.0), 15.0, *walks(at_pace(0.9), 15.0)]
 
 
-def falls() -> list[Scene]:
+def falls() -> list[ScriptStep]:
     """A little after the start, and stays down until it is an emergency."""
     walker, topples = at_pace(1.0), toppling(down_s=45.0, rises=True)[0][round(1.5 * RATE_HZ) :]
     fall = _going_on(strolling(walker, 1.8), topples, 0.4)
     return [*walks(walker, FALLS_AFTER_S - 6), fall, 15.0, *walks(walker, 30.0) * round(FALLS_EVERY_S / 35)]
 
 
-def filmed(scenes: Iterable[Scene], seed: int = 0) -> Iterator[Frame]:
+def film_script(scenes: Iterable[ScriptStep], seed: int = 0) -> Iterator[Frame]:
     """Round and round."""
-    rng, frames, sensor, scenes = np.random.default_rng(seed), count(), Sensor(), list(scenes)
+    rng, frames, sensor, scenes = np.random.default_rng(seed), count(), SimulatedSensor(), list(scenes)
     for visit in count():
         scene = scenes[visit % len(scenes)]
         if isinstance(scene, float):

@@ -16,9 +16,9 @@ from pathlib import Path
 from gaitstream.care.incidents import SavedIncidents
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
-from gaitstream.store.database import Database, Row, connect_to_read
+from gaitstream.store.database import Database, EventRow, connect_to_read
 from gaitstream.store.folder import FILE_NAME, set_aside, take_lock
-from gaitstream.store.room_state import SavedRoom, join, read_room
+from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room
 
 log = logging.getLogger(__name__)
 
@@ -76,25 +76,27 @@ def _carry_over(config: Config, path: Path, restored: Database) -> None:
     try:
         with closing(Database(path, writable=False)) as present:
             states, known, waiting = present.states(), present.event_ids(), present.outbox()
-            post = present.post()
+            post = present.notifications()
     except (sqlite3.Error, InputError) as error:
         log.warning("%s: %s; its open alerts cannot be carried over", path, error)
         return
     (run_s, seq), held = restored.clock(), restored.event_ids()
     for room, text in restored.states().items():
-        saved = read_room(text, config, room)
+        saved = parse_saved_room(text, config, room)
         if known & held:  # else it was begun afresh, and never heard of the backup's alerts
             _drop_alerts(saved)
         states[room] = (
-            join(saved, read_room(states[room], config, room)) if room in states else saved
-        ).text()
+            merge_saved_rooms(saved, parse_saved_room(states[room], config, room))
+            if room in states
+            else saved
+        ).to_json()
     delivered = json.dumps(list(known - {row.id for row in waiting}))
     settled = """DELETE FROM outbox WHERE seq IN (
         SELECT seq FROM events WHERE id IN (SELECT value FROM json_each(?)))"""
     restored.edit([(settled, (delivered,))], {})
     new = [row for row in waiting if row.id not in held]
-    rows: list[Row] = [row._replace(seq=seq + number, run_s=run_s) for number, row in enumerate(new, 1)]
-    sent = dict.fromkeys(restored.post() if known & held else ())
+    rows: list[EventRow] = [row._replace(seq=seq + number, run_s=run_s) for number, row in enumerate(new, 1)]
+    sent = dict.fromkeys(restored.notifications() if known & held else ())
     restored.write(rows, states, {}, run_s, seq + len(rows), post=(sent | post).items())
 
 

@@ -39,11 +39,11 @@ MIGRATIONS = (
 BUSY_WAIT_S = 0.25  # a reader never blocks in WAL mode, and a foreign writer must not stall the rooms
 PURGE_ROWS = 500
 
-Lane = tuple[str, str]  # a room and an event type: one topic
+TopicKey = tuple[str, str]  # a room and an event type: one topic
 Statement = tuple[str, Sequence[object]]
 
 
-class Row(NamedTuple):
+class EventRow(NamedTuple):
     seq: int
     id: str
     room: str
@@ -53,7 +53,7 @@ class Row(NamedTuple):
     payload: str
 
     @property
-    def lane(self) -> Lane:
+    def topic(self) -> TopicKey:
         return self.room, self.type
 
 
@@ -61,7 +61,7 @@ class DayRow(NamedTuple):
     resident: str
     room: str
     date: str
-    figure: int
+    profile: int
     run_s: float
     payload: str
 
@@ -133,9 +133,9 @@ class Database:
 
     def write(
         self,
-        rows: Iterable[Row],
+        rows: Iterable[EventRow],
         states: Mapping[str, str],
-        settled: Mapping[Lane, int],
+        settled: Mapping[TopicKey, int],
         run_s: float,
         seq: int,
         days: Iterable[DayRow] = (),
@@ -147,7 +147,7 @@ class Database:
             for row in rows:
                 # A commit that reported an error may have succeeded, so a retry must be harmless.
                 self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-                self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.lane, row.seq))
+                self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.topic, row.seq))
             # While it is being learnt a name can pass to another figure, whose days then count instead.
             for figure in disowned:
                 self._db.execute("DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", figure)
@@ -174,7 +174,7 @@ class Database:
     def states(self) -> dict[str, str]:
         return dict(self._db.execute("SELECT name, state FROM rooms"))
 
-    def post(self) -> dict[str, str]:
+    def notifications(self) -> dict[str, str]:
         """Notifications that are under way. A file that cannot be written may not have the table yet."""
         exists = self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'notifications'").fetchone()
         return dict(self._db.execute("SELECT key, payload FROM notifications")) if exists else {}
@@ -183,22 +183,22 @@ class Database:
         query = "SELECT json_extract(payload, '$.kind') FROM events WHERE id = ? AND room = ?"
         return next((kind for (kind,) in self._db.execute(query, (alert_id, room))), None)
 
-    def lanes(self) -> dict[Lane, int]:
+    def outbox_counts(self) -> dict[TopicKey, int]:
         """How many events wait in each."""
         rows = self._db.execute("SELECT room, type, count(*) FROM outbox GROUP BY room, type")
         return {(room, kind): count for room, kind, count in rows}
 
-    def first_after(self, lane: Lane, seq: int) -> Row | None:
+    def first_after(self, lane: TopicKey, seq: int) -> EventRow | None:
         found = self._db.execute(
             """SELECT events.* FROM outbox JOIN events USING (seq)
             WHERE outbox.room = ? AND outbox.type = ? AND outbox.seq > ? ORDER BY outbox.seq LIMIT 1""",
             (*lane, seq),
         ).fetchone()
-        return Row(*found) if found else None
+        return EventRow(*found) if found else None
 
-    def outbox(self) -> list[Row]:
+    def outbox(self) -> list[EventRow]:
         rows = self._db.execute("SELECT events.* FROM outbox JOIN events USING (seq) ORDER BY seq")
-        return [Row(*row) for row in rows]
+        return [EventRow(*row) for row in rows]
 
     def outbox_numbers(self) -> set[int]:
         return {seq for (seq,) in self._db.execute("SELECT seq FROM outbox")}
@@ -206,7 +206,7 @@ class Database:
     def event_ids(self) -> set[str]:
         return {found for (found,) in self._db.execute("SELECT id FROM events")}
 
-    def homes(self) -> set[tuple[str, str]]:
+    def resident_rooms(self) -> set[tuple[str, str]]:
         """Each resident whom history names, with each of their rooms."""
         rows = self._db.execute(
             """SELECT resident, room FROM days
@@ -228,7 +228,7 @@ class Database:
                 self._db.execute(*statement)
             self._db.executemany("INSERT OR REPLACE INTO rooms VALUES (?, ?)", states.items())
 
-    def scrub(self) -> bool:
+    def truncate_log(self) -> bool:
         """Empty the write-ahead log, which still holds deleted rows. False if a reader is in the way."""
         self._db.execute("PRAGMA busy_timeout = 0")  # a reader may stay for hours, and the rooms cannot wait
         try:

@@ -12,7 +12,7 @@ from gaitstream.errors import InputError
 FILE_NAME = "gaitstream.sqlite"
 
 
-class InUse(InputError):
+class DataFolderInUse(InputError):
     """A daemon holds the data folder."""
 
 
@@ -31,7 +31,7 @@ def take_lock(folder: Path) -> sqlite3.Connection:
     except sqlite3.Error as error:
         lock.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-            raise InUse(f"data_dir: another daemon is using {folder}; give each its own") from error
+            raise DataFolderInUse(f"data_dir: another daemon is using {folder}; give each its own") from error
         if is_damage(error):
             path.write_bytes(b"")  # it holds nothing
             return take_lock(folder)

@@ -11,9 +11,9 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
 
 from gaitstream.care.days import MEASURES
-from gaitstream.care.episodes import episodes
+from gaitstream.care.episodes import episodes_of
 from gaitstream.events import UNCERTAIN, rfc3339
-from gaitstream.wording import commonest
+from gaitstream.wording import most_common_findings
 
 MAX_WALKS, MAX_WEEK_WALKS = 500, 5000
 MAX_EPISODES, MAX_ALERT_EVENTS = 50, 1000
@@ -21,7 +21,7 @@ TREND_DAYS, FINDING_DAYS = 84, 7
 _WALK = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
 _PATHS = ", ".join(f"'$.{name}'" for name in (*_WALK, "start_s", "end_s", "findings"))
 
-Record = dict[str, Any]
+HistoryItem = dict[str, Any]
 
 
 def midnight(day: date, zone: tzinfo | None) -> datetime:
@@ -30,7 +30,7 @@ def midnight(day: date, zone: tzinfo | None) -> datetime:
 
 def recent_history(
     database: sqlite3.Connection, room: str, today: date, zone: tzinfo | None, clips: Container[str]
-) -> Record:
+) -> HistoryItem:
     since, week = (
         rfc3339(midnight(today - timedelta(n), zone).timestamp()) or "" for n in (0, FINDING_DAYS - 1)
     )
@@ -39,7 +39,7 @@ def recent_history(
         "SELECT payload FROM events WHERE room = ? AND type = 'alert' ORDER BY seq DESC LIMIT ?",
         (room, MAX_ALERT_EVENTS),
     ).fetchall()
-    found = episodes(json.loads(payload) for (payload,) in reversed(alerts))[: -MAX_EPISODES - 1 : -1]
+    found = episodes_of(json.loads(payload) for (payload,) in reversed(alerts))[: -MAX_EPISODES - 1 : -1]
     days = database.execute(
         "SELECT resident, payload FROM days WHERE room = ? AND date BETWEEN ? AND ? ORDER BY date, resident",
         (room, str(today - timedelta(TREND_DAYS - 1)), str(today)),
@@ -53,7 +53,9 @@ def recent_history(
     }
 
 
-def _walks(database: sqlite3.Connection, room: str, since: str) -> Iterator[tuple[Record, list[Record]]]:
+def _walks(
+    database: sqlite3.Connection, room: str, since: str
+) -> Iterator[tuple[HistoryItem, list[HistoryItem]]]:
     """The newest first, each with its findings. SQLite does the parsing, outside Python's lock."""
     rows = database.execute(
         f"""SELECT time, json_extract(payload, {_PATHS}) FROM events WHERE time >= ?2 AND seq IN (
@@ -69,17 +71,17 @@ def _walks(database: sqlite3.Connection, room: str, since: str) -> Iterator[tupl
         yield walk, findings or []
 
 
-def _day(resident: str, day: Record) -> Record:
+def _day(resident: str, day: HistoryItem) -> HistoryItem:
     return {"resident": resident, **{name: day.get(name) for name in ("date", "walks", *MEASURES)}}
 
 
-def _findings(walks: list[tuple[Record, list[Record]]]) -> Iterator[Record]:
-    found: dict[str | None, list[Record]] = defaultdict(list)
+def _findings(walks: list[tuple[HistoryItem, list[HistoryItem]]]) -> Iterator[HistoryItem]:
+    found: dict[str | None, list[HistoryItem]] = defaultdict(list)
     counts: Counter[str | None] = Counter()
     for walk, findings in walks:
         if walk["reliable"]:
             found[walk["resident"]] += findings
             counts[walk["resident"]] += 1
     for resident, of_walks in counts.most_common():
-        for words, count in commonest(found[resident]):
+        for words, count in most_common_findings(found[resident]):
             yield {"resident": resident, "words": words, "walks": count, "of_walks": of_walks}

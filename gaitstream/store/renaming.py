@@ -16,19 +16,27 @@ from gaitstream.events import Alert
 from gaitstream.store import edits
 from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.database import Statement
-from gaitstream.store.room_state import SavedRoom, join, read_room
+from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room
 from gaitstream.store.store import Store
 
 
 class Renaming:
     def __init__(self, config: Config, store: Store) -> None:
         self._config, self._store = config, store
-        self._rooms = {room: read_room(store.state_of(room), config, room) for room in sorted(store.rooms)}
+        self._rooms = {
+            room: parse_saved_room(store.state_of(room), config, room) for room in sorted(store.rooms)
+        }
         self._listed = {name for room in config.rooms for name in config.residents_of(room.name)}
 
     def resident(self, old: str, new: str) -> None:
         known = {each.name for saved in self._rooms.values() for each in saved.care.residents if each.name}
-        _check("--resident", old, new, known | {name for name, _ in self._store.homes() or ()}, self._listed)
+        _check(
+            "--resident",
+            old,
+            new,
+            known | {name for name, _ in self._store.resident_rooms() or ()},
+            self._listed,
+        )
         self._write(self._rename_resident(old, new))
 
     def _rename_resident(self, old: str, new: str) -> list[Statement]:
@@ -38,16 +46,16 @@ class Renaming:
             )
         ids = [each.id for each in sorted(self._records(old).values(), key=lambda each: not each.is_learnt)]
         for saved in self._rooms.values():
-            if record := saved.care.named(old):
+            if record := saved.care.resident_named(old):
                 record.rule.recent = [
                     replace(seen, resident=seen.resident and new) for seen in record.rule.recent
                 ]
-                if saved.care.named(new):
+                if saved.care.resident_named(new):
                     saved.care.residents.remove(record)
                     record.name = new
-                    records.take_in(saved.care, record)
+                    records.add_resident(saved.care, record)
                 record.name = new
-            if ids and (record := saved.care.named(new)):
+            if ids and (record := saved.care.resident_named(new)):
                 record.id = ids[0]
             if saved.last_walk and saved.last_walk.get("resident") == old:
                 saved.last_walk["resident"] = new
@@ -64,8 +72,8 @@ class Renaming:
         _relabel(saved, lambda alert: replace(alert, room=new))
         if saved.last_walk:
             saved.last_walk["room"] = new
-        self._rooms[old] = SavedRoom(standing="withdrawn" if saved.standing == "withdrawn" else "retired")
-        self._rooms[new] = join(saved, later) if later else saved
+        self._rooms[old] = SavedRoom(status="withdrawn" if saved.status == "withdrawn" else "retired")
+        self._rooms[new] = merge_saved_rooms(saved, later) if later else saved
         for each in self._rooms.values():  # it may be another room's second sensor
             if old in each.scenes:
                 each.scenes[new] = each.scenes.pop(old)
@@ -92,19 +100,25 @@ class Renaming:
         if source is None or source not in left:
             raise InputError(f"--from: the rooms that {resident!r} has left are: {', '.join(left) or 'none'}")
         record, home = left[source], self._rooms.setdefault(to, SavedRoom())
-        if (own := home.care.named(resident)) and own.is_learnt:
+        if (own := home.care.resident_named(resident)) and own.is_learnt:
             raise InputError(f"--to: {resident!r} already has a learnt baseline in {to!r}")
-        records.let_go(self._rooms[source].care, record)
-        records.take_in(home.care, record)
-        days = record.figure.baseline.days if record.figure and home.care.named(resident) is record else []
+        records.remove_resident(self._rooms[source].care, record)
+        records.add_resident(home.care, record)
+        days = (
+            record.profile.baseline.days
+            if record.profile and home.care.resident_named(resident) is record
+            else []
+        )
         self._write(edits.moving_day(resident, days[-1].date, source, to) if days else [])
         return source
 
     def _records(self, name: str) -> dict[str, SavedResident]:
-        return {room: record for room, saved in self._rooms.items() if (record := saved.care.named(name))}
+        return {
+            room: record for room, saved in self._rooms.items() if (record := saved.care.resident_named(name))
+        }
 
     def _write(self, statements: Sequence[Statement]) -> None:
-        if not self._store.edit(statements, {room: saved.text() for room, saved in self._rooms.items()}):
+        if not self._store.edit(statements, {room: saved.to_json() for room, saved in self._rooms.items()}):
             raise InputError(f"{self._config.data_dir}: {self._store.fault}; nothing was changed")
 
     def _move_clips(self, old: str, new: str) -> None:

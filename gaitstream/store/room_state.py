@@ -7,41 +7,41 @@ import logging
 import uuid
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from gaitstream.care import records
 from gaitstream.care.activity import SavedActivity, join_activity
-from gaitstream.care.book import closed
+from gaitstream.care.book import closing_event
 from gaitstream.care.incidents import MAX_DOWNTIME_S, SavedIncidents
-from gaitstream.care.old_care import care_from_first_format, old_alert
-from gaitstream.care.old_falls import from_first_format
-from gaitstream.care.resident import Saved, SavedCare
+from gaitstream.care.old_care import alert_from_first_format, care_from_first_format
+from gaitstream.care.old_falls import incidents_from_first_format
+from gaitstream.care.resident import SavedCare, SavedModel
 from gaitstream.config.settings import Config
 from gaitstream.engine.room.scene import Scene
-from gaitstream.events import Alert, Stamp, rfc3339
-from gaitstream.monitor import Move
+from gaitstream.events import Alert, EventHeader, rfc3339
+from gaitstream.monitor import SensorMove
 
 log = logging.getLogger(__name__)
 
 _UNREADABLE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
-class SavedRoom(Saved):
+class SavedRoom(SavedModel):
     version: Literal[2] = 2  # the first had no number
     care: SavedCare = SavedCare()
     incidents: SavedIncidents = SavedIncidents()
     activity: SavedActivity = SavedActivity()
     scenes: dict[str, Scene] = Field(default_factory=dict)  # by sensor
-    moved: dict[str, Move] = Field(default_factory=dict)
+    moved: dict[str, SensorMove] = Field(default_factory=dict)
     last_walk: dict[str, Any] | None = None
     # Once it has left the configuration its alerts are cleared, and then the broker forgets it.
-    standing: Literal["configured", "retired", "withdrawn"] = "configured"
+    status: Annotated[Literal["configured", "retired", "withdrawn"], Field(alias="standing")] = "configured"
     body_fault: str | None = None  # an empty room cannot show that it has been mended
-    unread: list[Any] = Field(default_factory=list)
+    unreadable: Annotated[list[Any], Field(alias="unread")] = Field(default_factory=list)
 
-    def text(self) -> str:
+    def to_json(self) -> str:
         """ASCII, in which a name is spelt in one way only."""
         with suppress(ValueError):  # half a surrogate pair
             if (text := self.model_dump_json()).isascii():
@@ -50,14 +50,14 @@ class SavedRoom(Saved):
 
     def open_alerts(self) -> list[Alert]:
         """All that subscribers know as open."""
-        if self.standing != "configured":
+        if self.status != "configured":
             return []
         own = [alert for resident in self.care.residents if resident.listed for alert in resident.alerts]
         falls = [incident.alert for incident in self.incidents.incidents if incident.alert]
         return [*falls, *own, *self.care.alerts, *self.care.superseded]
 
 
-def read_room(text: str | None, config: Config, room: str) -> SavedRoom:
+def parse_saved_room(text: str | None, config: Config, room: str) -> SavedRoom:
     """Part by part, so that a damaged baseline does not cost an open fall."""
     saved = SavedRoom()
     if text is None:
@@ -65,7 +65,7 @@ def read_room(text: str | None, config: Config, room: str) -> SavedRoom:
 
     def keep_aside(content: Any, error: object) -> None:
         log.error("room %s: some saved state cannot be read, and is kept aside: %s", room, error)
-        saved.unread.append(content)
+        saved.unreadable.append(content)
 
     try:
         found = json.loads(text)
@@ -80,7 +80,9 @@ def read_room(text: str | None, config: Config, room: str) -> SavedRoom:
     for name in sorted(found, key=lambda name: name != "unread"):
         try:
             value = found[name]() if callable(found[name]) else found[name]
-            setattr(saved, name, getattr(SavedRoom.model_validate({name: value}), name))
+            part = SavedRoom.model_validate({name: value})
+            for field in part.model_fields_set:
+                setattr(saved, field, getattr(part, field))
         except _UNREADABLE as error:
             keep_aside(whole if first_format else {name: found[name]}, f"{name}: {type(error).__name__}")
     return saved
@@ -90,10 +92,12 @@ def _from_first_format(old: dict[str, Any], config: Config, room: str) -> dict[s
     """Today's parts. Those that have to be worked out, which may fail, are functions."""
 
     def incidents() -> SavedIncidents:
-        alert = next((old_alert(each) for each in old["alerts"] if each["kind"] == "fall"), None)
-        return from_first_format(old.get("falls", []), alert, config.falls.stay_down_s)
+        alert = next(
+            (alert_from_first_format(each) for each in old["alerts"] if each["kind"] == "fall"), None
+        )
+        return incidents_from_first_format(old.get("falls", []), alert, config.falls.stay_down_s)
 
-    kept = {name: value for name, value in old.items() if name in SavedRoom.model_fields}
+    kept = {name: value for name, value in old.items() if name in SavedRoom().model_dump()}
     return {
         "care": lambda: care_from_first_format(old, config.residents_of(room)),
         "incidents": incidents,
@@ -103,34 +107,38 @@ def _from_first_format(old: dict[str, Any], config: Config, room: str) -> dict[s
 
 def retire(saved: SavedRoom, unix_s: float) -> list[Alert]:
     """Close the alerts of a room that has left the configuration. All that it knows is kept."""
-    alerts, saved.standing = saved.open_alerts(), "retired"
+    alerts, saved.status = saved.open_alerts(), "retired"
     saved.care.alerts, saved.care.superseded = [], []
     for resident in saved.care.residents:
         resident.listed = False
     words = "{} is no longer monitored, so an alert there was closed. Its cause may not have gone."
-    return [close_unasked(alert, words.format(alert.room), "room_removed", unix_s) for alert in alerts]
+    return [
+        close_without_monitor(alert, words.format(alert.room), "room_removed", unix_s) for alert in alerts
+    ]
 
 
-def close_unasked(alert: Alert, message: str, reason: str, unix_s: float, nameless: bool = False) -> Alert:
+def close_without_monitor(
+    alert: Alert, message: str, reason: str, unix_s: float, nameless: bool = False
+) -> Alert:
     """Where no monitor runs to stamp the event."""
-    stamp = Stamp(
+    stamp = EventHeader(
         id=str(uuid.uuid4()), room=alert.room, time=rfc3339(unix_s), t_s=0.0, source=alert.source, track=None
     )
-    return closed(replace(alert, resident=None) if nameless else alert, message, reason, stamp)
+    return closing_event(replace(alert, resident=None) if nameless else alert, message, reason, stamp)
 
 
-def join(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
+def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
     """A room's past, and what it has gathered without knowing it, as one."""
     for each in (saved, later):
-        if each.standing != "configured":  # its falls were cleared, and the room has moved on
-            each.incidents, each.standing = SavedIncidents(), "configured"
+        if each.status != "configured":  # its falls were cleared, and the room has moved on
+            each.incidents, each.status = SavedIncidents(), "configured"
     saved.body_fault = later.body_fault
-    records.join(saved.care, later.care)
+    records.merge_care(saved.care, later.care)
     saved.activity = join_activity(saved.activity, later.activity)
     saved.incidents = _join_incidents(saved.incidents, later.incidents)
     saved.scenes, saved.moved = later.scenes | saved.scenes, saved.moved | later.moved
     saved.last_walk = later.last_walk or saved.last_walk
-    saved.unread += [each for each in later.unread if each not in saved.unread]
+    saved.unreadable += [each for each in later.unreadable if each not in saved.unreadable]
     return saved
 
 

@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from gaitstream.care.days import DAY_S
-from gaitstream.care.room_care import Diary
+from gaitstream.care.room_care import DayUpdate
 from gaitstream.events import Event, to_json
-from gaitstream.store.database import PURGE_ROWS, Database, DayRow, Lane, Row, Statement
+from gaitstream.store.database import PURGE_ROWS, Database, DayRow, EventRow, Statement, TopicKey
 from gaitstream.store.folder import FILE_NAME as FILE_NAME
 from gaitstream.store.folder import is_damage, set_aside, take_lock
 
@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 MAX_UNWRITTEN = 5000
 RETRY_S = 2.0
-UPKEEP_S = 60.0
+PURGE_EVERY_S = 60.0
 
 
 class Store:
@@ -49,21 +49,21 @@ class Store:
         self._path, self._retention_s, self._clock = folder / FILE_NAME, retention_days * DAY_S, clock
         self._database: Database | None = None
         self._lock: sqlite3.Connection | None = None
-        self._unwritten: list[Row] = []
+        self._unwritten: list[EventRow] = []
         self._unwritten_days: dict[tuple[str, ...], DayRow] = {}
         self._disowned: set[tuple[str, str, int]] = set()
         self._states: dict[str, str] = {}
         self._unwritten_states: set[str] = set()
-        self._settled: dict[Lane, int] = {}
+        self._settled: dict[TopicKey, int] = {}
         self._settled_unwritten = False
         self._seq, self._run_origin_s = 0, clock()
         self.inherited_s = 0.0  # what `run_s` leapt by when the file was first read
         self._retry_at_s, self._upkeep_at_s = 0.0, clock()
         self._ever_opened = False
-        self.waiting: Counter[Lane] = Counter()  # events in the outbox
-        self.post: dict[str, str] = {}  # notifications that are under way, by key
+        self.waiting: Counter[TopicKey] = Counter()  # events in the outbox
+        self.notifications: dict[str, str] = {}  # notifications that are under way, by key
         self._unwritten_post: set[str] = set()
-        self.post_reads = 0  # changes when they have been read from the file
+        self.notification_loads = 0  # changes when they have been read from the file
         self.fault: str | None = None
         self.damaged_file: str | None = None
         self.lost = 0  # undelivered events for which even memory had no room
@@ -97,15 +97,17 @@ class Store:
     def state_of(self, room: str) -> str | None:
         return self._states.get(room)
 
-    def add_days(self, room: str, diaries: Iterable[Diary]) -> None:
+    def add_days(self, room: str, diaries: Iterable[DayUpdate]) -> None:
         """They are written with the next events."""
         for diary in diaries:
-            self._disowned |= {(diary.resident, room, figure) for figure in diary.disowned}
-            if diary.disowned:
+            self._disowned |= {(diary.resident, room, figure) for figure in diary.discarded_profiles}
+            if diary.discarded_profiles:
                 days = self._unwritten_days.items()
                 self._unwritten_days = {key: row for key, row in days if key[:2] != (diary.resident, room)}
             for day in diary.days:
-                row = DayRow(diary.resident, room, day.date, diary.figure, self.run_s, to_json(day.summary()))
+                row = DayRow(
+                    diary.resident, room, day.date, diary.profile, self.run_s, to_json(day.to_dict())
+                )
                 self._unwritten_days[row[:3]] = row
 
     def set_state(self, room: str, state: str) -> None:
@@ -113,10 +115,10 @@ class Store:
         self._states[room] = state
         self._unwritten_states.add(room)
 
-    def set_post(self, key: str, payload: str | None) -> None:
+    def set_notification(self, key: str, payload: str | None) -> None:
         """It is written with the next events, or at the next `upkeep`. None deletes it."""
-        self.post.pop(key, None)
-        self.post |= {} if payload is None else {key: payload}
+        self.notifications.pop(key, None)
+        self.notifications |= {} if payload is None else {key: payload}
         self._unwritten_post.add(key)
 
     def kind_of_alert(self, room: str, alert_id: str) -> str | None:
@@ -124,9 +126,9 @@ class Store:
             return str(json.loads(row.payload).get("kind"))
         return self._guarded(lambda database: database.kind_of_alert(room, alert_id))
 
-    def homes(self) -> set[tuple[str, str]] | None:
+    def resident_rooms(self) -> set[tuple[str, str]] | None:
         """None while some of history is only in memory."""
-        return None if self.fault else self._guarded(Database.homes)
+        return None if self.fault else self._guarded(Database.resident_rooms)
 
     def alerts_of_others(self, resident: str, rooms: Iterable[str]) -> set[str] | None:
         return self._guarded(lambda database: database.alerts_of_others(resident, rooms))
@@ -138,49 +140,54 @@ class Store:
             before = database.outbox_numbers()
             database.edit(statements, states)
             self._states.update(states)
-            self.post, self.post_reads = database.post(), self.post_reads + 1
+            self.notifications, self.notification_loads = (
+                database.notifications(),
+                self.notification_loads + 1,
+            )
             self._erased |= before - database.outbox_numbers()
-            self.waiting = Counter(database.lanes())
+            self.waiting = Counter(database.outbox_counts())
             return True
 
         self._flush()
         return not self.fault and bool(self._guarded(edit))
 
-    def scrub(self) -> bool:
-        return not self.fault and bool(self._guarded(Database.scrub))
+    def truncate_log(self) -> bool:
+        return not self.fault and bool(self._guarded(Database.truncate_log))
 
     def add(self, events: Iterable[Event], states: Mapping[str, str]) -> None:
         for event in events:
             self._seq += 1
-            row = Row(self._seq, event.id, event.room, event.type, event.time, self.run_s, event.to_json())
+            row = EventRow(
+                self._seq, event.id, event.room, event.type, event.time, self.run_s, event.to_json()
+            )
             self._unwritten.append(row)
-            self.waiting[row.lane] += 1
+            self.waiting[row.topic] += 1
         self._states.update(states)
         self._unwritten_states.update(states)
         self._flush()
         while len(self._unwritten) > MAX_UNWRITTEN:
             self._shed()
 
-    def first_after(self, lane: Lane, seq: int) -> Row | None:
+    def first_after(self, lane: TopicKey, seq: int) -> EventRow | None:
         """The oldest event in the outbox for one topic that is newer than `seq`."""
         seq = max(seq, self._settled.get(lane, 0))
         read = self._guarded(lambda database: [database.first_after(lane, seq)])
         if read is None and self._ever_opened:
-            in_memory = sum(row.lane == lane and self._in_outbox(row) for row in self._unwritten)
+            in_memory = sum(row.topic == lane and self._in_outbox(row) for row in self._unwritten)
             self._passed_over |= self.waiting[lane] > in_memory
         stored = read[0] if read else None
-        return stored or next((row for row in self._unwritten if row.lane == lane and row.seq > seq), None)
+        return stored or next((row for row in self._unwritten if row.topic == lane and row.seq > seq), None)
 
-    def settle(self, lane: Lane, seq: int) -> None:
+    def mark_delivered(self, lane: TopicKey, seq: int) -> None:
         """Take a lane's oldest event out of the outbox."""
         self._settled[lane], self._settled_unwritten = seq, True
         self.waiting[lane] = max(0, self.waiting[lane] - (seq not in self._erased))
 
-    def upkeep(self) -> None:
+    def maintain(self) -> None:
         """Call often: retries after a fault, records deliveries, and applies the retention."""
         due = self._clock() >= self._upkeep_at_s
         if due:
-            self._upkeep_at_s = self._clock() + min(UPKEEP_S, self._retention_s)
+            self._upkeep_at_s = self._clock() + min(PURGE_EVERY_S, self._retention_s)
         if due and self._database and self._database.writable:
             purged = self._guarded(lambda database: database.purge(self.run_s - self._retention_s))
             if purged == PURGE_ROWS:
@@ -188,8 +195,8 @@ class Store:
         if due or self.fault or self._settled_unwritten or self._unwritten_post or self._unwritten_states:
             self._flush()
 
-    def _in_outbox(self, row: Row) -> bool:
-        return row.seq > self._settled.get(row.lane, 0)
+    def _in_outbox(self, row: EventRow) -> bool:
+        return row.seq > self._settled.get(row.topic, 0)
 
     @property
     def run_s(self) -> float:
@@ -210,10 +217,10 @@ class Store:
                 self._seq,
                 self._unwritten_days.values(),
                 self._disowned,
-                [(key, self.post.get(key)) for key in self._unwritten_post],
+                [(key, self.notifications.get(key)) for key in self._unwritten_post],
             )
             if self._passed_over:  # they were never delivered, so begin again with them
-                self.waiting, self._settled, self._passed_over = Counter(database.lanes()), {}, False
+                self.waiting, self._settled, self._passed_over = Counter(database.outbox_counts()), {}, False
                 self.renumbered += 1
         except (sqlite3.Error, OSError) as error:
             self._fail(error)
@@ -257,8 +264,11 @@ class Store:
 
     def _adopt(self, database: Database) -> None:
         """Take up where the file left off. Events from before it opened are sent again, after its own."""
-        (run_s, seq), states, lanes = database.clock(), database.states(), database.lanes()
-        self.post, self.post_reads = database.post() | self.post, self.post_reads + 1
+        (run_s, seq), states, lanes = database.clock(), database.states(), database.outbox_counts()
+        self.notifications, self.notification_loads = (
+            database.notifications() | self.notifications,
+            self.notification_loads + 1,
+        )
         self._unwritten = [
             row._replace(seq=row.seq + seq, run_s=row.run_s + run_s) for row in self._unwritten
         ]
@@ -269,7 +279,7 @@ class Store:
             if row.room not in states
         }
         self._disowned = {each for each in self._disowned if each[1] not in states}
-        self.waiting = Counter(lanes) + Counter(row.lane for row in self._unwritten)
+        self.waiting = Counter(lanes) + Counter(row.topic for row in self._unwritten)
         self._take_states(states)
         self._seq, self.inherited_s = self._seq + seq, run_s
         self._settled, self._ever_opened = {}, True
@@ -308,11 +318,11 @@ class Store:
         aside = set_aside(self._path, "damaged")
         self.damaged_file = aside.name
         self._unwritten_states.update(self._states)
-        self._unwritten_post.update(self.post)
+        self._unwritten_post.update(self.notifications)
         log.error("%s was damaged and is kept as %s; a new database is started", self._path, aside.name)
 
     def _salvage(self, database: Database) -> None:
-        rows: list[Row] = []
+        rows: list[EventRow] = []
         with suppress(sqlite3.Error):
             if self._ever_opened:
                 self._states = database.states() | self._states
@@ -320,10 +330,13 @@ class Store:
                 self._take_states(database.states())
         with suppress(sqlite3.Error):
             if not self._ever_opened:
-                self.post, self.post_reads = database.post() | self.post, self.post_reads + 1
+                self.notifications, self.notification_loads = (
+                    database.notifications() | self.notifications,
+                    self.notification_loads + 1,
+                )
         lanes = set(self.waiting)
         with suppress(sqlite3.Error):
-            lanes.update(database.lanes())
+            lanes.update(database.outbox_counts())
         for lane in lanes:
             with suppress(sqlite3.Error):
                 seq = self._settled.get(lane, 0)
@@ -332,7 +345,7 @@ class Store:
                     seq = row.seq
         self._unwritten = sorted({row.id: row for row in (*rows, *self._unwritten)}.values())
         self._seq = max([self._seq, *(row.seq for row in rows)])
-        self.waiting = Counter(row.lane for row in self._unwritten if self._in_outbox(row))
+        self.waiting = Counter(row.topic for row in self._unwritten if self._in_outbox(row))
         self._ever_opened = True
         self.renumbered += 1
 
@@ -341,7 +354,7 @@ class Store:
         row = min(self._unwritten, key=lambda row: (self._in_outbox(row), row.type == "alert"))
         self._unwritten.remove(row)
         if self._in_outbox(row):
-            self.waiting[row.lane] -= 1
+            self.waiting[row.topic] -= 1
             self.lost += 1
             if self.lost == 1:
                 log.error("no disk and no broker for %d events: dropping the oldest walks", MAX_UNWRITTEN)

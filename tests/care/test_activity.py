@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from gaitstream import Config, Frame
-from gaitstream.care.quiet import Spell
+from gaitstream.care.quiet import InactiveSpell
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Alert
 from gaitstream.sensors.simulator import crossing
 from gaitstream.skeleton import Chunk
-from gaitstream.store.room_state import read_room
+from gaitstream.store.room_state import parse_saved_room
 from tests.scenes import LIES, NORMAL, SITS, STANDS, in_a_row, invoke, posed, save, together
 
 HOUR = 3600
@@ -58,8 +58,8 @@ class Home:
 
     def restart(self, config=None):
         self.config = config or self.config
-        saved = read_room(self.monitor.snapshot().text(), self.config, "flat")
-        assert not saved.unread
+        saved = parse_saved_room(self.monitor.snapshot().to_json(), self.config, "flat")
+        assert not saved.unreadable
         self.monitor = LiveMonitor(self.config, room="flat")
         self.keep(self.monitor.restore(saved, MIDNIGHT + self.now_s))
         self.push(Frame(self.now_s + 0.1))
@@ -124,7 +124,7 @@ def test_one_long_absence_does_not_become_usual_and_two_do(settled):
     ("day_h", "age_h"), [(19, 0), (21, 1), (23, 3), (3, 7), (6, 9), (8.9, 9), (9.1, 0), (15, 0)]
 )
 def test_a_night_is_usual_from_two_hours_before_it_to_two_after(day_h, age_h):
-    assert Spell(22 * HOUR, 9 * HOUR, 0, False).age_s(day_h * HOUR) == pytest.approx(age_h * HOUR)
+    assert InactiveSpell(22 * HOUR, 9 * HOUR, 0, False).age_s(day_h * HOUR) == pytest.approx(age_h * HOUR)
 
 
 def test_a_ghost_is_no_sign_of_life():

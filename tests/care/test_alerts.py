@@ -3,12 +3,12 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import Alert, Config
-from gaitstream.care.findings import noticed, shared_findings
+from gaitstream.care.findings import describe_walks, shared_findings
 from gaitstream.care.gait_rule import GaitRule
 from gaitstream.config.settings import AlertSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.sensors.simulator import crossing
-from gaitstream.store.room_state import read_room
+from gaitstream.store.room_state import parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, on_treadmill, walks_of
 from tools.training.corpus import GIST_LABELS
 
@@ -77,9 +77,9 @@ def test_an_alert_names_the_findings_that_recur_or_else_what_stands_out():
 
     slow = {"name": "slow", "value": 0.5, "usual": [0.65, 1.5], "side": None}
     recurring = shared_findings([[short(0.12)], [short(0.14), slow], [short(0.2)]])
-    assert noticed(recurring, {}, None) == ["steps are only 14 cm long (usually 42 or more)"]
+    assert describe_walks(recurring, {}, None) == ["steps are only 14 cm long (usually 42 or more)"]
     knees = {"left_knee_flexion_max_deg": 9, "right_knee_flexion_max_deg": 36, "trunk_sway_deg": float("nan")}
-    assert noticed([slow], knees, "left") == [
+    assert describe_walks([slow], knees, "left") == [
         "left knee bends 9°, right 36°",
         "speed is 0.50 m/s (usually 0.65 or more)",
     ]
@@ -88,7 +88,7 @@ def test_an_alert_names_the_findings_that_recur_or_else_what_stands_out():
 def test_rule_state_and_acknowledgement_survive_a_restart():
     def restarted(monitor):
         fresh = LiveMonitor(Config())
-        assert fresh.restore(read_room(monitor.snapshot().text(), Config(), "room"), 0.0) == []
+        assert fresh.restore(parse_saved_room(monitor.snapshot().to_json(), Config(), "room"), 0.0) == []
         return fresh
 
     def alerts(monitor, walkers):

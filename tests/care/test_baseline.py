@@ -10,7 +10,7 @@ from gaitstream import Config
 from gaitstream.care.room_care import RoomCare
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.sensors.simulator import crossing
-from gaitstream.store.room_state import SavedRoom, read_room
+from gaitstream.store.room_state import SavedRoom, parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, walks_of
 from tools.evaluate_residents import STAMP
 
@@ -47,7 +47,7 @@ class Home:
         )
         self.said.append(walk.resident)
         self.alerts += [
-            (self.day, self.care.book.apply(change, STAMP | {"id": str(t_s)})) for change in changes
+            (self.day, self.care.alerts.apply(change, STAMP | {"id": str(t_s)})) for change in changes
         ]
 
     def story(self):
@@ -55,11 +55,11 @@ class Home:
 
     def restart(self, config=None):
         text, self.care = (
-            SavedRoom(care=self.care.snapshot(0.0)).text(),
+            SavedRoom(care=self.care.snapshot(0.0)).to_json(),
             RoomCare(config or self.config, "hall"),
         )
-        saved = read_room(text, self.config, "hall")
-        assert saved.unread == []
+        saved = parse_saved_room(text, self.config, "hall")
+        assert saved.unreadable == []
         self.alerts += [(self.day, alert) for alert in self.care.restore(saved.care, lambda: STAMP)]
         return self
 
@@ -94,7 +94,7 @@ def test_one_bad_day_a_better_pace_and_days_away_raise_nothing():
 def test_accepting_makes_the_new_pace_usual_and_a_further_drop_is_raised():
     home = Home().live(15, (ADA, 1.0, 0)).live(6, (ADA, 0.8, 0))
     for change in home.care.accept(home.alerts[0][1], "GP"):
-        home.alerts.append((home.day, home.care.book.apply(change, STAMP)))
+        home.alerts.append((home.day, home.care.alerts.apply(change, STAMP)))
     assert home.live(30, (ADA, 0.8, 0)).story() == [("decline", "raised"), ("decline", "cleared")]
     assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
     assert home.live(5, (ADA, 0.65, 0)).story()[2:] == [("decline", "raised")]
@@ -106,7 +106,7 @@ def test_someone_who_has_always_limped_does_not_alert_daily_but_another_limp_doe
     home.live(60, (ADA, 0.7, 0.5))
     assert ("abnormal_gait", "raised") in home.story()[:early]
     assert home.story()[early:] in ([], [("abnormal_gait", "cleared")])
-    assert home.care.book.open_alerts() == []
+    assert home.care.alerts.open_alerts() == []
     other_leg = replace(LIMPING, affected_side="right", t_s=home.day * 86_400.0)
     changes = [change for _ in range(3) for change in home.care.observe(other_leg, ADA.tolist(), None)[1]]
     assert [(change.kind, change.resident) for change in changes] == [("abnormal_gait", "Ada")]
@@ -139,12 +139,12 @@ def test_two_residents_are_kept_apart_and_someone_between_them_is_nobody():
 
 def test_a_new_name_in_the_configuration_inherits_nothing():
     home = Home().live(15, (ADA, 1.0, 0)).live(5, (ADA, 0.7, 1)).restart(Home(("Ben",)).config)
-    assert (home.care.book.open_alerts(), home.care.residents()[0]["status"]) == ([], "unknown")
+    assert (home.care.alerts.open_alerts(), home.care.residents()[0]["status"]) == ([], "unknown")
 
 
 def test_days_are_the_sites():
     home = Home(time_zone="Pacific/Auckland").live(1, (ADA, 1.0, 0))  # 08:00 to 17:00 UTC is 21:00 to 06:00
-    (diary,) = home.care.take_diaries()
+    (diary,) = home.care.take_day_updates()
     assert [(day.date, day.walks) for day in diary.days] == [("2026-03-01", 3), ("2026-03-02", 7)]
     with pytest.raises(ValueError, match="did you mean Europe/Berlin"):
         Config(time_zone="europe/berlim")
@@ -207,6 +207,6 @@ def test_only_reliable_walks_feed_the_days_and_they_need_no_verdict():
     for _ in range(10):
         home.walk(ADA, 0.2, False, 9, reliable=False)
         home.walk(ADA, 0.8, False, 9, label="uncertain")
-    today = home.care.take_diaries()[0].days[-1]
+    today = home.care.take_day_updates()[0].days[-1]
     assert (today.count("speed_m_s"), today.mean("speed_m_s")) == (10, pytest.approx(0.8, abs=0.05))
     assert today.kinds == {"normal": 10}

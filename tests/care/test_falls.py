@@ -8,7 +8,7 @@ import pytest
 from gaitstream import Config, Monitor
 from gaitstream.care.incidents import MAX_INCIDENTS
 from gaitstream.sensors.acts import standing, toppling
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.skeleton import Joint
 from tests.fusion.test_fusion import BACK, ROOMS
 from tests.scenes import LIES, NORMAL, SITS, STANDS, events_of, fall, film, posed, together
@@ -211,7 +211,10 @@ def test_whoever_has_just_moved_the_sensor_has_not_fallen(data, before, gap_s):
 @pytest.mark.parametrize(("pose", "phase"), [(STANDS, "fell"), (SITS, "on_floor")])
 def test_a_fall_just_after_the_sensor_has_been_turned_is_raised_and_stays(pose, phase):
     turned = posed((pose, 4), (LIES, 0.6), (LIES, 40), tilt_deg=-8)
-    assert phases(alerts_of(crossing(NORMAL, Sensor(tilt_deg=0)), 15.0, turned)) == [phase, "still_down"]
+    assert phases(alerts_of(crossing(NORMAL, SimulatedSensor(tilt_deg=0)), 15.0, turned)) == [
+        phase,
+        "still_down",
+    ]
 
 
 def test_reported_cases(data):

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from gaitstream import Config
-from gaitstream.store.room_state import SavedRoom, read_room
+from gaitstream.store.room_state import SavedRoom, parse_saved_room
 from tests.care.test_baseline import ADA, BEN, NURSE, Home
 
 
@@ -15,7 +15,7 @@ def listing(*names):
 
 
 def open_alerts(home):
-    return {(alert.kind, alert.alert_id) for alert in home.care.book.open_alerts()}
+    return {(alert.kind, alert.alert_id) for alert in home.care.alerts.open_alerts()}
 
 
 def test_a_mistyped_name_costs_nothing_and_its_alerts_come_back():
@@ -68,13 +68,15 @@ def test_a_clock_that_stays_wrong_is_followed_from_its_second_day():
 
 def test_a_limb_that_was_never_seen_is_saved_as_unknown():
     home = Home().live(1, (ADA * [1, 1, 1, math.nan, 1, 1, 1, 1], 1.0, 0)).restart()
-    assert math.isnan(home.care.household.figures[0].limbs_m[3])
+    assert math.isnan(home.care.identifier.figures[0].limbs_m[3])
 
 
 def test_a_part_that_cannot_be_read_is_kept_aside_and_costs_no_other():
-    saved = json.loads(SavedRoom(care=Home().live(2, (ADA, 1.0, 0)).care.snapshot(0.0), last_walk={}).text())
+    saved = json.loads(
+        SavedRoom(care=Home().live(2, (ADA, 1.0, 0)).care.snapshot(0.0), last_walk={}).to_json()
+    )
     saved["care"]["residents"][0]["figure"]["baseline"]["from_a_later_version"] = 1
-    read = read_room(json.dumps(saved), Config(), "hall")
+    read = parse_saved_room(json.dumps(saved), Config(), "hall")
     assert (read.last_walk, read.care.residents) == ({}, [])
-    again = read_room(read.text(), Config(), "hall")
-    assert json.dumps(again.unread) == json.dumps([{"care": saved["care"]}])
+    again = parse_saved_room(read.to_json(), Config(), "hall")
+    assert json.dumps(again.unreadable) == json.dumps([{"care": saved["care"]}])

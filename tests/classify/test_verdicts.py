@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from gaitstream import Config, Cycle, InputError, Joint, Monitor
-from gaitstream.classify.cards import MODELS_DIR, Card, read_card
+from gaitstream.classify.cards import MODELS_DIR, ModelCard, read_card
 from gaitstream.classify.features import POSE_JOINTS
 from gaitstream.config.settings import VerdictSettings
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import INFERRED
 from tests.scenes import LIMP, NORMAL, events_of, film, long_walk, on_treadmill, sides_exchanged, walks_of
@@ -65,7 +65,7 @@ def test_a_treadmill_gets_verdicts():
 
 
 def test_a_faint_sign_does_not_become_a_flag_by_walking_longer():
-    scaling = read_card(MODELS_DIR / "default.json", Card).abnormal_scaling
+    scaling = read_card(MODELS_DIR / "default.json", ModelCard).abnormal_scaling
     assert scaling.factor(1) < scaling.factor(4) == scaling.factor(100)
 
 
@@ -106,8 +106,8 @@ def setting_off():
 @pytest.mark.parametrize(
     ("scene", "reason"),
     [
-        (lambda: sides_exchanged(crossing(LIMP, Sensor(path_deg=180, start_m=1.6))), "walking_away"),
-        (lambda: crossing(LIMP, Sensor(start_m=11)), "edge_of_range"),
+        (lambda: sides_exchanged(crossing(LIMP, SimulatedSensor(path_deg=180, start_m=1.6))), "walking_away"),
+        (lambda: crossing(LIMP, SimulatedSensor(start_m=11)), "edge_of_range"),
         (inferred, "inferred_joints"),
         (jumping, "jumping_joints"),
         (stretching, "changing_bone_lengths"),
@@ -122,7 +122,7 @@ def test_a_limp_seen_badly_is_uncertain_with_the_reason(scene, reason):
 
 
 def test_a_tracker_that_knows_front_from_back_is_believed_from_behind():
-    (walk,) = walks_of(crossing(LIMP, Sensor(path_deg=180, start_m=1.6)))
+    (walk,) = walks_of(crossing(LIMP, SimulatedSensor(path_deg=180, start_m=1.6)))
     assert (walk.label, walk.affected_side) == ("stiff_legged", "left")
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from gaitstream import Config, Joint
 from gaitstream.classify.features import POSE_JOINTS
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import OPPOSITE
-from gaitstream.wording import in_words
+from gaitstream.wording import describe_finding
 from tests.scenes import LIMP, NORMAL, events_of, film, footfalls, long_walk, sides_exchanged, walks_of
 from tools.training import faults, pose_edits
 from tools.training.corpus import whole_recording
@@ -68,12 +68,12 @@ def test_every_cycle_adds_up():
 
 
 def test_a_walk_away_from_the_sensor_is_reliable_without_a_verdict():
-    (walk,) = walks_of(sides_exchanged(crossing(NORMAL, Sensor(path_deg=180, start_m=1.6))))
+    (walk,) = walks_of(sides_exchanged(crossing(NORMAL, SimulatedSensor(path_deg=180, start_m=1.6))))
     assert (is_the_usual(walk), walk.reason) == (True, "walking_away")
 
 
 def test_a_limp_that_is_well_tracked_from_the_side_is_still_flagged():
-    assert [walk.label for walk in walks_of(crossing(LIMP, Sensor(**ACROSS)))] == ["stiff_legged"]
+    assert [walk.label for walk in walks_of(crossing(LIMP, SimulatedSensor(**ACROSS)))] == ["stiff_legged"]
 
 
 def stairs():
@@ -108,18 +108,23 @@ def test_the_steady_part_of_a_walk_that_ends_in_a_turn_is_judged():
 
 
 def test_a_verdict_at_seven_frames_a_second_and_the_reason_below_that():
-    assert [walk.label for w in (NORMAL, LIMP) for walk in walks_of(crossing(w, Sensor(rate_hz=7)))] == [
+    assert [
+        walk.label for w in (NORMAL, LIMP) for walk in walks_of(crossing(w, SimulatedSensor(rate_hz=7)))
+    ] == [
         "normal",
         "stiff_legged",
     ]
-    (walk,) = walks_of(crossing(NORMAL, Sensor(rate_hz=5)))
+    (walk,) = walks_of(crossing(NORMAL, SimulatedSensor(rate_hz=5)))
     assert (walk.reason, walk.speed_m_s) == ("low_frame_rate", pytest.approx(1.09, abs=0.04))
 
 
 def test_a_usual_walk_has_no_finding_and_a_slow_one_is_slow_and_normal():
     assert found(crossing(NORMAL)) == {}
     (walk,) = walks_of(crossing(Walker("normal", stride_time_s=2.4, stride_length_m=1.2)))
-    assert (walk.label, [in_words(each)[:18] for each in walk.findings]) == ("normal", ["speed is 0.50 m/s "])
+    assert (walk.label, [describe_finding(each)[:18] for each in walk.findings]) == (
+        "normal",
+        ["speed is 0.50 m/s "],
+    )
 
 
 @pytest.mark.parametrize(
@@ -214,4 +219,4 @@ def test_a_deep_crouch_is_never_normal():
     ],
 )
 def test_a_finding_is_never_rounded_to_its_limit(name, value, usual, words):
-    assert in_words({"name": name, "value": value, "usual": usual, "side": None}) == words
+    assert describe_finding({"name": name, "value": value, "usual": usual, "side": None}) == words

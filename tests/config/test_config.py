@@ -4,14 +4,14 @@ from pathlib import Path
 import pytest
 
 from gaitstream import InputError, load_config
-from gaitstream.config.file import configured
-from gaitstream.config.table import Login, Table
+from gaitstream.config.file import load_with_overrides
+from gaitstream.config.table import LoginSettings, StrictModel
 
 ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
 TABLES = [
     table
-    for table in Table.__subclasses__() + Login.__subclasses__()
+    for table in StrictModel.__subclasses__() + LoginSettings.__subclasses__()
     if table.__module__.startswith("gaitstream.config.")
 ]
 ROOM = '[[rooms]]\nname = "hall"\nsource = "simulator"\n'
@@ -96,7 +96,7 @@ def test_a_typing_habit_is_named(tmp_path, line, hint):
 def test_set_reaches_any_setting(tmp_path):
     (tmp_path / "c.toml").write_text(ROOM)
     sets = ["site=ward 3", "engine.working_area.far_m=4", "rooms.hall.speed=2", "rooms[0].moving_camera=true"]
-    config = configured(tmp_path / "c.toml", sets)
+    config = load_with_overrides(tmp_path / "c.toml", sets)
     assert (config.site, config.engine.working_area.far_m, config.rooms[0].speed) == ("ward 3", 4, 2)
     assert config.rooms[0].moving_camera
     for override, cause in (
@@ -105,7 +105,7 @@ def test_set_reaches_any_setting(tmp_path):
         ("site", "is not key=value"),
     ):
         with pytest.raises(InputError, match=cause):
-            configured(tmp_path / "c.toml", [override])
+            load_with_overrides(tmp_path / "c.toml", [override])
 
 
 def test_the_example_configuration_loads():

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from gaitstream.daemon.wishes import Absence, Review, parse_ack, parse_request
+from gaitstream.daemon.wishes import Review, SetAway, parse_ack, parse_request
 from gaitstream.skeleton import Frame
 from gaitstream.store.database import connect_to_read
 from gaitstream.store.folder import FILE_NAME
@@ -153,7 +153,7 @@ def test_away_is_shown_kept_and_refused_for_a_wrong_name_or_date(tmp_path):
         (True, "Bo", -2),
         (True, "Bo", 400),
     ):
-        site.site.mark(Absence("hall", away, name, today + timedelta(days), "Jo"))
+        site.site.mark(SetAway("hall", away, name, today + timedelta(days), "Jo"))
     site.stop(killed=True)
     site.start()
     (away,) = site.states["hall"]["away"]

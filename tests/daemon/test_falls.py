@@ -7,7 +7,7 @@ import pytest
 
 from gaitstream.config.settings import FallSettings
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, STANDS, fall, posed
 from tools.evaluation.fall_situations import phases
 from tools.evaluation.live_room import LiveRoom
@@ -112,7 +112,7 @@ def test_a_silent_sensor_is_not_a_fall():
 def test_the_floor_outlives_a_restart_so_that_someone_found_on_it_is_alerted():
     room = LiveRoom(SOON)
     assert room.runner.public_state()["falls"]["ready"] is False
-    room.play(crossing(NORMAL, Sensor(reports_floor=False)))
+    room.play(crossing(NORMAL, SimulatedSensor(reports_floor=False)))
     room.restart()
     assert room.runner.public_state()["falls"] == {"ready": True, "cause": None, "sensor_moved": None}
     room.play(posed((LIES, 22), reports_floor=False))
@@ -122,7 +122,8 @@ def test_the_floor_outlives_a_restart_so_that_someone_found_on_it_is_alerted():
 def test_a_moved_sensor_is_in_the_rooms_state_across_a_restart():
     room = LiveRoom(SOON)
     walks = [
-        crossing(NORMAL, Sensor(tilt_deg=tilt_deg, reports_floor=False)) for tilt_deg in (0, 0, 30, 30, 30)
+        crossing(NORMAL, SimulatedSensor(tilt_deg=tilt_deg, reports_floor=False))
+        for tilt_deg in (0, 0, 30, 30, 30)
     ]
     parts = joined(part for walk in walks for part in (walk, 2.0))
     room.play(*(replace(part, unix_s=part.time_s + 1.8e9) for part in parts))

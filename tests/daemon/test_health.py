@@ -8,9 +8,9 @@ import pytest
 from gaitstream import Frame
 from gaitstream.care.room_care import RoomCare
 from gaitstream.config.settings import FallSettings
-from gaitstream.daemon.inbox import Inbox, Mark
+from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.sensors.simulator import crossing
 from tests.daemon.test_rooms import Stage
@@ -108,7 +108,7 @@ def test_a_clock_that_crawls_does_not_hold_up_an_escalation():
     *_, last = chunk.frames()
     for number in range(1, 100):
         room.runner.inbox.put(replace(last, time_s=last.time_s + number / 1e4))
-        room.runner.work()
+        room.runner.process_frames()
         room.wait(0.1)
     assert phases(room.alerts) == ["fell", "still_down"]
 
@@ -130,12 +130,12 @@ def test_a_second_sender_is_an_alert_and_the_first_is_still_watched(tmp_path):
 def heard(*packets):
     """Each is (run, number), a 30th of a second after the one before."""
     now_s, inbox = [0.0], Inbox(lambda: None)
-    receiver = Receiver(inbox, lambda: now_s[0])
+    receiver = FrameReceiver(inbox, lambda: now_s[0])
     for packet in packets:
         now_s[0] += 1 / 30
         if packet:
             receiver.receive(encode(Packet(*packet, Frame(packet[0] * 1000 + packet[1] / 30))))
-    frames = [item.time_s for item, _ in inbox.take(9999) if item is not Mark.BREAK]
+    frames = [item.time_s for item, _ in inbox.take(9999) if item is not StreamMark.NEW_CLOCK]
     return [(time_s // 1000, round(time_s % 1000 * 30)) for time_s in frames], inbox.contested_until_s > 0
 
 

@@ -13,7 +13,7 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import Config, Frame, load_config
-from gaitstream.cli.log import OneLine
+from gaitstream.cli.log import OneLineFormatter
 from gaitstream.daemon import sender as senders
 from gaitstream.daemon.wishes import parse_ack
 from gaitstream.dashboard.board import Board
@@ -186,7 +186,7 @@ def test_a_log_that_nobody_reads_stops_neither_alerts_nor_the_exit(broker, tmp_p
 def test_no_text_can_begin_a_line_of_the_log():
     error = ValueError("bad\nERROR forged")
     record = logging.LogRecord("", 30, "", 0, "by %s", ("A\r\n\x1b[2J\u2028B",), (ValueError, error, None))
-    first, *others = OneLine().format(record).splitlines()
+    first, *others = OneLineFormatter().format(record).splitlines()
     assert (first, {line[:4] for line in others}) == ("by A\\r\\n\\x1b[2J\\u2028B", {"    "})
     assert parse_ack("hall", json.dumps({"id": "all", "by": "Zoë 👩‍⚕️"}).encode()).by == "Zoë 👩‍⚕️"
 
@@ -204,7 +204,7 @@ def test_a_sensors_last_minute_is_sent_on_after_an_outage(broker, tmp_path, monk
         return thread
 
     monkeypatch.setattr(senders, "start_feed", start_feed)
-    (thread := threading.Thread(target=(sender := senders.Sender(config, config.rooms)).run)).start()
+    (thread := threading.Thread(target=(sender := senders.FrameSender(config, config.rooms)).run)).start()
     try:
         with (
             Subscriber(broker.port, HEARD) as carer,
@@ -245,13 +245,13 @@ def test_a_tile_is_current_only_while_a_daemon_names_its_room_and_no_part_hides_
     state = {"status_topic": "gaitstream/s/status", "sensor": {"status": "online"}, "alerts": []}
     board.set_connected(True)
     for name, more in (("hall", {}), ("left", {}), ("bath", {"alerts": [alert], "last_walk": {"label": 1}})):
-        board.hear(f"gaitstream/s/{name}/state", json.dumps(state | more).encode(), True)
+        board.on_message(f"gaitstream/s/{name}/state", json.dumps(state | more).encode(), True)
     killed = state | {"alerts": [alert], "rehearsal": True, "status_topic": "gaitstream/s/status/replay"}
-    board.hear("gaitstream/s/replay/state", json.dumps(killed).encode(), True)
-    board.hear("gaitstream/s/gone/state", b"", False)
-    board.hear("gaitstream/s/status", b"offline", False)  # a second daemon's last word
-    board.hear("gaitstream/s/stats", b'{"every_s": 5, "rooms": {"hall": {}, "bath": {}}}', False)
-    assert [(tile.room, tile.urgency[2], tile.doubt) for tile in board.tiles()] == [
+    board.on_message("gaitstream/s/replay/state", json.dumps(killed).encode(), True)
+    board.on_message("gaitstream/s/gone/state", b"", False)
+    board.on_message("gaitstream/s/status", b"offline", False)  # a second daemon's last word
+    board.on_message("gaitstream/s/stats", b'{"every_s": 5, "rooms": {"hall": {}, "bath": {}}}', False)
+    assert [(tile.room, tile.urgency[2], tile.stale_cause) for tile in board.tiles()] == [
         ("bath", "Fall", None),
         ("gone", "Not current", "This room is no longer monitored."),
         ("left", "Not current", "No running monitor watches this room."),

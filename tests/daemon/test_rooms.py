@@ -8,7 +8,7 @@ import pytest
 from gaitstream import Config, Frame
 from gaitstream.config.settings import Room
 from gaitstream.daemon import feeds
-from gaitstream.daemon.inbox import Inbox, Mark
+from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.daemon.room import RoomRunner
 from gaitstream.sensors.sensor import SensorError
@@ -30,7 +30,7 @@ class Stage:
             self.now_s += 1 / 30
             if item is not None:
                 self.runner.inbox.put(item)
-            events += self.runner.work() + self.runner.check_sensor(None)
+            events += self.runner.process_frames() + self.runner.check_sensor(None)
         return events
 
     def empty_room(self, seconds):
@@ -75,12 +75,12 @@ def test_a_walk_cut_off_by_a_silent_sensor_is_not_lost():
 def test_a_room_whose_engine_fails_starts_afresh_with_its_alerts(monkeypatch):
     stage = Stage()
     for _ in range(3):
-        stage.play([crossing(LIMP), Mark.BREAK])
+        stage.play([crossing(LIMP), StreamMark.NEW_CLOCK])
     with monkeypatch.context() as patch:
         patch.setattr(LiveMonitor, "push", lambda *_: 1 / 0)
         (alert,) = stage.empty_room(11)
     assert "cannot be analysed" in alert.message
-    assert stage.play([crossing(NORMAL), Mark.BREAK])[-1].label == "normal"
+    assert stage.play([crossing(NORMAL), StreamMark.NEW_CLOCK])[-1].label == "normal"
     assert [alert["kind"] for alert in stage.runner.public_state()["alerts"]] == [
         "abnormal_gait",
         "sensor_offline",
@@ -90,7 +90,7 @@ def test_a_room_whose_engine_fails_starts_afresh_with_its_alerts(monkeypatch):
 
 @pytest.mark.parametrize("saved", ["{", "[]", '{"alerts": [{}]}'])
 def test_unreadable_saved_state_is_reported_and_the_room_runs(saved, caplog):
-    assert Stage(saved).play([crossing(NORMAL), Mark.BREAK])[-1].label == "normal"
+    assert Stage(saved).play([crossing(NORMAL), StreamMark.NEW_CLOCK])[-1].label == "normal"
     assert "saved state cannot be read" in caplog.text
 
 
@@ -135,7 +135,7 @@ def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
     assert [sensor.closed for sensor in sensors] == [True] * 3
     for words, fault in zip(("SystemExit", "no frames", "OSError", "plugged in"), faults, strict=False):
         assert words in fault
-    assert [item.time_s for item, _ in inbox.take(100) if item is not Mark.BREAK] == [1.0, 2.0]
+    assert [item.time_s for item, _ in inbox.take(100) if item is not StreamMark.NEW_CLOCK] == [1.0, 2.0]
 
 
 def test_replay_in_real_time_fills_gaps_with_an_empty_room_and_does_not_wait_for_a_wild_stamp():

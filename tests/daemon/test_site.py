@@ -11,10 +11,10 @@ if sys.platform == "win32":
     pytest.skip("a full disk is simulated with a POSIX limit", allow_module_level=True)
 
 from gaitstream import InputError
-from gaitstream.care.incidents import Incidents
+from gaitstream.care.incidents import IncidentTracker
 from gaitstream.care.room_care import RoomCare
 from gaitstream.daemon import site as sites
-from gaitstream.daemon.health import SensorHealth, Tally
+from gaitstream.daemon.health import EngineCounters, SensorHealth
 from gaitstream.reports.history import Archive
 from gaitstream.store import backup, erasure
 from gaitstream.store.clip_folders import clip_folder
@@ -157,7 +157,7 @@ def test_erasing_an_event_on_its_way_holds_up_no_later_one(tmp_path):
     assert post.store.edit([("DELETE FROM events", ()), ("DELETE FROM outbox", ())], {})
     post.connected = False
     post.run(replace(walk, id="his"), after_s=20)
-    post.courier.broker_alive()
+    post.courier.confirm_delivered()
     post.connected = True
     assert post.run() == ["his"]
     post.store.close()
@@ -300,7 +300,7 @@ def test_random_lives_keep_the_invariants():
 
 def _counting_arrivals(real):
     def check(self, now_s, tally, silence, _contested):
-        real(self, now_s, Tally(tally.frames, tally.frames, stream_s=now_s), silence, False)
+        real(self, now_s, EngineCounters(tally.frames, tally.frames, stream_s=now_s), silence, False)
 
     return check
 
@@ -310,7 +310,7 @@ def _dropping_the_unlisted(real):
 
 
 FAULTS = {
-    "someone_who_is_down": (Incidents, "_due", lambda _: lambda *_: []),
+    "someone_who_is_down": (IncidentTracker, "_due", lambda _: lambda *_: []),
     "every_raised_alert": (sites, "retire", lambda real: lambda *arguments: real(*arguments)[:0]),
     "a_room_that_looks_watched": (SensorHealth, "check", _counting_arrivals),
     "nothing_stored_vanishes": (RoomCare, "restore", _dropping_the_unlisted),

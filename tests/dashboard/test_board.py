@@ -8,9 +8,9 @@ import pytest
 from gaitstream.care.incident import SEVERITIES
 from gaitstream.dashboard import charts, reviews
 from gaitstream.dashboard.alarms import alarms, sound_of
-from gaitstream.dashboard.board import FIRST_BEAT_S, Board
-from gaitstream.dashboard.messages import AlertState, Day, RoomState
-from gaitstream.dashboard.tiles import Tile, natural
+from gaitstream.dashboard.board import FIRST_STATS_S, Board
+from gaitstream.dashboard.messages import AlertMessage, DayState, RoomState
+from gaitstream.dashboard.tiles import Tile, natural_sort_key
 
 STATE = {"status_topic": "gaitstream/s/status", "sensor": {"status": "online"}, "alerts": []}
 ALERT = {"alert_id": "1", "kind": "fall", "state": "raised", "severity": "critical", "message": ""}
@@ -20,21 +20,21 @@ def test_a_retained_online_is_not_enough_and_nonsense_is_survived():
     board = Board("s", ["never heard"], lambda: 0.0)
     board.set_connected(True)
     state = {"status_topic": "gaitstream/s/status/east", "sensor": {"status": "online"}, "alerts": []}
-    board.hear("gaitstream/s/hall/state", json.dumps(state).encode(), True)
-    board.hear("gaitstream/s/status/east", b"online", True)
-    board.hear("gaitstream/s/stats", b'{"every_s": 5}', False)  # another daemon's
+    board.on_message("gaitstream/s/hall/state", json.dumps(state).encode(), True)
+    board.on_message("gaitstream/s/status/east", b"online", True)
+    board.on_message("gaitstream/s/stats", b'{"every_s": 5}', False)  # another daemon's
     for payload in (b"\xff", b"[]", b'{"every_s": "x"}'):
-        board.hear("gaitstream/s/stats/east", payload, False)
-        board.hear("gaitstream/s/odd/state", payload, False)
+        board.on_message("gaitstream/s/stats/east", payload, False)
+        board.on_message("gaitstream/s/odd/state", payload, False)
     assert [tile.urgency[2] for tile in board.tiles()] == ["Not current"] * 3
-    board.hear("gaitstream/s/stats/east", b'{"every_s": 5}', False)
-    assert [(tile.room, tile.doubt) for tile in board.tiles()][-1] == ("hall", None)
+    board.on_message("gaitstream/s/stats/east", b'{"every_s": 5}', False)
+    assert [(tile.room, tile.stale_cause) for tile in board.tiles()][-1] == ("hall", None)
 
 
 def test_a_tile_speaks_of_its_worst_fall_and_of_not_seeing_falls():
     def words(*falls, ready=True):
         alerts = [
-            AlertState(
+            AlertMessage(
                 alert_id=phase,
                 kind="fall",
                 state="raised",
@@ -54,7 +54,7 @@ def test_a_tile_speaks_of_its_worst_fall_and_of_not_seeing_falls():
 
 def test_rooms_are_in_natural_order():
     names = ["2", "10", "Annex", "room 1", "Room 2", "Room 2b", "Room 03", "Room10", "Room " + "9" * 5000]
-    assert sorted(set(names), key=natural) == names
+    assert sorted(set(names), key=natural_sort_key) == names
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,8 @@ def test_rooms_are_in_natural_order():
 )
 def test_an_alert_sounds_by_its_kind_and_severity_until_acknowledged(kind, severity, sound):
     alert = ALERT | {"kind": kind, "severity": severity}
-    assert sound_of(AlertState(**alert)) == sound
-    assert sound_of(AlertState(**alert | {"state": "acknowledged"})) is None
+    assert sound_of(AlertMessage(**alert)) == sound
+    assert sound_of(AlertMessage(**alert | {"state": "acknowledged"})) is None
 
 
 def test_a_room_is_away_only_if_empty_and_everyone_is_and_says_nothing_when_blind():
@@ -107,18 +107,20 @@ def test_waiting_for_the_first_statistics_is_a_loss_only_after_a_while_and_odd_p
     board = Board("s", [], lambda: now_s)
     board.set_connected(True)
     odd = {"presence": 1, "away": [{"until": "soon"}], "clips": "some", "alerts": [ALERT | {"time": "?"}]}
-    board.hear("gaitstream/s/hall/state", json.dumps(STATE | odd).encode(), True)
+    board.on_message("gaitstream/s/hall/state", json.dumps(STATE | odd).encode(), True)
 
     def sounds():
         return [(alarm["sound"], alarm["local"]) for alarm in alarms(board.tiles(), True, ())]
 
     assert sounds() == [("fall", True)]
-    now_s += FIRST_BEAT_S
+    now_s += FIRST_STATS_S
     assert sounds() == [("fall", True), ("lost", True)]
-    board.hear("gaitstream/s/stats", b'{"every_s": 5, "notify": 3, "heartbeat": {"fault": "late"}}', False)
-    assert (sounds(), board.beats()[0].heartbeat.fault) == ([("fall", False)], "late")
+    board.on_message(
+        "gaitstream/s/stats", b'{"every_s": 5, "notify": 3, "heartbeat": {"fault": "late"}}', False
+    )
+    assert (sounds(), board.running_stats()[0].heartbeat.fault) == ([("fall", False)], "late")
     now_s += 60
-    assert board.beats() == []
+    assert board.running_stats() == []
 
 
 def test_a_fall_is_asked_about_until_it_is_reviewed_erased_or_old():
@@ -126,7 +128,7 @@ def test_a_fall_is_asked_about_until_it_is_reviewed_erased_or_old():
     heard = reviews.Reviews(lambda: now_s)
 
     def unreviewed_after(alert_id, state, **evidence):
-        heard.hear(
+        heard.on_message(
             "hall", json.dumps(ALERT | {"alert_id": alert_id, "state": state, "evidence": evidence}).encode()
         )
         return "".join(each.alert.alert_id for each in heard.recent() if not each.reviewed)
@@ -141,7 +143,7 @@ def test_a_fall_is_asked_about_until_it_is_reviewed_erased_or_old():
 
 def test_a_trend_goes_by_the_calendar_and_does_not_magnify_noise():
     speeds = {"2027-01-01": 0.90, "2027-01-02": 0.91, "2027-01-20": 0.90, "day 1": 0.1, "1970-01-01": 0.1}
-    days = [Day(date=day, speed_m_s=speed) for day, speed in speeds.items()]
+    days = [DayState(date=day, speed_m_s=speed) for day, speed in speeds.items()]
     drawn = charts.trend(days, "speed_m_s", date(2027, 1, 20), None).chart
     (x0, y0), (x1, y1), (x2, _) = drawn.series[0]
     assert ((x2 - x1) / (x1 - x0), 0 < y0 - y1 < 3) == (pytest.approx(18, abs=0.2), True)

@@ -108,7 +108,7 @@ def test_neither_the_systems_media_types_nor_its_loop_are_used(broker, monkeypat
 
 
 def test_a_press_that_the_daemon_never_answers_is_shown(broker, monkeypatch):
-    monkeypatch.setattr(link, "PRESS_WAIT_S", 0.0)
+    monkeypatch.setattr(link, "ACK_WAIT_S", 0.0)
     alert = {"alert_id": "1", "kind": "fall", "state": "raised", "severity": "critical", "message": "Fell."}
     state = {"status_topic": "gaitstream/home/status", "sensor": {"status": "online"}, "alerts": [alert]}
     with (

@@ -162,7 +162,7 @@ def test_each_loss_sounds_until_silenced_and_the_next_one_sounds_again(site, vis
 
 
 def test_an_alarm_whose_acknowledgement_fails_can_be_silenced(site, visit, monkeypatch):
-    monkeypatch.setattr(link, "PRESS_WAIT_S", 0.0)
+    monkeypatch.setattr(link, "ACK_WAIT_S", 0.0)
     ward, url = site(ROOMS[:2])
     page, ward.deaf = visit(url), True
     for room, words in zip(

@@ -20,7 +20,7 @@ def findings(**tables):
     check = checks.BrokerCheck(Config(site="ward3", rooms=ROOMS, **tables), {})
     check.connection.start()
     try:
-        return list(check.findings())
+        return list(check.results())
     finally:
         check.connection.stop()
 
@@ -95,16 +95,16 @@ def test_no_probe_is_retained_or_changes_the_dashboard(broker):
     board = Board("ward3", ["hall", "den"], lambda: 0.0)
     board.set_connected(True)
     state = b'{"status_topic": "gaitstream/ward3/status", "sensor": {"status": "online"}, "alerts": []}'
-    board.hear("gaitstream/ward3/hall/state", state, True)
-    board.hear("gaitstream/ward3/stats", b'{"every_s": 5}', False)
-    assert board.tile("hall").doubt is None  # so that a probe has something to spoil
+    board.on_message("gaitstream/ward3/hall/state", state, True)
+    board.on_message("gaitstream/ward3/stats", b'{"every_s": 5}', False)
+    assert board.tile("hall").stale_cause is None  # so that a probe has something to spoil
     before = board.tiles()
     with Subscriber(broker.port) as carer:
         findings(mqtt={"port": broker.port})
         carer.wait("/den/history")
     for message in carer.messages:
         if any(topic_matches_sub(each, message.topic) for each in board.filters):
-            board.hear(message.topic, message.payload, False)
+            board.on_message(message.topic, message.payload, False)
     assert board.tiles() == before
     with Subscriber(broker.port) as late:
         late.client.publish("end", "1")

@@ -6,8 +6,8 @@ import pytest
 from gaitstream import Config
 from gaitstream.config.settings import Room
 from gaitstream.doctor.checks import check_disk
-from gaitstream.doctor.placement import Survey
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.doctor.placement import PlacementCheck
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.store.store import FILE_NAME
 from tests.scenes import NORMAL, command, long_walk, sides_exchanged
 from tools.reliability.harness import gaitstream, write_config
@@ -15,11 +15,11 @@ from tools.training import faults
 
 
 def warnings(chunk):
-    survey = Survey(Config(), Room(name="hall", source="kinect2"))
+    survey = PlacementCheck(Config(), Room(name="hall", source="kinect2"))
     survey.add(chunk)
     return {
         finding.subject.removeprefix("hall "): finding
-        for finding in survey.findings()
+        for finding in survey.results()
         if finding.grade != "ok"
     }
 
@@ -31,20 +31,24 @@ def test_a_good_placement_gets_no_warning():
 @pytest.mark.parametrize(
     ("chunk", "subject", "words"),
     [
-        (crossing(NORMAL, Sensor(tilt_deg=35)), "tilt", "35° down, 0° sideways"),
+        (crossing(NORMAL, SimulatedSensor(tilt_deg=35)), "tilt", "35° down, 0° sideways"),
         (
-            crossing(NORMAL, Sensor(tilt_deg=-35, reports_floor=False)),
+            crossing(NORMAL, SimulatedSensor(tilt_deg=-35, reports_floor=False)),
             "tilt",
             "up, 0° sideways (from posture",
         ),
         (long_walk(seconds=1.9), "walkway", "the longest walk was"),
-        (crossing(NORMAL, Sensor(rate_hz=10)), "frame rate", "10 Hz"),
+        (crossing(NORMAL, SimulatedSensor(rate_hz=10)), "frame rate", "10 Hz"),
         (
             replace(crossing(NORMAL), states=np.ones_like(crossing(NORMAL).states)),
             "tracking",
             "0% of leg joints",
         ),
-        (sides_exchanged(crossing(NORMAL, Sensor(path_deg=180, start_m=1.6))), "cycles", "walking_away"),
+        (
+            sides_exchanged(crossing(NORMAL, SimulatedSensor(path_deg=180, start_m=1.6))),
+            "cycles",
+            "walking_away",
+        ),
         (faults.empty_room(0, 5), "placement", "nobody was seen"),
     ],
 )

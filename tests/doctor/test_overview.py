@@ -8,16 +8,16 @@ from matplotlib.text import Text
 
 from gaitstream import Chunk, Config, Frame, Joint
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.doctor.overview import Overview
-from gaitstream.doctor.placement import Survey
+from gaitstream.doctor.overview import CoverageCheck
+from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.engine.room import state
 from gaitstream.engine.room.edges import at_edge, at_exit
 from gaitstream.engine.room.scene import write_scene
-from gaitstream.fusion.rigid import Rigid
+from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.mqtt.embedded import free_port
-from gaitstream.offline.coverage import Sight
+from gaitstream.offline.coverage import FallZone
 from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.store.database import Database
 from gaitstream.store.folder import FILE_NAME
 from tests.scenes import NORMAL, command, film, save
@@ -34,15 +34,15 @@ PASSES = as_one(joined(part for seed in range(4) for part in (crossing(NORMAL, s
 
 def overview(*chunks, rooms=(HALL,), **settings):
     config = Config(rooms=rooms, **settings)
-    sensors = [(room, Survey(config, room)) for room in config.rooms]
+    sensors = [(room, PlacementCheck(config, room)) for room in config.rooms]
     for (_, survey), chunk in zip(sensors, chunks, strict=True):
         survey.add(chunk)
         survey.pause()
-    return Overview(config, sensors, None)
+    return CoverageCheck(config, sensors, None)
 
 
 def sight(room, left_m, ahead_m):
-    return room.coverage.sight(np.array([(left_m, ahead_m)]))[0]
+    return room.coverage.zones_at(np.array([(left_m, ahead_m)]))[0]
 
 
 def words_in(figure):
@@ -67,27 +67,27 @@ def alerts_at(left_m, ahead_m, sensor, takes_s=0.9, lost_under_m=-1.0):
 @pytest.mark.parametrize(
     ("left_m", "ahead_m", "height_m", "tilt_deg", "zone"),
     [
-        (0.0, 3.0, 1.0, 6, Sight.SEEN),
-        (-0.8, 3.6, 2.2, 25, Sight.SEEN),
-        (1.8, 3.0, 1.0, 6, Sight.IF_TRACKED),
-        (0.0, 1.3, 0.8, 0, Sight.IF_TRACKED),
-        (0.0, 2.1, 1.6, 0, Sight.DROP_ONLY),
-        (0.0, 1.6, 2.0, 0, Sight.UNSEEN),
-        (2.6, 3.0, 1.0, 6, Sight.UNSEEN),
-        (0.0, 5.6, 1.0, 6, Sight.UNSEEN),
+        (0.0, 3.0, 1.0, 6, FallZone.SEEN),
+        (-0.8, 3.6, 2.2, 25, FallZone.SEEN),
+        (1.8, 3.0, 1.0, 6, FallZone.IF_TRACKED),
+        (0.0, 1.3, 0.8, 0, FallZone.IF_TRACKED),
+        (0.0, 2.1, 1.6, 0, FallZone.DROP_ONLY),
+        (0.0, 1.6, 2.0, 0, FallZone.UNSEEN),
+        (2.6, 3.0, 1.0, 6, FallZone.UNSEEN),
+        (0.0, 5.6, 1.0, 6, FallZone.UNSEEN),
     ],
 )
 def test_each_zone_is_what_the_rules_do_with_a_fall_there(left_m, ahead_m, height_m, tilt_deg, zone):
     sensor = {"height_m": height_m, "tilt_deg": tilt_deg}
-    assert sight(overview(crossing(NORMAL, Sensor(start_m=4.6, **sensor))), left_m, ahead_m) == zone
+    assert sight(overview(crossing(NORMAL, SimulatedSensor(start_m=4.6, **sensor))), left_m, ahead_m) == zone
     quick, slow, lost = (
         alerts_at(left_m, ahead_m, sensor, **how) for how in ({}, {"takes_s": 12}, {"lost_under_m": 0.5})
     )
     assert (quick, slow, lost) == {
-        Sight.SEEN: (True, True, True),
-        Sight.IF_TRACKED: (True, True, False),
-        Sight.DROP_ONLY: (True, False, True),
-        Sight.UNSEEN: (False, False, False),
+        FallZone.SEEN: (True, True, True),
+        FallZone.IF_TRACKED: (True, True, False),
+        FallZone.DROP_ONLY: (True, False, True),
+        FallZone.UNSEEN: (False, False, False),
     }[zone]
 
 
@@ -107,7 +107,7 @@ def test_well_inside_is_the_engines_own_edge_and_exits():
 
 def test_a_resting_place_is_blind_and_its_sides_are_read_off_the_two_scales():
     room = overview(PASSES, rooms=[{**HALL, "resting": [BED]}])
-    assert (sight(room, -0.9, 3), sight(room, 0.9, 3)) == (Sight.UNSEEN, Sight.SEEN)
+    assert (sight(room, -0.9, 3), sight(room, 0.9, 3)) == (FallZone.UNSEEN, FallZone.SEEN)
     (figure := room.draw()).draw_without_rendering()
     (axes,) = figure.axes
     (bed,) = (patch for patch in axes.patches if patch.get_label() == "resting place")
@@ -120,26 +120,26 @@ def test_a_resting_place_is_blind_and_its_sides_are_read_off_the_two_scales():
 
 
 def test_a_second_sensor_covers_what_the_first_cannot_and_a_misplaced_one_is_named():
-    walk = crossing(NORMAL, Sensor(tilt_deg=0))
-    other = moved(walk, Rigid.of(**FACING), 0)  # half a turn is its own inverse
+    walk = crossing(NORMAL, SimulatedSensor(tilt_deg=0))
+    other = moved(walk, RigidTransform.of(**FACING), 0)  # half a turn is its own inverse
     other = replace(other, floor=walk.floor)
     alone, both = overview(walk), overview(walk, other, rooms=[HALL, DOOR])
-    assert (sight(alone, 1.3, 2.0), sight(both, 1.3, 2.0)) == (Sight.IF_TRACKED, Sight.SEEN)
-    assert [finding.grade for finding in both.findings()] == ["ok"]
+    assert (sight(alone, 1.3, 2.0), sight(both, 1.3, 2.0)) == (FallZone.IF_TRACKED, FallZone.SEEN)
+    assert [finding.grade for finding in both.results()] == ["ok"]
     assert "door: Kinect v2 (assumed" in words_in(both.draw())
     askew = overview(walk, other, rooms=[HALL, {**DOOR, "translation_m": (0, 1, 6)}])
-    assert next(askew.findings())[:3] == ("WARN", "door floor", "1.0 m and 0° off the room's")
+    assert next(askew.results())[:3] == ("WARN", "door floor", "1.0 m and 0° off the room's")
     only_second = overview(faults.empty_room(0, 2), other, rooms=[HALL, DOOR])
-    assert (sight(only_second, 0, 3), sight(only_second, 0, 1)) == (Sight.SEEN, Sight.UNSEEN)
+    assert (sight(only_second, 0, 3), sight(only_second, 0, 1)) == (FallZone.SEEN, FallZone.UNSEEN)
 
 
 def test_no_floor_a_sensor_aimed_too_high_and_falls_switched_off_are_warned_of():
     for room, expected in (
         (overview(faults.empty_room(0, 2)), "the floor is not known yet"),
-        (overview(crossing(NORMAL, Sensor(height_m=2, tilt_deg=-15))), "there is no spot"),
+        (overview(crossing(NORMAL, SimulatedSensor(height_m=2, tilt_deg=-15))), "there is no spot"),
         (overview(PASSES, falls={"enabled": False}), "switched off"),
     ):
-        (finding,) = room.findings()
+        (finding,) = room.results()
         assert (finding.grade, expected in finding.text) == ("WARN", True)
         assert expected in (drawn := words_in(room.draw()))
         assert ("a fall is seen" in drawn) == (expected == "there is no spot")
@@ -155,7 +155,7 @@ def test_the_command_draws_each_room_from_the_daemons_scene_and_the_check(tmp_pa
     (monitor := LiveMonitor(room="..$den")).push(PASSES)
     (tmp_path / "state").mkdir()
     database = Database(tmp_path / "state" / FILE_NAME)
-    database.edit([], states := {"..$den": monitor.snapshot().text()})
+    database.edit([], states := {"..$den": monitor.snapshot().to_json()})
 
     def doctor(*flags):
         return command("doctor", "--config", "c.toml", "--seconds", 100, *flags, cwd=tmp_path)

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from gaitstream import Config, Cycle, InputError, Joint
 from gaitstream.config.settings import EngineSettings
 from gaitstream.engine.angles import SIGNALS, joint_signals, limb_angles
-from gaitstream.engine.descriptors import cycle_descriptors, describe
+from gaitstream.engine.descriptors import cycle_descriptors, cycle_kinematics
 from gaitstream.engine.landmarks import LANDMARKS, landmarks
 from gaitstream.engine.orientations import oriented_leg_deg
 from gaitstream.sensors.simulator import crossing
@@ -152,7 +152,7 @@ def test_each_landmark_of_known_curves(strike):
 
 def test_times_lengths_and_symmetry_of_known_footfalls():
     chunk = footfalls((0.3, 0.6), 1.2)[0]
-    first, *_, last = (cycle_descriptors(describe(stride)) for stride in strides_of(chunk)[:4])
+    first, *_, last = (cycle_descriptors(cycle_kinematics(stride)) for stride in strides_of(chunk)[:4])
     for side in ("left", "right"):
         assert last[f"{side}_stride_length_m"] == pytest.approx(0.9, abs=0.02)
         assert last[f"{side}_stride_time_s"] == pytest.approx(1.2, abs=0.03)
@@ -198,7 +198,7 @@ def test_cycles_can_be_cut_at_the_peaks_of_hip_flexion():
         assert hip_deg[0] > hip_deg.max() - 2.5  # the search is on the thigh alone, without the pelvis
         assert np.abs(NORMAL.heel_strikes_s(stride.side, 6) - stride.strike_s).min() < 0.05
         assert stride.start_s < stride.strike_s
-    ours, usual = (cycle_descriptors(describe(found[3])) for found in (at_hip, at_heel))
+    ours, usual = (cycle_descriptors(cycle_kinematics(found[3])) for found in (at_hip, at_heel))
     for name in ("stance_share", "double_support_share", "left_stride_length_m", "left_step_time_s"):
         assert ours[name] == pytest.approx(usual[name], abs=0.04)
     events = events_of(crossing(LIMP), Config(model="lstm-ensemble", engine=settings))

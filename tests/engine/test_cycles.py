@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gaitstream.config.settings import EngineSettings
-from gaitstream.engine.descriptors import cycle_descriptors, describe
+from gaitstream.engine.descriptors import cycle_descriptors, cycle_kinematics
 from gaitstream.engine.notices import Stride, WalkEnd
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Joint
@@ -69,9 +69,9 @@ def test_strikes_and_steps_of_an_independent_walker(step_m, stride_time_s):
         assert np.abs(contacts_s[stride.side] - stride.end_s).min() < 0.04 + 0.03 * stride_time_s
         assert stride.stride_length_m == pytest.approx(sum(step_m), abs=0.03)
         assert stride.step_length_m == pytest.approx(step_m[stride.side == "right"], abs=0.03)
-    assert np.median([cycle_descriptors(describe(s))["stance_share"] for s in strides]) == pytest.approx(
-        0.64, abs=0.05
-    )
+    assert np.median(
+        [cycle_descriptors(cycle_kinematics(s))["stance_share"] for s in strides]
+    ) == pytest.approx(0.64, abs=0.05)
 
 
 def test_angles_and_width_of_known_poses():
@@ -83,7 +83,9 @@ def test_angles_and_width_of_known_poses():
         for upper, lower, angle in (("Hip", "Knee", hip), ("Knee", "Ankle", hip - np.radians(25))):
             bone_m = 0.4 * np.c_[0 * angle, -np.cos(angle), np.sin(angle)]
             pose_m[:, Joint[lower + side]] = pose_m[:, Joint[upper + side]] + bone_m
-    measured = cycle_descriptors(describe(strides_of(film(pose_m, time_s, noise_m=0, tilt_deg=15))[2]))
+    measured = cycle_descriptors(
+        cycle_kinematics(strides_of(film(pose_m, time_s, noise_m=0, tilt_deg=15))[2])
+    )
     expected = {
         "hip_flexion_max_deg": 30,
         "hip_flexion_min_deg": -10,

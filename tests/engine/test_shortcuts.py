@@ -16,7 +16,7 @@ from gaitstream import Chunk, Frame, InputError, Joint, events, monitor
 from gaitstream.config.settings import FallSettings
 from gaitstream.engine import descriptors, records, state, summaries
 from gaitstream.engine.room import state as room_state
-from gaitstream.engine.room.glance import Glance
+from gaitstream.engine.room.glance import Observation
 from gaitstream.engine.stream import Engine
 from gaitstream.formats import text
 from tests.engine.test_kernels import track_after
@@ -52,10 +52,10 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
     expected = [notice for frame in chunk.frames() for notice in single.push(frame)] + single.finish()
 
     def told(notices):
-        return [repr(n) if isinstance(n, Glance) else (type(n), n.t_s, n.unix_s) for n in notices]
+        return [repr(n) if isinstance(n, Observation) else (type(n), n.t_s, n.unix_s) for n in notices]
 
-    assert sum(isinstance(notice, Glance) for notice in found) > 2 * room_state.MAX_GLANCES
-    assert not all(isinstance(notice, Glance) for notice in found)
+    assert sum(isinstance(notice, Observation) for notice in found) > 2 * room_state.MAX_GLANCES
+    assert not all(isinstance(notice, Observation) for notice in found)
     assert told(found) == told(expected)
 
 

@@ -8,13 +8,13 @@ import pytest
 
 from gaitstream import Chunk, InputError, Joint
 from gaitstream.formats import camera_space, text
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import OPPOSITE, one_body
 from tests.formats.reading import assert_same_frames, assert_same_walk, csv_of, read
 from tests.scenes import LIMP
 
-WALK = crossing(LIMP, Sensor(reports_floor=False))
+WALK = crossing(LIMP, SimulatedSensor(reports_floor=False))
 AXES = [
     np.eye(3)[list(order)] * signs for order in permutations(range(3)) for signs in product((1, -1), repeat=3)
 ]
@@ -41,7 +41,7 @@ def fall(towards, lying_s=20, tilt_deg=0):
     shift = y * np.sin(angle) + ahead * (np.cos(angle) - 1)
     height = y * np.cos(angle) - ahead * np.sin(angle) + 0.12 * np.sin(angle)
     pose_m = np.stack([x + shift * towards[0], height, z + shift * towards[1]], axis=2)
-    return Sensor(tilt_deg=tilt_deg, start_m=3, reports_floor=False).film(
+    return SimulatedSensor(tilt_deg=tilt_deg, start_m=3, reports_floor=False).film(
         time_s, pose_m, np.random.default_rng(0)
     )
 
@@ -74,7 +74,7 @@ def test_someone_who_only_lies_turns_nothing(tmp_path, towards):
 
 @pytest.mark.parametrize("tilt_deg", [-20, 30, 60, 85])
 def test_a_tilted_sensor_is_not_turned(tmp_path, tilt_deg):
-    walk = crossing(LIMP, Sensor(height_m=2.5, tilt_deg=tilt_deg, start_m=3.5, reports_floor=False))
+    walk = crossing(LIMP, SimulatedSensor(height_m=2.5, tilt_deg=tilt_deg, start_m=3.5, reports_floor=False))
     chunk, notes = read(tmp_path, csv_of(walk))
     assert_same_frames(chunk, walk)
     assert not notes
@@ -83,9 +83,9 @@ def test_a_tilted_sensor_is_not_turned(tmp_path, tilt_deg):
 @pytest.mark.parametrize(
     "away",
     [
-        crossing(LIMP, Sensor(path_deg=180, start_m=1.5)),
+        crossing(LIMP, SimulatedSensor(path_deg=180, start_m=1.5)),
         moved(crossing(LIMP), lambda at: at[::-1]),  # Kinect fits a front to the back: sides, knees and toes
-        moved(crossing(LIMP, Sensor(path_deg=180, start_m=1.5)), lambda at: at[::-1]),
+        moved(crossing(LIMP, SimulatedSensor(path_deg=180, start_m=1.5)), lambda at: at[::-1]),
     ],
     ids=["tracked from behind", "fitted as a front", "backwards to the sensor"],
 )
@@ -162,7 +162,7 @@ def stamped(chunk, units_a_second):
     [(5, 1e6, "microseconds (5 "), (10, 1e6, "microseconds"), (50, 1e7, "ticks (50 "), (100, 1e7, "ticks")],
 )
 def test_the_pace_tells_microseconds_from_ticks(tmp_path, speed_m_s, rate_hz, units_a_second, said):
-    walk = crossing(Walker("normal", 1.2, 1.2 * speed_m_s), Sensor(rate_hz=rate_hz))
+    walk = crossing(Walker("normal", 1.2, 1.2 * speed_m_s), SimulatedSensor(rate_hz=rate_hz))
     chunk, notes = read(tmp_path, stamped(walk, units_a_second))
     assert_same_frames(chunk, walk)
     assert said in notes

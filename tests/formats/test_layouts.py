@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from gaitstream import Chunk, Frame, InputError, Joint
 from gaitstream.formats import text, workbook
 from gaitstream.formats.recordings import NoRecording
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from tests.formats.reading import assert_same_frames, assert_same_walk, read
 from tests.scenes import LIMP, together
 from tools.reliability import samples
 
-WALK = crossing(LIMP, Sensor(reports_floor=False))
+WALK = crossing(LIMP, SimulatedSensor(reports_floor=False))
 SHORT = Chunk.of(list(WALK.frames())[:15])
 NAMES = [joint.name for joint in Joint]
 V1 = ["HipCenter", "Spine", "ShoulderCenter", *NAMES[3:20]]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gaitstream import InputError, Joint
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from tests.formats.reading import assert_same_walk, read, walk_of
 from tests.formats.test_axes import AXES
@@ -161,7 +161,10 @@ def test_no_range_limit_applies(tmp_path, write):
     normal = Walker.usual()
     for start_m in (0, 15, -15):
         points = {name: np.add(at, (0, 0, start_m)) for name, at in markers_m(pose(walker=normal)).items()}
-        assert walk_of(read(tmp_path, write(points))[0]).label == walk_of(crossing(normal, Sensor())).label
+        assert (
+            walk_of(read(tmp_path, write(points))[0]).label
+            == walk_of(crossing(normal, SimulatedSensor())).label
+        )
 
 
 @WRITERS

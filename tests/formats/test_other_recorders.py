@@ -17,13 +17,13 @@ from gaitstream.config.settings import RecordingSettings
 from gaitstream.formats import text
 from gaitstream.formats.azure_joints import FIRST
 from gaitstream.formats.manifest import read_manifest
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from tests.scenes import LIMP, events_of, invoke
 from tools import fuzz
 from tools.reliability import samples
 from tools.reliability.harness import COMMAND
 
-WALK = crossing(LIMP, Sensor(reports_floor=False))
+WALK = crossing(LIMP, SimulatedSensor(reports_floor=False))
 NAMES = [joint.name for joint in Joint]
 AZURE = [
     "PELVIS",

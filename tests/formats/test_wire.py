@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gaitstream import Body, Frame
 from gaitstream.daemon import inbox as inboxes
-from gaitstream.daemon.inbox import Inbox, Mark
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.inbox import Inbox, StreamMark
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.formats.wire import MAX_BYTES, MalformedFrame, Packet, decode, encode
 from tests.scenes import long_walk
 
@@ -81,13 +81,15 @@ def test_damage_under_a_valid_checksum_is_refused_or_well_formed(at, junk, lengt
 def received(*packets):
     """Each is (run, number), or a pause in seconds."""
     now_s, inbox = [100.0], Inbox(lambda: None)
-    receiver = Receiver(inbox, lambda: now_s[0])
+    receiver = FrameReceiver(inbox, lambda: now_s[0])
     for packet in packets:
         if isinstance(packet, float):
             now_s[0] += packet
         else:
             receiver.receive(encode(Packet(*packet, Frame(float(packet[1])))))
-    return [item if item is Mark.BREAK else item.time_s for item, _ in inbox.take(100)], inbox.dropped()
+    return [
+        item if item is StreamMark.NEW_CLOCK else item.time_s for item, _ in inbox.take(100)
+    ], inbox.dropped()
 
 
 def test_late_repeated_and_lost_frames_are_counted():
@@ -97,13 +99,22 @@ def test_late_repeated_and_lost_frames_are_counted():
 
 def test_a_restarted_sender_takes_over():
     frames, dropped = received((1, 900), (2, 0), (1, 901), (2, 1))
-    assert (frames, dropped) == ([900, Mark.BREAK, 0, 1], {"sender_restarts": 1, "earlier_sender": 1})
+    assert (frames, dropped) == (
+        [900, StreamMark.NEW_CLOCK, 0, 1],
+        {"sender_restarts": 1, "earlier_sender": 1},
+    )
 
 
 def test_numbers_wrap_and_no_stray_frame_shuts_a_sender_out():
     assert received((1, 2**32 - 1), (1, 0)) == ([2**32 - 1, 0], {})
     assert received((1, 1), (1, 10**6), (1, 2), 3.0, (1, 3), (1, 4))[0] == [1, 10**6, 3, 4]
-    assert received((1, 1), (9, 0), (1, 2), 3.0, (1, 3))[0] == [1, Mark.BREAK, 0, Mark.BREAK, 3]
+    assert received((1, 1), (9, 0), (1, 2), 3.0, (1, 3))[0] == [
+        1,
+        StreamMark.NEW_CLOCK,
+        0,
+        StreamMark.NEW_CLOCK,
+        3,
+    ]
 
 
 def test_a_full_inbox_drops_its_oldest_frames_and_counts_them(monkeypatch):

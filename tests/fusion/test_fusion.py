@@ -13,17 +13,17 @@ from scipy.spatial.transform import Rotation
 from gaitstream import Config, InputError, Monitor
 from gaitstream.daemon.room import RoomRunner
 from gaitstream.fusion.alignment import align
-from gaitstream.fusion.rigid import Rigid, fit_rigid
+from gaitstream.fusion.rigid import RigidTransform, fit_rigid
 from gaitstream.offline.together import in_time_order
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from tests.scenes import LIMP, NORMAL, command, events_of, invoke, long_walk, save, sides_exchanged, together
 from tools.evaluation.splicing import between
 from tools.papers.sensor_pairs import moved
 
 PLACE = {"rotation_deg": (0, 25, 0), "translation_m": (-1.2, 0.1, 0.3)}
-THERE = Rigid.of(**PLACE)
-BACK = Rigid(THERE.rotation.T, -THERE.rotation.T @ THERE.translation_m)
+THERE = RigidTransform.of(**PLACE)
+BACK = RigidTransform(THERE.rotation.T, -THERE.rotation.T @ THERE.translation_m)
 ROOMS = [
     {"name": "hall", "source": "network"},
     {"name": "door", "source": "network", "part_of": "hall", **PLACE},
@@ -43,7 +43,9 @@ def test_a_rigid_transform_is_recovered_from_points(rotation_deg):
     points_m = np.random.default_rng(0).uniform(-2, 2, (5, 3))
     onto_m = Rotation.from_rotvec(rotation_deg, degrees=True).apply(points_m) + np.array((1, 2, 3))
     found, errors_m = fit_rigid(points_m, onto_m)
-    np.testing.assert_allclose(Rigid.of(found.rotation_deg, found.translation_m)(points_m), onto_m, atol=1e-6)
+    np.testing.assert_allclose(
+        RigidTransform.of(found.rotation_deg, found.translation_m)(points_m), onto_m, atol=1e-6
+    )
     assert errors_m.max() < 1e-9
 
 
@@ -97,11 +99,11 @@ def test_live_sensors_share_the_daemons_clock_and_fail_apart():
         now[0] = ours.time_s
         for runner, frame in ((hall, ours), (door, theirs)):
             runner.inbox.put(frame)
-            events += runner.work()
+            events += runner.process_frames()
     for _ in range(60):
         now[0] += 0.2
         hall.inbox.put(replace(ours, time_s=now[0], bodies=()))
-        events += hall.work() + hall.check_sensor(None) + door.check_sensor(None)
+        events += hall.process_frames() + hall.check_sensor(None) + door.check_sensor(None)
     assert [(e.type, e.room) for e in events if e.type != "cycle"] == [("walk", "hall"), ("alert", "door")]
     assert hall.public_state()["last_walk"]["cycles"] == len(events) - 2
 
@@ -138,7 +140,10 @@ def test_what_cannot_be_aligned_or_joined_is_refused():
     with pytest.raises(InputError, match="one line"):
         fit_rigid(np.outer(range(4), (1, 2, 3)), np.outer(range(4), (3, 2, 1)))
     with pytest.raises(InputError, match="different walks"):
-        align([crossing(Walker("normal", 0.8, 1.6), Sensor())], [crossing(Walker("lurching", 2.0, 0.5))])
+        align(
+            [crossing(Walker("normal", 0.8, 1.6), SimulatedSensor())],
+            [crossing(Walker("lurching", 2.0, 0.5))],
+        )
     with pytest.raises(ValueError, match="part_of must name a room"):
         Config(rooms=ROOMS[1:])
     with pytest.raises(InputError, match="no sensor named 'attic'"):

@@ -10,7 +10,7 @@ import pytest
 from gaitstream import Config
 from gaitstream.config.broker import MqttSettings
 from gaitstream.doctor.broker import BrokerCheck
-from gaitstream.mqtt.connection import Answered, Connection
+from gaitstream.mqtt.connection import Connection, PublishResult
 from gaitstream.mqtt.spelling import ADVICE
 from tools.reliability import node_loss
 from tools.reliability.cluster import NATS, Carer, Cluster
@@ -50,7 +50,7 @@ def findings(cluster, user="daemon", **changes):
     check = BrokerCheck(Config(site="ward3", rooms=rooms, mqtt=cluster.mqtt(user) | changes), {})
     check.connection.start()
     try:
-        return [f"{each.grade} {each.subject}: {each.text} {each.advice}" for each in check.findings()]
+        return [f"{each.grade} {each.subject}: {each.text} {each.advice}" for each in check.results()]
     finally:
         check.connection.stop()
 
@@ -80,7 +80,7 @@ def test_a_room_that_is_not_escaped_is_refused_alone_with_its_cause(cluster):
             ticket = wait_for(lambda: connection.publish(topic, "{}", qos=1))
             seen = len(news)
             wait_for(lambda: len(news) > seen or any(getattr(n, "ticket", None) == ticket for n in news))
-            return next((n for n in news if isinstance(n, Answered) and n.ticket == ticket), None)
+            return next((n for n in news if isinstance(n, PublishResult) and n.publish_id == ticket), None)
 
         assert ADVICE in wait_for(lambda: answer("gaitstream/ward3/Room 10/walk")).refusal
         assert wait_for(lambda: answer("gaitstream/ward3/hall/walk")).refusal is None
@@ -89,7 +89,7 @@ def test_a_room_that_is_not_escaped_is_refused_alone_with_its_cause(cluster):
 def test_each_nodes_certificate_must_hold_its_own_name(cluster, caplog):
     first, second, _ = cluster.mqtt("daemon")["brokers"]
     with started(cluster, brokers=[first.replace("127.0.0.1", "localhost"), second]) as (connection, _):
-        wait_for(lambda: connection.where == second)
+        wait_for(lambda: connection.address == second)
     assert re.search(r"localhost:\d+: TLS failed: Hostname mismatch", caplog.text)
 
 

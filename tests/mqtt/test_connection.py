@@ -10,7 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from gaitstream.config.broker import MqttSettings
 from gaitstream.mqtt.client import BulkClient
-from gaitstream.mqtt.connection import Answered, Connected, Connection, Disconnected
+from gaitstream.mqtt.connection import Connected, Connection, Disconnected, PublishResult
 from tools.benchmark.load import _packet, _text
 from tools.reliability.harness import Subscriber, wait_for
 
@@ -31,7 +31,7 @@ def test_an_exception_in_a_handler_does_not_end_the_connection(broker, caplog):
     wait_for(lambda: len(heard) == 2 and len(news) == 3)
     connection.stop()
     assert "a message on t could not be handled" in caplog.text
-    assert news == [Connected(1), *(Answered(ticket, None) for ticket in tickets), Disconnected(1)]
+    assert news == [Connected(1), *(PublishResult(ticket, None) for ticket in tickets), Disconnected(1)]
 
 
 def test_an_unforeseen_failure_while_connecting_is_only_one_failed_try(broker, monkeypatch, caplog):
@@ -39,7 +39,7 @@ def test_an_unforeseen_failure_while_connecting_is_only_one_failed_try(broker, m
         monkeypatch.undo()
         raise OSError("the socket was reset")
 
-    monkeypatch.setattr("gaitstream.mqtt.attempt.send_at_once", fail_once)
+    monkeypatch.setattr("gaitstream.mqtt.attempt.disable_nagle", fail_once)
     connection = Connection(MqttSettings(port=broker.port), "test", lambda _: None)
     connection.start()
     wait_for(lambda: connection.connected)

@@ -12,10 +12,10 @@ from gaitstream import InputError, load_config
 from gaitstream.config.broker import MqttSettings
 from gaitstream.mqtt import attempt
 from gaitstream.mqtt import connection as connections
-from gaitstream.mqtt.connection import Answered, Connected, Connection, Disconnected
-from gaitstream.mqtt.doorbell import Doorbell
+from gaitstream.mqtt.connection import Connected, Connection, Disconnected, PublishResult
+from gaitstream.mqtt.doorbell import Wakeup
 from gaitstream.mqtt.embedded import LOOPBACK, free_port
-from gaitstream.mqtt.spelling import Spelling
+from gaitstream.mqtt.spelling import TopicEscaping
 from tools.reliability.harness import Mosquitto, Subscriber, wait_for
 
 
@@ -86,21 +86,21 @@ def test_the_first_that_works_is_used_until_it_dies_and_then_the_next(pair):
     heard = []
     with started(free_port(), first.port, second.port, subscriptions={"t": (1, heard.append)}) as (ours, _):
         wait_for(lambda: ours.connected or ours.fault)
-        assert (ours.where, ours.fault) == (at(first.port), None)
+        assert (ours.address, ours.fault) == (at(first.port), None)
         first.kill()
-        wait_for(lambda: ours.where == at(second.port) and ours.subscribed)
+        wait_for(lambda: ours.address == at(second.port) and ours.subscribed)
         first.start()
         ours.publish("t", "at the second", qos=1)
-        assert (wait_for(lambda: heard), ours.where) == ([b"at the second"], at(second.port))
+        assert (wait_for(lambda: heard), ours.address) == ([b"at the second"], at(second.port))
         second.kill()
-        wait_for(lambda: ours.where == at(first.port))
+        wait_for(lambda: ours.address == at(first.port))
 
 
 def test_there_is_a_pause_only_after_all_have_failed_and_each_cause_is_named(
     tmp_path, mosquitto, monkeypatch
 ):
-    tried, run, pauses = [], attempt.Attempt.run, []
-    monkeypatch.setattr(attempt.Attempt, "run", lambda own: tried.append(own.broker.address.port) or run(own))
+    tried, run, pauses = [], attempt.Session.run, []
+    monkeypatch.setattr(attempt.Session, "run", lambda own: tried.append(own.broker.address.port) or run(own))
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with Mosquitto(tmp_path, "allow_anonymous false") as shut:
         ports = [free_port(), shut.port]
@@ -132,7 +132,7 @@ def test_each_broker_has_its_own_limits(broker, tmp_path):
         wait_for(lambda: ours.connected)
         assert not ours.limits.retain
         small.kill()
-        wait_for(lambda: ours.where == at(broker.port))
+        wait_for(lambda: ours.address == at(broker.port))
         assert ours.limits.retain
         with Subscriber(broker.port) as carer:
             ours._live.client.socket().shutdown(socket.SHUT_RDWR)
@@ -143,21 +143,21 @@ def test_each_broker_has_its_own_limits(broker, tmp_path):
 
 def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pair, caplog):
     first, second = pair
-    bell, states = Doorbell(), {"state": (0, print)}
+    bell, states = Wakeup(), {"state": (0, print)}
     with started(first.port, second.port, keepalive_s=2, subscriptions=states, doorbell=bell) as (ours, news):
 
         def drive_until(condition):
-            wait_for(lambda: (ours.drive(0.01), condition())[1])
+            wait_for(lambda: (ours.poll(0.01), condition())[1])
 
         drive_until(lambda: ours.subscribed)
         first.child.send_signal(signal.SIGSTOP)
         ours.publish("state", "calm", qos=1, retain=True)
-        drive_until(lambda: ours.where == at(second.port) and ours.subscribed)
+        drive_until(lambda: ours.address == at(second.port) and ours.subscribed)
         assert news == [Connected(1), Disconnected(1), Connected(2)]
         assert "it has stopped answering" in caplog.text
         with Subscriber(second.port) as node:
             ticket = ours.publish("state", "fall", qos=1, retain=True)
-            drive_until(lambda: Answered(ticket, None) in news)
+            drive_until(lambda: PublishResult(ticket, None) in news)
             for late in ("another's", "calm"):  # as a cluster would pass them on
                 node.client.publish("state", late, qos=1, retain=True)
             drive_until(lambda: len(node.messages) == 4)
@@ -167,10 +167,10 @@ def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pai
 
 @given(st.text("ab ./*>%20ü"))
 def test_an_escaped_topic_keeps_its_levels_and_reads_back(topic):
-    written = Spelling(escapes=True).write(topic)
+    written = TopicEscaping(escapes=True).escape(topic)
     assert (set(written) & set(" .*>"), written.count("/")) == (set(), topic.count("/"))
-    assert Spelling(escapes=True).read(written) == topic
-    assert Spelling(escapes=False).write(topic) == Spelling(escapes=False).read(topic) == topic
+    assert TopicEscaping(escapes=True).unescape(written) == topic
+    assert TopicEscaping(escapes=False).escape(topic) == TopicEscaping(escapes=False).unescape(topic) == topic
 
 
 def test_a_broker_that_has_taken_a_space_is_not_suspected_of_refusing_it(broker, caplog):
@@ -178,7 +178,7 @@ def test_a_broker_that_has_taken_a_space_is_not_suspected_of_refusing_it(broker,
     ours = Connection(MqttSettings(port=broker.port, protocol="3.1.1"), "test", news.append)
     ours.start()
     ticket = wait_for(lambda: ours.publish("Room 10", "", qos=1))
-    wait_for(lambda: Answered(ticket, None) in news)
+    wait_for(lambda: PublishResult(ticket, None) in news)
     broker.child.send_signal(signal.SIGSTOP)
     ours.publish("Room 10", "", qos=1)
     broker.kill()

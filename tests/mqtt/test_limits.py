@@ -14,7 +14,7 @@ from paho.mqtt.properties import Properties
 from gaitstream.config.broker import MqttSettings
 from gaitstream.mqtt import attempt
 from gaitstream.mqtt import connection as connections
-from gaitstream.mqtt.connection import Answered, Connected, Connection, Disconnected
+from gaitstream.mqtt.connection import Connected, Connection, Disconnected, PublishResult
 from gaitstream.mqtt.embedded import LOOPBACK
 from gaitstream.mqtt.limits import Limits
 from tools.benchmark.load import _packet, _text
@@ -43,8 +43,8 @@ def strict(folder, setting, **more):
 
 
 def answers(news, count):
-    wait_for(lambda: sum(isinstance(item, Answered) for item in news) >= count)
-    return {item.ticket: item.refusal for item in news if isinstance(item, Answered)}
+    wait_for(lambda: sum(isinstance(item, PublishResult) for item in news) >= count)
+    return {item.publish_id: item.refusal for item in news if isinstance(item, PublishResult)}
 
 
 class Played:

@@ -9,9 +9,9 @@ import pytest
 from gaitstream.config.broker import MqttSettings
 from gaitstream.daemon import courier as couriers
 from gaitstream.mqtt import connection as connections
-from gaitstream.mqtt.connection import Answered, Connection
-from gaitstream.mqtt.doorbell import Doorbell
-from gaitstream.mqtt.receipt import MAX_FAILURES, Receipt
+from gaitstream.mqtt.connection import Connection, PublishResult
+from gaitstream.mqtt.doorbell import Wakeup
+from gaitstream.mqtt.receipt import MAX_FAILURES, DeliveryProbe
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store.store import Store
 from tests.scenes import NORMAL, events_of, in_a_row, save
@@ -30,12 +30,12 @@ class Post:
 
     def __init__(self, folder, port):
         self.store, self.news, self.sent = Store(folder, 365), [], []
-        self.doorbell = Doorbell()
+        self.doorbell = Wakeup()
         self.connection = Connection(
             MqttSettings(port=port), "test", self.news.append, doorbell=self.doorbell
         )
-        self.receipt = self.connection.keep_receipt(TOPICS)
-        self.courier = couriers.Courier(self.store, self, TOPICS, 3600, receipt=self.receipt)
+        self.receipt = self.connection.enable_delivery_probe(TOPICS)
+        self.courier = couriers.OutboxRelay(self.store, self, TOPICS, 3600, receipt=self.receipt)
         self.connection.start()
 
     @property
@@ -49,11 +49,11 @@ class Post:
 
     def run_until(self, condition):
         def turn():
-            self.connection.drive(0.01)
+            self.connection.poll(0.01)
             while self.news:
                 news = self.news.pop(0)
-                self.courier.answered(news) if isinstance(news, Answered) else self.courier.restart()
-            self.courier.look_again()
+                self.courier.on_result(news) if isinstance(news, PublishResult) else self.courier.restart()
+            self.courier.schedule()
             self.courier.send()
             return condition()
 
@@ -69,7 +69,7 @@ class Post:
         return self.sent
 
     def lose_connection(self):
-        self.connection._attempt.give_up("broken by the test")
+        self.connection._attempt.abort("broken by the test")
 
     def close(self):
         self.connection.stop()
@@ -125,7 +125,7 @@ def test_another_databases_receipt_excuses_nothing_and_a_clean_stop_leaves_none(
         post.deliver(replace(walk, id="old"))
     with closing(Post(tmp_path / "new", broker.port)) as post:
         assert post.deliver(replace(walk, id="new")) == ["new"]
-        post.courier.broker_alive(for_good=True)
+        post.courier.confirm_delivered(for_good=True)
         post.run_until(lambda: not post.receipt.held)
     with Subscriber(broker.port) as late:
         late.client.publish("end", "1")
@@ -148,12 +148,12 @@ def test_without_receipts_an_event_is_sent_three_times_at_most(mosquitto, tmp_pa
 
 @pytest.mark.parametrize("fatal", ["subscribing", "writing"])
 def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
-    receipt, asked = Receipt("t"), []
+    receipt, asked = DeliveryProbe("t"), []
     for _ in range(MAX_FAILURES + 2):
         asked.append(receipt.begin())
         if asked[-1] and fatal == "writing":
-            receipt.asked()
-            receipt.write([])
+            receipt.on_subscribed()
+            receipt.encode([])
     assert asked == [True] * MAX_FAILURES + [False] * 2
 
 
@@ -161,6 +161,6 @@ def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
     "payload", [b"", b"\xff", b"[[1]]", b'[["hall", "walk", 99999999999999999999, "x"]]']
 )
 def test_nonsense_is_no_receipt(payload):
-    receipt = Receipt("t")
-    receipt.hear(payload)
+    receipt = DeliveryProbe("t")
+    receipt.on_message(payload)
     assert (receipt.held, receipt.proven) == ([], False)

@@ -10,8 +10,8 @@ import pytest
 
 from gaitstream import Chunk, Config, InputError, Monitor, load_config, read_recording
 from gaitstream.formats.recorder import Recorder
-from gaitstream.offline.broadcast import broadcast
-from gaitstream.offline.outline import Outline
+from gaitstream.offline.broadcast import rehearse
+from gaitstream.offline.outline import ReplaySummary
 from gaitstream.offline.player import Player
 from gaitstream.offline.plot import draw
 from gaitstream.sensors.simulator import crossing
@@ -124,7 +124,7 @@ def test_the_daemon_keeps_frames_around_an_alert_only_on_request(broker, tmp_pat
 def test_the_plot_shows_signal_strikes_labels_refusals_knees_and_alerts(tmp_path):
     away = sides_exchanged(crossing(NORMAL, start_s=200))
     path = str(save(tmp_path / "$tay$.csv", Chunk.of([*in_a_row([LIMP] * 3).frames(), *away.frames()])))
-    player, outline = Player(Config()), Outline()
+    player, outline = Player(Config()), ReplaySummary()
     events = list(player.open([path]).events)
     for event in events:
         outline.add(event)
@@ -144,7 +144,7 @@ def test_the_plot_shows_signal_strikes_labels_refusals_knees_and_alerts(tmp_path
 
 
 def test_the_plot_shows_chest_height_posture_and_a_plan_of_the_room(tmp_path):
-    path, outline = str(save(tmp_path / "fall.csv", fall())), Outline()
+    path, outline = str(save(tmp_path / "fall.csv", fall())), ReplaySummary()
     bed = {"name": "$bed$", "left_m": -1, "right_m": 2, "near_m": 2, "far_m": 4}
     player = Player(Config(rooms=[{"name": "den", "source": "network", "resting": [bed]}]), "den")
     for event in player.open([path]).events:
@@ -203,7 +203,7 @@ def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trac
 def test_publish_refuses_a_moving_camera_in_a_room_with_fixed_places(tmp_path):
     room = {"name": "hall", "source": "network", "working_area": {"far_m": 4}}
     with pytest.raises(InputError, match="--moving-camera: hall has"):
-        broadcast(
+        rehearse(
             Player(Config(rooms=[room]), "hall", True), str(save(tmp_path / "w.csv", crossing(NORMAL))), print
         )
 

@@ -20,8 +20,8 @@ from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.cli import app
 from gaitstream.mqtt.embedded import LOOPBACK, free_port
 from gaitstream.offline import cluster, luggage
-from gaitstream.offline.luggage import File, Setup, pack, unpack
-from gaitstream.offline.workers import AHEAD, MAX_BATCH, Workers
+from gaitstream.offline.luggage import JobConfig, JobFile, pack, unpack
+from gaitstream.offline.workers import MAX_BATCH, MAX_QUEUED_PER_WORKER, Workers
 from gaitstream.sensors.simulator import crossing
 from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, save
 from tools.reliability.harness import COMMAND, Process, wait_for
@@ -136,7 +136,7 @@ def test_order_errors_deaths_and_memory(tmp_path):
             next(results)
         asked = []
         results = workers.map(abs, range(10_000), lambda item: asked.append(item) or 0)
-        assert (next(results), len(asked) <= (2 * AHEAD + 1) * MAX_BATCH) == (0, True)
+        assert (next(results), len(asked) <= (2 * MAX_QUEUED_PER_WORKER + 1) * MAX_BATCH) == (0, True)
         tracemalloc.start()
         total = sum(map(len, workers.stream(chatter, [30, 30])))
         peak = tracemalloc.get_traced_memory()[1]
@@ -153,18 +153,18 @@ def test_no_secret_is_packed_and_a_file_opens_or_fails_as_at_home(tmp_path, monk
         heartbeat_url="https://secret",
         rooms=[{"name": "den", "source": "network"}, {"name": "secret-room", "source": "network"}],
     )
-    assert b"secret" not in pack(Setup.of(config, "den"))
+    assert b"secret" not in pack(JobConfig.of(config, "den"))
     monkeypatch.setattr(luggage, "MAX_FILE_BYTES", 5)
     for name in ("small", "larger"):
         (tmp_path / name).write_text(name)
-    packed = pack([File(str(tmp_path / name)) for name in ("small", "larger", "gone")])
+    packed = pack([JobFile(str(tmp_path / name)) for name in ("small", "larger", "gone")])
     (tmp_path / "small").unlink()
     small, larger, gone = unpack(packed, tmp_path)
     assert (Path(small).read_text(), str(small)) == ("small", str(tmp_path / "small"))
     for file, cause in ((larger, "larger than the limit"), (gone, "No such file")):
         with pytest.raises(OSError, match=cause):
             os.fspath(file)
-    setup = Setup.of(config, dated=True)
+    setup = JobConfig.of(config, dated=True)
     monkeypatch.setattr(time, "timezone", time.timezone + 3600)
     with pytest.raises(InputError, match="set time_zone"):
         _ = setup.config

@@ -10,13 +10,13 @@ from gaitstream import Chunk, InputError, load_config
 from gaitstream.cli import app
 from gaitstream.config.settings import FallSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.fusion.rigid import Rigid
-from gaitstream.monitor import Move
+from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.monitor import SensorMove
 from gaitstream.offline.fall_cases import reviewed_cases
 from gaitstream.offline.fall_sweep import outcomes_of
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.store.clip_folders import clip_folder
-from gaitstream.store.database import Database, Row
+from gaitstream.store.database import Database, EventRow
 from gaitstream.store.folder import FILE_NAME
 from tests.scenes import LIES, NORMAL, SITS, STANDS, fall, posed, save
 from tools.evaluation.splicing import as_one, joined
@@ -120,7 +120,9 @@ class Ward:
         evidence = {"outcome": outcome, "note": None, "reviewed_by": "Ann"}
         review = replace(alert, id=f"r{alert.id}", state="cleared", evidence=evidence)
         for event in [alert, review] if outcome else [alert]:
-            self.rows.append(Row(len(self.rows), event.id, room, "alert", event.time, 0, event.to_json()))
+            self.rows.append(
+                EventRow(len(self.rows), event.id, room, "alert", event.time, 0, event.to_json())
+            )
         self.states[room] = monitor.snapshot()
         for each in self.config.sensors_of(room):
             (folder := clip_folder(self.config.data_dir, each.name)).mkdir(parents=True, exist_ok=True)
@@ -130,7 +132,7 @@ class Ward:
 
     def saved(self):
         database = Database(self.config.data_dir / FILE_NAME)
-        database.write(self.rows, {room: state.text() for room, state in self.states.items()}, {}, 0, 0)
+        database.write(self.rows, {room: state.to_json() for room, state in self.states.items()}, {}, 0, 0)
         database.close()
         return self.config
 
@@ -166,10 +168,10 @@ def test_reviewed_clips_are_the_manifest_and_its_limits_are_told(tune, tmp_path)
 
 
 def test_a_clip_starts_from_its_rooms_scene_unless_the_sensor_has_moved_since(tmp_path):
-    ward, walk = Ward(tmp_path, room("den")), crossing(NORMAL, Sensor(reports_floor=False))
+    ward, walk = Ward(tmp_path, room("den")), crossing(NORMAL, SimulatedSensor(reports_floor=False))
     ward.alert("den", posed((LIES, 25), reports_floor=False), "fall", before=walk)
     assert ward.told()[0].fell is False
-    ward.states["den"].moved["den"] = Move(0, "2030-01-01T00:00:00.000Z")
+    ward.states["den"].moved["den"] = SensorMove(0, "2030-01-01T00:00:00.000Z")
     assert ward.told() == [None]
 
 
@@ -190,7 +192,7 @@ def test_a_second_sensors_clip_is_replayed_in_the_first_ones_space_and_time(tmp_
     assert ward.told()[0].fell
     # The first sensor saw it too, on a clock of its own. It is still one fall, at the same time.
     (alone,) = ward.told()
-    seen = moved(QUICK, Rigid.of((0, 0, 0), (5, 0, 0)), 0)
+    seen = moved(QUICK, RigidTransform.of((0, 0, 0), (5, 0, 0)), 0)
     seen = replace(seen, time_s=QUICK.time_s + 9000, floor=QUICK.floor, unix_s=DATE_S + 16 + QUICK.time_s)
     save(clip_folder(ward.config.data_dir, "den") / own.name, seen)
     assert ward.told()[0].t_s == pytest.approx(alone.t_s, abs=0.3)

@@ -15,7 +15,7 @@ import numpy as np
 from gaitstream import Body, Chunk, Frame, Joint
 from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
 from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from tests.promises.program import (
     DAY_S,
     RELEASED,
@@ -57,7 +57,7 @@ def visit():
     states = np.full(len(Joint), 2, np.uint8)
     states[[Joint.HandLeft, Joint.ThumbLeft]] = 1, 0
     orientations = np.tile((0.5, -0.1, 0.7, 0.5), (len(Joint), 1))
-    walk = in_millimetres(crossing(LIMP, Sensor(noise_m=0.001)))
+    walk = in_millimetres(crossing(LIMP, SimulatedSensor(noise_m=0.001)))
     walk.positions_m[:, Joint.ThumbLeft] = np.nan
     frames = []
     for index, frame in enumerate(walk.frames()):
@@ -114,7 +114,7 @@ def write_replays(release):
 
 def write_restarted(release, folder):
     """A recording of a sensor that was restarted between two walks."""
-    save(folder / "walk.csv", in_millimetres(crossing(NORMAL, Sensor(noise_m=0.0005))))
+    save(folder / "walk.csv", in_millimetres(crossing(NORMAL, SimulatedSensor(noise_m=0.0005))))
     (folder / "twice.toml").write_text(
         '[[rooms]]\nname = "hall"\nsource = "replay"\nfiles = ["walk.csv", "walk.csv"]\nspeed = 0\n'
     )
@@ -171,7 +171,7 @@ class Ward:
 
 def lived_in():
     """Walks hours apart, a rest on a chair, and an empty room since. The sensor reports no floor."""
-    walk = crossing(NORMAL, Sensor(reports_floor=False))
+    walk = crossing(NORMAL, SimulatedSensor(reports_floor=False))
     rest = posed((STANDS, 2), (SITS, 1.5), (SITS, 6), (STANDS, 1.5), reports_floor=False)
     return in_turn(*[walk, 8 * HOUR_S] * 3, walk, 30, rest, empty_room(), 5 * HOUR_S, empty_room())
 
@@ -182,7 +182,7 @@ def with_a_visitor():
 
 
 def sensor_moved():
-    after = crossing(NORMAL, Sensor(height_m=2.0, tilt_deg=22))
+    after = crossing(NORMAL, SimulatedSensor(height_m=2.0, tilt_deg=22))
     return in_turn(crossing(NORMAL), 30, after, 30, after)
 
 

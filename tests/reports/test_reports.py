@@ -46,11 +46,13 @@ def filled(tmp_path_factory):
                 : 1 + (name == "hall")
             ]:
                 runner.inbox.put(replace(chunk, unix_s=START + 6 * 3600 + chunk.time_s))
-                events = [event for event in runner.work() + runner.interrupt() if event.type != "cycle"]
-                store.add_days(name, runner.diaries())
+                events = [
+                    event for event in runner.process_frames() + runner.interrupt() if event.type != "cycle"
+                ]
+                store.add_days(name, runner.take_day_updates())
                 store.add(events, {name: runner.saved_state()})
         for lane in list(store.waiting):
-            store.settle(lane, 10**6)
+            store.mark_delivered(lane, 10**6)
     return path
 
 
@@ -190,9 +192,13 @@ def test_a_version_1_database_is_read_and_migrated(tmp_path, monkeypatch):
         patch.setattr(database, "MIGRATIONS", database.MIGRATIONS[:1])
         with closing(database.Database(folder / FILE_NAME)) as old:
             old.write(
-                [database.Row(1, "a", "hall", "walk", None, 0.0, '{"id":"a","room":"hall"}')], {}, {}, 0.0, 1
+                [database.EventRow(1, "a", "hall", "walk", None, 0.0, '{"id":"a","room":"hall"}')],
+                {},
+                {},
+                0.0,
+                1,
             )
     assert (exported(config), exported(config, "--rows", "days")) == ([{"id": "a", "room": "hall"}], [])
     with closing(Store(folder, 365)) as store:
-        assert (store.fault, store.waiting.total(), store.homes()) == (None, 1, set())
+        assert (store.fault, store.waiting.total(), store.resident_rooms()) == (None, 1, set())
     assert len(stored_events(config)) == 1

@@ -11,7 +11,7 @@ import pytest
 
 from gaitstream.config.settings import RecordingSettings, Room
 from gaitstream.daemon import feeds
-from gaitstream.daemon.inbox import Inbox, Mark
+from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.sensors import isolated
 from gaitstream.sensors.isolated import IsolatedSensor
 from gaitstream.sensors.sensor import SensorError
@@ -75,7 +75,7 @@ def test_a_failing_driver_is_an_offline_sensor_that_is_opened_again(monkeypatch,
     inbox.close()
     feed.join(PATIENCE_S)
     first, mark, second = (item for item, _ in inbox.take(3)[:3])
-    assert (mark, cause in faults[1], faults[2]) == (Mark.BREAK, True, None)
+    assert (mark, cause in faults[1], faults[2]) == (StreamMark.NEW_CLOCK, True, None)
     wait_for(lambda: is_gone(first.bodies[0].id) and is_gone(second.bodies[0].id))
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import InputError
-from gaitstream.daemon.courier import Courier
-from gaitstream.mqtt.connection import Answered
+from gaitstream.daemon.courier import OutboxRelay
+from gaitstream.mqtt.connection import PublishResult
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store import database
 from gaitstream.store import store as stores
@@ -28,7 +28,7 @@ class Post:
     def __init__(self, folder, retention_days=365):
         self.now_s, self.connected, self.sent, self.unanswered = 0.0, True, [], []
         self.store = Store(folder, retention_days, lambda: self.now_s)
-        self.courier = Courier(self.store, self, Topics("ward3"), 10.0, lambda: self.now_s)
+        self.courier = OutboxRelay(self.store, self, Topics("ward3"), 10.0, lambda: self.now_s)
 
     def publish(self, topic, payload, qos):
         self.sent.append(json.loads(payload)["id"])
@@ -41,16 +41,18 @@ class Post:
         before = len(self.sent)
         if events:
             self.store.add(events, {"hall": events[-1].id})
-        self.store.upkeep()
-        self.courier.look_again()
+        self.store.maintain()
+        self.courier.schedule()
         self.courier.send()
         while self.unanswered:
             ticket, topic = self.unanswered.pop(0)
-            self.courier.answered(Answered(ticket, "Not authorized" if topic.endswith(refuse) else None))
+            self.courier.on_result(
+                PublishResult(ticket, "Not authorized" if topic.endswith(refuse) else None)
+            )
             self.courier.send()
         if self.connected:
-            self.courier.broker_alive()
-        self.store.upkeep()
+            self.courier.confirm_delivered()
+        self.store.maintain()
         return self.sent[before:]
 
 
@@ -93,7 +95,7 @@ def test_a_refused_topic_keeps_its_events_and_blocks_no_other(tmp_path, event, c
 def test_a_backlog_keeps_to_the_in_flight_limit_and_silence_is_retried(tmp_path, event):
     post = Post(tmp_path)
     post.store.add([event(f"w{n}", room=f"room {n % 30}") for n in range(90)], {})
-    post.courier.look_again()
+    post.courier.schedule()
     post.courier.send()
     assert len(post.unanswered) == 16
     post.unanswered.clear()

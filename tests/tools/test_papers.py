@@ -12,7 +12,7 @@ from gaitstream import Config, Joint
 from gaitstream.classify.correction import Correction
 from gaitstream.classify.onnx_runtime import InferenceSession
 from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from tests.scenes import LIMP, invoke, long_walk, save, strides_of, walks_of
 from tools.papers import agreement, correct, marquardt, train
@@ -31,7 +31,7 @@ def manifest(tmp_path_factory):
     for index in range(24):
         walker = Walker.usual("stiff_legged" if index % 2 else "normal", "left", rng.uniform(0.7, 0.85))
         walker = replace(walker, stride_length_m=walker.stride_length_m * rng.uniform(0.9, 1.1))
-        save(folder / f"{index}.csv", crossing(walker, Sensor(noise_m=0.005), seed=index))
+        save(folder / f"{index}.csv", crossing(walker, SimulatedSensor(noise_m=0.005), seed=index))
         rows.append(f"{index}.csv;p{index % 3};{'Stiff legged;left' if index % 2 else 'Normal;'}")
     (folder / "manifest.csv").write_text("\r\n".join(rows), encoding="utf-16")
     return folder / "manifest.csv"
@@ -162,7 +162,9 @@ def test_a_correction_is_trained_from_pairs_and_applied_in_the_stream(tmp_path, 
     walks = []
     for index in range(5):
         truth = crossing(
-            replace(Walker.usual(), stride_length_m=1.0 + 0.05 * index), Sensor(noise_m=0), seed=index
+            replace(Walker.usual(), stride_length_m=1.0 + 0.05 * index),
+            SimulatedSensor(noise_m=0),
+            seed=index,
         )
         seen = replace(truth, positions_m=truth.positions_m.copy())
         seen.positions_m[:, [Joint.KneeLeft, Joint.KneeRight], 2] -= (

@@ -20,7 +20,7 @@ import paho.mqtt.client as paho
 import psutil
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gaitstream.mqtt.client import send_at_once
+from gaitstream.mqtt.client import disable_nagle
 from gaitstream.mqtt.embedded import LOOPBACK
 from gaitstream.skeleton import Frame
 from tools.benchmark import load
@@ -128,7 +128,7 @@ def bare_latencies_s(payloads: Sequence[bytes]) -> list[float]:
             [],
         )
         client.connect(LOOPBACK, broker.port)
-        send_at_once(client)
+        disable_nagle(client)
         client.loop_start()
         link.listen(time.perf_counter() + 0.2)
         for payload in payloads:

@@ -33,7 +33,7 @@ class LiveRoom:
                 self.wait(frame.time_s - last_s)
             last_s = frame.time_s
             self.runner.inbox.put(frame)
-            self._keep(self.runner.work())
+            self._keep(self.runner.process_frames())
 
     def wait(self, seconds: float) -> None:
         until_s = self.now_s + seconds

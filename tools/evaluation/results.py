@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from gaitstream.events import NORMAL
-from gaitstream.offline.luggage import File, card_file
+from gaitstream.offline.luggage import JobFile, card_file
 from gaitstream.offline.workers import Workers
 from tools.evaluation.spread import check_data, data_digest, everyone
 from tools.evaluation.trials import Stay, Trial, stays, trials
@@ -50,7 +50,7 @@ class Results:
         ]
 
 
-def _of_fold(development: bool, digest: str, job: tuple[str, File]) -> Results:
+def _of_fold(development: bool, digest: str, job: tuple[str, JobFile]) -> Results:
     check_data(digest)
     name, model = job[0], os.fspath(job[1])
     fold = next(fold for fold in all_folds(everyone()) if fold.name == name)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.classify.cards import Card, find_card, read_card
+from gaitstream.classify.cards import ModelCard, find_card, read_card
 from gaitstream.classify.layouts.joint_positions import GROUPS
 from gaitstream.events import NORMAL, is_flagged
 from tools.papers import agreement, covariance_protocol, sensor_pairs
@@ -64,7 +64,7 @@ def _balanced(found: Sequence[Outcome], labels: Sequence[str] = GIST_LABELS) -> 
 def stream(options: argparse.Namespace) -> str:
     rows, away = [], []
     for model, method in METHODS.items():
-        card = read_card(path := find_card(model), Card)
+        card = read_card(path := find_card(model), ModelCard)
         by_cut = _left_out(model, options.jobs)
         found = by_cut["heel_strike"]
         taught = method.shipped_labels if len(method.shipped_labels) > 1 else GIST_LABELS

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.engine.angles import SIGNALS, joint_signals
-from gaitstream.engine.descriptors import LEG, describe, leg_timing
+from gaitstream.engine.descriptors import LEG, cycle_kinematics, leg_timing
 from gaitstream.engine.landmarks import LANDMARKS, landmarks
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import PHASES
 from gaitstream.errors import InputError
 from gaitstream.events import SIDES
 from gaitstream.formats.tables import number_in, read_table
-from gaitstream.formats.text import plain
+from gaitstream.formats.text import normalise_name
 from gaitstream.skeleton import Floats
 from tools.training.corpus import strides_of, whole_recording
 
@@ -41,7 +41,7 @@ class Pair:
 
 def _measured(stride: Stride) -> Measured:
     side = SIDES.index(stride.side)
-    return Measured(joint_signals(stride.pose_m)[side], describe(stride).legs[side])
+    return Measured(joint_signals(stride.pose_m)[side], cycle_kinematics(stride).legs[side])
 
 
 def read_pairs(recording: Path, reference: Path, moving_camera: bool = False) -> list[Pair]:
@@ -66,7 +66,7 @@ def _from_table(strides: list[Stride], path: Path) -> Iterator[tuple[Stride, Mea
     rows = list(read_table(path, ["time_s"]))
 
     def column(*spellings: str) -> Floats:
-        name = next((name for name in spellings if rows and plain(name) in rows[0][1]), None)
+        name = next((name for name in spellings if rows and normalise_name(name) in rows[0][1]), None)
         return np.array([number_in(path, *row, name) if name else np.nan for row in rows])
 
     time_s = column("time_s")

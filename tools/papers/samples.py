@@ -11,9 +11,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.classify.cards import Output
-from gaitstream.classify.doubts import doubt
-from gaitstream.classify.layouts.base import Layout
+from gaitstream.classify.cards import ModelOutput
+from gaitstream.classify.doubts import worst_failure
+from gaitstream.classify.layouts.base import InputLayout
 from gaitstream.config.settings import EngineSettings, Segmentation, VerdictSettings
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.stream import Engine
@@ -23,7 +23,7 @@ from gaitstream.skeleton import Floats
 from tools.training.corpus import Recording
 
 Ints = NDArray[np.int64]
-TWO_CLASSES = (Output(label=NORMAL, leg=None), Output(label=ATYPICAL, leg=None))
+TWO_CLASSES = (ModelOutput(label=NORMAL, leg=None), ModelOutput(label=ATYPICAL, leg=None))
 _LIMITS = VerdictSettings()
 
 
@@ -37,16 +37,18 @@ class Sample:
         return self.recording.label != NORMAL
 
     @property
-    def output(self) -> Output:
+    def output(self) -> ModelOutput:
         leg: Literal["own", "other"] = "own" if self.recording.side == self.walk[-1].side else "other"
-        return Output(label=self.recording.label, leg=leg if self.impaired and self.recording.side else None)
+        return ModelOutput(
+            label=self.recording.label, leg=leg if self.impaired and self.recording.side else None
+        )
 
 
 @dataclass(frozen=True)
 class Trained:
     network: bytes
-    layout: Layout
-    outputs: Sequence[Output]
+    layout: InputLayout
+    outputs: Sequence[ModelOutput]
     method: str
     joints: Iterable[int]
     bias: float = 0.0  # brings the log-odds to healthy and impaired being equally common
@@ -75,10 +77,10 @@ def sound_samples(
 ) -> list[Sample]:
     """Without the cycles that a verdict would not rest on."""
     samples = (sample for recording in recordings for sample in samples_of(recording, segmentation))
-    return [sample for sample in samples if doubt(sample.walk[-1], _LIMITS) is None]
+    return [sample for sample in samples if worst_failure(sample.walk[-1], _LIMITS) is None]
 
 
-def stacked(layout: Layout, samples: Sequence[Sample]) -> tuple[dict[str, Floats], list[Sample]]:
+def stacked(layout: InputLayout, samples: Sequence[Sample]) -> tuple[dict[str, Floats], list[Sample]]:
     """The inputs of the samples that have all the layout's joints, and those samples."""
     rows = [(layout.inputs(sample.walk, sample.recording.moving_camera), sample) for sample in samples]
     rows = [row for row in rows if all(np.isfinite(value).all() for value in row[0].values())]
@@ -96,7 +98,7 @@ def impaired_of(samples: Sequence[Sample]) -> Ints:
     return impaired
 
 
-def classes_of(samples: Sequence[Sample]) -> tuple[list[Output], Ints, Floats]:
+def classes_of(samples: Sequence[Sample]) -> tuple[list[ModelOutput], Ints, Floats]:
     """The outputs that occur, each sample's, and weights that make every label count the same."""
     impaired_of(samples)
     found = [sample.output for sample in samples]
@@ -106,7 +108,7 @@ def classes_of(samples: Sequence[Sample]) -> tuple[list[Output], Ints, Floats]:
     return outputs, np.array([outputs.index(output) for output in found]), weights
 
 
-def even_odds_bias(outputs: Sequence[Output]) -> float:
+def even_odds_bias(outputs: Sequence[ModelOutput]) -> float:
     return -float(np.log(len({output.label for output in outputs}) - 1)) + 0.0
 
 

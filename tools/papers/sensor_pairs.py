@@ -12,7 +12,7 @@ from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event, Walk
 from gaitstream.fusion.alignment import align
-from gaitstream.fusion.rigid import Rigid
+from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.monitor import Monitor
 from gaitstream.offline.together import in_time_order, room_of
 from gaitstream.skeleton import Chunk
@@ -22,7 +22,7 @@ from tools.training.corpus import Recording, events_of, share, table
 EVERY = 7  # of the 2,880 pairs; it shares no factor with the 3 pairs of a walk
 
 
-def moved(chunk: Chunk, rigid: Rigid, later_s: float) -> Chunk:
+def moved(chunk: Chunk, rigid: RigidTransform, later_s: float) -> Chunk:
     floor = chunk.floor
     if floor is not None:
         up = floor[:, :3] @ rigid.rotation.T
@@ -44,7 +44,7 @@ def experiments() -> str:
     chosen, rng = list(pairs.values())[::EVERY], np.random.default_rng(0)
     misses_m, errors_m, blind, once, apart, surplus = [], [], 0, 0, 0, []
     for first, second in chosen:
-        rigid = Rigid.of(rng.uniform(-1, 1, 3) * (10, 25, 3), rng.uniform(-0.5, 0.5, 3))
+        rigid = RigidTransform.of(rng.uniform(-1, 1, 3) * (10, 25, 3), rng.uniform(-0.5, 0.5, 3))
         wrap_s = 60 * round((first.chunk.time_s[0] - second.chunk.time_s[0]) / 60)
         other = moved(second.chunk, rigid, wrap_s + rng.uniform(-0.2, 0.2))
         alone = [_walks(events_of(chunk, False)) for chunk in (first.chunk, other)]

@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
-from gaitstream.classify.cards import MODELS_DIR, Card, Scaling
+from gaitstream.classify.cards import MODELS_DIR, Calibration, ModelCard
 from gaitstream.classify.layouts.joint_positions import GROUPS
 from gaitstream.config.settings import Segmentation
 from gaitstream.errors import InputError
@@ -66,11 +66,11 @@ def shipped_recordings(model: str, recordings: Sequence[Recording]) -> list[Reco
     return [r for r in recordings if r.set == "gist" and r.label in METHODS[model].shipped_labels]
 
 
-def train(model: str, recordings: Sequence[Recording], options: Options, card_path: Path) -> Card:
+def train(model: str, recordings: Sequence[Recording], options: Options, card_path: Path) -> ModelCard:
     module, function = METHODS[model].trainer.split(".")
     trained: Trained = getattr(import_module(f"tools.papers.{module}"), function)(recordings, options)
     sets = sorted({recording.set or "own recordings" for recording in recordings})
-    card = Card(
+    card = ModelCard(
         name=card_path.stem,
         summary=METHODS[model].summary,
         method=trained.method,
@@ -85,7 +85,7 @@ def train(model: str, recordings: Sequence[Recording], options: Options, card_pa
         joints=tuple(Joint(joint).name for joint in trained.joints),
         labels=(*dict.fromkeys(output.label for output in trained.outputs), UNCERTAIN),
         outputs=tuple(trained.outputs),
-        abnormal_scaling=Scaling(bias=round(trained.bias, 3)),
+        abnormal_scaling=Calibration(bias=round(trained.bias, 3)),
         flag_probability=0.5,
         normal_probability=0.5,
     )

@@ -28,12 +28,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gaitstream.config.file import load_config
-from gaitstream.daemon.sender import Sender
+from gaitstream.daemon.sender import FrameSender
 from gaitstream.formats.recorder import Recorder
 from gaitstream.formats.wire import decode
 from gaitstream.mqtt.embedded import LOOPBACK
 from gaitstream.sensors.acts import STANDS_S, standing, toppling
-from gaitstream.sensors.simulator import Sensor
+from gaitstream.sensors.simulator import SimulatedSensor
 from tools.reliability.cluster import Carer, Cluster
 from tools.reliability.harness import Process, gaitstream, stored_events, wait_for
 
@@ -101,7 +101,7 @@ def record_falls(folder: Path) -> list[Path]:
         pose_m = np.concatenate([waiting_m[before], falling_m])
         time_s = np.concatenate([waiting_s[before], waits_s + falling_s])
         with Recorder(path) as recorder:
-            recorder.write([Sensor(start_m=3.0).film(time_s, pose_m, np.random.default_rng(0))])
+            recorder.write([SimulatedSensor(start_m=3.0).film(time_s, pose_m, np.random.default_rng(0))])
     return paths
 
 
@@ -172,7 +172,7 @@ def _start_senders(stack: ExitStack, cluster: Cluster, recordings: Sequence[Path
         ]
         config = cluster.config(f"{wing.name}-sender", "sender-hall", wing.sender_node, rooms)
         settings = load_config(config)
-        senders.append(Sender(settings, settings.rooms))
+        senders.append(FrameSender(settings, settings.rooms))
     with Carer(cluster, [WATCHING_NODE], [f"{SITE}/+/frames"], qos=0, user="daemon") as watcher:
         for sender in senders:
             (thread := threading.Thread(target=sender.run, daemon=True)).start()

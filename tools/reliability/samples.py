@@ -9,12 +9,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gaitstream.sensors.simulator import Sensor
+from gaitstream.sensors.simulator import SimulatedSensor
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Chunk, Floats, Joint
 
 _TIME_S = np.arange(0, 3, 1 / 30)
-WALK = Sensor(tilt_deg=0).film(_TIME_S, Walker("normal", 1.1, 1.2).pose_m(_TIME_S), np.random.default_rng(0))
+WALK = SimulatedSensor(tilt_deg=0).film(
+    _TIME_S, Walker("normal", 1.1, 1.2).pose_m(_TIME_S), np.random.default_rng(0)
+)
 
 
 def csv_text() -> str:

@@ -16,13 +16,13 @@ from typing import Any, Literal
 import numpy as np
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.receiver import Receiver
+from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.daemon.service import TICK_S
 from gaitstream.daemon.site import Site
 from gaitstream.events import Event
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Frame
 
@@ -42,7 +42,7 @@ _RUNS = count(1)
 def walking(leg_m: float, gait: Gait) -> list[Frame]:
     usual = Walker("normal", stride_time_s=1.5 if gait == "slow" else 1.1, stride_length_m=1.2)
     walker = replace(Walker.usual("stiff_legged", "left") if gait == "limp" else usual, leg_length_m=leg_m)
-    return [*crossing(walker, Sensor(rate_hz=RATE_HZ)).frames(), *[Frame(0.0)] * 12]
+    return [*crossing(walker, SimulatedSensor(rate_hz=RATE_HZ)).frames(), *[Frame(0.0)] * 12]
 
 
 @cache
@@ -50,7 +50,9 @@ def acted(part: Literal["falling", "lying", "rising"]) -> list[Frame]:
     pose_m, time_s = toppling(down_s=4.0, rises=True)
     start_s, end_s = {"falling": (0.0, 4.5), "lying": (4.5, 6.5), "rising": (6.5, 10.5)}[part]
     rows = np.searchsorted(time_s, np.arange(start_s, end_s, 1 / RATE_HZ))
-    return list(Sensor(start_m=3.0).film(time_s[rows], pose_m[rows], np.random.default_rng(0)).frames())
+    return list(
+        SimulatedSensor(start_m=3.0).film(time_s[rows], pose_m[rows], np.random.default_rng(0)).frames()
+    )
 
 
 @dataclass
@@ -157,7 +159,7 @@ class SimulatedSite:
         with self.on_its_disk():
             self.site = Site(config, clock=clock, wall_clock=wall_clock, on_event=self._heard)
         self._receivers = {
-            name: Receiver(room.inbox, clock, wall_clock) for name, room in self.site.rooms.items()
+            name: FrameReceiver(room.inbox, clock, wall_clock) for name, room in self.site.rooms.items()
         }
         self.wait(TICK_S)
 
@@ -183,7 +185,7 @@ class SimulatedSite:
             for _ in range(int(np.ceil(seconds / TICK_S))):
                 for _ in range(FRAMES_A_TICK):
                     self._moment()
-                self.site.work(everywhere=True)
+                self.site.process_frames(everywhere=True)
                 self.site.tick()
                 self._publish()
 
@@ -197,16 +199,16 @@ class SimulatedSite:
     def _publish(self) -> None:
         site = self.site
         self.states |= {room: site.state(room) for room in site.changed}
-        self.delivered |= {event.id for event in site.fleeting if event.type == "alert"}
+        self.delivered |= {event.id for event in site.publish_only if event.type == "alert"}
         site.changed.clear()
-        site.fleeting.clear()
+        site.publish_only.clear()
         for room in list(site.retired) if self.broker_up else ():
             self.states.pop(room, None)
-            site.withdrawn(room)
+            site.mark_withdrawn(room)
         for lane in list(site.store.waiting) if self.broker_up else ():
             while site.store.waiting[lane] and (row := site.store.first_after(lane, 0)):
                 self.delivered.add(json.loads(row.payload)["id"])
-                site.store.settle(lane, row.seq)
+                site.store.mark_delivered(lane, row.seq)
 
     def acknowledge(self, room: str, alert_id: str = "all", accept: bool = False) -> None:
         with self.on_its_disk():

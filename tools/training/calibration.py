@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_expit, log_softmax
 
-from gaitstream.classify.cards import Scaling
+from gaitstream.classify.cards import Calibration
 from gaitstream.classify.network import Network
-from gaitstream.classify.verdict import Judge, kind_logs
-from gaitstream.classify.walking import walking_of
+from gaitstream.classify.verdict import Classifier, kind_logs
+from gaitstream.classify.walking import validate_walk
 from gaitstream.events import ATYPICAL
 from gaitstream.skeleton import Floats
 from tools.training.corpus import Recording, walks_in
@@ -41,12 +41,12 @@ def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> lis
     for recording in recordings:
         if not (fold.scores(recording) and labels_of(recording)):
             continue
-        judge = Judge(network, recording.limits, recording.moving_camera)
+        judge = Classifier(network, recording.limits, recording.moving_camera)
         right = {"subjects": recording.label, "class": ATYPICAL}.get(fold.leaves_out)
         kind = judge.kinds.index(right) if right in judge.kinds else None
         for walk in walks_in(recording.chunk, recording.moving_camera):
-            if not walking_of(walk).refusal and (
-                basis := judge.verdict([judge.read([s]) for s in walk]).basis
+            if not validate_walk(walk).refusal and (
+                basis := judge.verdict([judge.predict([s]) for s in walk]).basis
             ):
                 log_odds = float(np.mean([reading.abnormal_log_odds for reading in basis]))
                 found.append(
@@ -66,8 +66,8 @@ def _weights(walks: Sequence[UnseenWalk]) -> Floats:
     return np.asarray(weights / np.where(healthy, weights[healthy].sum(), weights[~healthy].sum()) / 2)
 
 
-def _fit(loss: Callable[[Floats, float], float], cycles: Floats) -> Scaling:
-    cycles = np.minimum(cycles, Scaling().max_cycles)
+def _fit(loss: Callable[[Floats, float], float], cycles: Floats) -> Calibration:
+    cycles = np.minimum(cycles, Calibration().max_cycles)
 
     def objective(values: Floats) -> float:
         return loss(np.exp(values[0]) * cycles ** values[1], values[2]) + PRIOR_WEIGHT * float(
@@ -76,21 +76,21 @@ def _fit(loss: Callable[[Floats, float], float], cycles: Floats) -> Scaling:
 
     # More cycles never weaken the evidence, and overlapping ones are far from independent.
     log_gain, growth, bias = minimize(objective, np.zeros(3), bounds=[(-2, 2), (0, 0.5), (-5, 5)]).x
-    return Scaling(gain=round(np.exp(log_gain), 3), growth=round(growth, 3), bias=round(bias, 3))
+    return Calibration(gain=round(np.exp(log_gain), 3), growth=round(growth, 3), bias=round(bias, 3))
 
 
-def abnormal_scaling(walks: Sequence[UnseenWalk]) -> Scaling:
+def abnormal_scaling(walks: Sequence[UnseenWalk]) -> Calibration:
     sign = np.array([-1 if walk.recording.healthy else 1 for walk in walks])
     log_odds, weights = np.array([walk.log_odds for walk in walks]), _weights(walks)
     cycles = np.array([walk.cycles for walk in walks], float)
     return _fit(lambda gain, bias: -float(weights @ log_expit(sign * (gain * log_odds + bias))), cycles)
 
 
-def class_scaling(walks: Sequence[UnseenWalk]) -> Scaling:
+def class_scaling(walks: Sequence[UnseenWalk]) -> Calibration:
     named = [walk for walk in walks if walk.kind is not None]
     untaught = np.array([walk.left_out == "class" for walk in named])
     if untaught.all() or not untaught.any():  # the bias needs both
-        return Scaling()
+        return Calibration()
     weights = np.where(untaught, UNTAUGHT_SHARE / untaught.sum(), (1 - UNTAUGHT_SHARE) / (~untaught).sum())
     logs, right = np.array([walk.kind_logs for walk in named]), [walk.kind for walk in named]
     is_atypical = np.arange(logs.shape[1]) == named[untaught.argmax()].kind

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.classify.bout import Bout
-from gaitstream.classify.cards import Credentials
-from gaitstream.classify.panel import Panel
+from gaitstream.classify.cards import BaseCard
+from gaitstream.classify.panel import ModelSet
 from gaitstream.config.settings import DEFAULT_MODEL, Config, VerdictSettings
-from gaitstream.engine.notices import Notice, Stride
+from gaitstream.engine.notices import EngineOutput, Stride
 from gaitstream.engine.stream import Engine
 from gaitstream.events import Event
-from gaitstream.formats.manifest import Entry, read_manifest
+from gaitstream.formats.manifest import ManifestEntry, read_manifest
 from gaitstream.formats.recordings import read_recording
 from gaitstream.monitor import Monitor
 from gaitstream.skeleton import Chunk
@@ -61,7 +61,7 @@ LIMITS = (
 
 
 @dataclass(frozen=True)
-class Recording(Entry):
+class Recording(ManifestEntry):
     folder: str = ""  # of its manifest: "homes", "clinic", or none for the laboratories' clips
     gmfcs: str = ""
 
@@ -110,7 +110,7 @@ def load_everyone() -> list[Recording]:
     ]
 
 
-def write_card(card: Credentials, path: Path) -> None:
+def write_card(card: BaseCard, path: Path) -> None:
     """With each list of numbers on one line."""
     text = re.sub(
         r"\[[-\d.,\s]+\]", lambda found: re.sub(r"\s", "", found[0]), card.model_dump_json(indent=1)
@@ -118,7 +118,7 @@ def write_card(card: Credentials, path: Path) -> None:
     path.write_text(text + "\n", encoding="utf-8")
 
 
-def notices_of(chunk: Chunk, moving_camera: bool) -> list[Notice]:
+def notices_of(chunk: Chunk, moving_camera: bool) -> list[EngineOutput]:
     engine = Engine(moving_camera=moving_camera)
     return engine.push(chunk) + engine.finish()
 
@@ -137,7 +137,7 @@ def walks_in(chunk: Chunk, moving_camera: bool) -> Iterator[list[Stride]]:
 
 
 def bouts_of(recording: Recording, model: str = DEFAULT_MODEL) -> Iterator[Bout]:
-    panel = Panel(Config(model=model, verdict=recording.limits), recording.moving_camera)
+    panel = ModelSet(Config(model=model, verdict=recording.limits), recording.moving_camera)
     for strides in walks_in(recording.chunk, recording.moving_camera):
         bout = Bout(panel, None)
         for stride in strides:

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.classify.doubts import doubt
+from gaitstream.classify.doubts import worst_failure
 from gaitstream.classify.features import features, own_side_pose, step_share
 from gaitstream.classify.findings import MARKED_STEP_LEGS
-from gaitstream.classify.walking import walking_of
+from gaitstream.classify.walking import validate_walk
 from gaitstream.engine.notices import Stride
 from gaitstream.events import ATYPICAL, NORMAL
 from gaitstream.skeleton import Chunk, Floats
@@ -139,11 +139,15 @@ def _fit_to_learn_from(recording: Recording, chunk: Chunk, moving_camera: bool) 
     """In a room only real walking is, or a shuffle round a table would be taught as normal."""
     strides = []
     for walk in walks_in(chunk, moving_camera):
-        walking = walking_of(walk)
+        walking = validate_walk(walk)
         in_stride = [s for s in walking.steady if s.stride_length_m > 2 * MARKED_STEP_LEGS * s.leg_length_m]
         strides += in_stride * walking.reliable if recording.folder == "homes" else walk
     limits = recording.limits
-    return [stride for stride in strides if not (flaw := doubt(stride, limits)) or flaw.excess < MAX_EXCESS]
+    return [
+        stride
+        for stride in strides
+        if not (flaw := worst_failure(stride, limits)) or flaw.excess < MAX_EXCESS
+    ]
 
 
 class Epochs:

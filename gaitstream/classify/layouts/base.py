@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gaitstream.config.table import Table
+from gaitstream.config.table import StrictModel
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import HIP
 from gaitstream.skeleton import OPPOSITE, Floats
@@ -16,7 +16,7 @@ from gaitstream.skeleton import OPPOSITE, Floats
 _MIRROR = np.array([-1, 1, 1], np.float32)
 
 
-class Layout(Table):
+class InputLayout(StrictModel):
     name: ClassVar[str]
 
     @property

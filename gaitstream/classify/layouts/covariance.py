@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from gaitstream.classify.layouts.base import Layout
+from gaitstream.classify.layouts.base import InputLayout
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, RATE_HZ, SPINE_MID
 from gaitstream.skeleton import Floats
@@ -38,7 +38,7 @@ def covariance(angles_deg: Floats, equation: int) -> Floats:
     return np.asarray((products / frames - np.outer(sums, sums)) / (frames - 1))
 
 
-class Covariance(Layout):
+class Covariance(InputLayout):
     name = "flexion-covariance-1"
 
     equation: Literal[1, 2] = 1

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gaitstream.classify.layouts.base import Layout, as_right_cycle
+from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
 from gaitstream.classify.layouts.covariance import flexions_deg
 from gaitstream.classify.layouts.joint_positions import GROUPS, Group
 from gaitstream.engine.notices import Stride
@@ -45,7 +45,7 @@ def knee_curves_deg(stride: Stride) -> Floats:
     return np.ascontiguousarray(np.concatenate([curve[:, ::-1] for curve in curves], axis=1).T)
 
 
-class Hybrid(Layout):
+class Hybrid(InputLayout):
     name = "hybrid-1"
 
     group: Group = "all"

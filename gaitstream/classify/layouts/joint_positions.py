@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from gaitstream.classify.layouts.base import Layout, as_right_cycle
+from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
 from gaitstream.engine.notices import Stride
 from gaitstream.engine.state import HIP
 from gaitstream.skeleton import JOINTS, Floats
@@ -45,7 +45,7 @@ def _known(group: str) -> str:
 Group = Annotated[str, AfterValidator(_known)]
 
 
-class JointPositions(Layout):
+class JointPositions(InputLayout):
     name = "joint-positions-1"
 
     group: Group = "legs"

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gaitstream.classify import features
-from gaitstream.classify.layouts.base import Layout
+from gaitstream.classify.layouts.base import InputLayout
 from gaitstream.engine.notices import Stride
 from gaitstream.skeleton import Floats
 
 
-class LegsAndTrunk(Layout):
+class LegsAndTrunk(InputLayout):
     name = features.FEATURES
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

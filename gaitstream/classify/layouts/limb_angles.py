@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from gaitstream.classify.layouts.base import Layout
+from gaitstream.classify.layouts.base import InputLayout
 from gaitstream.engine.angles import limb_angles
 from gaitstream.engine.notices import Stride
 from gaitstream.skeleton import Floats
@@ -15,7 +15,7 @@ from gaitstream.skeleton import Floats
 PARTS = 10
 
 
-class LimbAngles(Layout):
+class LimbAngles(InputLayout):
     name = "limb-angles-1"
 
     angles_from: Literal["orientations", "positions"] = "orientations"  # the first falls back on the second

@@ -15,7 +15,7 @@ _MENTION = re.compile(r"@(?=everyone|here|all\b|channel|room\b)|(?<=<)@", re.IGN
 _STATUS = re.compile(r"\b(?:error|status|code)[=: ]+([45]\d\d)\b", re.IGNORECASE)
 
 
-def keep_libraries_quiet() -> None:
+def silence_http_libraries() -> None:
     silence("apprise", "urllib3", "requests_oauthlib", "oauthlib")
 
 
@@ -23,7 +23,7 @@ class Channel:
     def __init__(self, key: str, recipient: Recipient) -> None:
         given = recipient.url.get_secret_value() if recipient.url else None
         self._url = (given or read_secret(f"{key}.url", recipient.url_file, recipient.url_env) or "").strip()
-        keep_libraries_quiet()
+        silence_http_libraries()
         import apprise  # only here, since it takes time and memory
 
         # No image, or the phone would fetch Apprise's logo; and no thread pool, which would outlive a stop.

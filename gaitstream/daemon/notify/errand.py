@@ -5,14 +5,14 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 
-PATIENCE_S = 60.0  # a server that answers a byte at a time outlasts every socket's time-out
+TIMEOUT_S = 60.0  # a server that answers a byte at a time outlasts every socket's time-out
 
 
-class Errand:
+class BackgroundCall:
     def __init__(self, call: Callable[[], str | None], now_s: float) -> None:
         """`call` returns why it failed, or None."""
         self._began_s = now_s
-        self.fault: str | None = f"no answer within {PATIENCE_S:g} s"
+        self.fault: str | None = f"no answer within {TIMEOUT_S:g} s"
         self._thread = threading.Thread(target=self._run, args=(call,), name="errand", daemon=True)
         self._thread.start()
 
@@ -22,8 +22,8 @@ class Errand:
         except Exception as error:  # its words may hold the secret
             self.fault = f"it failed with {type(error).__name__}"
 
-    def is_over(self, now_s: float) -> bool:
-        return not self._thread.is_alive() or now_s - self._began_s > PATIENCE_S
+    def is_finished(self, now_s: float) -> bool:
+        return not self._thread.is_alive() or now_s - self._began_s > TIMEOUT_S
 
     def wait(self, seconds: float) -> None:
         self._thread.join(seconds)

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 
 from gaitstream.config.secrets import read_secret
 from gaitstream.config.settings import Config
-from gaitstream.daemon.notify.channel import keep_libraries_quiet
-from gaitstream.daemon.notify.errand import Errand
+from gaitstream.daemon.notify.channel import silence_http_libraries
+from gaitstream.daemon.notify.errand import BackgroundCall
 from gaitstream.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ def call(url: str) -> str | None:
     """Blocks. Returns why it failed, or None."""
     import requests
 
-    keep_libraries_quiet()
+    silence_http_libraries()
     try:
         with requests.get(url, timeout=ANSWER_WAIT_S, stream=True, allow_redirects=False) as answer:
             return None if answer.status_code < 300 else f"it answered with status {answer.status_code}"
@@ -53,7 +53,7 @@ def call(url: str) -> str | None:
 class Heartbeat:
     def __init__(self, url: str, every_s: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._call, self._every_s, self._clock = partial(call, url), every_s, clock
-        self._errand: Errand | None = None
+        self._errand: BackgroundCall | None = None
         self._due_s = clock()
         self._withheld: str | None = None
         self.fault: str | None = None
@@ -61,7 +61,7 @@ class Heartbeat:
     def tick(self, trouble: Callable[[], str | None]) -> None:
         """`trouble` says what is not well."""
         now_s = self._clock()
-        if self._errand and self._errand.is_over(now_s):
+        if self._errand and self._errand.is_finished(now_s):
             if (fault := self._errand.fault) and fault != self.fault:
                 log.warning("heartbeat_url: %s", fault)
             self.fault, self._errand = fault, None
@@ -69,7 +69,7 @@ class Heartbeat:
         if self._errand or now_s < self._due_s:
             return
         if (withheld := trouble()) is None:
-            self._errand, self._due_s = Errand(self._call, now_s), now_s + self._every_s
+            self._errand, self._due_s = BackgroundCall(self._call, now_s), now_s + self._every_s
         elif withheld != self._withheld:
             log.info("no heartbeat is sent while %s", withheld)
         self._withheld = withheld

@@ -7,7 +7,7 @@ from datetime import datetime, tzinfo
 
 from pydantic import BaseModel
 
-from gaitstream.care.incident import duration
+from gaitstream.care.incident import describe_duration
 from gaitstream.events import Alert
 
 _TITLES = {
@@ -26,7 +26,7 @@ _FALL_TITLES = {
 _PLAIN_NAME = re.compile(r"(?:[^\W_]|[ ,-])+")  # services escape a message, but not all of them its title
 
 
-class Letter(BaseModel):
+class Notification(BaseModel):
     recipient: str
     alert_id: str
     resident: str | None  # so that erasing them finds it
@@ -49,7 +49,9 @@ class Letter(BaseModel):
         return self.text + ("\nThis comes late: it has since been acknowledged, or is over." if late else "")
 
 
-def words_of(alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0) -> tuple[str, str]:
+def title_and_text(
+    alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
+) -> tuple[str, str]:
     """A title and a text."""
     title, text = _TITLES[alert.kind], alert.message
     if alert.state == "raised":
@@ -60,7 +62,7 @@ def words_of(alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float =
         title = f"{title}, acknowledged"
         text = f"{alert.evidence.get('acknowledged_by') or 'A carer'} has acknowledged this: {text}"
     if unanswered_s:
-        text += f"\nNobody has acknowledged this for {duration(unanswered_s)}."
+        text += f"\nNobody has acknowledged this for {describe_duration(unanswered_s)}."
     when = f", {datetime.fromisoformat(alert.time).astimezone(zone):%a %d %b %H:%M}" if alert.time else ""
     place = f": {alert.room}" if _PLAIN_NAME.fullmatch(alert.room) else ""
     return title + place, f"{text}\n{site}, {alert.room}{when}"

@@ -10,16 +10,16 @@ from functools import partial
 from typing import Any
 
 from gaitstream.care.days import DAY_S
-from gaitstream.care.episodes import gravity
-from gaitstream.daemon.notify.chains import Chains
-from gaitstream.daemon.notify.errand import Errand
-from gaitstream.daemon.notify.letters import Letter
+from gaitstream.care.episodes import severity_rank
+from gaitstream.daemon.notify.chains import Escalations
+from gaitstream.daemon.notify.errand import BackgroundCall
+from gaitstream.daemon.notify.letters import Notification
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, MAX_RETRY_S = 1.0, 60.0
 FAILING_TRIES = 3
-GOODBYE_S = 1.5
+SHUTDOWN_WAIT_S = 1.5
 
 Send = Callable[[str, str, str], str | None]  # title, body and severity; returns why it failed
 
@@ -27,15 +27,15 @@ Send = Callable[[str, str, str], str | None]  # title, body and severity; return
 @dataclass
 class _Route:
     send: Send
-    under_way: tuple[Letter, Errand] | None = None
+    in_flight: tuple[Notification, BackgroundCall] | None = None
     failures: int = 0  # in a row
     cause: str | None = None
     retry_at_s: float = 0.0
 
 
-class Post:
+class NotificationSender:
     def __init__(
-        self, chains: Chains, senders: Mapping[str, Send], clock: Callable[[], float] = time.monotonic
+        self, chains: Escalations, senders: Mapping[str, Send], clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._chains, self._clock = chains, clock
         self._routes = {name: _Route(send) for name, send in senders.items()}
@@ -44,28 +44,28 @@ class Post:
         now_s = self._clock()
         for name, route in self._routes.items():
             self._collect(name, route, now_s)
-            if not route.under_way and (letter := self._next(name, now_s >= route.retry_at_s)):
+            if not route.in_flight and (letter := self._next(name, now_s >= route.retry_at_s)):
                 call = partial(route.send, letter.title, letter.body, letter.severity)
-                route.under_way = letter, Errand(call, now_s)
+                route.in_flight = letter, BackgroundCall(call, now_s)
 
-    def _next(self, name: str, retrying: bool) -> Letter | None:
+    def _next(self, name: str, retrying: bool) -> Notification | None:
         """Each alert's in order. A new alert waits for no back-off, and a refused one holds up no other."""
-        firsts = {letter.alert_id: letter for letter in reversed(self._chains.letters[name])}
+        firsts = {letter.alert_id: letter for letter in reversed(self._chains.queues[name])}
         due = (letter for letter in firsts.values() if retrying or not letter.tries)
         return min(due, key=_turn, default=None)
 
     def _collect(self, name: str, route: _Route, now_s: float) -> None:
-        if not (route.under_way and route.under_way[1].is_over(now_s)):
+        if not (route.in_flight and route.in_flight[1].is_finished(now_s)):
             return
-        (letter, errand), route.under_way = route.under_way, None
+        (letter, errand), route.in_flight = route.in_flight, None
         if (cause := errand.fault) is None:
             log.info("%s was told: %s", name, letter.title)
-            self._chains.settle(letter)
+            self._chains.remove(letter)
             route.failures, route.cause, route.retry_at_s = 0, None, 0.0
             return
         if cause != route.cause:
             log.error("%s could not be told: %s; trying again", name, cause)
-        for each in self._chains.letters[name]:
+        for each in self._chains.queues[name]:
             each.tries += each.key == letter.key
         wait_s = min(MAX_RETRY_S, FIRST_RETRY_S * 2 ** min(route.failures, 16))
         route.failures, route.cause, route.retry_at_s = route.failures + 1, cause, now_s + wait_s
@@ -74,7 +74,7 @@ class Post:
         """With nothing left to send, nothing can show that a fault has gone. It is then shown for a day."""
         found = []
         for name, route in self._routes.items():
-            waiting = len(self._chains.letters[name])
+            waiting = len(self._chains.queues[name])
             failing = route.failures >= FAILING_TRIES and (
                 waiting or self._clock() < route.retry_at_s + DAY_S
             )
@@ -83,14 +83,14 @@ class Post:
 
     def stop(self) -> None:
         """What is under way gets a moment, or it would be sent again after the restart."""
-        deadline_s = time.monotonic() + GOODBYE_S
+        deadline_s = time.monotonic() + SHUTDOWN_WAIT_S
         for name, route in self._routes.items():
-            if route.under_way:
-                route.under_way[1].wait(max(0.0, deadline_s - time.monotonic()))
+            if route.in_flight:
+                route.in_flight[1].wait(max(0.0, deadline_s - time.monotonic()))
                 self._collect(name, route, self._clock())
 
 
-def _turn(letter: Letter) -> tuple[bool, float, float, int]:
+def _turn(letter: Notification) -> tuple[bool, float, float, int]:
     """The untried first; then each by its share of the tries, of which a grave one has more."""
-    weight = 1 + gravity(letter.severity)
+    weight = 1 + severity_rank(letter.severity)
     return letter.tries > 0, (1 + letter.tries) / weight**2, letter.made_s, letter.number

@@ -151,7 +151,7 @@ def _await_hold(settings: Record, person: Record) -> None:
 
 @kernel
 def _tell(person: Record, news: int, ago_s: float) -> None:
-    person.news, person.news_ago_s, person.drop_at_s = news, ago_s, math.nan
+    person.transition, person.transition_ago_s, person.drop_at_s = news, ago_s, math.nan
     person.dropped = news == DROPPED
 
 

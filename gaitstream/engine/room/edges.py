@@ -8,7 +8,7 @@ import math
 
 from gaitstream.engine.jit import kernel
 from gaitstream.engine.records import Record
-from gaitstream.engine.room.planes import apart_m, plan_m
+from gaitstream.engine.room.planes import apart_m, floor_coordinates_m
 from gaitstream.engine.room.state import MAX_EXITS
 from gaitstream.engine.vectors import Vector, get, mix, norm, put
 
@@ -29,11 +29,11 @@ def clear_edges(scene: Record) -> None:
 @kernel
 def _side_deg(scene: Record, point: Vector) -> float:
     """Positive to the sensor's left."""
-    return math.degrees(math.asin(plan_m(get(scene.floor.up), point)[0] / (norm(point) + 1e-9)))
+    return math.degrees(math.asin(floor_coordinates_m(get(scene.floor.up), point)[0] / (norm(point) + 1e-9)))
 
 
 @kernel
-def view_of(far_m: float, left_deg: float, right_deg: float) -> tuple[float, float, float]:
+def inner_view(far_m: float, left_deg: float, right_deg: float) -> tuple[float, float, float]:
     """The part that is well inside, given how far out people have walked."""
     return (
         max(FAR_M, far_m - MARGIN_M),
@@ -44,7 +44,7 @@ def view_of(far_m: float, left_deg: float, right_deg: float) -> tuple[float, flo
 
 @kernel
 def at_edge(scene: Record, point: Vector) -> bool:
-    far_m, left_deg, right_deg = view_of(scene.far_m, scene.side_deg[0], scene.side_deg[1])
+    far_m, left_deg, right_deg = inner_view(scene.far_m, scene.side_deg[0], scene.side_deg[1])
     return not (NEAR_M < norm(point) < far_m and -right_deg < _side_deg(scene, point) < left_deg)
 
 

@@ -47,26 +47,26 @@ def learn_floor(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
     if math.fabs(up[0]) < ROLL:
         up = unit((ROLL_BELIEVED * up[0], up[1], up[2]))
     if trust < WALKED:
-        if scene.told.known:
-            if dot(up, get(scene.told.up)) < UPRIGHT_COSINE:
+        if scene.reported.known:
+            if dot(up, get(scene.reported.up)) < UPRIGHT_COSINE:
                 return
-        elif scene.trodden_trust > DOUBTFUL and dot(up, get(scene.trodden.up)) < _may_turn_cosine(scene, up):
+        elif scene.fitted_trust > DOUBTFUL and dot(up, get(scene.fitted.up)) < _may_turn_cosine(scene, up):
             return
-        elif up[1] < MOUNTED_COSINE and scene.trodden_trust <= DOUBTFUL:
-            if trust < STOOD and scene.trodden.known:
+        elif up[1] < MOUNTED_COSINE and scene.fitted_trust <= DOUBTFUL:
+            if trust < STOOD and scene.fitted.known:
                 return
             trust = DOUBTFUL
         elif trust == GUESSED and up[1] > LEVEL_COSINE:  # a sensor is more nearly level than a slouch
             up = unit(add(up, SENSOR_UP))
-    if trust < min(scene.trodden_trust, STOOD):
+    if trust < min(scene.fitted_trust, STOOD):
         return
-    if scene.trodden.known and not _bears(scene.trodden, get(scene.trodden_m), up, ankles):
+    if scene.fitted.known and not _bears(scene.fitted, get(scene.footprints_centre_m), up, ankles):
         if not _outweighs(scene, trust, up, ankles):
             return
-        if scene.trodden_trust == WALKED:
+        if scene.fitted_trust == WALKED:
             _moved(scene)
         clear_prints(scene)
-    elif scene.trodden_trust < min(trust, STOOD):
+    elif scene.fitted_trust < min(trust, STOOD):
         clear_prints(scene)
     elif trust == WALKED:
         scene.rival_steps = max(0.0, scene.rival_steps - 0.5)
@@ -77,7 +77,7 @@ def learn_floor(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
 @kernel
 def _may_turn_cosine(scene: Record, up: Vector) -> float:
     """Without a walk, up may turn far only towards the sensor's own: else lying down would turn it."""
-    return 0.4 if up[1] > scene.trodden.up[1] and scene.trodden_trust < WALKED else UPRIGHT_COSINE
+    return 0.4 if up[1] > scene.fitted.up[1] and scene.fitted_trust < WALKED else UPRIGHT_COSINE
 
 
 @kernel
@@ -91,25 +91,25 @@ def _bears(plane: Record, known_m: Vector, up: Vector, ankles: Vector) -> bool:
 @kernel
 def _outweighs(scene: Record, trust: int, up: Vector, ankles: Vector) -> bool:
     """Whether a stance that does not fit the footprints is reason enough to start them again."""
-    turns = dot(up, get(scene.trodden.up)) < SAME_UP_COSINE
+    turns = dot(up, get(scene.fitted.up)) < SAME_UP_COSINE
     if trust < WALKED:
-        if scene.trodden_trust == WALKED or trust > scene.trodden_trust:
-            return bool(scene.trodden_trust < WALKED)
+        if scene.fitted_trust == WALKED or trust > scene.fitted_trust:
+            return bool(scene.fitted_trust < WALKED)
         # Nobody stands beneath the floor.
-        return bool(up[1] > scene.trodden.up[1] if turns else height_m(scene.trodden, ankles) < 0)
-    if scene.trodden_trust < WALKED and not turns:
+        return bool(up[1] > scene.fitted.up[1] if turns else height_m(scene.fitted, ankles) < 0)
+    if scene.fitted_trust < WALKED and not turns:
         return True
     if not (scene.rival_steps > 0 and _bears(scene.rival, ankles, up, ankles)):
         scene.rival_steps = 0.0
     scene.rival_steps += 1
     set_plane_under(scene.rival, up, ankles)
-    return bool(scene.rival_steps >= (MOVED_STEPS if scene.trodden_trust == WALKED else TURNING_STEPS))
+    return bool(scene.rival_steps >= (MOVED_STEPS if scene.fitted_trust == WALKED else TURNING_STEPS))
 
 
 @kernel
 def _moved(scene: Record) -> None:
     scene.moved = True
-    scene.told.known = scene.disputed = False
+    scene.reported.known = scene.disputed = False
     clear_edges(scene)
     for index in range(MAX_SEATS):
         scene.seat_s[index] = 0.0
@@ -127,12 +127,12 @@ def hear_sensor(
         return
     up = unit(get(reported))
     sensor_m = reported[3] if HEIGHTS_M[0] < reported[3] < HEIGHTS_M[1] else math.nan
-    if moving or not scene.told.known:
-        if scene.trodden_trust < STOOD:
+    if moving or not scene.reported.known:
+        if scene.fitted_trust < STOOD:
             clear_prints(scene)
-        set_plane(scene.told, up, sensor_m)
-    elif _is_steady(scene.told, up, sensor_m):
-        _follow(scene.told, up, sensor_m)
+        set_plane(scene.reported, up, sensor_m)
+    elif _is_steady(scene.reported, up, sensor_m):
+        _follow(scene.reported, up, sensor_m)
         scene.offered.known = scene.disputed = False
     elif not (scene.offered.known and _is_steady(scene.offered, up, sensor_m)):
         set_plane(scene.offered, up, sensor_m)
@@ -160,10 +160,10 @@ def _follow(plane: Record, up: Vector, sensor_m: float) -> None:
 @kernel
 def _weigh_offer(scene: Record, lasted_s: float, witnessed: bool) -> None:
     """`witnessed`: someone has been in view since before the offer, so the picture did not jump with it."""
-    told, offered = scene.told, scene.offered
+    told, offered = scene.reported, scene.offered
     if dot(get(offered.up), get(told.up)) > STEADY_COSINE:
-        if scene.trodden.known:
-            ankles = get(scene.trodden_m)
+        if scene.fitted.known:
+            ankles = get(scene.footprints_centre_m)
             taken = math.fabs(height_m(offered, ankles) - ANKLE_M) < math.fabs(
                 height_m(told, ankles) - ANKLE_M
             )
@@ -182,8 +182,8 @@ def _weigh_offer(scene: Record, lasted_s: float, witnessed: bool) -> None:
 
 @kernel
 def _choose(scene: Record) -> None:
-    told, trodden, trust = scene.told, scene.trodden, scene.trodden_trust
-    ankles = get(scene.trodden_m)
+    told, trodden, trust = scene.reported, scene.fitted, scene.fitted_trust
+    ankles = get(scene.footprints_centre_m)
     scene.trust = trust
     if not told.known or (trust == WALKED and dot(get(told.up), get(trodden.up)) < SAME_UP_COSINE):
         set_plane(scene.floor, get(trodden.up), trodden.height_m)

@@ -21,7 +21,7 @@ SPREAD_M2 = 1.0  # footprints spread like this say as much about up as the bodie
 
 @kernel
 def clear_prints(scene: Record) -> None:
-    scene.trodden.known, scene.trodden_trust, scene.rival_steps = False, NOTHING, 0.0
+    scene.fitted.known, scene.fitted_trust, scene.rival_steps = False, NOTHING, 0.0
     for index in range(MAX_PRINTS):
         scene.print_weight[index] = 0.0
 
@@ -40,7 +40,7 @@ def add_print(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
     )
     put(scene.print_m[index], mix(get(scene.print_m[index]), ankles, 1 / weight))
     put(scene.print_up[index], unit(mix(get(scene.print_up[index]), up, 1 / weight)))
-    scene.trodden_trust = max(scene.trodden_trust, trust)
+    scene.fitted_trust = max(scene.fitted_trust, trust)
     _fit(scene)
 
 
@@ -63,5 +63,5 @@ def _fit(scene: Record) -> None:
             )
             x, y, z = add(x, scale(part, off[0])), add(y, scale(part, off[1])), add(z, scale(part, off[2]))
     up = unit((dot(cross(y, z), bodies), dot(cross(z, x), bodies), dot(cross(x, y), bodies)))
-    put(scene.trodden_m, middle)
-    set_plane_under(scene.trodden, up, middle)
+    put(scene.footprints_centre_m, middle)
+    set_plane_under(scene.fitted, up, middle)

@@ -6,20 +6,20 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gaitstream.engine.notices import DateOf, Notice
+from gaitstream.engine.notices import DateOf, EngineOutput
 from gaitstream.engine.records import unpacker
 from gaitstream.engine.room import state
 from gaitstream.engine.vectors import Vector
 
 Posture = Literal["unknown", "upright", "seated", "lying", "on_floor"]  # lying is on furniture
-News = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
+Transition = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
 POSTURES: tuple[Posture, ...] = ("unknown", "upright", "seated", "lying", "on_floor")
-_NEWS: tuple[News | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
+_NEWS: tuple[Transition | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
 _GLANCE, _SEEN = unpacker(state.GLANCE), unpacker(state.SEEN)
 
 
 @dataclass(slots=True, eq=False)
-class Seen:
+class ObservedPerson:
     """Someone who is in view, or who has news as they are lost from it."""
 
     serial: int
@@ -35,26 +35,26 @@ class Seen:
     age_s: float
     first_m: Vector  # their chest, when it was first seen
     roamed_m: float
-    news: News | None
-    news_ago_s: float
+    transition: Transition | None
+    transition_ago_s: float
     drop_m: float
 
 
 @dataclass(slots=True, eq=False)
-class Glance(Notice):
+class Observation(EngineOutput):
     """Comes with any news or change of posture, and twice a second without, so it also tells the time."""
 
-    people: list[Seen]
+    people: list[ObservedPerson]
     up: Vector | None
-    moved: bool  # the sensor has just been found to have been moved
+    sensor_moved: bool  # the sensor has just been found to have been moved
     sensor: str = ""
 
 
-def read_glances(
+def read_observations(
     glances: Any, seen: Any, count: int, date_of: DateOf, names: Mapping[int, str]
-) -> list[Notice]:
+) -> list[EngineOutput]:
     """The first `count` of those that glancing.py has written down."""
-    found: list[Notice] = []
+    found: list[EngineOutput] = []
     row = 0
     for index in range(count):
         frame, t_s, until, has_floor, x, y, z, moved = _GLANCE.unpack_from(glances, index * _GLANCE.size)
@@ -62,17 +62,17 @@ def read_glances(
         while row < until:
             people.append(_seen_of(_SEEN.unpack_from(seen, row * _SEEN.size), names))
             row += 1
-        found.append(Glance(t_s, date_of(frame), "", 0, people, (x, y, z) if has_floor else None, moved))
+        found.append(Observation(t_s, date_of(frame), "", 0, people, (x, y, z) if has_floor else None, moved))
     return found
 
 
-def _seen_of(values: tuple[Any, ...], names: Mapping[int, str]) -> Seen:
+def _seen_of(values: tuple[Any, ...], names: Mapping[int, str]) -> ObservedPerson:
     # fmt: off
     (
         serial, key, in_view, posture, confidence, x, y, z, chest_m, clear, down, found_down,
         age_s, first_x, first_y, first_z, roamed_m, news, news_ago_s, drop_m,
     ) = values
-    return Seen(
+    return ObservedPerson(
         serial, names[key], in_view, POSTURES[posture], confidence, (x, y, z), chest_m, clear, down,
         found_down, age_s, (first_x, first_y, first_z), roamed_m, _NEWS[news], news_ago_s, drop_m,
     )

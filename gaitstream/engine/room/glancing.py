@@ -16,7 +16,7 @@ def take_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int,
     _note_glance(watch, people, glances, seen, frame, t_s)
     for index in range(watch.people):
         if people[index].active:
-            people[index].news = NO_NEWS
+            people[index].transition = NO_NEWS
     watch.has_news, watch.glanced_s, watch.scene.moved = False, watch.now_s, False
 
 
@@ -24,27 +24,27 @@ def take_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int,
 def peek(watches: Any, people: Any, glances: Any, seen: Any, t_s: float) -> None:
     """As the only glance that waits. No news is taken."""
     watch = watches[0]
-    watch.glances = watch.seen = 0
+    watch.observations = watch.seen = 0
     _note_glance(watch, people, glances, seen, 0, t_s)
 
 
 @kernel
 def has_room_for_glance(watch: Record) -> bool:
-    return bool(watch.glances < MAX_GLANCES and watch.seen + MAX_PEOPLE <= MAX_SEEN)
+    return bool(watch.observations < MAX_GLANCES and watch.seen + MAX_PEOPLE <= MAX_SEEN)
 
 
 @kernel
 def _note_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int, t_s: float) -> None:
     for index in range(watch.people):
         person = people[index]
-        if person.active and (person.in_view or person.news != NO_NEWS):
+        if person.active and (person.in_view or person.transition != NO_NEWS):
             _note_person(watch, person, seen[watch.seen])
             watch.seen += 1
-    glance, scene = glances[watch.glances], watch.scene
+    glance, scene = glances[watch.observations], watch.scene
     glance.frame, glance.t_s, glance.seen_until = frame, t_s, watch.seen
     glance.has_floor, glance.moved = scene.floor.known, scene.moved
     put(glance.up, get(scene.floor.up))
-    watch.glances += 1
+    watch.observations += 1
 
 
 @kernel
@@ -59,4 +59,8 @@ def _note_person(watch: Record, person: Record, seen: Record) -> None:
     seen.clear, seen.down, seen.found_down = person.clear, person.down, person.found_down
     seen.age_s, seen.roamed_m = watch.now_s - person.born_s, person.roamed_m
     put(seen.first_m, get(person.born_m))
-    seen.news, seen.news_ago_s, seen.drop_m = person.news, person.news_ago_s, person.drop_m
+    seen.transition, seen.transition_ago_s, seen.drop_m = (
+        person.transition,
+        person.transition_ago_s,
+        person.drop_m,
+    )

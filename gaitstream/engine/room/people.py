@@ -93,7 +93,7 @@ def _begin(watch: Record, people: Any, seen: Record) -> int:
     person.watched_s = person.roamed_m = person.footing_m = person.gap_s = 0.0
     person.size, person.trunk_m, person.drop_at_s, person.drop_m = 1.0, math.nan, math.nan, math.nan
     person.taught_s = person.from_s = person.gap_end_s = person.upright_s = -math.inf
-    person.posture, person.level, person.news = UNKNOWN, ALOFT, NO_NEWS
+    person.posture, person.level, person.transition = UNKNOWN, ALOFT, NO_NEWS
     person.clear = person.was_clear = person.down = person.found_down = person.dropped = False
     for posture in range(POSTURES):
         person.votes[posture] = 0.0

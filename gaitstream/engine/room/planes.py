@@ -33,7 +33,7 @@ def apart_m(plane: Record, a: Vector, b: Vector) -> float:
 
 
 @kernel
-def plan_m(up: Vector, point: Vector) -> tuple[float, float]:
+def floor_coordinates_m(up: Vector, point: Vector) -> tuple[float, float]:
     """To the sensor's left, and ahead of it. For one that looks straight down, ahead is its own up."""
     facing = (0.0, 1.0, 0.0) if math.fabs(up[2]) > STRAIGHT_DOWN_COSINE else (0.0, 0.0, 1.0)
     ahead = unit(flatten(facing, up))

@@ -8,42 +8,42 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gaitstream.config.settings import Triple
-from gaitstream.config.table import Table
+from gaitstream.config.table import StrictModel
 from gaitstream.engine.records import Record
 from gaitstream.engine.room import state
 
 Trust = Annotated[int, Field(ge=state.NOTHING, le=state.WALKED)]
 
 
-class Plane(Table):
+class Plane(StrictModel):
     up: Triple
     height_m: float | None  # the sensor's
 
 
-class Footprint(Table):
+class Footprint(StrictModel):
     place_m: Triple
     up: Triple
     weight: float = Field(gt=0)
 
 
-class Exit(Table):
+class Exit(StrictModel):
     place_m: Triple
     uses: float
 
 
-class Seat(Table):
+class Seat(StrictModel):
     place_m: Triple
     sat_s: float
 
 
-class Scene(Table):
+class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
     version: Literal[1] = 1
     floor: Plane | None
     trust: Trust
-    told: Plane | None
-    trodden: Plane | None
-    trodden_trust: Trust
-    trodden_m: Triple
+    reported: Annotated[Plane | None, Field(alias="told")]
+    fitted: Annotated[Plane | None, Field(alias="trodden")]
+    fitted_trust: Annotated[Trust, Field(alias="trodden_trust")]
+    footprints_centre_m: Annotated[Triple, Field(alias="trodden_m")]
     footprints: tuple[Footprint, ...] = Field(max_length=state.MAX_PRINTS)
     far_m: float
     side_deg: tuple[float, float]
@@ -51,8 +51,8 @@ class Scene(Table):
     seats: tuple[Seat, ...] = Field(max_length=state.MAX_SEATS)
 
 
-_PLANES = ("floor", "told", "trodden")
-_PLAIN = ("trust", "trodden_trust", "trodden_m", "far_m", "side_deg")
+_PLANES = ("floor", "reported", "fitted")
+_PLAIN = ("trust", "fitted_trust", "footprints_centre_m", "far_m", "side_deg")
 
 
 def read_scene(scene: Record) -> Scene:

@@ -32,15 +32,15 @@ SCENE = record(
     [
         ("floor", PLANE),  # the one in use
         ("trust", "i8"),
-        ("trodden", PLANE),  # through the footprints
-        ("trodden_trust", "i8"),
-        ("trodden_m", "f8", 3),  # their middle
+        ("fitted", PLANE),  # through the footprints
+        ("fitted_trust", "i8"),
+        ("footprints_centre_m", "f8", 3),  # their middle
         ("print_m", "f8", (MAX_PRINTS, 3)),
         ("print_up", "f8", (MAX_PRINTS, 3)),
         ("print_weight", "f8", MAX_PRINTS),
         ("rival", PLANE),  # where people have lately walked instead
         ("rival_steps", "f8"),
-        ("told", PLANE),  # the sensor's own, as believed
+        ("reported", PLANE),  # the sensor's own, as believed
         ("offered", PLANE),  # another that it now reports
         ("offered_s", "f8"),
         ("offered_blind", "?"),  # nobody was in view when it came, or the frames had stopped
@@ -127,8 +127,8 @@ PERSON = record(
         ("landed_s", "f8"),
         ("dropped", "?"),
         ("drop_m", "f8"),
-        ("news", "i8"),
-        ("news_ago_s", "f8"),
+        ("transition", "i8"),
+        ("transition_ago_s", "f8"),
     ]
 )
 
@@ -145,7 +145,7 @@ WATCH = record(
         ("sightings", "i8"),
         ("serial", "i8"),
         ("people", "i8"),  # records that have been in use; no loop need look further
-        ("glances", "i8"),  # how many wait,
+        ("observations", "i8"),  # how many wait,
         ("seen", "i8"),  # and how many people are in them
     ]
 )
@@ -176,8 +176,8 @@ SEEN = record(
         ("age_s", "f8"),
         ("first_m", "f8", 3),
         ("roamed_m", "f8"),
-        ("news", "i8"),
-        ("news_ago_s", "f8"),
+        ("transition", "i8"),
+        ("transition_ago_s", "f8"),
         ("drop_m", "f8"),
     ]
 )

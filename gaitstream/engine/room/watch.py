@@ -9,16 +9,16 @@ from typing import cast
 import numpy as np
 
 from gaitstream.config.settings import FallSettings
-from gaitstream.engine.notices import DateOf, Notice
+from gaitstream.engine.notices import DateOf, EngineOutput
 from gaitstream.engine.records import Record, from_bytes, uninitialised, zeroed
 from gaitstream.engine.room import state
 from gaitstream.engine.room.edges import USUAL_USES
-from gaitstream.engine.room.glance import Glance, read_glances
+from gaitstream.engine.room.glance import Observation, read_observations
 from gaitstream.engine.room.glancing import peek
 from gaitstream.engine.room.scene import Scene, read_scene, write_scene
 
 
-class Watch:
+class RoomEngine:
     def __init__(self, settings: FallSettings | None, moving_camera: bool) -> None:
         self._watches = from_bytes(_new_watch(settings, moving_camera), state.WATCH)
         self.people = zeroed(state.MAX_PEOPLE, state.PERSON)
@@ -30,12 +30,12 @@ class Watch:
         self.arrays = self._watches, self.people, sightings, *self._glances
         self._moving_camera = moving_camera
 
-    def glances(self, count: int, date_of: DateOf, names: Mapping[int, str]) -> list[Notice]:
-        return read_glances(*self._glances, count, date_of, names)
+    def observations(self, count: int, date_of: DateOf, names: Mapping[int, str]) -> list[EngineOutput]:
+        return read_observations(*self._glances, count, date_of, names)
 
-    def peek(self, t_s: float, names: Mapping[int, str]) -> Glance:
+    def peek(self, t_s: float, names: Mapping[int, str]) -> Observation:
         peek(self._watches, self.people, *self._glances, t_s)
-        return cast(Glance, self.glances(1, lambda _: None, names)[0])
+        return cast(Observation, self.observations(1, lambda _: None, names)[0])
 
     @cached_property
     def _watch(self) -> Record:
@@ -50,7 +50,7 @@ class Watch:
             write_scene(scene, self._watch["scene"])
 
     @property
-    def lessons(self) -> int:
+    def scene_revision(self) -> int:
         """Changes when the scene has learnt something new, not when it has only been refined."""
         scene = self._watch["scene"]
         exits = np.count_nonzero(scene["exit_uses"] >= USUAL_USES)
@@ -58,7 +58,7 @@ class Watch:
         return hash((int(scene["trust"]), exits, *places))
 
     @property
-    def hindrance(self) -> str | None:
+    def not_ready_cause(self) -> str | None:
         """Why a fall, or someone lying on the floor, might not be seen."""
         scene = self._watch["scene"]
         if not self._watch["settings"]["enabled"]:

@@ -98,7 +98,7 @@ def _follow(watch: Record, person: Record, seen: Record) -> None:
         and is_travelling(scene.floor, person, 0.2)
     ):
         note_passage(scene, get(person.born_m))
-    watch.has_news |= changed or person.news != NO_NEWS
+    watch.has_news |= changed or person.transition != NO_NEWS
 
 
 @kernel
@@ -109,10 +109,10 @@ def lose_people(watch: Record, people: Any, unseen_s: float) -> None:
         if not (person.active and person.in_view and watch.now_s - person.seen_s >= unseen_s):
             continue
         person.in_view, person.taken, watch.has_news = False, watch.now_s - person.seen_s > FORGET_S, True
-        if person.news == NO_NEWS:
+        if person.transition == NO_NEWS:
             judge_loss(watch.scene, person, watch.now_s - person.seen_s)
         if (
-            person.news == NO_NEWS
+            person.transition == NO_NEWS
             and person.was_clear
             and not person.down
             and is_travelling(watch.scene.floor, person, 0.2)

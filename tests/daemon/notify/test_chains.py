@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from gaitstream.daemon.notify import chains
-from gaitstream.daemon.notify.post import Post
+from gaitstream.daemon.notify.post import NotificationSender
 from gaitstream.store import erasure
 from gaitstream.store.backup import copy_database, restore
 from gaitstream.store.folder import FILE_NAME
@@ -39,7 +39,9 @@ class Ward(SimulatedSite):
 
         self.post = None
         super().start()
-        self.post = Post(self.site.chains, {name: sender(name) for name in self.told}, lambda: self.now_s)
+        self.post = NotificationSender(
+            self.site.escalations, {name: sender(name) for name in self.told}, lambda: self.now_s
+        )
 
     def _publish(self):
         super()._publish()
@@ -82,7 +84,7 @@ def test_the_chain_goes_on_until_someone_answers(tmp_path):
     assert ward.told["desk"][1][1].startswith(
         "Night desk has acknowledged this: Someone in hall may have fallen"
     )
-    assert ward.site.store.post == {}
+    assert ward.site.store.notifications == {}
 
 
 def test_worse_news_does_not_restart_the_wait_and_a_reminder_does(tmp_path):
@@ -136,7 +138,7 @@ def test_kills_neither_lose_nor_repeat_and_downtime_counts(tmp_path):
 def test_a_kill_right_after_the_alert_is_stored_loses_no_notification(tmp_path):
     ward = Ward(tmp_path, desk={})
     ward.post = None
-    ward.site.store.upkeep = lambda: None
+    ward.site.store.maintain = lambda: None
     ward.falls()
     ward.acknowledge("hall")
     ward.again()
@@ -171,9 +173,9 @@ def test_a_call_that_hangs_is_given_up_and_made_again(tmp_path):
     ward = Ward(tmp_path, desk={})
     ward.gate.clear()
     ward.limps()
-    hanging = ward.post._routes["desk"].under_way
+    hanging = ward.post._routes["desk"].in_flight
     ward.wait(65)
-    assert ward.post._routes["desk"].under_way not in (None, hanging)
+    assert ward.post._routes["desk"].in_flight not in (None, hanging)
     ward.gate.set()
 
 
@@ -230,7 +232,7 @@ def test_erasing_a_resident_takes_their_waiting_notifications(tmp_path):
     ward.broken.add("desk")
     ward.live_a_day(ward.hall, [TALL_M], walks=4)
     ward.limps()
-    assert [letter.resident for letter in ward.site.chains.letters["desk"]] == ["Ada"]
+    assert [letter.resident for letter in ward.site.escalations.queues["desk"]] == ["Ada"]
     erasure.request(ward.data_dir, "Ada")
     ward.wait(5)
     with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database:
@@ -239,11 +241,11 @@ def test_erasing_a_resident_takes_their_waiting_notifications(tmp_path):
 
 
 def test_a_full_outbox_gives_up_the_least_grave_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(chains, "MAX_LETTERS", 2)
+    monkeypatch.setattr(chains, "MAX_QUEUED", 2)
     ward = Ward(tmp_path, desk={})
     ward.broken.add("desk")
     ward.falls(ward.den)
     ward.acknowledge("den")
     ward.limps()
     ward.falls()
-    assert [letter.title for letter in ward.site.chains.letters["desk"]] == ["Fall: den", "Fall: hall"]
+    assert [letter.title for letter in ward.site.escalations.queues["desk"]] == ["Fall: den", "Fall: hall"]

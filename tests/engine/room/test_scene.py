@@ -8,10 +8,10 @@ from scipy.spatial.transform import Rotation
 
 from gaitstream.config.settings import FallSettings
 from gaitstream.engine.room.edges import USUAL_USES
-from gaitstream.engine.room.glance import Glance
+from gaitstream.engine.room.glance import Observation
 from gaitstream.engine.room.scene import Scene
 from gaitstream.engine.stream import Engine
-from gaitstream.sensors.simulator import Sensor, crossing
+from gaitstream.sensors.simulator import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, SITS, STANDS, posed
 from tools.evaluation.splicing import another, joined, with_floor
 from tools.training import faults
@@ -22,12 +22,12 @@ LEVEL = {"tilt_deg": 0, "height_m": 1.0}
 def watched(*parts):
     engine = Engine(falls=FallSettings())
     notices = [notice for chunk in joined(parts) for notice in engine.push(chunk)]
-    return engine.watch, [notice for notice in notices if isinstance(notice, Glance)]
+    return engine.room, [notice for notice in notices if isinstance(notice, Observation)]
 
 
 def walks(count=1, **sensor):
     sensor = {"reports_floor": False, **LEVEL, **sensor}
-    paths = [Sensor(path_deg=(0, 25, -25)[index % 3], **sensor) for index in range(count)]
+    paths = [SimulatedSensor(path_deg=(0, 25, -25)[index % 3], **sensor) for index in range(count)]
     return [part for path in paths for part in (crossing(NORMAL, path), 3.0)]
 
 
@@ -46,13 +46,13 @@ def test_the_floor_is_learnt_from_walks_however_the_sensor_is_mounted(tilt_deg, 
     true_up = Rotation.from_euler("yxz", (0, tilt_deg, roll_deg), degrees=True).apply((0, 1, 0))
     assert off_deg(watch.scene.floor.up, true_up) < 4
     assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.15)
-    assert watch.hindrance is None
+    assert watch.not_ready_cause is None
 
 
 def test_a_room_says_that_it_cannot_see_falls_until_it_has_a_floor():
-    assert "floor is not known" in watched(5.0)[0].hindrance
-    assert "floor is not known" in watched(posed((SITS, 5), reports_floor=False))[0].hindrance
-    assert watched(posed((SITS, 1)))[0].hindrance is None
+    assert "floor is not known" in watched(5.0)[0].not_ready_cause
+    assert "floor is not known" in watched(posed((SITS, 5), reports_floor=False))[0].not_ready_cause
+    assert watched(posed((SITS, 1)))[0].not_ready_cause is None
 
 
 def test_a_plane_that_jumps_to_a_table_is_not_believed():
@@ -79,9 +79,9 @@ def test_hours_of_lying_straight_do_not_turn_the_floor():
 def test_a_moved_sensor_is_noticed_once_and_relearnt(reports_floor):
     before, after = walks(3, reports_floor=reports_floor), walks(4, tilt_deg=28, reports_floor=reports_floor)
     watch, glances = watched(*before, *after)
-    assert sum(glance.moved for glance in glances) == 1
+    assert sum(glance.sensor_moved for glance in glances) == 1
     assert off_deg(watch.scene.floor.up, (0, np.cos(np.radians(28)), -np.sin(np.radians(28)))) < 4
-    assert not any(seen.news for glance in glances for seen in glance.people)
+    assert not any(seen.transition for glance in glances for seen in glance.people)
 
 
 def test_someone_on_a_stool_has_not_moved_the_sensor():
@@ -89,7 +89,7 @@ def test_someone_on_a_stool_has_not_moved_the_sensor():
         *walks(2), posed((STANDS + np.array((0, 0.45, 0)), 40), reports_floor=False, **LEVEL)
     )
     assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.08)
-    assert not any(glance.moved for glance in glances)
+    assert not any(glance.sensor_moved for glance in glances)
 
 
 def test_where_walks_begin_and_end_become_exits():
@@ -101,14 +101,14 @@ def test_where_walks_begin_and_end_become_exits():
 def test_a_moving_camera_takes_each_floor_as_it_comes():
     engine = Engine(falls=FallSettings(), moving_camera=True)
     engine.push(replace(posed((STANDS, 2)), floor=None))
-    assert "camera moves" in engine.watch.hindrance
+    assert "camera moves" in engine.room.not_ready_cause
     engine.push(joined([2.0, posed((STANDS, 1))])[1])
-    assert engine.watch.hindrance is None
+    assert engine.room.not_ready_cause is None
 
 
 def test_a_scene_is_saved_whole():
     watch, _ = watched(*walks() * 4, another(posed((SITS, 3), **LEVEL), "2", (0, 0, 0)))
-    again = Engine(falls=FallSettings()).watch
+    again = Engine(falls=FallSettings()).room
     again.restore(Scene.model_validate_json(watch.scene.model_dump_json()))
     assert again.scene == watch.scene
     assert all((again.scene.footprints, again.scene.exits, again.scene.seats))
