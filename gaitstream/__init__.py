@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from gaitstream.errors import InputError
     from gaitstream.events import Alert, Cycle, Event, Walk
     from gaitstream.formats.recordings import read_recording
-    from gaitstream.monitor import Monitor
+    from gaitstream.monitor.room_monitor import Monitor
     from gaitstream.skeleton import Body, Chunk, Frame, Joint
 
 __version__ = "0.1.0"
@@ -30,7 +30,15 @@ __all__ = [
 ]
 
 # Cheapest first, and only on demand: `--help` must not wait for numba.
-_HOMES = ("errors", "events", "config.settings", "config.file", "skeleton", "formats.recordings", "monitor")
+_HOMES = (
+    "errors",
+    "events",
+    "config.settings",
+    "config.file",
+    "skeleton",
+    "formats.recordings",
+    "monitor.room_monitor",
+)
 
 
 def __getattr__(name: str) -> object:

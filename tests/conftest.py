@@ -33,7 +33,7 @@ def pytest_xdist_setupnodes(config):
     Bytecode too, or under PYTHONDONTWRITEBYTECODE each command would compile the package again.
     """
     from gaitstream import read_recording
-    from gaitstream.sensors.simulator import crossing
+    from gaitstream.sources.simulator.walkway import crossing
     from tests.scenes import NORMAL, events_of, save
 
     bytecode = [sys.executable, "-m", "compileall", "-qq", "gaitstream", "tools"]

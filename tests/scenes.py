@@ -10,16 +10,16 @@ from unittest.mock import patch
 import numpy as np
 
 from gaitstream import cli
-from gaitstream.engine.angles import HIP_FLEXION, joint_signals
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.stream import Engine
+from gaitstream.engine.kinematics.angles import HIP_FLEXION, joint_signals
+from gaitstream.engine.outputs import Stride
+from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Walk
 from gaitstream.formats.recorder import Recorder
-from gaitstream.monitor import Monitor
-from gaitstream.sensors.acts import standing, toppling
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
+from gaitstream.monitor.room_monitor import Monitor
 from gaitstream.skeleton import OPPOSITE, Chunk, Frame, Joint
+from gaitstream.sources.simulator.poses import standing, toppling
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tools.reliability.harness import COMMAND
 from tools.training.faults import LEGS
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gaitstream.sensors.simulator import crossing
+from gaitstream.sources.simulator.walkway import crossing
 from tests.scenes import NORMAL, save
 
 ROOT = Path(__file__).parent.parent

@@ -22,8 +22,8 @@ def samples() -> dict[str, Any]:
     from gaitstream.daemon.live_monitor import LiveMonitor
     from gaitstream.mqtt.home_assistant import discovery
     from gaitstream.mqtt.topics import Topics
-    from gaitstream.sensors.simulator import crossing
-    from gaitstream.sensors.walker import Walker
+    from gaitstream.sources.simulator.walker import Walker
+    from gaitstream.sources.simulator.walkway import crossing
 
     monitor, limp = LiveMonitor(), crossing(Walker.usual("stiff_legged"))
     *_, walk, alert = [event.to_dict() for _ in range(3) for event in monitor.push(limp) + monitor.finish()]

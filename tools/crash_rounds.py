@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from gaitstream.formats.recorder import Recorder
-from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import SimulatedSensor
+from gaitstream.sources.simulator.poses import toppling
+from gaitstream.sources.simulator.walkway import SimulatedSensor
 from tools.reliability.harness import Mosquitto, Subscriber, gaitstream, stored_events, wait_for, write_config
 
 GAITS = ["stiff_legged"] * 4 + ["normal"] * 6

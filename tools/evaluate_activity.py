@@ -16,8 +16,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from gaitstream.care.days import DAY_S
-from gaitstream.care.quiet import Inactivity
+from gaitstream.care.activity.inactivity import Inactivity
+from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.config.settings import ActivitySettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from tools.training.corpus import load_everyone

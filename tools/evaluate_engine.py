@@ -14,11 +14,11 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from gaitstream.events import SIDES, Cycle, Event, Walk
-from gaitstream.monitor import Monitor
-from gaitstream.offline.workers import Workers
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
+from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.parallel.workers import Workers
 from gaitstream.skeleton import Floats
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
 from tools.training import faults
 from tools.training.corpus import (

@@ -10,7 +10,7 @@ from statistics import fmean
 
 import numpy as np
 
-from gaitstream.care.days import DAY_S
+from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.care.room_care import RoomCare
 from gaitstream.config.settings import Config
 from gaitstream.events import NORMAL, UNCERTAIN, EventHeader, Walk

@@ -8,7 +8,7 @@ from collections import defaultdict
 import numpy as np
 
 from gaitstream.events import SIDES, Walk
-from gaitstream.reports.figures import BAND_FILE
+from gaitstream.reports.charts import BAND_FILE
 from tools.training.corpus import CREDITS, events_of, load_manifest
 
 SETS = ("gist", "denver")

@@ -6,14 +6,14 @@ import json
 
 import numpy as np
 
-from gaitstream.classify.doubts import worst_failure
 from gaitstream.classify.features import step_share
+from gaitstream.classify.quality_gates import worst_failure
 from gaitstream.config.settings import VerdictSettings
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import ANKLE, HIP, PHASES
+from gaitstream.engine.gait_records import ANKLE, HIP, PHASES
+from gaitstream.engine.outputs import Stride
 from gaitstream.events import NORMAL
-from gaitstream.sensors.walker import GAITS_FILE, harmonic_basis
 from gaitstream.skeleton import OPPOSITE, Floats
+from gaitstream.sources.simulator.walker import GAITS_FILE, harmonic_basis
 from tools.training.corpus import CREDITS, GIST_LABELS, load_manifest, strides_of
 from tools.training.folds import DEVELOPMENT
 

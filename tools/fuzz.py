@@ -28,16 +28,16 @@ from pathlib import Path
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.config.file import load_with_overrides
 from gaitstream.config.settings import Config, RecordingSettings
-from gaitstream.daemon.wishes import parse_ack, parse_request
+from gaitstream.daemon.gateway.commands import parse_ack, parse_request
 from gaitstream.dashboard.board import Board
 from gaitstream.errors import InputError
 from gaitstream.formats import wire
 from gaitstream.formats.manifest import read_manifest
 from gaitstream.formats.recordings import read_recording
-from gaitstream.monitor import Monitor
-from gaitstream.sensors.simulator import crossing
-from gaitstream.sensors.walker import Walker
+from gaitstream.monitor.room_monitor import Monitor
 from gaitstream.skeleton import Chunk, Joint
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import crossing
 from tools.reliability import samples
 
 SLOW_S = 2.0

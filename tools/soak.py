@@ -20,9 +20,9 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.formats.recorder import Recorder
-from gaitstream.sensors.simulator import RATE_HZ, SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Body, Chunk, Frame
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import RATE_HZ, SimulatedSensor, crossing
 from tools.evaluation import fall_trials
 from tools.reliability.harness import Mosquitto, Process, Subscriber, stored_events, wait_for, write_config
 

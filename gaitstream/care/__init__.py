@@ -1,1 +1,1 @@
-"""What carers are told: rules that turn walks into alerts."""
+"""The alert rules: falls, activity and gait, and the residents whom they concern."""

@@ -13,13 +13,13 @@ from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gaitstream.care.baseline import KEPT_DAYS, Deterioration
-from gaitstream.care.book import AlertChange, OpenAlerts, closing_event
-from gaitstream.care.days import DailySummary, date_and_hour, date_sort_key, gait_pattern
-from gaitstream.care.figure import Profile, WalkTraits, build_distance, move_towards
-from gaitstream.care.gait_rule import GaitRule
-from gaitstream.care.household import Identifier
-from gaitstream.care.resident import (
+from gaitstream.care.gait.abnormal_gait import GaitRule
+from gaitstream.care.gait.baseline import KEPT_DAYS, Deterioration
+from gaitstream.care.gait.daily_summary import DailySummary, date_and_hour, date_sort_key, gait_pattern
+from gaitstream.care.open_alerts import AlertChange, OpenAlerts, closing_event
+from gaitstream.care.residents.identification import Identifier
+from gaitstream.care.residents.profile import Profile, WalkTraits, build_distance, move_towards
+from gaitstream.care.residents.resident import (
     ANYONE,
     AwayMark,
     Resident,

@@ -12,15 +12,15 @@ import numpy as np
 
 from gaitstream.classify import findings
 from gaitstream.classify.correction import Correction
-from gaitstream.classify.doubts import AMBIGUOUS
 from gaitstream.classify.findings import Measurements
-from gaitstream.classify.panel import ModelSet, Predictions
+from gaitstream.classify.model_set import ModelSet, Predictions
+from gaitstream.classify.quality_gates import AMBIGUOUS
 from gaitstream.classify.verdict import Verdict
-from gaitstream.classify.walking import validate_walk
-from gaitstream.engine import descriptors
-from gaitstream.engine.descriptors import CycleKinematics
-from gaitstream.engine.limbs import limb_lengths_m
-from gaitstream.engine.notices import Stride
+from gaitstream.classify.walk_validity import validate_walk
+from gaitstream.engine.kinematics import descriptors
+from gaitstream.engine.kinematics.descriptors import CycleKinematics
+from gaitstream.engine.kinematics.limb_lengths import limb_lengths_m
+from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Cycle, EventHeader, Finding, Walk, is_flagged
 
 SUSTAINED_CYCLES = 3

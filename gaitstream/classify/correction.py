@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from gaitstream.classify.cards import MODELS_DIR, BaseCard, find_card, modified_ns, read_card
-from gaitstream.classify.session import OnnxSession
-from gaitstream.engine.angles import SIGNALS
-from gaitstream.engine.descriptors import LEG
+from gaitstream.classify.onnx_session import OnnxSession
+from gaitstream.engine.kinematics.angles import SIGNALS
+from gaitstream.engine.kinematics.descriptors import LEG
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats
 

@@ -13,13 +13,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gaitstream.engine.axes import Axes, seen_from
-from gaitstream.engine.jit import entry_kernel, kernel
-from gaitstream.engine.vectors import ZERO, Vector, add, cross, flatten, get, mix, norm, put, scale, sub
+from gaitstream.engine.kernel.jit import entry_kernel, kernel
+from gaitstream.engine.kernel.vectors import (
+    ZERO,
+    Vector,
+    add,
+    cross,
+    flatten,
+    get,
+    mix,
+    norm,
+    put,
+    scale,
+    sub,
+)
+from gaitstream.engine.kinematics.segment_axes import Axes, seen_from
 from gaitstream.skeleton import OPPOSITE, Floats, Joint
 
 if TYPE_CHECKING:
-    from gaitstream.engine.notices import Stride
+    from gaitstream.engine.outputs import Stride
 
 FEATURES = "legs-and-trunk-1"
 STEPS = 21

@@ -13,8 +13,8 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from gaitstream.engine.descriptors import variation
-from gaitstream.engine.notices import Stride
+from gaitstream.engine.kinematics.descriptors import variation
+from gaitstream.engine.outputs import Stride
 from gaitstream.events import SIDES, Finding, Side
 
 RANGES_FILE = Path(__file__).with_name("usual_ranges.json")

@@ -12,9 +12,9 @@ from pydantic import ValidationError
 
 from gaitstream.classify.cards import ModelCard, find_card, modified_ns, read_card
 from gaitstream.classify.layouts import LAYOUTS
-from gaitstream.classify.session import OnnxSession
+from gaitstream.classify.onnx_session import OnnxSession
 from gaitstream.config.explain import explain_validation_error
-from gaitstream.engine.notices import Stride
+from gaitstream.engine.outputs import Stride
 from gaitstream.errors import InputError
 
 

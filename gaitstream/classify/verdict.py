@@ -12,16 +12,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from gaitstream.classify.doubts import (
+from gaitstream.classify.network import Network
+from gaitstream.classify.quality_gates import (
     AMBIGUOUS,
     MISSING_JOINTS,
     TOO_FEW_CYCLES,
     QualityFailure,
     worst_failure,
 )
-from gaitstream.classify.network import Network
 from gaitstream.config.settings import VerdictSettings
-from gaitstream.engine.notices import Stride
+from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL, SIDES, UNCERTAIN, Side
 
 MIN_SOUND_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those

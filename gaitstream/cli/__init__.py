@@ -15,13 +15,13 @@ from gaitstream.cli import (
     dashboard,
     demo,
     doctor,
+    maintenance,
     models,
     record,
     replay,
     residents,
     run,
     tune,
-    upkeep,
 )
 from gaitstream.cli.platforms import missing_runtime_explained
 from gaitstream.errors import InputError
@@ -47,10 +47,10 @@ for command in (
     residents.report,
     residents.export,
     residents.erase,
-    upkeep.rename,
-    upkeep.move,
-    upkeep.backup,
-    upkeep.restore,
+    maintenance.rename,
+    maintenance.move,
+    maintenance.backup,
+    maintenance.restore,
 ):
     app.command()(command)
 

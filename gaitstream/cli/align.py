@@ -57,7 +57,7 @@ def align(
 def _from_points(path: Path) -> None:
     import numpy as np
 
-    from gaitstream.formats.tables import number_in, read_table
+    from gaitstream.formats.tabular.named_columns import number_in, read_table
     from gaitstream.fusion.rigid import fit_rigid
 
     rows = list(read_table(path, POINT_COLUMNS))

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gaitstream.cli.event_lines import HEADER, event_line
 from gaitstream.cli.serving import exit_on_stop_signal, on_stop_signal, start_logging
-from gaitstream.cli.wording import HEADER, event_line
 
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
@@ -81,7 +81,7 @@ def _ward() -> None:
 @contextmanager
 def _site(tables: Mapping[str, Any]) -> Iterator[Config]:
     from gaitstream.config.settings import Config
-    from gaitstream.mqtt.embedded import free_port
+    from gaitstream.mqtt.broker.embedded import free_port
 
     with tempfile.TemporaryDirectory(prefix="gaitstream-demo-") as folder:
         exit_on_stop_signal(first=lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -96,10 +96,10 @@ def _run(
     lines: Callable[[dict[str, Any]], Iterable[str]],
     begin: Callable[[str, str, Callable[[], None]], None],
 ) -> None:
-    from gaitstream.daemon.service import Daemon
+    from gaitstream.daemon.main_loop import Daemon
     from gaitstream.dashboard.server import Dashboard
-    from gaitstream.mqtt.connection import Connection
-    from gaitstream.mqtt.embedded import LOOPBACK, broker_settings
+    from gaitstream.mqtt.broker.embedded import LOOPBACK, broker_settings
+    from gaitstream.mqtt.client.connection import Connection
     from gaitstream.mqtt.topics import Topics
 
     daemon, connected = Daemon(config, scripts=scripts), threading.Event()

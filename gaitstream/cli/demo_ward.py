@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.care.days import DAY_S, time_of_day_s
+from gaitstream.care.gait.daily_summary import DAY_S, time_of_day_s
 from gaitstream.config.settings import Config
-from gaitstream.daemon.inbox import StreamMark
 from gaitstream.daemon.site import Site
-from gaitstream.sensors import stories
-from gaitstream.sensors.simulator import crossing
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Frame
+from gaitstream.sources.inbox import StreamMark
+from gaitstream.sources.simulator import demo_scripts
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import crossing
 
 DAYS, SLOWING_DAYS = 28, 9
 WALKS_AT_H = (7.5, 10.0, 12.5, 16.0, 20.0)
@@ -27,13 +27,13 @@ USUAL_M_S, SLOW_M_S = 1.05, 0.8
 
 def scripts() -> dict[str, Iterator[Frame]]:
     scenes = {
-        STEADY: stories.sits_down(),
-        "Room 2": stories.walks(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
-        SLOWING: stories.walks(stories.at_pace(SLOW_M_S), 25.0),
-        "Room 4": stories.falls(),
-        "Room 5": stories.lies_in_bed(),
+        STEADY: demo_scripts.sits_down(),
+        "Room 2": demo_scripts.walks(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
+        SLOWING: demo_scripts.walks(demo_scripts.at_pace(SLOW_M_S), 25.0),
+        "Room 4": demo_scripts.falls(),
+        "Room 5": demo_scripts.lies_in_bed(),
     }
-    return {room: stories.film_script(each, seed) for seed, (room, each) in enumerate(scenes.items())}
+    return {room: demo_scripts.film_script(each, seed) for seed, (room, each) in enumerate(scenes.items())}
 
 
 def tables() -> dict[str, Any]:
@@ -57,7 +57,7 @@ def simulate_history(config: Config) -> None:
                 today_m_s = rng.normal(speed_m_s, 0.015)
                 for at_s in (midnight_s - days_ago * DAY_S + hour * 3600 for hour in WALKS_AT_H):
                     if at_s < now_s - 60:
-                        walk = crossing(stories.at_pace(rng.normal(today_m_s, 0.03)), seed=int(at_s))
+                        walk = crossing(demo_scripts.at_pace(rng.normal(today_m_s, 0.03)), seed=int(at_s))
                         site.rooms[room].inbox.put(replace(walk, unix_s=at_s + walk.time_s))
                         site.rooms[room].inbox.put(StreamMark.NEW_CLOCK)
         while site.ready:

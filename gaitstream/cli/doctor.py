@@ -10,9 +10,9 @@ from typing import Annotated
 
 import typer
 
+from gaitstream.cli.event_lines import printable
 from gaitstream.cli.files import check_plot, replacing
 from gaitstream.cli.serving import ConfigFile, load_with_rooms
-from gaitstream.cli.wording import printable
 from gaitstream.errors import InputError
 
 
@@ -47,10 +47,10 @@ def doctor(
             raise InputError("--plot: a moving camera has no room to draw")
     logging.getLogger().addHandler(logging.NullHandler())  # each fault is reported once, below
 
+    from gaitstream.coverage.fall_zones import OPTICS
     from gaitstream.doctor.checks import run_checks
     from gaitstream.doctor.notifications import check_notifications
-    from gaitstream.doctor.overview import CoverageCheck
-    from gaitstream.offline.coverage import OPTICS
+    from gaitstream.doctor.room_coverage import CoverageCheck
 
     if sensor not in (None, *OPTICS):
         raise InputError(f"--sensor: {sensor!r:.40} is none of {', '.join(OPTICS)}")

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import IO, Self
 
-from gaitstream.cli.wording import printable
+from gaitstream.cli.event_lines import printable
 
 QUIET_S = 2.0
 TERMINAL_EVERY_S = 0.2

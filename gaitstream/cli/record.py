@@ -40,7 +40,7 @@ def record(
     entry = _room(settings, room, source)
     start_logging(logging.INFO)
 
-    from gaitstream.offline.recording import Capture
+    from gaitstream.replay.capture import Capture
 
     recording = Capture(settings, entry, file)
     on_stop_signal(recording.stop)

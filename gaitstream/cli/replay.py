@@ -60,8 +60,8 @@ def replay(
     )
     found = expand(files)
 
-    from gaitstream.cli.replaying import Console, ReplayOptions, play_all
-    from gaitstream.offline.player import Player
+    from gaitstream.cli.replay_jobs import Console, ReplayOptions, play_all
+    from gaitstream.replay.player import Player
 
     groups = [found] if together else [[each] for each in found]
     with Progress("replaying", sum(each.size_bytes for each in found), "MB", 1e6) as progress:

@@ -21,7 +21,7 @@ from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
-    from gaitstream.reports.history import Archive
+    from gaitstream.store.archive import Archive
 
 ERASE_WAIT_S = 15.0
 ResidentName = Annotated[
@@ -64,7 +64,7 @@ def _output(path: Path | None, inputs: list[str | Path | None], encoding: str = 
 
 
 def _archive(config: Config, resident: str | None, first: datetime | None, last: datetime | None) -> Archive:
-    from gaitstream.reports.history import Archive
+    from gaitstream.store.archive import Archive
 
     return Archive(config, resident, first.date() if first else None, last.date() if last else None)
 
@@ -85,13 +85,13 @@ def report(
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
     from gaitstream.config.settings import zone_of
-    from gaitstream.reports.history import ResidentHistory
+    from gaitstream.store.archive import ResidentHistory
 
     if (files and (resident or first or last)) or not (files or config):
         raise InputError("give recordings, or --config FILE with any of --resident, --from and --to")
     settings = options.settings_of(config, fps=fps, time_unit=time_unit, length_unit=length_unit)
     if files:
-        from gaitstream.offline.player import Player
+        from gaitstream.replay.player import Player
 
         player = Player(
             settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
@@ -150,8 +150,8 @@ def erase(
 ) -> None:
     """Erase a resident's walks, alerts, days, baseline and limb lengths. The daemon may keep running."""
     from gaitstream.config.file import load_config
-    from gaitstream.daemon.erasing import erase_unless_in_use
-    from gaitstream.store import erasure
+    from gaitstream.store import erase_requests
+    from gaitstream.store.erasing import erase_unless_in_use
 
     settings = load_config(config)
     shared = _archive(settings, resident, None, None).shared_rooms  # it refuses a name that nobody has
@@ -161,11 +161,11 @@ def erase(
             abort=True,
         )
     try:
-        request = erasure.request(settings.data_dir, resident)
+        request = erase_requests.request(settings.data_dir, resident)
     except OSError as error:
         raise InputError(f"{settings.data_dir}: {error.strerror}; run this as the daemon's user") from error
     deadline_s, by_daemon = time.monotonic() + ERASE_WAIT_S, True
-    while (request.exists() or erasure.scrubbing(request).exists()) and time.monotonic() < deadline_s:
+    while (request.exists() or erase_requests.scrubbing(request).exists()) and time.monotonic() < deadline_s:
         by_daemon = not erase_unless_in_use(settings, time.time())
         time.sleep(0.05)
     if request.exists():
@@ -173,7 +173,7 @@ def erase(
             f"not erased yet: the database is busy or unwritable. The daemon will finish {request}"
         )
     print(f"Erased {resident}. Reports, exports, backups and what subscribers have kept are not touched.")
-    if erasure.scrubbing(request).exists():
+    if erase_requests.scrubbing(request).exists():
         print("A program is reading the database. The daemon wipes the last traces once that has finished.")
     if shared:
         print(f"Alerts that name nobody, such as falls, may be another's and stay in: {', '.join(shared)}.")

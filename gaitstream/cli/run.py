@@ -21,7 +21,7 @@ def run(config: ConfigFile) -> None:
     settings = load_with_rooms(config)
     start_logging()
 
-    from gaitstream.daemon.service import Daemon
+    from gaitstream.daemon.main_loop import Daemon
 
     daemon = Daemon(settings)
     with faults_of(config):
@@ -44,7 +44,7 @@ def send(
         raise InputError(f'{config}: rooms: all have source = "network", so there is nothing to send')
     start_logging()
 
-    from gaitstream.daemon.sender import FrameSender
+    from gaitstream.daemon.frame_sender import FrameSender
 
     with faults_of(config):
         sender = FrameSender(settings, [local[name] for name in dict.fromkeys(room or local)])

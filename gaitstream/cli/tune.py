@@ -60,9 +60,9 @@ def tune(
 
     from gaitstream.cli.tuning_run import TuningRun
     from gaitstream.formats.manifest import label_of, read_manifest
-    from gaitstream.offline.fall_cases import ON_PURPOSE_LABELS, truth_of
-    from gaitstream.offline.tuning import HEALTHY_LABELS
-    from gaitstream.store.folder import FILE_NAME
+    from gaitstream.store.data_folder import FILE_NAME
+    from gaitstream.tuning.fall_cases import ON_PURPOSE_LABELS, truth_of
+    from gaitstream.tuning.gait_scoring import HEALTHY_LABELS
 
     if manifest and manifest.is_dir():
         folder, manifest = manifest, manifest / "manifest.csv"

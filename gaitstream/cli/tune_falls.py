@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from gaitstream.cli.event_lines import printable
 from gaitstream.cli.tuning_run import NO_BETTER, Proposal, TuningRun, of_total, toml_of
-from gaitstream.cli.wording import printable
 from gaitstream.config.settings import Config, FallSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.manifest import ManifestEntry
-from gaitstream.offline import fall_sweep, fall_tuning, trade_off
-from gaitstream.offline.fall_cases import REVIEWED, FallCase, listed_cases, reviewed_cases
-from gaitstream.offline.fall_tuning import FallScore, Outcomes
+from gaitstream.tuning import fall_scoring, fall_sweep, trade_off
+from gaitstream.tuning.fall_cases import REVIEWED, FallCase, listed_cases, reviewed_cases
+from gaitstream.tuning.fall_scoring import FallScore, Outcomes
 
 MAX_NAMED = 10
 FEW_SHARE = 0.1
@@ -37,18 +37,20 @@ def tune_falls(
         raise InputError(
             "no reviewed fall has a clip; turn on [clips], and say on the dashboard what each was"
         )
-    fall_tuning.split(cases)  # refuse now, not after the sweep
+    fall_scoring.split(cases)  # refuse now, not after the sweep
     with run.writing() as write:
         work = partial(fall_sweep.outcomes_of, found)
         outcomes = run.run_all(work, cases, cases, lambda case: case.size_bytes, len(found))
         sides = {
             f"{words} {len({case.subject for case in side})} subjects": {
-                candidate: fall_tuning.score(outcomes, side, place) for place, candidate in enumerate(found)
+                candidate: fall_scoring.score(outcomes, side, place) for place, candidate in enumerate(found)
             }
-            for words, side in zip(("Chosen on", "Scored on"), fall_tuning.split(list(outcomes)), strict=True)
+            for words, side in zip(
+                ("Chosen on", "Scored on"), fall_scoring.split(list(outcomes)), strict=True
+            )
         }
         chosen, scored = sides.values()
-        current, proposed = found[0], fall_tuning.best(chosen, run.false_weight)
+        current, proposed = found[0], fall_scoring.best(chosen, run.false_weight)
         print(f"\n{'':<34}{'false alerts':<24}{'falls missed':<24}lying down called a fall")
         for title, scores in sides.items():
             for name, each in (("current", scores[current]), ("proposed", scores[proposed])):
@@ -95,7 +97,7 @@ def _remarks(
     if passed := sum(score.cost(false_weight) < limit for score in chosen.values()):
         remarks += [f"{passed} setting(s) with a better balance were passed over, because each loses a fall."]
     found = scored.falls - scored.missed
-    share = fall_tuning.unnoticed_share(found)
+    share = fall_scoring.unnoticed_share(found)
     if clips and share > FEW_SHARE and proposed != next(iter(chosen)):
         remarks += ["Before you use this, tune again with a manifest of acted falls beside the clips."]
     start = "Few falls prove little: a" if share > FEW_SHARE else "A"
@@ -113,12 +115,12 @@ def _advice(
     scored: Mapping[FallSettings, FallScore],
     false_weight: float,
 ) -> str:
-    changed = fall_tuning.changes(current, proposed)
+    changed = fall_scoring.changes(current, proposed)
     text = toml_of({"falls": changed} if changed else {})
     if lost := scored[proposed].lost:
         warning = (
             f"WARNING: DO NOT USE THIS. On the subjects that it was not chosen on, it LOSES {len(lost)} "
-            f"CONFIRMED FALL(S): no alert, or over {fall_tuning.LATE_S:.0f} s later. Keep your settings."
+            f"CONFIRMED FALL(S): no alert, or over {fall_scoring.LATE_S:.0f} s later. Keep your settings."
         )
         return _comments([warning, *_named(lost), *text.splitlines()])
     no_better = changed and scored[proposed].cost(false_weight) >= scored[current].cost(false_weight)

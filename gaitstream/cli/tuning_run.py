@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from gaitstream.cli.files import replacing
 from gaitstream.cli.progress import Progress
-from gaitstream.offline.workers import Workers
+from gaitstream.parallel.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

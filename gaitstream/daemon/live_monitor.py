@@ -8,15 +8,15 @@ from datetime import date
 from functools import partial
 from typing import Any
 
-from gaitstream.care.activity import Activity
-from gaitstream.care.book import AlertChange
+from gaitstream.care.activity.inactivity_rule import Activity
 from gaitstream.care.episodes import OUTCOME_WORDS, Outcome
-from gaitstream.care.incidents import MAX_DOWNTIME_S
+from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S
+from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.room_care import RoomCare
-from gaitstream.engine.stream import Engine
+from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Alert, Event
-from gaitstream.monitor import SightedMonitor
-from gaitstream.store.room_state import SavedRoom
+from gaitstream.monitor.room_monitor import SightedMonitor
+from gaitstream.store.saved_rooms import SavedRoom
 
 EVERY_ALERT = "all"
 

@@ -11,13 +11,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config, zone_of
-from gaitstream.daemon.erasing import process_erase_requests
-from gaitstream.daemon.inbox import MAX_ITEMS
-from gaitstream.daemon.notify.chains import Escalations
-from gaitstream.daemon.room import FRAMES_A_TURN, RoomRunner
-from gaitstream.daemon.wishes import MAX_AWAY_DAYS, Review, SetAway
+from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, Review, SetAway
+from gaitstream.daemon.rooms.runner import FRAMES_A_TURN, RoomRunner
 from gaitstream.events import Alert, Cycle, Event
-from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room, retire
+from gaitstream.notify.escalation import Escalations
+from gaitstream.sources.inbox import MAX_ITEMS
+from gaitstream.store.erasing import process_erase_requests
+from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room, retire
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)

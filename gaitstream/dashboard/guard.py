@@ -21,7 +21,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gaitstream.config.secrets import password_of
 from gaitstream.config.settings import DashboardSettings
-from gaitstream.dashboard.logins import LoginLimit
+from gaitstream.dashboard.login_limit import LoginLimit
 from gaitstream.errors import InputError
 
 MARK = "x-gaitstream"  # no other site can add a header to a request without our leave

@@ -12,8 +12,8 @@ from starlette.routing import Route
 
 from gaitstream.care.episodes import Outcome
 from gaitstream.config.settings import Config
-from gaitstream.daemon.wishes import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
-from gaitstream.dashboard.link import BrokerLink, NotDoneError
+from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
+from gaitstream.dashboard.broker_link import BrokerLink, NotDoneError
 from gaitstream.dashboard.messages import Clip, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.dashboard.views import Views

@@ -15,12 +15,12 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
 from gaitstream.config.settings import Config
+from gaitstream.dashboard.broker_link import BrokerLink, NotDoneError
 from gaitstream.dashboard.guard import Guard
-from gaitstream.dashboard.link import BrokerLink, NotDoneError
 from gaitstream.dashboard.routes import Routes, not_done
 from gaitstream.dashboard.sockets import BoundedHttp
 from gaitstream.errors import InputError
-from gaitstream.mqtt.embedded import run_server
+from gaitstream.mqtt.broker.embedded import run_server
 
 _MEDIA_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
 

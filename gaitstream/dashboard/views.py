@@ -12,9 +12,9 @@ import jinja2
 
 from gaitstream.care.episodes import OUTCOME_WORDS
 from gaitstream.config.settings import Config, zone_of
-from gaitstream.daemon.wishes import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
+from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
 from gaitstream.dashboard import alarms, charts, tiles
-from gaitstream.dashboard.link import BrokerLink
+from gaitstream.dashboard.broker_link import BrokerLink
 from gaitstream.dashboard.messages import PastWalk, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.events import is_flagged

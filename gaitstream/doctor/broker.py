@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 from gaitstream.config.broker import MqttSettings
 from gaitstream.config.settings import Config
-from gaitstream.doctor.finding import CheckResult
 from gaitstream.doctor.probe import BrokerProbe, new_name, wait_for
-from gaitstream.mqtt.connection import Handler
-from gaitstream.mqtt.embedded import broker_settings
-from gaitstream.mqtt.spelling import TopicEscaping
+from gaitstream.doctor.result import CheckResult
+from gaitstream.mqtt.broker.embedded import broker_settings
+from gaitstream.mqtt.client.connection import Handler
+from gaitstream.mqtt.client.topic_escaping import TopicEscaping
 from gaitstream.mqtt.topics import Topics
 
 ECHO_WAIT_S = 3.0  # after the broker has accepted the probe

@@ -12,20 +12,20 @@ from contextlib import closing
 from pathlib import Path
 
 from gaitstream.config.settings import Config, Room
-from gaitstream.daemon.feeds import check_files, start_feed
-from gaitstream.daemon.inbox import Inbox, StreamMark
-from gaitstream.daemon.receiver import FrameReceiver
-from gaitstream.daemon.service import warm_up
+from gaitstream.daemon.main_loop import warm_up
 from gaitstream.doctor.broker import BrokerCheck
-from gaitstream.doctor.finding import CheckResult
-from gaitstream.doctor.overview import CoverageCheck
 from gaitstream.doctor.placement import PlacementCheck
-from gaitstream.engine.room.scene import Scene
+from gaitstream.doctor.result import CheckResult
+from gaitstream.doctor.room_coverage import CoverageCheck
+from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.mqtt.topics import Topics
-from gaitstream.offline.learnt import read_saved_rooms
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.sources.network import FrameReceiver
+from gaitstream.sources.playback import check_files, start_feed
 from gaitstream.store.database import MIGRATIONS
+from gaitstream.store.saved_scenes import read_saved_rooms
 from gaitstream.store.store import FILE_NAME
 
 MIN_FREE_MB = 200

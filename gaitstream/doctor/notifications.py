@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.notify import heartbeat
-from gaitstream.daemon.notify.channel import Channel
-from gaitstream.daemon.notify.errand import TIMEOUT_S, BackgroundCall
-from gaitstream.doctor.finding import CheckResult
+from gaitstream.doctor.result import CheckResult
 from gaitstream.errors import InputError
+from gaitstream.notify import heartbeat
+from gaitstream.notify.background_call import TIMEOUT_S, BackgroundCall
+from gaitstream.notify.channel import Channel
 
 _UNTRIED = "`gaitstream doctor --notify` tries it"
 

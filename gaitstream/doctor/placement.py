@@ -10,13 +10,13 @@ from itertools import count
 import numpy as np
 
 from gaitstream.config.settings import Config, Room
-from gaitstream.doctor.finding import CheckResult
-from gaitstream.engine.room.glance import Observation
-from gaitstream.engine.room.scene import Scene
-from gaitstream.engine.state import ANKLE, LEG_JOINTS, SHOULDER
-from gaitstream.engine.vectors import Vector
+from gaitstream.doctor.result import CheckResult
+from gaitstream.engine.gait_records import ANKLE, LEG_JOINTS, SHOULDER
+from gaitstream.engine.kernel.vectors import Vector
+from gaitstream.engine.posture.observation import Observation
+from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import UNCERTAIN, Cycle, Event, Walk
-from gaitstream.monitor import SightedMonitor
+from gaitstream.monitor.room_monitor import SightedMonitor
 from gaitstream.skeleton import TRACKED, Chunk, Floats
 
 MIN_RATE_HZ = 14.0

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.mqtt.connection import Connection, ConnectionEvent, Handler, PublishId, PublishResult
+from gaitstream.mqtt.client.connection import Connection, ConnectionEvent, Handler, PublishId, PublishResult
 
 BROKER_WAIT_S = 12.0
 

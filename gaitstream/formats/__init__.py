@@ -1,1 +1,1 @@
-"""A file for each recording format, the table code that they share, and the network frame."""
+"""Reading and writing recordings, and the network frame."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gaitstream.errors import InputError
-from gaitstream.formats.tables import read_table
+from gaitstream.formats.tabular.named_columns import read_table
 
 _CHOICES = {"side": ("", "left", "right", "both"), "camera": ("", "fixed", "moving")}
 

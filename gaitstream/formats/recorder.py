@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from gaitstream.formats.columns import AXES, QUATERNION
-from gaitstream.formats.skeleton_csv import NEW_CLOCK
+from gaitstream.formats.readers.skeleton_csv import NEW_CLOCK
+from gaitstream.formats.tabular.columns import AXES, QUATERNION
 from gaitstream.skeleton import JOINTS, Chunk, Joint
 
 _FIELDS = (*AXES, "state", *QUATERNION)

@@ -14,27 +14,27 @@ from typing import Any
 from gaitstream import textfiles
 from gaitstream.config.settings import RecordingSettings
 from gaitstream.errors import InputError
-from gaitstream.formats import text, workbook
-from gaitstream.formats.readers import ByteFormat, LineFormat, NoRecording
+from gaitstream.formats.file_format import ByteFormat, LineFormat, NoRecording
+from gaitstream.formats.tabular import text, workbook
 from gaitstream.skeleton import Chunk
 
 __all__ = ["NoRecording", "read_recording"]
 
-# A format is a file here with a `FORMAT`, and its name in this list. The first that fits reads the file.
+# A format is a file in readers/ with a `FORMAT`, and its name in this list. The first that fits reads the file.
 _MODULES = (
     "gist",
     "dijon",
     "trc",
     "named_cells",
     "skeleton_csv",
-    "bare_table",
+    "headerless_table",
     "joint_rows",
     "ntu",
     "c3d_file",
     "azure_json",
 )
 _FORMATS: list[LineFormat | ByteFormat] = [
-    import_module(f"gaitstream.formats.{name}").FORMAT for name in _MODULES
+    import_module(f"gaitstream.formats.readers.{name}").FORMAT for name in _MODULES
 ]
 _AS_FOUND = RecordingSettings()
 

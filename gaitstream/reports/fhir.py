@@ -14,9 +14,9 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import IO
 
 from gaitstream import __version__
-from gaitstream.reports.history import Record
 from gaitstream.reports.measures import is_reliable, split_name
-from gaitstream.store.recent import midnight
+from gaitstream.store.archive import Record
+from gaitstream.store.recent_history import midnight
 
 _SPACE = uuid.UUID("0b0c6c7e-5f0f-4f6b-8d53-6f1f1d1e7a21")
 OWN_SYSTEM = _SPACE.urn

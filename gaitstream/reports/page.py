@@ -13,11 +13,11 @@ import numpy as np
 
 from gaitstream import __version__
 from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes_of
-from gaitstream.care.incident import describe_duration
+from gaitstream.care.falls.incident import describe_duration
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN
-from gaitstream.reports import figures
-from gaitstream.reports.history import Record, ResidentHistory
+from gaitstream.reports import charts
 from gaitstream.reports.measures import is_reliable, split_name
+from gaitstream.store.archive import Record, ResidentHistory
 from gaitstream.wording import most_common_findings
 
 FEW_WALKS = 10
@@ -106,8 +106,8 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
             walk["reason"].replace("_", " ") for walk in history.walks if walk["reason"]
         ).most_common(),
         corrections=sorted({walk["correction"] for walk in measured if walk.get("correction")}),
-        trends=figures.trends(series) if series else None,
-        angles=figures.angles(with_curves) if with_curves else None,
+        trends=charts.trends(series) if series else None,
+        angles=charts.angles(with_curves) if with_curves else None,
         body_rows=list(_rows(measured, [""])),
         leg_rows=list(_rows(judged or measured, [f"{side}_" for side in SIDES])),
         alerts=[(_when(alert, zone), alert) for alert in history.alerts[-MAX_ALERTS:]],

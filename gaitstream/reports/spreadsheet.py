@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import IO, Any
 
 from gaitstream.events import to_json
-from gaitstream.reports.history import Record
+from gaitstream.store.archive import Record
 
 _SKIPPED = ("schema", "curves", "opinions")
 _NESTED = {"descriptors": "", "probabilities": "probability_"}

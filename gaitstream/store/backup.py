@@ -13,12 +13,12 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from gaitstream.care.incidents import SavedIncidents
+from gaitstream.care.falls.incident_tracker import SavedIncidents
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
+from gaitstream.store.data_folder import FILE_NAME, set_aside, take_lock
 from gaitstream.store.database import Database, EventRow, connect_to_read
-from gaitstream.store.folder import FILE_NAME, set_aside, take_lock
-from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room
+from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room
 
 log = logging.getLogger(__name__)
 

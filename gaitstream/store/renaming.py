@@ -8,15 +8,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from gaitstream.care import records
-from gaitstream.care.resident import SavedResident
+from gaitstream.care.residents import transfers
+from gaitstream.care.residents.resident import SavedResident
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Alert
-from gaitstream.store import edits
+from gaitstream.store import edit_statements
 from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.database import Statement
-from gaitstream.store.room_state import SavedRoom, merge_saved_rooms, parse_saved_room
+from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room
 from gaitstream.store.store import Store
 
 
@@ -53,14 +53,14 @@ class Renaming:
                 if saved.care.resident_named(new):
                     saved.care.residents.remove(record)
                     record.name = new
-                    records.add_resident(saved.care, record)
+                    transfers.add_resident(saved.care, record)
                 record.name = new
             if ids and (record := saved.care.resident_named(new)):
                 record.id = ids[0]
             if saved.last_walk and saved.last_walk.get("resident") == old:
                 saved.last_walk["resident"] = new
             _relabel(saved, lambda alert: replace(alert, resident=new) if alert.resident == old else alert)
-        return edits.renaming_resident(old, new)
+        return edit_statements.renaming_resident(old, new)
 
     def room(self, old: str, new: str) -> None:
         _check("--room", old, new, set(self._rooms), {room.name for room in self._config.rooms})
@@ -79,7 +79,7 @@ class Renaming:
                 each.scenes[new] = each.scenes.pop(old)
             if old in each.moved:
                 each.moved[new] = each.moved.pop(old)
-        statements = edits.renaming_room(old, new)
+        statements = edit_statements.renaming_room(old, new)
         if self._config.residents_of(new) == (new,) and old not in self._listed:  # they go by the room's name
             statements += self._rename_resident(old, new)
         self._write(statements)
@@ -102,14 +102,14 @@ class Renaming:
         record, home = left[source], self._rooms.setdefault(to, SavedRoom())
         if (own := home.care.resident_named(resident)) and own.is_learnt:
             raise InputError(f"--to: {resident!r} already has a learnt baseline in {to!r}")
-        records.remove_resident(self._rooms[source].care, record)
-        records.add_resident(home.care, record)
+        transfers.remove_resident(self._rooms[source].care, record)
+        transfers.add_resident(home.care, record)
         days = (
             record.profile.baseline.days
             if record.profile and home.care.resident_named(resident) is record
             else []
         )
-        self._write(edits.moving_day(resident, days[-1].date, source, to) if days else [])
+        self._write(edit_statements.moving_day(resident, days[-1].date, source, to) if days else [])
         return source
 
     def _records(self, name: str) -> dict[str, SavedResident]:

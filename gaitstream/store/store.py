@@ -18,12 +18,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from gaitstream.care.days import DAY_S
+from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.care.room_care import DayUpdate
 from gaitstream.events import Event, to_json
+from gaitstream.store.data_folder import FILE_NAME as FILE_NAME
+from gaitstream.store.data_folder import is_damage, set_aside, take_lock
 from gaitstream.store.database import PURGE_ROWS, Database, DayRow, EventRow, Statement, TopicKey
-from gaitstream.store.folder import FILE_NAME as FILE_NAME
-from gaitstream.store.folder import is_damage, set_aside, take_lock
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")

@@ -3,12 +3,12 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import Alert, Config
-from gaitstream.care.findings import describe_walks, shared_findings
-from gaitstream.care.gait_rule import GaitRule
+from gaitstream.care.gait.abnormal_gait import GaitRule
+from gaitstream.care.gait.alert_wording import describe_walks, shared_findings
 from gaitstream.config.settings import AlertSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.sensors.simulator import crossing
-from gaitstream.store.room_state import parse_saved_room
+from gaitstream.sources.simulator.walkway import crossing
+from gaitstream.store.saved_rooms import parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, on_treadmill, walks_of
 from tools.training.corpus import GIST_LABELS
 

@@ -13,10 +13,10 @@ from gaitstream import Config, InputError, Joint, Monitor
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.classify.layouts.covariance import Covariance, covariance, flexions_deg
 from gaitstream.classify.layouts.joint_positions import GROUPS
-from gaitstream.engine.warping import mean_dtw_distances
-from gaitstream.sensors.simulator import crossing
-from gaitstream.sensors.walker import Walker
-from tests.engine.test_angles import skeleton
+from gaitstream.engine.kernel.time_warping import mean_dtw_distances
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import crossing
+from tests.engine.kinematics.test_angles import skeleton
 from tests.scenes import LIMP, command, events_of, invoke, long_walk, save, strides_of, walks_of
 from tools.training import faults
 

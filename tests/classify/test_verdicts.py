@@ -11,9 +11,9 @@ from gaitstream import Config, Cycle, InputError, Joint, Monitor
 from gaitstream.classify.cards import MODELS_DIR, ModelCard, read_card
 from gaitstream.classify.features import POSE_JOINTS
 from gaitstream.config.settings import VerdictSettings
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import INFERRED
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIMP, NORMAL, events_of, film, long_walk, on_treadmill, sides_exchanged, walks_of
 from tools.training import faults, pose_edits
 from tools.training.corpus import GIST_LABELS

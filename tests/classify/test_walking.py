@@ -7,9 +7,9 @@ import pytest
 
 from gaitstream import Config, Joint
 from gaitstream.classify.features import POSE_JOINTS
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import OPPOSITE
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from gaitstream.wording import describe_finding
 from tests.scenes import LIMP, NORMAL, events_of, film, footfalls, long_walk, sides_exchanged, walks_of
 from tools.training import faults, pose_edits

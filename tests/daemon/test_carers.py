@@ -8,11 +8,11 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from gaitstream.daemon.wishes import Review, SetAway, parse_ack, parse_request
+from gaitstream.daemon.gateway.commands import Review, SetAway, parse_ack, parse_request
 from gaitstream.skeleton import Frame
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import connect_to_read
-from gaitstream.store.folder import FILE_NAME
-from gaitstream.store.recent import recent_history
+from gaitstream.store.recent_history import recent_history
 from tests.scenes import LIMP, command, fall, in_a_row, save
 from tools.reliability.harness import Subscriber, gaitstream, wait_for, write_config
 from tools.reliability.simulated_site import REMIND_S, TALL_M, Place, SimulatedSite, acted, walking
@@ -107,7 +107,7 @@ def test_an_outcome_acknowledges_and_a_real_fall_is_still_reminded_of(fallen):
 
 def test_someone_on_the_floor_on_purpose_is_left_in_peace_for_half_an_hour(fallen, monkeypatch):
     site, _, say = fallen
-    monkeypatch.setattr("gaitstream.care.incidents.EXCUSED_S", 40.0)
+    monkeypatch.setattr("gaitstream.care.falls.incident_tracker.EXCUSED_S", 40.0)
     say("on_purpose")
     site.stop(killed=True)
     site.start()

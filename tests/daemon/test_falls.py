@@ -7,7 +7,7 @@ import pytest
 
 from gaitstream.config.settings import FallSettings
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, STANDS, fall, posed
 from tools.evaluation.fall_situations import phases
 from tools.evaluation.live_room import LiveRoom

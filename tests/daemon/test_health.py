@@ -8,11 +8,11 @@ import pytest
 from gaitstream import Frame
 from gaitstream.care.room_care import RoomCare
 from gaitstream.config.settings import FallSettings
-from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.sensors.simulator import crossing
+from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.sources.network import FrameReceiver
+from gaitstream.sources.simulator.walkway import crossing
 from tests.daemon.test_rooms import Stage
 from tests.scenes import NORMAL, STANDS, fall, posed
 from tools.evaluation.fall_situations import phases

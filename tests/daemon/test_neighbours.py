@@ -14,8 +14,8 @@ import pytest
 
 from gaitstream import Config, Frame, load_config
 from gaitstream.cli.log import OneLineFormatter
-from gaitstream.daemon import sender as senders
-from gaitstream.daemon.wishes import parse_ack
+from gaitstream.daemon import frame_sender as senders
+from gaitstream.daemon.gateway.commands import parse_ack
 from gaitstream.dashboard.board import Board
 from gaitstream.formats.wire import Packet, decode, encode
 from tests.scenes import command, fall, save

@@ -7,12 +7,12 @@ import pytest
 
 from gaitstream import Config, Frame
 from gaitstream.config.settings import Room
-from gaitstream.daemon import feeds
-from gaitstream.daemon.inbox import Inbox, StreamMark
 from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.daemon.room import RoomRunner
-from gaitstream.sensors.sensor import SensorError
-from gaitstream.sensors.simulator import crossing
+from gaitstream.daemon.rooms.runner import RoomRunner
+from gaitstream.sources import playback
+from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.sources.sensor import SensorError
+from gaitstream.sources.simulator.walkway import crossing
 from tests.scenes import LIMP, NORMAL
 
 HALL = Room(name="hall", source="kinect2")
@@ -108,7 +108,7 @@ class ScriptedSensor:
 
 
 def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
-    monkeypatch.setattr(feeds, "MAX_SILENCE_S", 0.01)
+    monkeypatch.setattr(playback, "MAX_SILENCE_S", 0.01)
     inbox, waits_s, faults = Inbox(lambda: None), [], []
     sensors = [
         ScriptedSensor([Frame(1.0), SystemExit(1)]),
@@ -130,7 +130,7 @@ def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
         raise SensorError("no sensor is plugged in")
 
     inbox.closed = Closed()
-    feeds.keep_reading(HALL, inbox, open_it)
+    playback.keep_reading(HALL, inbox, open_it)
     assert waits_s == [0.5, 1, 2, 4, 8, 16, 30, 30]
     assert [sensor.closed for sensor in sensors] == [True] * 3
     for words, fault in zip(("SystemExit", "no frames", "OSError", "plugged in"), faults, strict=False):
@@ -141,7 +141,7 @@ def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
 def test_replay_in_real_time_fills_gaps_with_an_empty_room_and_does_not_wait_for_a_wild_stamp():
     first = next(crossing(NORMAL).frames())
     frames = [replace(first, time_s=time_s) for time_s in (0, 0.1, 1e9, 0.2, 30, 30.1)]
-    played = list(feeds._with_empty_room(frames))
+    played = list(playback._with_empty_room(frames))
     assert [frame for frame, _ in played if frame.bodies] == frames
     assert sum(wait_s for _, wait_s in played) == pytest.approx(30.1)
     assert max(wait_s for _, wait_s in played) <= 0.5

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.mqtt.embedded import free_port
+from gaitstream.mqtt.broker.embedded import free_port
 from gaitstream.store.store import FILE_NAME
 from tests.scenes import LIMP, NORMAL, command, events_of, in_a_row, save
 from tools import crash_rounds, soak
@@ -252,7 +252,7 @@ def test_ten_thousand_malformed_frames_change_no_event(broker, tmp_path):
 
 
 HANGING = """
-import threading, gaitstream.daemon.room as room
+import threading, gaitstream.daemon.rooms.runner as room
 work = room.RoomRunner.work
 def hang_after_a_walk(self):
     if self.public_state()["last_walk"]:

@@ -11,14 +11,14 @@ if sys.platform == "win32":
     pytest.skip("a full disk is simulated with a POSIX limit", allow_module_level=True)
 
 from gaitstream import InputError
-from gaitstream.care.incidents import IncidentTracker
+from gaitstream.care.falls.incident_tracker import IncidentTracker
 from gaitstream.care.room_care import RoomCare
 from gaitstream.daemon import site as sites
-from gaitstream.daemon.health import EngineCounters, SensorHealth
-from gaitstream.reports.history import Archive
-from gaitstream.store import backup, erasure
+from gaitstream.daemon.rooms.health import EngineCounters, SensorHealth
+from gaitstream.store import backup, erase_requests
+from gaitstream.store.archive import Archive
 from gaitstream.store.clip_folders import clip_folder
-from gaitstream.store.folder import FILE_NAME
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
 from tests.store.test_store import Post
@@ -121,7 +121,7 @@ def test_erasing_spares_a_roommates_falls_clips_and_baseline(site, configured):
     site.stop()
     site.places[0].configured, before = configured, stored(site)
     site.start()
-    erasure.request(site.data_dir, "Ada")
+    erase_requests.request(site.data_dir, "Ada")
     site.wait(3)
     after = stored(site)
     assert (fell["id"] in after.events, decline["id"] in after.events) == (True, False)
@@ -137,10 +137,10 @@ def test_a_reader_delays_only_the_last_wipe_and_nothing_is_erased_or_sent_twice(
     with closing(sqlite3.connect(site.data_dir / FILE_NAME)) as reader:
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM events").fetchone()
-        request, renumbered = erasure.request(site.data_dir, "Cy"), site.site.store.renumbered
+        request, renumbered = erase_requests.request(site.data_dir, "Cy"), site.site.store.renumbered
         site.wait(3)
         site.live_a_day(site.places[1], [SHORT_M], walks=6)
-        assert (request.exists(), erasure.scrubbing(request).exists()) == (False, True)
+        assert (request.exists(), erase_requests.scrubbing(request).exists()) == (False, True)
         assert (site.site.store.renumbered, site.states["den"]["residents"][0]["status"]) == (
             renumbered,
             "learning",

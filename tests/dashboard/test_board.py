@@ -5,7 +5,7 @@ from datetime import date
 
 import pytest
 
-from gaitstream.care.incident import SEVERITIES
+from gaitstream.care.falls.incident import SEVERITIES
 from gaitstream.dashboard import charts, reviews
 from gaitstream.dashboard.alarms import alarms, sound_of
 from gaitstream.dashboard.board import FIRST_STATS_S, Board

@@ -14,8 +14,8 @@ from contextlib import ExitStack, closing
 import pytest
 
 from gaitstream import Config
-from gaitstream.dashboard import link, logins, server, sockets
-from gaitstream.dashboard.logins import LoginLimit
+from gaitstream.dashboard import broker_link, login_limit, server, sockets
+from gaitstream.dashboard.login_limit import LoginLimit
 from gaitstream.dashboard.server import Dashboard
 from tools.reliability.harness import PATIENCE_S, Subscriber, wait_for, write_config
 
@@ -43,7 +43,7 @@ def test_parallel_guesses_are_cut_off_and_then_the_right_one_tells_nothing(guard
     cookie = ask(guarded, "right").getheader("set-cookie").partition(";")[0]
     with ThreadPoolExecutor(20) as pool:
         answers = list(pool.map(lambda number: ask(guarded, f"guess {number}"), range(20)))
-    assert sorted(answer.status for answer in answers) == [401] * logins.TRIES + [429] * 15
+    assert sorted(answer.status for answer in answers) == [401] * login_limit.TRIES + [429] * 15
     assert not any(answer.getheader("set-cookie") for answer in answers)
     right = ask(guarded, "right", Cookie=f"{cookie}é")
     assert (right.status, 0 < int(right.getheader("retry-after")) <= 60) == (429, True)
@@ -72,7 +72,7 @@ def test_tries_come_back_slowly_and_many_addresses_gain_little():
     now_s = 60.0
     assert tries("a" * 100) == 1
     now_s = 10_000.0
-    assert tries(map(str, range(5000))) == logins.ALL_TRIES
+    assert tries(map(str, range(5000))) == login_limit.ALL_TRIES
 
 
 def test_idle_connections_make_way(guarded, monkeypatch):
@@ -108,7 +108,7 @@ def test_neither_the_systems_media_types_nor_its_loop_are_used(broker, monkeypat
 
 
 def test_a_press_that_the_daemon_never_answers_is_shown(broker, monkeypatch):
-    monkeypatch.setattr(link, "ACK_WAIT_S", 0.0)
+    monkeypatch.setattr(broker_link, "ACK_WAIT_S", 0.0)
     alert = {"alert_id": "1", "kind": "fall", "state": "raised", "severity": "critical", "message": "Fell."}
     state = {"status_topic": "gaitstream/home/status", "sensor": {"status": "online"}, "alerts": [alert]}
     with (

@@ -3,7 +3,7 @@
 import pytest
 
 from gaitstream import Config
-from gaitstream.dashboard import link
+from gaitstream.dashboard import broker_link
 from gaitstream.dashboard.server import Dashboard
 from tests.dashboard.browsing import PHONE, button, expect, faults, hear, refreshes, tile
 from tests.dashboard.stand_in import ago
@@ -162,7 +162,7 @@ def test_each_loss_sounds_until_silenced_and_the_next_one_sounds_again(site, vis
 
 
 def test_an_alarm_whose_acknowledgement_fails_can_be_silenced(site, visit, monkeypatch):
-    monkeypatch.setattr(link, "ACK_WAIT_S", 0.0)
+    monkeypatch.setattr(broker_link, "ACK_WAIT_S", 0.0)
     ward, url = site(ROOMS[:2])
     page, ward.deaf = visit(url), True
     for room, words in zip(

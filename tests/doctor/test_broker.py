@@ -8,7 +8,7 @@ from paho.mqtt.client import topic_matches_sub
 from gaitstream import Config
 from gaitstream.dashboard.board import Board
 from gaitstream.doctor import broker as checks
-from gaitstream.mqtt.embedded import free_port
+from gaitstream.mqtt.broker.embedded import free_port
 from tools.reliability.harness import Mosquitto, Subscriber, wait_for
 
 ACL = (Path(__file__).parents[2] / "mosquitto" / "acl").read_text()

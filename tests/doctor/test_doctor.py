@@ -7,7 +7,7 @@ from gaitstream import Config
 from gaitstream.config.settings import Room
 from gaitstream.doctor.checks import check_disk
 from gaitstream.doctor.placement import PlacementCheck
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from gaitstream.store.store import FILE_NAME
 from tests.scenes import NORMAL, command, long_walk, sides_exchanged
 from tools.reliability.harness import gaitstream, write_config

@@ -16,11 +16,12 @@ from scipy.signal import find_peaks, freqz
 
 from gaitstream import InputError, Monitor
 from gaitstream.config.settings import EngineSettings
-from gaitstream.engine import jit, state, vectors
-from gaitstream.engine.lowpass import gaussian_taps
-from gaitstream.engine.steps import vertex_offset
-from gaitstream.engine.stream import Engine
-from gaitstream.formats import text
+from gaitstream.engine import gait_records
+from gaitstream.engine.gait.steps import vertex_offset
+from gaitstream.engine.kernel import jit, vectors
+from gaitstream.engine.sensor_engine import Engine
+from gaitstream.engine.tracking.lowpass import gaussian_taps
+from gaitstream.formats.tabular import text
 from gaitstream.skeleton import Joint
 from tests.scenes import events_of, fall, long_walk, strides_of, together
 
@@ -61,7 +62,7 @@ def test_filter_has_half_power_at_its_cutoff():
 def test_strikes_are_scipys_peaks_of_the_reach():
     chunk = long_walk(tilt_deg=0, noise_m=0)
     z_m = chunk.positions_m[..., 2]
-    reach_m = z_m[:, list(state.HIP)].mean(axis=1) - z_m[:, Joint.AnkleLeft]
+    reach_m = z_m[:, list(gait_records.HIP)].mean(axis=1) - z_m[:, Joint.AnkleLeft]
     peaks_s = chunk.time_s[find_peaks(reach_m, prominence=0.02)[0]]
     left = [stride for stride in strides_of(chunk) if stride.side == "left"]
     np.testing.assert_allclose([left[0].start_s] + [stride.end_s for stride in left], peaks_s, atol=0.025)
@@ -101,7 +102,7 @@ def test_kernels_still_compile_with_nowhere_to_cache(monkeypatch):
 
 
 def test_the_cache_is_named_after_every_kernel_file():
-    from gaitstream.engine.tracks import advance
+    from gaitstream.engine.advance import advance
 
     assert {"steps.py", "state.py", "skeleton.py"} <= {path.name for path in jit._SOURCES}
     assert jit._DIGEST in advance._cache._cache_file._index_name

@@ -12,13 +12,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gaitstream import Chunk, Frame, InputError, Joint, events, monitor
+from gaitstream import Chunk, Frame, InputError, Joint, events
 from gaitstream.config.settings import FallSettings
-from gaitstream.engine import descriptors, records, state, summaries
-from gaitstream.engine.room import state as room_state
-from gaitstream.engine.room.glance import Observation
-from gaitstream.engine.stream import Engine
-from gaitstream.formats import text
+from gaitstream.engine import gait_records
+from gaitstream.engine import room_records as room_state
+from gaitstream.engine.kernel import records, small_arrays
+from gaitstream.engine.kinematics import descriptors
+from gaitstream.engine.posture.observation import Observation
+from gaitstream.engine.sensor_engine import Engine
+from gaitstream.formats.tabular import text
+from gaitstream.monitor import room_monitor
 from tests.engine.test_kernels import track_after
 from tests.scenes import long_walk
 
@@ -59,7 +62,7 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
     assert told(found) == told(expected)
 
 
-@pytest.mark.parametrize("kind", [room_state.GLANCE, room_state.SEEN, state.CLOCK])
+@pytest.mark.parametrize("kind", [room_state.GLANCE, room_state.SEEN, gait_records.CLOCK])
 def test_records_are_unpacked_as_numpy_reads_them(kind):
     array, rng = records.zeroed(2, kind), np.random.default_rng(0)
     for name in kind.names:
@@ -73,7 +76,7 @@ def test_medians_and_rounding_are_numpys(count):
     rows = np.random.default_rng(count).normal(size=(count, 4))
     rows[1::3, 0] = rows[:, 3] = np.nan
     np.testing.assert_array_equal(descriptors.medians(rows), [*np.nanmedian(rows[:, :3], axis=0), np.nan])
-    np.testing.assert_array_equal(summaries.to_tenths(rows), rows.round(1))
+    np.testing.assert_array_equal(small_arrays.to_tenths(rows), rows.round(1))
 
 
 def test_variation_is_the_standard_librarys():
@@ -89,7 +92,7 @@ def test_a_number_is_rounded_alike_in_a_table_and_a_list(number):
 
 @given(st.text())
 def test_an_event_id_is_a_uuid5(name):
-    assert monitor._event_id(name) == str(uuid.uuid5(uuid.UUID(bytes=monitor._ID_SPACE), name))
+    assert room_monitor._event_id(name) == str(uuid.uuid5(uuid.UUID(bytes=room_monitor._ID_SPACE), name))
 
 
 def outcome(rows):

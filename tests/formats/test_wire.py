@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaitstream import Body, Frame
-from gaitstream.daemon import inbox as inboxes
-from gaitstream.daemon.inbox import Inbox, StreamMark
-from gaitstream.daemon.receiver import FrameReceiver
 from gaitstream.formats.wire import MAX_BYTES, MalformedFrame, Packet, decode, encode
+from gaitstream.sources import inbox as inboxes
+from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.sources.network import FrameReceiver
 from tests.scenes import long_walk
 
 FRAME = next(long_walk().frames())

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from gaitstream import Config, InputError, Monitor
-from gaitstream.daemon.room import RoomRunner
+from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.fusion.alignment import align
 from gaitstream.fusion.rigid import RigidTransform, fit_rigid
-from gaitstream.offline.together import in_time_order
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
+from gaitstream.replay.multi_sensor import in_time_order
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIMP, NORMAL, command, events_of, invoke, long_walk, save, sides_exchanged, together
 from tools.evaluation.splicing import between
 from tools.papers.sensor_pairs import moved

@@ -10,8 +10,8 @@ import pytest
 from gaitstream import Config
 from gaitstream.config.broker import MqttSettings
 from gaitstream.doctor.broker import BrokerCheck
-from gaitstream.mqtt.connection import Connection, PublishResult
-from gaitstream.mqtt.spelling import ADVICE
+from gaitstream.mqtt.client.connection import Connection, PublishResult
+from gaitstream.mqtt.client.topic_escaping import ADVICE
 from tools.reliability import node_loss
 from tools.reliability.cluster import NATS, Carer, Cluster
 from tools.reliability.harness import wait_for

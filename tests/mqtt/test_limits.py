@@ -12,11 +12,11 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.mqtt import attempt
-from gaitstream.mqtt import connection as connections
-from gaitstream.mqtt.connection import Connected, Connection, Disconnected, PublishResult
-from gaitstream.mqtt.embedded import LOOPBACK
-from gaitstream.mqtt.limits import Limits
+from gaitstream.mqtt.broker.embedded import LOOPBACK
+from gaitstream.mqtt.client import connection as connections
+from gaitstream.mqtt.client import session
+from gaitstream.mqtt.client.connection import Connected, Connection, Disconnected, PublishResult
+from gaitstream.mqtt.client.limits import Limits
 from tools.benchmark.load import _packet, _text
 from tools.reliability.harness import PATIENCE_S, Mosquitto, Subscriber, wait_for
 
@@ -152,8 +152,8 @@ def test_a_refusal_is_given_in_the_brokers_words(listener):
 
 
 def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatch, caplog):
-    monkeypatch.setattr(attempt, "CONNACK_WAIT_S", 0.5)
-    monkeypatch.setattr(attempt, "ANSWER_WAIT_S", 0.1)
+    monkeypatch.setattr(session, "CONNACK_WAIT_S", 0.5)
+    monkeypatch.setattr(session, "ANSWER_WAIT_S", 0.1)
     with started(listener.getsockname()[1]) as (connection, news):
         broker = Played(listener)
         wait_for(lambda: connection.publish("t", "never answered", qos=1))
@@ -163,7 +163,7 @@ def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatc
 
 def test_a_broker_that_accepts_and_then_disconnects_is_not_hammered(listener, monkeypatch):
     waits_s = []
-    monkeypatch.setattr(attempt, "STEADY_S", PATIENCE_S)
+    monkeypatch.setattr(session, "STEADY_S", PATIENCE_S)
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with started(listener.getsockname()[1]) as (connection, news):
         connection._stopping.wait = waits_s.append

@@ -7,11 +7,11 @@ from dataclasses import replace
 import pytest
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.daemon import courier as couriers
-from gaitstream.mqtt import connection as connections
-from gaitstream.mqtt.connection import Connection, PublishResult
-from gaitstream.mqtt.doorbell import Wakeup
-from gaitstream.mqtt.receipt import MAX_FAILURES, DeliveryProbe
+from gaitstream.daemon.gateway import outbox_relay as couriers
+from gaitstream.mqtt.client import connection as connections
+from gaitstream.mqtt.client.connection import Connection, PublishResult
+from gaitstream.mqtt.client.delivery_probe import MAX_FAILURES, DeliveryProbe
+from gaitstream.mqtt.client.wakeup import Wakeup
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store.store import Store
 from tests.scenes import NORMAL, events_of, in_a_row, save

@@ -12,7 +12,7 @@ import pytest
 
 from gaitstream import InputError
 from gaitstream.config.broker import MqttSettings
-from gaitstream.mqtt.connection import Connection
+from gaitstream.mqtt.client.connection import Connection
 from tests.scenes import LIMP, command, in_a_row, save
 from tools.reliability.harness import Mosquitto, Subscriber, gaitstream, stored_events, wait_for, write_config
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream import Body, Chunk, Frame, Joint
-from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
-from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
+from gaitstream.engine.kinematics.angles import KNEE_FLEXION, joint_signals
+from gaitstream.sources.simulator.poses import toppling
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.promises.program import (
     DAY_S,
     RELEASED,
@@ -281,7 +281,7 @@ def write_what_is_read_from(ward):
             {room: ask(carer, room, "history") | {"ref": None} for room in ("flat", "reviewed")},
         )
     # `erase` leaves this when it is interrupted.
-    code = "import sys, pathlib, gaitstream.store.erasure as e; e.request(pathlib.Path(sys.argv[1]), 'Cy')"
+    code = "import sys, pathlib, gaitstream.store.erase_requests as e; e.request(pathlib.Path(sys.argv[1]), 'Cy')"
     for old in OUT.glob("erase-*"):
         old.unlink()
     release.output([*release.python, "-c", code, OUT])

@@ -18,10 +18,10 @@ from hypothesis import strategies as st
 from gaitstream import load_config
 from gaitstream.daemon.site import Site
 from gaitstream.reports.spreadsheet import write_csv
-from gaitstream.sensors.simulator import crossing
+from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store import database
 from gaitstream.store.store import FILE_NAME, Store
-from tests.care.test_baseline import START
+from tests.care.gait.test_baseline import START
 from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, invoke, save
 from tools.reliability.harness import Subscriber, gaitstream, stored_events, write_config
 

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from gaitstream import Config
-from gaitstream.reports.history import Archive
-from gaitstream.store.folder import FILE_NAME
+from gaitstream.store.archive import Archive
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.store import Store
 
 DAYS = [("Ann", "2026-01-01"), ("Ann", "2026-03-01"), ("Bea", "2026-03-10")]

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import InputError
-from gaitstream.daemon.courier import OutboxRelay
-from gaitstream.mqtt.connection import PublishResult
+from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
+from gaitstream.mqtt.client.connection import PublishResult
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store import database
 from gaitstream.store import store as stores

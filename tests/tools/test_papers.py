@@ -11,9 +11,9 @@ import pytest
 from gaitstream import Config, Joint
 from gaitstream.classify.correction import Correction
 from gaitstream.classify.onnx_runtime import InferenceSession
-from gaitstream.engine.angles import KNEE_FLEXION, joint_signals
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
+from gaitstream.engine.kinematics.angles import KNEE_FLEXION, joint_signals
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIMP, invoke, long_walk, save, strides_of, walks_of
 from tools.papers import agreement, correct, marquardt, train
 from tools.papers.covariance import MIN_MEMBERS, NormalModel, cluster_centres

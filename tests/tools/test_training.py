@@ -7,7 +7,7 @@ import pytest
 from gaitstream import Config
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.classify.network import Network
-from gaitstream.sensors.simulator import crossing
+from gaitstream.sources.simulator.walkway import crossing
 from tests.scenes import LIMP, NORMAL, save, walks_of
 from tools import train
 from tools.training import calibration, examples, folds

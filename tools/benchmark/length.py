@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaitstream.formats.azure_joints import AZURE_JOINTS, FIRST
+from gaitstream.formats.joints.azure import AZURE_JOINTS, FIRST
 from gaitstream.formats.recorder import HEADER, rows_of
 from gaitstream.skeleton import Chunk
 from tools.benchmark.timing import Row, walks

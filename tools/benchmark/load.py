@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.mqtt.embedded import LOOPBACK
+from gaitstream.mqtt.broker.embedded import LOOPBACK
 from gaitstream.skeleton import Frame
 from tools.training.corpus import Recording
 

@@ -14,8 +14,8 @@ import typer
 
 from gaitstream.cli.replay import replay
 from gaitstream.config.settings import Config
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.stream import Engine
+from gaitstream.engine.outputs import Stride
+from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Chunk, Joint, one_body
 from tools.benchmark.timing import Figure, Row, side_by_side, walks

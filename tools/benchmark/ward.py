@@ -20,8 +20,8 @@ import paho.mqtt.client as paho
 import psutil
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gaitstream.mqtt.client import disable_nagle
-from gaitstream.mqtt.embedded import LOOPBACK
+from gaitstream.mqtt.broker.embedded import LOOPBACK
+from gaitstream.mqtt.client.bulk_client import disable_nagle
 from gaitstream.skeleton import Frame
 from tools.benchmark import load
 from tools.benchmark.timing import Figure, Row, most_that_holds, walks

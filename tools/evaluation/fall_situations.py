@@ -10,7 +10,7 @@ import numpy as np
 
 from gaitstream.config.settings import Config, FallSettings
 from gaitstream.events import Alert
-from gaitstream.monitor import Monitor
+from gaitstream.monitor.room_monitor import Monitor
 from gaitstream.skeleton import Chunk, Joint
 from tools.evaluation.acted_fall import FEET, ActedFall
 from tools.evaluation.live_room import LiveRoom

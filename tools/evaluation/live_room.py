@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from gaitstream.config.settings import Config, FallSettings, Room
-from gaitstream.daemon.room import RoomRunner
-from gaitstream.daemon.service import TICK_S
+from gaitstream.daemon.main_loop import TICK_S
+from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.events import Alert, Event
 from gaitstream.skeleton import Chunk
 

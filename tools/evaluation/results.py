@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from gaitstream.events import NORMAL
-from gaitstream.offline.luggage import JobFile, card_file
-from gaitstream.offline.workers import Workers
+from gaitstream.parallel.job_inputs import JobFile, card_file
+from gaitstream.parallel.workers import Workers
 from tools.evaluation.spread import check_data, data_digest, everyone
 from tools.evaluation.trials import Stay, Trial, stays, trials
 from tools.training.corpus import Recording, share

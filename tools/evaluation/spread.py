@@ -15,7 +15,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from gaitstream.errors import InputError
-from gaitstream.offline.workers import Workers
+from gaitstream.parallel.workers import Workers
 from tools.training.corpus import Recording, data_dir, load_everyone
 
 R = TypeVar("R")

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import f as fisher
 
 from gaitstream.classify.correction import NAMES, windows
-from gaitstream.engine.angles import limb_angles
+from gaitstream.engine.kinematics.angles import limb_angles
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Floats
 from tools.papers import correct

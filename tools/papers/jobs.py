@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from gaitstream.offline.workers import Workers
+from gaitstream.parallel.workers import Workers
 from tools.papers.train import one_thread
 from tools.training.corpus import WORK_DIR, Recording, load_manifest
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gaitstream.engine.angles import SIGNALS, joint_signals
-from gaitstream.engine.descriptors import LEG, cycle_kinematics, leg_timing
-from gaitstream.engine.landmarks import LANDMARKS, landmarks
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import PHASES
+from gaitstream.engine.gait_records import PHASES
+from gaitstream.engine.kinematics.angles import SIGNALS, joint_signals
+from gaitstream.engine.kinematics.descriptors import LEG, cycle_kinematics, leg_timing
+from gaitstream.engine.kinematics.landmarks import LANDMARKS, landmarks
+from gaitstream.engine.outputs import Stride
 from gaitstream.errors import InputError
 from gaitstream.events import SIDES
-from gaitstream.formats.tables import number_in, read_table
-from gaitstream.formats.text import normalise_name
+from gaitstream.formats.tabular.named_columns import number_in, read_table
+from gaitstream.formats.tabular.text import normalise_name
 from gaitstream.skeleton import Floats
 from tools.training.corpus import strides_of, whole_recording
 

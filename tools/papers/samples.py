@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gaitstream.classify.cards import ModelOutput
-from gaitstream.classify.doubts import worst_failure
 from gaitstream.classify.layouts.base import InputLayout
+from gaitstream.classify.quality_gates import worst_failure
 from gaitstream.config.settings import EngineSettings, Segmentation, VerdictSettings
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.stream import Engine
+from gaitstream.engine.outputs import Stride
+from gaitstream.engine.sensor_engine import Engine
 from gaitstream.errors import InputError
 from gaitstream.events import ATYPICAL, NORMAL
 from gaitstream.skeleton import Floats

@@ -13,8 +13,8 @@ from gaitstream.errors import InputError
 from gaitstream.events import Event, Walk
 from gaitstream.fusion.alignment import align
 from gaitstream.fusion.rigid import RigidTransform
-from gaitstream.monitor import Monitor
-from gaitstream.offline.together import in_time_order, room_of
+from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.replay.multi_sensor import in_time_order, room_of
 from gaitstream.skeleton import Chunk
 from tools.papers.jobs import recordings
 from tools.training.corpus import Recording, events_of, share, table

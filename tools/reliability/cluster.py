@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Self
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gaitstream.mqtt.embedded import LOOPBACK, free_port
+from gaitstream.mqtt.broker.embedded import LOOPBACK, free_port
 from tools.reliability.harness import Process, wait_for, write_config
 
 NATS = shutil.which("nats-server") or shutil.which("nats-server", path="/usr/sbin:/usr/local/sbin")

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from gaitstream.mqtt.embedded import LOOPBACK, free_port
+from gaitstream.mqtt.broker.embedded import LOOPBACK, free_port
 from gaitstream.store.store import FILE_NAME
 
 T = TypeVar("T")

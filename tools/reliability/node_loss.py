@@ -28,12 +28,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gaitstream.config.file import load_config
-from gaitstream.daemon.sender import FrameSender
+from gaitstream.daemon.frame_sender import FrameSender
 from gaitstream.formats.recorder import Recorder
 from gaitstream.formats.wire import decode
-from gaitstream.mqtt.embedded import LOOPBACK
-from gaitstream.sensors.acts import STANDS_S, standing, toppling
-from gaitstream.sensors.simulator import SimulatedSensor
+from gaitstream.mqtt.broker.embedded import LOOPBACK
+from gaitstream.sources.simulator.poses import STANDS_S, standing, toppling
+from gaitstream.sources.simulator.walkway import SimulatedSensor
 from tools.reliability.cluster import Carer, Cluster
 from tools.reliability.harness import Process, gaitstream, stored_events, wait_for
 

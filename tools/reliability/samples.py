@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gaitstream.sensors.simulator import SimulatedSensor
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Chunk, Floats, Joint
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor
 
 _TIME_S = np.arange(0, 3, 1 / 30)
 WALK = SimulatedSensor(tilt_deg=0).film(

@@ -16,15 +16,15 @@ from typing import Any, Literal
 import numpy as np
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.receiver import FrameReceiver
-from gaitstream.daemon.service import TICK_S
+from gaitstream.daemon.main_loop import TICK_S
 from gaitstream.daemon.site import Site
 from gaitstream.events import Event
 from gaitstream.formats.wire import Packet, encode
-from gaitstream.sensors.acts import toppling
-from gaitstream.sensors.simulator import SimulatedSensor, crossing
-from gaitstream.sensors.walker import Walker
 from gaitstream.skeleton import Frame
+from gaitstream.sources.network import FrameReceiver
+from gaitstream.sources.simulator.poses import toppling
+from gaitstream.sources.simulator.walker import Walker
+from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 
 FRAMES_A_TICK = 4
 RATE_HZ = FRAMES_A_TICK / TICK_S

@@ -19,8 +19,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 from gaitstream.errors import InputError
-from gaitstream.store import backup, erasure
-from gaitstream.store.folder import FILE_NAME
+from gaitstream.store import backup, erase_requests
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
 from tools.reliability.simulated_site import (
@@ -257,7 +257,7 @@ class SiteLife:
     @step(2, needs_disk=True, resident=["Ada", "Cy", "Adda"])
     def erase(self, resident: str) -> None:
         before = self.stored
-        erasure.request(self.path.parent, resident)
+        erase_requests.request(self.path.parent, resident)
         self.site.wait(2.5)
         after = self.stored = Stored.of(self.path)
         assert not list(self.path.parent.glob("erase-*"))

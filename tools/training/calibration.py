@@ -14,7 +14,7 @@ from scipy.special import log_expit, log_softmax
 from gaitstream.classify.cards import Calibration
 from gaitstream.classify.network import Network
 from gaitstream.classify.verdict import Classifier, kind_logs
-from gaitstream.classify.walking import validate_walk
+from gaitstream.classify.walk_validity import validate_walk
 from gaitstream.events import ATYPICAL
 from gaitstream.skeleton import Floats
 from tools.training.corpus import Recording, walks_in

@@ -14,14 +14,14 @@ import numpy as np
 
 from gaitstream.classify.bout import Bout
 from gaitstream.classify.cards import BaseCard
-from gaitstream.classify.panel import ModelSet
+from gaitstream.classify.model_set import ModelSet
 from gaitstream.config.settings import DEFAULT_MODEL, Config, VerdictSettings
-from gaitstream.engine.notices import EngineOutput, Stride
-from gaitstream.engine.stream import Engine
+from gaitstream.engine.outputs import EngineOutput, Stride
+from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Event
 from gaitstream.formats.manifest import ManifestEntry, read_manifest
 from gaitstream.formats.recordings import read_recording
-from gaitstream.monitor import Monitor
+from gaitstream.monitor.room_monitor import Monitor
 from gaitstream.skeleton import Chunk
 
 WORK_DIR = Path(os.environ.get("GAITSTREAM_WORK", "build/work"))

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.classify.doubts import worst_failure
 from gaitstream.classify.features import features, own_side_pose, step_share
 from gaitstream.classify.findings import MARKED_STEP_LEGS
-from gaitstream.classify.walking import validate_walk
-from gaitstream.engine.notices import Stride
+from gaitstream.classify.quality_gates import worst_failure
+from gaitstream.classify.walk_validity import validate_walk
+from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL
 from gaitstream.skeleton import Chunk, Floats
 from tools.training import faults, pose_edits
@@ -37,7 +37,9 @@ SMALL_SET_ROOMS = 16
 SMALL_SET = 1000  # recordings
 # Cycles an epoch from each set, by (small, healthy). A laboratory counts for more than its size.
 PER_EPOCH = {(False, False): 14_000, (False, True): 4_000, (True, False): 900, (True, True): 900}
-MAX_EXCESS = 1.6  # over the limits in classify/doubts.py: the network should know slightly flawed cycles
+MAX_EXCESS = (
+    1.6  # over the limits in classify/quality_gates.py: the network should know slightly flawed cycles
+)
 MAX_REPEATS = 2  # of a small set's cycles in an epoch
 # Dancing, sport and sneaking are no one's usual walk. The two adult patients are only ever scored.
 UNTAUGHT_SETS = ("laban", "hdm05", "msr_action")

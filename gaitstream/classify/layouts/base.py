@@ -9,8 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from gaitstream.config.table import StrictModel
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import HIP
+from gaitstream.engine.gait_records import HIP
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import OPPOSITE, Floats
 
 _MIRROR = np.array([-1, 1, 1], np.float32)

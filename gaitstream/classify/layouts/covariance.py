@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from gaitstream.classify.layouts.base import InputLayout
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, RATE_HZ, SPINE_MID
+from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, PHASES, RATE_HZ, SPINE_MID
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 _ROWS, _COLUMNS = np.triu_indices(4)

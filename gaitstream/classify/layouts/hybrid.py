@@ -12,9 +12,9 @@ from pydantic import Field
 from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
 from gaitstream.classify.layouts.covariance import flexions_deg
 from gaitstream.classify.layouts.joint_positions import GROUPS, Group
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import ANKLE, HIP, KNEE, PHASES, SPINE_BASE, SPINE_MID, SPINE_TOP
-from gaitstream.engine.warping import mean_dtw_distances
+from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, PHASES, SPINE_BASE, SPINE_MID, SPINE_TOP
+from gaitstream.engine.kernel.time_warping import mean_dtw_distances
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 STEPS = PHASES - 1  # three poolings halve it evenly

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import AfterValidator
 
 from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
-from gaitstream.engine.notices import Stride
-from gaitstream.engine.state import HIP
+from gaitstream.engine.gait_records import HIP
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import JOINTS, Floats
 
 STEPS = 21

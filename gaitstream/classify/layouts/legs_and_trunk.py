@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gaitstream.classify import features
 from gaitstream.classify.layouts.base import InputLayout
-from gaitstream.engine.notices import Stride
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from gaitstream.classify.layouts.base import InputLayout
-from gaitstream.engine.angles import limb_angles
-from gaitstream.engine.notices import Stride
+from gaitstream.engine.kinematics.angles import limb_angles
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 PARTS = 10

@@ -1,0 +1,1 @@
+"""Incidents, in which someone is down, and their alerts."""

@@ -1,0 +1,221 @@
+"""One person's usual walking, and when it has lastingly changed for the worse.
+
+Theory of operation
+-------------------
+The first `learning_days` days with enough walks give each measure a usual value, a spread from day to
+day and one from walk to walk. They are then fixed, so that a slow decline is never learnt as usual.
+
+Each later day feeds a one-sided CUSUM (Page 1954) for each measure: how much worse than usual the day
+was, less an allowance. The allowance is half the change that matters, or more for a person who varies
+much. One day adds at most `MAX_DAY_SHARE` of the limit, so a single bad day raises nothing.
+
+    quiet --[a sum passes its limit]--> open
+    open  --[the last days are worse again by the change that matters]--> open, said again
+    open  --[every sum that passed is back at zero]--> quiet
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean, median, variance
+from typing import Annotated
+
+from pydantic import Field
+
+from gaitstream.care.gait.daily_summary import MEASURES, DailySummary, date_sort_key
+from gaitstream.config.settings import BaselineSettings
+from gaitstream.events import NORMAL
+
+KEPT_DAYS = 30
+RECENT_DAYS = 5
+ALLOWANCE_SPREADS = 0.9
+MAX_DAY_SHARE = 0.6
+MAX_SUM_LIMITS = 2.5  # however long it lasted, a recovery shows within about a week
+MIN_MIX_DAYS = 2
+USUAL_FLAGGED_SHARE, USUAL_KIND_SHARE = 0.15, 0.03
+
+
+@dataclass(frozen=True)
+class DeclineMeasure:
+    worse_sign: int  # the sign of a change for the worse
+    meaningful_change: float
+    min_spread: float  # from day to day: a few days can look steadier than anyone is
+    template: str
+    unit: float = 1.0
+    limit_factor: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
+
+
+DECLINE_MEASURES = dict(
+    zip(
+        MEASURES,
+        (
+            DeclineMeasure(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
+            DeclineMeasure(-1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5),
+            DeclineMeasure(1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0),
+            DeclineMeasure(
+                -1, 0.1, 0.03, "the shorter step has gone from {:.0f}% to {:.0f}% of the longer", 100, 2.5
+            ),
+            DeclineMeasure(1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5),
+        ),
+        strict=True,
+    )
+)
+
+
+@dataclass
+class UsualValue:
+    mean: float
+    day_variance: float
+    walk_variance: float
+    total: float = 0.0  # the CUSUM
+    since: str | None = None
+    days: int = 0
+    reported: float | None = None  # the value that the open alert gives
+
+    @classmethod
+    def of(cls, days: Sequence[DailySummary], measure: str) -> UsualValue | None:
+        days = [day for day in days if day.count(measure)]
+        if len(days) < 2:
+            return None
+        within = sum(day.moments[measure][2] for day in days) / max(
+            1, sum(day.count(measure) - 1 for day in days)
+        )
+        means = [day.mean(measure) for day in days]
+        between = variance(means) - fmean(within / day.count(measure) for day in days)
+        return cls(fmean(means), max(between, DECLINE_MEASURES[measure].min_spread ** 2), within)
+
+
+@dataclass(frozen=True)
+class Deterioration:
+    measure: str
+    usual: float
+    now: float
+    since: str
+    days: int
+
+    @property
+    def description(self) -> str:
+        watched = DECLINE_MEASURES[self.measure]
+        return watched.template.format(self.usual * watched.unit, self.now * watched.unit)
+
+
+@dataclass
+class Baseline:
+    days: list[DailySummary] = field(default_factory=list)  # the last is today
+    days_learnt: int = 0
+    usual: dict[str, UsualValue] = field(default_factory=dict)
+    usual_kinds: list[str] = field(default_factory=list)
+    usual_walks: float = 0.0  # a day
+    rejected_date: Annotated[str | None, Field(alias="doubted")] = (
+        None  # the last walk's date, if it was not believed
+    )
+
+    def begin_day(self, date: str, settings: BaselineSettings) -> bool:
+        """Make `date` today. False if it is not believed, and its walk belongs to no day.
+
+        A date before the last two is taken for a clock that has not been set, until that clock too has
+        passed midnight. A day to which the clock comes back goes on where it was.
+        """
+        if self.days and self.days[-1].date == date:
+            self.rejected_date = None
+            return True
+        early = self.days and date_sort_key(date) < min(date_sort_key(day.date) for day in self.days[-2:])
+        if early and not (self.rejected_date and date_sort_key(date) > date_sort_key(self.rejected_date)):
+            self.rejected_date = date
+            return False
+        if self.days and self.days[-1].walks >= settings.min_walks_a_day and not self.days[-1].counted:
+            for measure, usual in self.usual.items():
+                usual.total, usual.since, usual.days = self._with_today(measure, settings)
+            self.days[-1].counted = True
+            if not self.usual:
+                self.days_learnt += 1
+                self._learn(settings)
+        today = next((day for day in self.days if day.date == date), None) or DailySummary(date)
+        kept = max(KEPT_DAYS, 3 * settings.learning_days * (not self.usual))
+        self.days, self.rejected_date = [*[day for day in self.days if day is not today][-kept:], today], None
+        return True
+
+    def _learn(self, settings: BaselineSettings) -> None:
+        days = [day for day in self.days if day.walks >= settings.min_walks_a_day][-self.days_learnt :]
+        judged, self.usual_kinds = [day for day in days if day.kinds], []
+        if (
+            len(judged) >= MIN_MIX_DAYS
+            and median(day.mean("flagged_share") for day in judged) >= USUAL_FLAGGED_SHARE
+        ):
+            kinds = dict.fromkeys(kind for day in days for kind in day.kinds if kind != NORMAL)
+            shares = {
+                kind: median(day.kinds.get(kind, 0) / sum(day.kinds.values()) for day in judged)
+                for kind in kinds
+            }
+            self.usual_kinds = [kind for kind, share in shares.items() if share >= USUAL_KIND_SHARE]
+        if self.days_learnt >= settings.learning_days:
+            self.usual = {measure: usual for measure in MEASURES if (usual := UsualValue.of(days, measure))}
+            self.usual_walks = median(day.walks for day in days)
+
+    def _with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
+        """The sum in units of its limit, since when it has been rising, and for how many days."""
+        usual, today = self.usual[measure], self.days[-1]
+        if today.counted or today.count(measure) < settings.min_walks_a_day:
+            return usual.total, usual.since, usual.days
+        spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
+        allowance = max(_matters(measure, settings) / 2, ALLOWANCE_SPREADS * spread)
+        excess = DECLINE_MEASURES[measure].worse_sign * (today.mean(measure) - usual.mean) - allowance
+        share = (
+            min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread))
+            / DECLINE_MEASURES[measure].limit_factor
+        )
+        total = usual.total + max(-MAX_DAY_SHARE, share)
+        return (
+            (min(total, MAX_SUM_LIMITS), usual.since or today.date, usual.days + 1)
+            if total > 0
+            else (0.0, None, 0)
+        )
+
+    def take_deteriorations(self, settings: BaselineSettings) -> list[Deterioration]:
+        """All that has changed, if any of it has not been said yet. Today counts once it is half walked."""
+        shifts, new = [], False
+        with_today = self.days[-1].walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
+        for measure, usual in self.usual.items():
+            total, since, days = (
+                self._with_today(measure, settings) if with_today else (usual.total, usual.since, usual.days)
+            )
+            if since is None or (total < 1 and usual.reported is None):
+                continue
+            counted = [
+                day
+                for day in self.days[: None if with_today else -1]
+                if day.count(measure) >= settings.min_walks_a_day
+            ]
+            if not counted:
+                continue
+            now = fmean(day.mean(measure) for day in counted[-min(days, RECENT_DAYS) :])
+            shifts.append(Deterioration(measure, usual.mean, now, since, days))
+            new |= usual.reported is None or DECLINE_MEASURES[measure].worse_sign * (
+                now - usual.reported
+            ) >= _matters(measure, settings)
+        for shift in shifts if new else ():
+            self.usual[shift.measure].reported = shift.now
+        return shifts if new else []
+
+    def take_recovery(self) -> bool:
+        """True once, when all that was reported has gone."""
+        reported = [usual for usual in self.usual.values() if usual.reported is not None]
+        if not reported or any(usual.total > 0 for usual in reported):
+            return False
+        for usual in reported:
+            usual.reported = None
+        return True
+
+    def accept(self, settings: BaselineSettings) -> None:
+        """Learn again. The last days of a reported change are the first of the new usual."""
+        changed = [usual.days for usual in self.usual.values() if usual.reported is not None]
+        self.days_learnt, self.usual = (
+            min(*changed, RECENT_DAYS, settings.learning_days - 1) if changed else 0,
+            {},
+        )
+
+
+def _matters(measure: str, settings: BaselineSettings) -> float:
+    return settings.speed_drop_m_s if measure == "speed_m_s" else DECLINE_MEASURES[measure].meaningful_change

@@ -1,0 +1,1 @@
+"""Residents' records, and telling people apart by their build."""

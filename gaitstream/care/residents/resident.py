@@ -1,0 +1,103 @@
+"""A resident: one record, whose id never changes. The name and the room are attributes.
+
+The configuration only says who lives in a room now. The record of someone whom it no longer lists is
+kept as it is, so that a mistyped name costs nothing.
+"""
+
+from __future__ import annotations
+
+import uuid
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gaitstream.care.gait.abnormal_gait import GaitRule, RecentWalk
+from gaitstream.care.residents.profile import Profile
+from gaitstream.events import Alert
+
+ANYONE = ""  # the name of the record that a room with no residents keeps for whoever passes
+
+
+def new_id() -> str:
+    return str(uuid.uuid4())
+
+
+class SavedModel(BaseModel):
+    """A key that is not known comes from a later version, and must not be dropped in silence."""
+
+    model_config = ConfigDict(
+        extra="forbid", ser_json_inf_nan="constants", validate_by_name=True, serialize_by_alias=True
+    )
+
+
+class AwayMark(SavedModel):
+    until: date | None  # their last day away; if None, until they are seen
+    by: str | None
+    since: str | None
+    left: bool = False  # the room has been empty since, so a sighting is not of their leaving
+    hours: list[int] = []  # in which someone has lately been there
+
+
+@dataclass(eq=False)
+class Resident:
+    id: str
+    name: str
+    rule: GaitRule
+    accepted: list[str] = field(default_factory=list)  # kinds of walk that a carer has called usual
+    speeds_m_s: list[float] = field(default_factory=list)  # of the last walks
+    last_walk: dict[str, Any] | None = None
+    days_profile: int | None = None  # whose days the store has under this resident
+    flagged_limbs_m: list[float] = field(default_factory=list)  # of whoever has lately walked unusually
+    away: AwayMark | None = None
+
+
+class SavedRule(SavedModel):
+    recent: list[RecentWalk] = []
+    normal_run: int = 0
+
+
+class SavedResident(SavedModel):
+    id: str
+    name: str
+    listed: bool = True  # if not, the alerts have been cleared, and are raised again when they are back
+    alerts: list[Alert] = []
+    profile: Annotated[Profile | None, Field(alias="figure")] = None
+    rule: SavedRule = SavedRule()
+    accepted: list[str] = []
+    speeds_m_s: list[float] = []
+    last_walk: dict[str, Any] | None = None
+    days_profile: Annotated[int | None, Field(alias="diary_figure")] = None
+    flagged_limbs_m: list[float] = []
+    away: AwayMark | None = None
+
+    @property
+    def is_blank(self) -> bool:
+        return not (self.alerts or self.profile or self.rule.recent or self.accepted or self.days_profile)
+
+    @property
+    def is_learnt(self) -> bool:
+        return bool(self.profile and self.profile.settled)
+
+
+class UnnamedProfiles(SavedModel):
+    """Nameless figures. They only stand for a name among the residents beside whom they were seen."""
+
+    resident_ids: Annotated[list[str], Field(alias="among")]
+    profiles: Annotated[list[Profile], Field(alias="figures")]
+
+
+class SavedCare(SavedModel):
+    version: Literal[1] = 1
+    residents: list[SavedResident] = []
+    unnamed: Annotated[list[UnnamedProfiles], Field(alias="strangers")] = []
+    profiles_created: Annotated[int, Field(alias="numbered")] = 0  # figures so far
+    alerts: list[Alert] = []  # the room's own
+    superseded: list[Alert] = []  # to be cleared at the next start
+
+    def alert_lists(self) -> list[list[Alert]]:
+        return [self.alerts, self.superseded, *(resident.alerts for resident in self.residents)]
+
+    def resident_named(self, name: str) -> SavedResident | None:
+        return next((resident for resident in self.residents if resident.name == name), None)

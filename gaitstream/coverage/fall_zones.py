@@ -1,0 +1,182 @@
+"""Where on a room's floor a fall would be seen, from its sensors' optics and the rules in engine/room/.
+
+Theory of operation
+-------------------
+The rules have two ways to a fall. They see the body land, which takes a view of the floor. Or the tracker
+loses it while it sinks fast, which counts only once the chest is low, well inside the view, and not at a
+usual exit. So each spot is asked whether a chest is in view there when standing, halfway down and lying:
+
+    SEEN        both ways work
+    IF_TRACKED  the floor is in view, but a body that is lost here is taken to have left
+    DROP_ONLY   the floor is below the view: a quick fall is noticed, but not sliding down or lying there
+    UNSEEN      neither, or it is a resting place
+
+Walls and furniture are not known, so this is the most that a sensor can see.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitstream.config.settings import RestingPlace
+from gaitstream.engine.kernel.vectors import ZERO, Vector
+from gaitstream.engine.posture.fall_detection import LOST_HEIGHTS_M, USUAL_CHEST_M
+from gaitstream.engine.scene.planes import floor_coordinates_m
+from gaitstream.engine.scene.saved_scene import Scene
+from gaitstream.engine.scene.view_edges import EXIT_M, NEAR_M, USUAL_USES, inner_view
+from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.skeleton import Floats
+
+LYING_M = 0.2  # the trunk's height
+CELL_M, MAX_CELLS = 0.04, 400  # the second along a side
+MAX_REACH_M = 10.0  # of any depth sensor; marker files put their people further off
+
+Mask = NDArray[np.bool_]
+
+
+class FallZone(IntEnum):
+    UNSEEN = 0
+    DROP_ONLY = 1
+    IF_TRACKED = 2
+    SEEN = 3
+
+
+class Optics(NamedTuple):
+    name: str
+    wide_deg: float
+    high_deg: float
+    near_m: float
+    far_m: float
+    round: bool = False  # the picture's corners are dark
+
+
+# As Microsoft specifies the depth cameras; Azure's in the narrow, unbinned mode that it is opened in.
+OPTICS = {
+    "kinect1": Optics("Kinect v1", 57, 43, 0.8, 4.0),
+    "kinect2": Optics("Kinect v2", 70, 60, 0.5, 4.5),
+    "azure": Optics("Azure Kinect", 75, 65, 0.5, 3.86, round=True),
+}
+
+
+class FloorPlane(NamedTuple):
+    """A plane in a sensor's space, and the plan's axes on it."""
+
+    up: Floats
+    height_m: float
+
+    @property
+    def axes(self) -> Floats:
+        """Left and ahead, as columns."""
+        return np.array([floor_coordinates_m(tuple(self.up), tuple(axis)) for axis in np.eye(3)])
+
+    def place_m(self, plan: Floats) -> Floats:
+        return np.asarray(plan @ self.axes.T - self.height_m * self.up)
+
+
+@dataclass(frozen=True)
+class SensorView:
+    """One sensor. Places are in its own space, and `rigid` takes them to that of the room's first."""
+
+    name: str
+    scene: Scene
+    optics: Optics | None = None
+    paths_m: Sequence[Sequence[Vector]] = ()
+    rigid: RigidTransform = field(default_factory=lambda: RigidTransform.of(ZERO, ZERO))
+
+    @property
+    def own_floor(self) -> FloorPlane | None:
+        plane = self.scene.floor
+        return (
+            FloorPlane(np.array(plane.up), plane.height_m) if plane and plane.height_m is not None else None
+        )
+
+    @property
+    def floor(self) -> FloorPlane | None:
+        """In the room's space."""
+        if (own := self.own_floor) is None:
+            return None
+        up = self.rigid.rotation @ own.up
+        return FloorPlane(up, own.height_m - float(up @ self.rigid.translation_m))
+
+    @property
+    def exits_m(self) -> list[Vector]:
+        return [way.place_m for way in self.scene.exits if way.uses >= USUAL_USES]
+
+    @property
+    def reach_m(self) -> float:
+        return min(MAX_REACH_M, max(self.scene.far_m, self.optics.far_m if self.optics else 0.0))
+
+    def in_view(self, points_m: Floats, as_specified: bool = False) -> Mask:
+        """Past the specified range, it is believed to see as far as it has seen someone walk."""
+        if (optics := self.optics) is None:
+            return np.zeros(points_m.shape[:-1], bool)
+        x, y, z = np.moveaxis(points_m, -1, 0)
+        wide, high = (math.tan(math.radians(angle / 2)) for angle in (optics.wide_deg, optics.high_deg))
+        off_axis = (np.hypot if optics.round else np.maximum)(np.abs(x) / wide, np.abs(y) / high)
+        walked = np.linalg.norm(points_m, axis=-1) <= (0.0 if as_specified else self.reach_m)
+        return np.asarray((off_axis <= z) & (z >= optics.near_m) & ((z <= optics.far_m) | walked))
+
+    def well_inside(self, points_m: Floats, floor: FloorPlane) -> Mask:
+        """`at_edge` and `at_exit` of edges.py, turned round and for many points."""
+        far_m, left_deg, right_deg = inner_view(self.scene.far_m, *self.scene.side_deg)
+        range_m, plan = np.linalg.norm(points_m, axis=-1), points_m @ floor.axes
+        side_deg = np.degrees(np.arcsin(plan[..., 0] / (range_m + 1e-9)))
+        inside = (range_m > NEAR_M) & (range_m < far_m) & (side_deg > -right_deg) & (side_deg < left_deg)
+        for exit_m in self.exits_m:
+            inside &= np.linalg.norm(plan - np.array(exit_m) @ floor.axes, axis=-1) >= EXIT_M
+        return np.asarray(inside)
+
+    def zones_at(self, places_m: Floats) -> NDArray[Any]:
+        """At these places of the room's space."""
+        if (floor := self.own_floor) is None:
+            return np.full(places_m.shape[:-1], FallZone.UNSEEN)
+        under_m = floor.place_m((places_m - self.rigid.translation_m) @ self.rigid.rotation @ floor.axes)
+        standing, sunk, lying = (under_m + m * floor.up for m in (USUAL_CHEST_M, LOST_HEIGHTS_M[0], LYING_M))
+        drop = self.in_view(standing) & self.in_view(sunk) & self.well_inside(sunk, floor)
+        return np.select(
+            [drop & self.in_view(lying, as_specified=True), self.in_view(lying), drop],
+            [FallZone.SEEN, FallZone.IF_TRACKED, FallZone.DROP_ONLY],
+            FallZone.UNSEEN,
+        )
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """A room. Its plan is in metres to the left of its first sensor, and ahead of it."""
+
+    views: Sequence[SensorView]
+    resting: Sequence[RestingPlace] = ()
+
+    @property
+    def floor(self) -> FloorPlane | None:
+        return next(filter(None, (view.floor for view in self.views)), None)
+
+    def on_plan(self, view: SensorView, places_m: Sequence[Vector] | Floats) -> Floats:
+        assert self.floor
+        return np.asarray(view.rigid(np.reshape(places_m, (-1, 3))) @ self.floor.axes)
+
+    def zones_at(self, plan: Floats) -> NDArray[Any]:
+        """The best of any sensor."""
+        assert self.floor
+        found = np.max([view.zones_at(self.floor.place_m(plan)) for view in self.views], axis=0)
+        left_m, ahead_m = plan[..., 0], plan[..., 1]
+        for place in self.resting:
+            across = (left_m >= -place.right_m) & (left_m <= place.left_m)
+            found[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = FallZone.UNSEEN
+        return np.asarray(found)
+
+    def grid(self) -> tuple[Floats, float]:
+        """Points of the plan, over all that any sensor reaches, and the floor in m² that each stands for."""
+        sensors = np.concatenate([self.on_plan(view, [ZERO]) for view in self.views])
+        reach_m = 1.5 * max(view.reach_m for view in self.views) + CELL_M  # a picture's corner is further
+        low, high = sensors.min(axis=0) - reach_m, sensors.max(axis=0) + reach_m
+        cell_m = max(CELL_M, float((high - low).max()) / MAX_CELLS)
+        sides = (np.arange(start, end, cell_m) for start, end in zip(low, high, strict=True))
+        return np.stack(np.meshgrid(*sides), axis=-1), cell_m**2

@@ -1,0 +1,146 @@
+"""A room from above, as it has been learnt. The sensor is at the bottom, and its left is on the left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch, Rectangle, Wedge
+from matplotlib.ticker import MultipleLocator
+
+from gaitstream.config.settings import WorkingArea
+from gaitstream.coverage.fall_zones import Coverage, FallZone, SensorView
+from gaitstream.engine.kernel.vectors import ZERO, Vector
+from gaitstream.engine.scene.view_edges import NEAR_M, inner_view
+from gaitstream.reports.charts import plain_text
+from gaitstream.skeleton import Floats
+
+ALERT_COLOUR = "#b3121b"
+MARGIN_M, LEAST_SIDE_M, MOST_M = 0.4, 2.5, 30.0
+# From light to dark, so that they can be told apart without colour.
+ZONES = {
+    FallZone.SEEN: ("#f1fbf2", "a fall is seen"),
+    FallZone.IF_TRACKED: ("#fdeaa0", "missed if the tracker loses them:\nthe edge of the view, or an exit"),
+    FallZone.DROP_ONLY: (
+        "#f5b06e",
+        "the floor is below the view: a quick\nfall is seen, someone lying is not",
+    ),
+    FallZone.UNSEEN: ("#bdb4b4", "a fall is NOT seen"),
+}
+
+
+def mounting(view: SensorView) -> str:
+    if (floor := view.own_floor) is None:
+        return "no floor found"
+    pitch_deg = math.degrees(math.asin(min(1.0, abs(floor.up[2]))))
+    aim = f"{pitch_deg:.0f}° {'down' if floor.up[2] < 0 else 'up'}" if round(pitch_deg) else "level"
+    return f"{floor.height_m:.2f} m high, {aim}"
+
+
+def draw_plan(
+    axes: Axes, room: Coverage, down_m: Sequence[Vector] = (), working_area: WorkingArea | None = None
+) -> None:
+    """Without a sensor's optics, only the part that the rules take to be well inside its view is shaded."""
+    if room.floor is None:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, "No floor was found, so there is no plan of the room.", ha="center")
+        return
+    first, keys = room.views[0], []
+    if first.optics:
+        shown = [_zones(axes, room)]
+        keys = [Patch(facecolor=look, edgecolor="grey", label=words) for look, words in ZONES.values()]
+    else:
+        shown = [_inside(axes, first)]
+    for place in room.resting:
+        shown.append(_rectangle(axes, place, label="resting place", facecolor="#d9ccf0", edgecolor="#6d4bb3"))
+        words = f"{plain_text((place.name or 'resting')[:24])}\nno fall alert"
+        middle = (place.left_m - place.right_m) / 2, (place.near_m + place.far_m) / 2
+        axes.text(*middle, words, fontsize=7, ha="center", va="center", clip_on=True)
+    if working_area:
+        _rectangle(axes, working_area, label="working area, for walks", fill=False, linestyle="--")
+
+    def mark(view: SensorView, places_m: Sequence[Vector], style: str, label: str, **look: Any) -> None:
+        if len(places_m):
+            shown.append(plan := room.on_plan(view, places_m))
+            axes.plot(*plan.T, style, label=label, **{"markersize": 6, "linewidth": 0.8, **look})
+
+    for view in room.views:
+        scene = view.scene
+        for path_m in view.paths_m:
+            mark(view, path_m, "-", "paths", color="#374151", alpha=0.6)
+        mark(
+            view, [each.place_m for each in scene.footprints], ".", "floor that was stood on", color="#1d6b3a"
+        )
+        mark(view, [each.place_m for each in scene.seats], "s", "seats", color="#6d4bb3")
+        mark(view, view.exits_m, "D", "usual exits", color="#1d4ed8")
+        mark(view, [ZERO], "ko", "sensor", markersize=8)
+        _aim(axes, room, view)
+    mark(first, down_m, "X", "someone down", color=ALERT_COLOUR, markersize=11)
+    _grid(axes, np.concatenate(shown))
+    axes.set_title(f"Sensor {mounting(first)}", loc="left", fontsize=9)
+    marks = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.legend(
+        handles=[*keys, *marks.values()],
+        fontsize=8,
+        loc="center left",
+        bbox_to_anchor=(1.02, 0.5),
+        frameon=False,
+    )
+
+
+def _zones(axes: Axes, room: Coverage) -> Floats:
+    """Returns the points at which anything is seen."""
+    plan, _ = room.grid()
+    sight = room.zones_at(plan)
+    axes.set_facecolor(ZONES[FallZone.UNSEEN][0])
+    for zone in (FallZone.DROP_ONLY, FallZone.IF_TRACKED, FallZone.SEEN):
+        if (sight == zone).any():
+            axes.contourf(
+                plan[..., 0], plan[..., 1], sight >= zone, (0.5, 1.5), colors=ZONES[zone][0], zorder=0
+            )
+    return np.asarray(plan[sight > FallZone.UNSEEN])
+
+
+def _inside(axes: Axes, view: SensorView) -> Floats:
+    far_m, left_deg, right_deg = inner_view(view.scene.far_m, *view.scene.side_deg)
+    wedge = Wedge((0, 0), far_m, 90 - left_deg, 90 + right_deg, width=far_m - NEAR_M)
+    wedge.set(facecolor="#e3f1e6", label="well inside the view")
+    axes.add_patch(wedge)
+    return np.asarray(wedge.get_path().get_extents().get_points())
+
+
+def _rectangle(axes: Axes, area: WorkingArea, **look: Any) -> Floats:
+    corners = np.array([(-area.right_m, area.near_m), (area.left_m, area.far_m)])
+    axes.add_patch(Rectangle(tuple(corners[0]), *(corners[1] - corners[0]), **look))
+    return corners
+
+
+def _aim(axes: Axes, room: Coverage, view: SensorView) -> None:
+    place, ahead = room.on_plan(view, [ZERO, (0.0, 0.0, 0.45)])
+    axes.annotate("", tuple(ahead), tuple(place), arrowprops={"arrowstyle": "-|>", "color": "black"})
+    if len(room.views) > 1:
+        words = plain_text(view.name)
+        axes.annotate(words, tuple(place), (8, -3), textcoords="offset points", fontsize=8, weight="bold")
+
+
+def _grid(axes: Axes, shown: Floats) -> None:
+    """Each side of a rectangle has a scale of its own, with the sign that the configuration wants."""
+    shown = np.clip(shown[np.isfinite(shown).all(axis=1)], -MOST_M, MOST_M)
+    low = np.minimum(shown.min(axis=0) - MARGIN_M, (-LEAST_SIDE_M, 0))
+    high = np.maximum(shown.max(axis=0) + MARGIN_M, LEAST_SIDE_M)
+    axes.set(xlim=(high[0], low[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_xlabel("left_m: a rectangle's left side, to the sensor's left", fontsize=9)
+    axes.set_ylabel("near_m and far_m: ahead", fontsize=9)
+    top = axes.secondary_xaxis("top", functions=(np.negative, np.negative))
+    top.set_xlabel("right_m: its right side, to the sensor's right", fontsize=9)
+    tall = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    step_m = next((m for m in (0.5, 1.0, 2.0) if (high - low).max() / m < 3 * tall), 5.0)
+    for axis in (axes.xaxis, axes.yaxis, top.xaxis):
+        axis.set_major_locator(MultipleLocator(step_m))
+        axis.set_minor_locator(MultipleLocator(0.1 if step_m < 1 else step_m / 2))
+        axis.set_tick_params(labelsize=8)
+    axes.grid(which="major", color="#00000040", linewidth=0.6)
+    axes.grid(which="minor", color="#00000012", linewidth=0.4)

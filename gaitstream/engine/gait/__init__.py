@@ -1,0 +1,1 @@
+"""Tracks to gait: heel strikes, cycles and bouts, with their measures and quality."""

@@ -1,0 +1,112 @@
+"""Samples to steps, steps to cycles, cycles to walks.
+
+Three alternating heel strikes make a cycle, so the two feet's cycles overlap by a step. A walk begins
+with a cycle. It ends after `max_pause_s` without one, on turning back, when the legs or the body are
+lost, or at `max_walk_s`, so that a treadmill still gets verdicts.
+
+The heading is only known once a person has moved. The step detector then goes back through the ring
+buffer, because a sensor sees too few steps to waste the first.
+"""
+
+import math
+from typing import Any
+
+from gaitstream.engine.gait.cycle_measures import measure_cycle, walk_axes
+from gaitstream.engine.gait.cycle_quality import assess_cycle
+from gaitstream.engine.gait.leg_swaps import undo_bounce
+from gaitstream.engine.gait.steps import find_last_strike, find_strike, forget_steps
+from gaitstream.engine.gait_records import CYCLE, MAX_CYCLE_NOTICES, RATE_HZ, WALK_END
+from gaitstream.engine.kernel.jit import kernel
+from gaitstream.engine.kernel.records import Record
+from gaitstream.engine.tracking.heading import follow, is_upright_at, leg_length_at
+from gaitstream.engine.tracking.lowpass import filter_next
+
+REWIND_SAMPLES = int(1.2 * RATE_HZ)
+SEATED_SAMPLES = 8  # anything shorter is a long step or a tracking fault
+SPIN_DEG_PER_M = 100.0  # a curve tighter than about 0.6 m is turning on the spot
+SPIN_DEG = 30.0
+
+
+@kernel
+def advance_track(room: Record, track: Record, notices: Any, until: int) -> None:
+    """Filter the samples before `until` and look for cycles in them."""
+    while track.filtered < until:
+        sample = track.filtered
+        filter_next(room.settings, track)
+        if math.isnan(leg_length_at(track, sample)):
+            lose_legs(room, track, notices)
+            continue
+        if track.legs_since < 0:
+            forget_steps(track, sample)
+        if not follow(room, track, sample):
+            _end_walk(room, track, notices)
+            forget_steps(track, max(track.legs_since, sample - REWIND_SAMPLES // 2))
+        track.seated_samples = 0 if is_upright_at(track, sample) else track.seated_samples + 1
+        if track.seated_samples > SEATED_SAMPLES:
+            forget_steps(track, sample + 1)
+        if not track.has_heading:
+            forget_steps(track, max(track.search_start, sample - REWIND_SAMPLES))
+            continue
+        while track.cursor <= sample:
+            if find_strike(room.settings, track) and undo_bounce(room.settings, track):
+                _close_cycle(room, track, notices)
+        pause = room.settings.max_pause_s * RATE_HZ
+        if track.walking and sample - track.walk_end_sample > pause:
+            _end_walk(room, track, notices)
+        if track.strikes > 0 and sample - track.strike_sample[2] > pause:
+            forget_steps(track, sample)
+            track.legs_mirrored = False
+
+
+@kernel
+def lose_legs(room: Record, track: Record, notices: Any) -> None:
+    if track.has_heading and find_last_strike(track):
+        _close_cycle(room, track, notices)
+    _end_walk(room, track, notices)
+    track.legs_since = -1
+    track.has_heading = False
+
+
+@kernel
+def _close_cycle(room: Record, track: Record, notices: Any) -> None:
+    room.counts.steps += 1
+    if track.strikes < 3:
+        return
+    settings = room.settings
+    start, end = track.strike_sample[0], track.strike_sample[2]
+    if not settings.min_stride_time_s <= (end - start) / RATE_HZ <= settings.max_stride_time_s:
+        room.counts.stride_time += 1
+        return
+    if track.walking and end - track.walk_start_sample > settings.max_walk_s * RATE_HZ:
+        _end_walk(room, track, notices)
+    if room.notices >= MAX_CYCLE_NOTICES:  # the rest is kept for ends of walks, and for falls
+        room.counts.overflow += 1
+        return
+    cycle = notices[room.notices]
+    forward, up = walk_axes(settings, track)
+    if not measure_cycle(room, track, cycle, forward, up):
+        return
+    assess_cycle(settings, track, cycle, forward, up)
+    if cycle.turn_deg > max(SPIN_DEG, SPIN_DEG_PER_M * cycle.stride_length_m):
+        room.counts.in_place += 1
+        return
+    if not track.walking:
+        track.walking, track.walk_start_sample = True, start
+    track.walk_end_sample = end
+    room.counts.cycles += 1
+    _release(room, track, cycle, CYCLE)
+
+
+@kernel
+def _end_walk(room: Record, track: Record, notices: Any) -> None:
+    if track.walking:
+        track.walking = False
+        _release(room, track, notices[room.notices], WALK_END)
+
+
+@kernel
+def _release(room: Record, track: Record, notice: Record, kind: int) -> None:
+    notice.kind = kind
+    notice.t_s = room.clock.stream_s
+    notice.first_key, notice.serial = track.first_key, track.serial
+    room.notices += 1

@@ -1,0 +1,1 @@
+"""What all kernels are built from: compiling and caching, records and vectors."""

@@ -1,0 +1,1 @@
+"""Joint angles, and the descriptors that are read from their curves."""

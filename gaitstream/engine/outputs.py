@@ -1,0 +1,88 @@
+"""What the engine has found, as Python objects. They are never changed, but freezing them is slow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gaitstream.engine import gait_records
+from gaitstream.engine.kernel.records import unpacker
+from gaitstream.events import SIDES, Side
+from gaitstream.skeleton import Floats
+
+DateOf = Callable[[int], float | None]  # the Unix time of a frame, by its index
+_NUMBERS = unpacker(gait_records.NOTICE, without=("pose_m", "path_m", "limb_deg"))
+
+
+@dataclass(slots=True, eq=False)
+class EngineOutput:
+    t_s: float  # stream time of the frame that released it
+    unix_s: float | None
+    track: str
+    serial: int  # tells apart two tracks that the sensor gave one id
+
+
+@dataclass(slots=True, eq=False)
+class WalkEnd(EngineOutput):
+    pass
+
+
+@dataclass(slots=True, eq=False)
+class Stride(EngineOutput):
+    """One measured cycle. "Other" is the foot that is not `side`. In the order of `state.MEASURES`."""
+
+    side: Side
+    start_s: float
+    strike_s: float  # the same, unless cycles are cut at hip flexion
+    other_toe_off_s: float
+    other_strike_s: float
+    toe_off_s: float
+    end_s: float
+    stride_length_m: float
+    other_stride_length_m: float
+    other_stride_time_s: float  # up to `other_strike_s`; NaN in a walk's first cycle
+    speed_m_s: float
+    step_length_m: float
+    other_step_length_m: float
+    step_width_m: float
+    leg_length_m: float
+    inferred_share: float  # of the leg joints' samples
+    jitter_m: float
+    bone_change: float
+    near_m: float  # the pelvis's least and greatest distance from the sensor; NaN if unknown
+    far_m: float
+    turn_deg: float
+    speed_change: float  # from start to end, as a share of the mean
+    posture_change_m: float  # between the two heel strikes, which in a steady gait look alike
+    facing: float  # 1 if the tracker has the body facing its way of travel, -1 if the opposite
+    mirrored_share: float  # of the samples, in which the legs were mended and may be each other's
+    frame_rate_hz: float
+    climb_m: float  # of the pelvis; 0 with a moving camera
+    lead_change: float  # of the foot's lead from strike to strike, as a share of the longest step
+    view_deg: float  # between the path and the line of sight; NaN if unknown
+    pose_m: Floats  # (41, 25, 3): right, up, forward
+    path_m: Floats  # (2, 3): the pelvis at the start and the end, in the sensor's space
+    limb_deg: Floats | None  # from quaternions: (41, side, hip or knee, flexion or abduction or rotation)
+    repeats: Stride | None = None  # the same cycle, as another sensor saw it first
+
+    @property
+    def stride_time_s(self) -> float:
+        return self.end_s - self.start_s
+
+
+def read_outputs(
+    notices: Any, count: int, unix_s: float | None, names: Mapping[int, str]
+) -> list[EngineOutput]:
+    """The first `count` of an array of `state.NOTICE`."""
+    found: list[EngineOutput] = []
+    for index in range(count):
+        values = _NUMBERS.unpack_from(notices, index * _NUMBERS.size)
+        kind, t_s, key, serial, side, *measures, has_angles = values
+        if kind == gait_records.CYCLE:
+            pose_m, path_m = notices["pose_m"][index].copy(), notices["path_m"][index].copy()
+            arrays = pose_m, path_m, notices["limb_deg"][index].copy() if has_angles else None
+            found.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
+        else:
+            found.append(WalkEnd(t_s, unix_s, names[key], serial))
+    return found

@@ -1,0 +1,1 @@
+"""What is learnt of a room: its floor, the edges of the view, exits and seats."""

@@ -1,0 +1,87 @@
+"""What has been learnt of a room, as it is saved."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gaitstream.config.settings import Triple
+from gaitstream.config.table import StrictModel
+from gaitstream.engine import room_records
+from gaitstream.engine.kernel.records import Record
+
+Trust = Annotated[int, Field(ge=room_records.NOTHING, le=room_records.WALKED)]
+
+
+class Plane(StrictModel):
+    up: Triple
+    height_m: float | None  # the sensor's
+
+
+class Footprint(StrictModel):
+    place_m: Triple
+    up: Triple
+    weight: float = Field(gt=0)
+
+
+class Exit(StrictModel):
+    place_m: Triple
+    uses: float
+
+
+class Seat(StrictModel):
+    place_m: Triple
+    sat_s: float
+
+
+class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
+    version: Literal[1] = 1
+    floor: Plane | None
+    trust: Trust
+    reported: Annotated[Plane | None, Field(alias="told")]
+    fitted: Annotated[Plane | None, Field(alias="trodden")]
+    fitted_trust: Annotated[Trust, Field(alias="trodden_trust")]
+    footprints_centre_m: Annotated[Triple, Field(alias="trodden_m")]
+    footprints: tuple[Footprint, ...] = Field(max_length=room_records.MAX_PRINTS)
+    far_m: float
+    side_deg: tuple[float, float]
+    exits: tuple[Exit, ...] = Field(max_length=room_records.MAX_EXITS)
+    seats: tuple[Seat, ...] = Field(max_length=room_records.MAX_SEATS)
+
+
+_PLANES = ("floor", "reported", "fitted")
+_PLAIN = ("trust", "fitted_trust", "footprints_centre_m", "far_m", "side_deg")
+
+
+def read_scene(scene: Record) -> Scene:
+    def plane(known: bool, up: Record, height_m: float) -> Plane | None:
+        return Plane(up=up.tolist(), height_m=None if math.isnan(height_m) else height_m) if known else None
+
+    prints = zip(*(scene[name].tolist() for name in ("print_m", "print_up", "print_weight")), strict=True)
+    exits = zip(scene["exit_m"].tolist(), scene["exit_uses"].tolist(), strict=True)
+    seats = zip(scene["seat_m"].tolist(), scene["seat_s"].tolist(), strict=True)
+    return Scene(
+        **{name: plane(*scene[name].item()) for name in _PLANES},
+        **{name: scene[name].tolist() for name in _PLAIN},
+        footprints=tuple(Footprint(place_m=m, up=up, weight=weight) for m, up, weight in prints if weight),
+        exits=tuple(Exit(place_m=place_m, uses=uses) for place_m, uses in exits if uses),
+        seats=tuple(Seat(place_m=place_m, sat_s=sat_s) for place_m, sat_s in seats if sat_s),
+    )
+
+
+def write_scene(saved: Scene, scene: Record) -> None:
+    """Into a record that has learnt nothing yet."""
+    for name in _PLANES:
+        if plane := getattr(saved, name):
+            scene[name] = True, plane.up, math.nan if plane.height_m is None else plane.height_m
+    for name in _PLAIN:
+        scene[name] = getattr(saved, name)
+    for index, footprint in enumerate(saved.footprints):
+        scene["print_m"][index], scene["print_up"][index] = footprint.place_m, footprint.up
+        scene["print_weight"][index] = footprint.weight
+    for index, way in enumerate(saved.exits):
+        scene["exit_m"][index], scene["exit_uses"][index] = way.place_m, way.uses
+    for index, seat in enumerate(saved.seats):
+        scene["seat_m"][index], scene["seat_s"][index] = seat.place_m, seat.sat_s

@@ -1,0 +1,90 @@
+"""Where the tracker is expected to lose people: the edge of the view, and the room's ways out.
+
+The view starts as that of the narrowest Kinect, and widens as people are seen to walk further out. An
+exit is a place where tracks begin and end on the move more often than people walk on past it.
+"""
+
+import math
+
+from gaitstream.engine.kernel.jit import kernel
+from gaitstream.engine.kernel.records import Record
+from gaitstream.engine.kernel.vectors import Vector, get, mix, norm, put
+from gaitstream.engine.room_records import MAX_EXITS
+from gaitstream.engine.scene.planes import apart_m, floor_coordinates_m
+
+NEAR_M, FAR_M, SIDE_DEG = 1.5, 4.3, 23.0
+MARGIN_M, MARGIN_DEG = 0.4, 8.0
+EXIT_M = 0.6
+USUAL_USES, MOST_USES = 2.5, 20.0
+PASSING_KEEPS = 0.9  # of an exit's uses
+
+
+@kernel
+def clear_edges(scene: Record) -> None:
+    scene.far_m = scene.side_deg[0] = scene.side_deg[1] = 0.0
+    for index in range(MAX_EXITS):
+        scene.exit_uses[index] = 0.0
+
+
+@kernel
+def _side_deg(scene: Record, point: Vector) -> float:
+    """Positive to the sensor's left."""
+    return math.degrees(math.asin(floor_coordinates_m(get(scene.floor.up), point)[0] / (norm(point) + 1e-9)))
+
+
+@kernel
+def inner_view(far_m: float, left_deg: float, right_deg: float) -> tuple[float, float, float]:
+    """The part that is well inside, given how far out people have walked."""
+    return (
+        max(FAR_M, far_m - MARGIN_M),
+        max(SIDE_DEG, left_deg - MARGIN_DEG),
+        max(SIDE_DEG, right_deg - MARGIN_DEG),
+    )
+
+
+@kernel
+def at_edge(scene: Record, point: Vector) -> bool:
+    far_m, left_deg, right_deg = inner_view(scene.far_m, scene.side_deg[0], scene.side_deg[1])
+    return not (NEAR_M < norm(point) < far_m and -right_deg < _side_deg(scene, point) < left_deg)
+
+
+@kernel
+def _exit_at(scene: Record, point: Vector) -> int:
+    nearest, nearest_m = -1, EXIT_M
+    for index in range(MAX_EXITS):
+        if scene.exit_uses[index] > 0 and apart_m(scene.floor, point, get(scene.exit_m[index])) < nearest_m:
+            nearest, nearest_m = index, apart_m(scene.floor, point, get(scene.exit_m[index]))
+    return nearest
+
+
+@kernel
+def at_exit(scene: Record, point: Vector) -> bool:
+    index = _exit_at(scene, point)
+    return bool(index >= 0 and scene.exit_uses[index] >= USUAL_USES)
+
+
+@kernel
+def note_walking(scene: Record, point: Vector) -> None:
+    side_deg = _side_deg(scene, point)
+    side = 0 if side_deg > 0 else 1
+    scene.far_m, scene.side_deg[side] = (
+        max(scene.far_m, norm(point)),
+        max(scene.side_deg[side], abs(side_deg)),
+    )
+    index = _exit_at(scene, point)
+    if index >= 0:
+        scene.exit_uses[index] *= PASSING_KEEPS
+
+
+@kernel
+def note_passage(scene: Record, point: Vector) -> None:
+    """Someone on the move appeared or vanished here."""
+    index = _exit_at(scene, point)
+    if index < 0:
+        index = 0
+        for other in range(MAX_EXITS):
+            if scene.exit_uses[other] < scene.exit_uses[index]:
+                index = other
+        scene.exit_uses[index] = 0.0
+    scene.exit_uses[index] = min(MOST_USES, scene.exit_uses[index] + 1)
+    put(scene.exit_m[index], mix(get(scene.exit_m[index]), point, 1 / scene.exit_uses[index]))

@@ -1,0 +1,1 @@
+"""Frames to tracks: stream time, cleaning, ring buffers, filtering and heading."""

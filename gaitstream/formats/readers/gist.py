@@ -1,0 +1,62 @@
+"""The GIST pathological-gait layout (Jun et al. 2020): `time, 0, x, y, z, 1, x, y, z, ...` with no header."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from gaitstream.config.settings import RecordingSettings
+from gaitstream.formats.file_format import LineFormat
+from gaitstream.formats.tabular.text import (
+    Line,
+    bare_cells,
+    delimiter_of,
+    number,
+    numbers,
+    parsed,
+    whole_rows,
+)
+from gaitstream.skeleton import JOINTS, Chunk, one_body
+from gaitstream.textfiles import OnNote
+
+COLUMNS = 1 + 4 * JOINTS
+# The files have z up from the floor and do not say where the sensor stood. This spot keeps the walkway
+# at an ordinary distance.
+SENSOR_HEIGHT_M = 1.0
+SENSOR_Y_M = 4.0
+_USED = tuple(column for column in range(COLUMNS) if column % 4 != 1)  # without the joints' numbers
+_FLOOR = np.array([[0.0, 1.0, 0.0, SENSOR_HEIGHT_M]])
+_JOINT_NUMBERS = list(range(1, JOINTS))
+_JOINT_NAMES = list(map(str, _JOINT_NUMBERS))
+
+
+def begins(lines: Iterator[Line]) -> bool:
+    cells = bare_cells(next(lines))
+    try:
+        # Counted from the end, so that a row with a bad time is reported, not skipped as a title.
+        counted = cells[5 - COLUMNS :: 4]
+        return counted == _JOINT_NAMES or [number(cell) for cell in counted] == _JOINT_NUMBERS
+    except ValueError:
+        return False
+
+
+def read(lines: Iterator[Line], _settings: RecordingSettings, _note: OnNote) -> Iterator[Chunk]:
+    from gaitstream.formats.readers.gist_frames import (  # numba is slow to import
+        count_minutes,
+        to_camera_space,
+    )
+
+    first = next(lines)
+    delimiter, minutes, before_s = delimiter_of(first[1]), 0, math.nan
+    rows = whole_rows(chain([first], lines), delimiter, COLUMNS, ended=True)
+    for table in parsed(rows, lambda batch: numbers(batch, delimiter, _USED)):
+        time_s, positions_m = table[:, 0].copy(), np.empty((len(table), JOINTS, 3))
+        minutes, before_s = count_minutes(time_s, minutes, before_s)
+        to_camera_space(table, SENSOR_Y_M, SENSOR_HEIGHT_M, positions_m)
+        yield one_body(time_s, positions_m, _FLOOR.repeat(len(table), axis=0))
+
+
+FORMAT = LineFormat("GIST rows", begins, read)

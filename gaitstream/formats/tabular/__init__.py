@@ -1,0 +1,1 @@
+"""Text tables: lines, cells, numbers, headers and time columns."""

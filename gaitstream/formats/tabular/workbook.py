@@ -1,0 +1,88 @@
+"""An xlsx workbook's sheets as lines of text, so that every table format can be read from one."""
+
+from __future__ import annotations
+
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from datetime import date, time, timedelta
+from functools import partial
+from io import BufferedReader
+from itertools import count, islice
+from typing import Any, BinaryIO
+
+from gaitstream import textfiles
+from gaitstream.errors import InputError
+from gaitstream.formats.file_format import NoRecording, library_errors
+from gaitstream.formats.tabular import text
+from gaitstream.formats.tabular.text import Line
+
+MAX_SHEET_BYTES = 512 << 20  # unpacked; about two hours of 25 joints at 30 Hz
+MAX_OTHER_BYTES = 16 << 20  # its texts and styles, which are held in memory
+MAX_RATIO = 100  # a real sheet gives about 4
+MAX_ROWS = 1 << 20  # Excel's own
+_BLOCK_ROWS = 64
+_as_input = partial(library_errors, "workbook", "; save it as CSV")
+
+
+def begins(head: bytes) -> bool:
+    return head.startswith(b"PK\x03\x04")
+
+
+def sheets(content: BufferedReader[Any]) -> Generator[tuple[str, Iterator[Line], int], None, None]:
+    """Each sheet's name, its rows by their numbers, and how many other sheets there are."""
+    import openpyxl
+
+    file = textfiles.as_seekable(content)
+    with _as_input():
+        _check_size(file)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    with closing(book):
+        for sheet in book.worksheets:
+            yield str(sheet.title), _lines(sheet), len(book.worksheets) - 1
+
+
+def _check_size(file: BinaryIO) -> None:
+    parts = zipfile.ZipFile(file).infolist()
+    if not any(part.filename.startswith("xl/") for part in parts):
+        raise NoRecording("this is a ZIP archive and no xlsx workbook; unpack it, or save it as CSV")
+    for part in parts:
+        limit = MAX_SHEET_BYTES if "worksheets/" in part.filename else MAX_OTHER_BYTES
+        if part.filename.endswith((".xml", ".rels")) and part.file_size > min(
+            limit, (1 << 20) + MAX_RATIO * part.compress_size
+        ):
+            raise InputError(
+                f"{part.filename[:60]} unpacks past the limit of {limit >> 20} MB or {MAX_RATIO} times its "
+                "size; save it as CSV"
+            )
+
+
+def _lines(sheet: Any) -> Iterator[Line]:
+    with _as_input():
+        sheet.reset_dimensions()  # some writers state them wrongly
+        rows = zip(count(1), sheet.iter_rows(values_only=True))
+    width = 0
+    while True:
+        with _as_input():
+            block = list(islice(rows, _BLOCK_ROWS))
+        if not block:
+            return
+        for number, values in block:
+            if number > MAX_ROWS:
+                raise InputError(f"line {number}: more rows than the limit of {MAX_ROWS:,}")
+            if not any(cells := [_spelt(value) for value in values]):
+                continue
+            # A sheet leaves out the empty cells that end a row. A lone cell may hold a whole line of CSV.
+            width = max(width, len(cells))
+            line = "\t".join(cells + [""] * (width - len(cells))) if any(cells[1:]) or width > 1 else cells[0]
+            if len(line) > text.MAX_LINE_CHARS:
+                raise text.too_long(number)
+            yield number, line + "\n"
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return repr(value.total_seconds())
+    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,68 @@
+"""One notification for one recipient, and its words."""
+
+from __future__ import annotations
+
+import re
+from datetime import datetime, tzinfo
+
+from pydantic import BaseModel
+
+from gaitstream.care.falls.incident import describe_duration
+from gaitstream.events import Alert
+
+_TITLES = {
+    "fall": "Fall",
+    "abnormal_gait": "Unusual walking",
+    "decline": "Walking has changed",
+    "sensor_offline": "Not monitored",
+    "no_activity": "No activity",
+    "up_at_night": "Up at night",
+}
+_FALL_TITLES = {
+    "on_floor": "On the floor",
+    "still_down": "Emergency, still down",
+    "got_up": "Up after a fall",
+}
+_PLAIN_NAME = re.compile(r"(?:[^\W_]|[ ,-])+")  # services escape a message, but not all of them its title
+
+
+class Notification(BaseModel):
+    recipient: str
+    alert_id: str
+    resident: str | None  # so that erasing them finds it
+    severity: str
+    title: str
+    text: str
+    made_s: float  # of the store's running time
+    number: int
+    escalation: bool = False  # only worth sending while nobody has answered
+    overtaken: bool = False  # the alert has been answered or is over
+    tries: int = 0
+
+    @property
+    def key(self) -> str:
+        return f"letter/{self.recipient}/{self.made_s!r}/{self.number}"
+
+    @property
+    def body(self) -> str:
+        late = self.overtaken and self.tries
+        return self.text + ("\nThis comes late: it has since been acknowledged, or is over." if late else "")
+
+
+def title_and_text(
+    alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
+) -> tuple[str, str]:
+    """A title and a text."""
+    title, text = _TITLES[alert.kind], alert.message
+    if alert.state == "raised":
+        title = _FALL_TITLES.get(alert.evidence.get("phase", ""), title)
+    elif alert.state == "cleared":
+        title = f"{title}, over"
+    else:
+        title = f"{title}, acknowledged"
+        text = f"{alert.evidence.get('acknowledged_by') or 'A carer'} has acknowledged this: {text}"
+    if unanswered_s:
+        text += f"\nNobody has acknowledged this for {describe_duration(unanswered_s)}."
+    when = f", {datetime.fromisoformat(alert.time).astimezone(zone):%a %d %b %H:%M}" if alert.time else ""
+    place = f": {alert.room}" if _PLAIN_NAME.fullmatch(alert.room) else ""
+    return title + place, f"{text}\n{site}, {alert.room}{when}"

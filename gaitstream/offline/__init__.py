@@ -1,1 +1,0 @@
-"""Work on recordings: replaying, plotting and tuning."""

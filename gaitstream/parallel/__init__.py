@@ -1,0 +1,1 @@
+"""An ordered map over this machine's cores or a Dask cluster."""

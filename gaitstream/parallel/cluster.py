@@ -1,0 +1,146 @@
+"""Workers on a Dask cluster.
+
+A batch travels as plain bytes, with its files inside, so the scheduler needs no gaitstream and the workers
+no shared disk. It is part of the task and not scattered, so Dask can run it again when a worker dies. Each
+batch checks the worker's code against ours, because a worker may join at any time.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from gaitstream import __version__
+from gaitstream.classify.cards import MODELS_DIR
+from gaitstream.errors import InputError
+from gaitstream.logs import silence
+from gaitstream.parallel.job_inputs import pack, unpack
+from gaitstream.parallel.workers import Batch
+
+CONNECT_S, NO_WORKER_S, POLL_S = 10.0, 60.0, 2.0
+MAX_UNDER_WAY_BYTES = 512 << 20
+
+
+class Cluster:
+    def __init__(self, address: str, packages: Sequence[str]) -> None:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise InputError("--scheduler: give its address, like tcp://127.0.0.1:8786")
+        try:
+            dask, self._distributed = import_module("dask"), import_module("distributed")
+        except ImportError as error:
+            raise InputError('--scheduler needs Dask: in the checkout, pip install ".[cluster]"') from error
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
+        silence("distributed", "tornado")  # each fault is reported once, here
+        self._code = {package: digest(package) for package in packages}
+        self._where, self._sent_bytes, self._count = f"--scheduler {address}", 0, 0
+        # In two steps, since one that fails half started and is not closed holds up the exit for 20 s.
+        self._client: Any = object.__new__(self._distributed.Client)
+        try:
+            self._client.__init__(address, timeout=CONNECT_S, set_as_default=False)
+        except Exception as error:  # a bad address, TLS and the network each have their own
+            self.close()
+            raise InputError(f"{self._where}: cannot connect: {error}") from error
+        self.size = 0
+        try:
+            self._await_workers()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def is_full(self) -> bool:
+        return self._sent_bytes > MAX_UNDER_WAY_BYTES
+
+    def submit(self, batch: Batch) -> Iterator[Any]:
+        version = __version__
+
+        def gaitstream_batch(code: dict[str, str], packed: bytes) -> bytes | str:
+            """Nested, so that it is sent whole and also runs where gaitstream is missing."""
+            try:
+                from gaitstream.parallel.cluster import run_packed
+            except ImportError as error:
+                return f"a worker lacks gaitstream {version} ({error})"
+            return run_packed(code, packed)
+
+        packed = pack(batch)
+        self._sent_bytes, self._count = self._sent_bytes + len(packed), self._count + 1
+        try:
+            future = self._client.submit(
+                gaitstream_batch, self._code, packed, pure=False, priority=-self._count
+            )
+        except Exception as error:
+            raise InputError(f"{self._where}: the connection was lost") from error
+        return self._pieces(future, len(packed))
+
+    def close(self) -> None:
+        """The scheduler drops the tasks of a client that has gone."""
+        with suppress(Exception):
+            self._client.close(timeout=CONNECT_S)
+
+    def _pieces(self, future: Any, size_bytes: int) -> Iterator[Any]:
+        result = self._result(future)
+        future.release()
+        self._sent_bytes -= size_bytes
+        if isinstance(result, str):
+            raise InputError(f"{self._where}: {result}")
+        yield from pickle.loads(result)
+
+    def _result(self, future: Any) -> Any:
+        try:
+            while True:
+                try:
+                    return future.result(POLL_S)
+                except TimeoutError:
+                    self._await_workers()
+        except self._distributed.KilledWorker as error:
+            raise InputError(f"{self._where}: workers keep dying on the same work; see their logs") from error
+        except (CancelledError, OSError) as error:
+            raise InputError(f"{self._where}: the connection was lost") from error
+
+    def _await_workers(self) -> None:
+        deadline_s = time.monotonic() + NO_WORKER_S
+        while not (threads := self._threads()):
+            if time.monotonic() > deadline_s:
+                raise InputError(f"{self._where}: it has had no worker for {NO_WORKER_S:.0f} s")
+            time.sleep(POLL_S / 10)
+        self.size = threads
+
+    def _threads(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except Exception as error:
+            raise InputError(f"{self._where}: the connection was lost") from error
+
+
+@cache
+def digest(package: str) -> str:
+    """Of its source and the installed models' cards, whatever the system's line ends."""
+    root = Path(import_module(package).__path__[0])
+    paths = {*root.rglob("*.py"), *root.rglob("*.json"), *MODELS_DIR.rglob("*.json")}
+    contents = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
+    return hashlib.sha256(b"\0".join(contents)).hexdigest()[:12]
+
+
+def run_packed(code: dict[str, str], packed: bytes) -> bytes | str:
+    """On a worker: what the batch emits, or why it was refused. Other versions call it too."""
+    for package, expected in code.items():
+        try:
+            if (found := digest(package)) != expected:
+                return (
+                    f"a worker's {package} is not the same as this one: its code is {found}, not {expected}"
+                )
+        except ImportError:
+            return f"a worker cannot import {package}; start it in the checkout"
+    pieces: list[Any] = []
+    with TemporaryDirectory(prefix="gaitstream-", ignore_cleanup_errors=True) as folder:
+        unpack(packed, Path(folder)).run(pieces.append)
+    return pickle.dumps(pieces)

@@ -1,0 +1,135 @@
+"""Workers on this machine. They are spawned, as on Windows, and never outlive the command.
+
+The standard library's pools cannot stop a job that is running, and hold a whole result in memory. Here a
+thread minds each process, and spools what it emits to a nameless temporary file once that grows large.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
+
+from gaitstream.engine.sensor_engine import Engine
+from gaitstream.errors import InputError
+from gaitstream.parallel.workers import Batch
+
+IN_MEMORY_BYTES, MESSAGE_BYTES = 4 << 20, 1 << 16
+ATTEMPTS = 2
+
+
+class Processes:
+    is_full = False
+
+    def __init__(self, size: int) -> None:
+        Engine().finish()  # compiles the kernels, once for all the workers
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # or the first spawn would, and unblock Ctrl+C
+        self.size = size
+        self._threads = ThreadPoolExecutor(size, "worker", _block_interrupt)
+        self._own, self._lock = threading.local(), threading.Lock()
+        self._processes: list[BaseProcess] = []
+        self._closed = False
+
+    def submit(self, batch: Batch) -> Iterator[Any]:
+        return _pieces(self._threads.submit(self._run, pickle.dumps(batch)))
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for process in self._processes:
+                process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for process in self._processes:
+            process.join()
+
+    def _run(self, batch: bytes) -> IO[bytes]:
+        for _ in range(ATTEMPTS):
+            spool = SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (its reader closes it)
+            try:
+                pipe = self._pipe()
+                pipe.send_bytes(batch)
+                while message := pipe.recv_bytes():
+                    _keep(spool, message)
+                return spool
+            except (EOFError, OSError):
+                self._own.pipe = None
+                spool.close()
+        raise InputError("a worker died twice on the same work, perhaps for lack of memory; try fewer --jobs")
+
+    def _pipe(self) -> Connection:
+        with self._lock:
+            if self._closed:
+                raise EOFError
+            if getattr(self._own, "pipe", None) is None:
+                context = multiprocessing.get_context("spawn")
+                self._own.pipe, theirs = context.Pipe()
+                with theirs:
+                    (process := context.Process(target=_serve, args=(theirs,), daemon=True)).start()
+                self._processes.append(process)
+            pipe: Connection = self._own.pipe
+            return pipe
+
+
+def _keep(spool: IO[bytes], message: bytes) -> None:
+    try:
+        spool.write(message)
+    except OSError as error:
+        raise InputError(f"--jobs: output cannot wait in the temporary folder: {error.strerror}") from error
+
+
+def _pieces(future: Future[IO[bytes]]) -> Iterator[Any]:
+    while True:  # on Windows, Ctrl+C cannot break a wait that has no end
+        with suppress(TimeoutError):
+            spool = future.result(0.2)
+            break
+    with spool:
+        end = spool.tell()
+        spool.seek(0)
+        while spool.tell() < end:
+            yield pickle.load(spool)
+
+
+def _block_interrupt() -> None:
+    """A process inherits this, so Ctrl+C cannot give a traceback while it starts."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _serve(pipe: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    unsent = bytearray()
+
+    def send() -> None:
+        pipe.send_bytes(unsent)
+        unsent.clear()
+
+    def emit(piece: Any) -> None:
+        unsent.extend(pickle.dumps(piece))
+        if len(unsent) >= MESSAGE_BYTES:
+            send()
+
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.recv().run(emit)
+            if unsent:
+                send()
+            send()  # an empty message ends the batch
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,1 @@
+"""Recordings: making them, replaying them and plotting what happened."""

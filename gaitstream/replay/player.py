@@ -1,0 +1,91 @@
+"""Recordings through fresh monitors, alone or as the sensors of one room."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from gaitstream.config.settings import Config
+from gaitstream.errors import InputError
+from gaitstream.events import Event
+from gaitstream.formats.recordings import read_recording
+from gaitstream.fusion.alignment import align
+from gaitstream.monitor.room_monitor import Monitor, SightedMonitor
+from gaitstream.replay.multi_sensor import in_time_order, room_of
+from gaitstream.skeleton import Chunk
+
+ROOM = "replay"
+
+
+@dataclass(frozen=True)
+class ReplayRun:
+    source: str
+    monitor: SightedMonitor
+    events: Iterator[Event]  # raises `InputError` after all that came before a bad line
+
+
+class Player:
+    def __init__(
+        self,
+        config: Config,
+        room: str | None = None,
+        moving_camera: bool = False,
+        on_progress: Callable[[int], None] | None = None,
+        on_note: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        """`room` takes that room's name, camera, working area and sensors from the configuration."""
+        self.sensors = config.sensors_of(room) if room else []
+        if room and (not self.sensors or self.sensors[0].part_of):
+            names = ", ".join(entry.name for entry in config.rooms if not entry.part_of) or "none"
+            raise InputError(f"--room: the configuration has no room named {room!r}; it has {names}")
+        self.config, self.room = config.model_copy(update={"rooms": tuple(self.sensors[:1])}), room or ROOM
+        self.moving_camera = moving_camera or any(sensor.moving_camera for sensor in self.sensors)
+        self._on_progress, self._on_note = on_progress, on_note
+        self._runs = 0
+        Monitor(self.config)  # a bad model is one fault, not one for each file
+
+    def open(self, files: Sequence[str | Path], number: int | None = None) -> ReplayRun:
+        """Event ids derive from `number`, which is otherwise that of the runs so far."""
+        source, self._runs = " + ".join(map(str, files)), self._runs if number is None else number
+        sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
+        stream_id, self._runs = f"{self._runs}/{sum(sizes)}/{source}", self._runs + 1
+        config = self.config if len(files) == 1 else self._with_sensors(files)
+        monitor = SightedMonitor(
+            config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
+        )
+        recordings = [self.read(file) for file in files]
+        if len(files) == 1:
+            events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
+        else:
+            events = in_time_order(monitor, config.rooms, recordings)
+        return ReplayRun(source, monitor, _finished(events, monitor))
+
+    def read(self, file: str | Path) -> Iterable[Chunk]:
+        return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)
+
+    def _with_sensors(self, files: Sequence[str | Path]) -> Config:
+        if self.moving_camera:
+            raise InputError("--together needs fixed sensors")
+        if self.sensors:
+            if len(files) != len(self.sensors):
+                raise InputError(f"--together: {self.room} has {len(self.sensors)} sensors, not {len(files)}")
+            return self.config.model_copy(update={"rooms": tuple(self.sensors)})
+        others = []
+        for file in files[1:]:
+            try:
+                others.append(found := align(self.read(files[0]), self.read(file)))
+            except InputError as error:
+                raise InputError(f"{file}: cannot be aligned with {files[0]}: {error}") from error
+            self._on_note(f"{file}: aligned with {files[0]} to {found.error_m * 100:.1f} cm")
+        return self.config.model_copy(update={"rooms": room_of(self.room, others)})
+
+
+def _finished(events: Iterator[Event], monitor: Monitor) -> Iterator[Event]:
+    try:
+        yield from events
+    except InputError:
+        yield from monitor.finish()  # what came before the bad line still counts
+        raise
+    yield from monitor.finish()

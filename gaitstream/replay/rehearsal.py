@@ -1,0 +1,99 @@
+"""`replay --publish`: the daemon itself on one recording, so that a dashboard sees all that it would live."""
+
+from __future__ import annotations
+
+import secrets
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from gaitstream.config.broker import MqttSettings
+from gaitstream.config.settings import Room
+from gaitstream.daemon.gateway.mqtt_gateway import REHEARSAL_ENDING
+from gaitstream.daemon.main_loop import Daemon, Rehearsal
+from gaitstream.errors import InputError
+from gaitstream.events import Event
+from gaitstream.mqtt.broker.embedded import LOOPBACK, broker_settings
+from gaitstream.mqtt.client.connection import Connection
+from gaitstream.mqtt.topics import Topics
+from gaitstream.replay.player import Player
+
+INSTANCE = "replay"  # its own status topic, so that a live daemon's is left alone
+STATS_EVERY_S = 1.0
+MARK, MAX_NAME_CHARS = " (rehearsal)", 64
+PROBE_S = 3.0
+
+
+def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> None:
+    for _ in player.read(file):  # a bad line is found now, not an hour in
+        pass
+    config = player.config
+    own = {"residents", "working_area", "resting"}
+    kept = config.rooms[0].model_dump(include=own) if config.rooms else {}
+    if player.moving_camera and (kept.get("working_area") or kept.get("resting")):
+        raise InputError(
+            f"--moving-camera: {player.room} has a working_area or resting places, which are fixed"
+        )
+    broker = config.mqtt or (broker_settings(config) if _answers(config.embedded_broker.port) else None)
+    name = player.room
+    if broker and _may_be_live(broker, Topics(config.site), name):
+        name = _stand_in(name)
+        print(f"{player.room} is or may be a live room, so this plays as {name!r}", file=sys.stderr)
+    room = Room(name=name, source="replay", files=(Path(file),), moving_camera=player.moving_camera, **kept)
+
+    def shown(event: Event) -> None:
+        on_event(event)
+        sys.stdout.flush()
+
+    with tempfile.TemporaryDirectory(prefix="gaitstream-replay-") as folder:
+        changes = {
+            "rooms": (room,),
+            "instance": INSTANCE,
+            "data_dir": Path(folder),
+            "stats_every_s": STATS_EVERY_S,
+            "home_assistant": config.home_assistant.model_copy(update={"enabled": False}),
+            "clips": config.clips.model_copy(update={"enabled": False}),
+            "mqtt": broker,
+        }
+        Daemon(config.model_copy(update=changes), Rehearsal(file, shown)).run()
+
+
+def _stand_in(room: str) -> str:
+    return room[: MAX_NAME_CHARS - len(MARK)] + MARK
+
+
+def _may_be_live(broker: MqttSettings, topics: Topics, room: str) -> bool:
+    """False only if the broker shows that it keeps no real state for the room.
+
+    Nothing says that there is no retained message, and an ACL may hide it. But it would come before the
+    echo of a message to the stand-in's topic, which is only heard by a user who may read states.
+    """
+    own, echo = (topics.of_room(each, "state") for each in (room, _stand_in(room)))
+    heard: dict[str, bytes] = {}
+
+    def hear(topic: str, payload: bytes, retained: bool) -> None:
+        if topic == own or not retained:
+            heard[topic] = payload
+
+    connection = Connection(
+        broker, f"gaitstream-p{secrets.token_hex(5)}", lambda _: None, listener=([own, echo], hear)
+    )
+    connection.start()
+    deadline_s, asked = time.monotonic() + PROBE_S, False
+    while echo not in heard and not connection.fault and time.monotonic() < deadline_s:
+        asked = asked or bool(connection.publish(echo, "", qos=1))
+        time.sleep(0.05)
+    time.sleep(0.1)  # not every broker keeps two topics in order
+    connection.stop()
+    if not asked and connection.fault:
+        raise InputError(f"--publish: broker {connection.address}: {connection.fault}")
+    return echo not in heard or bool(heard.get(own) and not heard[own].endswith(REHEARSAL_ENDING))
+
+
+def _answers(port: int) -> bool:
+    """Whether a running daemon has already started the embedded broker."""
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0

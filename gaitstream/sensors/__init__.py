@@ -1,1 +1,0 @@
-"""Where live frames come from: the Kinects and the simulator."""

@@ -1,0 +1,118 @@
+"""The Kinect v2 body stream through pykinect2 or pykinect2024.
+
+The package's runtime opens the sensor and waits on its thread. Its frame handler is replaced, because it
+needs `numpy.object`, hides every error, keeps one frame only and, depending on the copy, drops the sensor's
+clock, offers one frame for ever or judges freshness by the wall clock.
+"""
+
+import contextlib
+import ctypes
+import threading
+from collections import deque
+from typing import Any
+
+from gaitstream.skeleton import JOINTS, Body, Frame
+from gaitstream.sources.kinect2.frames import body_of, frame_of
+from gaitstream.sources.kinect2.loader import load_runtime
+from gaitstream.sources.sensor import SensorError
+
+TICKS_PER_S = 10_000_000
+BACKLOG_FRAMES = 150  # 5 s for a busy reader to catch up
+MAX_UNREADABLE_FRAMES = 60  # in a row; the odd one expires before it is fetched
+JOIN_S = 2.0
+
+
+class PyKinect:
+    def __init__(self, package: str) -> None:
+        self._module = load_runtime(package)
+        self._frames: deque[Frame] = deque(maxlen=BACKLOG_FRAMES)
+        self._changed = threading.Condition()
+        self._ended: str | None = None  # why the thread stopped
+        self._unreadable = 0
+        base = self._module.PyKinectRuntime
+        overrides = {
+            "kinect_frame_thread": lambda _: self._listen(),
+            "handle_body_arrived": lambda _, index: self._on_arrival(index),
+            "__del__": lambda _: None,  # the original raises on a half-built runtime
+        }
+        # Made in two steps, as the constructor starts the thread and may fail with the sensor open.
+        self._runtime: Any = object.__new__(type("Runtime", (base,), overrides))
+        try:
+            self._runtime.__init__(self._module.FrameSourceTypes_Body)
+        except BaseException:
+            with contextlib.suppress(Exception):
+                self._runtime.close()
+            raise
+
+    def read(self, timeout_s: float) -> Frame | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._frames or self._ended, timeout_s)
+            if self._frames:
+                return self._frames.popleft()
+        if self._ended:
+            raise SensorError(f"the Kinect v2 failed: {self._ended}; check its power and USB cable")
+        return None
+
+    def available(self) -> bool:
+        return bool(self._runtime._sensor.IsAvailable)
+
+    def close(self) -> None:
+        runtime = self._runtime
+        try:
+            # The package's `close` would take the reader away from a thread that is still using it.
+            self._module.ctypes.windll.kernel32.SetEvent(runtime._close_event)
+            with self._changed:
+                self._changed.wait_for(lambda: self._ended, JOIN_S)
+            runtime._body_frame_reader.UnsubscribeFrameArrived(runtime._body_frame_arrived_event)
+        finally:
+            try:
+                runtime.close()
+            finally:
+                vars(runtime).clear()  # COM objects go now, not whenever the cycle collector runs
+
+    def _listen(self) -> None:
+        ended = "the wait for its frames broke off"
+        try:
+            self._module.PyKinectRuntime.kinect_frame_thread(self._runtime)
+        except Exception as error:
+            ended = f"its frames cannot be read ({error!r})"
+        with self._changed:
+            self._ended = ended
+            self._changed.notify_all()
+
+    def _on_arrival(self, index: int) -> None:
+        # No exception is kept: its traceback would hold the SDK's frame, and that blocks the next one.
+        try:
+            frame = self._fetch(self._runtime._handles[index])
+        except Exception:
+            self._unreadable += 1
+            if self._unreadable >= MAX_UNREADABLE_FRAMES:
+                raise
+            return
+        self._unreadable = 0
+        with self._changed:
+            self._frames.append(frame)
+            self._changed.notify_all()
+
+    def _fetch(self, handle: int) -> Frame:
+        event = self._runtime._body_frame_reader.GetFrameArrivedEventData(handle)
+        native = event.FrameReference.AcquireFrame()
+        count, pointer = self._runtime.max_body_count, ctypes.POINTER(self._module.IBody)
+        slots = ctypes.cast((pointer * count)(), ctypes.POINTER(pointer))
+        native.GetAndRefreshBodyData(count, slots)
+        # comtypes releases a body for each time its slot is indexed: so once each, and new slots every frame.
+        owned = [slots[slot] for slot in range(count)]
+        bodies = [_body(body) for body in map(self._module.KinectBody, owned) if body.is_tracked]
+        return frame_of(native.RelativeTime / TICKS_PER_S, bodies, native.FloorClipPlane)
+
+
+def _body(body: Any) -> Body:
+    # Bare C pointers: iterating would run off their ends.
+    joints, turns = body.joints[:JOINTS], body.joint_orientations[:JOINTS]
+    return body_of(
+        body.tracking_id,
+        [
+            (joint.Position, joint.TrackingState, turn.Orientation)
+            for joint, turn in zip(joints, turns, strict=True)
+        ],
+    )

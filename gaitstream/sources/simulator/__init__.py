@@ -1,0 +1,1 @@
+"""Simulated people, filmed by a simulated sensor. No accuracy figure may come from them."""
