@@ -12,14 +12,17 @@ import orjson
 from typing_extensions import TypedDict  # pydantic cannot read the standard one before Python 3.12
 
 SCHEMA = 1
-NORMAL, ATYPICAL, UNCERTAIN = "normal", "atypical", "uncertain"
+NORMAL = "normal"
+ATYPICAL = "atypical"
+UNCERTAIN = "uncertain"
 
 Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 AlertKind = Literal["abnormal_gait", "fall", "decline", "sensor_offline", "no_activity", "up_at_night"]
 Severity = Literal["info", "warning", "critical", "emergency"]  # from least to worst
 AlertState = Literal["raised", "acknowledged", "cleared"]
-_AS_THEY_ARE, _SEQUENCES = (str, int), (list, tuple)
+_AS_THEY_ARE = (str, int)
+_SEQUENCES = (list, tuple)
 _NO_FRACTION = 1.5 * 2.0**52  # a float this large is whole, so adding it rounds as `round` does
 
 

@@ -9,8 +9,10 @@ def silence(*libraries: str) -> None:
     """A level alone is not enough: libraries give their parts levels and handlers of their own."""
     for library in libraries:
         top = logging.getLogger(library)
-        top.handlers, top.propagate = [logging.NullHandler()], False
+        top.handlers = [logging.NullHandler()]
+        top.propagate = False
         top.setLevel(logging.WARNING)  # Apprise takes the cause of a failure from its own warnings
         for name, part in list(logging.root.manager.loggerDict.items()):
             if name.startswith(f"{library}.") and isinstance(part, logging.Logger):
-                part.handlers, part.propagate = [], True
+                part.handlers = []
+                part.propagate = True

@@ -45,7 +45,9 @@ class Joint(IntEnum):
 
 
 JOINTS = len(Joint)
-NOT_TRACKED, INFERRED, TRACKED = 0, 1, 2
+NOT_TRACKED = 0
+INFERRED = 1
+TRACKED = 2
 
 
 def _opposite(name: str) -> str:
@@ -92,7 +94,8 @@ class Chunk:
 
     def __post_init__(self) -> None:
         # The kernels do not check bounds, so nothing misshapen may reach them.
-        frames, rows = len(self.time_s), len(self.body_ids)
+        frames = len(self.time_s)
+        rows = len(self.body_ids)
         for name, shape in (
             ("time_s", (frames,)),
             ("first_row", (frames + 1,)),

@@ -79,7 +79,8 @@ class _Gunzipped(io.RawIOBase):
     """The standard library's reader drops what it holds when a file ends early, and knows no limit."""
 
     def __init__(self, file: io.BufferedReader[Any], note: OnNote) -> None:
-        self._file, self._note = file, note
+        self._file = file
+        self._note = note
         self._inflater = zlib.decompressobj(zlib.MAX_WBITS + 16)
         self._waiting = b""
         self._read_bytes = self._made_bytes = 0

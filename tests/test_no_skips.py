@@ -36,4 +36,5 @@ def test_a_skip_fails_the_run(tmp_path, monkeypatch, workers, other, guard, stat
         timeout=180,
     )
     assert "1 passed" in result.stdout
-    assert (result.returncode, "tests were skipped" in result.stdout) == (status, bool(status))
+    assert result.returncode == status
+    assert ("tests were skipped" in result.stdout) == bool(status)

@@ -51,16 +51,19 @@ def run(code, home, value=None):
 @pytest.mark.parametrize("value", [None, "0"])
 @pytest.mark.parametrize("way", WAYS_IN)
 def test_telemetry_is_off_before_the_library_loads_and_no_device_id_is_written(tmp_path, way, value):
-    walk, home = save(tmp_path / "walk.csv", crossing(NORMAL)), tmp_path / "home"
+    walk = save(tmp_path / "walk.csv", crossing(NORMAL))
+    home = tmp_path / "home"
     home.mkdir()
     result = run(f"WALK = {str(walk)!r}\n{WAYS_IN[way]}", home, value)
-    assert (result.returncode, "loading with 1" in result.stderr) == (0, True), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert "loading with 1" in result.stderr, result.stderr
     assert list(home.rglob("*")) == []
 
 
 def test_the_watch_stops_a_plain_import(tmp_path):
     result = run("import onnxruntime", tmp_path)
-    assert (result.returncode, result.stderr.strip()) == (3, "loading with None")
+    assert result.returncode == 3
+    assert result.stderr.strip() == "loading with None"
 
 
 def test_the_librarys_own_switch_is_used_before_the_first_session(tmp_path):
@@ -90,7 +93,8 @@ sys.argv[1:] = ["replay", "--json", {str(walk)!r}]
 main()
 """
     result = run(code, tmp_path)
-    assert (result.returncode, '"type":"walk"' in result.stdout) == (0, True), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert '"type":"walk"' in result.stdout, result.stderr
 
 
 @pytest.mark.parametrize("folder", ["gaitstream", "tools", "tests"])
@@ -102,4 +106,5 @@ def test_the_linter_refuses_any_other_import(folder):
         capture_output=True,
         text=True,
     )
-    assert (result.returncode, "TID251" in result.stdout) == (1, True)
+    assert result.returncode == 1
+    assert "TID251" in result.stdout

@@ -20,7 +20,8 @@ BATCH = 512
 
 def compare(recordings: Sequence[Recording]) -> tuple[int, float, int]:
     """How many cycles, the greatest difference of a logit, and how many have another likeliest output."""
-    ours, theirs = load_network(DEFAULT_MODEL), restored(MODELS_DIR / f"{DEFAULT_MODEL}.onnx")
+    ours = load_network(DEFAULT_MODEL)
+    theirs = restored(MODELS_DIR / f"{DEFAULT_MODEL}.onnx")
     found = []
     for recording in recordings:
         strides = strides_of(recording.chunk, recording.moving_camera)

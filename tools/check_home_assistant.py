@@ -25,7 +25,8 @@ def samples() -> dict[str, Any]:
     from gaitstream.sources.simulator.walker import Walker
     from gaitstream.sources.simulator.walkway import crossing
 
-    monitor, limp = LiveMonitor(), crossing(Walker.usual("stiff_legged"))
+    monitor = LiveMonitor()
+    limp = crossing(Walker.usual("stiff_legged"))
     *_, walk, alert = [event.to_dict() for _ in range(3) for event in monitor.push(limp) + monitor.finish()]
     fall = alert | {"kind": "fall", "severity": "emergency", "message": "Still on the floor."}
     quiet = {

@@ -53,19 +53,20 @@ ROUTINES = (
 
 def sightings(routine: Routine, days: int, rng: np.random.Generator) -> list[Sighting]:
     found: list[Sighting] = []
-    rises, retires = rng.normal(7.5, 0.7), rng.normal(22.0, 0.7)
+    rises = rng.normal(7.5, 0.7)
+    retires = rng.normal(22.0, 0.7)
     for day in range(days):
-        up, down = (
-            rises + 0.7 * (day % 7 == 6) + rng.normal(0, routine.spread),
-            rng.normal(retires, routine.spread),
-        )
+        up = rises + 0.7 * (day % 7 == 6) + rng.normal(0, routine.spread)
+        down = rng.normal(retires, routine.spread)
         hours = [up, down, *rng.uniform(up, down, rng.poisson(max(0.0, down - up) / routine.between))]
         hours += list(rng.uniform(down, rises + 24, rng.poisson(routine.nights_up)))
         out = back = 0.0
         if trip := rng.random() < routine.trips_a_year / 365:
-            out, back = up + 1, up + 1 + rng.uniform(7, 12)
+            out = up + 1
+            back = up + 1 + rng.uniform(7, 12)
         elif routine.day_centre and day % 7 == 2:
-            out, back = rng.normal(9, 0.2), rng.normal(16, 0.3)
+            out = rng.normal(9, 0.2)
+            back = rng.normal(16, 0.3)
         elif rng.random() < routine.outings_a_week / 7:
             back = (out := rng.uniform(9, 17)) + rng.lognormal(np.log(2), 0.5)
         found += [((24 * day + hour) * HOUR_S, False) for hour in hours if not out < hour < back]
@@ -79,7 +80,8 @@ def sightings(routine: Routine, days: int, rng: np.random.Generator) -> list[Sig
 
 def alerted_after_s(quiet: Inactivity, from_s: float, to_s: float) -> float | None:
     """The monitor's own rule, given a spell in steps. None if it raises nothing."""
-    now_s, after_s = from_s, None
+    now_s = from_s
+    after_s = None
     while now_s < to_s and quiet.quiet_s <= DAY_S:
         now_s += (step_s := min(STEP_S, to_s - now_s))
         if quiet.advance(step_s) and (
@@ -95,7 +97,8 @@ def live(
     routine: Routine, days: int, seed: int, settings: ActivitySettings
 ) -> Iterator[tuple[float, bool, float | None]]:
     """For each spell: its start, whether it raised an alert, and now and then how soon a collapse would."""
-    rng, quiet = np.random.default_rng(seed), Inactivity(settings)
+    rng = np.random.default_rng(seed)
+    quiet = Inactivity(settings)
     seen = sightings(routine, days, rng)
     for (from_s, _), (to_s, marked) in pairwise(seen):
         collapse_s = alerted_after_s(copy.copy(quiet), from_s, np.inf) if rng.random() < 0.003 else None
@@ -121,7 +124,8 @@ def signs_of_life() -> Iterator[str]:
     """By set: where it is missed, a person would count as an empty room."""
     seen: dict[str, list[bool]] = defaultdict(list)
     for recording in (each for each in load_everyone() if each.folder == "homes" and not each.moving_camera):
-        monitor, alive = LiveMonitor(), False
+        monitor = LiveMonitor()
+        alive = False
         for frame in recording.chunk.frames():
             monitor.push(frame)
             if alive := monitor.activity.presence.sign_of_life:

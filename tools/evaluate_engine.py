@@ -36,7 +36,9 @@ MATCH_S = 0.25
 def reference_strides(recording: Recording) -> list[tuple[float, float, float]]:
     """(start, end, length) of the right ankle marker, between its peaks ahead of the trochanter."""
     table = np.genfromtxt(recording.path.with_name(f"{recording.path.stem}_reference.csv"), delimiter=",")[1:]
-    time_s, hip_m, ankle_m = table[:, 0], _bridged(table[:, 1:4]), _bridged(table[:, 7:10])
+    time_s = table[:, 0]
+    hip_m = _bridged(table[:, 1:4])
+    ankle_m = _bridged(table[:, 7:10])
     forward = (hip_m[-1] - hip_m[0]) / np.linalg.norm(hip_m[-1] - hip_m[0])
     strikes = find_peaks((ankle_m - hip_m) @ forward, prominence=0.05)[0]
     return [
@@ -45,13 +47,16 @@ def reference_strides(recording: Recording) -> list[tuple[float, float, float]]:
 
 
 def _bridged(columns: Floats) -> Floats:
-    rows, seen = np.arange(len(columns)), ~np.isnan(columns).any(axis=1)
+    rows = np.arange(len(columns))
+    seen = ~np.isnan(columns).any(axis=1)
     return np.stack([np.interp(rows, rows[seen], column[seen]) for column in columns.T], axis=1)
 
 
 def against_optotrak(recordings: Sequence[Recording]) -> tuple[list[float], list[float], int]:
     """Errors of stride length and of heel-strike time, and how many reference strides there were."""
-    lengths_m, times_s, total = [], [], 0
+    lengths_m = []
+    times_s = []
+    total = 0
     for recording in recordings:
         ours = [stride for stride in strides_of(recording.chunk, False) if stride.side == "right"]
         for start_s, end_s, length_m in reference_strides(recording):

@@ -34,7 +34,8 @@ GRID = [
     FallSettings.model_validate(dict(zip(CHOICES, values, strict=True)))
     for values in product(*CHOICES.values())
 ]
-FALSE_COST, LYING_COST = 3.0, 1.0  # a missed fall costs 1
+FALSE_COST = 3.0
+LYING_COST = 1.0  # a missed fall costs 1
 
 Scored = Mapping[Recording, Outcome]
 
@@ -87,7 +88,8 @@ def measures(scored: Scored) -> dict[str, str]:
 
     uncut = {recording: result for recording, result in scored.items() if recording.set == "uncut"}
     everyday = {recording: result for recording, result in scored.items() if is_everyday(recording)}
-    tst, smartfall = falls_in("tst_fall"), falls_in("smartfall_young")
+    tst = falls_in("tst_fall")
+    smartfall = falls_in("smartfall_young")
     lain = of(lambda recording: recording.label == "liedownfloor")
 
     def held(results: Sequence[Outcome]) -> str:

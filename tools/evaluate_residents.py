@@ -22,8 +22,11 @@ Seen = tuple[Walk, list[float]]
 STAMP = EventHeader(id="", room="room", time=None, t_s=0.0, source="", track=None)
 LEARNING_DAYS = Config().baseline.learning_days
 WALKS_A_DAY = 12
-RESIDENTS, STABLE_LIVES, STABLE_DAYS = 192, 48, 180
-NURSE_SHARE, BRISK_M_S = 0.3, 0.3  # of the walks; above the resident's pace
+RESIDENTS = 192
+STABLE_LIVES = 48
+STABLE_DAYS = 180
+NURSE_SHARE = 0.3
+BRISK_M_S = 0.3  # of the walks; above the resident's pace
 SCENARIOS = (
     (0.02, "none"),
     (0.03, "none"),
@@ -91,7 +94,8 @@ def attribution_table(seen: dict[Recording, list[Seen]]) -> str:
         sensor = recording.path.stem[-1] if recording.set == "gist" else ""
         own = rooms[recording.set, sensor].setdefault(recording.subject, {True: [], False: []})
         own[recording.healthy] += walks
-    rows, rng = [], np.random.default_rng(0)
+    rows = []
+    rng = np.random.default_rng(0)
     for name in ("gist", "denver"):
         for title, two, confirmation in (
             ("one resident", False, False),
@@ -141,7 +145,8 @@ def first_day_table(seen: dict[Recording, list[Seen]]) -> str:
     cleared: dict[bool, list[bool]] = {True: [], False: []}
     for ((sensor, name), own), ((other_sensor, other), others) in product(people.items(), repeat=2):
         for label in GIST_LABELS[1:] if sensor == other_sensor else ():
-            care, states = _care("resident"), []
+            care = _care("resident")
+            states = []
             for walk, limbs_m in own[label][:6] + others[NORMAL]:
                 states += [
                     care.alerts.apply(each, STAMP).state for each in care.observe(walk, limbs_m, None)[1]
@@ -171,7 +176,8 @@ class Life:
         for hour, index in zip(np.sort(rng.uniform(7, 22, len(own))), rng.permutation(len(own)), strict=True):
             pool, shift_m_s = own[index]
             walk, limbs_m = pool[int(rng.integers(len(pool)))]
-            speed_m_s, length_m = walk.speed_m_s + shift_m_s, walk.stride_length_m + 0.6 * shift_m_s
+            speed_m_s = walk.speed_m_s + shift_m_s
+            length_m = walk.stride_length_m + 0.6 * shift_m_s
             yield hour, (replace(walk, speed_m_s=speed_m_s, stride_length_m=length_m), limbs_m)
 
 
@@ -181,7 +187,8 @@ def _pace_m_s(walks: Sequence[Seen]) -> float:
 
 def alert_days(life: Life, days: int, drop_m_s: Sequence[float], rng: np.random.Generator) -> list[float]:
     """When `decline` is raised, in days after the learning. Nobody is ever seen in company."""
-    care, raised = _care("resident"), []
+    care = _care("resident")
+    raised = []
     for day in range(-LEARNING_DAYS, days):
         for hour, (walk, limbs_m) in life.day(drop_m_s[day] if day >= 0 and drop_m_s else 0, rng):
             t_s = (LEARNING_DAYS + day + hour / 24) * DAY_S
@@ -210,7 +217,9 @@ def decline_table(seen: dict[Recording, list[Seen]]) -> str:
         ]
         for key, walks in own.items()
     }
-    keys, rows, rng = list(people), [], np.random.default_rng(0)
+    keys = list(people)
+    rows = []
+    rng = np.random.default_rng(0)
 
     def nurse_of(key: tuple[str, str], who: str) -> Sequence[Seen]:
         others = [other for other in keys if other[0] == key[0] and other != key]

@@ -151,10 +151,8 @@ def targets() -> dict[str, Target]:
         .replace("0.", "0,")
     )
     bare = "\n".join(" ".join(cell for k, cell in enumerate(row[6:]) if k % 4 < 3) for row in rows[1:])
-    names, markers = (
-        "".join(f"{joint.name},,," for joint in Joint),
-        samples.markers_m(samples.WALK.positions_m),
-    )
+    names = "".join(f"{joint.name},,," for joint in Joint)
+    markers = samples.markers_m(samples.WALK.positions_m)
     alert = {"alert_id": "a", "kind": "fall", "state": "raised", "severity": "critical", "message": "m"}
     state = {
         "status_topic": "gaitstream/s/status",
@@ -219,7 +217,8 @@ def damaged(good: bytes, rng: random.Random) -> bytes:
     data = bytearray(good)
     for _ in range(rng.choice((1, 1, 2, 4, 12))):
         # Headers and first rows decide most, so half of the edits go there.
-        at, kind = rng.randrange(min(len(data), rng.choice((2500, len(data)))) + 1), rng.random()
+        at = rng.randrange(min(len(data), rng.choice((2500, len(data)))) + 1)
+        kind = rng.random()
         if kind < 0.4 and (word := re.compile(rb"[-\w.]+").search(data, at)):
             data[word.start() : word.end()] = rng.choice(TOKENS)
         elif kind < 0.5 and (word := re.compile(rb"[-\w.]+|[,;\t ]").search(data, at)):
@@ -237,7 +236,8 @@ def damaged(good: bytes, rng: random.Random) -> bytes:
 
 
 def findings(name: str, seeds: range, folder: Path) -> Iterator[tuple[int, str]]:
-    target, path = targets()[name], folder / "input"
+    target = targets()[name]
+    path = folder / "input"
     shutil.copy(MODELS_DIR / "covariance-knn.onnx", folder)
     path.write_bytes(target.good)
     target.parse(target.good, path)  # it must pass, and compiles what it needs
@@ -258,7 +258,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=targets(), default=list(targets()))
     parser.add_argument("--runs", type=int, default=2000, help="of each parser")
     parser.add_argument("--first-seed", type=int, default=0)
-    options, total = parser.parse_args(), 0
+    options = parser.parse_args()
+    total = 0
     logging.disable(logging.WARNING)
     for name in options.only:
         with tempfile.TemporaryDirectory() as folder:

@@ -27,7 +27,8 @@ from tools.evaluation import fall_trials
 from tools.reliability.harness import Mosquitto, Process, Subscriber, stored_events, wait_for, write_config
 
 MAX_GROWTH_MB = 10.0
-VISITS_AN_HOUR, RECORDINGS_AN_HOUR = 60, 3
+VISITS_AN_HOUR = 60
+RECORDINGS_AN_HOUR = 3
 BACKWARDS = (
     "import time; start = time.time(); real = time.time; time.time = lambda: start - 3600 * (real() - start);"
     "from gaitstream.cli import main; main()"

@@ -59,7 +59,8 @@ def _train(names: Sequence[str], epochs: int) -> None:
     os.environ.update(TF_NUM_INTRAOP_THREADS="1", TF_NUM_INTEROP_THREADS="1")
     from tools.training import network
 
-    recordings, trainer = load_everyone(), network.Trainer()
+    recordings = load_everyone()
+    trainer = network.Trainer()
     with np.load(CYCLES_FILE) as columns:
         pool = Cycles(**columns)
     folds = {fold.name: fold for fold in all_folds(recordings)}

@@ -44,7 +44,8 @@ def episodes_of(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
     found: dict[str, Episode] = {}
     answered: set[str] = set()
     for alert in alerts:
-        key, evidence = alert["alert_id"], alert["evidence"]
+        key = alert["alert_id"]
+        evidence = alert["evidence"]
         if key not in found and alert["state"] == "raised":
             names = "alert_id", "room", "kind", "severity", "resident", "time", "message"
             fields: dict[str, Any] = {name: alert.get(name) for name in names}
@@ -58,7 +59,8 @@ def episodes_of(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
             episode.acknowledged_by = evidence.get("acknowledged_by", evidence.get("accepted_by"))
             episode.response_s = _between_s(episode.time, alert["time"])
         if "outcome" in evidence:
-            episode.outcome, episode.note = evidence["outcome"], evidence["note"]
+            episode.outcome = evidence["outcome"]
+            episode.note = evidence["note"]
             episode.reviewed_by = evidence["reviewed_by"]
     return list(found.values())
 

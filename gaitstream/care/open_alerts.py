@@ -50,7 +50,8 @@ class OpenAlerts:
 
     def apply(self, change: AlertChange, stamp: EventHeader) -> Alert:
         """Clearing what is already closed adds a last word to that episode."""
-        key, raised = (change.kind, change.owner), change.state == "raised"
+        key = (change.kind, change.owner)
+        raised = change.state == "raised"
         before = self._open.pop(key, None)
         episode = before.alert_id if before else None if raised else self._closed.get(key)
         alert = Alert(
@@ -70,7 +71,8 @@ class OpenAlerts:
         return alert
 
     def acknowledge(self, alert: Alert, by: str | None, stamp: EventHeader) -> Alert:
-        evidence, key = {**alert.evidence, "acknowledged_by": by}, (alert.kind, self.owner_of(alert))
+        evidence = {**alert.evidence, "acknowledged_by": by}
+        key = (alert.kind, self.owner_of(alert))
         self._open[key] = replace(alert, **stamp, state="acknowledged", evidence=evidence)
         return self._open[key]
 

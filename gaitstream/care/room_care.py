@@ -34,7 +34,8 @@ from gaitstream.events import UNCERTAIN, Alert, EventHeader, Walk, is_flagged
 
 RECENT_WALKS = 20
 KNOWN_DAYS = 2
-FLAGGED_GAIN, SAME_PROFILE_DISTANCE = 0.3, 1.5
+FLAGGED_GAIN = 0.3
+SAME_PROFILE_DISTANCE = 1.5
 KEPT_RESIDENT_LISTS = 3  # earlier lists of residents whose nameless figures are kept
 
 
@@ -50,7 +51,8 @@ class DayUpdate:
 
 class RoomCare:
     def __init__(self, config: Config, room: str) -> None:
-        self._settings, self._room = config.baseline, room
+        self._settings = config.baseline
+        self._room = room
         self._zone = zone_of(config)
         self._alert_settings = config.alerts
         self._names = config.residents_of(room) or (ANYONE,)
@@ -81,14 +83,16 @@ class RoomCare:
         self, walk: Walk, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
     ) -> tuple[Walk, list[AlertChange]]:
         """The walk with its resident, and what follows from it."""
-        judged, flagged = walk.label != UNCERTAIN, is_flagged(walk.label)
+        judged = walk.label != UNCERTAIN
+        flagged = is_flagged(walk.label)
         if not (judged or walk.reliable):
             return walk, []
         date, hour = date_and_hour(unix_s, walk.t_s, self._zone)
         walker = WalkTraits(
             limbs_m, walk.speed_m_s if walk.reliable else math.nan, judged, flagged, alone, hour
         )
-        match, changes = self.identifier.match(walker), []
+        match = self.identifier.match(walker)
+        changes = []
         resident = self._residents[match.nearest_resident or next(iter(self._residents))]
         if (figure := match.profile) and (figure.settled or not self.identifier.is_settled):
             if dated := figure.baseline.begin_day(date, self._settings):
@@ -125,7 +129,8 @@ class RoomCare:
         return usual, bool(figure and figure.baseline.usual)
 
     def _decline(self, resident: Resident, figure: Profile) -> list[AlertChange]:
-        name, owner = resident.name, resident.id
+        name = resident.name
+        owner = resident.id
         who = f"{name}'s walking in {self._room}" if name != self._room else f"Walking in {self._room}"
         if shifts := figure.baseline.take_deteriorations(self._settings):
             since = max(shifts, key=lambda shift: shift.days).since
@@ -155,11 +160,13 @@ class RoomCare:
 
     def _note(self, resident: Resident, figure: Profile, walk: Walk) -> None:
         waiting = self._unwritten.get(resident.id) or DayUpdate(resident.name, figure.number, ())
-        days, disowned = figure.baseline.days, waiting.discarded_profiles
+        days = figure.baseline.days
+        disowned = waiting.discarded_profiles
         if resident.days_profile == figure.number:
             days = [*(day for day in waiting.days if day is not days[-1]), days[-1]][-KEPT_DAYS:]
         elif resident.days_profile is not None:
-            disowned, resident.speeds_m_s = list({*disowned, resident.days_profile}), []
+            disowned = list({*disowned, resident.days_profile})
+            resident.speeds_m_s = []
         resident.days_profile = figure.number
         self._unwritten[resident.id] = DayUpdate(resident.name, figure.number, days, disowned)
         if not walk.reliable:
@@ -174,7 +181,8 @@ class RoomCare:
         }
 
     def take_day_updates(self) -> list[DayUpdate]:
-        diaries, self._unwritten = list(self._unwritten.values()), {}
+        diaries = list(self._unwritten.values())
+        self._unwritten = {}
         return diaries
 
     def residents(self) -> list[dict[str, Any]]:
@@ -183,7 +191,8 @@ class RoomCare:
 
     def _described(self, resident: Resident) -> dict[str, Any]:
         figure = self.identifier.profile_of(resident.id)
-        baseline, walked = figure and figure.baseline, figure and figure.number == resident.days_profile
+        baseline = figure and figure.baseline
+        walked = figure and figure.number == resident.days_profile
         days = sorted(baseline.days[-KEPT_DAYS:], key=lambda day: date_sort_key(day.date)) if baseline else []
         return {
             "id": resident.id,
@@ -222,7 +231,8 @@ class RoomCare:
         self, saved: SavedCare, stamp: Callable[[], EventHeader], ids: MutableMapping[str, str] | None = None
     ) -> list[Alert]:
         """Returns what follows from changes to the list of residents. `ids` are the whole site's, by name."""
-        saved, ids = saved.model_copy(deep=True), {} if ids is None else ids
+        saved = saved.model_copy(deep=True)
+        ids = {} if ids is None else ids
         records = [
             saved.resident_named(name) or SavedResident(id=ids.setdefault(name, new_id()), name=name)
             for name in self._names

@@ -52,7 +52,8 @@ class BoutSummary(NamedTuple):
 
 class Bout:
     def __init__(self, panel: ModelSet, correction: Correction | None) -> None:
-        self._panel, self._correction = panel, correction
+        self._panel = panel
+        self._correction = correction
         self._correction_name = correction.card.name if correction else None
         self._cycles: list[ClassifiedCycle] = []
 
@@ -71,7 +72,8 @@ class Bout:
         return new
 
     def cycle_event(self, cycle: ClassifiedCycle, stamp: EventHeader) -> Cycle:
-        stride, verdict = cycle.kinematics.stride, self._panel.primary.verdict(cycle.predictions[:1])
+        stride = cycle.kinematics.stride
+        verdict = self._panel.primary.verdict(cycle.predictions[:1])
         return Cycle(
             **stamp,
             side=stride.side,
@@ -96,7 +98,9 @@ class Bout:
         verdict = self._panel.primary.verdict([cycle.predictions[0] for cycle in cycles])
         if walking.refusal:
             verdict = Verdict(UNCERTAIN, walking.refusal, None, verdict.probabilities, ())
-        whole, in_rhythm, basis = set(walking.whole), set(walking.steady), set(verdict.basis)
+        whole = set(walking.whole)
+        in_rhythm = set(walking.steady)
+        basis = set(verdict.basis)
         steady = [cycle for cycle in cycles if cycle.kinematics.stride in in_rhythm]
         judged = [cycle for cycle in cycles if cycle.predictions[0] in basis]
         # Angles need a good view as well. The first of these that has any cycles is the best there is.
@@ -129,7 +133,8 @@ class Bout:
 
     def walk_event(self, stamp: EventHeader) -> tuple[Walk, list[float]]:
         """Also the walker's limb lengths."""
-        cycles, summary = self._cycles, self.summary()
+        cycles = self._cycles
+        summary = self.summary()
         verdict = summary.verdict
         descriptions = [cycle.kinematics for cycle in summary.described]
         walk = Walk(

@@ -38,7 +38,8 @@ class CorrectionCard(BaseCard):
 
 def windows(curves: Floats) -> Floats:
     """(..., n) to (..., n, 3): each sample between its neighbours, with the ends carried straight on."""
-    first, last = 2 * curves[..., :1] - curves[..., 1:2], 2 * curves[..., -1:] - curves[..., -2:-1]
+    first = 2 * curves[..., :1] - curves[..., 1:2]
+    last = 2 * curves[..., -1:] - curves[..., -2:-1]
     padded = np.concatenate([first, curves, last], axis=-1)
     return np.stack([padded[..., :-2], curves, padded[..., 2:]], axis=-1)
 

@@ -45,7 +45,9 @@ POSE_JOINTS = np.array(
 )
 _HIP, _KNEE, _ANKLE, _SHOULDER = range(0, 8, 2)
 HIPS, KNEES, ANKLES, SHOULDERS = (slice(first, first + 2) for first in range(0, 8, 2))
-RIGHT, UP, FORWARD = 0, 1, 2
+RIGHT = 0
+UP = 1
+FORWARD = 2
 
 # Roughly each curve's spread across gaits, in the order of `_curves`.
 _SPREAD = np.r_[
@@ -67,7 +69,8 @@ def step_share(stride: Stride) -> float:
 
 @entry_kernel
 def _on_treadmill(poses_m: Any, mirror: bool) -> Any:
-    result, middle = np.empty((STEPS, len(POSE_JOINTS), 3), np.float32), ZERO
+    result = np.empty((STEPS, len(POSE_JOINTS), 3), np.float32)
+    middle = ZERO
     for step in range(STEPS):
         for place in range(len(POSE_JOINTS)):
             x, y, z = get(poses_m[2 * step, OPPOSITE[POSE_JOINTS[place]] if mirror else POSE_JOINTS[place]])
@@ -84,25 +87,32 @@ def _on_treadmill(poses_m: Any, mirror: bool) -> Any:
 @entry_kernel
 def features(pose_m: Any, other_strike: float, fixed_camera: bool) -> Any:
     """An `own_side_pose` to (21, 52): each curve about its mean, the means, the pelvis and the timing."""
-    down, pelvis, leg_m = ZERO, ZERO, 0.0
+    down = ZERO
+    pelvis = ZERO
+    leg_m = 0.0
     for step in range(STEPS):
         pose = pose_m[step]
         down = add(down, scale(sub(_middle(pose, _ANKLE), _middle(pose, _HIP)), 1 / STEPS))
         pelvis = add(pelvis, scale(_middle(pose, _HIP), 1 / STEPS))
         for leg in range(2):
-            thigh, shank = _bone(pose, _HIP + leg, _KNEE + leg), _bone(pose, _KNEE + leg, _ANKLE + leg)
+            thigh = _bone(pose, _HIP + leg, _KNEE + leg)
+            shank = _bone(pose, _KNEE + leg, _ANKLE + leg)
             leg_m += (norm(thigh) + norm(shank) + 2e-6) / (2 * STEPS)
     up = _unit(scale(down, -1.0))
     forward = _unit(flatten((0.0, 0.0, 1.0), up))
     result = np.empty((STEPS, CHANNELS), np.float32)
     for step in range(STEPS):
-        row, phase = result[step], step / (STEPS - 1)
+        row = result[step]
+        phase = step / (STEPS - 1)
         _curves(pose_m[step], (cross(up, forward), up, forward), leg_m, row)
         surge = sub(_middle(pose_m[step], _HIP), pelvis)
         for axis in range(3):  # a moving camera adds its own motion
             row[2 * CURVES + axis] = surge[axis] / leg_m / _PELVIS_SPREAD[axis] * fixed_camera
-        row[47], row[48], row[49] = fixed_camera, (other_strike - 0.5) * 15, other_strike < np.float32(phase)
-        row[50], row[51] = math.sin(2 * math.pi * phase), math.cos(2 * math.pi * phase)
+        row[47] = fixed_camera
+        row[48] = (other_strike - 0.5) * 15
+        row[49] = other_strike < np.float32(phase)
+        row[50] = math.sin(2 * math.pi * phase)
+        row[51] = math.cos(2 * math.pi * phase)
     for curve in range(CURVES):
         mean = 0.0
         for step in range(STEPS):
@@ -155,5 +165,9 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
     hips = _unit(seen_from(axes, _bone(pose_m, _HIP + 1, _HIP)))
     shoulders = _unit(seen_from(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
     trunk = _unit(seen_from(axes, sub(_middle(pose_m, _SHOULDER), pelvis)))
-    row[16], row[17], row[18], row[19] = hips[UP], hips[FORWARD], shoulders[UP], shoulders[FORWARD]
-    row[20], row[21] = trunk[RIGHT], trunk[FORWARD]
+    row[16] = hips[UP]
+    row[17] = hips[FORWARD]
+    row[18] = shoulders[UP]
+    row[19] = shoulders[FORWARD]
+    row[20] = trunk[RIGHT]
+    row[21] = trunk[FORWARD]

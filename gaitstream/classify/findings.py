@@ -21,11 +21,14 @@ RANGES_FILE = Path(__file__).with_name("usual_ranges.json")
 USUAL_LEG_M = 0.8
 LEG_POWERS = {"slow": 0.5, "short_steps": 1.0, "wide_base": 1.0}
 TOO_LOW = ("slow", "short_steps", "uneven_steps", "stiff_knee")
-UNEVEN_CYCLES, IRREGULAR_CYCLES = 2, 4
+UNEVEN_CYCLES = 2
+IRREGULAR_CYCLES = 4
 EVERY_CYCLE_UNDER = 0.87  # a tracker's error seldom shortens the same step every time
 STIFFER = 0.7  # of the other knee's bend
 BRISK_M_S = 1.05
-MARKED_STEP_LEGS, MARKED_SYMMETRY, MARKED_CROUCH_DEG = 0.3, 0.72, 35.0
+MARKED_STEP_LEGS = 0.3
+MARKED_SYMMETRY = 0.72
+MARKED_CROUCH_DEG = 35.0
 
 Measurements = dict[str, tuple[float, Side | None]]
 
@@ -72,7 +75,8 @@ def form_measures(seen_well: Sequence[Stride], descriptors: Mapping[str, float])
 
 
 def _steps_m(stride: Stride) -> tuple[float, float]:
-    own_m, other_m = stride.step_length_m, stride.other_step_length_m
+    own_m = stride.step_length_m
+    other_m = stride.other_step_length_m
     return (own_m, other_m) if stride.side == "left" else (other_m, own_m)
 
 
@@ -84,10 +88,8 @@ def findings_of(measured: Measurements, descriptors: Mapping[str, float]) -> lis
         other = SIDES[side == "left"]
         if name == "stiff_knee":
             other_deg = descriptors[f"{other}_knee_flexion_max_deg"]
-            side, low = (
-                side if other_deg >= low or value < STIFFER * other_deg else None,
-                max(low, STIFFER * other_deg),
-            )
+            side = side if other_deg >= low or value < STIFFER * other_deg else None
+            low = max(low, STIFFER * other_deg)
         elif name == "crouched" and descriptors[f"{other}_knee_flexion_min_deg"] > high:
             side = None
         if value < low if name in TOO_LOW else value > high:

@@ -22,7 +22,8 @@ class OnnxSession:
         options = SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # a thread pool would only spin
         options.log_severity_level = 4
-        network, self._outputs = read_network(card_path, card), [output]
+        network = read_network(card_path, card)
+        self._outputs = [output]
         try:
             self._session = InferenceSession(network, options, ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors have no common base

@@ -70,8 +70,10 @@ def worst_failure(stride: Stride, settings: VerdictSettings) -> QualityFailure |
         ("unsteady", stride.posture_change_m / settings.max_posture_change_m),
         ("unsteady", min(SLIGHT, stride.lead_change / MAX_LEAD_CHANGE)),
     )
-    worst, most = None, 1.0
+    worst = None
+    most = 1.0
     for reason, excess in excesses:
         if excess > most:
-            worst, most = reason, excess
+            worst = reason
+            most = excess
     return QualityFailure(worst, most) if worst else None

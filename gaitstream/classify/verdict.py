@@ -69,7 +69,9 @@ def _softmax(logs: Sequence[float]) -> tuple[list[float], float]:
 
 class Classifier:
     def __init__(self, network: Network, settings: VerdictSettings, moving_camera: bool) -> None:
-        self._network, self._settings, self._moving_camera = network, settings, moving_camera
+        self._network = network
+        self._settings = settings
+        self._moving_camera = moving_camera
         self._card = card = network.card
         self.name = card.name
         self.kinds = list(dict.fromkeys(output.label for output in card.outputs[1:]))
@@ -83,7 +85,8 @@ class Classifier:
 
     def predict(self, walk: Sequence[Stride]) -> Prediction:
         """The last cycle of the walk so far."""
-        stride, logits = walk[-1], self._network.logits(walk, self._moving_camera)
+        stride = walk[-1]
+        logits = self._network.logits(walk, self._moving_camera)
         flaw = (
             QualityFailure(MISSING_JOINTS, math.inf)
             if logits is None
@@ -136,7 +139,8 @@ class Classifier:
     def _probabilities(self, readings: Sequence[Prediction]) -> dict[str, float]:
         normal = self._normal_probability(readings)
         scaling = self._card.class_scaling
-        factor, pairs = scaling.factor(len(readings)), zip(self.kinds, kind_logs(readings), strict=True)
+        factor = scaling.factor(len(readings))
+        pairs = zip(self.kinds, kind_logs(readings), strict=True)
         shares = _softmax([factor * log + scaling.bias * (kind == ATYPICAL) for kind, log in pairs])[0]
         probabilities = {NORMAL: normal}
         for kind, share in zip(self.kinds, shares, strict=True):

@@ -13,24 +13,36 @@ from typing import NamedTuple
 
 from gaitstream.engine.outputs import Stride
 
-TOO_SMALL, STEP_OR_STAIR, MANOEUVRING = "too_small", "step_or_stair", "manoeuvring"
+TOO_SMALL = "too_small"
+STEP_OR_STAIR = "step_or_stair"
+MANOEUVRING = "manoeuvring"
 
 MIN_LEG_M = 0.42  # a three-year-old's
-CLIMB_M, CLIMB_SLOPE, CLIMB_STRIDE_LEGS = 0.1, 0.2, 1.15
-CLIMB_M_S, BROKEN_M = 0.75, 0.45
-MIN_PATH_M, UNSTEADY_PATH_M = 0.65, 1.0
+CLIMB_M = 0.1
+CLIMB_SLOPE = 0.2
+CLIMB_STRIDE_LEGS = 1.15
+CLIMB_M_S = 0.75
+BROKEN_M = 0.45
+MIN_PATH_M = 0.65
+UNSTEADY_PATH_M = 1.0
 FEW_CYCLES = 4
 
 MIN_RATE_HZ = 4.5
-MIN_STEP_S, MIN_STEP_SHARE = 0.26, 0.23
+MIN_STEP_S = 0.26
+MIN_STEP_SHARE = 0.23
 MAX_LEAD_CHANGE = 0.45
-MAX_MISMATCH, SHORT_STRIDE_M = 0.25, 0.45
-MAX_SPEED_CHANGE, MAX_TURN_DEG, MAX_INFERRED_SHARE = 0.75, 60.0, 0.5
+MAX_MISMATCH = 0.25
+SHORT_STRIDE_M = 0.45
+MAX_SPEED_CHANGE = 0.75
+MAX_TURN_DEG = 60.0
+MAX_INFERRED_SHARE = 0.5
 RHYTHM = 0.2  # of the walk's usual stride time
 MIN_STEADY_SHARE = 0.25
 # Doubled strikes give quick, short strides. So does a shuffle, but it keeps them up.
-QUICK_S, QUICK_STRIDE_LEGS = 0.82, 1.45
-LONE_STEP_SHARE, LONE_STRIDE_LEGS = 0.37, 0.8
+QUICK_S = 0.82
+QUICK_STRIDE_LEGS = 1.45
+LONE_STEP_SHARE = 0.37
+LONE_STRIDE_LEGS = 0.8
 
 
 class WalkValidity(NamedTuple):

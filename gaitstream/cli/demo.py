@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from gaitstream.config.settings import Config
     from gaitstream.skeleton import Frame
 
-SPEED, PIPE_S = 4.0, 20.0
+SPEED = 4.0
+PIPE_S = 20.0
 STORY = ["normal"] * 2 + ["stiff_legged"] * 4 + ["normal"] * 6 + ["steppage"] * 4 + ["normal"] * 4
 WARD = """This ward is SIMULATED. Room 2 limps, Room 3 has slowed down, and Room 10's sensor is offline.
 In Room 4 someone falls, 20 s after the start and then about every 10 minutes."""
@@ -102,7 +103,8 @@ def _run(
     from gaitstream.mqtt.client.connection import Connection
     from gaitstream.mqtt.topics import Topics
 
-    daemon, connected = Daemon(config, scripts=scripts), threading.Event()
+    daemon = Daemon(config, scripts=scripts)
+    connected = threading.Event()
 
     def show(_topic: str, payload: bytes, _retained: bool) -> None:
         try:

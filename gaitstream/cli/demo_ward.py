@@ -19,10 +19,14 @@ from gaitstream.sources.simulator import demo_scripts
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import crossing
 
-DAYS, SLOWING_DAYS = 28, 9
+DAYS = 28
+SLOWING_DAYS = 9
 WALKS_AT_H = (7.5, 10.0, 12.5, 16.0, 20.0)
-STEADY, SLOWING, OFFLINE = "Room 1", "Room 3", "Room 10"
-USUAL_M_S, SLOW_M_S = 1.05, 0.8
+STEADY = "Room 1"
+SLOWING = "Room 3"
+OFFLINE = "Room 10"
+USUAL_M_S = 1.05
+SLOW_M_S = 0.8
 
 
 def scripts() -> dict[str, Iterator[Frame]]:
@@ -45,7 +49,8 @@ def tables() -> dict[str, Any]:
 
 
 def simulate_history(config: Config) -> None:
-    rng, now_s = np.random.default_rng(0), time.time()
+    rng = np.random.default_rng(0)
+    now_s = time.time()
     midnight_s = now_s - time_of_day_s(now_s, 0.0, None)
     with closing((site := Site(config)).store):
         for days_ago in range(DAYS, -1, -1):

@@ -19,9 +19,11 @@ def event_line(event: Mapping[str, Any]) -> str:
     if event["type"] == "alert":
         return printable(f"{start} {event['kind']} {event['state'].upper()}: {event['message']}")
     if event["type"] == "cycle":
-        what, cadence_spm = event["side"], event["descriptors"]["cadence_spm"]
+        what = event["side"]
+        cadence_spm = event["descriptors"]["cadence_spm"]
     else:
-        what, cadence_spm = f"{event['cycles']} cycle{'s' * (event['cycles'] != 1)}", event["cadence_spm"]
+        what = f"{event['cycles']} cycle{'s' * (event['cycles'] != 1)}"
+        cadence_spm = event["cadence_spm"]
     verdict = event["label"]
     if event.get("affected_side"):
         verdict += f", {event['affected_side']}"

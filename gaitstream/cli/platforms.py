@@ -12,7 +12,8 @@ from contextlib import contextmanager
 from gaitstream.errors import InputError
 
 CLOSING_S = 4.5  # Windows allows 5
-_CLOSE_EVENT, _SHUTDOWN_EVENT = 2, 6
+_CLOSE_EVENT = 2
+_SHUTDOWN_EVENT = 6
 _handlers: list[object] = []  # Windows holds only their addresses
 
 

@@ -15,12 +15,11 @@ LOG_EVERY_S = 5.0
 
 class Progress:
     def __init__(self, doing: str, total: int, unit: str, unit_size: float = 1) -> None:
-        self._words, self._total, self._done = (
-            f"{doing}: {{:.0%}} of {total / unit_size:.0f} {unit}",
-            total,
-            0,
-        )
-        self._terminal, self._seen = sys.stderr.isatty(), sys.stdout.isatty()
+        self._words = f"{doing}: {{:.0%}} of {total / unit_size:.0f} {unit}"
+        self._total = total
+        self._done = 0
+        self._terminal = sys.stderr.isatty()
+        self._seen = sys.stdout.isatty()
         self._next_s: float | None = None
         self._shown = 0  # characters on the terminal's last line
 

@@ -32,8 +32,12 @@ Report = Callable[[ReportKind, Any], None]
 
 class Console:
     def __init__(self, progress: Progress, plot: Path | None, numbered: bool) -> None:
-        self.progress, self._plot, self._numbered = progress, plot, numbered
-        self.played, self.failed, self._undrawn = 0, False, False
+        self.progress = progress
+        self._plot = plot
+        self._numbered = numbered
+        self.played = 0
+        self.failed = False
+        self._undrawn = False
 
     def report(self, kind: ReportKind, content: Any) -> None:
         if kind == "line":
@@ -41,7 +45,8 @@ class Console:
         elif kind == "picture":
             self._draw(*content)
         elif kind == "played":
-            self.played, self._undrawn = self.played + (not self._undrawn), False
+            self.played = self.played + (not self._undrawn)
+            self._undrawn = False
         else:
             self.progress.note(content)
             self.failed |= kind == "failed"
@@ -102,12 +107,14 @@ class ReplayOptions:
     def _at_full_speed(
         self, player: Player, job: Job, show: Callable[[Event], None], totals: Counter[str], say: Report
     ) -> None:
-        run, outline = player.open([file.path for file in job.files], job.number), ReplaySummary()
+        run = player.open([file.path for file in job.files], job.number)
+        outline = ReplaySummary()
         for event in run.events:
             show(event)
             if self.plot_format:
                 outline.add(event)
-        monitor, cause = run.monitor, None
+        monitor = run.monitor
+        cause = None
         if not self.as_json:
             found = ", ".join(f"{kind}s {totals[kind]}" for kind in ("cycle", "walk", "alert"))
             dropped = ", ".join(f"{why} {count}" for why, count in monitor.dropped().items()) or "nothing"
@@ -154,7 +161,8 @@ def play_all(
         room = player.room if player.sensors else None
         config: Config = player.config.model_copy(update={"rooms": tuple(player.sensors)})
         work = partial(_in_worker, how, JobConfig.of(config, room, dated=True), room, player.moving_camera)
-        said, numbers = workers.stream(work, away, lambda job: job.size_bytes), {job.number for job in away}
+        said = workers.stream(work, away, lambda job: job.size_bytes)
+        numbers = {job.number for job in away}
         for job in jobs:
             if job.number in numbers:
                 for kind, content in said:

@@ -99,15 +99,18 @@ def report(
         history = ResidentHistory.of_events(
             event for file in expand(files) for event in player.open([file.path]).events
         )
-        title, subtitle = Path(files[0]).name + " and others" * (len(files) > 1), "From recordings"
+        title = Path(files[0]).name + " and others" * (len(files) > 1)
+        subtitle = "From recordings"
     else:
         if resident is None:
             names = _archive(settings, None, first, last).residents
             if len(names) != 1:
                 raise InputError(f"--resident: say whom the report is about; there are: {', '.join(names)}")
             resident = names[0]
-        history, title = _archive(settings, resident, first, last).history(), resident
-        since, until = first.date() if first else "the start", last.date() if last else "today"
+        history = _archive(settings, resident, first, last).history()
+        title = resident
+        since = first.date() if first else "the start"
+        until = last.date() if last else "today"
         subtitle = f"{settings.site}, from {since} to {until}"
 
     from gaitstream.reports.page import render
@@ -164,7 +167,8 @@ def erase(
         request = erase_requests.request(settings.data_dir, resident)
     except OSError as error:
         raise InputError(f"{settings.data_dir}: {error.strerror}; run this as the daemon's user") from error
-    deadline_s, by_daemon = time.monotonic() + ERASE_WAIT_S, True
+    deadline_s = time.monotonic() + ERASE_WAIT_S
+    by_daemon = True
     while (request.exists() or erase_requests.scrubbing(request).exists()) and time.monotonic() < deadline_s:
         by_daemon = not erase_unless_in_use(settings, time.time())
         time.sleep(0.05)

@@ -68,13 +68,16 @@ def tune(
         folder, manifest = manifest, manifest / "manifest.csv"
         homes = [folder, *[folder.absolute().parent] * (folder.name == "clips")]
         if not manifest.exists() and (home := next((h for h in homes if (h / FILE_NAME).exists()), None)):
-            settings, manifest, reviewed = settings.model_copy(update={"data_dir": home}), None, True
+            settings = settings.model_copy(update={"data_dir": home})
+            manifest = None
+            reviewed = True
     if not (manifest or reviewed):
         raise InputError("give a manifest, or --reviewed with --config for the clips that carers reviewed")
     if reviewed and not settings.rooms:
         raise InputError("reviewed clips are replayed in their rooms, so give the daemon's --config")
     entries = read_manifest(manifest) if manifest else []
-    labels, values = {*HEALTHY_LABELS, *map(label_of, healthy or ())}, dict(map(_values, sweep or ()))
+    labels = {*HEALTHY_LABELS, *map(label_of, healthy or ())}
+    values = dict(map(_values, sweep or ()))
     run = TuningRun(
         out, plot, [config, manifest, settings.data_dir / FILE_NAME], false_weight, jobs, scheduler
     )

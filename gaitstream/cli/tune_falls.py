@@ -50,7 +50,8 @@ def tune_falls(
             )
         }
         chosen, scored = sides.values()
-        current, proposed = found[0], fall_scoring.best(chosen, run.false_weight)
+        current = found[0]
+        proposed = fall_scoring.best(chosen, run.false_weight)
         print(f"\n{'':<34}{'false alerts':<24}{'falls missed':<24}lying down called a fall")
         for title, scores in sides.items():
             for name, each in (("current", scores[current]), ("proposed", scores[proposed])):

@@ -33,13 +33,15 @@ def tune_gait(
         work = GaitSweep(JobConfig.of(config), *gait_scoring.distinct(found))
         items = [(JobFile(str(entry.path)), entry.moving_camera) for entry in entries]
         outcomes = run.run_all(work, entries, items, lambda item: item[0].size_bytes, len(found))
-        score, sides = gait_scoring.scorer(found, outcomes), {}
+        score = gait_scoring.scorer(found, outcomes)
+        sides = {}
         stays = gait_scoring.stays_of([entry for entry in entries if entry in outcomes], healthy)
         for words, side in zip(("Chosen on", "Scored on"), gait_scoring.split(stays), strict=True):
             title = f"{words} {len({stay.subject for stay in side})} subjects"
             sides[title] = {candidate: score(candidate, side) for candidate in found}
         chosen, scored = sides.values()
-        current, proposed = found[0], gait_scoring.best(chosen, run.false_weight)
+        current = found[0]
+        proposed = gait_scoring.best(chosen, run.false_weight)
         print(f"\n{'':<34}{'false alerts':<24}missed")
         for title, scores in sides.items():
             for name, each in (("current", scores[current]), ("proposed", scores[proposed])):

@@ -41,7 +41,8 @@ def _describe(fault: Mapping[str, Any], root: type[BaseModel]) -> str:
 
 def _nearest_key(root: type[BaseModel], location: tuple[Any, ...]) -> str:
     """In its own table; or the very key in another, since one typed below a table's name falls into it."""
-    key, own = str(location[-1])[:64].lower().replace("-", "_"), _keys_at(root, location[:-1])
+    key = str(location[-1])[:64].lower().replace("-", "_")
+    own = _keys_at(root, location[:-1])
     if key not in own:
         if key in root.model_fields:
             return "; it belongs at the top, before any table"

@@ -35,7 +35,8 @@ from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Floats
 
 LYING_M = 0.2  # the trunk's height
-CELL_M, MAX_CELLS = 0.04, 400  # the second along a side
+CELL_M = 0.04
+MAX_CELLS = 400  # the second along a side
 MAX_REACH_M = 10.0  # of any depth sensor; marker files put their people further off
 
 Mask = NDArray[np.bool_]
@@ -126,7 +127,8 @@ class SensorView:
     def well_inside(self, points_m: Floats, floor: FloorPlane) -> Mask:
         """`at_edge` and `at_exit` of edges.py, turned round and for many points."""
         far_m, left_deg, right_deg = inner_view(self.scene.far_m, *self.scene.side_deg)
-        range_m, plan = np.linalg.norm(points_m, axis=-1), points_m @ floor.axes
+        range_m = np.linalg.norm(points_m, axis=-1)
+        plan = points_m @ floor.axes
         side_deg = np.degrees(np.arcsin(plan[..., 0] / (range_m + 1e-9)))
         inside = (range_m > NEAR_M) & (range_m < far_m) & (side_deg > -right_deg) & (side_deg < left_deg)
         for exit_m in self.exits_m:
@@ -166,7 +168,8 @@ class Coverage:
         """The best of any sensor."""
         assert self.floor
         found = np.max([view.zones_at(self.floor.place_m(plan)) for view in self.views], axis=0)
-        left_m, ahead_m = plan[..., 0], plan[..., 1]
+        left_m = plan[..., 0]
+        ahead_m = plan[..., 1]
         for place in self.resting:
             across = (left_m >= -place.right_m) & (left_m <= place.left_m)
             found[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = FallZone.UNSEEN
@@ -176,7 +179,8 @@ class Coverage:
         """Points of the plan, over all that any sensor reaches, and the floor in m² that each stands for."""
         sensors = np.concatenate([self.on_plan(view, [ZERO]) for view in self.views])
         reach_m = 1.5 * max(view.reach_m for view in self.views) + CELL_M  # a picture's corner is further
-        low, high = sensors.min(axis=0) - reach_m, sensors.max(axis=0) + reach_m
+        low = sensors.min(axis=0) - reach_m
+        high = sensors.max(axis=0) + reach_m
         cell_m = max(CELL_M, float((high - low).max()) / MAX_CELLS)
         sides = (np.arange(start, end, cell_m) for start, end in zip(low, high, strict=True))
         return np.stack(np.meshgrid(*sides), axis=-1), cell_m**2

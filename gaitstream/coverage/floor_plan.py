@@ -19,7 +19,9 @@ from gaitstream.reports.charts import plain_text
 from gaitstream.skeleton import Floats
 
 ALERT_COLOUR = "#b3121b"
-MARGIN_M, LEAST_SIDE_M, MOST_M = 0.4, 2.5, 30.0
+MARGIN_M = 0.4
+LEAST_SIDE_M = 2.5
+MOST_M = 30.0
 # From light to dark, so that they can be told apart without colour.
 ZONES = {
     FallZone.SEEN: ("#f1fbf2", "a fall is seen"),
@@ -48,7 +50,8 @@ def draw_plan(
         axes.set_axis_off()
         axes.text(0.5, 0.5, "No floor was found, so there is no plan of the room.", ha="center")
         return
-    first, keys = room.views[0], []
+    first = room.views[0]
+    keys = []
     if first.optics:
         shown = [_zones(axes, room)]
         keys = [Patch(facecolor=look, edgecolor="grey", label=words) for look, words in ZONES.values()]

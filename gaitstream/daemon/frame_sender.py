@@ -45,7 +45,9 @@ class _Stream:
     """One room's frames, numbered. A new clock is a new run."""
 
     def __init__(self, room: Room, topic: str, inbox: Inbox) -> None:
-        self.room, self.topic, self.inbox = room, topic, inbox
+        self.room = room
+        self.topic = topic
+        self.inbox = inbox
         self.ended = False
         self.due_s = 0.0
         self.waiting: deque[Packet] = deque()
@@ -55,7 +57,8 @@ class _Stream:
         self._new_run()
 
     def _new_run(self) -> None:
-        self._run, self._number = secrets.randbits(64), 0
+        self._run = secrets.randbits(64)
+        self._number = 0
         self._empty_at_s = -math.inf
 
     @property
@@ -77,7 +80,8 @@ class _Stream:
     def connection_lost(self) -> None:
         self.waiting.extendleft(reversed(self._doubtful))
         self._doubtful.clear()
-        self.probe, self._since_probe = None, PROBE_EVERY
+        self.probe = None
+        self._since_probe = PROBE_EVERY
 
     def refill(self) -> None:
         for item, _ in self.inbox.take(FRAMES_A_TURN):
@@ -101,7 +105,8 @@ class _Stream:
 class FrameSender:
     def __init__(self, config: Config, rooms: Sequence[Room]) -> None:
         self._wake = threading.Event()
-        self._stopping, self._recordings = False, config.recordings
+        self._stopping = False
+        self._recordings = config.recordings
         self._news: deque[ConnectionEvent] = deque()
         self._unsent: dict[PublishId, _Stream] = {}
         self._refused: set[str] = set()
@@ -173,13 +178,15 @@ class FrameSender:
 
     def _read_news(self) -> None:
         while self._news:
-            news, now_s = self._news.popleft(), time.monotonic()
+            news = self._news.popleft()
+            now_s = time.monotonic()
             if isinstance(news, PublishResult):
                 self._answered(news)
             elif isinstance(news, Connected):
                 self._resume_s = now_s + (MAX_RETRY_S + DAEMON_S) * self._was_away
             else:
-                self._was_away, self._resume_s = True, math.inf
+                self._was_away = True
+                self._resume_s = math.inf
                 self._unsent.clear()
                 self._refused.clear()
                 for stream in self._streams:

@@ -141,12 +141,15 @@ class LiveMonitor(SightedMonitor):
         self, saved: SavedRoom, unix_s: float, ids: MutableMapping[str, str] | None = None
     ) -> list[Event]:
         """Into a new monitor. Returns what follows from changes to the configuration."""
-        self._unread, self._moves, self.last_walk = saved.unreadable, saved.moved, saved.last_walk
+        self._unread = saved.unreadable
+        self._moves = saved.moved
+        self.last_walk = saved.last_walk
         self.body_fault = saved.body_fault
         for name, scene in saved.scenes.items():
             if name in self._engines:
                 self._engines[name].room.restore(scene)
-        stamp, falls = partial(self._stamp, self._stream_s, unix_s), saved.incidents
+        stamp = partial(self._stamp, self._stream_s, unix_s)
+        falls = saved.incidents
         events: list[Event] = [*self._care.restore(saved.care, partial(stamp, None), ids)]
         events += self._now(unix_s, *self._activity.restore(saved.activity))
         if saved.status == "configured":
@@ -158,7 +161,8 @@ class LiveMonitor(SightedMonitor):
 
     def restore_care(self, saved: SavedRoom, unix_s: float) -> list[Event]:
         """What is known of the residents, while the watch for falls goes on undisturbed."""
-        self._unread, self.last_walk = saved.unreadable, saved.last_walk
+        self._unread = saved.unreadable
+        self.last_walk = saved.last_walk
         for each in (resident for resident in saved.care.residents if resident.listed):
             # Saved times count back from now, and this stream did not begin now.
             each.rule.recent = [replace(seen, t_s=seen.t_s + self._stream_s) for seen in each.rule.recent]

@@ -72,7 +72,8 @@ class Daemon:
         """`scripts` are what simulated rooms show in place of their `gaits`."""
         self._scripts = scripts
         quiet = dict.fromkeys(("heartbeat_url", "heartbeat_url_file", "heartbeat_url_env")) | {"notify": ()}
-        self._config, self._rehearsal = config.model_copy(update=quiet) if rehearsal else config, rehearsal
+        self._config = config.model_copy(update=quiet) if rehearsal else config
+        self._rehearsal = rehearsal
         self._stopping = False
         self._notifier = SystemdNotifier()
 
@@ -81,12 +82,14 @@ class Daemon:
         self._stopping = True
 
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
-        config, rehearsal = self._config, self._rehearsal
+        config = self._config
+        rehearsal = self._rehearsal
         for room in config.rooms:
             check_files(room, config.recordings)
         self._outreach = Notifier(config)
         with ExitStack() as stack:
-            self._doorbell, self._thread_id = Wakeup(), threading.get_ident()
+            self._doorbell = Wakeup()
+            self._thread_id = threading.get_ident()
             stack.callback(self._doorbell.close)
             self._site = site = (
                 Site(config, self._wake, source=rehearsal.source, on_event=rehearsal.marked)
@@ -149,9 +152,13 @@ class Daemon:
             feed.join(max(0.0, deadline_s - time.monotonic()))
 
     def _loop(self) -> None:
-        site, publisher, names = self._site, self._publisher, list(self._site.rooms)
+        site = self._site
+        publisher = self._publisher
+        names = list(self._site.rooms)
         groups = [names[first : first + ROOMS_PER_CHECK] for first in range(0, len(names), ROOMS_PER_CHECK)]
-        turns, look_at_s, step_s = cycle(groups), 0.0, TICK_S / len(groups)
+        turns = cycle(groups)
+        look_at_s = 0.0
+        step_s = TICK_S / len(groups)
         self._stats_at_s = time.monotonic() + self._config.stats_every_s
         gc.freeze()  # or a full collection would stop every room to look through numba's objects
         while not self._stopping:
@@ -175,7 +182,8 @@ class Daemon:
                 publisher.process()
 
     def _report(self, now_s: float) -> None:
-        site, self._stats_at_s = self._site, now_s + self._config.stats_every_s
+        site = self._site
+        self._stats_at_s = now_s + self._config.stats_every_s
         own = {"storage": site.storage(), "events_lost": site.store.lost, **self._outreach.stats()}
         self._publisher.publish_stats(
             {**own, "rooms": {name: room.stats() for name, room in site.rooms.items()}}
@@ -197,7 +205,8 @@ class Daemon:
 
     def _wait(self, until_s: float) -> None:
         """Waking costs more than an empty frame does, so while all rooms are empty the socket is let fill."""
-        connection, wait_s = self._publisher.connection, max(0.0, until_s - time.monotonic())
+        connection = self._publisher.connection
+        wait_s = max(0.0, until_s - time.monotonic())
         site = self._site
         if site.ready:
             connection.poll(0.0)
@@ -227,7 +236,8 @@ class Daemon:
 
     def _hand_over(self) -> bool:
         """Returns whether there is now something to pump."""
-        site, publisher = self._site, self._publisher
+        site = self._site
+        publisher = self._publisher
         if site.publish_only:
             for event in site.publish_only:
                 publisher.publish_unstored(event)

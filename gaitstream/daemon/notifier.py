@@ -19,7 +19,8 @@ class Notifier:
         self._heartbeat = Heartbeat(url, config.heartbeat_every_s) if url else None
 
     def start(self, site: Site) -> None:
-        self._site, self._post = site, NotificationSender(site.escalations, self._senders)
+        self._site = site
+        self._post = NotificationSender(site.escalations, self._senders)
 
     def tick(self, connected: bool) -> None:
         self._post.tick()

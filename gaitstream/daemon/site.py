@@ -46,8 +46,11 @@ class Site:
         on_event: Callable[[Event], Event] = lambda event: event,
     ) -> None:
         """`on_event` sees each event first, and returns it as it is to be stored and sent."""
-        self._config, self._clock, self._wall_clock = config, clock, wall_clock
-        self._on_item, self._on_event = on_item, on_event
+        self._config = config
+        self._clock = clock
+        self._wall_clock = wall_clock
+        self._on_item = on_item
+        self._on_event = on_event
         self.ready: set[str] = set()  # rooms that have frames
         self.publish_only: list[Event] = []  # to be published and not stored
         self.changed: set[str] = set()  # rooms that have new events or a new state
@@ -235,7 +238,8 @@ class Site:
             log.exception("the notifications have failed")
 
     def _show(self, name: str, runner: RoomRunner) -> None:
-        before, now = self._shown.get(name), (*runner.view, self.storage())
+        before = self._shown.get(name)
+        now = (*runner.view, self.storage())
         if before != now:
             self._shown[name] = now
             self.changed.add(name)

@@ -76,7 +76,8 @@ def summary(tiles: Sequence[Tile], faults: bool) -> dict[str, Any]:
     if not urgent and tiles:
         tone, words = ("check", "See the notice below") if faults else ("calm", "No room needs attention")
     elif all(tile.stale_cause and tile.urgency[1] == "blind" for tile in tiles):
-        tone, words = "blind", "Not current"
+        tone = "blind"
+        words = "Not current"
     else:
         first = urgent[0]
         _, tone, words = first.urgency

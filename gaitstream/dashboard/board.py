@@ -21,13 +21,15 @@ MAX_ROOMS = 10_000
 MISSED_STATS = 2.5
 MIN_TIMEOUT_S = 3.0
 FIRST_STATS_S = 15.0  # after a broker's restart the daemon has to find it again, too
-_WAITING, _UNHEARD = "Waiting to hear from the monitor.", "Nothing has been heard from this room."
+_WAITING = "Waiting to hear from the monitor."
+_UNHEARD = "Nothing has been heard from this room."
 
 
 class Board:
     def __init__(self, site: str, rooms: Iterable[str], clock: Callable[[], float] = time.monotonic) -> None:
         """`rooms` get a tile even if nothing is ever heard of them."""
-        self._prefix, self._clock = Topics(site).status.removesuffix("status"), clock
+        self._prefix = Topics(site).status.removesuffix("status")
+        self._clock = clock
         self._lock = threading.Lock()
         self._rooms: dict[str, RoomState | str] = dict.fromkeys(rooms, _UNHEARD)
         self._expected = set(self._rooms)
@@ -43,7 +45,8 @@ class Board:
 
     def set_connected(self, connected: bool) -> None:
         with self._lock:
-            self.connected, self._connected_s = connected, self._clock()
+            self.connected = connected
+            self._connected_s = self._clock()
             self._statuses.clear()
             self._alive_until_s.clear()
 

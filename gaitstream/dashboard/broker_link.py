@@ -42,7 +42,8 @@ class NotDoneError(Exception):
 class BrokerLink:
     def __init__(self, config: Config) -> None:
         self._topics = Topics(config.site)
-        self.board, self.reviews = Board(config.site, (room.name for room in config.rooms)), Reviews()
+        self.board = Board(config.site, (room.name for room in config.rooms))
+        self.reviews = Reviews()
         broker = broker_settings(config)
         more = [self._topics.of_room("+", leaf) for leaf in ("alert", "history", "clip")]
         self.connection = Connection(
@@ -77,7 +78,8 @@ class BrokerLink:
         return next((each.refusal for each in self._refused.copy() if each.publish_id == ticket), None)
 
     def _send(self, tile: Tile, leaf: str, message: Mapping[str, Any]) -> PublishId:
-        topic, payload = self._topics.of_room(tile.room, leaf), json.dumps(message, ensure_ascii=False)
+        topic = self._topics.of_room(tile.room, leaf)
+        payload = json.dumps(message, ensure_ascii=False)
         if tile.stale_cause or not (ticket := self.connection.publish(topic, payload, qos=1)):
             raise NotDoneError(f"Not sent. {tile.stale_cause or 'The broker is out of reach.'}")
         return ticket
@@ -106,7 +108,8 @@ class BrokerLink:
         """Send it, and wait until it has had its effect."""
         if tile.state and not tile.stale_cause and not tile.state.takes_requests:
             raise NotDoneError("This room's monitor is of an older release, which cannot do this.", 501)
-        ticket, until_s = self._send(tile, leaf, message), time.monotonic() + ANSWER_WAIT_S
+        ticket = self._send(tile, leaf, message)
+        until_s = time.monotonic() + ANSWER_WAIT_S
         while not (result := effect()):
             if refusal := self._refusal(ticket):
                 raise NotDoneError(f"The broker refused it ({refusal}). Its access list must allow it.", 502)

@@ -10,8 +10,12 @@ from datetime import date, timedelta
 
 from gaitstream.dashboard.messages import DayState
 
-LEFT, RIGHT, TOP, BOTTOM = 44.0, 308.0, 10.0, 110.0  # within a view box of 320 by 132
-LEAST_DAYS, MOST_DAYS = 14, 84
+LEFT = 44.0
+RIGHT = 308.0
+TOP = 10.0
+BOTTOM = 110.0  # within a view box of 320 by 132
+LEAST_DAYS = 14
+MOST_DAYS = 84
 Point = tuple[float, float]  # before it is placed: its share of the way across, and its value
 HOURS = [(hour / 24, f"{hour:02}:00") for hour in (0, 6, 12, 18)]
 
@@ -67,7 +71,8 @@ def chart(
 ) -> Chart:
     known = [value for points in series for _, value in points] + ([] if level is None else [level])
     known += [0.0] * (measure.bars or not known)
-    step, margin = measure.step, max(0.0, measure.least_span - (max(known) - min(known))) / 2
+    step = measure.step
+    margin = max(0.0, measure.least_span - (max(known) - min(known))) / 2
     low = math.floor(max(min(0.0, *known), min(known) - margin) / step) * step
     high = max(math.ceil(max(known) / step - 1e-9) * step, low + measure.least_span)
 

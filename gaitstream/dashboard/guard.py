@@ -51,7 +51,8 @@ def is_loopback(host: str) -> bool:
 
 class Guard:
     def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
-        self._app, self._open = app, not is_loopback(settings.host)
+        self._app = app
+        self._open = not is_loopback(settings.host)
         password = password_of(settings, "dashboard")
         if (self._open or settings.host_names or settings.username) and not password:
             raise InputError(
@@ -66,7 +67,8 @@ class Guard:
         self._cookie = f"gaitstream-{settings.port}", secrets.token_urlsafe(24)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        refusal, added = self._refusal(scope), HEADERS
+        refusal = self._refusal(scope)
+        added = HEADERS
         if self._login and not refusal:
             secure = "; Secure" if scope["scheme"] == "https" else ""
             cookie = "{}={}; Path=/; HttpOnly; SameSite=Lax".format(*self._cookie) + secure

@@ -19,8 +19,10 @@ log = logging.getLogger(__name__)
 K = TypeVar("K")
 V = TypeVar("V")
 
-TRIES, TRY_EVERY_S = 5, 60.0  # for one address: at once, and after that
-ALL_TRIES, ANY_TRY_EVERY_S = 30, 10.0  # for all addresses together
+TRIES = 5
+TRY_EVERY_S = 60.0  # for one address: at once, and after that
+ALL_TRIES = 30
+ANY_TRY_EVERY_S = 10.0  # for all addresses together
 MAX_REMEMBERED = 1024
 
 
@@ -39,14 +41,16 @@ class _Allowance:
 
 class LoginLimit:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._key = clock, secrets.token_bytes(16)
+        self._clock = clock
+        self._key = secrets.token_bytes(16)
         self._all = _Allowance(ALL_TRIES, ANY_TRY_EVERY_S)
         self._by_address: dict[str, _Allowance] = {}
         self._times_wrong: dict[bytes, int] = {}
 
     def wait_s(self, address: str) -> float:
         """Until a password from this address will be looked at."""
-        now_s, own = self._clock(), self._by_address.get(address)
+        now_s = self._clock()
+        own = self._by_address.get(address)
         return max(self._all.wait_s(now_s), own.wait_s(now_s) if own else 0.0)
 
     def is_stale(self, login: bytes) -> bool:

@@ -27,7 +27,8 @@ def _or_else(fallback: Callable[[], object]) -> WrapValidator:
     return WrapValidator(validate)
 
 
-OR_NONE, OR_EMPTY = _or_else(lambda: None), _or_else(list)
+OR_NONE = _or_else(lambda: None)
+OR_EMPTY = _or_else(list)
 Time = Annotated[datetime | None, OR_NONE]
 
 

@@ -29,13 +29,15 @@ class ClosedFall:
 
 class Reviews:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._lock = clock, threading.Lock()
+        self._clock = clock
+        self._lock = threading.Lock()
         self._falls: dict[tuple[str, str], ClosedFall] = {}
 
     def on_message(self, room: str, payload: bytes) -> None:
         if not (alert := parse_message(AlertMessage, payload)) or alert.kind != "fall":
             return
-        key, heard = (room, alert.alert_id), ClosedFall(room, alert, self._clock())
+        key = (room, alert.alert_id)
+        heard = ClosedFall(room, alert, self._clock())
         with self._lock:
             known = self._falls.get(key)
             if "closed" in alert.evidence:

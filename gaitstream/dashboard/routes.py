@@ -63,7 +63,8 @@ async def not_done(_: Request, error: Exception) -> Response:
 
 class Routes:
     def __init__(self, config: Config, link: BrokerLink) -> None:
-        self._link, self._views = link, Views(config, link)
+        self._link = link
+        self._views = Views(config, link)
         self._login = config.dashboard.username or "the dashboard"
         posts = {"/ack": self._press, "/away": self._away, "/history": self._history, "/clip": self._clip}
         self.all = [
@@ -117,7 +118,8 @@ class Routes:
 
     async def _away(self, request: Request) -> Response:
         body = await _body(request, AwayRequest)
-        tile, today = self._tile(body), self._views.today()
+        tile = self._tile(body)
+        today = self._views.today()
         if tile.state and body.resident not in (person.name for person in tile.state.residents):
             raise NotDoneError("Nobody of that name lives in this room.", 404)
         if body.until and not today <= body.until <= today + timedelta(MAX_AWAY_DAYS):
@@ -138,9 +140,11 @@ class Routes:
         """Without an answer, it gives what the room's state has to offer."""
         tile = self._tile(await _body(request, RoomRequest))
         try:
-            history, fault = await self._link.query(tile, RoomHistory, what="history"), None
+            history = await self._link.query(tile, RoomHistory, what="history")
+            fault = None
         except NotDoneError as error:
-            history, fault = None, str(error).removeprefix("Not sent. ")
+            history = None
+            fault = str(error).removeprefix("Not sent. ")
         return JSONResponse({"html": self._views.history(tile, history), "fault": fault})
 
     async def _clip(self, request: Request) -> Response:

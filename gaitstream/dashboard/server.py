@@ -39,7 +39,8 @@ class Dashboard:
     """Serves from a thread of its own while it is entered."""
 
     def __init__(self, config: Config) -> None:
-        settings, link = config.dashboard, BrokerLink(config)
+        settings = config.dashboard
+        link = BrokerLink(config)
         self._connection = link.connection
         static = Mount("/static", _Static(directory=Path(__file__).parent / "static"))
         routes = [*Routes(config, link).all, static]

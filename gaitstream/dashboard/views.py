@@ -40,7 +40,8 @@ def span_words(seconds: float) -> str:
 
 class Views:
     def __init__(self, config: Config, link: BrokerLink) -> None:
-        self._link, self._zone = link, zone_of(config)
+        self._link = link
+        self._zone = zone_of(config)
         self._templates = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
             autoescape=True,
@@ -102,10 +103,15 @@ class Views:
 
     def board(self, template: str, room: str | None) -> str:
         """Every room's alerts, and below them either all the tiles or one room."""
-        link, board = self._link, self._link.board
-        every, beats, connected = board.tiles(), board.running_stats(), board.connected
-        by_room, unheard = {tile.room: tile for tile in every}, link.ineffective_acks(every)
-        alerts, closed = alarms.open_alerts(every), link.reviews.recent()
+        link = self._link
+        board = self._link.board
+        every = board.tiles()
+        beats = board.running_stats()
+        connected = board.connected
+        by_room = {tile.room: tile for tile in every}
+        unheard = link.ineffective_acks(every)
+        alerts = alarms.open_alerts(every)
+        closed = link.reviews.recent()
         still_open = {(tile.room, alert.alert_id) for tile, alert in alerts}
         questions = [
             (tile, fall.alert)

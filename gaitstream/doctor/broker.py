@@ -40,8 +40,10 @@ class _RoundTrip(NamedTuple):
 class BrokerCheck:
     def __init__(self, config: Config, frames: Mapping[str, tuple[int, Handler]]) -> None:
         """Its connection also brings the network rooms' `frames`."""
-        self._config, self._topics = config, Topics(config.site, config.instance)
-        self._settings, self._frames = broker_settings(config), frames
+        self._config = config
+        self._topics = Topics(config.site, config.instance)
+        self._settings = broker_settings(config)
+        self._frames = frames
         self._main = self._probe(self._settings, frames)
         self.connection = self._main.connection
 
@@ -210,7 +212,8 @@ class BrokerCheck:
             yield CheckResult("...", "Home Assistant", text)
 
     def _limits(self, probe: BrokerProbe) -> Iterator[CheckResult]:
-        limits, advice = probe.connection.limits, "Change the broker's settings, or use Mosquitto."
+        limits = probe.connection.limits
+        advice = "Change the broker's settings, or use Mosquitto."
         for shortcoming in limits.shortcomings():
             yield CheckResult("WARN", "broker", shortcoming, advice)
         if limits.packet_bytes < MIN_PACKET_BYTES:

@@ -152,7 +152,8 @@ def _watch(
         yield CheckResult(
             "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
         )
-    watched, deadline_s = {room.name: room for room in rooms}, time.monotonic() + seconds
+    watched = {room.name: room for room in rooms}
+    deadline_s = time.monotonic() + seconds
     while watched and time.monotonic() < deadline_s:
         time.sleep(0.002)
         for name, room in list(watched.items()):

@@ -63,12 +63,14 @@ class _Tracer(SightedMonitor):
 class PlacementCheck:
     def __init__(self, config: Config, room: Room, saved: Scene | None = None) -> None:
         """`saved` is what the daemon has learnt. It is built on here, and never written back."""
-        self._room, self._saved = room, bool(saved and saved.floor)
+        self._room = room
+        self._saved = bool(saved and saved.floor)
         self._monitor = _Tracer(config, room, saved)
         self._steps_s: deque[float] = deque(maxlen=KEPT)
         self._body_axes: deque[Floats] = deque(maxlen=KEPT)
         self._floor_up: Floats | None = None
-        self._last_s, self._last_had_body = math.nan, False
+        self._last_s = math.nan
+        self._last_had_body = False
         self._leg_joints = self._tracked = self.frames = 0
         self._longest_m = 0.0
         self._reasons: Counter[str | None] = Counter()
@@ -106,11 +108,13 @@ class PlacementCheck:
             self._steps_s.extend(steps_s[steps_s > 0].tolist())
             axes = chunk.positions_m[:, SHOULDER].mean(axis=1) - chunk.positions_m[:, ANKLE].mean(axis=1)
             self._body_axes.extend(axes[np.linalg.norm(axes, axis=1) > STANDING_M])
-        self._last_s, self._last_had_body = chunk.time_s[-1], occupied[-1]
+        self._last_s = chunk.time_s[-1]
+        self._last_had_body = occupied[-1]
         if chunk.floor is not None and chunk.floor[-1, :3].any():
             self._floor_up = chunk.floor[-1, :3]
         seen = (chunk.states[:, LEG_JOINTS] == TRACKED) & np.isfinite(chunk.positions_m[:, LEG_JOINTS, 0])
-        self._leg_joints, self._tracked = self._leg_joints + seen.size, self._tracked + int(seen.sum())
+        self._leg_joints = self._leg_joints + seen.size
+        self._tracked = self._tracked + int(seen.sum())
         self._note(self._monitor.push(chunk))
 
     def pause(self) -> None:
@@ -135,7 +139,8 @@ class PlacementCheck:
                 "Run this again, and walk towards the sensor meanwhile.",
             )
             return
-        rate_hz, share = 1 / float(np.median(self._steps_s)), self._tracked / self._leg_joints
+        rate_hz = 1 / float(np.median(self._steps_s))
+        share = self._tracked / self._leg_joints
         yield self._judge(
             rate_hz >= MIN_RATE_HZ,
             "frame rate",
@@ -165,10 +170,8 @@ class PlacementCheck:
         if self._floor_up is None and not self._body_axes:
             return
         x, y, z = np.median(self._body_axes, axis=0) if self._floor_up is None else self._floor_up
-        tilt_deg, roll_deg = (
-            math.degrees(math.atan2(-z, math.hypot(x, y))),
-            abs(math.degrees(math.atan2(x, y))),
-        )
+        tilt_deg = math.degrees(math.atan2(-z, math.hypot(x, y)))
+        roll_deg = abs(math.degrees(math.atan2(x, y)))
         text = f"{abs(tilt_deg):.0f}° {'down' if tilt_deg >= 0 else 'up'}, {roll_deg:.0f}° sideways"
         text += " (from posture; no floor is reported)" if self._floor_up is None else ""
         level = abs(tilt_deg) <= MAX_TILT_DEG and roll_deg <= MAX_ROLL_DEG

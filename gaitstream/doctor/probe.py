@@ -24,7 +24,8 @@ class BrokerProbe:
         topics: Iterable[str],
         frames: Mapping[str, tuple[int, Handler]],
     ) -> None:
-        self.name, self._topics = name, dict.fromkeys(topics)
+        self.name = name
+        self._topics = dict.fromkeys(topics)
         self._answers: dict[PublishId, str | None] = {}
         self.heard: set[tuple[str, bytes]] = set()
         self.listening = True

@@ -30,8 +30,11 @@ class CoverageCheck:
         self, config: Config, sensors: Sequence[tuple[Room, PlacementCheck]], kind: str | None
     ) -> None:
         """The room's own sensor comes first. `kind` is that of sensors whose source does not name one."""
-        self.room, self._sensors, self._kind = sensors[0][0], sensors, kind
-        self._falls, self._area = config.falls, self.room.working_area or config.engine.working_area
+        self.room = sensors[0][0]
+        self._sensors = sensors
+        self._kind = kind
+        self._falls = config.falls
+        self._area = self.room.working_area or config.engine.working_area
         views = [
             SensorView(
                 sensor.name,
@@ -45,7 +48,8 @@ class CoverageCheck:
         self.coverage = Coverage(views, self.room.resting)
 
     def results(self) -> Iterator[CheckResult]:
-        subject, floor = f"{self.room.name} falls", self.coverage.floor
+        subject = f"{self.room.name} falls"
+        floor = self.coverage.floor
         if not self._falls.enabled:
             yield CheckResult("WARN", subject, "fall detection is switched off", "Set falls.enabled = true.")
             return
@@ -55,7 +59,8 @@ class CoverageCheck:
                 yield CheckResult("WARN", f"{sensor.name} floor", survey.not_ready_cause, advice)
             elif floor and (own := view.floor):
                 under_m = own.place_m(self.coverage.on_plan(view, [(0.0, 0.0, 3.0)])[0])
-                off_m, cosine = abs(under_m @ floor.up + floor.height_m), min(1.0, float(own.up @ floor.up))
+                off_m = abs(under_m @ floor.up + floor.height_m)
+                cosine = min(1.0, float(own.up @ floor.up))
                 if off_m > 2 * SAME_FLOOR_M or cosine < SAME_UP_COSINE:
                     text = f"{off_m:.1f} m and {math.degrees(math.acos(cosine)):.0f}° off the room's"
                     yield CheckResult(
@@ -101,7 +106,8 @@ class CoverageCheck:
         if drawn := (self._falls.enabled and self.coverage.floor is not None):
             lines.append(("Walls and furniture are not known: nothing behind them is seen.", "black"))
         lines = [(part, colour) for words, colour in lines for part in textwrap.wrap(words, 150)]
-        head_in, plan_in = 0.6 + 0.2 * len(lines), 7.6 if self.coverage.floor else 1.5
+        head_in = 0.6 + 0.2 * len(lines)
+        plan_in = 7.6 if self.coverage.floor else 1.5
         tall_in = head_in + plan_in
         figure = Figure((11, tall_in))
         figure.text(0.01, 1 - 0.3 / tall_in, plain_text(self.room.name), weight="bold", fontsize=13)

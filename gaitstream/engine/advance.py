@@ -52,11 +52,13 @@ def advance(
 
     Once the frames are used up, `stop` may end every track.
     """
-    room, watch = rooms[0], watches[0]
+    room = rooms[0]
+    watch = watches[0]
     room.notices = watch.observations = watch.seen = 0
     for frame in range(first_frame, len(time_s)):
         room.counts.frames += 1
-        first, end = first_row[frame], first_row[frame + 1]
+        first = first_row[frame]
+        end = first_row[frame + 1]
         if not accept_time(room, time_s[frame], first == end):
             continue
         if len(floor) and math.fabs(norm(get(floor[frame])) - 1.0) < 0.1:  # zeros when no floor is found
@@ -113,16 +115,20 @@ def _read_body(
         room.counts.too_many_bodies += 1
         return
     track = tracks[slot]
-    waited_s, mark = now_s - track.seen_s, fingerprint(room.body_m)
+    waited_s = now_s - track.seen_s
+    mark = fingerprint(room.body_m)
     if track.claimed_frame == room.counts.frames or (mark == track.fingerprint and waited_s < REPEAT_S):
         room.counts.repeated_body += 1
         return
     if distance(centre, get(track.centre_m)) > JUMP_ALLOWANCE_M + MAX_BODY_SPEED_M_S * waited_s:
         room.counts.jumping_body += 1  # if it stays there, this track runs out and a new one begins
         return
-    track.claimed_frame, track.seen_s, track.fingerprint = room.counts.frames, now_s, mark
+    track.claimed_frame = room.counts.frames
+    track.seen_s = now_s
+    track.fingerprint = mark
     put(track.centre_m, centre)
-    flipped, opened = undo_flip(room, track), track.opened
+    flipped = undo_flip(room, track)
+    opened = track.opened
     mended = undo_leg_swap(room, track)
     note_spacing(track, waited_s)
     write_body(room, track, flipped)
@@ -146,7 +152,8 @@ def _slot_for(room: Record, tracks: Any, keys: Any, key: int, centre: Vector) ->
             apart_m = distance(centre, get(track.centre_m))
             waited_s = room.clock.stream_s - track.seen_s
             if apart_m < min(nearest_m, HANDOVER_ALLOWANCE_M + HANDOVER_SPEED_M_S * waited_s):
-                orphan, nearest_m = slot, apart_m
+                orphan = slot
+                nearest_m = apart_m
     if orphan >= 0:
         tracks[orphan].key = key
         room.counts.id_changes += 1
@@ -167,10 +174,14 @@ def _among(keys: Any, key: int) -> bool:
 @kernel
 def _begin_track(room: Record, track: Record, key: int, centre: Vector) -> None:
     room.counts.tracks += 1
-    track.active, track.walking, track.cuts_at_hip = True, False, room.settings.cuts_at_hip
+    track.active = True
+    track.walking = False
+    track.cuts_at_hip = room.settings.cuts_at_hip
     track.key = track.first_key = key
-    track.serial, track.claimed_frame = room.counts.tracks, -1
-    track.seen_s, track.fingerprint = room.clock.stream_s, math.nan
+    track.serial = room.counts.tracks
+    track.claimed_frame = -1
+    track.seen_s = room.clock.stream_s
+    track.fingerprint = math.nan
     put(track.centre_m, centre)
     clear_rings(track, room.clock.stream_s)
     clear_heading(track)

@@ -49,19 +49,25 @@ class FrameSlots:
     """The same for a single frame, in arrays that are used again for the next."""
 
     def __init__(self, with_orientations: bool) -> None:
-        time_s, first_row, keys = np.zeros(1), np.zeros(2, np.int64), np.zeros(MAX_ROWS, np.int64)
-        positions_m, states = np.zeros((MAX_ROWS, JOINTS, 3)), np.zeros((MAX_ROWS, JOINTS), np.uint8)
-        self._orientations, floor = np.zeros((MAX_ROWS * with_orientations, JOINTS, 4)), np.zeros((1, 4))
+        time_s = np.zeros(1)
+        first_row = np.zeros(2, np.int64)
+        keys = np.zeros(MAX_ROWS, np.int64)
+        positions_m = np.zeros((MAX_ROWS, JOINTS, 3))
+        states = np.zeros((MAX_ROWS, JOINTS), np.uint8)
+        self._orientations = np.zeros((MAX_ROWS * with_orientations, JOINTS, 4))
+        floor = np.zeros((1, 4))
         self._with_orientations = with_orientations
         rest = time_s, first_row, keys, positions_m, states, self._orientations
-        self._with_floor, self._without_floor = (*rest, floor), (*rest, _NO_FLOOR)
+        self._with_floor = (*rest, floor)
+        self._without_floor = (*rest, _NO_FLOOR)
         # A memory view takes a number in a fraction of NumPy's time.
         self._views: tuple[Any, ...] = time_s.data, first_row.data, keys.data, floor[0].data
         self._rows = list(zip(positions_m, states, strict=True))
 
     def fill(self, frame: Frame, names: dict[int, str]) -> Arrays:
         time_s, first_row, keys, floor = self._views
-        time_s[0], first_row[1] = frame.time_s, len(frame.bodies)
+        time_s[0] = frame.time_s
+        first_row[1] = len(frame.bodies)
         for row, body in enumerate(frame.bodies):
             shape = getattr(body.positions_m, "shape", None) or np.shape(body.positions_m)
             if shape != (JOINTS, 3):

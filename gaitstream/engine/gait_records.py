@@ -11,7 +11,9 @@ MAX_HALF_TAPS = 5
 PHASES = 41  # poses kept for a cycle, 2.5% apart, both heel strikes included
 
 NEITHER = -1  # of the feet: 0 is the left and 1 the right
-SPINE_BASE, SPINE_MID, SPINE_TOP = int(Joint.SpineBase), int(Joint.SpineMid), int(Joint.SpineShoulder)
+SPINE_BASE = int(Joint.SpineBase)
+SPINE_MID = int(Joint.SpineMid)
+SPINE_TOP = int(Joint.SpineShoulder)
 SHOULDER = (int(Joint.ShoulderLeft), int(Joint.ShoulderRight))
 HIP = (int(Joint.HipLeft), int(Joint.HipRight))
 KNEE = (int(Joint.KneeLeft), int(Joint.KneeRight))

@@ -80,7 +80,8 @@ def read_outputs(
         values = _NUMBERS.unpack_from(notices, index * _NUMBERS.size)
         kind, t_s, key, serial, side, *measures, has_angles = values
         if kind == gait_records.CYCLE:
-            pose_m, path_m = notices["pose_m"][index].copy(), notices["path_m"][index].copy()
+            pose_m = notices["pose_m"][index].copy()
+            path_m = notices["path_m"][index].copy()
             arrays = pose_m, path_m, notices["limb_deg"][index].copy() if has_angles else None
             found.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
         else:

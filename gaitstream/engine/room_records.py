@@ -8,7 +8,8 @@ HISTORY = 128  # sightings kept of a person: over 3 s. A power of two
 MAX_PRINTS = 48
 MAX_EXITS = 24
 MAX_SEATS = 16
-MAX_GLANCES, MAX_SEEN = 16, 2 * MAX_PEOPLE  # that wait for Python to read them
+MAX_GLANCES = 16
+MAX_SEEN = 2 * MAX_PEOPLE  # that wait for Python to read them
 
 # How much a stance, or a floor learnt from such stances, can be trusted.
 NOTHING, DOUBTFUL, GUESSED, STOOD, WALKED = range(5)

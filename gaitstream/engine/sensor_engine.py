@@ -94,7 +94,8 @@ class Engine:
         `read` remembers how far each track has been read. Before there is a heading, the hips stand in.
         """
         for track in (self._tracks[slot] for slot in np.flatnonzero(self._tracks["active"])):
-            serial, end = int(track["serial"]), int(track["filtered"])
+            serial = int(track["serial"])
+            end = int(track["filtered"])
             ahead = track["heading"] if track["has_heading"] else np.cross(track["up"], track["across"])
             for sample in range(max(read.get(serial, 0), end - gait_records.RING // 2), end):
                 left_m, right_m = track["smooth_m"][sample % gait_records.RING, gait_records.ANKLE]
@@ -119,7 +120,8 @@ class Engine:
         found: list[EngineOutput] = []
         if not (frames := len(chunk)):
             return found
-        frame, arrays = 0, arrays_of(chunk, self._names, self._reads_orientations)
+        frame = 0
+        arrays = arrays_of(chunk, self._names, self._reads_orientations)
         while frame < frames:
             frame, notices, glances, earlier = _advance()(*self._state, frame, *arrays, GO_ON)
             found += self._released(notices, glances, earlier, chunk.date_of, frame - 1)
@@ -161,7 +163,8 @@ def _advance() -> Callable[..., tuple[int, int, int, int]]:
 
 @lru_cache(maxsize=64)
 def _new_room(settings: EngineSettings, moving_camera: bool, orientations: bool) -> bytes:
-    rooms, taps = np.zeros(1, gait_records.ROOM), gaussian_taps(settings.cutoff_hz)
+    rooms = np.zeros(1, gait_records.ROOM)
+    taps = gaussian_taps(settings.cutoff_hz)
     area = None if moving_camera else settings.working_area
     values = {
         **settings.model_dump(exclude={"cutoff_hz", "segmentation", "working_area"}),

@@ -11,7 +11,8 @@ import numpy as np
 
 from gaitstream.skeleton import JOINTS, TRACKED, Body, Floats, Frame
 
-MAGIC, VERSION = b"GS", 1
+MAGIC = b"GS"
+VERSION = 1
 MAX_BYTES = 4096
 MAX_BODIES = 6
 MAX_ID_BYTES = 64
@@ -21,7 +22,9 @@ QUATERNION_UNIT = 32767
 _HEADER = struct.Struct("<2sBQIdBB")  # magic, version, run, number, time, flags, bodies
 _FLOOR = struct.Struct("<4f")
 _CHECK = struct.Struct("<I")
-_STATE, _POSITION, _QUATERNION = np.dtype(np.uint8), np.dtype("<f4"), np.dtype("<i2")
+_STATE = np.dtype(np.uint8)
+_POSITION = np.dtype("<f4")
+_QUATERNION = np.dtype("<i2")
 _STATES = bytes(range(TRACKED + 1))
 
 
@@ -72,9 +75,12 @@ def decode(data: bytes, unix_s: float | None = None) -> Packet:
     if _CHECK.unpack_from(data, len(content))[0] != zlib.crc32(content):
         raise MalformedFrame("malformed")
     try:
-        at, floor, bodies = _HEADER.size, None, []
+        at = _HEADER.size
+        floor = None
+        bodies = []
         if flags & HAS_FLOOR:
-            floor, at = _FLOOR.unpack_from(content, at), at + _FLOOR.size
+            floor = _FLOOR.unpack_from(content, at)
+            at = at + _FLOOR.size
         for _ in range(min(count, MAX_BODIES)):
             body, at = _decode_body(content, at)
             bodies.append(body)
@@ -87,13 +93,17 @@ def decode(data: bytes, unix_s: float | None = None) -> Packet:
 
 def _decode_body(data: bytes, at: int) -> tuple[Body, int]:
     end = at + 1 + data[at]
-    name, flags, states = data[at + 1 : end].decode(), data[end], data[end + 1 : end + 1 + JOINTS]
+    name = data[at + 1 : end].decode()
+    flags = data[end]
+    states = data[end + 1 : end + 1 + JOINTS]
     if data[at] > MAX_ID_BYTES or flags > HAS_ORIENTATIONS or states.translate(None, _STATES):
         raise ValueError("out of range")
     at = end + 1 + JOINTS
     positions_m: Floats = np.ndarray((JOINTS, 3), _POSITION, data, at)
-    at, orientations = at + positions_m.nbytes, None
+    at = at + positions_m.nbytes
+    orientations = None
     if flags:
         scaled: Floats = np.ndarray((JOINTS, 4), _QUATERNION, data, at)
-        at, orientations = at + scaled.nbytes, scaled / QUATERNION_UNIT
+        at = at + scaled.nbytes
+        orientations = scaled / QUATERNION_UNIT
     return Body(name, positions_m, np.frombuffer(states, _STATE), orientations), at

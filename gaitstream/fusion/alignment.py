@@ -46,7 +46,8 @@ class _Trajectory:
 
 def _seen(chunks: Iterable[Chunk]) -> _Trajectory:
     times_s: list[float] = []
-    bodies, start_unix_s = [], None
+    bodies = []
+    start_unix_s = None
     for frame in (frame for chunk in chunks for frame in chunk.frames()):
         if len(frame.bodies) != 1 or not frame.time_s > (times_s[-1] if times_s else -np.inf):
             continue
@@ -60,7 +61,8 @@ def _seen(chunks: Iterable[Chunk]) -> _Trajectory:
             bodies.append(np.where(np.abs(positions_m) < 100, positions_m, np.nan))
     if len(times_s) < 2:
         raise InputError("one of the recordings never shows exactly one person")
-    known_s, known_m = np.array(times_s), np.array(bodies)
+    known_s = np.array(times_s)
+    known_m = np.array(bodies)
     grid_s = np.arange(known_s[0], known_s[-1], 1 / RATE_HZ)
     after = np.searchsorted(known_s, grid_s, side="right").clip(1, len(known_s) - 1)
     gaps_s = known_s[after] - known_s[after - 1]
@@ -74,7 +76,8 @@ def _fit_at(
     first: _Trajectory, second: _Trajectory, lag: int, joints: Iterable[int]
 ) -> tuple[float, RigidTransform, int] | None:
     """The second's sample n against the first's n + `lag`."""
-    start, end = max(0, -lag), min(len(second.joints_m), len(first.joints_m) - lag)
+    start = max(0, -lag)
+    end = min(len(second.joints_m), len(first.joints_m) - lag)
     if end - start < MIN_SHARED_S * RATE_HZ:
         return None
     onto_m = first.joints_m[start + lag : end + lag, _JOINTS]
@@ -83,7 +86,8 @@ def _fit_at(
     shared = both[:, 2]
     if shared.sum() < MIN_SHARED_S * RATE_HZ or np.ptp(onto_m[shared, 2], axis=0).max() < MIN_TRAVEL_M:
         return None
-    onto_m, points_m = onto_m[both], points_m[both]
+    onto_m = onto_m[both]
+    points_m = points_m[both]
     errors_m = fit_rigid(points_m, onto_m)[1]
     sound = errors_m <= 2.5 * np.median(errors_m)  # tracking breaks down at the edges of a view
     rigid = fit_rigid(points_m[sound], onto_m[sound])[0]
@@ -91,7 +95,8 @@ def _fit_at(
 
 
 def align(first: Iterable[Chunk], second: Iterable[Chunk], any_clock: bool = False) -> Alignment:
-    a, b = _seen(first), _seen(second)
+    a = _seen(first)
+    b = _seen(second)
     own_lag = near = (b.start_s - a.start_s) * RATE_HZ
     if a.start_unix_s is not None and b.start_unix_s is not None:  # two sensors' own clocks share nothing
         near = (b.start_unix_s - a.start_unix_s) * RATE_HZ

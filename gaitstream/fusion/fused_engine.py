@@ -170,7 +170,8 @@ class FusedEngine:
         walk.open_tracks.add((view, stride.serial))
         stride = replace(stride, serial=walk.key, track=walk.track, repeats=twins[0][1] if twins else None)
         walk.strides.append((view, stride))
-        walk.last, walk.end_s = stride, max(walk.end_s, stride.end_s)
+        walk.last = stride
+        walk.end_s = max(walk.end_s, stride.end_s)
         if self._is_full(walk):
             walk.open_tracks.clear()
         return [stride]
@@ -179,14 +180,16 @@ class FusedEngine:
         return bool(walk.strides) and walk.end_s - walk.strides[0][1].start_s > self._settings.max_walk_s
 
     def _walk_for(self, view: _SensorStream, stride: Stride) -> _FusedWalk:
-        nearest, least = None, 1.0
+        nearest = None
+        least = 1.0
         for walk in self._walks:
             if not walk.strides or self._is_full(walk) or any(seen is view for seen, _ in walk.open_tracks):
                 continue
             known = min((known for _, known in walk.strides), key=lambda s: abs(s.end_s - stride.end_s))
             recent = abs(known.end_s - stride.end_s) <= self._settings.max_pause_s
             if recent and (apart := _apart(known, stride)) < least:
-                nearest, least = walk, apart
+                nearest = walk
+                least = apart
         if nearest is None:
             self._walks.append(nearest := _FusedWalk(next(self._keys), stride.track))
         return nearest

@@ -46,7 +46,8 @@ def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[RigidTransform, Floats]
     """The least-squares transform of (n, 3) points (Kabsch), and how far each then lies from its twin."""
     if len(points_m) < 3:
         raise InputError(f"a transform needs at least 3 points, and there are {len(points_m)}")
-    centre_m, onto_centre_m = points_m.mean(axis=0), onto_m.mean(axis=0)
+    centre_m = points_m.mean(axis=0)
+    onto_centre_m = onto_m.mean(axis=0)
     left, spreads, right = np.linalg.svd((onto_m - onto_centre_m).T @ (points_m - centre_m) / len(points_m))
     if spreads[1] < MIN_SPREAD_M**2:
         raise InputError("the points lie on one line, which leaves the turn about it open")

@@ -56,7 +56,8 @@ class Monitor:
         stream_id: str | None = None,
     ) -> None:
         config = self._config = config or Config()
-        self._room, self._source = room, source
+        self._room = room
+        self._source = source
         self._stream_id = uuid.uuid4().hex if stream_id is None else stream_id
         self._panel = ModelSet(config, moving_camera)
         self._correction = load_correction(config.correction) if config.correction else None
@@ -79,7 +80,8 @@ class Monitor:
         self._shared = FusedEngine(sensors, config.engine, engine_of) if len(sensors) > 1 else None
         self._engines = self._shared.engines if self._shared else {room: engine_of(next(iter(sensors), None))}
         self._care = RoomCare(config, room)
-        self._incidents, self._resting = IncidentTracker(config.falls, room), RestingPlaces(sensors)
+        self._incidents = IncidentTracker(config.falls, room)
+        self._resting = RestingPlaces(sensors)
         self._activity = Activity(config, room, self._care, self._resting, moving_camera)
         self._unix_s: float | None = None  # of the last glance
         self._moves: dict[str, SensorMove] = {}  # each sensor's last

@@ -41,12 +41,15 @@ class Escalation(BaseModel, validate_by_name=True, serialize_by_alias=True):
 
 class Escalations:
     def __init__(self, config: Config, store: Store, wall_clock: Callable[[], float]) -> None:
-        self._site, self._recipients = config.site, config.recipients
-        self._store, self._wall_clock = store, wall_clock
+        self._site = config.site
+        self._recipients = config.recipients
+        self._store = store
+        self._wall_clock = wall_clock
         self._zone = zone_of(config)
         self._hosts = {room.name: room.part_of for room in config.rooms}
         self._chains: dict[str, tuple[Escalation, Alert]] = {}
-        self._numbers, self._read = count(), -1
+        self._numbers = count()
+        self._read = -1
         self._inherited_s = store.inherited_s
         self.queues: dict[str, list[Notification]] = {
             name: [] for name in self._recipients
@@ -60,7 +63,8 @@ class Escalations:
     def resume(self, open_alerts: Iterable[Alert]) -> None:
         if leap_s := self._store.inherited_s - self._inherited_s:
             self._redate(leap_s)
-        self._read, self._chains = self._store.notification_loads, {}
+        self._read = self._store.notification_loads
+        self._chains = {}
         self.queues = {name: [] for name in self._recipients}
         raised = {_key(alert): alert for alert in open_alerts if alert.state == "raised" and self._recipients}
         for key, text in list(self._store.notifications.items()):
@@ -141,7 +145,8 @@ class Escalations:
         return bool(due)
 
     def _concerns(self, recipient: Recipient, chain: Escalation, alert: Alert) -> bool:
-        rooms, hours = recipient.rooms, recipient.hours
+        rooms = recipient.rooms
+        hours = recipient.hours
         return (
             (recipient.kinds is None or alert.kind in recipient.kinds)
             and severity_rank(chain.worst) >= severity_rank(recipient.min_severity)

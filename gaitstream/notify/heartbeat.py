@@ -52,7 +52,9 @@ def call(url: str) -> str | None:
 
 class Heartbeat:
     def __init__(self, url: str, every_s: float, clock: Callable[[], float] = time.monotonic) -> None:
-        self._call, self._every_s, self._clock = partial(call, url), every_s, clock
+        self._call = partial(call, url)
+        self._every_s = every_s
+        self._clock = clock
         self._errand: BackgroundCall | None = None
         self._due_s = clock()
         self._withheld: str | None = None
@@ -64,12 +66,14 @@ class Heartbeat:
         if self._errand and self._errand.is_finished(now_s):
             if (fault := self._errand.fault) and fault != self.fault:
                 log.warning("heartbeat_url: %s", fault)
-            self.fault, self._errand = fault, None
+            self.fault = fault
+            self._errand = None
             self._due_s = min(self._due_s, now_s + RETRY_S) if fault else self._due_s
         if self._errand or now_s < self._due_s:
             return
         if (withheld := trouble()) is None:
-            self._errand, self._due_s = BackgroundCall(self._call, now_s), now_s + self._every_s
+            self._errand = BackgroundCall(self._call, now_s)
+            self._due_s = now_s + self._every_s
         elif withheld != self._withheld:
             log.info("no heartbeat is sent while %s", withheld)
         self._withheld = withheld

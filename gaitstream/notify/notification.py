@@ -53,7 +53,8 @@ def title_and_text(
     alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
 ) -> tuple[str, str]:
     """A title and a text."""
-    title, text = _TITLES[alert.kind], alert.message
+    title = _TITLES[alert.kind]
+    text = alert.message
     if alert.state == "raised":
         title = _FALL_TITLES.get(alert.evidence.get("phase", ""), title)
     elif alert.state == "cleared":

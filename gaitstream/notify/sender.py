@@ -17,7 +17,8 @@ from gaitstream.notify.notification import Notification
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S, MAX_RETRY_S = 1.0, 60.0
+FIRST_RETRY_S = 1.0
+MAX_RETRY_S = 60.0
 FAILING_TRIES = 3
 SHUTDOWN_WAIT_S = 1.5
 
@@ -37,7 +38,8 @@ class NotificationSender:
     def __init__(
         self, chains: Escalations, senders: Mapping[str, Send], clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._chains, self._clock = chains, clock
+        self._chains = chains
+        self._clock = clock
         self._routes = {name: _Route(send) for name, send in senders.items()}
 
     def tick(self) -> None:
@@ -61,14 +63,18 @@ class NotificationSender:
         if (cause := errand.fault) is None:
             log.info("%s was told: %s", name, letter.title)
             self._chains.remove(letter)
-            route.failures, route.cause, route.retry_at_s = 0, None, 0.0
+            route.failures = 0
+            route.cause = None
+            route.retry_at_s = 0.0
             return
         if cause != route.cause:
             log.error("%s could not be told: %s; trying again", name, cause)
         for each in self._chains.queues[name]:
             each.tries += each.key == letter.key
         wait_s = min(MAX_RETRY_S, FIRST_RETRY_S * 2 ** min(route.failures, 16))
-        route.failures, route.cause, route.retry_at_s = route.failures + 1, cause, now_s + wait_s
+        route.failures = route.failures + 1
+        route.cause = cause
+        route.retry_at_s = now_s + wait_s
 
     def status(self) -> list[dict[str, Any]]:
         """With nothing left to send, nothing can show that a fault has gone. It is then shown for a day."""

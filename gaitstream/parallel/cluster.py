@@ -26,7 +26,9 @@ from gaitstream.logs import silence
 from gaitstream.parallel.job_inputs import pack, unpack
 from gaitstream.parallel.workers import Batch
 
-CONNECT_S, NO_WORKER_S, POLL_S = 10.0, 60.0, 2.0
+CONNECT_S = 10.0
+NO_WORKER_S = 60.0
+POLL_S = 2.0
 MAX_UNDER_WAY_BYTES = 512 << 20
 
 
@@ -35,13 +37,16 @@ class Cluster:
         if not address.strip():  # Dask would start a cluster of its own
             raise InputError("--scheduler: give its address, like tcp://127.0.0.1:8786")
         try:
-            dask, self._distributed = import_module("dask"), import_module("distributed")
+            dask = import_module("dask")
+            self._distributed = import_module("distributed")
         except ImportError as error:
             raise InputError('--scheduler needs Dask: in the checkout, pip install ".[cluster]"') from error
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
         silence("distributed", "tornado")  # each fault is reported once, here
         self._code = {package: digest(package) for package in packages}
-        self._where, self._sent_bytes, self._count = f"--scheduler {address}", 0, 0
+        self._where = f"--scheduler {address}"
+        self._sent_bytes = 0
+        self._count = 0
         # In two steps, since one that fails half started and is not closed holds up the exit for 20 s.
         self._client: Any = object.__new__(self._distributed.Client)
         try:
@@ -72,7 +77,8 @@ class Cluster:
             return run_packed(code, packed)
 
         packed = pack(batch)
-        self._sent_bytes, self._count = self._sent_bytes + len(packed), self._count + 1
+        self._sent_bytes = self._sent_bytes + len(packed)
+        self._count = self._count + 1
         try:
             future = self._client.submit(
                 gaitstream_batch, self._code, packed, pure=False, priority=-self._count

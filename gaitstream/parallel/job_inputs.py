@@ -134,7 +134,8 @@ def _read(path: Path) -> bytes:
 class _Unpacker(pickle.Unpickler):
     def __init__(self, packed: bytes, folder: Path) -> None:
         super().__init__(io.BytesIO(packed))
-        self._folder, self._files = folder, 0
+        self._folder = folder
+        self._files = 0
 
     def persistent_load(self, packed: Any) -> JobFile:
         name, content, beside, beside_content = packed

@@ -25,7 +25,8 @@ from gaitstream.engine.sensor_engine import Engine
 from gaitstream.errors import InputError
 from gaitstream.parallel.workers import Batch
 
-IN_MEMORY_BYTES, MESSAGE_BYTES = 4 << 20, 1 << 16
+IN_MEMORY_BYTES = 4 << 20
+MESSAGE_BYTES = 1 << 16
 ATTEMPTS = 2
 
 
@@ -38,7 +39,8 @@ class Processes:
             resource_tracker.ensure_running()  # or the first spawn would, and unblock Ctrl+C
         self.size = size
         self._threads = ThreadPoolExecutor(size, "worker", _block_interrupt)
-        self._own, self._lock = threading.local(), threading.Lock()
+        self._own = threading.local()
+        self._lock = threading.Lock()
         self._processes: list[BaseProcess] = []
         self._closed = False
 

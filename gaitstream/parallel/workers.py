@@ -19,11 +19,10 @@ T = TypeVar("T")
 R = TypeVar("R")
 Emit = Callable[[Any], None]
 
-MAX_BATCH, BATCH_BYTES = 32, 8 << 20
-BATCHES_PER_WORKER, MAX_QUEUED_PER_WORKER = (
-    8,
-    3,
-)  # at least so many in all, to even out the end; at most so many under way
+MAX_BATCH = 32
+BATCH_BYTES = 8 << 20
+BATCHES_PER_WORKER = 8
+MAX_QUEUED_PER_WORKER = 3  # at least so many in all, to even out the end; at most so many under way
 
 
 class Failure(NamedTuple):
@@ -120,7 +119,8 @@ def _batches(items: Sequence[T], size_bytes: Callable[[T], int], workers: int) -
         held_bytes += size_bytes(item)
         if len(batch) == most or held_bytes >= BATCH_BYTES or place == len(items):
             yield batch
-            batch, held_bytes = [], 0
+            batch = []
+            held_bytes = 0
 
 
 def _checked(pieces: Iterable[Any]) -> Iterator[Any]:

@@ -31,7 +31,9 @@ FRAMES_A_TURN = 256
 
 class Capture:
     def __init__(self, config: Config, room: Room, path: Path) -> None:
-        self._config, self._room, self._path = config, room, path
+        self._config = config
+        self._room = room
+        self._path = path
         self._wake = threading.Event()
         self._inbox = Inbox(self._wake.set)
         self._stopping = False
@@ -62,17 +64,21 @@ class Capture:
     def _write(self, recorder: Recorder, chunks: Iterator[Chunk], seconds: float | None) -> None:
         log.info("ready: recording %s to %s", self._room.source, self._path)
         started_s = synced_s = time.monotonic()
-        recorded_s, last_s = 0.0, None
+        recorded_s = 0.0
+        last_s = None
         for chunk in chunks:
             kept = 0
             for time_s in chunk.time_s.tolist() if seconds is not None else ():
                 recorded_s += time_s - last_s if last_s is not None and time_s > last_s else 0.0
-                kept, last_s = kept + (recorded_s <= seconds), time_s  # type: ignore[operator]
+                kept = kept + (recorded_s <= seconds)
+                last_s = time_s  # type: ignore[operator]
             if seconds is not None and recorded_s > seconds:
-                chunk, self._stopping = Chunk.of(list(chunk.frames())[:kept]), True
+                chunk = Chunk.of(list(chunk.frames())[:kept])
+                self._stopping = True
             last_s = None if chunk.ends_clock else last_s
             recorder.write([chunk])
-            self.frames, self.bodies = self.frames + len(chunk), self.bodies + len(chunk.body_ids)
+            self.frames = self.frames + len(chunk)
+            self.bodies = self.bodies + len(chunk.body_ids)
             if (now_s := time.monotonic()) - synced_s >= SYNC_S:
                 recorder.sync()
                 synced_s = now_s

@@ -36,7 +36,8 @@ def _timed(sensor: Room, chunks: Iterable[Chunk]) -> Iterator[tuple[float, str, 
     due_s = before_s = -math.inf
     for frame in (frame for chunk in chunks for frame in chunk.frames()):
         if math.isfinite(frame.time_s):
-            due_s, before_s = min(frame.time_s, before_s) + sensor.clock_offset_s, frame.time_s
+            due_s = min(frame.time_s, before_s) + sensor.clock_offset_s
+            before_s = frame.time_s
         yield due_s, sensor.name, frame
     yield due_s, sensor.name, None
 

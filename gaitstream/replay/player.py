@@ -40,17 +40,21 @@ class Player:
         if room and (not self.sensors or self.sensors[0].part_of):
             names = ", ".join(entry.name for entry in config.rooms if not entry.part_of) or "none"
             raise InputError(f"--room: the configuration has no room named {room!r}; it has {names}")
-        self.config, self.room = config.model_copy(update={"rooms": tuple(self.sensors[:1])}), room or ROOM
+        self.config = config.model_copy(update={"rooms": tuple(self.sensors[:1])})
+        self.room = room or ROOM
         self.moving_camera = moving_camera or any(sensor.moving_camera for sensor in self.sensors)
-        self._on_progress, self._on_note = on_progress, on_note
+        self._on_progress = on_progress
+        self._on_note = on_note
         self._runs = 0
         Monitor(self.config)  # a bad model is one fault, not one for each file
 
     def open(self, files: Sequence[str | Path], number: int | None = None) -> ReplayRun:
         """Event ids derive from `number`, which is otherwise that of the runs so far."""
-        source, self._runs = " + ".join(map(str, files)), self._runs if number is None else number
+        source = " + ".join(map(str, files))
+        self._runs = self._runs if number is None else number
         sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
-        stream_id, self._runs = f"{self._runs}/{sum(sizes)}/{source}", self._runs + 1
+        stream_id = f"{self._runs}/{sum(sizes)}/{source}"
+        self._runs = self._runs + 1
         config = self.config if len(files) == 1 else self._with_sensors(files)
         monitor = SightedMonitor(
             config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id

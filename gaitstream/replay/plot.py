@@ -146,7 +146,8 @@ def _chests(axes: Axes, people: Iterable[Sequence[tuple[float, ObservedPerson]]]
 
 def _cycles(lanes: Axes, knees: Axes, cycles: Sequence[Cycle], start_s: float, end_s: float) -> None:
     for cycle in cycles:
-        lane, look = 1 - SIDES.index(cycle.side), _LOOKS[_kind(cycle.label)]
+        lane = 1 - SIDES.index(cycle.side)
+        look = _LOOKS[_kind(cycle.label)]
         lanes.barh(lane, cycle.stride_time_s - 0.02, 0.9, cycle.start_s, **look)
         words = (cycle.reason or "").replace(
             "_", " "

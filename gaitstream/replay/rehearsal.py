@@ -23,7 +23,8 @@ from gaitstream.replay.player import Player
 
 INSTANCE = "replay"  # its own status topic, so that a live daemon's is left alone
 STATS_EVERY_S = 1.0
-MARK, MAX_NAME_CHARS = " (rehearsal)", 64
+MARK = " (rehearsal)"
+MAX_NAME_CHARS = 64
 PROBE_S = 3.0
 
 
@@ -82,7 +83,8 @@ def _may_be_live(broker: MqttSettings, topics: Topics, room: str) -> bool:
         broker, f"gaitstream-p{secrets.token_hex(5)}", lambda _: None, listener=([own, echo], hear)
     )
     connection.start()
-    deadline_s, asked = time.monotonic() + PROBE_S, False
+    deadline_s = time.monotonic() + PROBE_S
+    asked = False
     while echo not in heard and not connection.fault and time.monotonic() < deadline_s:
         asked = asked or bool(connection.publish(echo, "", qos=1))
         time.sleep(0.05)

@@ -71,7 +71,8 @@ def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:
 
 
 def angles(walks: Sequence[Record]) -> str:
-    band, figure = json.loads(BAND_FILE.read_text(encoding="utf-8")), Figure((7.5, 2.9), layout="constrained")
+    band = json.loads(BAND_FILE.read_text(encoding="utf-8"))
+    figure = Figure((7.5, 2.9), layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), ("knee_flexion_deg", "hip_flexion_deg"), strict=True):
         mean, spread = (np.array(band[name][key]) for key in ("mean", "sd"))
         share = np.linspace(0, 100, len(mean))

@@ -27,7 +27,8 @@ _HEADLINE = ("speed_m_s", "stride_length_m", "cadence_spm")
 
 def _figure(values: Sequence[float | None], name: str) -> str:
     """The median, and the middle half where there is enough for one."""
-    unit, known = split_name(name)[1], [value for value in values if value is not None]
+    unit = split_name(name)[1]
+    known = [value for value in values if value is not None]
     if not known:
         return "not seen"
     low, middle, high = (

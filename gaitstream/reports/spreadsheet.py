@@ -32,7 +32,8 @@ def _flat(record: Record) -> Record:
 def write_csv(file: IO[str], records: Callable[[], Iterable[Record]]) -> int:
     """`records` is read twice: first for the columns. Returns the number of rows."""
     columns = list(dict.fromkeys(key for record in records() for key in _flat(record)))
-    writer, count = csv.writer(file), 0
+    writer = csv.writer(file)
+    count = 0
     writer.writerow(map(cell, columns or ["id"]))
     for count, flat in enumerate(map(_flat, records()), start=1):  # noqa: B007 (the count is returned)
         writer.writerow(cell(flat.get(column)) for column in columns)

@@ -53,7 +53,8 @@ def _serve(orders: BinaryIO, reports: BinaryIO) -> None:
 
 def main() -> None:
     # The pipes move aside: drivers print, and on Windows a blocked read of standard input stalls DLL loading.
-    orders, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    orders = os.fdopen(os.dup(0), "rb")
+    reports = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable(all_threads=False)

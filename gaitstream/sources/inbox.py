@@ -30,12 +30,15 @@ class Inbox:
         self, on_item: Callable[[], None], clock: Callable[[], float] = time.monotonic, spare: int = 0
     ) -> None:
         """The taker must also look a few times a second unasked, for the frames of an empty room."""
-        self._on_item, self._clock, self._limit = on_item, clock, MAX_ITEMS + spare
+        self._on_item = on_item
+        self._clock = clock
+        self._limit = MAX_ITEMS + spare
         self._items: deque[tuple[InboxItem, float]] = deque()
         self._space = threading.Event()
         self._full = False
         self._dropped: Counter[str] = Counter()
-        self._empty_frames, self.idle = 0, False
+        self._empty_frames = 0
+        self.idle = False
         self.closed = threading.Event()
         self.fault: str | None = None  # why the source has no frames, if it knows
         self.contested_until_s = -math.inf  # two sources claim the room

@@ -46,7 +46,8 @@ class IsolatedSensor:
             with suppress(OSError):  # it has died already, which the reports will show
                 child.stdin.write(pickle.dumps((opener, arguments)))
                 child.stdin.flush()
-            self._heard_s, self._open = time.monotonic(), False
+            self._heard_s = time.monotonic()
+            self._open = False
             while not self._open and not (given_up and given_up.is_set()):
                 self.read(0.1)  # the first report only says that it is open
         except BaseException:
@@ -65,7 +66,8 @@ class IsolatedSensor:
             raise SensorError(f"its driver has crashed ({_ending(self._child.returncode)})")
         if isinstance(report, SensorError):
             raise report
-        self._heard_s, self._open = time.monotonic(), True
+        self._heard_s = time.monotonic()
+        self._open = True
         return report
 
     def close(self) -> None:
@@ -87,11 +89,13 @@ class IsolatedSensor:
 
     def _relay(self, pipe: IO[bytes]) -> None:
         """Through the log: on a paused terminal of its own the driver would stop."""
-        since_s, lines = time.monotonic(), 0
+        since_s = time.monotonic()
+        lines = 0
         with pipe:
             while line := pipe.readline(MAX_LINE_BYTES):
                 if time.monotonic() - since_s > 60:
-                    since_s, lines = time.monotonic(), 0
+                    since_s = time.monotonic()
+                    lines = 0
                 if (text := line.decode(errors="replace").strip()) and (lines := lines + 1) <= MAX_LINES:
                     log.warning("room %s: driver: %s", self._name, text)
 

@@ -21,7 +21,8 @@ TAKEOVER_S = 2.0
 ALIVE_FRAMES = 5  # of a replaced run; fewer may have been under way
 BOTH_S = 1.0
 MAX_RUNS = 16
-_WRAP, _IN_HISTORY = 2**32, 2**HISTORY - 1
+_WRAP = 2**32
+_IN_HISTORY = 2**HISTORY - 1
 
 
 @dataclass(eq=False)
@@ -40,7 +41,9 @@ class FrameReceiver:
         clock: Callable[[], float] = time.monotonic,
         wall_clock: Callable[[], float] = time.time,
     ) -> None:
-        self._inbox, self._clock, self._wall_clock = inbox, clock, wall_clock
+        self._inbox = inbox
+        self._clock = clock
+        self._wall_clock = wall_clock
         self._runs: dict[int, _SenderRun] = {}
         self._run: _SenderRun | None = None
         self._heard_s = -math.inf
@@ -53,7 +56,8 @@ class FrameReceiver:
             inbox.count_dropped(error.cause)
             inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
             return
-        now_s, run = self._clock(), self._runs.get(packet.run)
+        now_s = self._clock()
+        run = self._runs.get(packet.run)
         # After a silence nearly anything is believed, so that no single wild frame can shut a sender out.
         silent = now_s - self._heard_s > TAKEOVER_S
         if run is None:
@@ -62,7 +66,8 @@ class FrameReceiver:
             run is not self._run and not self._takes_over(run, packet, now_s, silent)
         ):
             return
-        self._heard_s, inbox.fault = now_s, None
+        self._heard_s = now_s
+        inbox.fault = None
         inbox.put(packet.frame)
 
     def _begin(self, packet: Packet) -> _SenderRun:
@@ -76,7 +81,8 @@ class FrameReceiver:
         if self._run is not None:
             self._inbox.count_dropped("sender_restarts")
             self._inbox.put(StreamMark.NEW_CLOCK)
-        self._run, run.rival_since_s = run, None
+        self._run = run
+        run.rival_since_s = None
 
     def _is_new(self, run: _SenderRun, packet: Packet, silent: bool) -> bool:
         ahead = (packet.number - run.number) % _WRAP
@@ -88,7 +94,8 @@ class FrameReceiver:
         elif behind < HISTORY or not silent or 0 < run.time_s - packet.frame.time_s < RESENT_S:
             self._inbox.count_dropped("repeated" if run.seen >> min(behind, HISTORY) & 1 else "late")
             return False
-        run.number, run.time_s = packet.number, packet.frame.time_s
+        run.number = packet.number
+        run.time_s = packet.frame.time_s
         return True
 
     def _takes_over(self, run: _SenderRun, packet: Packet, now_s: float, silent: bool) -> bool:

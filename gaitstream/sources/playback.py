@@ -80,7 +80,8 @@ def keep_reading(room: Room, inbox: Inbox, open_it: Callable[[], Sensor]) -> Non
                 opened_s = heard_s = time.monotonic()
                 while not inbox.closed.is_set():
                     if frame := sensor.read(READ_WAIT_S):
-                        heard_s, inbox.fault = time.monotonic(), None
+                        heard_s = time.monotonic()
+                        inbox.fault = None
                         inbox.put(replace(frame, unix_s=time.time()))
                     elif time.monotonic() - heard_s > MAX_SILENCE_S:
                         raise SensorError("it sends no frames; check its cable and its power")

@@ -42,7 +42,8 @@ class Archive:
     """The database, read while a daemon may be writing it. `first` and `last` are days at the site."""
 
     def __init__(self, config: Config, resident: str | None, first: date | None, last: date | None) -> None:
-        self._path, self._resident = config.data_dir / FILE_NAME, resident
+        self._path = config.data_dir / FILE_NAME
+        self._resident = resident
         if not self._path.is_file():
             raise InputError(
                 f"{self._path}: there is no database; has the daemon run with this configuration?"
@@ -63,7 +64,8 @@ class Archive:
         listed = {(name, room.name) for room in config.rooms for name in config.residents_of(room.name)}
         query = "SELECT resident, room, min(date), max(date) FROM days GROUP BY resident, room"
         stays = {(name, room): (a, b) for name, room, a, b in (self._rows(query) if self._has_days else ())}
-        homes, recorded = listed | set(stays), set()
+        homes = listed | set(stays)
+        recorded = set()
         for room, state in self._rows("SELECT name, state FROM rooms"):
             records = [each for each in parse_saved_room(state, config, room).care.residents if each.name]
             homes |= {(each.name, room) for each in records if not each.is_blank}

@@ -43,7 +43,8 @@ def copy_database(source: Path, target: Path) -> int:
 
 def restore(config: Config, backup: Path) -> tuple[int, Path | None]:
     """Returns how many events the backup holds, and where the database that was there is kept."""
-    path, aside = config.data_dir / FILE_NAME, None
+    path = config.data_dir / FILE_NAME
+    aside = None
     part = path.with_name("restoring.part")
     try:
         config.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -75,12 +76,15 @@ def _carry_over(config: Config, path: Path, restored: Database) -> None:
         return
     try:
         with closing(Database(path, writable=False)) as present:
-            states, known, waiting = present.states(), present.event_ids(), present.outbox()
+            states = present.states()
+            known = present.event_ids()
+            waiting = present.outbox()
             post = present.notifications()
     except (sqlite3.Error, InputError) as error:
         log.warning("%s: %s; its open alerts cannot be carried over", path, error)
         return
-    (run_s, seq), held = restored.clock(), restored.event_ids()
+    (run_s, seq) = restored.clock()
+    held = restored.event_ids()
     for room, text in restored.states().items():
         saved = parse_saved_room(text, config, room)
         if known & held:  # else it was begun afresh, and never heard of the backup's alerts

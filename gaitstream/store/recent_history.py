@@ -15,9 +15,12 @@ from gaitstream.care.gait.daily_summary import MEASURES
 from gaitstream.events import UNCERTAIN, rfc3339
 from gaitstream.wording import most_common_findings
 
-MAX_WALKS, MAX_WEEK_WALKS = 500, 5000
-MAX_EPISODES, MAX_ALERT_EVENTS = 50, 1000
-TREND_DAYS, FINDING_DAYS = 84, 7
+MAX_WALKS = 500
+MAX_WEEK_WALKS = 5000
+MAX_EPISODES = 50
+MAX_ALERT_EVENTS = 1000
+TREND_DAYS = 84
+FINDING_DAYS = 7
 _WALK = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
 _PATHS = ", ".join(f"'$.{name}'" for name in (*_WALK, "start_s", "end_s", "findings"))
 

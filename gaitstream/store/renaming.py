@@ -22,7 +22,8 @@ from gaitstream.store.store import Store
 
 class Renaming:
     def __init__(self, config: Config, store: Store) -> None:
-        self._config, self._store = config, store
+        self._config = config
+        self._store = store
         self._rooms = {
             room: parse_saved_room(store.state_of(room), config, room) for room in sorted(store.rooms)
         }
@@ -64,7 +65,8 @@ class Renaming:
 
     def room(self, old: str, new: str) -> None:
         _check("--room", old, new, set(self._rooms), {room.name for room in self._config.rooms})
-        saved, later = self._rooms[old], self._rooms.get(new)
+        saved = self._rooms[old]
+        later = self._rooms.get(new)
         if later and any(each.is_learnt for each in later.care.residents):
             raise InputError(
                 f"--to: {new!r} has a learnt baseline of its own; to bring a resident there, use `move`"
@@ -99,7 +101,8 @@ class Renaming:
             (source,) = left
         if source is None or source not in left:
             raise InputError(f"--from: the rooms that {resident!r} has left are: {', '.join(left) or 'none'}")
-        record, home = left[source], self._rooms.setdefault(to, SavedRoom())
+        record = left[source]
+        home = self._rooms.setdefault(to, SavedRoom())
         if (own := home.care.resident_named(resident)) and own.is_learnt:
             raise InputError(f"--to: {resident!r} already has a learnt baseline in {to!r}")
         transfers.remove_resident(self._rooms[source].care, record)

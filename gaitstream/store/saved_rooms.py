@@ -107,8 +107,10 @@ def _from_first_format(old: dict[str, Any], config: Config, room: str) -> dict[s
 
 def retire(saved: SavedRoom, unix_s: float) -> list[Alert]:
     """Close the alerts of a room that has left the configuration. All that it knows is kept."""
-    alerts, saved.status = saved.open_alerts(), "retired"
-    saved.care.alerts, saved.care.superseded = [], []
+    alerts = saved.open_alerts()
+    saved.status = "retired"
+    saved.care.alerts = []
+    saved.care.superseded = []
     for resident in saved.care.residents:
         resident.listed = False
     words = "{} is no longer monitored, so an alert there was closed. Its cause may not have gone."
@@ -131,12 +133,14 @@ def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
     """A room's past, and what it has gathered without knowing it, as one."""
     for each in (saved, later):
         if each.status != "configured":  # its falls were cleared, and the room has moved on
-            each.incidents, each.status = SavedIncidents(), "configured"
+            each.incidents = SavedIncidents()
+            each.status = "configured"
     saved.body_fault = later.body_fault
     transfers.merge_care(saved.care, later.care)
     saved.activity = join_activity(saved.activity, later.activity)
     saved.incidents = _join_incidents(saved.incidents, later.incidents)
-    saved.scenes, saved.moved = later.scenes | saved.scenes, saved.moved | later.moved
+    saved.scenes = later.scenes | saved.scenes
+    saved.moved = saved.moved | later.moved
     saved.last_walk = later.last_walk or saved.last_walk
     saved.unreadable += [each for each in later.unreadable if each not in saved.unreadable]
     return saved
@@ -148,7 +152,8 @@ def _join_incidents(past: SavedIncidents, later: SavedIncidents) -> SavedInciden
     apart_s = later.unix_s - past.unix_s if later.unix_s and past.unix_s else 0.0
     shift_s = later.now_s - past.now_s - (apart_s if 0 < apart_s < MAX_DOWNTIME_S else 0.0)
     for incident in past.incidents:
-        incident.since_s, incident.seen_s = incident.since_s + shift_s, incident.seen_s + shift_s
+        incident.since_s = incident.since_s + shift_s
+        incident.seen_s = incident.seen_s + shift_s
         incident.due_s = None if incident.due_s is None else incident.due_s + shift_s
     later.incidents[:0] = past.incidents
     return later

@@ -46,7 +46,9 @@ class Store:
         self._passed_over = False  # events in a file that could not be read, for newer ones in memory
         self._late_rooms: set[str] = set()
         self._erased: set[int] = set()  # from the outbox, perhaps while they were being delivered
-        self._path, self._retention_s, self._clock = folder / FILE_NAME, retention_days * DAY_S, clock
+        self._path = folder / FILE_NAME
+        self._retention_s = retention_days * DAY_S
+        self._clock = clock
         self._database: Database | None = None
         self._lock: sqlite3.Connection | None = None
         self._unwritten: list[EventRow] = []
@@ -56,9 +58,11 @@ class Store:
         self._unwritten_states: set[str] = set()
         self._settled: dict[TopicKey, int] = {}
         self._settled_unwritten = False
-        self._seq, self._run_origin_s = 0, clock()
+        self._seq = 0
+        self._run_origin_s = clock()
         self.inherited_s = 0.0  # what `run_s` leapt by when the file was first read
-        self._retry_at_s, self._upkeep_at_s = 0.0, clock()
+        self._retry_at_s = 0.0
+        self._upkeep_at_s = clock()
         self._ever_opened = False
         self.waiting: Counter[TopicKey] = Counter()  # events in the outbox
         self.notifications: dict[str, str] = {}  # notifications that are under way, by key
@@ -140,10 +144,8 @@ class Store:
             before = database.outbox_numbers()
             database.edit(statements, states)
             self._states.update(states)
-            self.notifications, self.notification_loads = (
-                database.notifications(),
-                self.notification_loads + 1,
-            )
+            self.notifications = database.notifications()
+            self.notification_loads = self.notification_loads + 1
             self._erased |= before - database.outbox_numbers()
             self.waiting = Counter(database.outbox_counts())
             return True
@@ -180,7 +182,8 @@ class Store:
 
     def mark_delivered(self, lane: TopicKey, seq: int) -> None:
         """Take a lane's oldest event out of the outbox."""
-        self._settled[lane], self._settled_unwritten = seq, True
+        self._settled[lane] = seq
+        self._settled_unwritten = True
         self.waiting[lane] = max(0, self.waiting[lane] - (seq not in self._erased))
 
     def maintain(self) -> None:
@@ -220,7 +223,9 @@ class Store:
                 [(key, self.notifications.get(key)) for key in self._unwritten_post],
             )
             if self._passed_over:  # they were never delivered, so begin again with them
-                self.waiting, self._settled, self._passed_over = Counter(database.outbox_counts()), {}, False
+                self.waiting = Counter(database.outbox_counts())
+                self._settled = {}
+                self._passed_over = False
                 self.renumbered += 1
         except (sqlite3.Error, OSError) as error:
             self._fail(error)
@@ -264,11 +269,11 @@ class Store:
 
     def _adopt(self, database: Database) -> None:
         """Take up where the file left off. Events from before it opened are sent again, after its own."""
-        (run_s, seq), states, lanes = database.clock(), database.states(), database.outbox_counts()
-        self.notifications, self.notification_loads = (
-            database.notifications() | self.notifications,
-            self.notification_loads + 1,
-        )
+        (run_s, seq) = database.clock()
+        states = database.states()
+        lanes = database.outbox_counts()
+        self.notifications = database.notifications() | self.notifications
+        self.notification_loads = self.notification_loads + 1
         self._unwritten = [
             row._replace(seq=row.seq + seq, run_s=row.run_s + run_s) for row in self._unwritten
         ]
@@ -281,8 +286,10 @@ class Store:
         self._disowned = {each for each in self._disowned if each[1] not in states}
         self.waiting = Counter(lanes) + Counter(row.topic for row in self._unwritten)
         self._take_states(states)
-        self._seq, self.inherited_s = self._seq + seq, run_s
-        self._settled, self._ever_opened = {}, True
+        self._seq = self._seq + seq
+        self.inherited_s = run_s
+        self._settled = {}
+        self._ever_opened = True
         self.renumbered += 1
 
     def _take_states(self, stored: Mapping[str, str]) -> None:
@@ -303,7 +310,8 @@ class Store:
         cause = getattr(error, "strerror", None) or str(error)
         if cause != self.fault:
             log.error("%s: %s; events are kept in memory and still published", self._path, cause)
-        self.fault, self._retry_at_s = cause, self._clock() + RETRY_S
+        self.fault = cause
+        self._retry_at_s = self._clock() + RETRY_S
         if is_damage(error):
             with suppress(OSError):
                 self._set_aside()
@@ -330,10 +338,8 @@ class Store:
                 self._take_states(database.states())
         with suppress(sqlite3.Error):
             if not self._ever_opened:
-                self.notifications, self.notification_loads = (
-                    database.notifications() | self.notifications,
-                    self.notification_loads + 1,
-                )
+                self.notifications = database.notifications() | self.notifications
+                self.notification_loads = self.notification_loads + 1
         lanes = set(self.waiting)
         with suppress(sqlite3.Error):
             lanes.update(database.outbox_counts())

@@ -95,11 +95,13 @@ def reviewed_cases(config: Config) -> tuple[list[FallCase], Counter[str]]:
     hosts = {room.name: room for room in config.rooms if not room.part_of}
     clips = {room.name: clips_of(config.data_dir, room.name) for room in config.rooms}
     setups = {room: _setup(config, room, recordings=_AS_KEPT) for room in hosts}
-    saved, subjects = read_saved_rooms(config), _subjects(config)
+    saved = read_saved_rooms(config)
+    subjects = _subjects(config)
     cases: list[FallCase] = []
     left_out: Counter[str] = Counter()
     for episode in episodes_of(alerts):
-        room, key = episode.room, episode.alert_id
+        room = episode.room
+        key = episode.alert_id
         sensors = [each.name for each in config.sensors_of(room) if key in clips[each.name]]
         if not episode.outcome:
             left_out["not reviewed"] += 1
@@ -130,7 +132,8 @@ def span_of(alert: Mapping[str, Any]) -> tuple[float, float] | None:
     """The dates at which someone went down, and at which this first alert of it was raised."""
     if not alert["time"]:
         return None
-    raised_s, evidence = datetime.fromisoformat(alert["time"]).timestamp(), alert["evidence"]
+    raised_s = datetime.fromisoformat(alert["time"]).timestamp()
+    evidence = alert["evidence"]
     return raised_s - max(0.0, alert["t_s"] - evidence.get("fell_s", alert["t_s"])), raised_s
 
 
@@ -144,9 +147,11 @@ def _subjects(config: Config) -> dict[str, str]:
     """A fall names nobody, so a room stands for its people. Rooms that share a resident are one subject."""
     groups: list[tuple[set[str], set[str]]] = []
     for room in config.rooms:
-        rooms, people = {room.name}, set(config.residents_of(room.name))
+        rooms = {room.name}
+        people = set(config.residents_of(room.name))
         for group in [each for each in groups if each[1] & people]:
             groups.remove(group)
-            rooms, people = rooms | group[0], people | group[1]
+            rooms = rooms | group[0]
+            people = people | group[1]
         groups.append((rooms, people))
     return {room: min(rooms) for rooms, _ in groups for room in rooms}

@@ -68,7 +68,8 @@ def score(outcomes: Outcomes, cases: Sequence[FallCase], place: int) -> FallScor
         if case.truth == "fall" and (now := outcomes[case][0])
         if not ((then := outcomes[case][place]) and then.t_s <= now.t_s + LATE_S)
     ]
-    false, called = len(quiet) - quiet.count(None), sum(bool(told and told.fell) for told in on_purpose)
+    false = len(quiet) - quiet.count(None)
+    called = sum(bool(told and told.fell) for told in on_purpose)
     return FallScore(false, len(quiet), called, len(on_purpose), falls.count(None), len(falls), lost)
 
 

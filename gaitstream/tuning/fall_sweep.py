@@ -79,7 +79,8 @@ def outcomes_of(found: Sequence[FallSettings], case: FallCase) -> list[FirstAler
 
 
 def _tried(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None]:
-    config, monitors = case.setup.config, []
+    config = case.setup.config
+    monitors = []
     for falls in found:
         monitor = _Watcher(
             config.model_copy(update={"falls": falls}),

@@ -54,7 +54,8 @@ def stays_of(entries: Sequence[ManifestEntry], healthy_labels: Collection[str]) 
         groups[entry.subject, entry.label in healthy_labels].append(entry)
     stays = []
     for (subject, healthy), own in groups.items():
-        labels, size = list(dict.fromkeys(entry.label for entry in own)), STAY_RECORDINGS[healthy]
+        labels = list(dict.fromkeys(entry.label for entry in own))
+        size = STAY_RECORDINGS[healthy]
         own.sort(key=lambda entry: labels.index(entry.label))
         parts = [own[first : first + size] for first in range(0, len(own), size)]
         if len(parts) > 1 and len(parts[-1]) < MIN_LAST_STAY:
@@ -86,7 +87,8 @@ def distinct(found: Sequence[Candidate]) -> tuple[tuple[EngineSettings, ...], tu
 
 @lru_cache(maxsize=1 << 16)
 def _alerts(walks: tuple[tuple[JudgedWalk, ...], ...], settings: AlertSettings) -> bool:
-    rule, start_s = GaitRule(settings), 0.0
+    rule = GaitRule(settings)
+    start_s = 0.0
     for recording in walks:
         for walk in recording:
             if walk.label != UNCERTAIN and rule.remember(
@@ -128,7 +130,8 @@ def best(scores: Mapping[Candidate, GaitScore], false_weight: float) -> Candidat
     current = next(iter(scores))
 
     def cost(candidate: Candidate) -> tuple[float, int]:
-        score, changed = scores[candidate], changes(current, candidate)
+        score = scores[candidate]
+        changed = changes(current, candidate)
         return round(false_weight * score.false_share + score.missed_share, 9), sum(
             map(len, changed.values())
         )

@@ -86,7 +86,8 @@ def _check_count(tables: Mapping[str, StrictModel], sweep: Mapping[str, Sequence
 def variants(name: str, table: T, sweep: Mapping[str, Sequence[Any]]) -> list[T]:
     """The table itself, then with every other combination of the sweep's values for it."""
     _check_count({name: table}, sweep)
-    choices, valid = _choices(name, table, sweep), []
+    choices = _choices(name, table, sweep)
+    valid = []
     for combination in product(*choices.values()):
         try:
             changed = table.model_dump() | dict(zip(choices, combination, strict=True))
@@ -107,7 +108,9 @@ class GaitSweep:
 
     def __call__(self, recording: tuple[JobFile, bool]) -> SweepResult | str:
         """The cause, if the recording cannot be read. It is read once, and the network run once a cycle."""
-        (file, moving), config, alone = recording, self.setup.config, {"other_models": ()}
+        (file, moving) = recording
+        config = self.setup.config
+        alone = {"other_models": ()}
         panels = [
             ModelSet(config.model_copy(update={**alone, "verdict": each}), moving) for each in self.verdicts
         ]

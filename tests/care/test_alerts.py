@@ -18,7 +18,9 @@ LABELS = {"n": "normal", "x": "stiff_legged", "a": "atypical", "?": "uncertain"}
 def changes(story, apart_s=30.0, **settings):
     """Under each walk of the story: R for raised, C for cleared."""
     (template,) = walks_of(crossing(LIMP))
-    rule, is_open, marks = GaitRule(AlertSettings(**settings)), False, ""
+    rule = GaitRule(AlertSettings(**settings))
+    is_open = False
+    marks = ""
     for index, letter in enumerate(story):
         change = rule.observe(replace(template, label=LABELS[letter], t_s=index * apart_s), is_open)
         is_open ^= change is not None
@@ -55,7 +57,9 @@ def test_thresholds_are_settings():
 def test_an_episode_from_frames_to_words():
     events = events_of(in_a_row([NORMAL] * 3 + [LIMP] * 6 + [NORMAL] * 5), room="hall")
     raised, cleared = (event for event in events if isinstance(event, Alert))
-    assert (raised.state, cleared.state, cleared.alert_id) == ("raised", "cleared", raised.id)
+    assert raised.state == "raised"
+    assert cleared.state == "cleared"
+    assert cleared.alert_id == raised.id
     assert len({event.id for event in events}) == len(events)
     knees = [raised.evidence["measures"][f"{side}_knee_flexion_max_deg"] for side in ("left", "right")]
     assert knees[0] < knees[1] - 14
@@ -67,7 +71,8 @@ def test_an_episode_from_frames_to_words():
 
 def test_one_long_limp_is_evidence_enough():
     alert = events_of(on_treadmill(LIMP, seconds=40), moving_camera=True)[-1]
-    assert (alert.type, alert.state) == ("alert", "raised")
+    assert alert.type == "alert"
+    assert alert.state == "raised"
     assert "one long walk" in alert.message
 
 
@@ -102,11 +107,9 @@ def test_rule_state_and_acknowledgement_survive_a_restart():
     monitor = restarted(monitor)
     assert monitor.acknowledge("another alert", "ward desk", 0.0) == []
     (seen,) = monitor.acknowledge(raised.alert_id, "ward desk", 0.0)
-    assert (seen.state, seen.alert_id, seen.evidence["acknowledged_by"]) == (
-        "acknowledged",
-        raised.id,
-        "ward desk",
-    )
+    assert seen.state == "acknowledged"
+    assert seen.alert_id == raised.id
+    assert seen.evidence["acknowledged_by"] == "ward desk"
     monitor = restarted(monitor)
     assert monitor.acknowledge(raised.alert_id, None, 0.0) == []
     assert alerts(monitor, [LIMP] * 3 + [NORMAL] * 4) == []

@@ -30,9 +30,12 @@ def test_each_model_tells_a_limp_from_a_normal_walk_on_either_leg(model):
     left, right = (walks_of(chunk, config)[0] for chunk in (crossing(LIMP), faults.mirrored(crossing(LIMP))))
     assert left.probabilities == pytest.approx(right.probabilities, abs=1e-3)
     if model in MODELS[:2]:
-        assert (left.label, left.affected_side, right.affected_side) == ("stiff_legged", "left", "right")
+        assert left.label == "stiff_legged"
+        assert left.affected_side == "left"
+        assert right.affected_side == "right"
     else:
-        assert (left.label, set(left.probabilities)) == ("atypical", {"normal", "atypical"})
+        assert left.label == "atypical"
+        assert set(left.probabilities) == {"normal", "atypical"}
 
 
 def test_other_models_give_opinions_and_change_nothing_else(tmp_path):
@@ -53,10 +56,8 @@ def test_other_models_give_opinions_and_change_nothing_else(tmp_path):
 def test_a_model_refuses_a_cycle_without_its_joints():
     walk = walks_of(faults.without_feet(crossing(LIMP)), Config(other_models=["gru-legs"]))[0]
     assert walk.label == "stiff_legged"
-    assert (walk.opinions["gru-legs"]["label"], walk.opinions["gru-legs"]["reason"]) == (
-        "uncertain",
-        "missing_joints",
-    )
+    assert walk.opinions["gru-legs"]["label"] == "uncertain"
+    assert walk.opinions["gru-legs"]["reason"] == "missing_joints"
 
 
 @pytest.mark.parametrize(

@@ -23,13 +23,17 @@ from tools.training.corpus import GIST_LABELS
 @pytest.mark.parametrize("gait", GIST_LABELS)
 def test_each_gait_is_named_with_its_side(gait, side):
     (walk,) = walks_of(crossing(Walker.usual(gait, side)))
-    assert (walk.label, walk.reason, walk.affected_side) == (gait, None, None if gait == "normal" else side)
+    assert walk.label == gait
+    assert walk.reason is None
+    assert walk.affected_side == (None if gait == "normal" else side)
 
 
 def test_a_mirrored_limp_scores_exactly_the_same():
-    (walk,), (mirrored,) = walks_of(crossing(LIMP)), walks_of(faults.mirrored(crossing(LIMP)))
+    (walk,) = walks_of(crossing(LIMP))
+    (mirrored,) = walks_of(faults.mirrored(crossing(LIMP)))
     assert mirrored.probabilities == pytest.approx(walk.probabilities, abs=1e-5)
-    assert (walk.affected_side, mirrored.affected_side) == ("left", "right")
+    assert walk.affected_side == "left"
+    assert mirrored.affected_side == "right"
 
 
 @pytest.mark.parametrize(
@@ -48,7 +52,8 @@ def test_another_room_changes_no_label(fault, walker):
 
 def test_a_slow_symmetric_walk_is_normal_and_its_speed_is_reported():
     (walk,) = walks_of(crossing(Walker("normal", stride_time_s=1.9, stride_length_m=0.85)))
-    assert (walk.label, walk.speed_m_s) == ("normal", pytest.approx(0.447, abs=0.01))
+    assert walk.label == "normal"
+    assert walk.speed_m_s == pytest.approx(0.447, abs=0.01)
 
 
 def test_a_crouch_is_atypical_on_neither_side():
@@ -56,7 +61,8 @@ def test_a_crouch_is_atypical_on_neither_side():
     pose_m = NORMAL.pose_m(time_s)
     pose_m[:, POSE_JOINTS] = pose_edits.bend(pose_m[None, :, POSE_JOINTS], hip_deg=20, knee_deg=40)[0]
     (walk,) = walks_of(film(pose_m, time_s))
-    assert (walk.label, walk.affected_side) == ("atypical", None)
+    assert walk.label == "atypical"
+    assert walk.affected_side is None
 
 
 def test_a_treadmill_gets_verdicts():
@@ -92,7 +98,8 @@ def circling():
     time_s = np.arange(0, 5, 1 / 30)
     pose_m = LIMP.pose_m(time_s)
     angle = (LIMP.speed_m_s * time_s / 1.5)[:, None]
-    right_m, ahead_m = pose_m[..., 0] + 1.5, pose_m[..., 2] - 1.5 * angle
+    right_m = pose_m[..., 0] + 1.5
+    ahead_m = pose_m[..., 2] - 1.5 * angle
     pose_m[..., 0] = right_m * np.cos(angle) - ahead_m * np.sin(angle) - 1.5
     pose_m[..., 2] = right_m * np.sin(angle) + ahead_m * np.cos(angle)
     return film(pose_m, time_s)
@@ -118,12 +125,14 @@ def setting_off():
 def test_a_limp_seen_badly_is_uncertain_with_the_reason(scene, reason):
     events = events_of(scene())
     assert {(event.label, event.reason) for event in events} == {("uncertain", reason)}
-    assert (events[-1].type, events[-1].affected_side) == ("walk", None)
+    assert events[-1].type == "walk"
+    assert events[-1].affected_side is None
 
 
 def test_a_tracker_that_knows_front_from_back_is_believed_from_behind():
     (walk,) = walks_of(crossing(LIMP, SimulatedSensor(path_deg=180, start_m=1.6)))
-    assert (walk.label, walk.affected_side) == ("stiff_legged", "left")
+    assert walk.label == "stiff_legged"
+    assert walk.affected_side == "left"
 
 
 def test_one_sound_cycle_among_many_bad_ones_is_too_few():
@@ -131,7 +140,8 @@ def test_one_sound_cycle_among_many_bad_ones_is_too_few():
     chunk.states[75:] = INFERRED
     events = events_of(chunk, Config(verdict=VerdictSettings(max_inferred_share=0.01)))
     assert [event.label for event in events if isinstance(event, Cycle)].count("stiff_legged") == 1
-    assert (events[-1].label, events[-1].reason) == ("uncertain", "too_few_cycles")
+    assert events[-1].label == "uncertain"
+    assert events[-1].reason == "too_few_cycles"
 
 
 def test_thresholds_are_configuration():

@@ -41,7 +41,8 @@ def found(chunk, config=None):
 @pytest.mark.parametrize("first_s", np.arange(0, 1.1, 0.1))
 def test_legs_that_are_exchanged_for_a_moment_change_nothing(first_s):
     (walk,) = walks_of(faults.legs_exchanged(crossing(NORMAL), first_s))
-    assert (is_the_usual(walk), walk.label) == (True, "normal")
+    assert is_the_usual(walk) is True
+    assert walk.label == "normal"
 
 
 def test_one_foot_that_seems_to_lead_every_step_does_not_double_the_cadence():
@@ -55,7 +56,8 @@ def test_one_foot_that_seems_to_lead_every_step_does_not_double_the_cadence():
 
 def test_a_real_step_to_gait_is_not_mended_away():
     (walk,) = walks_of(footfalls((0.45, 0.0), 1.4)[0])
-    assert (walk.reliable, walk.cadence_spm) == (True, pytest.approx(120 / 1.4, rel=0.04))
+    assert walk.reliable is True
+    assert walk.cadence_spm == pytest.approx(120 / 1.4, rel=0.04)
 
 
 def test_every_cycle_adds_up():
@@ -69,7 +71,8 @@ def test_every_cycle_adds_up():
 
 def test_a_walk_away_from_the_sensor_is_reliable_without_a_verdict():
     (walk,) = walks_of(sides_exchanged(crossing(NORMAL, SimulatedSensor(path_deg=180, start_m=1.6))))
-    assert (is_the_usual(walk), walk.reason) == (True, "walking_away")
+    assert is_the_usual(walk) is True
+    assert walk.reason == "walking_away"
 
 
 def test_a_limp_that_is_well_tracked_from_the_side_is_still_flagged():
@@ -92,7 +95,10 @@ def stairs():
 )
 def test_only_walking_gets_a_verdict(chunk, reason):
     (walk,) = walks_of(chunk)
-    assert (walk.label, walk.reason, walk.reliable, walk.findings) == ("uncertain", reason, False, [])
+    assert walk.label == "uncertain"
+    assert walk.reason == reason
+    assert walk.reliable is False
+    assert walk.findings == []
 
 
 def test_the_steady_part_of_a_walk_that_ends_in_a_turn_is_judged():
@@ -100,11 +106,13 @@ def test_the_steady_part_of_a_walk_that_ends_in_a_turn_is_judged():
     pose_m = LIMP.pose_m(time_s)
     straight_m = LIMP.speed_m_s * np.minimum(time_s, 4)[:, None]
     angle = LIMP.speed_m_s * np.maximum(time_s - 4, 0)[:, None] / 0.9
-    right_m, ahead_m = pose_m[..., 0] + 0.9, pose_m[..., 2] - straight_m - 0.9 * angle
+    right_m = pose_m[..., 0] + 0.9
+    ahead_m = pose_m[..., 2] - straight_m - 0.9 * angle
     pose_m[..., 0] = right_m * np.cos(angle) - ahead_m * np.sin(angle) - 0.9
     pose_m[..., 2] = straight_m + right_m * np.sin(angle) + ahead_m * np.cos(angle)
     walk = walks_of(film(pose_m, time_s, start_m=5.8))[0]
-    assert (walk.label, 0 < walk.cycles_judged < walk.cycles) == ("stiff_legged", True)
+    assert walk.label == "stiff_legged"
+    assert 0 < walk.cycles_judged < walk.cycles
 
 
 def test_a_verdict_at_seven_frames_a_second_and_the_reason_below_that():
@@ -115,16 +123,15 @@ def test_a_verdict_at_seven_frames_a_second_and_the_reason_below_that():
         "stiff_legged",
     ]
     (walk,) = walks_of(crossing(NORMAL, SimulatedSensor(rate_hz=5)))
-    assert (walk.reason, walk.speed_m_s) == ("low_frame_rate", pytest.approx(1.09, abs=0.04))
+    assert walk.reason == "low_frame_rate"
+    assert walk.speed_m_s == pytest.approx(1.09, abs=0.04)
 
 
 def test_a_usual_walk_has_no_finding_and_a_slow_one_is_slow_and_normal():
     assert found(crossing(NORMAL)) == {}
     (walk,) = walks_of(crossing(Walker("normal", stride_time_s=2.4, stride_length_m=1.2)))
-    assert (walk.label, [describe_finding(each)[:18] for each in walk.findings]) == (
-        "normal",
-        ["speed is 0.50 m/s "],
-    )
+    assert walk.label == "normal"
+    assert [describe_finding(each)[:18] for each in walk.findings] == ["speed is 0.50 m/s "]
 
 
 @pytest.mark.parametrize(
@@ -158,7 +165,8 @@ def test_ranges_are_scaled_by_leg_length():
 def test_markedly_short_or_uneven_steps_are_never_normal_whatever_the_model_says(steps_m):
     lenient = Config(verdict={"normal_probability": 1e-12})
     (walk,) = walks_of(footfalls(steps_m, 1.2, 5 if steps_m[0] > 0.1 else 12)[0], lenient)
-    assert (walk.label, walk.probabilities["normal"] <= 0.2) == ("atypical", True)
+    assert walk.label == "atypical"
+    assert walk.probabilities["normal"] <= 0.2
     assert sum(walk.probabilities.values()) == pytest.approx(1)
 
 
@@ -186,10 +194,8 @@ def test_reported_cases(data):
 
     control = walk("control_walk")
     for name in ("walk_legs_swap", "walk_7_hz"):
-        assert (walk(name).label, measures(walk(name))) == (
-            "normal",
-            pytest.approx(measures(control), rel=0.05),
-        )
+        assert walk(name).label == "normal"
+        assert measures(walk(name)) == pytest.approx(measures(control), rel=0.05)
     assert walk("walk_pet_sized").label == "uncertain"
 
 
@@ -202,7 +208,8 @@ def test_a_brisk_walk_that_looks_odd_in_no_measurable_way_is_not_flagged():
         )
         return walk.label, walk.findings
 
-    assert (judged(1.5), judged(1.1)) == (("atypical", []), ("uncertain", []))
+    assert judged(1.5) == ("atypical", [])
+    assert judged(1.1) == ("uncertain", [])
 
 
 def test_a_deep_crouch_is_never_normal():

@@ -31,10 +31,13 @@ def events_in(result):
 def test_replay_json_has_the_promised_fields_and_each_file_starts_afresh(stay):
     result = command("replay", "./stay.csv", "./stay.csv", "--json", cwd=stay.parent)
     events = events_in(result)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
     for event in events:
         assert COMMON | FIELDS[event["type"]] <= set(event)
-        assert (event["schema"], event["source"], event["time"]) == (1, "./stay.csv", None)
+        assert event["schema"] == 1
+        assert event["source"] == "./stay.csv"
+        assert event["time"] is None
     assert len({event.pop("id") for event in events}) == len(events)
     assert [event["state"] for event in events if event["type"] == "alert"] == ["raised"] * 2
     assert events[: len(events) // 2 - 1] == events[len(events) // 2 : -1]
@@ -54,7 +57,8 @@ def test_replay_prints_a_table_and_goes_on_after_bad_files(stay, tmp_path):
 def test_replay_takes_settings_and_says_why_it_found_no_walk(tmp_path):
     path = save(tmp_path / "treadmill.csv", on_treadmill())
     result = command("replay", path, "--json")
-    assert (result.returncode, result.stdout) == (0, "")
+    assert result.returncode == 0
+    assert result.stdout == ""
     assert "--moving-camera" in result.stderr
     (tmp_path / "c.toml").write_text("[engine]\nmax_walk_s = 6")
     events = events_in(command("replay", path, "--json", "--moving-camera", "--config", tmp_path / "c.toml"))
@@ -75,17 +79,16 @@ def test_bad_input_exits_2_without_a_traceback(tmp_path, arguments, message):
     (tmp_path / "empty.toml").touch()
     (tmp_path / "lost.toml").write_text('[[rooms]]\nname = "a"\nsource = "replay"\nfiles = ["lost.csv"]')
     result = command(*arguments, cwd=tmp_path)
-    assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
+    assert result.returncode == 2
+    assert len(result.stderr.splitlines()) == 1
     assert message in result.stderr
 
 
 def test_models():
     card, *others = events_in(command("models", "--json"))
-    assert (card["name"], card["labels"][0], card["labels"][-2:]) == (
-        "default",
-        "normal",
-        ["atypical", "uncertain"],
-    )
+    assert card["name"] == "default"
+    assert card["labels"][0] == "normal"
+    assert card["labels"][-2:] == ["atypical", "uncertain"]
     assert "gist" in card["data"]
     assert any("no licence" in limit for limit in card["limits"])
     assert [line.split(":")[0] for line in command("models").stdout.splitlines()] == [
@@ -97,7 +100,8 @@ def test_models():
 
 def test_demo_needs_no_broker_and_says_that_it_is_simulated(tmp_path):
     result = command("demo", "--seconds", 9, cwd=tmp_path)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
     for words in ("SIMULATED", " cycle ", " walk ", "abnormal_gait RAISED"):
         assert words in result.stdout
     assert list(tmp_path.iterdir()) == []

@@ -42,7 +42,9 @@ def test_on_a_terminal_it_shows_a_ward_until_ctrl_c(tmp_path):
         child.kill()
         os.close(ours)
     text = heard.decode()
-    assert ("SIMULATED" in text, "Traceback" in text) == (True, False)
+    assert "SIMULATED" in text
+    assert "Traceback" not in text
     assert set(re.findall(r"(?m)^Room \d+ +[\d.]+ +(\w+)", text)) == {"walk", "alert"}
     assert not re.search(r"Room [15] .* RAISED", text)
-    assert ("Room 5" in page, list(tmp_path.iterdir())) == (True, [])
+    assert "Room 5" in page
+    assert list(tmp_path.iterdir()) == []

@@ -23,7 +23,8 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_closing_a_windows_console_stops_and_waits(monkeypatch):
-    handlers, happened = [], []
+    handlers = []
+    happened = []
     kernel = SimpleNamespace(SetConsoleCtrlHandler=lambda handler, _add: handlers.append(handler))
     monkeypatch.setattr(platform, "system", lambda: "Windows")
     monkeypatch.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
@@ -31,8 +32,11 @@ def test_closing_a_windows_console_stops_and_waits(monkeypatch):
     monkeypatch.setattr(platforms, "time", SimpleNamespace(sleep=happened.append))
     platforms.on_terminal_closed(lambda: happened.append("stop"))
     [handler] = handlers
-    assert (handler(0), handler(1), happened) == (0, 0, [])  # Ctrl+C and Ctrl+Break are signals
-    assert (handler(2), happened) == (1, ["stop", platforms.CLOSING_S])
+    assert handler(0) == 0
+    assert handler(1) == 0
+    assert happened == []  # Ctrl+C and Ctrl+Break are signals
+    assert handler(2) == 1
+    assert happened == ["stop", platforms.CLOSING_S]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGHUP")
@@ -105,4 +109,5 @@ def test_the_azure_drop_in_opens_what_the_sensor_needs_and_little_else(tmp_path)
         "SystemCallFilter_resources",
     }
     verified = analyse("verify")
-    assert (verified.returncode, "gaitstream.service" in verified.stderr) == (0, False), verified.stderr
+    assert verified.returncode == 0, verified.stderr
+    assert "gaitstream.service" not in verified.stderr, verified.stderr

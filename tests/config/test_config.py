@@ -23,8 +23,11 @@ def test_paths_are_relative_to_the_file_in_any_encoding(tmp_path, encoding):
     text += '[[rooms]]\r\nname = "hall"\r\nsource = "replay"\r\nfiles = ["a.csv"]'
     (tmp_path / "c.toml").write_bytes(text.encode(encoding))
     config = load_config(tmp_path / "c.toml")
-    assert (config.site, config.mqtt, config.data_dir) == ("Süd 3", None, tmp_path / "state")
-    assert (config.rooms[0].files, config.model) == ((tmp_path / "a.csv",), str(tmp_path / "m.json"))
+    assert config.site == "Süd 3"
+    assert config.mqtt is None
+    assert config.data_dir == tmp_path / "state"
+    assert config.rooms[0].files == (tmp_path / "a.csv",)
+    assert config.model == str(tmp_path / "m.json")
 
 
 @pytest.mark.parametrize(
@@ -97,7 +100,9 @@ def test_set_reaches_any_setting(tmp_path):
     (tmp_path / "c.toml").write_text(ROOM)
     sets = ["site=ward 3", "engine.working_area.far_m=4", "rooms.hall.speed=2", "rooms[0].moving_camera=true"]
     config = load_with_overrides(tmp_path / "c.toml", sets)
-    assert (config.site, config.engine.working_area.far_m, config.rooms[0].speed) == ("ward 3", 4, 2)
+    assert config.site == "ward 3"
+    assert config.engine.working_area.far_m == 4
+    assert config.rooms[0].speed == 2
     assert config.rooms[0].moving_camera
     for override, cause in (
         ("engine.cutof_hz=4", "--set: engine.cutof_hz: unknown key; did you mean cutoff_hz"),

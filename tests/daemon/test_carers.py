@@ -50,20 +50,27 @@ def test_a_fall_is_played_reviewed_and_reported(tmp_path, broker):
         history = ask("history")
         assert daemon.stop() == 0
     heads_cm = [frame["bodies"][0][1] for frame in clip["frames"] if frame["bodies"]]
-    assert (clip["floor_known"], 150 < heads_cm[0] < 190, heads_cm[-1] < 30) == (True, True, True)
+    assert clip["floor_known"] is True
+    assert 150 < heads_cm[0] < 190
+    assert heads_cm[-1] < 30
     assert np.median(np.diff([frame["t_s"] for frame in clip["frames"]])) == pytest.approx(1 / 15, abs=0.001)
-    assert (state["clips"], [alert["kind"] for alert in state["alerts"]]) == (True, ["abnormal_gait"])
+    assert state["clips"] is True
+    assert [alert["kind"] for alert in state["alerts"]] == ["abnormal_gait"]
     fell, limped = history["alerts"]
     assert [fell[key] for key in ("acknowledged_by", "outcome", "reviewed_by", "open", "clip")] == [
         "Jo", "fall", "Sam", False, True,
     ]  # fmt: skip
-    assert (fell["note"], 0 < fell["response_s"] < 90) == (NOTE.replace("\n", " "), True)
-    assert (limped["open"], limped["response_s"]) == (True, None)
+    assert fell["note"] == NOTE.replace("\n", " ")
+    assert 0 < fell["response_s"] < 90
+    assert limped["open"] is True
+    assert limped["response_s"] is None
     assert any(each["words"].startswith("left knee bends") for each in history["findings"])
     assert command("report", "--config", config, "--out", tmp_path / "r.html").returncode == 0
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "<th>A fall</th><td>1</td><td>1</td>" in page
-    assert ("&lt;b&gt;" in page, "<b>" in page, "<th>A false alarm" in page) == (True, False, False)
+    assert "&lt;b&gt;" in page
+    assert "<b>" not in page
+    assert "<th>A false alarm" not in page
 
 
 def test_history_has_today_and_the_weeks_of_one_room(tmp_path):
@@ -80,7 +87,8 @@ def test_history_has_today_and_the_weeks_of_one_room(tmp_path):
     assert [(day["resident"], day["walks"]) for day in history["days"]][-3:] == [
         ("Ada", n) for n in (6, 4, 3)
     ]
-    assert (history["days"][-1]["date"], history["findings"]) == (str(today), [])
+    assert history["days"][-1]["date"] == str(today)
+    assert history["findings"] == []
 
 
 @pytest.fixture
@@ -157,7 +165,8 @@ def test_away_is_shown_kept_and_refused_for_a_wrong_name_or_date(tmp_path):
     site.stop(killed=True)
     site.start()
     (away,) = site.states["hall"]["away"]
-    assert (away["resident"], away["until"]) == ("Ada", str(today + timedelta(5)))
+    assert away["resident"] == "Ada"
+    assert away["until"] == str(today + timedelta(5))
 
 
 @pytest.mark.parametrize(

@@ -34,10 +34,8 @@ def test_it_stays_open_until_acknowledged(fallen):
     fallen.play(*joined([RISES, 60.0]))
     assert open_ids(fallen) == [fallen.alerts[0].id]
     fallen.acknowledge(fallen.alerts[0].id)
-    assert ([alert.state for alert in fallen.alerts[-2:]], open_ids(fallen)) == (
-        ["acknowledged", "cleared"],
-        [],
-    )
+    assert [alert.state for alert in fallen.alerts[-2:]] == ["acknowledged", "cleared"]
+    assert open_ids(fallen) == []
 
 
 def test_acknowledged_and_nobody_goes(fallen):
@@ -47,7 +45,8 @@ def test_acknowledged_and_nobody_goes(fallen):
         acknowledged_s = fallen.now_s
         assert open_ids(fallen) == []
         fallen.play(chunk)
-        assert (fallen.alerts[-1].severity, open_ids(fallen)) == ("emergency", [fallen.alerts[0].id])
+        assert fallen.alerts[-1].severity == "emergency"
+        assert open_ids(fallen) == [fallen.alerts[0].id]
         assert fallen.times_s[-1] - acknowledged_s == pytest.approx(20, abs=1)
 
 
@@ -61,7 +60,9 @@ def test_a_rise_after_the_acknowledgement_is_recorded_and_raises_nothing(fallen)
     fallen.acknowledge(fallen.alerts[0].id)
     fallen.play(RISES)
     up = fallen.alerts[-1]
-    assert (up.state, up.alert_id, up.evidence["phase"]) == ("cleared", fallen.alerts[0].id, "got_up")
+    assert up.state == "cleared"
+    assert up.alert_id == fallen.alerts[0].id
+    assert up.evidence["phase"] == "got_up"
 
 
 def test_a_late_acknowledgement_of_the_last_fall_leaves_the_next_open(fallen):
@@ -102,7 +103,8 @@ def test_a_sensor_that_dies_in_the_drop():
 
 
 def test_a_silent_sensor_is_not_a_fall():
-    room, chunk = LiveRoom(SOON), posed((STANDS, 3))
+    room = LiveRoom(SOON)
+    chunk = posed((STANDS, 3))
     room.play(chunk)
     room.wait(30)
     room.play(chunk)
@@ -157,4 +159,5 @@ def test_the_installed_daemon_is_killed_while_someone_is_down(broker, tmp_path):
             assert carer.wait("/state")["alerts"] == [raised]
             send(2, RISES)
             up = carer.wait("/alert", lambda alert: alert["evidence"]["phase"] == "got_up")
-    assert (up["alert_id"], stored_events(config)) == (raised["id"], [raised, up])
+    assert up["alert_id"] == raised["id"]
+    assert stored_events(config) == [raised, up]

@@ -52,17 +52,18 @@ TROUBLES = {
 
 @pytest.mark.parametrize("trouble", TROUBLES)
 def test_frames_that_would_not_show_a_fall_raise_once_with_the_cause_and_clear_when_mended(trouble):
-    (spoil, fault, words), stage = TROUBLES[trouble], Stage()
+    (spoil, fault, words) = TROUBLES[trouble]
+    stage = Stage()
     stand(stage, 2)
     (raised,) = stand(stage, 60, spoil)
-    assert (raised.kind, raised.evidence["fault"], stage.runner.status) == (
-        "sensor_offline",
-        fault,
-        "offline",
-    )
+    assert raised.kind == "sensor_offline"
+    assert raised.evidence["fault"] == fault
+    assert stage.runner.status == "offline"
     assert words in raised.evidence["cause"]
     (cleared,) = stand(stage, 25)
-    assert (cleared.state, cleared.alert_id, stage.runner.status) == ("cleared", raised.id, "online")
+    assert cleared.state == "cleared"
+    assert cleared.alert_id == raised.id
+    assert stage.runner.status == "online"
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,8 @@ def test_frames_that_would_not_show_a_fall_raise_once_with_the_cause_and_clear_w
 )
 def test_frames_that_would_show_one_raise_nothing(spoil):
     stage = Stage()
-    assert (stand(stage, 40, spoil), stage.runner.status) == ([], "online")
+    assert stand(stage, 40, spoil) == []
+    assert stage.runner.status == "online"
 
 
 def test_an_empty_room_and_a_restart_do_not_clear_what_only_a_body_shows():
@@ -87,7 +89,8 @@ def test_an_empty_room_and_a_restart_do_not_clear_what_only_a_body_shows():
     (raised,) = stand(stage, 5, TROUBLES["millimetres"][0])
     assert stage.empty_room(20) == []
     stage = Stage(stage.runner.saved_state())
-    assert (stage.empty_room(5), stage.runner.status) == ([], "offline")
+    assert stage.empty_room(5) == []
+    assert stage.runner.status == "offline"
     assert [(alert.state, alert.alert_id) for alert in stand(stage, 3)] == [("cleared", raised.id)]
 
 
@@ -129,7 +132,8 @@ def test_a_second_sender_is_an_alert_and_the_first_is_still_watched(tmp_path):
 
 def heard(*packets):
     """Each is (run, number), a 30th of a second after the one before."""
-    now_s, inbox = [0.0], Inbox(lambda: None)
+    now_s = [0.0]
+    inbox = Inbox(lambda: None)
     receiver = FrameReceiver(inbox, lambda: now_s[0])
     for packet in packets:
         now_s[0] += 1 / 30
@@ -140,9 +144,11 @@ def heard(*packets):
 
 
 def test_a_dead_senders_stragglers_cost_its_successor_no_frame_and_raise_nothing():
-    old, new = [(1, number) for number in range(10)], [(2, number) for number in range(99)]
+    old = [(1, number) for number in range(10)]
+    new = [(2, number) for number in range(99)]
     frames, contested = heard(old[0], new[0], *old[1:], *new[1:])
-    assert ([frame for frame in frames if frame[0] == 2], contested) == (new, False)
+    assert [frame for frame in frames if frame[0] == 2] == new
+    assert contested is False
 
 
 def test_frames_that_are_sent_again_after_an_outage_are_used_once():
@@ -163,32 +169,38 @@ def test_whatever_fails_in_one_room_costs_neither_its_open_fall_nor_another_room
 ):
     site = SimulatedSite(tmp_path, [hall := Place("hall", ["Ada"]), den := Place("den", ["Cy"])])
     site.play(hall, acted("falling") + acted("rising"))
-    (fell,), real = site.open_alerts("hall"), getattr(owner, method)
+    (fell,) = site.open_alerts("hall")
+    real = getattr(owner, method)
     monkeypatch.setattr(owner, method, lambda self, *a: 1 / 0 if self._room == "hall" else real(self, *a))
     site.play(hall, walking(SHORT_M, "usual"))
     hall.trouble = "silent"
     site.play(den, acted("falling"))
     site.acknowledge("hall", "an alert that is not there")
-    assert (site.open_alerts("hall", "fall"), len(site.open_alerts("den", "fall"))) == ([fell], 1)
+    assert site.open_alerts("hall", "fall") == [fell]
+    assert len(site.open_alerts("den", "fall")) == 1
     assert site.site.rooms["hall"].stats()["dropped"]["engine_failures"]
     site.stop()
 
 
 def test_an_alert_that_was_raised_in_the_call_that_failed_is_still_sent(monkeypatch):
-    stage, real = Stage(), LiveMonitor.push
+    stage = Stage()
+    real = LiveMonitor.push
     monkeypatch.setattr(LiveMonitor, "push", lambda *arguments: real(*arguments) and 1 / 0)
     (alert,) = stage.play([fall()])
-    assert (alert.kind, stage.runner.public_state()["alerts"]) == ("fall", [alert.to_dict()])
+    assert alert.kind == "fall"
+    assert stage.runner.public_state()["alerts"] == [alert.to_dict()]
 
 
 def test_an_engine_that_fails_on_every_person_is_offline_although_empty_frames_pass(monkeypatch):
-    stage, real = Stage(), LiveMonitor.push
+    stage = Stage()
+    real = LiveMonitor.push
     monkeypatch.setattr(LiveMonitor, "push", lambda m, f, s: 1 / 0 if f.bodies else real(m, f, s))
     events = stage.empty_room(2) + stage.play(list(crossing(NORMAL).frames()) * 2) + stage.empty_room(5)
     assert [(e.state, "cannot be analysed" in e.message) for e in events] == [("raised", True)]
 
 
 def test_a_state_that_reads_and_cannot_be_used_is_kept_aside(monkeypatch):
-    saved, real = Stage().runner.saved_state(), RoomCare.restore
+    saved = Stage().runner.saved_state()
+    real = RoomCare.restore
     monkeypatch.setattr(RoomCare, "restore", lambda c, s, *more: 1 / 0 if s.residents else real(c, s, *more))
     assert json.loads(Stage(saved).runner.saved_state())["unread"] == [saved]

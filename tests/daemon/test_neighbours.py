@@ -61,18 +61,22 @@ def test_a_live_room_outlasts_a_rehearsal_a_strange_name_and_a_second_daemon(bro
         played = command(
             "replay", save(tmp_path / "f.csv", FALL), "--publish", "--room", "hall", "--config", config
         )
-        assert (played.returncode, "plays as 'hall (rehearsal)'" in played.stderr) == (0, True)
+        assert played.returncode == 0
+        assert "plays as 'hall (rehearsal)'" in played.stderr
         rehearsed = carer.wait("/hall (rehearsal)/alert")
-        assert (rehearsed["evidence"]["rehearsal"], rehearsed["message"][:10]) == (True, "Rehearsal:")
+        assert rehearsed["evidence"]["rehearsal"] is True
+        assert rehearsed["message"][:10] == "Rehearsal:"
         assert json.loads(carer.raw("(rehearsal)/state")[-2])["rehearsal"] is True
-        assert (carer.json("/hall/alert"), b"" in carer.raw("/hall/state")) == ([fell], False)
+        assert carer.json("/hall/alert") == [fell]
+        assert b"" not in carer.raw("/hall/state")
 
         with gaitstream("run", write_config(tmp_path / "e.toml", broker.port, [room("den")])) as second:
             carer.wait("/den/state")
             assert second.stop() == 0
         wait_for(lambda: carer.raw("ward3/status")[-2:] == [b"offline", b"online"], "the first to say so")
         left = retained(broker)
-        assert (sorted(left), left["status"]) == (["den/state", "hall/state", "status"], b"online")
+        assert sorted(left) == ["den/state", "hall/state", "status"]
+        assert left["status"] == b"online"
         assert json.loads(left["den/state"])["sensor"]["cause"] == "the monitor was stopped"
         assert json.loads(left["hall/state"])["alerts"] == [fell]
 
@@ -81,7 +85,8 @@ def test_a_live_room_outlasts_a_rehearsal_a_strange_name_and_a_second_daemon(bro
         cleared = carer.wait("/hall/alert", lambda alert: alert["state"] == "cleared")
         assert cleared["evidence"]["acknowledged_by"] == "Ann \ufffd ERROR forged"
         assert daemon.stop() == 0
-    assert ("give each an `instance`" in daemon.log, "\nERROR" in daemon.log) == (True, False)
+    assert "give each an `instance`" in daemon.log
+    assert "\nERROR" not in daemon.log
 
 
 def test_the_status_is_repeated_and_a_stop_has_the_last_word(broker, tmp_path):
@@ -107,7 +112,8 @@ def test_a_room_that_leaves_is_withdrawn_and_a_daemon_that_has_it_now_puts_it_ba
             wait_for(lambda: b"" in carer.raw("/den/state") and b"" in carer.raw("/attic/state")[:-1])
             left = retained(broker)
             assert daemon.stop() == 0
-    assert (closed["alert_id"], "den/state" in left) == (fell["id"], False)
+    assert closed["alert_id"] == fell["id"]
+    assert "den/state" not in left
     assert json.loads(left["attic/state"])["status_topic"].endswith("/east")
     devices = {m.topic.split("_")[2]: bool(m.payload) for m in carer.messages if m.topic.endswith("/config")}
     assert devices == {"hall": True, "den": False, "attic": True}
@@ -141,10 +147,12 @@ def test_backup_of_a_running_daemon_restore_rename_and_move(broker, tmp_path):
     copy = tmp_path / "copy.sqlite"
     with Subscriber(broker.port, HEARD) as carer:
         with gaitstream("run", config):
-            fell, ada = fall_in(carer, "hall"), carer.wait("/hall/state")["residents"][0]["id"]
+            fell = fall_in(carer, "hall")
+            ada = carer.wait("/hall/state")["residents"][0]["id"]
             assert command("backup", "--config", config, "--out", copy).returncode == 0
             refused = command("restore", "--config", config, copy)
-            assert (refused.returncode, "stop it first" in refused.stderr) == (2, True)
+            assert refused.returncode == 2
+            assert "stop it first" in refused.stderr
         shutil.rmtree(tmp_path / "d-state")
         assert "Restored 1 events" in command("restore", "--config", config, copy).stdout
         write_config(config, broker.port, [room("lobby", residents=[]), room("den", residents=["Ada"])])
@@ -160,12 +168,14 @@ def test_backup_of_a_running_daemon_restore_rename_and_move(broker, tmp_path):
                 == ada
             )
             wait_for(lambda: b"" in carer.raw("/hall/state"))
-    assert (stored_events(config)[0], copy.stat().st_mode & 0o077) == (fell | {"room": "lobby"}, 0)
+    assert stored_events(config)[0] == fell | {"room": "lobby"}
+    assert copy.stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pipe that can be filled")
 def test_a_log_that_nobody_reads_stops_neither_alerts_nor_the_exit(broker, tmp_path):
-    config, (unread, log) = write_config(tmp_path / "d.toml", broker.port, [room("hall")]), os.pipe()
+    config = write_config(tmp_path / "d.toml", broker.port, [room("hall")])
+    (unread, log) = os.pipe()
     os.set_blocking(log, False)
     with pytest.raises(BlockingIOError):
         sum(os.write(log, b"x") for _ in range(10**7))
@@ -187,7 +197,8 @@ def test_no_text_can_begin_a_line_of_the_log():
     error = ValueError("bad\nERROR forged")
     record = logging.LogRecord("", 30, "", 0, "by %s", ("A\r\n\x1b[2J\u2028B",), (ValueError, error, None))
     first, *others = OneLineFormatter().format(record).splitlines()
-    assert (first, {line[:4] for line in others}) == ("by A\\r\\n\\x1b[2J\\u2028B", {"    "})
+    assert first == "by A\\r\\n\\x1b[2J\\u2028B"
+    assert {line[:4] for line in others} == {"    "}
     assert parse_ack("hall", json.dumps({"id": "all", "by": "Zoë 👩‍⚕️"}).encode()).by == "Zoë 👩‍⚕️"
 
 
@@ -236,11 +247,13 @@ def test_what_went_into_a_dead_connection_is_sent_again_and_little_else():
             stream.probe_answered()
     stream.connection_lost()
     again = [decode(encode(packet)).number for packet in stream.waiting]
-    assert (400 - 2 * senders.PROBE_EVERY <= again[0] < 400, again) == (True, list(range(again[0], 900)))
+    assert 400 - 2 * senders.PROBE_EVERY <= again[0] < 400
+    assert again == list(range(again[0], 900))
 
 
 def test_a_tile_is_current_only_while_a_daemon_names_its_room_and_no_part_hides_an_alert():
-    board, alert = Board("s", ["gone"], lambda: 0.0), dict.fromkeys(("alert_id", "severity"), "")
+    board = Board("s", ["gone"], lambda: 0.0)
+    alert = dict.fromkeys(("alert_id", "severity"), "")
     alert |= {"kind": "fall", "state": "raised", "message": "by Ann \ud83d"}
     state = {"status_topic": "gaitstream/s/status", "sensor": {"status": "online"}, "alerts": []}
     board.set_connected(True)

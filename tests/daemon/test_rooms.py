@@ -42,7 +42,8 @@ class Stage:
 
 def test_an_empty_room_is_not_an_offline_sensor():
     stage = Stage()
-    assert (stage.empty_room(60), stage.runner.status) == ([], "online")
+    assert stage.empty_room(60) == []
+    assert stage.runner.status == "online"
 
 
 def test_silence_raises_once_and_only_steady_frames_clear():
@@ -50,12 +51,16 @@ def test_silence_raises_once_and_only_steady_frames_clear():
     assert stage.empty_room(1) + stage.silence(9) == []
     stage.runner.inbox.fault = "it is unplugged"
     (raised,) = stage.silence(60)
-    assert (raised.kind, raised.state, raised.track) == ("sensor_offline", "raised", None)
+    assert raised.kind == "sensor_offline"
+    assert raised.state == "raised"
+    assert raised.track is None
     assert "hall is not being monitored" in raised.message
     assert "it is unplugged" in raised.message
     assert stage.empty_room(0.3) + stage.silence(12) == []
     (cleared,) = stage.empty_room(2)
-    assert (cleared.state, cleared.alert_id, stage.runner.status) == ("cleared", raised.id, "online")
+    assert cleared.state == "cleared"
+    assert cleared.alert_id == raised.id
+    assert stage.runner.status == "online"
 
 
 def test_a_sensor_that_never_starts_is_offline_and_stays_so_over_a_restart():
@@ -96,7 +101,8 @@ def test_unreadable_saved_state_is_reported_and_the_room_runs(saved, caplog):
 
 class ScriptedSensor:
     def __init__(self, script):
-        self.script, self.closed = iter(script), False
+        self.script = iter(script)
+        self.closed = False
 
     def read(self, _timeout_s):
         if isinstance(step := next(self.script, None), BaseException):
@@ -109,7 +115,9 @@ class ScriptedSensor:
 
 def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
     monkeypatch.setattr(playback, "MAX_SILENCE_S", 0.01)
-    inbox, waits_s, faults = Inbox(lambda: None), [], []
+    inbox = Inbox(lambda: None)
+    waits_s = []
+    faults = []
     sensors = [
         ScriptedSensor([Frame(1.0), SystemExit(1)]),
         ScriptedSensor([]),

@@ -49,11 +49,9 @@ def test_real_recordings_raise_an_alert_at_a_subscriber(data, broker, tmp_path):
     )
     with Subscriber(broker.port) as carer, gaitstream("run", config):
         alert = carer.wait("gaitstream/ward3/hall/alert")
-    assert (alert["kind"], alert["state"], alert["evidence"]["affected_side"]) == (
-        "abnormal_gait",
-        "raised",
-        "right",
-    )
+    assert alert["kind"] == "abnormal_gait"
+    assert alert["state"] == "raised"
+    assert alert["evidence"]["affected_side"] == "right"
 
 
 def test_topics_state_acknowledgement_and_a_clean_stop(broker, tmp_path, hall):
@@ -86,7 +84,8 @@ def test_topics_state_acknowledgement_and_a_clean_stop(broker, tmp_path, hall):
     assert "ERROR" not in daemon.log
     with Subscriber(broker.port) as late:
         state = late.wait("/hall/state")
-        assert (state["alerts"], state["last_walk"]["label"]) == ([seen], "stiff_legged")
+        assert state["alerts"] == [seen]
+        assert state["last_walk"]["label"] == "stiff_legged"
         wait_for(lambda: late.raw("ward3/status") == [b"offline"])
         assert len(late.messages) == 2
 
@@ -176,7 +175,8 @@ def test_the_embedded_broker_and_the_fallback_to_mqtt_3(tmp_path, hall):
         assert "connected with MQTT 3.1.1" in guest.log
         (tmp_path / "second.toml").write_text('data_dir = "second"\n' + (tmp_path / "home.toml").read_text())
         second = command("run", "--config", tmp_path / "second.toml")
-        assert (second.returncode, "add an [mqtt] table" in second.stderr) == (2, True)
+        assert second.returncode == 2
+        assert "add an [mqtt] table" in second.stderr
         assert host.stop() == 0
     assert "Traceback" not in host.log
 
@@ -216,7 +216,8 @@ def test_ten_thousand_malformed_frames_change_no_event(broker, tmp_path):
     good = [encode(Packet(1, number, frame)) for number, frame in enumerate(STAY.frames())]
 
     def malformed():
-        data, at = rng.choice(good), rng.randrange(len(good[0]))
+        data = rng.choice(good)
+        at = rng.randrange(len(good[0]))
         flipped = data[:at] + bytes([data[at] ^ rng.randrange(1, 256)]) + data[at + 1 :]
         return rng.choice([data[:at], flipped, rng.randbytes(at), data * 12, b'{"frame": 1}'])
 
@@ -298,4 +299,5 @@ def test_the_unit_suits_numba_and_systemd_accepts_it(tmp_path):
     result = subprocess.run(
         ["systemd-analyze", "verify", tmp_path / "gaitstream.service"], capture_output=True, text=True
     )
-    assert (result.returncode, "gaitstream.service" in result.stderr) == (0, False), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert "gaitstream.service" not in result.stderr, result.stderr

@@ -33,7 +33,8 @@ def site(tmp_path):
     (tmp_path / "state").mkdir()
     (tmp_path / "state" / FILE_NAME).write_bytes(database)
     site = SimulatedSite(tmp_path, site_life.places())
-    site.unix_s, flat = unix_s, site.places[0]
+    site.unix_s = unix_s
+    flat = site.places[0]
     for _ in range(3):
         site.live_a_day(flat, [SHORT_M], "slow", walks=2)
     flat.down = True
@@ -67,7 +68,8 @@ def renaming(site, change):
 def test_a_start_on_a_full_disk_knows_its_alerts_baselines_and_outbox(site, killed):
     site.broker_up = False
     site.play(site.places[1], acted("falling"))
-    before, waiting = (episodes(site, "flat"), known(site, "flat")), site.said[-1]["id"]
+    before = (episodes(site, "flat"), known(site, "flat"))
+    waiting = site.said[-1]["id"]
     site.stop(killed)
     site.set_disk("full")
     site.broker_up = True
@@ -83,7 +85,9 @@ def test_a_start_on_a_full_disk_knows_its_alerts_baselines_and_outbox(site, kill
 
 
 def test_a_database_that_can_only_be_read_later_is_joined_with_what_happened_meanwhile(site):
-    alerts, residents, days = episodes(site, "flat"), known(site, "flat"), stored(site).days
+    alerts = episodes(site, "flat")
+    residents = known(site, "flat")
+    days = stored(site).days
     site.stop()
     site.set_disk("away")
     site.start()
@@ -93,17 +97,24 @@ def test_a_database_that_can_only_be_read_later_is_joined_with_what_happened_mea
     meanwhile = episodes(site, "den")
     site.set_disk("fine")
     site.wait(3)
-    assert (episodes(site, "flat"), known(site, "flat"), stored(site).days) == (alerts, residents, days)
-    assert (episodes(site, "den"), len(meanwhile), bool(known(site, "den")["Cy"][1])) == (meanwhile, 1, True)
+    assert episodes(site, "flat") == alerts
+    assert known(site, "flat") == residents
+    assert stored(site).days == days
+    assert episodes(site, "den") == meanwhile
+    assert len(meanwhile) == 1
+    assert bool(known(site, "den")["Cy"][1]) is True
 
 
 def test_a_room_that_leaves_the_configuration_closes_its_alerts_and_has_them_again_on_its_return(site):
-    alerts, residents, before = episodes(site, "flat"), known(site, "flat"), len(site.said)
+    alerts = episodes(site, "flat")
+    residents = known(site, "flat")
+    before = len(site.said)
     site.stop()
     site.places[0].configured = False
     site.start()
     closed = {(e["alert_id"], e["state"], e["evidence"]["closed"]) for e in site.said[before:]}
-    assert (closed, list(site.states)) == ({(each, "cleared", "room_removed") for each in alerts}, ["den"])
+    assert closed == {(each, "cleared", "room_removed") for each in alerts}
+    assert list(site.states) == ["den"]
     assert site.said[-1]["id"] in site.delivered
     site.stop()
     site.places[0].configured = True
@@ -119,32 +130,35 @@ def test_erasing_spares_a_roommates_falls_clips_and_baseline(site, configured):
     for alert in (decline, fell):
         (folder / f"20260301T000000Z-{alert['kind']}-{alert['id']}.csv.gz").touch()
     site.stop()
-    site.places[0].configured, before = configured, stored(site)
+    site.places[0].configured = configured
+    before = stored(site)
     site.start()
     erase_requests.request(site.data_dir, "Ada")
     site.wait(3)
     after = stored(site)
-    assert (fell["id"] in after.events, decline["id"] in after.events) == (True, False)
+    assert fell["id"] in after.events
+    assert decline["id"] not in after.events
     assert after.learnt == {key: value for key, value in before.learnt.items() if key[0] != "Ada"}
     assert [fell["id"] in path.name for path in folder.iterdir()] == [True]
     last = [e for e in site.said if e.get("alert_id") == decline["id"]][-1]
     assert last["state"] == "cleared"
     files = b"".join(path.read_bytes() for path in site.data_dir.glob(f"{FILE_NAME}*"))
-    assert (b"speed has fallen" in files, b'"resident":"Ada"' in files) == (False, False)
+    assert b"speed has fallen" not in files
+    assert b'"resident":"Ada"' not in files
 
 
 def test_a_reader_delays_only_the_last_wipe_and_nothing_is_erased_or_sent_twice(site):
     with closing(sqlite3.connect(site.data_dir / FILE_NAME)) as reader:
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM events").fetchone()
-        request, renumbered = erase_requests.request(site.data_dir, "Cy"), site.site.store.renumbered
+        request = erase_requests.request(site.data_dir, "Cy")
+        renumbered = site.site.store.renumbered
         site.wait(3)
         site.live_a_day(site.places[1], [SHORT_M], walks=6)
-        assert (request.exists(), erase_requests.scrubbing(request).exists()) == (False, True)
-        assert (site.site.store.renumbered, site.states["den"]["residents"][0]["status"]) == (
-            renumbered,
-            "learning",
-        )
+        assert request.exists() is False
+        assert erase_requests.scrubbing(request).exists() is True
+        assert site.site.store.renumbered == renumbered
+        assert site.states["den"]["residents"][0]["status"] == "learning"
     site.wait(3)
     assert list(site.data_dir.glob("erase-*")) == []
 
@@ -152,7 +166,8 @@ def test_a_reader_delays_only_the_last_wipe_and_nothing_is_erased_or_sent_twice(
 def test_erasing_an_event_on_its_way_holds_up_no_later_one(tmp_path):
     from tests.scenes import LIMP, events_of, in_a_row
 
-    walk, post = events_of(in_a_row([LIMP]))[-1], Post(tmp_path)
+    walk = events_of(in_a_row([LIMP]))[-1]
+    post = Post(tmp_path)
     post.run(replace(walk, id="hers"))
     assert post.store.edit([("DELETE FROM events", ()), ("DELETE FROM outbox", ())], {})
     post.connected = False
@@ -165,9 +180,13 @@ def test_erasing_an_event_on_its_way_holds_up_no_later_one(tmp_path):
 
 @pytest.mark.parametrize("ran_first", [False, True])
 def test_a_renamed_room_and_resident_keep_their_ids_alerts_and_history(site, ran_first):
-    flat, alerts, (ben, ada) = site.places[0], site.open_alerts("flat"), known(site, "flat").values()
+    flat = site.places[0]
+    alerts = site.open_alerts("flat")
+    (ben, ada) = known(site, "flat").values()
     site.stop()
-    before, flat.name, flat.residents = stored(site), "Küche'; --", ["Ben", "Ada L."]
+    before = stored(site)
+    flat.name = "Küche'; --"
+    flat.residents = ["Ben", "Ada L."]
     (folder := clip_folder(site.data_dir, "flat")).mkdir(parents=True)
     (folder / "clip.csv.gz").touch()
     if ran_first:
@@ -176,7 +195,8 @@ def test_a_renamed_room_and_resident_keep_their_ids_alerts_and_history(site, ran
     renaming(site, lambda names: names.room("flat", flat.name))
     renaming(site, lambda names: names.resident("Ada", "Ada L."))
     site.start()
-    assert (known(site, flat.name), "flat" in site.states) == ({"Ben": ben, "Ada L.": ada}, False)
+    assert known(site, flat.name) == {"Ben": ben, "Ada L.": ada}
+    assert "flat" not in site.states
     assert episodes(site, flat.name) == {alert["id"] for alert in alerts[: 1 if ran_first else 2]}
     assert {(a["room"], a["resident"]) for a in site.open_alerts(flat.name, "decline")} == {
         (flat.name, "Ada L.")
@@ -190,7 +210,8 @@ def test_a_renamed_room_and_resident_keep_their_ids_alerts_and_history(site, ran
 
 
 def test_whoever_goes_by_the_rooms_name_is_renamed_with_it(site):
-    den, cy = site.places[1], known(site, "den")["Cy"]
+    den = site.places[1]
+    cy = known(site, "den")["Cy"]
     site.stop()
     den.residents = None
     renaming(site, lambda names: names.resident("Cy", "den"))
@@ -201,22 +222,31 @@ def test_whoever_goes_by_the_rooms_name_is_renamed_with_it(site):
 
 
 def test_a_moved_resident_takes_her_baseline_and_alert_and_not_her_successors_falls(site):
-    (flat, den), ada, decline = site.places, known(site, "flat")["Ada"], site.open_alerts("flat")[0]
+    (flat, den) = site.places
+    ada = known(site, "flat")["Ada"]
+    decline = site.open_alerts("flat")[0]
     site.stop()
-    flat.residents, flat.down, den.residents, before = ["Eve"], False, ["Ada"], len(site.said)
+    flat.residents = ["Eve"]
+    flat.down = False
+    den.residents = ["Ada"]
+    before = len(site.said)
     renaming(site, lambda names: names.move("Ada", "den", None))
     site.start()
     told = sorted((e["room"], e["state"]) for e in site.said[before:] if e["resident"] == "Ada")
     assert [(a["message"], a["alert_id"] != decline["id"]) for a in site.open_alerts("den")] == [
         (decline["message"], True)
     ]
-    assert (told, known(site, "den")) == ([("den", "raised"), ("flat", "cleared")], {"Ada": ada})
+    assert told == [("den", "raised"), ("flat", "cleared")]
+    assert known(site, "den") == {"Ada": ada}
     site.live_a_day(den, [SHORT_M], "slow", walks=2)
     site.live_a_day(flat, [TALL_M], walks=6)
     site.unix_s += 86_400
     site.play(flat, acted("falling"))
-    history, eves = Archive(site.config, "Ada", None, None).history(), site.said[-1]
-    assert (history.days[-1]["room"], eves["kind"], eves in history.alerts) == ("den", "fall", False)
+    history = Archive(site.config, "Ada", None, None).history()
+    eves = site.said[-1]
+    assert history.days[-1]["room"] == "den"
+    assert eves["kind"] == "fall"
+    assert eves not in history.alerts
     assert "fell" in [alert["evidence"].get("phase") for alert in history.alerts]
     assert eves in Archive(site.config, "Eve", None, None).history().alerts
 
@@ -237,7 +267,8 @@ def test_a_moved_resident_takes_her_baseline_and_alert_and_not_her_successors_fa
 )
 def test_a_rename_that_would_mix_two_people_or_fits_no_configuration_changes_nothing(site, change, cause):
     site.stop()
-    site.places[0].residents, before = ["Ben"], stored(site)
+    site.places[0].residents = ["Ben"]
+    before = stored(site)
     with pytest.raises(InputError, match=cause):
         renaming(site, change)
     assert stored(site) == before
@@ -245,11 +276,13 @@ def test_a_rename_that_would_mix_two_people_or_fits_no_configuration_changes_not
 
 def test_a_restore_keeps_what_is_open_now_and_does_not_reopen_what_was_cleared(site, tmp_path):
     backup.copy_database(site.data_dir / FILE_NAME, copy := tmp_path / "copy")
-    then, site.places[0].down = stored(site), False
+    then = stored(site)
+    site.places[0].down = False
     site.acknowledge("flat")
     site.broker_up = False
     site.play(site.places[1], acted("falling"))
-    now, alerts = stored(site), (site.open_alerts("flat"), site.open_alerts("den"))
+    now = stored(site)
+    alerts = (site.open_alerts("flat"), site.open_alerts("den"))
     with pytest.raises(InputError, match="another daemon"):
         backup.restore(site.config, copy)
     site.stop()
@@ -258,19 +291,22 @@ def test_a_restore_keeps_what_is_open_now_and_does_not_reopen_what_was_cleared(s
     site.start()
     assert (site.open_alerts("flat"), site.open_alerts("den")) == alerts
     assert stored(site).events.keys() == then.events.keys() | {alerts[1][0]["id"]}
-    assert (alerts[1][0]["id"] in site.delivered, site_life.Stored.of(aside)) == (True, now)
+    assert alerts[1][0]["id"] in site.delivered
+    assert site_life.Stored.of(aside) == now
 
 
 def test_a_rename_that_a_restore_has_undone_can_be_repeated(site, tmp_path):
     backup.copy_database(site.data_dir / FILE_NAME, copy := tmp_path / "copy")
-    ada, days = known(site, "flat")["Ada"], Archive(site.config, "Ada", None, None).history().days
+    ada = known(site, "flat")["Ada"]
+    days = Archive(site.config, "Ada", None, None).history().days
     site.stop()
     site.places[0].residents = ["Ben", "Ada L."]
     renaming(site, lambda names: names.resident("Ada", "Ada L."))
     backup.restore(site.config, copy)
     renaming(site, lambda names: names.resident("Ada", "Ada L."))
     site.start()
-    assert (known(site, "flat")["Ada L."], len(site.open_alerts("flat", "decline"))) == (ada, 1)
+    assert known(site, "flat")["Ada L."] == ada
+    assert len(site.open_alerts("flat", "decline")) == 1
     assert len(Archive(site.config, "Ada L.", None, None).history().days) == len(days)
 
 
@@ -282,7 +318,8 @@ def test_what_is_no_whole_backup_is_refused_and_the_database_stays(site, tmp_pat
     before = sorted(site.data_dir.iterdir()), stored(site)
     with pytest.raises(InputError, match="cannot be copied as a gaitstream database"):
         backup.restore(site.config, copy)
-    assert (stored(site), list(site.data_dir.glob("re*"))) == (before[1], [])
+    assert stored(site) == before[1]
+    assert list(site.data_dir.glob("re*")) == []
 
 
 def test_one_name_is_one_resident_in_all_her_rooms(site):

@@ -87,7 +87,10 @@ def toppling_clip():
 class StandIn(Subscriber):
     def __init__(self, port, rooms):
         super().__init__(port, [f"{SITE}/+/ack", f"{SITE}/+/request"])
-        self.states, self.stats, self.running, self.deaf = {}, {}, True, False
+        self.states = {}
+        self.stats = {}
+        self.running = True
+        self.deaf = False
         self._stopped = threading.Event()
         self.client.message_callback_add(f"{SITE}/+/+", self._answer)
         for number, room in enumerate(rooms):
@@ -133,10 +136,12 @@ class StandIn(Subscriber):
 
     def _answer(self, client, data, message):
         client.on_message(client, data, message)
-        (room, leaf), asked = message.topic.split("/")[2:], json.loads(message.payload)
+        (room, leaf) = message.topic.split("/")[2:]
+        asked = json.loads(message.payload)
         if self.deaf:
             return
-        state, what = self.states[room], asked.get("what")
+        state = self.states[room]
+        what = asked.get("what")
         if leaf == "ack":
             self._acknowledge(room, asked)
         elif what in ("away", "home"):

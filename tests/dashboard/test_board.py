@@ -49,7 +49,8 @@ def test_a_tile_speaks_of_its_worst_fall_and_of_not_seeing_falls():
 
     assert words("got_up", "still_down", "fell") == "Fall: still down"
     assert words("on_floor", "got_up") == "On the floor"
-    assert (words(), words(ready=False)) == ("No alerts", "Falls not watched")
+    assert words() == "No alerts"
+    assert words(ready=False) == "Falls not watched"
 
 
 def test_rooms_are_in_natural_order():
@@ -86,11 +87,11 @@ def test_a_room_is_away_only_if_empty_and_everyone_is_and_says_nothing_when_blin
             "", RoomState(**STATE | more | {"sensor": {"status": sensor}}, residents=people), doubt
         ).doing[1]
 
-    assert [word("nobody", "AB"), word("nobody", "A"), word("seated", "AB")] == ["Away", "Nobody", "Seated"]
-    assert [word("in_bed", "", "offline"), word("in_bed", "", doubt="old")] == [
-        "Not monitored",
-        "Not current",
-    ]
+    assert word("nobody", "AB") == "Away"
+    assert word("nobody", "A") == "Nobody"
+    assert word("seated", "AB") == "Seated"
+    assert word("in_bed", "", "offline") == "Not monitored"
+    assert word("in_bed", "", doubt="old") == "Not current"
     assert word("dancing", "") == "Someone there"
 
 
@@ -118,7 +119,8 @@ def test_waiting_for_the_first_statistics_is_a_loss_only_after_a_while_and_odd_p
     board.on_message(
         "gaitstream/s/stats", b'{"every_s": 5, "notify": 3, "heartbeat": {"fault": "late"}}', False
     )
-    assert (sounds(), board.running_stats()[0].heartbeat.fault) == ([("fall", False)], "late")
+    assert sounds() == [("fall", False)]
+    assert board.running_stats()[0].heartbeat.fault == "late"
     now_s += 60
     assert board.running_stats() == []
 
@@ -146,6 +148,7 @@ def test_a_trend_goes_by_the_calendar_and_does_not_magnify_noise():
     days = [DayState(date=day, speed_m_s=speed) for day, speed in speeds.items()]
     drawn = charts.trend(days, "speed_m_s", date(2027, 1, 20), None).chart
     (x0, y0), (x1, y1), (x2, _) = drawn.series[0]
-    assert ((x2 - x1) / (x1 - x0), 0 < y0 - y1 < 3) == (pytest.approx(18, abs=0.2), True)
+    assert (x2 - x1) / (x1 - x0) == pytest.approx(18, abs=0.2)
+    assert 0 < y0 - y1 < 3
     assert drawn.ticks[0] == (x2, "today")
     assert charts.trend(days, "stride_length_m", date(2027, 1, 20), None) is None

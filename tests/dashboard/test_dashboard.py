@@ -59,12 +59,14 @@ def test_a_fall_is_heard_answered_watched_and_reviewed_and_a_resident_goes_away(
     with Subscriber(broker.port, ["gaitstream/ward3/+/alert"]) as carer:
         press(page, button(page, "Acknowledge").first)
         seen = carer.wait("/alert", lambda alert: alert["state"] == "acknowledged")
-    assert (seen["kind"], seen["evidence"]["acknowledged_by"]) == ("fall", "Ann")
+    assert seen["kind"] == "fall"
+    assert seen["evidence"]["acknowledged_by"] == "Ann"
     hear(page, "lost")
     review_the_fall(page)
     visit_the_limp(page)
     expect(page.locator(".notes")).to_contain_text("Messages are not reaching Night nurse")
-    assert (page.locator("img").count(), faults(page)) == (0, [])
+    assert page.locator("img").count() == 0
+    assert faults(page) == []
 
 
 def review_the_fall(page):

@@ -46,7 +46,8 @@ def test_parallel_guesses_are_cut_off_and_then_the_right_one_tells_nothing(guard
     assert sorted(answer.status for answer in answers) == [401] * login_limit.TRIES + [429] * 15
     assert not any(answer.getheader("set-cookie") for answer in answers)
     right = ask(guarded, "right", Cookie=f"{cookie}é")
-    assert (right.status, 0 < int(right.getheader("retry-after")) <= 60) == (429, True)
+    assert right.status == 429
+    assert 0 < int(right.getheader("retry-after")) <= 60
     # A carer's open page goes on, and its cookie is no password.
     assert [ask(guarded, word, Cookie=cookie).status for word in ("right", "wrong", None)] == [200, 401, 401]
 
@@ -68,7 +69,9 @@ def test_tries_come_back_slowly_and_many_addresses_gain_little():
                 count += 1
         return count
 
-    assert (tries("a" * 100), limit.wait_s("a"), limit.wait_s("b")) == (5, 60, 0)
+    assert tries("a" * 100) == 5
+    assert limit.wait_s("a") == 60
+    assert limit.wait_s("b") == 0
     now_s = 60.0
     assert tries("a" * 100) == 1
     now_s = 10_000.0
@@ -90,7 +93,8 @@ def test_the_command_exits_if_its_server_ends(broker, tmp_path):
     result = subprocess.run(
         [sys.executable, "-c", code, "dashboard", "--config", config], capture_output=True, timeout=PATIENCE_S
     )
-    assert (result.returncode, b"the web server has stopped" in result.stderr) == (1, True)
+    assert result.returncode == 1
+    assert b"the web server has stopped" in result.stderr
 
 
 def test_neither_the_systems_media_types_nor_its_loop_are_used(broker, monkeypatch):

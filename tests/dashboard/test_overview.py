@@ -164,7 +164,8 @@ def test_each_loss_sounds_until_silenced_and_the_next_one_sounds_again(site, vis
 def test_an_alarm_whose_acknowledgement_fails_can_be_silenced(site, visit, monkeypatch):
     monkeypatch.setattr(broker_link, "ACK_WAIT_S", 0.0)
     ward, url = site(ROOMS[:2])
-    page, ward.deaf = visit(url), True
+    page = visit(url)
+    ward.deaf = True
     for room, words in zip(
         ROOMS, ("has not answered the acknowledgement", "has no connection"), strict=False
     ):

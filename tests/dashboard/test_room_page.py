@@ -42,8 +42,11 @@ def test_a_keyboard_alone_answers_watches_and_reviews_while_the_page_refreshes(s
     page.keyboard.press("End")
     lying = head(page, "side"), head(page, "above")
     # It fell towards the sensor, and is still seen at its full length.
-    assert (upright[0][1], lying[0][1], abs(lying[0][0] - upright[0][0])) == (-160, 0, 160)
-    assert (upright[1], lying[1]) == ([-20, -300], [-20, -140])
+    assert upright[0][1] == -160
+    assert lying[0][1] == 0
+    assert abs(lying[0][0] - upright[0][0]) == 160
+    assert upright[1] == [-20, -300]
+    assert lying[1] == [-20, -140]
     assert page.locator("#side .bones").get_attribute("d").count("M") == 3
 
     tab_to(page, page.get_by_label("A fall"))
@@ -76,7 +79,8 @@ def test_a_room_shows_its_past_and_one_resident_is_marked_away_and_back(site, vi
     expect(page.locator(".episode .answer")).to_have_text("Answered by Bed A after 1 min 35 s.")
     expect(page.locator(".episode .outcome")).to_contain_text("someone on the floor on purpose")
 
-    person, until = page.locator(".person").first, date.today() + timedelta(3)
+    person = page.locator(".person").first
+    until = date.today() + timedelta(3)
     tab_to(page, person.get_by_label("Last day away"))
     page.keyboard.type(f"{until:%m%d}")
     ward.alert("flat", "abnormal_gait", "warning")
@@ -123,7 +127,8 @@ def test_any_name_is_text_and_leads_to_its_own_room(site, visit):
         page.get_by_role("link", name="All rooms").click()
     expect(button(page, "Acknowledge")).to_have_count(0)
     assert [each.topic.split("/")[2] for each in ward.messages if each.topic.endswith("/ack")] == names
-    assert (page.locator("img").count(), "\u202e" in page.locator("main").text_content()) == (0, False)
+    assert page.locator("img").count() == 0
+    assert "\u202e" not in page.locator("main").text_content()
     page.goto(url + "#room=%E0%A4%A")
     expect(page.locator(".room .doubt")).to_have_text("No room of this name is known.")
 
@@ -142,7 +147,8 @@ def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site,
     button(page, "Acknowledge").click()
     expect(page.locator(".alert")).to_have_count(0)
     refreshes(page, 1)
-    assert (page.locator(".alert").count(), ward.json("/request")) == (0, [])
+    assert page.locator(".alert").count() == 0
+    assert ward.json("/request") == []
 
 
 def test_an_access_list_that_lets_no_history_or_clip_through_is_named(site, visit, tmp_path, monkeypatch):

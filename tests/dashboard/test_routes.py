@@ -22,7 +22,8 @@ def ask(url, path="/", method="GET", body=None, **headers):
 def test_foreign_hosts_and_other_sites_are_refused(broker):
     press = json.dumps({"room": "hall/#", "alert_id": "all"})
     with Dashboard(Config(mqtt={"port": broker.port}, dashboard={"port": 0})) as dashboard:
-        url, own = dashboard.url, dashboard.url.rstrip("/")
+        url = dashboard.url
+        own = dashboard.url.rstrip("/")
         assert [
             ask(url, Host=host)
             for host in ("localhost:1", "[::1]", "rebound.test", "10.0.0.1", "a@localhost", "[")
@@ -34,12 +35,14 @@ def test_foreign_hosts_and_other_sites_are_refused(broker):
         assert ask(url, "/ack", "POST", press, Sec_Fetch_Site="cross-site", X_Gaitstream="1") == 403
         assert [ask(url, "/ack", "POST", body, X_Gaitstream="1") for body in ("[", " " * 5000)] == [400, 413]
         for path in ("/ack", "/away", "/history", "/clip"):
-            assert (ask(url, path), ask(url, path, "POST", press, Origin=own)) == (405, 403)
+            assert ask(url, path) == 405
+            assert ask(url, path, "POST", press, Origin=own) == 403
 
 
 def test_any_other_address_needs_a_login(broker, monkeypatch):
     result = command("dashboard", "--host", "0.0.0.0")
-    assert (result.returncode, "needs a login" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "needs a login" in result.stderr
     login = {"port": 0, "username": "desk", "password_env": "WORD", "host_names": ["Ward.test"]}
     monkeypatch.setenv("WORD", "")
     with pytest.raises(InputError, match="needs a login"):

@@ -55,7 +55,8 @@ def test_a_missing_line_is_found(mosquitto, tmp_path, monkeypatch, old, new, wor
 def test_under_mqtt_3_a_missing_line_is_still_no_ok(mosquitto, tmp_path, monkeypatch):
     monkeypatch.setattr(checks, "ECHO_WAIT_S", 0.1)
     version, probe = faults(tmp_path, ACL.replace(READ, ""), protocol="3.1.1")
-    assert ("2027.1" in version, probe.startswith("WARN acknowledging")) == (True, True)
+    assert "2027.1" in version
+    assert probe.startswith("WARN acknowledging") is True
 
 
 def test_a_senders_login_is_not_asked_for_a_daemons_rights(mosquitto, tmp_path):
@@ -65,13 +66,15 @@ def test_a_senders_login_is_not_asked_for_a_daemons_rights(mosquitto, tmp_path):
 
 def test_a_brokers_limits_are_named(mosquitto, tmp_path):
     retaining, size = faults(tmp_path, setting="retain_available false\nmax_packet_size 2000")
-    assert ("retains nothing" in retaining, "up to 2000 bytes" in size) == (True, True)
+    assert "retains nothing" in retaining
+    assert "up to 2000 bytes" in size
 
 
 @pytest.mark.parametrize("enabled", [True, False])
 def test_the_embedded_broker_is_said_not_to_suit_home_assistant(enabled):
     found = findings(embedded_broker={"port": free_port()}, home_assistant={"enabled": enabled})
-    assert (found[0].grade, "2027.1" in found[-1].text) == ("ok", enabled)
+    assert found[0].grade == "ok"
+    assert ("2027.1" in found[-1].text) == enabled
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,8 @@ def test_a_sound_installation_passes_through_a_sender(broker, tmp_path):
     config = write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}])
     with gaitstream("send", sender):
         result = command("doctor", "--config", config, "--seconds", 3)
-    assert (result.returncode, result.stderr) == (0, ""), result.stdout
+    assert result.returncode == 0, result.stdout
+    assert result.stderr == "", result.stdout
     for subject in ("model", "broker", "hall sensor", "hall tilt", "hall walkway", "hall tracking"):
         assert f"ok    {subject}:" in result.stdout
 
@@ -89,5 +90,6 @@ def test_failures_exit_1_each_with_what_to_do(broker, tmp_path):
     failures = {
         line.split(":")[0][6:]: lines[at + 1] for at, line in enumerate(lines) if line.startswith("FAIL")
     }
-    assert (result.returncode, set(failures)) == (1, {"broker", "hall sensor", "den sensor"})
+    assert result.returncode == 1
+    assert set(failures) == {"broker", "hall sensor", "den sensor"}
     assert all(advice.strip().startswith("->") for advice in failures.values())

@@ -96,10 +96,8 @@ def test_well_inside_is_the_engines_own_edge_and_exits():
     assert len(view.exits_m) == 2
     scenes = np.zeros(1, room_records.SCENE)
     write_scene(view.scene, scenes[0])
-    scene, points_m = (
-        scenes.view(np.recarray)[0],
-        np.random.default_rng(0).uniform((-2, -1, 0), (2, 1, 6), (300, 3)),
-    )
+    scene = scenes.view(np.recarray)[0]
+    points_m = np.random.default_rng(0).uniform((-2, -1, 0), (2, 1, 6), (300, 3))
     expected = [not (at_edge(scene, tuple(point)) or at_exit(scene, tuple(point))) for point in points_m]
     assert view.well_inside(points_m, view.own_floor).tolist() == expected
     assert 50 < sum(expected) < 250
@@ -107,7 +105,8 @@ def test_well_inside_is_the_engines_own_edge_and_exits():
 
 def test_a_resting_place_is_blind_and_its_sides_are_read_off_the_two_scales():
     room = overview(PASSES, rooms=[{**HALL, "resting": [BED]}])
-    assert (sight(room, -0.9, 3), sight(room, 0.9, 3)) == (FallZone.UNSEEN, FallZone.SEEN)
+    assert sight(room, -0.9, 3) == FallZone.UNSEEN
+    assert sight(room, 0.9, 3) == FallZone.SEEN
     (figure := room.draw()).draw_without_rendering()
     (axes,) = figure.axes
     (bed,) = (patch for patch in axes.patches if patch.get_label() == "resting place")
@@ -123,14 +122,17 @@ def test_a_second_sensor_covers_what_the_first_cannot_and_a_misplaced_one_is_nam
     walk = crossing(NORMAL, SimulatedSensor(tilt_deg=0))
     other = moved(walk, RigidTransform.of(**FACING), 0)  # half a turn is its own inverse
     other = replace(other, floor=walk.floor)
-    alone, both = overview(walk), overview(walk, other, rooms=[HALL, DOOR])
-    assert (sight(alone, 1.3, 2.0), sight(both, 1.3, 2.0)) == (FallZone.IF_TRACKED, FallZone.SEEN)
+    alone = overview(walk)
+    both = overview(walk, other, rooms=[HALL, DOOR])
+    assert sight(alone, 1.3, 2.0) == FallZone.IF_TRACKED
+    assert sight(both, 1.3, 2.0) == FallZone.SEEN
     assert [finding.grade for finding in both.results()] == ["ok"]
     assert "door: Kinect v2 (assumed" in words_in(both.draw())
     askew = overview(walk, other, rooms=[HALL, {**DOOR, "translation_m": (0, 1, 6)}])
     assert next(askew.results())[:3] == ("WARN", "door floor", "1.0 m and 0° off the room's")
     only_second = overview(faults.empty_room(0, 2), other, rooms=[HALL, DOOR])
-    assert (sight(only_second, 0, 3), sight(only_second, 0, 1)) == (FallZone.SEEN, FallZone.UNSEEN)
+    assert sight(only_second, 0, 3) == FallZone.SEEN
+    assert sight(only_second, 0, 1) == FallZone.UNSEEN
 
 
 def test_no_floor_a_sensor_aimed_too_high_and_falls_switched_off_are_warned_of():
@@ -140,7 +142,8 @@ def test_no_floor_a_sensor_aimed_too_high_and_falls_switched_off_are_warned_of()
         (overview(PASSES, falls={"enabled": False}), "switched off"),
     ):
         (finding,) = room.results()
-        assert (finding.grade, expected in finding.text) == ("WARN", True)
+        assert finding.grade == "WARN"
+        assert expected in finding.text
         assert expected in (drawn := words_in(room.draw()))
         assert ("a fall is seen" in drawn) == (expected == "there is no spot")
 
@@ -161,12 +164,17 @@ def test_the_command_draws_each_room_from_the_daemons_scene_and_the_check(tmp_pa
         return command("doctor", "--config", "c.toml", "--seconds", 100, *flags, cwd=tmp_path)
 
     result = doctor("--plot", "plan.svg")
-    assert (result.returncode, result.stderr) == (0, "")
+    assert result.returncode == 0
+    assert result.stderr == ""
     assert "ok    ..$den falls: seen on up to" in result.stdout
     den, hall = ((tmp_path / f"plan-{name}.svg").read_text() for name in ("_den", "hall"))
-    assert ("usual exits" in den, "usual exits" in hall, "<!-- paths" in hall) == (True, False, True)
+    assert "usual exits" in den
+    assert "usual exits" not in hall
+    assert "<!-- paths" in hall
     assert database.states() == states
     database.close()
     assert "WARN  ..$den floor: the floor is not known" in doctor("--fresh").stdout
     for flags, cause in ((["--plot", "p.bmp"], "must end in"), (["--plot", "no/p.png"], "no folder")):
-        assert ((result := doctor(*flags)).returncode, cause in result.stderr, result.stdout) == (2, True, "")
+        assert (result := doctor(*flags)).returncode == 2
+        assert cause in result.stderr
+        assert result.stdout == ""

@@ -48,7 +48,8 @@ def test_resampling_is_linear_interpolation(rate_hz):
 @pytest.mark.parametrize("cutoff_hz", [2.0, 5.0, 8.0])
 def test_filter_is_scipys_zero_delay_gaussian(cutoff_hz):
     track = track_after(long_walk(seconds=4, noise_m=0.01), cutoff_hz=cutoff_hz)
-    count, half = track["opened"], len(gaussian_taps(cutoff_hz)) - 1
+    count = track["opened"]
+    half = len(gaussian_taps(cutoff_hz)) - 1
     sigma = 30 * math.sqrt(math.log(2)) / (2 * math.pi * cutoff_hz)
     expected = gaussian_filter1d(track["raw_m"][:count].astype(float), sigma, axis=0, radius=half)
     np.testing.assert_allclose(track["smooth_m"][half : count - half], expected[half:-half], atol=1e-5)

@@ -34,7 +34,8 @@ def test_joints_in_step_are_resampled_as_each_would_be_alone(rate_hz):
     whole.states[::7, Joint.KneeLeft] = 1
     lacking = replace(whole, positions_m=whole.positions_m.copy())
     lacking.positions_m[:, Joint.ThumbRight] = np.nan  # so they are never in step
-    at_once, each = track_after(whole), track_after(lacking)
+    at_once = track_after(whole)
+    each = track_after(lacking)
     count = each["opened"]
     assert np.isnan(each["smooth_m"][:count, Joint.ThumbRight]).all()
     for name in ("raw_m", "smooth_m", "guessed"):
@@ -50,7 +51,8 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
     ]
     bodies = enumerate(walking + [()] * 600)
     chunk = Chunk.of([Frame(index / 30, [*own, *still], unix_s=1e9 + index) for index, own in bodies])
-    whole, single = Engine(falls=FallSettings()), Engine(falls=FallSettings())
+    whole = Engine(falls=FallSettings())
+    single = Engine(falls=FallSettings())
     found = whole.push(chunk) + whole.finish()
     expected = [notice for frame in chunk.frames() for notice in single.push(frame)] + single.finish()
 
@@ -64,7 +66,8 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
 
 @pytest.mark.parametrize("kind", [room_state.GLANCE, room_state.SEEN, gait_records.CLOCK])
 def test_records_are_unpacked_as_numpy_reads_them(kind):
-    array, rng = records.zeroed(2, kind), np.random.default_rng(0)
+    array = records.zeroed(2, kind)
+    rng = np.random.default_rng(0)
     for name in kind.names:
         array[name] = rng.integers(0, 3, array[name].shape) * 1.5
     expected = [number for name in kind.names for number in array[name][1].ravel().tolist()]

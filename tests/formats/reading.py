@@ -28,8 +28,10 @@ def walk_of(chunk):
 
 
 def assert_same_walk(chunk, clean, rel=0.01):
-    walk, expected = walk_of(chunk), walk_of(clean)
-    assert (walk.label, walk.affected_side) == (expected.label, expected.affected_side)
+    walk = walk_of(chunk)
+    expected = walk_of(clean)
+    assert walk.label == expected.label
+    assert walk.affected_side == expected.affected_side
     for name in ("speed_m_s", "cadence_spm", "stride_length_m"):
         assert getattr(walk, name) == pytest.approx(getattr(expected, name), rel=rel)
 

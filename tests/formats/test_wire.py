@@ -28,13 +28,12 @@ def test_version_1_is_as_documented():
         b"GS\x01" + struct.pack("<QIdBB", 7, 8, 1.5, 1, 1) + struct.pack("<4f", 0, 1, 0, 0.75) + body
     )
     packet = decode(data)
-    assert (packet.run, packet.number, packet.frame.time_s, packet.frame.floor) == (
-        7,
-        8,
-        1.5,
-        (0, 1, 0, 0.75),
-    )
-    assert (packet.frame.bodies[0].id, packet.frame.bodies[0].positions_m[1].tolist()) == ("id", [3, 4, 5])
+    assert packet.run == 7
+    assert packet.number == 8
+    assert packet.frame.time_s == 1.5
+    assert packet.frame.floor == (0, 1, 0, 0.75)
+    assert packet.frame.bodies[0].id == "id"
+    assert packet.frame.bodies[0].positions_m[1].tolist() == [3, 4, 5]
     assert encode(packet) == data
 
 
@@ -45,7 +44,9 @@ def test_the_largest_frame_fits_and_comes_back():
     packet = decode(data)
     back = packet.frame.bodies[5]
     assert len(data) <= MAX_BYTES
-    assert (packet.number, len(packet.frame.bodies), back.id) == (5, 6, "é" * 32)
+    assert packet.number == 5
+    assert len(packet.frame.bodies) == 6
+    assert back.id == "é" * 32
     np.testing.assert_allclose(back.positions_m, body.positions_m, atol=1e-6)
     np.testing.assert_allclose(back.orientations, quaternions, atol=1e-4)
     assert back.states.tolist() == body.states.tolist()
@@ -80,7 +81,8 @@ def test_damage_under_a_valid_checksum_is_refused_or_well_formed(at, junk, lengt
 
 def received(*packets):
     """Each is (run, number), or a pause in seconds."""
-    now_s, inbox = [100.0], Inbox(lambda: None)
+    now_s = [100.0]
+    inbox = Inbox(lambda: None)
     receiver = FrameReceiver(inbox, lambda: now_s[0])
     for packet in packets:
         if isinstance(packet, float):
@@ -94,15 +96,14 @@ def received(*packets):
 
 def test_late_repeated_and_lost_frames_are_counted():
     frames, dropped = received((1, 0), (1, 1), (1, 1), (1, 5), (1, 3), (1, 0), (1, 6))
-    assert (frames, dropped) == ([0, 1, 5, 6], {"repeated": 2, "lost": 3, "late": 1})
+    assert frames == [0, 1, 5, 6]
+    assert dropped == {"repeated": 2, "lost": 3, "late": 1}
 
 
 def test_a_restarted_sender_takes_over():
     frames, dropped = received((1, 900), (2, 0), (1, 901), (2, 1))
-    assert (frames, dropped) == (
-        [900, StreamMark.NEW_CLOCK, 0, 1],
-        {"sender_restarts": 1, "earlier_sender": 1},
-    )
+    assert frames == [900, StreamMark.NEW_CLOCK, 0, 1]
+    assert dropped == {"sender_restarts": 1, "earlier_sender": 1}
 
 
 def test_numbers_wrap_and_no_stray_frame_shuts_a_sender_out():

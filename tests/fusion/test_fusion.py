@@ -53,14 +53,17 @@ def test_a_walk_that_two_sensors_see_is_counted_once():
     alone = events_of(crossing(LIMP))
     cycles, [walk] = both(crossing(LIMP), crossing(LIMP, seed=1))
     assert [cycle.end_s for cycle in cycles] == pytest.approx([event.end_s for event in alone[:-1]], abs=0.07)
-    assert (walk.cycles, walk.label, walk.room) == (len(cycles), "stiff_legged", "hall")
+    assert walk.cycles == len(cycles)
+    assert walk.label == "stiff_legged"
+    assert walk.room == "hall"
 
 
 def test_the_better_view_gives_the_verdict():
     _, [walk] = both(
         sides_exchanged(crossing(LIMP)), replace(crossing(LIMP), time_s=crossing(LIMP).time_s + 0.04)
     )
-    assert (walk.label, walk.affected_side) == ("stiff_legged", "left")
+    assert walk.label == "stiff_legged"
+    assert walk.affected_side == "left"
 
 
 def test_a_walk_is_handed_down_a_corridor():
@@ -89,7 +92,8 @@ def test_a_long_walk_is_cut_and_still_counted_once():
 
 
 def test_live_sensors_share_the_daemons_clock_and_fail_apart():
-    config, now = Config(rooms=ROOMS), [0.0]
+    config = Config(rooms=ROOMS)
+    now = [0.0]
     hall = RoomRunner(config, config.rooms[0], None, lambda: None, lambda: now[0])
     door = RoomRunner(config, config.rooms[1], None, lambda: None, lambda: now[0], host=hall)
     events = []
@@ -153,4 +157,5 @@ def test_what_cannot_be_aligned_or_joined_is_refused():
 def test_gist_pairs(data):
     files = [data / f"gist/human3_steppage2/human3_steppage2_SkeletonData{sensor}.csv" for sensor in (3, 4)]
     apart, joined = (invoke("replay", "--json", *files, *flags).stdout for flags in ([], ["--together"]))
-    assert (apart.count('"type":"walk"'), joined.count('"type":"walk"')) == (2, 1)
+    assert apart.count('"type":"walk"') == 2
+    assert joined.count('"type":"walk"') == 1

@@ -66,7 +66,8 @@ def test_doctor_passes_the_shipped_permissions_and_names_what_is_lacking(cluster
 
 def test_doctor_names_a_room_that_needs_escaping(cluster):
     [fault] = (line for line in findings(cluster, escape_topics=False) if line.startswith("FAIL"))
-    assert ("Room 10" in fault, "escape_topics" in fault) == (True, True)
+    assert "Room 10" in fault
+    assert "escape_topics" in fault
 
 
 def test_doctor_does_not_fail_a_senders_login(cluster):

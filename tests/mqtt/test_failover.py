@@ -58,7 +58,8 @@ def settings_of(folder, keys):
 )
 def test_addresses(tmp_path, keys, addresses, keepalive_s):
     settings = settings_of(tmp_path, keys)
-    assert (" ".join(map(str, settings.addresses)), settings.keepalive_s) == (addresses, keepalive_s)
+    assert " ".join(map(str, settings.addresses)) == addresses
+    assert settings.keepalive_s == keepalive_s
     assert MqttSettings(**settings.model_dump()) == settings
 
 
@@ -86,12 +87,14 @@ def test_the_first_that_works_is_used_until_it_dies_and_then_the_next(pair):
     heard = []
     with started(free_port(), first.port, second.port, subscriptions={"t": (1, heard.append)}) as (ours, _):
         wait_for(lambda: ours.connected or ours.fault)
-        assert (ours.address, ours.fault) == (at(first.port), None)
+        assert ours.address == at(first.port)
+        assert ours.fault is None
         first.kill()
         wait_for(lambda: ours.address == at(second.port) and ours.subscribed)
         first.start()
         ours.publish("t", "at the second", qos=1)
-        assert (wait_for(lambda: heard), ours.address) == ([b"at the second"], at(second.port))
+        assert wait_for(lambda: heard) == [b"at the second"]
+        assert ours.address == at(second.port)
         second.kill()
         wait_for(lambda: ours.address == at(first.port))
 
@@ -99,7 +102,9 @@ def test_the_first_that_works_is_used_until_it_dies_and_then_the_next(pair):
 def test_there_is_a_pause_only_after_all_have_failed_and_each_cause_is_named(
     tmp_path, mosquitto, monkeypatch
 ):
-    tried, run, pauses = [], session.Session.run, []
+    tried = []
+    run = session.Session.run
+    pauses = []
     monkeypatch.setattr(session.Session, "run", lambda own: tried.append(own.broker.address.port) or run(own))
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with Mosquitto(tmp_path, "allow_anonymous false") as shut:
@@ -143,7 +148,8 @@ def test_each_broker_has_its_own_limits(broker, tmp_path):
 
 def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pair, caplog):
     first, second = pair
-    bell, states = Wakeup(), {"state": (0, print)}
+    bell = Wakeup()
+    states = {"state": (0, print)}
     with started(first.port, second.port, keepalive_s=2, subscriptions=states, doorbell=bell) as (ours, news):
 
         def drive_until(condition):
@@ -168,7 +174,8 @@ def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pai
 @given(st.text("ab ./*>%20ü"))
 def test_an_escaped_topic_keeps_its_levels_and_reads_back(topic):
     written = TopicEscaping(escapes=True).escape(topic)
-    assert (set(written) & set(" .*>"), written.count("/")) == (set(), topic.count("/"))
+    assert set(written) & set(" .*>") == set()
+    assert written.count("/") == topic.count("/")
     assert TopicEscaping(escapes=True).unescape(written) == topic
     assert TopicEscaping(escapes=False).escape(topic) == TopicEscaping(escapes=False).unescape(topic) == topic
 

@@ -49,11 +49,9 @@ def test_an_open_alert_shows_from_the_retained_state_alone(events):
     long = alert | {"message": "x" * 400}
     values = shown(QUIET | {"last_walk": walk, "alerts": [long], "storage": {"fault": "full"}})
     assert [values[key] for key in ("gait_alert", "sensor", "storage")] == ["ON"] * 3
-    assert (float(values["speed"]), values["label"], len(values["message"])) == (
-        walk["speed_m_s"],
-        "stiff_legged",
-        255,
-    )
+    assert float(values["speed"]) == walk["speed_m_s"]
+    assert values["label"] == "stiff_legged"
+    assert len(values["message"]) == 255
 
 
 def test_the_open_alert_is_the_worst_wherever_it_is_listed():
@@ -65,7 +63,8 @@ def test_the_open_alert_is_the_worst_wherever_it_is_listed():
     for place, worst in enumerate(alerts):
         for listed in (alerts[place:], alerts[place:][::-1]):
             values = shown(QUIET | {"alerts": listed})
-            assert (values["message"], values["severity"]) == (worst["message"], worst["severity"])
+            assert values["message"] == worst["message"]
+            assert values["severity"] == worst["severity"]
     assert shown(QUIET)["severity"] == "no_alert"
 
 
@@ -77,7 +76,8 @@ def test_falls_are_unwatched_unless_the_sensor_is_online_and_would_see_one():
 def test_the_event_entity_gets_a_listed_type(events):
     event = json.loads(shown(events[1] | {"message": 'a "quote" {{ 1 }}'})["alert"])
     listed = json.loads(discovery("homeassistant", TOPICS, "hall")[1])["components"]["alert"]["event_types"]
-    assert (event["event_type"], event["message"]) == ("abnormal_gait_raised", 'a "quote" {{ 1 }}')
+    assert event["event_type"] == "abnormal_gait_raised"
+    assert event["message"] == 'a "quote" {{ 1 }}'
     assert event["event_type"] in listed
 
 

@@ -93,7 +93,8 @@ def test_a_backlog_passes_a_window_of_one_in_order(mosquitto, tmp_path):
             broker.child.send_signal(signal.SIGCONT)
             assert answers(news, 30) == dict.fromkeys(tickets)
             wait_for(lambda: len(carer.messages) == 30)
-        assert (connection.limits.in_flight, b"".join(carer.raw("t"))) == (1, bytes(range(30)))
+        assert connection.limits.in_flight == 1
+        assert b"".join(carer.raw("t")) == bytes(range(30))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,8 @@ def test_without_qos_or_retaining_messages_and_the_will_still_pass(
     with strict(tmp_path, setting, will_topic="status") as (broker, connection, news):
         with Subscriber(broker.port) as carer:
             ticket = connection.publish("state", "{}", qos=1, retain=True)
-            assert (answers(news, 1), wait_for(lambda: carer.raw("state"))) == ({ticket: None}, [b"{}"])
+            assert answers(news, 1) == {ticket: None}
+            assert wait_for(lambda: carer.raw("state")) == [b"{}"]
             assert not any(isinstance(item, Disconnected) for item in news)
             connection._live.client.socket().shutdown(socket.SHUT_RDWR)
             assert wait_for(lambda: carer.raw("status")) == [b"offline"]
@@ -123,7 +125,8 @@ def test_a_message_that_is_too_large_is_refused_alone(mosquitto, tmp_path):
     with strict(tmp_path, "max_packet_size 300", subscriptions=topics) as (_, connection, news):
         over, fits = (connection.publish("t", bytes(size), qos=1) for size in (292, 291))
         assert answers(news, 2) == {over: "it takes packets of up to 300 bytes, and this has 301", fits: None}
-        assert (connection.subscribed, len(news)) == (True, 3)
+        assert connection.subscribed is True
+        assert len(news) == 3
 
 
 @given(st.integers(110, 130) | st.integers(16_370, 16_390), st.integers(0, 1))
@@ -139,7 +142,8 @@ def test_the_brokers_keep_alive_and_its_lack_of_wildcards_are_obeyed(listener):
     with started(listener.getsockname()[1], listener=listening) as (connection, _):
         broker = Played(listener, ServerKeepAlive=1, WildcardSubscriptionAvailable=0)
         broker.stream.settimeout(12)  # less than our own keep-alive
-        assert (broker.read()[1][3:], broker.read()[0]) == (_text("a/status") + b"\1", 0xC0)
+        assert broker.read()[1][3:] == _text("a/status") + b"\1"
+        assert broker.read()[0] == 0xC0
         assert connection.refused_subscriptions == ["a/+/state"]
 
 
@@ -158,7 +162,8 @@ def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatc
         broker = Played(listener)
         wait_for(lambda: connection.publish("t", "never answered", qos=1))
         wait_for(lambda: "left a message unanswered" in caplog.text)
-        assert (news, broker.read()[0]) == ([Connected(1), Disconnected(1)], 0x32)
+        assert news == [Connected(1), Disconnected(1)]
+        assert broker.read()[0] == 0x32
 
 
 def test_a_broker_that_accepts_and_then_disconnects_is_not_hammered(listener, monkeypatch):

@@ -29,7 +29,9 @@ class Post:
     """A daemon's delivery alone. No connection lasts its `resend_s`."""
 
     def __init__(self, folder, port):
-        self.store, self.news, self.sent = Store(folder, 365), [], []
+        self.store = Store(folder, 365)
+        self.news = []
+        self.sent = []
         self.doorbell = Wakeup()
         self.connection = Connection(
             MqttSettings(port=port), "test", self.news.append, doorbell=self.doorbell
@@ -148,7 +150,8 @@ def test_without_receipts_an_event_is_sent_three_times_at_most(mosquitto, tmp_pa
 
 @pytest.mark.parametrize("fatal", ["subscribing", "writing"])
 def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
-    receipt, asked = DeliveryProbe("t"), []
+    receipt = DeliveryProbe("t")
+    asked = []
     for _ in range(MAX_FAILURES + 2):
         asked.append(receipt.begin())
         if asked[-1] and fatal == "writing":
@@ -163,4 +166,5 @@ def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
 def test_nonsense_is_no_receipt(payload):
     receipt = DeliveryProbe("t")
     receipt.on_message(payload)
-    assert (receipt.held, receipt.proven) == ([], False)
+    assert receipt.held == []
+    assert receipt.proven is False

@@ -17,13 +17,16 @@ class Web:
     """It answers with `status`, and only while `open` is set."""
 
     def __init__(self):
-        self.status, self.open, self.calls = 200, threading.Event(), []
+        self.status = 200
+        self.open = threading.Event()
+        self.calls = []
         self.open.set()
         web = self
 
         class Handler(BaseHTTPRequestHandler):
             def answer(self):
-                body, status = self.rfile.read(int(self.headers.get("content-length", 0))), web.status
+                body = self.rfile.read(int(self.headers.get("content-length", 0)))
+                status = web.status
                 web.calls.append((self.path, status, body))
                 web.open.wait()
                 self.send_response(status)

@@ -18,9 +18,12 @@ assert START_UNIX_S % 86_400 == 8 * 3600
 
 class Ward(SimulatedSite):
     def __init__(self, folder, **recipients):
-        self.told, self.broken, self.gate = {name: [] for name in recipients}, set(), threading.Event()
+        self.told = {name: [] for name in recipients}
+        self.broken = set()
+        self.gate = threading.Event()
         self.gate.set()
-        self.hall, self.den = Place("hall", ["Ada"]), Place("den", None)
+        self.hall = Place("hall", ["Ada"])
+        self.den = Place("den", None)
         notify = [{"name": name, "url": "unused://", **more} for name, more in recipients.items()]
         super().__init__(
             folder, [self.hall, self.den], notify=notify, falls={"stay_down_s": 30, "remind_s": 40}
@@ -60,7 +63,8 @@ class Ward(SimulatedSite):
 
     def again(self, after_s=0):
         self.stop(killed=True)
-        self.now_s, self.unix_s = self.now_s + after_s, self.unix_s + after_s
+        self.now_s = self.now_s + after_s
+        self.unix_s = self.unix_s + after_s
         self.start()
         self.wait(1)
 
@@ -190,7 +194,8 @@ def test_people_are_told_without_a_disk_and_not_again_when_it_is_back(tmp_path, 
     ward.set_disk("fine")
     ward.wait(4)
     ward.again()
-    assert (ward.titles("desk"), len(ward.open_alerts("hall", "fall"))) == (["Fall: hall"], 1)
+    assert ward.titles("desk") == ["Fall: hall"]
+    assert len(ward.open_alerts("hall", "fall")) == 1
 
 
 def test_a_database_that_opens_late_ages_no_chain_and_no_letter(tmp_path):
@@ -208,7 +213,8 @@ def test_a_database_that_opens_late_ages_no_chain_and_no_letter(tmp_path):
     ward.broken.clear()
     ward.again()
     ward.wait(2)
-    assert (ward.titles("desk")[:2], ward.titles("backup")) == (["Fall: hall", "Fall: den"], [])
+    assert ward.titles("desk")[:2] == ["Fall: hall", "Fall: den"]
+    assert ward.titles("backup") == []
 
 
 def test_restoring_a_backup_sends_what_waits_and_not_what_was_sent(tmp_path):

@@ -43,8 +43,11 @@ def test_a_fall_reaches_a_webhook_and_a_mailbox_as_text(tmp_path, broker, web):
         with gaitstream("run", config, {"MAIL": mail.url}) as daemon:
             wait_for(lambda: mail.messages and web.taken("desk") and web.taken("son"), "three notifications")
             assert daemon.stop() == 0
-    (hook,), (letter,) = web.taken("desk"), mail.messages
-    assert (hook["title"], hook["type"], letter["subject"]) == ("Fall", "failure", "Fall")
+    (hook,) = web.taken("desk")
+    (letter,) = mail.messages
+    assert hook["title"] == "Fall"
+    assert hook["type"] == "failure"
+    assert letter["subject"] == "Fall"
     assert hook["message"].startswith(f"Someone in {HOSTILE} may have fallen")
     assert all(
         "<b>" not in part.get_content() for part in letter.walk() if part.get_content_type() == "text/html"
@@ -83,7 +86,8 @@ def test_a_failure_is_shown_holds_up_nothing_and_outlasts_a_kill(tmp_path, broke
 def test_the_heartbeat_stops_with_the_broker_and_with_a_sensor(tmp_path, broker, web):
     rooms = [{"name": "hall", "source": "simulator"}]
     beat = {"heartbeat_url_env": "BEAT", "heartbeat_every_s": 0.5, "stats_every_s": 0.2}
-    config, environment = tmp_path / "d.toml", {"BEAT": f"http://{web.host}/beat/{SECRET}"}
+    config = tmp_path / "d.toml"
+    environment = {"BEAT": f"http://{web.host}/beat/{SECRET}"}
     with gaitstream("run", write_config(config, broker.port, rooms, **beat), environment) as daemon:
         wait_for(lambda: len(web.taken("beat")) >= 2, "two beats")
         web.status = 404
@@ -110,7 +114,9 @@ def test_doctor_sends_a_test_only_when_asked(tmp_path, broker, web):
     assert "ok    notify Desk: its address can be read" in command("doctor", "--config", config).stdout
     assert web.calls == []
     result = command("doctor", "--config", config, "--notify")
-    assert (web.taken("desk")[0]["title"], len(web.taken("beat")), result.returncode) == ("Test", 1, 1)
+    assert web.taken("desk")[0]["title"] == "Test"
+    assert len(web.taken("beat")) == 1
+    assert result.returncode == 1
     assert "FAIL  notify recipient 2: the service cannot be reached" in result.stdout
     assert SECRET not in result.stdout + result.stderr
 
@@ -118,7 +124,8 @@ def test_doctor_sends_a_test_only_when_asked(tmp_path, broker, web):
 def test_a_rehearsal_tells_nobody(tmp_path, broker, web):
     config = configured(tmp_path, broker.port, {"url": web.url("desk")}, heartbeat_url=f"http://{web.host}/")
     result = command("replay", "--json", "--publish", "--config", config, tmp_path / "f.csv")
-    assert ('"kind":"fall"' in result.stdout, web.calls) == (True, []), result.stderr
+    assert '"kind":"fall"' in result.stdout, result.stderr
+    assert web.calls == [], result.stderr
 
 
 @pytest.mark.parametrize("form", ["html", "markdown"])
@@ -150,9 +157,9 @@ def test_a_service_that_is_down_is_named_without_its_address():
 )
 def test_a_bad_entry_is_refused_at_the_start_without_its_secret(tmp_path, entry, cause):
     result = command("run", "--config", configured(tmp_path, free_port(), entry))
-    assert (result.returncode, cause in result.stderr, SECRET in result.stderr) == (2, True, False), (
-        result.stderr
-    )
+    assert result.returncode == 2, result.stderr
+    assert cause in result.stderr, result.stderr
+    assert SECRET not in result.stderr, result.stderr
 
 
 @pytest.mark.parametrize("url", ["", "file:///tmp/x", "http://", "http://127.0.0.1:x/", "example.test/a"])

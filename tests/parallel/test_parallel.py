@@ -63,7 +63,8 @@ def without_progress(text):
 def alone(folder):
     code, out, notes = result = replay(folder, *MIXED)
     ids = [json.loads(line)["id"] for line in out.splitlines()]
-    assert (code, len(set(ids))) == (2, len(ids))
+    assert code == 2
+    assert len(set(ids)) == len(ids)
     assert len(out) > 300_000  # more than a pipe holds
     for words in ("3.csv: line 86", "4.txt: skipped", "gone.csv: No such file", "5.csv: no walk found"):
         assert any(words in note for note in notes)
@@ -136,12 +137,14 @@ def test_order_errors_deaths_and_memory(tmp_path):
             next(results)
         asked = []
         results = workers.map(abs, range(10_000), lambda item: asked.append(item) or 0)
-        assert (next(results), len(asked) <= (2 * MAX_QUEUED_PER_WORKER + 1) * MAX_BATCH) == (0, True)
+        assert next(results) == 0
+        assert len(asked) <= (2 * MAX_QUEUED_PER_WORKER + 1) * MAX_BATCH
         tracemalloc.start()
         total = sum(map(len, workers.stream(chatter, [30, 30])))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert (total, peak < 20 << 20) == (60 << 20, True)
+        assert total == 60 << 20
+        assert peak < 20 << 20
         with pytest.raises(InputError, match="died twice"):
             list(workers.map(dying, [(5, tmp_path, 9)]))
 
@@ -160,7 +163,8 @@ def test_no_secret_is_packed_and_a_file_opens_or_fails_as_at_home(tmp_path, monk
     packed = pack([JobFile(str(tmp_path / name)) for name in ("small", "larger", "gone")])
     (tmp_path / "small").unlink()
     small, larger, gone = unpack(packed, tmp_path)
-    assert (Path(small).read_text(), str(small)) == ("small", str(tmp_path / "small"))
+    assert Path(small).read_text() == "small"
+    assert str(small) == str(tmp_path / "small")
     for file, cause in ((larger, "larger than the limit"), (gone, "No such file")):
         with pytest.raises(OSError, match=cause):
             os.fspath(file)
@@ -247,7 +251,8 @@ def test_dask_adds_nothing_to_stderr_while_it_runs_or_at_the_exit():
         "    logging.getLogger(name).critical('rescheduling')"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert (done.stdout, done.stderr) == ("refused\n", "")
+    assert done.stdout == "refused\n"
+    assert done.stderr == ""
 
 
 def test_a_missing_extra_and_an_unreachable_scheduler_are_named(monkeypatch):

@@ -38,10 +38,8 @@ def test_a_recording_of_a_live_room_replays_to_the_live_runs_events(broker, tmp_
     sender = write_config(
         tmp_path / "s.toml", broker.port, [{"name": "hall", "source": "replay", "files": files, "speed": 0}]
     )
-    config, out = (
-        write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}]),
-        tmp_path / "hall.csv.gz",
-    )
+    config = write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}])
+    out = tmp_path / "hall.csv.gz"
     recorder = Process([COMMAND, "record", str(out), "--config", str(config)], tmp_path / "record.log")
     with Subscriber(broker.port) as carer, gaitstream("run", config), recorder:
         wait_for(lambda: "connected" in recorder.log)
@@ -73,11 +71,13 @@ def test_a_recording_that_was_killed_or_cut_anywhere_still_replays(tmp_path, nam
             monitor = Monitor(stream_id="test")
             assert [e.to_dict() for chunk in read_recording(path) for e in monitor.push(chunk)][:3] == first
     result = command("record", path, "--source", "simulator")
-    assert (result.returncode, "never overwritten" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "never overwritten" in result.stderr
 
 
 def test_record_converts_a_file_and_keeps_quaternions_states_and_odd_names(data, tmp_path):
-    source, out = data / "dijon" / "overground.txt", tmp_path / "out.csv"
+    source = data / "dijon" / "overground.txt"
+    out = tmp_path / "out.csv"
     assert command("record", out, "--source", source).returncode == 0
     flags = "--model", "default", "--model", "lstm-ensemble"
     assert essence(replayed(out, *flags)) == essence(replayed(source, *flags)) != []
@@ -124,7 +124,8 @@ def test_the_daemon_keeps_frames_around_an_alert_only_on_request(broker, tmp_pat
 def test_the_plot_shows_signal_strikes_labels_refusals_knees_and_alerts(tmp_path):
     away = sides_exchanged(crossing(NORMAL, start_s=200))
     path = str(save(tmp_path / "$tay$.csv", Chunk.of([*in_a_row([LIMP] * 3).frames(), *away.frames()])))
-    player, outline = Player(Config()), ReplaySummary()
+    player = Player(Config())
+    outline = ReplaySummary()
     events = list(player.open([path]).events)
     for event in events:
         outline.add(event)
@@ -144,7 +145,8 @@ def test_the_plot_shows_signal_strikes_labels_refusals_knees_and_alerts(tmp_path
 
 
 def test_the_plot_shows_chest_height_posture_and_a_plan_of_the_room(tmp_path):
-    path, outline = str(save(tmp_path / "fall.csv", fall())), ReplaySummary()
+    path = str(save(tmp_path / "fall.csv", fall()))
+    outline = ReplaySummary()
     bed = {"name": "$bed$", "left_m": -1, "right_m": 2, "near_m": 2, "far_m": 4}
     player = Player(Config(rooms=[{"name": "den", "source": "network", "resting": [bed]}]), "den")
     for event in player.open([path]).events:
@@ -172,19 +174,15 @@ def test_folders_patterns_and_set(tmp_path):
 
     assert sources("home [1]") == sources("**/walk*.csv") == ["walk2.csv", "walk10.csv"]
     result = invoke("replay", folder, "--set", "alerts.raise_walks=1")
-    assert (result.returncode, result.stdout.count("RAISED"), "notes.txt: skipped" in result.stderr) == (
-        0,
-        2,
-        True,
-    )
+    assert result.returncode == 0
+    assert result.stdout.count("RAISED") == 2
+    assert "notes.txt: skipped" in result.stderr
     assert invoke("replay", tmp_path / "*.nothing").returncode == 2
 
 
 def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trace(broker, tmp_path):
-    path, config = (
-        save(tmp_path / "walk.csv", crossing(NORMAL)),
-        write_config(tmp_path / "d.toml", broker.port, []),
-    )
+    path = save(tmp_path / "walk.csv", crossing(NORMAL))
+    config = write_config(tmp_path / "d.toml", broker.port, [])
     with Subscriber(broker.port) as dashboard:
         printed = replayed(path, "--publish", "--config", config, run=command)
         dashboard.wait("ward3/replay/walk")
@@ -193,11 +191,13 @@ def test_publish_plays_at_recorded_speed_beside_a_live_daemon_and_leaves_no_trac
         (str(path), e.label) for e in events_of(crossing(NORMAL))
     ]
     assert printed[0]["time"] < printed[1]["time"] < printed[2]["time"]
-    assert (dashboard.raw("ward3/status"), dashboard.raw("status/replay")[0]) == ([], b"online")
+    assert dashboard.raw("ward3/status") == []
+    assert dashboard.raw("status/replay")[0] == b"online"
     assert dashboard.raw("/state")[-1] == b""
     broker.kill()
     result = command("replay", path, "--publish", "--config", config)
-    assert (result.returncode, "cannot connect" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "cannot connect" in result.stderr
 
 
 def test_publish_refuses_a_moving_camera_in_a_room_with_fixed_places(tmp_path):
@@ -222,7 +222,8 @@ def test_tune_chooses_on_some_subjects_scores_on_others_and_writes_what_loads(tm
     result = command(
         "tune", ".", "--healthy", "well", "--set", "alerts.raise_walks=1", "--jobs", 2, *sweep, cwd=tmp_path
     )
-    assert (result.returncode, "gone.csv: No such file or directory; left out" in result.stderr) == (2, True)
+    assert result.returncode == 2
+    assert "gone.csv: No such file or directory; left out" in result.stderr
     table = [" ".join(line.split()) for line in result.stdout.splitlines() if " of 2 " in line]
     assert table[2:] == [
         "Scored on 2 subjects current 2 of 2 (100.0%) 0 of 2 (0.0%)",

@@ -99,7 +99,8 @@ def test_a_report_on_a_recording_and_on_nothing(site, tmp_path):
         ([tmp_path / "limp.csv", "--out", tmp_path / "limp.csv"], "would be overwritten"),
     ):
         result = invoke("report", *flags)
-        assert (result.returncode, cause in result.stderr) == (2, True)
+        assert result.returncode == 2
+        assert cause in result.stderr
 
 
 def test_csv_of_walks_days_and_alerts(site):
@@ -136,15 +137,11 @@ def test_fhir_validates_and_uses_loinc_for_the_daily_speed_alone(site):
     ]
     assert {o.subject.reference for o in observations} < {entry.fullUrl for entry in bundle.entry}
     daily = [o for o in observations if o.code.coding[0].system == "http://loinc.org"]
-    assert ({o.code.coding[0].code for o in daily}, len(daily), text.count("loinc.org")) == (
-        {"41957-2"},
-        8,
-        8,
-    )
-    assert (float(daily[0].valueQuantity.value), daily[0].valueQuantity.code) == (
-        pytest.approx(1.09, abs=0.01),
-        "m/s",
-    )
+    assert {o.code.coding[0].code for o in daily} == {"41957-2"}
+    assert len(daily) == 8
+    assert text.count("loinc.org") == 8
+    assert float(daily[0].valueQuantity.value) == pytest.approx(1.09, abs=0.01)
+    assert daily[0].valueQuantity.code == "m/s"
     spring = daily[7].effectivePeriod  # the clocks went forward
     assert (spring.end - spring.start).total_seconds() == 23 * 3600
     assert len(observations) - len(daily) == len(exported(site, "--resident", NAME))
@@ -181,7 +178,8 @@ def test_accepting_and_erasing_while_the_daemon_runs(site, broker):
         assert "accepted as usual" in carer.wait("/hall/alert")["message"]
         assert command("erase", "--config", site, "--resident", NAME, "--yes").returncode == 0
         state = carer.wait("/hall/state", lambda state: state["residents"][0]["status"] == "unknown")
-        assert (state["last_walk"], state["residents"][0]["days"]) == (None, [])
+        assert state["last_walk"] is None
+        assert state["residents"][0]["days"] == []
         assert_erased(site)
 
 
@@ -198,7 +196,10 @@ def test_a_version_1_database_is_read_and_migrated(tmp_path, monkeypatch):
                 0.0,
                 1,
             )
-    assert (exported(config), exported(config, "--rows", "days")) == ([{"id": "a", "room": "hall"}], [])
+    assert exported(config) == [{"id": "a", "room": "hall"}]
+    assert exported(config, "--rows", "days") == []
     with closing(Store(folder, 365)) as store:
-        assert (store.fault, store.waiting.total(), store.resident_rooms()) == (None, 1, set())
+        assert store.fault is None
+        assert store.waiting.total() == 1
+        assert store.resident_rooms() == set()
     assert len(stored_events(config)) == 1

@@ -28,7 +28,9 @@ class Scripted:
     """One frame that names its process, and then whatever it was told to do, once."""
 
     def __init__(self, how=None, when="read", closed=None):
-        self._how, self._closed, self._sent = {when: how}, closed, False
+        self._how = {when: how}
+        self._closed = closed
+        self._sent = False
         misbehave(self._how.get("open"))
 
     def read(self, timeout_s):
@@ -49,7 +51,8 @@ def azure_over_fake_libraries(device, library):
     from tests.sources import fake_k4a
 
     sys.modules["cv2"] = ModuleType("cv2")
-    platform.system, platform.machine = lambda: "Linux", lambda: "x86_64"
+    platform.system = lambda: "Linux"
+    platform.machine = lambda: "x86_64"
     native = fake_k4a.install(SimpleNamespace(setattr=setattr))
     sensor = open_azure(device, library)
     native.devices[device].send(2_000_000, fake_k4a.Person(7))

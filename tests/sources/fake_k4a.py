@@ -10,12 +10,16 @@ from types import SimpleNamespace
 
 import numpy as np
 
-OK, FAILED, TIMEOUT = 0, 1, 2
-ACCEL, DEPTH = 3, 0
+OK = 0
+FAILED = 1
+TIMEOUT = 2
+ACCEL = 3
+DEPTH = 0
 TRACKER_QUEUE = 3
 
 # The accelerometer's x is backward, y left and z down. The depth camera looks 6 degrees below the case.
-_SIN, _COS = math.sin(math.radians(6)), math.cos(math.radians(6))
+_SIN = math.sin(math.radians(6))
+_COS = math.cos(math.radians(6))
 ACCEL_TO_DEPTH = (0, -1, 0, _SIN, 0, _COS, -_COS, 0, _SIN)
 
 
@@ -43,8 +47,11 @@ class Native:
     def __init__(self):
         self.devices = [Device(), Device()]
         self.rotation = ACCEL_TO_DEPTH
-        self.results, self.missing, self.loaded = {}, set(), []
-        self.live, self.misuse = {}, []
+        self.results = {}
+        self.missing = set()
+        self.loaded = []
+        self.live = {}
+        self.misuse = []
         self.tracker_busy = False
         self._handles = itertools.count(0x1000, 8)
 
@@ -153,21 +160,21 @@ class Native:
         for joint, position_mm, level in zip(
             skeleton.joints, person.positions_mm, person.confidence, strict=True
         ):
-            joint.position.v[:], joint.orientation.v[:], joint.confidence_level = (
-                position_mm,
-                (1, 0, 0, 0),
-                level,
-            )
+            joint.position.v[:] = position_mm
+            joint.orientation.v[:] = (1, 0, 0, 0)
+            joint.confidence_level = level
         return OK
 
 
 class Function:
     """Checks arguments against the package's declaration, as ctypes does."""
 
-    argtypes, restype = (), None
+    argtypes = ()
+    restype = None
 
     def __init__(self, native, name):
-        self._native, self._name = native, name
+        self._native = native
+        self._name = name
 
     def __call__(self, *args):
         for kind, value in zip(self.argtypes, args, strict=True):

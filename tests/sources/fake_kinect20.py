@@ -11,7 +11,8 @@ import numpy as np
 FLOOR = (0.0, 0.96, 0.28, 1.25)
 LEAVES = [3, 15, 19, 21, 22, 23, 24]
 BODY_STREAM = 32
-WAIT_TIMEOUT, WAIT_FAILED = 0x102, -1
+WAIT_TIMEOUT = 0x102
+WAIT_FAILED = -1
 
 
 class ComError(Exception):
@@ -33,7 +34,9 @@ class Com:
     """An object whose members are a dict of functions. Pointers travel as integers."""
 
     def __init__(self, sdk, interface, **members):
-        self.sdk, self.interface, self.members = sdk, interface, members
+        self.sdk = sdk
+        self.interface = interface
+        self.members = members
 
     def call(self, name, *args):
         if hook := self.sdk.hooks.get(name):
@@ -51,12 +54,17 @@ class Sdk:
     def __init__(self):
         self.installed = self.available = True
         self.is_open = self.wait_fails = False
-        self.hooks, self.misuse, self.streams = {}, [], []
-        self.live, self.events = {}, {}
+        self.hooks = {}
+        self.misuse = []
+        self.streams = []
+        self.live = {}
+        self.events = {}
         self.changed = threading.Condition()
         self.fetched = 0
         self._handles = itertools.count(100)
-        self._waiting, self._current, self._arrived = deque(), None, None
+        self._waiting = deque()
+        self._current = None
+        self._arrived = None
 
     def send(self, ticks, slots=None, floor=FLOOR, expired=False):
         """Queue a frame. `slots` maps a slot number to a Person."""

@@ -20,7 +20,8 @@ def install(monkeypatch, sdk):
         if name == "Release":
             sdk.release(this)
             return 0
-        com, name = sdk.live[this], name.removeprefix("get_")
+        com = sdk.live[this]
+        name = name.removeprefix("get_")
         member = com.members[name]
         count = 0 if isinstance(member, type) else len(inspect.signature(member).parameters)
         try:

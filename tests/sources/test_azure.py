@@ -24,8 +24,10 @@ def test_a_frame_is_in_camera_space_on_the_device_clock(k4a, azure):
     person.positions_mm[20] = (100, 900, 2500)  # left ankle
     k4a.devices[0].send(1_500_000, person, Person(8))
     k4a.devices[0].send(2_000_000, Person(9))
-    frame, later = azure.read(PATIENCE_S), azure.read(PATIENCE_S)
-    assert (frame.time_s, later.time_s) == (1.5, 2.0)
+    frame = azure.read(PATIENCE_S)
+    later = azure.read(PATIENCE_S)
+    assert frame.time_s == 1.5
+    assert later.time_s == 2.0
     assert [body.id for body in frame.bodies] == ["7", "8"]
     assert frame.bodies[0].positions_m[Joint.AnkleLeft] == pytest.approx((-0.1, -0.9, 2.5))
     assert frame.bodies[0].orientations is None
@@ -43,8 +45,10 @@ def test_confidence_becomes_states(k4a, azure):
 
 def test_the_colour_camera_is_off(k4a, azure):
     settings = k4a.devices[0].settings
-    assert (settings.color_resolution, settings.synchronized_images_only) == (0, False)
-    assert (settings.depth_mode, settings.camera_fps) == (2, 2)  # narrow and unbinned, 30 a second
+    assert settings.color_resolution == 0
+    assert settings.synchronized_images_only is False
+    assert settings.depth_mode == 2
+    assert settings.camera_fps == 2  # narrow and unbinned, 30 a second
 
 
 def test_timeouts_repeats_and_captures_without_depth_give_no_frame(k4a, azure):
@@ -55,7 +59,8 @@ def test_timeouts_repeats_and_captures_without_depth_give_no_frame(k4a, azure):
         device.send(stamp_us)
         device.send(stamp_us)
         frame = azure.read(PATIENCE_S)
-        assert (frame.time_s, frame.bodies) == (stamp_us / 1e6, ())
+        assert frame.time_s == stamp_us / 1e6
+        assert frame.bodies == ()
         assert azure.read(0) is None
 
 
@@ -76,7 +81,8 @@ def test_long_silence_is_a_failure(azure, monkeypatch):
 
 
 def test_up_comes_from_the_accelerometer_through_the_calibration(k4a, azure):
-    device, down = k4a.devices[0], math.radians(14)
+    device = k4a.devices[0]
+    down = math.radians(14)
     device.send(1)
     assert azure.read(PATIENCE_S).floor is None
     device.readings_m_s2.extend([(9.81 * math.sin(down), 0, -9.81 * math.cos(down))] * 50)
@@ -96,7 +102,8 @@ def test_a_failed_imu_costs_only_the_vertical(k4a):
         k4a.devices[0].send(1, Person(1))
         frame = sensor.read(PATIENCE_S)
         sensor.close()
-        assert (len(frame.bodies), frame.floor) == (1, None)
+        assert len(frame.bodies) == 1
+        assert frame.floor is None
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,9 @@ def test_an_azure_room_is_read_in_a_process_with_no_onnx_runtime(monkeypatch, ca
     frame = wait_for(lambda: inbox.take(1))[0][0]
     inbox.close()
     feed.join(PATIENCE_S)
-    assert (frame.time_s, frame.bodies[0].id, frame.bodies[0].positions_m.shape) == (2.0, "7", (25, 3))
+    assert frame.time_s == 2.0
+    assert frame.bodies[0].id == "7"
+    assert frame.bodies[0].positions_m.shape == (25, 3)
     wait_for(lambda: "room den: driver: loaded [], telemetry off: 1" in caplog.text)
     assert not feed.is_alive()
 
@@ -58,7 +60,8 @@ def test_a_failing_driver_is_an_offline_sensor_that_is_opened_again(monkeypatch,
     monkeypatch.setattr(isolated_sensor, "HANG_S", 0.3 if how == "hang" else PATIENCE_S)
     monkeypatch.setattr(isolated_sensor, "CLOSE_WAIT_S", 0.2 if how == "hang" else PATIENCE_S)
     monkeypatch.setattr(playback, "FIRST_REOPEN_S", 0.0)
-    scripts, faults = iter([(how,), ()]), []
+    scripts = iter([(how,), ()])
+    faults = []
     inbox = Inbox(lambda: faults.append(inbox.fault))
     feed = threading.Thread(
         target=playback.keep_reading,
@@ -74,7 +77,9 @@ def test_a_failing_driver_is_an_offline_sensor_that_is_opened_again(monkeypatch,
     inbox.close()
     feed.join(PATIENCE_S)
     first, mark, second = (item for item, _ in inbox.take(3)[:3])
-    assert (mark, cause in faults[1], faults[2]) == (StreamMark.NEW_CLOCK, True, None)
+    assert mark == StreamMark.NEW_CLOCK
+    assert cause in faults[1]
+    assert faults[2] is None
     wait_for(lambda: is_gone(first.bodies[0].id) and is_gone(second.bodies[0].id))
 
 

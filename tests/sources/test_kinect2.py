@@ -47,7 +47,8 @@ def test_people_keep_their_ids_and_arrays_when_slots_change(sdk, kinect):
 def test_an_empty_room_is_a_frame_and_a_floor_of_zeros_is_none(sdk, kinect):
     sdk.send(SECOND, floor=(0, 0, 0, 0))
     frame = kinect.read(PATIENCE_S)
-    assert (frame.bodies, frame.floor) == ((), None)
+    assert frame.bodies == ()
+    assert frame.floor is None
 
 
 def test_no_frame_comes_twice_and_none_is_made_up(sdk, kinect):
@@ -84,13 +85,17 @@ def test_a_failed_sensor_is_released_and_opens_again(sdk, kinect):
     with pytest.raises(SensorError, match="wait"):
         kinect.read(PATIENCE_S)
     kinect.close()
-    assert (sdk.is_open, sdk.events, sdk.live) == (False, {}, {})
+    assert sdk.is_open is False
+    assert sdk.events == {}
+    assert sdk.live == {}
     sdk.wait_fails = False
     again = open_kinect2()
     sdk.send(SECOND, {0: Person(5)})
     assert again.read(PATIENCE_S).bodies[0].id == "5"
     again.close()
-    assert (sdk.is_open, sdk.events, sdk.live) == (False, {}, {})
+    assert sdk.is_open is False
+    assert sdk.events == {}
+    assert sdk.live == {}
 
 
 def test_close_never_raises_and_ends_reading(sdk, kinect):
@@ -107,7 +112,8 @@ def test_a_failure_while_opening_leaves_nothing_open(sdk, call):
     sdk.hooks[call] = fail
     with pytest.raises(SensorError, match="cannot open the Kinect v2"):
         open_kinect2()
-    assert (sdk.is_open, sdk.events) == (False, {})
+    assert sdk.is_open is False
+    assert sdk.events == {}
 
 
 def test_a_missing_sdk_is_named_and_found_once_installed(sdk):

@@ -79,7 +79,8 @@ def test_a_lasting_error_is_reported_with_its_cause(sdk, kinect, call):
 
 @first_release
 def test_close_lets_the_thread_finish_its_frame(sdk, kinect):
-    inside, held_at_close = threading.Event(), []
+    inside = threading.Event()
+    held_at_close = []
 
     def linger_until_told_to_stop():
         inside.set()

@@ -26,7 +26,10 @@ class Post:
     """A store and its courier, with a broker and a clock that the test plays."""
 
     def __init__(self, folder, retention_days=365):
-        self.now_s, self.connected, self.sent, self.unanswered = 0.0, True, [], []
+        self.now_s = 0.0
+        self.connected = True
+        self.sent = []
+        self.unanswered = []
         self.store = Store(folder, retention_days, lambda: self.now_s)
         self.courier = OutboxRelay(self.store, self, Topics("ward3"), 10.0, lambda: self.now_s)
 
@@ -64,11 +67,13 @@ def column(folder, query):
 def test_events_wait_over_a_restart_and_go_in_order(tmp_path, event):
     post = Post(tmp_path)
     post.connected = False
-    assert (post.run(event("w1"), event("a2"), event("w3")), post.courier.depth) == ([], 3)
+    assert post.run(event("w1"), event("a2"), event("w3")) == []
+    assert post.courier.depth == 3
     post.store.close()
     post = Post(tmp_path)
     assert post.store.state_of("hall") == "w3"
-    assert (post.run(event("w4")), post.courier.depth) == (["w1", "a2", "w3", "w4"], 0)
+    assert post.run(event("w4")) == ["w1", "a2", "w3", "w4"]
+    assert post.courier.depth == 0
 
 
 def test_what_a_broker_accepted_just_before_it_vanished_is_sent_again(tmp_path, event):
@@ -84,12 +89,11 @@ def test_a_refused_topic_keeps_its_events_and_blocks_no_other(tmp_path, event, c
     post = Post(tmp_path)
     assert post.run(event("w1"), event("w2"), event("a3"), refuse="/walk") == ["w1", "a3"]
     assert post.run(refuse="/walk", after_s=60) == ["w1"]
-    assert (post.courier.depth, post.courier.refusals) == (
-        2,
-        {"gaitstream/ward3/hall/walk": "Not authorized"},
-    )
+    assert post.courier.depth == 2
+    assert post.courier.refusals == {"gaitstream/ward3/hall/walk": "Not authorized"}
     assert caplog.text.count("refused gaitstream/ward3/hall/walk: Not authorized") == 1
-    assert (post.run(after_s=60), post.courier.refusals) == (["w1", "w2"], {})
+    assert post.run(after_s=60) == ["w1", "w2"]
+    assert post.courier.refusals == {}
 
 
 def test_a_backlog_keeps_to_the_in_flight_limit_and_silence_is_retried(tmp_path, event):
@@ -103,7 +107,8 @@ def test_a_backlog_keeps_to_the_in_flight_limit_and_silence_is_retried(tmp_path,
 
 
 def test_a_backlog_that_waits_out_resend_s_takes_little_memory(tmp_path, event):
-    post, count = Post(tmp_path), 2000
+    post = Post(tmp_path)
+    count = 2000
     post.store.add([event(f"w{n:035}") for n in range(count)], {})
     tracemalloc.start()
     try:
@@ -143,7 +148,9 @@ def test_on_a_full_disk_alerts_flow_and_are_written_later(tmp_path, event, caplo
     assert "events are kept in memory and still published" in caplog.text
     assert post.run(after_s=20) == []
     fill_disk(post, False)
-    assert (post.run(after_s=5), post.store.fault, post.courier.depth) == ([], None, 0)
+    assert post.run(after_s=5) == []
+    assert post.store.fault is None
+    assert post.courier.depth == 0
     assert column(tmp_path, "SELECT id FROM events ORDER BY seq") == ["w0", *names]
     assert column(tmp_path, "SELECT seq FROM outbox") == []
 
@@ -155,7 +162,8 @@ def test_with_neither_disk_nor_broker_walks_are_shed_before_alerts(tmp_path, eve
     post.connected = False
     post.run(event("a0"), *(event(f"w{n}") for n in range(1, 15)))
     post.connected = True
-    assert (post.run(), post.store.lost) == (["a0", *(f"w{n}" for n in range(6, 15))], 5)
+    assert post.run() == ["a0", *(f"w{n}" for n in range(6, 15))]
+    assert post.store.lost == 5
 
 
 def test_a_folder_that_appears_late_is_taken_up_with_its_old_outbox(tmp_path, event):
@@ -165,10 +173,12 @@ def test_a_folder_that_appears_late_is_taken_up_with_its_old_outbox(tmp_path, ev
     old.store.close()
     (tmp_path / "state").write_text("not a folder")
     post = Post(tmp_path / "state")
-    assert (post.run(event("a1")), bool(post.store.fault)) == (["a1"], True)
+    assert post.run(event("a1")) == ["a1"]
+    assert bool(post.store.fault) is True
     (tmp_path / "state").unlink()
     (tmp_path / "elsewhere").rename(tmp_path / "state")
-    assert (post.run(event("w2"), after_s=20), post.store.fault) == (["w0", "a1", "w2"], None)
+    assert post.run(event("w2"), after_s=20) == ["w0", "a1", "w2"]
+    assert post.store.fault is None
 
 
 def test_a_damaged_file_is_kept_and_alerts_flow(tmp_path, event):
@@ -176,7 +186,8 @@ def test_a_damaged_file_is_kept_and_alerts_flow(tmp_path, event):
         (tmp_path / name).write_bytes(b"not a database" * 999)
     post = Post(tmp_path)
     assert post.run(event("a1")) == ["a1"]
-    assert (post.store.fault, column(tmp_path, "SELECT id FROM events")) == (None, ["a1"])
+    assert post.store.fault is None
+    assert column(tmp_path, "SELECT id FROM events") == ["a1"]
     assert (tmp_path / post.store.damaged_file).read_bytes() == b"not a database" * 999
 
 

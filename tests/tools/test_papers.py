@@ -23,11 +23,9 @@ needs_tensorflow = pytest.mark.skipif(not find_spec("tensorflow"), reason="Tenso
 
 @pytest.fixture(scope="module")
 def manifest(tmp_path_factory):
-    folder, rows, rng = (
-        tmp_path_factory.mktemp("clinic"),
-        ["File;Subject;Label;Side"],
-        np.random.default_rng(0),
-    )
+    folder = tmp_path_factory.mktemp("clinic")
+    rows = ["File;Subject;Label;Side"]
+    rng = np.random.default_rng(0)
     for index in range(24):
         walker = Walker.usual("stiff_legged" if index % 2 else "normal", "left", rng.uniform(0.7, 0.85))
         walker = replace(walker, stride_length_m=walker.stride_length_m * rng.uniform(0.9, 1.1))
@@ -91,7 +89,8 @@ def test_an_interrupted_run_resumes_and_the_gru_exports_faithfully(tmp_path, mon
         np.ones(128, "f4"),
     )
     whole = fitting.fit(*task, fitting.Plan(4, 0.02, None))
-    epochs, draw = [], np.resize
+    epochs = []
+    draw = np.resize
 
     def watched(*arguments):
         epochs.append(len(epochs))
@@ -196,5 +195,6 @@ def test_a_correction_is_trained_from_pairs_and_applied_in_the_stream(tmp_path, 
     true_deg = walks_of(truth)[0].descriptors[name]
     assert abs(before["descriptors"][name] - true_deg) > 6
     assert after["descriptors"][name] == pytest.approx(true_deg, abs=2.5)
-    assert (after["correction"], after["probabilities"]) == ("ours", before["probabilities"])
+    assert after["correction"] == "ours"
+    assert after["probabilities"] == before["probabilities"]
     assert len(strides_of(truth)) == after["cycles"]

@@ -46,7 +46,9 @@ def test_the_shipped_network_agrees_with_keras_on_real_cycles(data):
     from tools.check_export import compare
 
     cycles, apart, other = compare(load_everyone()[::150])
-    assert (cycles > 50, apart < 1e-3, other) == (True, True, 0)
+    assert cycles > 50
+    assert apart < 1e-3
+    assert other == 0
 
 
 def test_no_fold_trains_on_a_subject_that_it_scores(data):

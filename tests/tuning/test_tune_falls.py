@@ -60,7 +60,8 @@ def test_a_manifest_of_falls_and_others_tunes_falls(tune, tmp_path):
     assert (
         said.count("proposed 0 of 2 (0.0%) 0 of 1 (0.0%) 0 of 1 (0.0%)") == 2
     )  # `on_floor` is true of `lay`
-    assert ("Few falls prove little" in said, "Reviewed" in said) == (True, False)
+    assert "Few falls prove little" in said
+    assert "Reviewed" not in said
     assert proposed == {"falls": {"drop_s": 0.6}}
     assert load_config(tmp_path / "tuned.toml").falls.drop_s == 0.6
     assert "Must alert: fall (2)" in tune(".")[0]
@@ -96,10 +97,13 @@ def test_no_setting_that_loses_a_fall_is_recommended(tune, tmp_path):
     """The slow fall would still give `on_floor`, but 20 s later."""
     manifest(tmp_path, [*USUAL, ("fall", SLOW)], USUAL)
     said, proposed = tune(".", *SWEEP)
-    assert ("1 setting(s) with a better balance were passed over" in said, proposed) == (True, {})
+    assert "1 setting(s) with a better balance were passed over" in said
+    assert proposed == {}
     manifest(tmp_path, USUAL, [*USUAL, ("fall", SLOW)])
     said, proposed = tune(".", *SWEEP)
-    assert ("LOSES 1 CONFIRMED FALL(S)" in said, "1-4.csv" in said, proposed) == (True, True, {})
+    assert "LOSES 1 CONFIRMED FALL(S)" in said
+    assert "1-4.csv" in said
+    assert proposed == {}
 
 
 class Ward:
@@ -107,7 +111,9 @@ class Ward:
 
     def __init__(self, folder, rooms):
         (folder / "c.toml").write_text(rooms)
-        self.config, self.rows, self.states = load_config(folder / "c.toml"), [], {}
+        self.config = load_config(folder / "c.toml")
+        self.rows = []
+        self.states = {}
         self.config.data_dir.mkdir()
 
     def alert(self, room, clip, outcome, before=None, sensor=None, which=-1):
@@ -168,7 +174,8 @@ def test_reviewed_clips_are_the_manifest_and_its_limits_are_told(tune, tmp_path)
 
 
 def test_a_clip_starts_from_its_rooms_scene_unless_the_sensor_has_moved_since(tmp_path):
-    ward, walk = Ward(tmp_path, room("den")), crossing(NORMAL, SimulatedSensor(reports_floor=False))
+    ward = Ward(tmp_path, room("den"))
+    walk = crossing(NORMAL, SimulatedSensor(reports_floor=False))
     ward.alert("den", posed((LIES, 25), reports_floor=False), "fall", before=walk)
     assert ward.told()[0].fell is False
     ward.states["den"].moved["den"] = SensorMove(0, "2030-01-01T00:00:00.000Z")

@@ -23,16 +23,23 @@ EVERY = 97
 def _measure(count: int, rounds: int, bodies: int = 1) -> tuple[float, float, float]:
     """Seconds for a frame that releases nothing, and for any frame; and bytes gained in the second half."""
     recordings = [[_crowded(frame, bodies) for frame in walk.chunk.frames()] for walk in walks(EVERY)[:count]]
-    monitor, quiet_s, total_s, quiet, frames, memory = Monitor(), 0.0, 0.0, 0, 0, []
+    monitor = Monitor()
+    quiet_s = 0.0
+    total_s = 0.0
+    quiet = 0
+    frames = 0
+    memory = []
     for counted in (False, *[True] * rounds):
         for recording in recordings:
             for frame in recording:
                 started_s = time.perf_counter()
                 events = monitor.push(frame)
                 took_s = (time.perf_counter() - started_s) * counted
-                total_s, frames = total_s + took_s, frames + counted
+                total_s = total_s + took_s
+                frames = frames + counted
                 if not events:
-                    quiet_s, quiet = quiet_s + took_s, quiet + counted
+                    quiet_s = quiet_s + took_s
+                    quiet = quiet + counted
             monitor.finish()
         memory.append(psutil.Process().memory_info().rss)
     return quiet_s / quiet, total_s / frames, memory[-1] - memory[len(memory) // 2]
@@ -51,7 +58,8 @@ def _crowded(frame: Frame, count: int) -> Frame:
 def rows() -> Iterator[Row]:
     command = [sys.executable, "-m", "tools.benchmark.frames"]
     plain_s = json.loads(subprocess.check_output(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}))[0]
-    (quiet_s, any_s, gained), six_s = _measure(60, 20), _measure(20, 2, 6)[0]
+    (quiet_s, any_s, gained) = _measure(60, 20)
+    six_s = _measure(20, 2, 6)[0]
     yield (
         "One frame pushed, against numba disabled",
         f"**{plain_s / quiet_s:.0f} times**: {quiet_s * 1e6:.1f} µs against {plain_s * 1e6:,.0f}; "

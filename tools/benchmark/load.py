@@ -37,7 +37,8 @@ def occupied(recordings: Sequence[Recording], seconds: float) -> list[Frame]:
 
 
 def _packet(kind: int, *parts: bytes) -> bytes:
-    body, length = b"".join(parts), bytearray()
+    body = b"".join(parts)
+    length = bytearray()
     size = len(body)
     while size or not length:
         size, digit = divmod(size, 128)
@@ -65,7 +66,8 @@ class Link:
     heard: list[Heard] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._socket, self._buffer = socket.create_connection((LOOPBACK, self.port)), b""
+        self._socket = socket.create_connection((LOOPBACK, self.port))
+        self._buffer = b""
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.send(_packet(0x10, _text("MQTT"), b"\x04\x02\x00\x00", _text("")))
         endings = ("+/cycle", "+/alert", "stats/#", "+/bare")
@@ -80,7 +82,8 @@ class Link:
 
     def listen(self, until_s: float) -> None:
         while select.select([self._socket], [], [], max(0.0, until_s - time.perf_counter()))[0]:
-            data, at_s = self._buffer + self._socket.recv(1 << 20), time.perf_counter()
+            data = self._buffer + self._socket.recv(1 << 20)
+            at_s = time.perf_counter()
             self._buffer = data[self._take(data, at_s) :]
             if at_s > until_s:
                 return
@@ -88,9 +91,13 @@ class Link:
     def _take(self, data: bytes, at_s: float) -> int:
         start = 0
         while True:
-            at, size, shift = start + 1, 0, 0
+            at = start + 1
+            size = 0
+            shift = 0
             while at < len(data) and data[at] & 128:
-                size, shift, at = size | (data[at] & 127) << shift, shift + 7, at + 1
+                size = size | (data[at] & 127) << shift
+                shift = shift + 7
+                at = at + 1
             if at >= len(data) or (end := at + 1 + (size | data[at] << shift)) > len(data):
                 return start
             if data[start] >> 4 == 3:
@@ -116,7 +123,8 @@ class Senders:
     """What the rooms send. Encoding it takes longer than sending it, so each room's is kept."""
 
     def __init__(self, frames: Sequence[Frame], seconds: float) -> None:
-        self._frames, self._count = frames, int(seconds * RATE_HZ)
+        self._frames = frames
+        self._count = int(seconds * RATE_HZ)
         self._rooms: list[list[bytes]] = []
 
     def sends(self, rooms: int) -> list[bytes]:
@@ -129,7 +137,8 @@ class Senders:
         ]
 
     def _messages(self, room: int) -> list[bytes]:
-        topic, messages = _text(f"{SITE}/{room_name(room)}/frames"), []
+        topic = _text(f"{SITE}/{room_name(room)}/frames")
+        messages = []
         for number in range(self._count):
             frame = replace(self._frames[(number + 997 * room) % len(self._frames)], time_s=number / RATE_HZ)
             messages.append(_packet(0x30, topic, encode(Packet(1, number, frame))))

@@ -24,14 +24,16 @@ def rows() -> Iterator[Row]:
     from tools.training import network
     from tools.training.restoring import restored
 
-    keras_model, ours = restored(MODELS_DIR / f"{DEFAULT_MODEL}.onnx"), load_network(DEFAULT_MODEL)
+    keras_model = restored(MODELS_DIR / f"{DEFAULT_MODEL}.onnx")
+    ours = load_network(DEFAULT_MODEL)
     inputs = [ours.layout.inputs(sample.walk, False)["cycle"][None] for sample in sound_samples(walks(EVERY))]
     onnx_s, keras_s = side_by_side(
         lambda: [ours.session.run({"cycle": cycle}) for cycle in inputs],
         lambda: [network.logits(keras_model, cycle) for cycle in inputs[:KERAS_CYCLES]],
         rounds=3,
     )
-    onnx_s, keras_s = onnx_s / len(inputs), keras_s / KERAS_CYCLES
+    onnx_s = onnx_s / len(inputs)
+    keras_s = keras_s / KERAS_CYCLES
     yield (
         "One cycle through ONNX Runtime, against calling the Keras model",
         f"**{keras_s / onnx_s:,.0f} times**: {onnx_s * 1e6:.0f} µs against {keras_s * 1e3:.0f} ms",
@@ -49,7 +51,8 @@ def _replay_all(model: str) -> None:
 
 
 def costs() -> str:
-    samples, found = sound_samples(walks(EVERY)), []
+    samples = sound_samples(walks(EVERY))
+    found = []
     for card in installed_cards():
         cycles_s, walks_s = side_by_side(
             partial(_read_all, load_network(card.name), samples), partial(_replay_all, card.name), rounds=3

@@ -73,7 +73,8 @@ def theirs(frames: list[Any], method: str) -> Any:
 def _agreement(chunks: list[Chunk], frames: list[list[Any]], method: str) -> str:
     apart_s: dict[str, list[float]] = {"hs": [], "to": []}
     for chunk, own in zip(chunks, frames, strict=True):
-        strides, result = ours(chunk), theirs(own, method)
+        strides = ours(chunk)
+        result = theirs(own, method)
         for side in SIDES:
             mine = [stride for stride in strides if stride.side == side]
             strikes_s = {time_s for stride in mine for time_s in (stride.start_s, stride.end_s)}
@@ -106,14 +107,18 @@ def _detect_all(method: str) -> list[int]:
 
 
 def figures() -> Iterator[Figure]:
-    recordings, chunks = walks(EVERY), _inputs("zeni")[0]
+    recordings = walks(EVERY)
+    chunks = _inputs("zeni")[0]
     engine_s, zeni_s, replay_s = side_by_side(
         lambda: [len(ours(chunk)) for chunk in chunks],
         lambda: _detect_all("zeni"),
         lambda: _replay([str(recording.path) for recording in recordings]),
     )
-    count, read = sum(map(len, chunks)), sum(len(recording.chunk) for recording in recordings)
-    replay, engine, zeni = read / replay_s, count / engine_s, count / zeni_s
+    count = sum(map(len, chunks))
+    read = sum(len(recording.chunk) for recording in recordings)
+    replay = read / replay_s
+    engine = count / engine_s
+    zeni = count / zeni_s
     yield Figure(
         f"Whole `replay --json` of {len(chunks)} walks, against `zeni` alone", replay / zeni, ".1f", "times"
     )

@@ -31,7 +31,8 @@ def spreads(figures: Iterable[Figure]) -> list[tuple[str, str, str]]:
         runs.setdefault(figure.measure, []).append(figure)
     rows = []
     for measure, own in runs.items():
-        values, form = [figure.value for figure in own], own[0].form
+        values = [figure.value for figure in own]
+        form = own[0].form
         middle = f"{median(values):{form}} {own[0].unit}".strip()
         rows.append((measure, middle, f"{min(values):{form}} to {max(values):{form}}"))
     return rows
@@ -39,7 +40,8 @@ def spreads(figures: Iterable[Figure]) -> list[tuple[str, str, str]]:
 
 def most_that_holds(counts: Sequence[int], holds: Callable[[int], bool], guess: int | None) -> int:
     """The greatest of the rising `counts` that holds, or 0. It halves the list, or steps from a guess."""
-    held, failed = -1, len(counts)
+    held = -1
+    failed = len(counts)
     place = failed // 2 if guess is None else min(bisect_left(counts, guess), failed - 1)
     while failed - held > 1:
         if holds(counts[place]):

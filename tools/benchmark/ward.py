@@ -100,7 +100,9 @@ def run(senders: load.Senders, rooms: int, daemons: int = 1) -> Run:
         stack.callback(link.close)
         link.listen(time.perf_counter() + 0.5 + rooms / 200)  # discovery and the first states go out
         loaders = [psutil.Process(), psutil.Process(broker.child.pid)]
-        before_s, load_before_s, started_s = _busy_s(processes), _busy_s(loaders), time.perf_counter()
+        before_s = _busy_s(processes)
+        load_before_s = _busy_s(loaders)
+        started_s = time.perf_counter()
         stolen_s = psutil.cpu_times().steal
         sent_s = load.play(link, sends)
         stolen_s = psutil.cpu_times().steal - stolen_s
@@ -122,11 +124,9 @@ def run(senders: load.Senders, rooms: int, daemons: int = 1) -> Run:
 def bare_latencies_s(payloads: Sequence[bytes]) -> list[float]:
     """The same bytes from a plain paho client to the same subscriber."""
     with _broker() as (_, broker):
-        link, client, sent_s = (
-            load.Link(broker.port),
-            paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5),
-            [],
-        )
+        link = load.Link(broker.port)
+        client = paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5)
+        sent_s = []
         client.connect(LOOPBACK, broker.port)
         disable_nagle(client)
         client.loop_start()
@@ -170,8 +170,10 @@ class Ward:
 
     def __init__(self, seconds: float, counts: Sequence[int]) -> None:
         frames = load.occupied(walks(EVERY), 60)
-        self._few, self._many = load.Senders(frames, 2 * seconds), load.Senders(frames, seconds)
-        self._empty, self._counts = load.Senders([Frame(0.0)], seconds), sorted(counts)
+        self._few = load.Senders(frames, 2 * seconds)
+        self._many = load.Senders(frames, seconds)
+        self._empty = load.Senders([Frame(0.0)], seconds)
+        self._counts = sorted(counts)
         self._held: int | None = None
 
     def rooms(self) -> Iterator[Figure]:
@@ -192,8 +194,10 @@ class Ward:
 
     def latency(self) -> Iterator[Figure]:
         ten = run(self._few, 10)
-        cycles_s, bare_s = ten.outcome.latencies_s["cycle"], bare_latencies_s(ten.payloads[:200])
-        (p50_ms, p99_ms), bare_ms = np.percentile(cycles_s, (50, 99)) * 1000, np.percentile(bare_s, 99) * 1000
+        cycles_s = ten.outcome.latencies_s["cycle"]
+        bare_s = bare_latencies_s(ten.payloads[:200])
+        (p50_ms, p99_ms) = np.percentile(cycles_s, (50, 99)) * 1000
+        bare_ms = np.percentile(bare_s, 99) * 1000
         yield Figure(
             "Closing frame to subscriber, 10 rooms: p99 above bare paho", p99_ms - bare_ms, ".1f", "ms"
         )

@@ -57,7 +57,8 @@ def _without(joints: Sequence[Joint], chunk: Chunk) -> Chunk:
 
 
 def _from_chair(stood_s: float, fall: ActedFall, settings: FallSettings) -> bool:
-    standing_m, seated_m = fall.standing_m, fall.seated_m
+    standing_m = fall.standing_m
+    seated_m = fall.seated_m
     parts = [morphed(standing_m, standing_m, stood_s), morphed(standing_m, seated_m, stood_s / 2)]
     parts += [morphed(seated_m, seated_m, 5), morphed(seated_m, fall.lying_m, 0.7), fall.lying(8)]
     return _fell_once(settings, with_floor(as_one(joined(parts)), fall.up, 0))
@@ -79,7 +80,8 @@ def _visited(walks_m: float, after_s: float, fall: ActedFall, settings: FallSett
 
 
 def _plane_jumps(fall: ActedFall, settings: FallSettings) -> bool:
-    standing_m, seated_m = fall.standing_m, fall.seated_m
+    standing_m = fall.standing_m
+    seated_m = fall.seated_m
     before = [
         morphed(standing_m, standing_m, 2),
         morphed(standing_m, seated_m, 1.5),
@@ -91,13 +93,16 @@ def _plane_jumps(fall: ActedFall, settings: FallSettings) -> bool:
 
 
 def _gap(gap_s: float, fall: ActedFall, settings: FallSettings) -> bool:
-    chunk, room = fall.staying_down(gap_s + 8), LiveRoom(settings)
+    chunk = fall.staying_down(gap_s + 8)
+    room = LiveRoom(settings)
     room.play(between(chunk, 0, fall.start_s + 1e-6), between(chunk, fall.start_s + gap_s, np.inf))
     return phases(room.alerts) == ["fell"]
 
 
 def _delayed(fall: ActedFall, settings: FallSettings) -> bool:
-    chunk, room, stall_s = fall.staying_down(10), LiveRoom(settings), fall.passes_s(0.7)
+    chunk = fall.staying_down(10)
+    room = LiveRoom(settings)
+    stall_s = fall.passes_s(0.7)
     room.play(between(chunk, 0, stall_s))
     room.wait(2.5)
     room.play(between(chunk, stall_s, stall_s + 2.5), at_once=True)

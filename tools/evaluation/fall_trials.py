@@ -66,7 +66,8 @@ class Outcome:
 
 
 def outcome(recording: Recording, settings: FallSettings) -> Outcome:
-    chunk, moving = recording.chunk, recording.moving_camera
+    chunk = recording.chunk
+    moving = recording.moving_camera
     alerts = alerts_of([chunk, HELD_S], settings, moving)
     soon = [alert for alert in alerts if alert.t_s <= length_s(chunk) + EMPTY_S]
     result = Outcome(phases(soon), phases(alerts))
@@ -79,7 +80,8 @@ def outcome(recording: Recording, settings: FallSettings) -> Outcome:
         if is_fall(recording) or acted.chest_m.min() < LOST_AT * acted.chest_m[0]:
             cut = between(acted.chunk, 0, acted.passes_s(LOST_AT) + 1e-6)
             lost = alerts_of([cut, EMPTY_S], settings)
-            result.when_cut, result.lost_delay_s = bool(lost), lost[0].t_s - length_s(cut) if lost else None
+            result.when_cut = bool(lost)
+            result.lost_delay_s = lost[0].t_s - length_s(cut) if lost else None
     if is_fall(recording):
         if soon and not soon[0].evidence["lost_from_view"]:
             result.delay_s = soon[0].t_s - acted.landed_s

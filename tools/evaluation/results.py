@@ -52,7 +52,8 @@ class Results:
 
 def _of_fold(development: bool, digest: str, job: tuple[str, JobFile]) -> Results:
     check_data(digest)
-    name, model = job[0], os.fspath(job[1])
+    name = job[0]
+    model = os.fspath(job[1])
     fold = next(fold for fold in all_folds(everyone()) if fold.name == name)
     recordings = [each for each in everyone() if each.subject in DEVELOPMENT or not development]
     return Results(list(trials(fold, model, recordings)), list(stays(fold, model, recordings)))

@@ -23,7 +23,8 @@ def between(chunk: Chunk, start_s: float, end_s: float) -> Chunk:
 
 def joined(parts: Iterable[Chunk | float]) -> list[Chunk]:
     """One after the other from time 0. A number is that many seconds of empty room."""
-    chunks, now_s = [], 0.0
+    chunks = []
+    now_s = 0.0
     for part in parts:
         if not isinstance(part, Chunk):
             part = Chunk.of([Frame(time_s) for time_s in np.arange(0, part, 0.1).tolist()])
@@ -40,7 +41,8 @@ def as_one(chunks: Sequence[Chunk]) -> Chunk:
 def held(chunk: Chunk, seconds: float, index: int = -1) -> Chunk:
     """One of the frames that have bodies, over and over, with a tracker's jitter."""
     frame = np.flatnonzero(np.diff(chunk.first_row))[index]
-    rows, count = slice(chunk.first_row[frame], chunk.first_row[frame + 1]), round(seconds * RATE_HZ)
+    rows = slice(chunk.first_row[frame], chunk.first_row[frame + 1])
+    count = round(seconds * RATE_HZ)
     positions_m = np.tile(chunk.positions_m[rows], (count, 1, 1))
     return Chunk(
         np.arange(count) / RATE_HZ,

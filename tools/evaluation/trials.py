@@ -106,7 +106,8 @@ def _stay(model: str, healthy: Sequence[Recording], impaired: Sequence[Recording
     monitor = Monitor(
         Config(model=model, verdict=recordings[0].limits), moving_camera=recordings[0].moving_camera
     )
-    raised_at, start_s = [], 0.0
+    raised_at = []
+    start_s = 0.0
     for place, recording in enumerate(recordings, start=1 - len(healthy)):
         time_s = recording.chunk.time_s - recording.chunk.time_s[0] + start_s
         end_s = float(time_s[-1])

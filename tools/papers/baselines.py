@@ -53,7 +53,8 @@ def feature_sets(tested: Sequence[str]) -> dict[str, list[int]]:
     known, unknown = _split("hybrid-svm", tested)
     features, inputs, impaired = hybrid.fit_features(known, Options(CHECKPOINTS))
     test_inputs, samples = stacked(features.layout, sound_samples(unknown))
-    train, test = features.of(inputs), features.of(test_inputs)
+    train = features.of(inputs)
+    test = features.of(test_inputs)
     found = {}
     for kind, parts in (("manual", slice(1)), ("automatic", slice(1, 2)), ("hybrid", slice(2))):
         mean, spread = spread_of(np.concatenate(train[parts], axis=1))

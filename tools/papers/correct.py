@@ -27,7 +27,8 @@ VALIDATION_EVERY = 4  # trials: the paper's 60 to 20
 
 def rows_of(pairs: Sequence[Pair], approach: Approach, name: str) -> dict[str, Rows]:
     """By trial, for those that know `name`."""
-    index, found = NAMES[approach].index(name), {}
+    index = NAMES[approach].index(name)
+    found = {}
     for trial in dict.fromkeys(pair.trial for pair in pairs):
         own = [pair for pair in pairs if pair.trial == trial]
         if approach == "signals":
@@ -49,7 +50,8 @@ def fit_trials(trials: Sequence[Rows]) -> marquardt.Net:
 
 def left_out_errors(trials: Sequence[Rows], folds: int) -> tuple[float, float, int]:
     """RMSE before and after, each trial corrected by a network that never saw it, and the count."""
-    before, after = [], []
+    before = []
+    after = []
     for tested in np.array_split(np.arange(len(trials)), min(folds, len(trials))):
         net = fit_trials([rows for place, rows in enumerate(trials) if place not in tested])
         for values, targets in (trials[place] for place in tested):

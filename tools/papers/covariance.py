@@ -42,9 +42,11 @@ class NormalModel:
         """With few samples the covariance is drawn towards its diagonal, or it could not be inverted."""
         if len(values) < 3:
             raise InputError(f"a normal model needs at least 3 normal cycles, and there are {len(values)}")
-        matrix, shrinkage = np.cov(values.T), min(1.0, values.shape[1] / len(values))
+        matrix = np.cov(values.T)
+        shrinkage = min(1.0, values.shape[1] / len(values))
         matrix = (1 - shrinkage) * matrix + shrinkage * np.diag(np.diag(matrix) + 1e-9)
-        mean, whitening = values.mean(axis=0), np.linalg.cholesky(np.linalg.inv(matrix))
+        mean = values.mean(axis=0)
+        whitening = np.linalg.cholesky(np.linalg.inv(matrix))
         unlikely = np.square((values - mean) @ whitening).sum(axis=1) / 2
         return cls(mean, whitening, float(unlikely.mean() + SIGMAS * unlikely.std()), float(unlikely.std()))
 
@@ -114,7 +116,8 @@ def train_normal(recordings: Sequence[Recording], options: Options) -> Trained:
 def train_knn(recordings: Sequence[Recording], options: Options) -> Trained:
     layout, feature = _layout(options, WINDOW_FRAMES, False)
     inputs, samples = stacked(layout, sound_samples(recordings))
-    values, impaired = standardised(inputs["cycle"].astype(np.float64)), impaired_of(samples)
+    values = standardised(inputs["cycle"].astype(np.float64))
+    impaired = impaired_of(samples)
     count = min(CENTRES, np.bincount(impaired).min() // (2 * MIN_MEMBERS))  # the same for both: no prior
     healthy, others = (cluster_centres(values[impaired == kind], count) for kind in (0, 1))
     neighbours = min(options.neighbours, len(healthy), len(others))

@@ -17,7 +17,8 @@ from tools.papers.jobs import recordings
 from tools.papers.samples import impaired_of, samples_of, stacked
 from tools.training.corpus import Recording, table
 
-NEIGHBOURS, DRAWS = 12, 20
+NEIGHBOURS = 12
+DRAWS = 20
 SMOOTHING_FRAMES = 0.8  # the engine's 5 Hz
 LAYOUT = Covariance()
 
@@ -53,16 +54,16 @@ def _dai_to_sphere(centres: bool) -> Floats:
         stacked(LAYOUT, [sample for recording in recordings(name) for sample in samples_of(recording)])
         for name in ("dai", "sphere")
     )
-    values, kinds, impaired = (
-        standardised(known["cycle"]),
-        impaired_of(known_samples),
-        impaired_of(samples) > 0,
-    )
+    values = standardised(known["cycle"])
+    kinds = impaired_of(known_samples)
+    impaired = impaired_of(samples) > 0
     if centres:
         groups = [cluster_centres(values[kinds == kind], NEIGHBOURS) for kind in (0, 1)]
-        values, kinds = np.concatenate(groups), np.repeat([0, 1], [len(group) for group in groups])
+        values = np.concatenate(groups)
+        kinds = np.repeat([0, 1], [len(group) for group in groups])
     nearest = np.argsort(-tested["cycle"] @ standardised(values).T, axis=1)[:, : 1 if centres else NEIGHBOURS]
-    flagged, rng = kinds[nearest].mean(axis=1) > 0.5, np.random.default_rng(0)
+    flagged = kinds[nearest].mean(axis=1) > 0.5
+    rng = np.random.default_rng(0)
     size = min(impaired.sum(), (~impaired).sum())
     draws = [
         np.concatenate([rng.choice(np.flatnonzero(impaired == kind), size, replace=False) for kind in (0, 1)])

@@ -18,8 +18,10 @@ from tools.papers.options import Options
 from tools.papers.samples import Trained, classes_of, even_odds_bias, sound_samples, spread_of, stacked
 from tools.training.corpus import Recording
 
-MEMBERS, UNITS = 5, 64
-EPOCHS, RATE = 1, 2e-3
+MEMBERS = 5
+UNITS = 64
+EPOCHS = 1
+RATE = 2e-3
 COPIES = 2
 VALIDATION_SHARE = 6 / 19  # of the subjects, as in the paper
 JOINTS = (Joint.SpineBase, Joint.SpineMid, *range(Joint.HipLeft, Joint.FootRight + 1))
@@ -46,7 +48,8 @@ def validation_subjects(subjects: Sequence[str]) -> list[list[str]]:
 def on_other_bodies(angles_deg: Floats, rng: np.random.Generator) -> Floats:
     """Each person stands, and is tracked, with offsets of their own. With few subjects the network would
     learn those, so they are drawn anew: gains and offsets that both legs share, and smaller ones apart."""
-    count, means_deg = len(angles_deg), angles_deg.mean(axis=1, keepdims=True)
+    count = len(angles_deg)
+    means_deg = angles_deg.mean(axis=1, keepdims=True)
     gains, shared_deg = (np.tile(rng.normal(mean, sd, (count, 1, 4)), 2) for mean, sd in ((1, 0.15), (0, 5)))
     apart_deg = rng.normal(0, (1.5, 8) * 4, (count, 1, 8))  # flexion, rotation
     return np.asarray(means_deg + (angles_deg - means_deg) * gains + shared_deg + apart_deg, np.float32)
@@ -64,7 +67,8 @@ def train(recordings: Sequence[Recording], options: Options) -> Trained:
     subjects = np.array([sample.recording.subject for sample in samples])
     labels = np.array([output.label for output in outputs])
     plan = Plan(options.epochs or epochs_for(COPIES * len(samples), EPOCHS), RATE, options.checkpoints)
-    members, accuracies = [], []
+    members = []
+    accuracies = []
     for index, held in enumerate(validation_subjects(list(set(subjects)))):
         used = ~np.isin(subjects, held)
         sizes = cycles.shape[1:], len(outputs)
@@ -88,5 +92,6 @@ def train(recordings: Sequence[Recording], options: Options) -> Trained:
         "weighted by its accuracy on the others. Random offsets and gains are added to the training angles."
     )
     figures = {"Members' validation accuracy, per cycle": [round(accuracy, 3) for accuracy in accuracies]}
-    network, bias = convert(logits, layout.shapes()), even_odds_bias(outputs)
+    network = convert(logits, layout.shapes())
+    bias = even_odds_bias(outputs)
     return Trained(network, layout, outputs, method, JOINTS, bias, options.segmentations, figures)

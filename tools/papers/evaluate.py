@@ -62,7 +62,8 @@ def _balanced(found: Sequence[Outcome], labels: Sequence[str] = GIST_LABELS) -> 
 
 
 def stream(options: argparse.Namespace) -> str:
-    rows, away = [], []
+    rows = []
+    away = []
     for model, method in METHODS.items():
         card = read_card(path := find_card(model), ModelCard)
         by_cut = _left_out(model, options.jobs)
@@ -123,7 +124,9 @@ def jun(options: argparse.Namespace) -> str:
     for index, label in enumerate(GIST_LABELS):
         cells = []
         for counts in found.values():
-            hits, true, said = counts[index, index], counts[index].sum(), counts[:, index].sum()
+            hits = counts[index, index]
+            true = counts[index].sum()
+            said = counts[:, index].sum()
             rates = hits / true, 1 - (said - hits) / (counts.sum() - true), hits / max(1, said)
             cells.append(", ".join(f"{100 * rate:.1f}" for rate in rates))
         classes.append((f"`{label}`", *cells))
@@ -153,7 +156,8 @@ def baselines(options: argparse.Namespace) -> str:
         results([("baselines.polynomial_svm", tested) for tested in subject_groups(8)], options.jobs), axis=0
     )
     folds = results([("baselines.feature_sets", tested) for tested in subject_groups(5)], options.jobs)
-    kinds, rows = ("manual", "automatic", "hybrid"), []
+    kinds = ("manual", "automatic", "hybrid")
+    rows = []
     for classifier, papers in CHEN.items():
         counts = [np.sum([fold[f"{classifier}/{kind}"] for fold in folds], axis=0) for kind in kinds]
         rows.append(

@@ -40,7 +40,8 @@ def epochs_for(cycles: int, usual: int) -> int:
 @lru_cache(maxsize=2)
 def _compiled(build: Builder, sizes: tuple[Any, ...]) -> tuple[Any, Any, Any]:
     """Compiling takes as long as a short training, so the folds share one model and one step."""
-    model, optimizer = build(*sizes), keras.optimizers.Adam(global_clipnorm=2.0)
+    model = build(*sizes)
+    optimizer = keras.optimizers.Adam(global_clipnorm=2.0)
     variables = model.trainable_variables
     optimizer.build(variables)
 
@@ -63,11 +64,13 @@ def fit(
     keras.utils.set_random_seed(plan.seed)
     result = build(*sizes)
     state = [*model.weights, *optimizer.variables]
-    values, done = [*result.get_weights(), *(tf.zeros_like(each) for each in optimizer.variables)], 0
+    values = [*result.get_weights(), *(tf.zeros_like(each) for each in optimizer.variables)]
+    done = 0
     path = _checkpoint(plan, repr((build.__name__, sizes)), inputs, classes)
     if path and path.exists():
         with np.load(path) as saved:
-            values, done = [saved[f"arr_{index}"] for index in range(len(state))], int(saved["epochs"])
+            values = [saved[f"arr_{index}"] for index in range(len(state))]
+            done = int(saved["epochs"])
     for variable, value in zip(state, values, strict=True):
         variable.assign(value)
     batches = -(-len(inputs) // BATCH)

@@ -16,8 +16,11 @@ from tools.papers.options import Options
 from tools.papers.samples import Trained, classes_of, even_odds_bias, sound_samples, spread_of, stacked
 from tools.training.corpus import Recording
 
-LAYERS, UNITS = 4, 125
-EPOCHS, RATE, L2 = 4, 2e-3, 1e-4
+LAYERS = 4
+UNITS = 125
+EPOCHS = 4
+RATE = 2e-3
+L2 = 1e-4
 
 
 def recurrent(
@@ -27,7 +30,8 @@ def recurrent(
     stack = [
         getattr(keras.layers, cell)(units, return_sequences=index < layers - 1) for index in range(layers)
     ]
-    first, last = keras.layers.Dense(units, activation="relu"), keras.layers.Dense(outputs)
+    first = keras.layers.Dense(units, activation="relu")
+    last = keras.layers.Dense(outputs)
     return keras.Sequential([keras.Input(shape), first, *stack, last])
 
 

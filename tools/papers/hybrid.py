@@ -31,8 +31,11 @@ from tools.papers.samples import (
 )
 from tools.training.corpus import Recording
 
-FILTERS, UNITS, DENSE = (64, 32, 16, 8), 256, (60, 6)
-EPOCHS, RATE = 2, 5e-4
+FILTERS = (64, 32, 16, 8)
+UNITS = 256
+DENSE = (60, 6)
+EPOCHS = 2
+RATE = 5e-4
 CENTRES = 100  # of each class
 # Divided by the number of features. A narrower kernel flags more untaught gaits, and more healthy strangers.
 GAMMA = 4.0
@@ -44,7 +47,8 @@ MARGIN_LOG_ODDS = 2.0  # an SVM gives no probability; this puts its margin at 88
 
 def extractor(shape: tuple[int, int]) -> Any:
     """The last layer only serves the training."""
-    layers, stack = keras.layers, []
+    layers = keras.layers
+    stack = []
     for filters in FILTERS:
         stack += [layers.Conv1D(filters, 3, padding="same", activation="relu"), layers.MaxPooling1D(2)]
     stack[-1:] = [layers.LSTM(UNITS, return_sequences=True), layers.LSTM(UNITS)]
@@ -59,7 +63,8 @@ def extractor(shape: tuple[int, int]) -> Any:
 def p_values(clinical: Floats, samples: Sequence[Sample]) -> Floats:
     """Welch's t-test on each recording's mean: the cycles of one walk are no independent samples."""
     places = {recording: place for place, recording in enumerate(dict.fromkeys(s.recording for s in samples))}
-    owners, impaired = np.array([places[sample.recording] for sample in samples]), impaired_of(samples)
+    owners = np.array([places[sample.recording] for sample in samples])
+    impaired = impaired_of(samples)
     groups = [
         np.array([clinical[owners == owner].mean(axis=0) for owner in np.unique(owners[impaired == kind])])
         for kind in (0, 1)
@@ -96,7 +101,8 @@ def fit_features(
     templates = cluster_centres(healthy, TEMPLATES).reshape(-1, CURVES, CURVE_POINTS).round(1)
     layout = Hybrid(group=options.joints or "all", templates=templates.tolist())
     inputs, samples = stacked(layout, samples)
-    impaired, (mean, spread) = impaired_of(samples), spread_of(inputs["cycle"])
+    impaired = impaired_of(samples)
+    (mean, spread) = spread_of(inputs["cycle"])
     weights = (len(impaired) / 2 / np.bincount(impaired))[impaired].astype(np.float32)
     plan = Plan(options.epochs or epochs_for(len(samples), EPOCHS), RATE, options.checkpoints)
     model = fit(
@@ -139,5 +145,6 @@ def train(recordings: Sequence[Recording], options: Options) -> Trained:
             name for name, kept in zip(CLINICAL, features.selected, strict=True) if kept
         ]
     }
-    network, layout = convert(logits, features.layout.shapes()), features.layout
+    network = convert(logits, features.layout.shapes())
+    layout = features.layout
     return Trained(network, layout, TWO_CLASSES, method, GROUPS[layout.group], figures=chosen)

@@ -21,7 +21,8 @@ OTHER_SETS = ("denver", "tst_tug", "optotrak", "dai", "sphere")
 def outcomes(
     card: Path, tested: Sequence[Recording], segmentation: Segmentation = "heel_strike"
 ) -> list[Outcome]:
-    config, found = Config(model=str(card), engine=EngineSettings(segmentation=segmentation)), []
+    config = Config(model=str(card), engine=EngineSettings(segmentation=segmentation))
+    found = []
     for recording in tested:
         events = events_of(recording.chunk, recording.moving_camera, config)
         trial = Trial(recording, "", [], [event for event in events if isinstance(event, Walk)])

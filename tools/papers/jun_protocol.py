@@ -19,9 +19,11 @@ from tools.papers.samples import Ints, spread_of
 from tools.papers.train import CHECKPOINTS
 from tools.training.corpus import GIST_LABELS, Recording
 
-FIRST, FRAMES = 10, 50
+FIRST = 10
+FRAMES = 50
 EPOCHS = {"gru": 6, "lstm": 6, "rnn": 6, "cnn": 20, "dnn": 20, "small-gru": 15}
-SMALL_UNITS, SMALL_EVERY = 32, 3
+SMALL_UNITS = 32
+SMALL_EVERY = 3
 CLUSTERS = 20  # for each class
 
 
@@ -48,7 +50,8 @@ def dense(shape: tuple[int, int], outputs: int, convolved: bool) -> Any:
 
 
 def _by_network(model: str, known: Floats, classes: Ints, unknown: Floats) -> Ints:
-    shape, outputs = known.shape[1:], len(GIST_LABELS)
+    shape = known.shape[1:]
+    outputs = len(GIST_LABELS)
     networks: dict[str, tuple[Builder, tuple[Any, ...], float]] = {
         "gru": (gru.recurrent, ("GRU",), gru.RATE),
         "lstm": (gru.recurrent, ("LSTM",), gru.RATE),
@@ -64,14 +67,16 @@ def _by_network(model: str, known: Floats, classes: Ints, unknown: Floats) -> In
 
 
 def _by_other(model: str, known: Floats, classes: Ints, unknown: Floats) -> Ints:
-    known, unknown = known.reshape(len(known), -1), unknown.reshape(len(unknown), -1)
+    known = known.reshape(len(known), -1)
+    unknown = unknown.reshape(len(unknown), -1)
     if model == "k-means":  # the class of the nearest centre
         kinds = np.unique(classes)
         centres = [
             KMeans(CLUSTERS, n_init=1, random_state=0).fit(known[classes == k]).cluster_centers_
             for k in kinds
         ]
-        known, classes = np.concatenate(centres), kinds.repeat(CLUSTERS)
+        known = np.concatenate(centres)
+        classes = kinds.repeat(CLUSTERS)
     classifier = {
         "k-nn": KNeighborsClassifier(5),
         "k-means": KNeighborsClassifier(1),

@@ -31,7 +31,8 @@ def layers_of(parameters: Floats, width: int) -> list[Floats]:
 
 def forward(parameters: Floats, inputs: Floats) -> tuple[Floats, list[Floats]]:
     """The outputs, and each layer's input."""
-    values, fed = inputs, []
+    values = inputs
+    fed = []
     for index, layer in enumerate(layers_of(parameters, inputs.shape[1])):
         fed.append(np.c_[np.tanh(values) if index else values, np.ones(len(inputs))])
         values = fed[-1] @ layer
@@ -39,8 +40,10 @@ def forward(parameters: Floats, inputs: Floats) -> tuple[Floats, list[Floats]]:
 
 
 def jacobian(parameters: Floats, inputs: Floats) -> Floats:
-    layers, fed = layers_of(parameters, inputs.shape[1]), forward(parameters, inputs)[1]
-    slopes, columns = np.ones((len(inputs), 1)), []
+    layers = layers_of(parameters, inputs.shape[1])
+    fed = forward(parameters, inputs)[1]
+    slopes = np.ones((len(inputs), 1))
+    columns = []
     for layer, values in zip(layers[::-1], fed[::-1], strict=True):
         columns.append((values[:, :, None] * slopes[:, None]).reshape(len(inputs), -1))
         slopes = slopes @ layer[:-1].T * (1 - values[:, :-1] ** 2)
@@ -73,24 +76,32 @@ def fit(values: Floats, targets: Floats, validates: NDArray[np.bool_]) -> Net:
     unit = float(np.sqrt(np.mean(errors**2))) + 1e-9
     best[-1] = errors[~validates].mean() / unit  # it starts as the mean offset
     net = Net(best, float(values.min()), float(values.max()) + 1e-6, unit)
-    inputs, wanted = net.scaled(values), errors / unit
+    inputs = net.scaled(values)
+    wanted = errors / unit
 
     def squares(parameters: Floats, rows: NDArray[np.bool_]) -> float:
         return float(np.sum((forward(parameters, inputs[rows])[0] - wanted[rows]) ** 2))
 
-    parameters, damping, least, waited = best, 1.0, squares(best, validates), 0
+    parameters = best
+    damping = 1.0
+    least = squares(best, validates)
+    waited = 0
     for _ in range(MAX_EPOCHS):
         slopes = jacobian(parameters, inputs[~validates])
         residuals = wanted[~validates] - forward(parameters, inputs[~validates])[0]
-        curvature, gradient = slopes.T @ slopes, slopes.T @ residuals
+        curvature = slopes.T @ slopes
+        gradient = slopes.T @ residuals
         while damping < MAX_DAMPING:
             moved = parameters + np.linalg.solve(curvature + damping * np.eye(len(best)), gradient)
             if squares(moved, ~validates) < residuals @ residuals:
-                parameters, damping = moved, max(damping / 10, 1e-9)
+                parameters = moved
+                damping = max(damping / 10, 1e-9)
                 break
             damping *= 10
         if (error := squares(parameters, validates)) < least:
-            best, least, waited = parameters, error, 0
+            best = parameters
+            least = error
+            waited = 0
         elif (waited := waited + 1) >= PATIENCE:
             break
     return Net(best, net.low, net.high, unit)

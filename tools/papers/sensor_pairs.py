@@ -41,8 +41,14 @@ def experiments() -> str:
     pairs: dict[object, list[Recording]] = defaultdict(list)
     for recording in recordings("gist"):
         pairs[recording.path.parent, (int(recording.path.stem[-1]) - 1) // 2].append(recording)
-    chosen, rng = list(pairs.values())[::EVERY], np.random.default_rng(0)
-    misses_m, errors_m, blind, once, apart, surplus = [], [], 0, 0, 0, []
+    chosen = list(pairs.values())[::EVERY]
+    rng = np.random.default_rng(0)
+    misses_m = []
+    errors_m = []
+    blind = 0
+    once = 0
+    apart = 0
+    surplus = []
     for first, second in chosen:
         rigid = RigidTransform.of(rng.uniform(-1, 1, 3) * (10, 25, 3), rng.uniform(-0.5, 0.5, 3))
         wrap_s = 60 * round((first.chunk.time_s[0] - second.chunk.time_s[0]) / 60)

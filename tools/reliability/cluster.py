@@ -51,7 +51,8 @@ class Cluster(ExitStack):
 
     def __init__(self, folder: Path) -> None:
         super().__init__()
-        self._folder, self.password = folder, secrets.token_hex(8)
+        self._folder = folder
+        self.password = secrets.token_hex(8)
         self.ca_file = folder / "certs" / "ca.crt"
         self._make_certificates()
         users = (ROOT / "nats" / "users.conf").read_text()
@@ -145,7 +146,8 @@ class Carer:
     ) -> None:
         self.heard: list[Heard] = []
         self._ports = [cluster.nodes[number].port for number in nodes]
-        self._subscribed, self._leaving = threading.Event(), threading.Event()
+        self._subscribed = threading.Event()
+        self._leaving = threading.Event()
         self.client = client = paho.Client(
             CallbackAPIVersion.VERSION2, session, clean_session=not session, reconnect_on_failure=False
         )

@@ -44,7 +44,9 @@ class Process:
     def __init__(
         self, arguments: Sequence[str], log: Path, environment: Mapping[str, str] | None = None
     ) -> None:
-        self._arguments, self._log, self._environment = arguments, log, {**os.environ, **(environment or {})}
+        self._arguments = arguments
+        self._log = log
+        self._environment = {**os.environ, **(environment or {})}
 
     def __enter__(self) -> Self:
         self.start()

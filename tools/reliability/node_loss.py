@@ -199,7 +199,8 @@ def _of_first_fall(received: Sequence[tuple[Any, float]], room: str) -> list[tup
 
 def _acknowledge(carer: Carer, port: int) -> bool:
     """Presses the button of each fall that is unanswered. Returns whether all have been answered."""
-    received, done = carer.events(), True
+    received = carer.events()
+    done = True
     for room in (room for wing in WINGS for room in wing.rooms):
         events = [event for event, _ in _of_first_fall(received, room)]
         if any(event["state"] == "acknowledged" for event in events):
@@ -228,7 +229,8 @@ def _overtaken(arrived: Sequence[Any], places: dict[str, int]) -> int:
     furthest: dict[tuple[str, str], int] = {}
     overtaken = 0
     for event in arrived:
-        lane, place = (event["room"], event["type"]), places[event["id"]]
+        lane = (event["room"], event["type"])
+        place = places[event["id"]]
         overtaken += place < furthest.get(lane, 0)
         furthest[lane] = max(place, furthest.get(lane, 0))
     return overtaken

@@ -96,7 +96,8 @@ def workbook_bytes(*tables: str) -> bytes:
         except ValueError:
             return cell or None
 
-    book, file = openpyxl.Workbook(write_only=True), io.BytesIO()
+    book = openpyxl.Workbook(write_only=True)
+    file = io.BytesIO()
     for table in tables:
         sheet = book.create_sheet()
         for row in table.splitlines():
@@ -112,12 +113,14 @@ def markers_m(pose_m: Floats) -> dict[str, Floats]:
     right /= hips_apart_m
     forward = np.cross((0, 1, 0), right)
     forward /= np.linalg.norm(forward, axis=1, keepdims=True)
-    width_m, depth_m = (hips_apart_m / 2 - 0.0073) / 0.33, 0.16
+    width_m = (hips_apart_m / 2 - 0.0073) / 0.33
+    depth_m = 0.16
     front_m = pose_m[:, [Joint.HipLeft, Joint.HipRight]].mean(axis=1) + (0.24 * depth_m + 0.0099) * forward
     front_m += (0.3 * width_m + 0.0109) * np.cross(right, forward)
     markers: dict[str, Floats] = {}
     for side, outwards in (("Left", -right), ("Right", right)):
-        knee_m, ankle_m = pose_m[:, Joint[f"Knee{side}"]], pose_m[:, Joint[f"Ankle{side}"]]
+        knee_m = pose_m[:, Joint[f"Knee{side}"]]
+        ankle_m = pose_m[:, Joint[f"Ankle{side}"]]
         own = {
             "ASI": front_m + outwards * width_m / 2,
             "PSI": front_m - depth_m * forward + outwards * 0.045,

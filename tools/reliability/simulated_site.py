@@ -28,9 +28,12 @@ from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 
 FRAMES_A_TICK = 4
 RATE_HZ = FRAMES_A_TICK / TICK_S
-OFFLINE_S, ON_FLOOR_S, REMIND_S = 4.0, 5.0, 8.0
+OFFLINE_S = 4.0
+ON_FLOOR_S = 5.0
+REMIND_S = 8.0
 START_UNIX_S = 1.8e9
-TALL_M, SHORT_M = 0.88, 0.78  # legs
+TALL_M = 0.88
+SHORT_M = 0.78  # legs
 
 Trouble = Literal["silent", "frozen", "millimetres", "seldom", "gaps", "slow", "twin"]
 Gait = Literal["usual", "slow", "limp"]
@@ -72,7 +75,9 @@ class Place:
     def packets(self) -> Iterator[Packet]:
         """Of the next moment."""
         self.filmed += 1
-        lying, time_s, trouble = acted("lying"), self.filmed / RATE_HZ, self.trouble
+        lying = acted("lying")
+        time_s = self.filmed / RATE_HZ
+        trouble = self.trouble
         frame = (
             self.script.popleft() if self.script else lying[self.filmed % len(lying)] if self.down else None
         )
@@ -92,8 +97,11 @@ class Place:
 
 class SimulatedSite:
     def __init__(self, folder: Path, places: Sequence[Place], **settings: Any) -> None:
-        self.data_dir, self.places, self._settings = folder / "state", places, settings
-        self.now_s, self.unix_s = 0.0, START_UNIX_S
+        self.data_dir = folder / "state"
+        self.places = places
+        self._settings = settings
+        self.now_s = 0.0
+        self.unix_s = START_UNIX_S
         self.disk: Disk = "fine"
         self.broker_up = True
         self.said: list[dict[str, Any]] = []  # every walk and alert, as the rooms made them
@@ -190,7 +198,8 @@ class SimulatedSite:
                 self._publish()
 
     def _moment(self) -> None:
-        self.now_s, self.unix_s = self.now_s + 1 / RATE_HZ, self.unix_s + 1 / RATE_HZ
+        self.now_s = self.now_s + 1 / RATE_HZ
+        self.unix_s = self.unix_s + 1 / RATE_HZ
         for place in self.places:
             for packet in place.packets():
                 if receiver := self._receivers.get(place.name):

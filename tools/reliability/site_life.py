@@ -40,7 +40,8 @@ from tools.reliability.simulated_site import (
 
 NOTICED_S = 3 * OFFLINE_S + 2  # gaps take the longest to add up
 SLACK_S = 5.0
-PLACES, EITHER = (0, 1), (False, True)
+PLACES = (0, 1)
+EITHER = (False, True)
 NEEDS_A_BODY = ("millimetres", "slow")  # an empty room's frames do not show these
 
 
@@ -115,12 +116,15 @@ class Stored(NamedTuple):
 
 class SiteLife:
     def __init__(self, seen: Counter[str]) -> None:
-        self.seen, self.folder = seen, Path(tempfile.mkdtemp(prefix="gaitstream-life-"))
-        self.path, (database, unix_s) = self.folder / "state" / FILE_NAME, lived_in()
+        self.seen = seen
+        self.folder = Path(tempfile.mkdtemp(prefix="gaitstream-life-"))
+        self.path = self.folder / "state" / FILE_NAME
+        (database, unix_s) = lived_in()
         self.path.parent.mkdir()
         self.path.write_bytes(database)
         self.site = SimulatedSite(self.folder, places())
-        self.site.unix_s, self.stored = unix_s, Stored.of(self.path)
+        self.site.unix_s = unix_s
+        self.stored = Stored.of(self.path)
         self.safe = 0  # how many of the events are known to be on disk
         self.gone: set[str] = set()  # events that were erased, or left behind by a restore
         self.since_s = [0.0, 0.0]  # since when nothing has changed in each place
@@ -149,9 +153,11 @@ class SiteLife:
 
     @step(4, index=PLACES)
     def fall_or_rise(self, index: int) -> None:
-        site, place = self.site, self.site.places[index]
+        site = self.site
+        place = self.site.places[index]
         looked_watched = place.configured and not place.trouble and site.now_s - self.since_s[index] > SLACK_S
-        before, place.down = len(site.said), not place.down
+        before = len(site.said)
+        place.down = not place.down
         site.play(place, acted("falling" if place.down else "rising"))
         self._changed(index)
         if place.down and looked_watched:
@@ -194,7 +200,8 @@ class SiteLife:
 
     @contextmanager
     def _stopped(self, killed: bool = False) -> Iterator[None]:
-        site, sound = self.site, self.is_sound()
+        site = self.site
+        sound = self.is_sound()
         site.stop(killed)
         if not sound:  # what could not be written is lost, as docs/delivery.md says
             del site.said[self.safe :]
@@ -234,15 +241,19 @@ class SiteLife:
 
     @step(2, needs_disk=True, index=PLACES, what=["room", "resident", "move"], ran_first=EITHER)
     def rename_or_move(self, index: int, what: str, ran_first: bool) -> None:
-        place, other, new = self.site.places[index], self.site.places[1 - index], f"name {next(self.names)}"
-        room, (*others, resident) = place.name, place.residents or ["nobody"]
+        place = self.site.places[index]
+        other = self.site.places[1 - index]
+        new = f"name {next(self.names)}"
+        room = place.name
+        (*others, resident) = place.residents or ["nobody"]
         with self._stopped():
             if what == "room":
                 place.name = new
             elif what == "resident":
                 place.residents = [*others, new]
             elif resident not in (there := other.residents or []) and len(there) < 4:
-                place.residents, other.residents = others, [*there, resident]
+                place.residents = others
+                other.residents = [*there, resident]
             if ran_first:
                 self.site.start()
                 self.site.stop()
@@ -279,7 +290,8 @@ class SiteLife:
             backup.copy_database(self.path, copy)
             return
         with self._stopped():
-            before, (_, aside) = Stored.of(self.path), backup.restore(self.site.config, copy)
+            before = Stored.of(self.path)
+            (_, aside) = backup.restore(self.site.config, copy)
             assert aside is not None
             assert Stored.of(aside) == before
             self.stored = Stored.of(self.path)
@@ -330,7 +342,9 @@ class SiteLife:
     def nothing_stored_vanishes(self) -> None:
         if not self.is_sound():
             return
-        site, before, now = self.site, self.stored, Stored.of(self.path)
+        site = self.site
+        before = self.stored
+        now = Stored.of(self.path)
         said = {event["id"] for event in site.said} - self.gone
         assert (before.events.keys() | said) - now.events.keys() == set()
         assert not site.broker_up or said <= site.delivered
@@ -338,14 +352,17 @@ class SiteLife:
         for key, (resident_id, walks) in before.learnt.items():
             assert now.learnt[key][0] == resident_id
             assert now.learnt[key][1] >= walks
-        self.stored, self.safe = now, len(site.said)
+        self.stored = now
+        self.safe = len(site.said)
 
 
 def run(seeds: Iterable[int], steps: int) -> Counter[str]:
     """A life for each seed. Raises with the steps that broke an invariant, or returns what was met."""
     seen: Counter[str] = Counter()
     for seed in seeds:
-        rng, life, story = random.Random(seed), SiteLife(seen), []
+        rng = random.Random(seed)
+        life = SiteLife(seen)
+        story = []
         try:
             for _ in range(steps):
                 possible = [each for each in STEPS if life.is_sound() or not each.needs_disk]

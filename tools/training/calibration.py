@@ -37,7 +37,8 @@ class UnseenWalk:
 
 
 def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> list[UnseenWalk]:
-    network, found = Network(card), []
+    network = Network(card)
+    found = []
     for recording in recordings:
         if not (fold.scores(recording) and labels_of(recording)):
             continue
@@ -81,7 +82,8 @@ def _fit(loss: Callable[[Floats, float], float], cycles: Floats) -> Calibration:
 
 def abnormal_scaling(walks: Sequence[UnseenWalk]) -> Calibration:
     sign = np.array([-1 if walk.recording.healthy else 1 for walk in walks])
-    log_odds, weights = np.array([walk.log_odds for walk in walks]), _weights(walks)
+    log_odds = np.array([walk.log_odds for walk in walks])
+    weights = _weights(walks)
     cycles = np.array([walk.cycles for walk in walks], float)
     return _fit(lambda gain, bias: -float(weights @ log_expit(sign * (gain * log_odds + bias))), cycles)
 
@@ -92,7 +94,8 @@ def class_scaling(walks: Sequence[UnseenWalk]) -> Calibration:
     if untaught.all() or not untaught.any():  # the bias needs both
         return Calibration()
     weights = np.where(untaught, UNTAUGHT_SHARE / untaught.sum(), (1 - UNTAUGHT_SHARE) / (~untaught).sum())
-    logs, right = np.array([walk.kind_logs for walk in named]), [walk.kind for walk in named]
+    logs = np.array([walk.kind_logs for walk in named])
+    right = [walk.kind for walk in named]
     is_atypical = np.arange(logs.shape[1]) == named[untaught.argmax()].kind
 
     def loss(gain: Floats, bias: float) -> float:

@@ -154,7 +154,8 @@ def share(hits: int, total: int) -> str:
     """A count with its 95% Wilson interval."""
     if not total:
         return "-"
-    z2, rate = 1.96**2, hits / total
+    z2 = 1.96**2
+    rate = hits / total
     centre = (rate + z2 / (2 * total)) / (1 + z2 / total)
     half = np.sqrt(z2 * (rate * (1 - rate) + z2 / (4 * total)) / total) / (1 + z2 / total)
     return f"{rate:.1%} ({hits}/{total}; {max(0, centre - half) * 100:.1f}-{(centre + half) * 100:.1f})"

@@ -119,7 +119,8 @@ def _is_small(recordings: Sequence[Recording]) -> dict[str, bool]:
 
 def gather(recordings: Sequence[Recording], seed: int = 0) -> Cycles:
     """Run every labelled recording through the engine, as it is and as other rooms would show it."""
-    rng, small = np.random.default_rng(seed), _is_small(recordings)
+    rng = np.random.default_rng(seed)
+    small = _is_small(recordings)
     rows = []
     for index, recording in enumerate(recordings):
         if not (labels := labels_of(recording)):
@@ -156,7 +157,9 @@ class Epochs:
     """Draws one epoch's examples after another from the cycles of the training subjects."""
 
     def __init__(self, pool: Cycles, recordings: Sequence[Recording], seed: int, scale: float = 1.0) -> None:
-        self._pool, self._scale, self._rng = pool, scale, np.random.default_rng(seed)
+        self._pool = pool
+        self._scale = scale
+        self._rng = np.random.default_rng(seed)
         self._small = _is_small(recordings)
         self._set = np.array([recording.set for recording in recordings])[pool.origin]
         subjects = np.array([recording.subject for recording in recordings])[pool.origin]
@@ -174,7 +177,8 @@ class Epochs:
 
     def draw(self) -> tuple[Floats, NDArray[np.bool_]]:
         """The network's inputs, and for each the outputs that would be right."""
-        rng, real = self._rng, self._mixed(self._pick())
+        rng = self._rng
+        real = self._mixed(self._pick())
         parts = [replace(real, pose_m=pose_edits.other_person(real.pose_m, real.healthy, rng))]
         for count, edit, allowed in INVENTED:
             rows = np.flatnonzero(real.healthy & (real.fixed_camera | (edit is not invented.hobbling)))
@@ -209,10 +213,13 @@ class Epochs:
         Departures are weakened, blended within a label, and put on people from other laboratories, so
         that no tracker's look stands for a label.
         """
-        rng, cycles, subject = self._rng, self._pool[rows], self._subject[rows]
+        rng = self._rng
+        cycles = self._pool[rows]
+        subject = self._subject[rows]
         if not self._known.any():
             return cycles
-        known, count = self._known[subject], len(rows)
+        known = self._known[subject]
+        count = len(rows)
         departure_m = cycles.pose_m - self._usual_m[subject]
         timing = cycles.step_share - 0.5
         kind = np.where(known, self._kind[rows], -1)

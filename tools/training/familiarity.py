@@ -16,8 +16,11 @@ from gaitstream.skeleton import Floats
 
 LEAST_SIZE = 0.02
 RIDGE = 0.03
-FAMILIAR, STRANGE = 95.0, 99.9  # percentiles of the healthy cycles' distances
-SURE, UNSURE, DOUBTED = 5.0, -1.0, -2.3  # log-odds of normal: at those two, and far beyond
+FAMILIAR = 95.0
+STRANGE = 99.9  # percentiles of the healthy cycles' distances
+SURE = 5.0
+UNSURE = -1.0
+DOUBTED = -2.3  # log-odds of normal: at those two, and far beyond
 
 
 def _traits(cycle: Any) -> Any:

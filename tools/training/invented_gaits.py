@@ -16,7 +16,8 @@ from tools.training.pose_edits import OUTWARD, PHASE, Rng, bend, draw, lean, sta
 THIGH, KNEE, CIRCLE, ROCK, TILT, RHYTHM, DIP, SURGE = range(8)
 CHANCES = (0.2, 0.15, 0.1, 0.1, 0.1, 0.2, 0.5, 0.5)
 ALWAYS_ONE_OF = (THIGH, THIGH, THIGH, KNEE, CIRCLE, ROCK, TILT, RHYTHM)
-DIP_M, SURGE_M = (0.03, 0.06), (0.05, 0.11)
+DIP_M = (0.03, 0.06)
+SURGE_M = (0.05, 0.11)
 
 
 def shuffling(pose_m: Floats, rng: Rng) -> Floats:
@@ -109,7 +110,8 @@ def anything_odd(pose_m: Floats, rng: Rng) -> Floats:
     def move(freedom: int, low: float, high: float) -> Floats:
         return np.asarray(moves[:, freedom, None, None] * _gesture(rng, pose_m, low, high))
 
-    thigh_deg, knee_deg = move(THIGH, 12, 28), np.abs(move(KNEE, 22, 45))
+    thigh_deg = move(THIGH, 12, 28)
+    knee_deg = np.abs(move(KNEE, 22, 45))
     result = bend(
         pose_m,
         1,
@@ -138,6 +140,7 @@ def _gesture(rng: Rng, pose_m: Floats, low: float, high: float) -> Floats:
 def _hurried(pose_m: Floats, shift: Floats) -> Floats:
     """Each pose comes early by `shift` of the cycle."""
     at = (np.arange(STEPS) + (shift - shift[:, :1])[..., 0] * (STEPS - 1)).clip(0, STEPS - 1.001)
-    before, rows = at.astype(int), np.arange(len(pose_m))[:, None]
+    before = at.astype(int)
+    rows = np.arange(len(pose_m))[:, None]
     share = (at - before).astype(np.float32)[..., None, None]
     return np.asarray(pose_m[rows, before] * (1 - share) + pose_m[rows, before + 1] * share)

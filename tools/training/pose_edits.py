@@ -29,8 +29,10 @@ def _pitch(segment_m: Floats) -> Floats:
 
 
 def _pitched(segment_m: Floats, angle: Any) -> Floats:
-    cos, sin = np.cos(angle), np.sin(angle)
-    up, forward = segment_m[..., UP], segment_m[..., FORWARD]
+    cos = np.cos(angle)
+    sin = np.sin(angle)
+    up = segment_m[..., UP]
+    forward = segment_m[..., FORWARD]
     return np.stack([segment_m[..., RIGHT], up * cos + forward * sin, forward * cos - up * sin], axis=-1)
 
 
@@ -38,7 +40,8 @@ def bend(
     pose_m: Floats, hip_gain: Any = 1, knee_gain: Any = 1, hip_deg: Any = 0, knee_deg: Any = 0
 ) -> Floats:
     """Scale and shift hip and knee flexion. Only the smooth part is scaled, so the tracker's noise stays."""
-    thigh_m, shank_m = pose_m[:, :, KNEES] - pose_m[:, :, HIPS], pose_m[:, :, ANKLES] - pose_m[:, :, KNEES]
+    thigh_m = pose_m[:, :, KNEES] - pose_m[:, :, HIPS]
+    shank_m = pose_m[:, :, ANKLES] - pose_m[:, :, KNEES]
     hip = gaussian_filter1d(_pitch(thigh_m), 0.7, axis=1, mode="nearest")
     knee = hip - gaussian_filter1d(_pitch(shank_m), 0.7, axis=1, mode="nearest")
     straight = knee.min(axis=1, keepdims=True)

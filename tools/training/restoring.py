@@ -44,10 +44,8 @@ def restored(path: Path) -> Trained:
             for weights in (kernel, loop, bias.reshape(2, -1).sum(axis=0))
         ]
     )
-    familiar, slope = (
-        float(given["sub_1"][0]),
-        float(given["mul"][0]),
-    )  # the exporter folds the rest into these
+    familiar = float(given["sub_1"][0])
+    slope = float(given["mul"][0])  # the exporter folds the rest into these
     strange = familiar + (familiarity.UNSURE - familiarity.SURE) / slope
     return Trained(model, familiarity.Familiar(given["sub"][0], given["matmul"][0], familiar, strange))
 

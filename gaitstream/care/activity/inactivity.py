@@ -52,8 +52,11 @@ class SavedInactivity(SavedModel):
 
 class Inactivity:
     def __init__(self, settings: ActivitySettings, saved: SavedInactivity | None = None) -> None:
-        self._settings, saved = settings, saved or SavedInactivity()
-        self._watched_s, self.quiet_s, self._spells = saved.watched_s, saved.quiet_s, saved.spells
+        self._settings = settings
+        saved = saved or SavedInactivity()
+        self._watched_s = saved.watched_s
+        self.quiet_s = saved.quiet_s
+        self._spells = saved.spells
         self._looked_s = self.quiet_s  # the spell's age when it was last compared
         self.revision = 0
 

@@ -29,7 +29,8 @@ from gaitstream.events import AlertKind, Severity, Walk, rfc3339
 
 LEAVING_S = 900.0  # after being marked away, unless the room is empty sooner
 LIVED_IN_HOURS = 6  # of the last 24
-BACK_IN_BED_S, GONE_S = 60.0, 900.0
+BACK_IN_BED_S = 60.0
+GONE_S = 900.0
 
 
 class SavedActivity(SavedModel):
@@ -39,7 +40,8 @@ class SavedActivity(SavedModel):
 
 def join_activity(past: SavedActivity, later: SavedActivity) -> SavedActivity:
     """A room's past, and what it has gathered without knowing it."""
-    before, since = past.inactivity, later.inactivity
+    before = past.inactivity
+    since = later.inactivity
     unbroken = since.quiet_s >= since.watched_s
     quiet = SavedInactivity(
         watched_s=before.watched_s + since.watched_s,
@@ -53,11 +55,14 @@ class Activity:
     def __init__(
         self, config: Config, room: str, care: RoomCare, resting: RestingPlaces, moving: bool
     ) -> None:
-        self._settings, self._room, self._care = config.activity, room, care
+        self._settings = config.activity
+        self._room = room
+        self._care = care
         self._zone = zone_of(config)
         self._night = next((entry.up_at_night for entry in config.rooms if entry.name == room), None)
         self._minds_quiet = config.activity.enabled and bool(config.residents_of(room)) and not moving
-        self.presence, self._quiet = PresenceTracker(resting), Inactivity(config.activity)
+        self.presence = PresenceTracker(resting)
+        self._quiet = Inactivity(config.activity)
         self._now_s = self._marked_s = self._up_s = self._out_of_bed_s = 0.0
         self._blind: set[str] = set()
         self._away_changes = 0
@@ -92,7 +97,8 @@ class Activity:
             self.presence.clear()
 
     def _mind_quiet(self, watched_s: float, unix_s: float | None) -> list[AlertChange]:
-        quiet, changes = self._quiet, []
+        quiet = self._quiet
+        changes = []
         told = self._care.alerts.room_alert("no_activity")
         if quiet.advance(watched_s):
             usual_s = quiet.usual_s_if_overdue(time_of_day_s(unix_s, self._now_s, self._zone))
@@ -128,8 +134,10 @@ class Activity:
         return AlertChange("no_activity", "raised", message, evidence, severity)
 
     def _mind_night(self, unix_s: float | None) -> list[AlertChange]:
-        presence, now_s = self.presence, self._now_s
-        doing, is_open = presence.displayed.doing, self._care.alerts.is_open("up_at_night")
+        presence = self.presence
+        now_s = self._now_s
+        doing = presence.displayed.doing
+        is_open = self._care.alerts.is_open("up_at_night")
         # With every resident in bed, whoever is up is a carer.
         at_home = len(self._care.listed) - len(self._care.away)
         abed = doing == "in_bed" or 0 < at_home <= presence.in_bed
@@ -140,7 +148,8 @@ class Activity:
             return []
         at_night = is_within_hours(self._night or "", time_of_day_s(unix_s, now_s, self._zone))
         if not is_open:
-            message, evidence = f"Someone is up in {self._room} during the night.", {"hours": self._night}
+            message = f"Someone is up in {self._room} during the night."
+            evidence = {"hours": self._night}
             return [AlertChange("up_at_night", "raised", message, evidence)] * at_night
         if not at_night:
             message = f"The night hours in {self._room} are over."
@@ -154,11 +163,13 @@ class Activity:
 
     def _mind_away(self, unix_s: float | None) -> bool:
         """Returns whether all are still away."""
-        care, (today, hour) = self._care, date_and_hour(unix_s, self._now_s, self._zone)
+        care = self._care
+        (today, hour) = date_and_hour(unix_s, self._now_s, self._zone)
         gone = not self.presence.displayed.people or self._now_s - self._marked_s > LEAVING_S
         visited = self.presence.sign_of_life and self._all_away
         for name, away in care.away.items():
-            counts, away.left = visited and away.left, away.left or (gone and not self.presence.sign_of_life)
+            counts = visited and away.left
+            away.left = away.left or (gone and not self.presence.sign_of_life)
             if counts and hour not in away.hours:
                 away.hours = [*(each for each in away.hours if 0 < hour - each < 24), hour]
                 self._away_changes += 1

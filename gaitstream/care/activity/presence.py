@@ -21,7 +21,9 @@ GHOST_M = 0.2  # a chair that is taken for someone never moves this far
 WALKING_S = 1.5  # to go as far
 MOVEMENT_M = 0.04  # above a tracker's noise; most who sit or stand at a task go further within a minute
 STILL_S = 43_200.0  # nobody keeps still for as long; a skeleton that they left behind does
-MIN_VISIT_S, STEADY_S, EMPTY_S = 0.9, 2.0, 10.0
+MIN_VISIT_S = 0.9
+STEADY_S = 2.0
+EMPTY_S = 10.0
 SILENT_SENSOR_S = 3.0
 
 Doing = Literal["on_floor", "walking", "standing", "seated", "in_bed", "present", "nobody"]
@@ -54,7 +56,8 @@ class _Motion:
     def note(self, seen: ObservedPerson, now_s: float) -> None:
         unnoticed = self.at_s == -math.inf and seen.roamed_m > self.way_m
         if unnoticed or math.dist(self.from_m, seen.place_m) > self.way_m:
-            self.from_m, self.at_s = seen.place_m, now_s
+            self.from_m = seen.place_m
+            self.at_s = now_s
 
 
 @dataclass(slots=True)
@@ -70,7 +73,9 @@ class PresenceTracker:
         self._resting = resting
         self._views: dict[str, tuple[float, dict[int, _Body]]] = {}  # by sensor: when it last glanced
         self._now: tuple[Doing, int, str | None] = "nobody", 0, None
-        self._came_s, self._seen_s, self._differs_s = math.inf, -math.inf, math.inf
+        self._came_s = math.inf
+        self._seen_s = -math.inf
+        self._differs_s = math.inf
         self._seen_unix_s: float | None = None
         self.displayed = DisplayedPresence()
         self.sign_of_life = False  # someone who has stirred is in view
@@ -92,7 +97,8 @@ class PresenceTracker:
             self._show(now_s, glance.unix_s)
 
     def _follow(self, glance: Observation) -> None:
-        now_s, bodies = glance.t_s, {}
+        now_s = glance.t_s
+        bodies = {}
         before = self._views.pop(glance.sensor, (now_s, {}))[1]
         for seen in glance.people:
             if not seen.in_view:
@@ -103,7 +109,8 @@ class PresenceTracker:
             body.stirred.note(seen, now_s)
             body.stepped.note(seen, now_s)
             walks = seen.posture in ("upright", "unknown") and now_s - body.stepped.at_s < WALKING_S
-            body.seen, body.doing = seen, "walking" if walks else _OF_POSTURE[seen.posture]
+            body.seen = seen
+            body.doing = "walking" if walks else _OF_POSTURE[seen.posture]
             bodies[seen.serial] = body
         self._views = {name: view for name, view in self._views.items() if now_s - view[0] < SILENT_SENSOR_S}
         if bodies:
@@ -115,10 +122,12 @@ class PresenceTracker:
         resting = body.doing in ("in_bed", "seated")
         place = self._resting.place_of(glance.up, body.seen) if glance.up and resting else None
         self._now = body.doing, people, place.name if place else None
-        self._seen_s, self._seen_unix_s = glance.t_s, glance.unix_s
+        self._seen_s = glance.t_s
+        self._seen_unix_s = glance.unix_s
 
     def _show(self, now_s: float, unix_s: float | None) -> None:
-        shown, (doing, people, place) = self.displayed, self._now
+        shown = self.displayed
+        (doing, people, place) = self._now
         if (shown.doing, shown.people, shown.place) == self._now:
             self._differs_s = math.inf
             return
@@ -137,8 +146,12 @@ class PresenceTracker:
 
     def clear(self) -> None:
         """Those who were there have gone, or can no longer be seen."""
-        self.displayed, self._views, self._now = self.displayed_when_empty(), {}, ("nobody", 0, None)
-        self._came_s, self.sign_of_life, self.in_bed = math.inf, False, 0
+        self.displayed = self.displayed_when_empty()
+        self._views = {}
+        self._now = ("nobody", 0, None)
+        self._came_s = math.inf
+        self.sign_of_life = False
+        self.in_bed = 0
 
 
 def _rank(body: _Body) -> int:

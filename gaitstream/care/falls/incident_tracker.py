@@ -34,16 +34,21 @@ from gaitstream.engine.kernel.vectors import Vector, flatten, norm, sub
 from gaitstream.engine.posture.observation import Observation, ObservedPerson
 from gaitstream.events import Alert, AlertState, EventHeader
 
-LOST_WAIT_S, LANDED_WAIT_S = 4.0, 1.6  # from the last sighting; from landing
-SAME_SPOT_M, SAME_BODY_M = 1.2, 0.7  # the second between two sensors
+LOST_WAIT_S = 4.0
+LANDED_WAIT_S = 1.6  # from the last sighting; from landing
+SAME_SPOT_M = 1.2
+SAME_BODY_M = 0.7  # the second between two sensors
 SAME_FALL_S = 5.0
-REAPPEARS_M, WALKS_UP_M, MOVES_M = 0.75, 1.5, 0.3
+REAPPEARS_M = 0.75
+WALKS_UP_M = 1.5
+MOVES_M = 0.3
 UP_AGAIN_M = 0.7
 SEEN_LATELY_S = 3.0
 LEAST_ON_FLOOR_S = 2.0
 OFF_FLOOR_S = 3.0
 FORGET_S = 7200.0
-EXCUSED_S, EXCUSED_UNSEEN_S = 1800.0, 30.0  # after a carer's word that it is no fall
+EXCUSED_S = 1800.0
+EXCUSED_UNSEEN_S = 30.0  # after a carer's word that it is no fall
 MAX_INCIDENTS = 24
 RESTART_GRACE_S = 3.0  # for the sensor to find them again
 MAX_DOWNTIME_S = 86_400.0  # more is taken for a wrong date
@@ -62,7 +67,8 @@ class SavedIncidents(BaseModel):
 
 class IncidentTracker:
     def __init__(self, settings: FallSettings, room: str) -> None:
-        self._settings, self._room = settings, room
+        self._settings = settings
+        self._room = room
         self._all: list[Incident] = []
         self._now_s = self._ahead_s = 0.0  # the second is how far it is ahead of stream time
         self._unix_s: float | None = None
@@ -124,14 +130,17 @@ class IncidentTracker:
         for incident in self._all:
             if incident.alert_id == alert_id and incident.excused != excused:
                 wait_s = EXCUSED_S if excused else self._settings.remind_s
-                incident.excused, incident.due_s = excused, self._now_s + wait_s
+                incident.excused = excused
+                incident.due_s = self._now_s + wait_s
 
     def snapshot(self) -> SavedIncidents:
         return SavedIncidents(now_s=self._now_s, unix_s=self._unix_s, incidents=self._all)
 
     def restore(self, saved: SavedIncidents) -> None:
         """Into a room whose stream time is 0."""
-        self._all, self._now_s, self._ahead_s = saved.incidents, saved.now_s, saved.now_s
+        self._all = saved.incidents
+        self._now_s = saved.now_s
+        self._ahead_s = saved.now_s
         self._unix_s = self._saved_unix_s = saved.unix_s
         self._quiet_until_s = self._now_s + RESTART_GRACE_S
 
@@ -147,10 +156,12 @@ class IncidentTracker:
             # They were down while the daemon was, too.
             downtime_s = unix_s - self._saved_unix_s - (now_s - self._quiet_until_s + RESTART_GRACE_S)
             if 0 < downtime_s < MAX_DOWNTIME_S:
-                now_s, self._ahead_s = now_s + downtime_s, self._ahead_s + downtime_s
+                now_s = now_s + downtime_s
+                self._ahead_s = self._ahead_s + downtime_s
                 self._quiet_until_s += downtime_s
             self._saved_unix_s = None
-        self._now_s, self._unix_s = now_s, unix_s
+        self._now_s = now_s
+        self._unix_s = unix_s
 
     def _incident_of(self, seen: ObservedPerson, glance: Observation) -> Incident | None:
         body = glance.sensor, seen.serial
@@ -218,7 +229,8 @@ class IncidentTracker:
         if seen.transition is None:
             return []
         self.revision += 1
-        incident.dropped, incident.landed = True, incident.landed or seen.transition != "lost_dropping"
+        incident.dropped = True
+        incident.landed = incident.landed or seen.transition != "lost_dropping"
         incident.since_s = self._now_s - seen.transition_ago_s
         incident.evidence = self._evidence(seen, incident.since_s)
         incident.due_s = incident.since_s + (LANDED_WAIT_S if incident.landed else LOST_WAIT_S)
@@ -251,7 +263,9 @@ class IncidentTracker:
             self._forget(incident)
             return []
         down_s = max(0.0, at_s - incident.since_s)
-        incident.phase, incident.due_s, incident.bodies = "got_up", None, set()
+        incident.phase = "got_up"
+        incident.due_s = None
+        incident.bodies = set()
         incident.evidence |= {"down_s": down_s, "got_up_s": at_s - self._ahead_s}
         message = words.got_up_message(incident, self._room, down_s, self._others_down(incident))
         if incident.alert is None:
@@ -291,7 +305,9 @@ class IncidentTracker:
 
     def _still_down(self, incident: Incident, seen: bool, stamp: HeaderFactory) -> Alert:
         down_s = incident.evidence["down_s"] = self._now_s - incident.since_s
-        incident.phase, incident.due_s, incident.excused = "still_down", None, False
+        incident.phase = "still_down"
+        incident.due_s = None
+        incident.excused = False
         return self._tell(
             incident, "raised", words.still_down_message(incident, self._room, down_s, seen), stamp
         )

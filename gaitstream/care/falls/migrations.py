@@ -36,5 +36,6 @@ def incidents_from_first_format(
     if alert:
         risen = {"phase": "got_up", "place_m": (0, 0, 0), "since_s": 0, "due_s": None}
         incidents = incidents or [Incident.model_validate(known | risen)]
-        incidents[-1].alert_id, incidents[-1].alert = alert.alert_id, alert
+        incidents[-1].alert_id = alert.alert_id
+        incidents[-1].alert = alert
     return SavedIncidents(incidents=incidents)

@@ -111,7 +111,8 @@ class GaitRule:
         resident, named = Counter(seen.resident for seen in flagged).most_common(1)[0]
         findings = shared_findings([seen.findings for seen in alike])
         words = describe_walks(findings, measures, side)
-        walks, cycles = len(self._recent), sum(seen.cycles for seen in flagged)
+        walks = len(self._recent)
+        cycles = sum(seen.cycles for seen in flagged)
         when = f"{len(flagged)} of the last {walks} walks" if walks > 1 else "one long walk"
         return AlertChange(
             KIND,

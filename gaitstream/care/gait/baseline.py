@@ -34,7 +34,8 @@ ALLOWANCE_SPREADS = 0.9
 MAX_DAY_SHARE = 0.6
 MAX_SUM_LIMITS = 2.5  # however long it lasted, a recovery shows within about a week
 MIN_MIX_DAYS = 2
-USUAL_FLAGGED_SHARE, USUAL_KIND_SHARE = 0.15, 0.03
+USUAL_FLAGGED_SHARE = 0.15
+USUAL_KIND_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -134,12 +135,14 @@ class Baseline:
                 self._learn(settings)
         today = next((day for day in self.days if day.date == date), None) or DailySummary(date)
         kept = max(KEPT_DAYS, 3 * settings.learning_days * (not self.usual))
-        self.days, self.rejected_date = [*[day for day in self.days if day is not today][-kept:], today], None
+        self.days = [*[day for day in self.days if day is not today][-kept:], today]
+        self.rejected_date = None
         return True
 
     def _learn(self, settings: BaselineSettings) -> None:
         days = [day for day in self.days if day.walks >= settings.min_walks_a_day][-self.days_learnt :]
-        judged, self.usual_kinds = [day for day in days if day.kinds], []
+        judged = [day for day in days if day.kinds]
+        self.usual_kinds = []
         if (
             len(judged) >= MIN_MIX_DAYS
             and median(day.mean("flagged_share") for day in judged) >= USUAL_FLAGGED_SHARE
@@ -156,7 +159,8 @@ class Baseline:
 
     def _with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
         """The sum in units of its limit, since when it has been rising, and for how many days."""
-        usual, today = self.usual[measure], self.days[-1]
+        usual = self.usual[measure]
+        today = self.days[-1]
         if today.counted or today.count(measure) < settings.min_walks_a_day:
             return usual.total, usual.since, usual.days
         spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
@@ -175,7 +179,8 @@ class Baseline:
 
     def take_deteriorations(self, settings: BaselineSettings) -> list[Deterioration]:
         """All that has changed, if any of it has not been said yet. Today counts once it is half walked."""
-        shifts, new = [], False
+        shifts = []
+        new = False
         with_today = self.days[-1].walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
         for measure, usual in self.usual.items():
             total, since, days = (
@@ -211,10 +216,8 @@ class Baseline:
     def accept(self, settings: BaselineSettings) -> None:
         """Learn again. The last days of a reported change are the first of the new usual."""
         changed = [usual.days for usual in self.usual.values() if usual.reported is not None]
-        self.days_learnt, self.usual = (
-            min(*changed, RECENT_DAYS, settings.learning_days - 1) if changed else 0,
-            {},
-        )
+        self.days_learnt = min(*changed, RECENT_DAYS, settings.learning_days - 1) if changed else 0
+        self.usual = {}
 
 
 def _matters(measure: str, settings: BaselineSettings) -> float:

@@ -25,7 +25,8 @@ from gaitstream.care.residents.profile import MIN_WALKS, Profile, WalkTraits, bu
 from gaitstream.config.settings import BaselineSettings
 
 MARGIN = 0.25  # by which the next figure must be further
-STRANGER_FACTOR, LIMP_FACTOR = 1.3, 1.8  # times the tolerance
+STRANGER_FACTOR = 1.3
+LIMP_FACTOR = 1.8  # times the tolerance
 SAME_PERSON_DISTANCE = 0.6  # two figures this close are one person
 LEAD_FACTOR = 1.5  # over the next figure
 MAX_PROFILES = 12
@@ -41,7 +42,8 @@ class Match:
 class Identifier:
     def __init__(self, residents: Sequence[str], settings: BaselineSettings) -> None:
         """`residents` are ids, from the tallest down."""
-        self.residents, self._settings = list(residents), settings
+        self.residents = list(residents)
+        self._settings = settings
         self.profiles: list[Profile] = []
         self.profiles_created = 0
 
@@ -50,7 +52,8 @@ class Identifier:
 
     def match(self, walker: WalkTraits) -> Match:
         """Whose walk this is. It also refines that figure, or begins one."""
-        limbs_m, tolerance = walker.limbs_m, self._settings.tolerance
+        limbs_m = walker.limbs_m
+        tolerance = self._settings.tolerance
         ranked = sorted(
             ((build_distance(limbs_m, f.limbs_m) / tolerance, f) for f in self.profiles),
             key=lambda pair: pair[0],
@@ -115,7 +118,8 @@ class Identifier:
             if not any(f.settled and f.resident == each for f in self.profiles)
         ]
         ranked = sorted((f for f in self.profiles if not f.settled), key=lambda f: f.rank, reverse=True)
-        chosen, others = ranked[: len(free)], ranked[len(free) :]
+        chosen = ranked[: len(free)]
+        others = ranked[len(free) :]
         for figure in ranked:
             figure.resident = None
         if len(chosen) < len(free) or min(figure.walks for figure in chosen) < MIN_WALKS:
@@ -123,13 +127,15 @@ class Identifier:
         if others and not chosen[-1].leads(others[0], LEAD_FACTOR):
             return
         for figure, resident in zip(sorted(chosen, key=lambda f: -f.height_m), free, strict=True):
-            figure.resident, figure.settled = resident, bool(figure.baseline.usual)
+            figure.resident = resident
+            figure.settled = bool(figure.baseline.usual)
         if self.is_settled:  # nobody else's days are needed any more
             for figure in others:
                 figure.baseline = Baseline()
 
     def restore(self, figures: Sequence[Profile], numbered: int) -> None:
-        self.profiles, self.profiles_created = sorted(figures, key=lambda figure: figure.number), numbered
+        self.profiles = sorted(figures, key=lambda figure: figure.number)
+        self.profiles_created = numbered
 
 
 def _is_unrivalled(distance: float, figure: Profile, ranked: Sequence[tuple[float, Profile]]) -> bool:

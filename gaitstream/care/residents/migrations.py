@@ -23,7 +23,8 @@ def care_from_first_format(saved: Mapping[str, Any], listed: Sequence[str]) -> S
     """The oldest states name nobody, and go to the first of those `listed` now."""
     household = saved.get("household", {"names": listed[:1], "figures": [], "numbered": 0})
     figures = [(each["name"], _figure(each)) for each in household["figures"]]
-    rules, recent = [saved["gait_rule"], *saved.get("other_gait_rules", [])], dict(saved.get("recent", []))
+    rules = [saved["gait_rule"], *saved.get("other_gait_rules", [])]
+    recent = dict(saved.get("recent", []))
     residents = []
     for slot, name in enumerate(household["names"] or [ANYONE]):
         figure = next((figure for owner, figure in figures if owner == name), None)

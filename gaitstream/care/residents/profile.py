@@ -17,13 +17,18 @@ SPREADS_M = (0.009, 0.008, 0.005, 0.005, 0.007, 0.006, 0.008, 0.005)
 MIN_KNOWN = 4
 MEMORY_WALKS = 500
 MIN_WALKS = 5
-RADIUS_PER_USUAL_DISTANCE, MIN_MATCH_RADIUS = 2.4, 0.65
-PACE_WALKS, LEAST_PACE_WALKS = 60, 12
-SLOW_SHARE, OWN_SHARE = 0.1, 0.35  # of the walks; others who are taken for them are seldom slower
-BRISK_SPREADS, BRISK_M_S = 3.2, 0.16
+RADIUS_PER_USUAL_DISTANCE = 2.4
+MIN_MATCH_RADIUS = 0.65
+PACE_WALKS = 60
+LEAST_PACE_WALKS = 12
+SLOW_SHARE = 0.1
+OWN_SHARE = 0.35  # of the walks; others who are taken for them are seldom slower
+BRISK_SPREADS = 3.2
+BRISK_M_S = 0.16
 MINOR_PROFILE_SHARE = 0.35
 NIGHT_HOURS = (23, 0, 1, 2, 3, 4, 5)
-ALONE_WEIGHT, NIGHT_WEIGHT = 2.0, 2.0
+ALONE_WEIGHT = 2.0
+NIGHT_WEIGHT = 2.0
 
 
 def build_distance(a_m: Sequence[float], b_m: Sequence[float]) -> float:

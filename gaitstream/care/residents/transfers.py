@@ -49,7 +49,8 @@ def merge_care(care: SavedCare, later: SavedCare) -> None:
     for resident in later.residents:
         renamed = (each for each in care.residents if each.id == resident.id)
         if own := next(renamed, None) or care.resident_named(resident.name):
-            resident.id, resident.name = own.id, own.name  # the name that history is labelled with
+            resident.id = own.id
+            resident.name = own.name  # the name that history is labelled with
             own.away = resident.away = resident.away or own.away
             if own.profile:
                 _join_alerts(care, own, resident)

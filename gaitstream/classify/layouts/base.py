@@ -37,7 +37,8 @@ def as_right_cycle(stride: Stride) -> Floats:
     pose_m = stride.pose_m if stride.side == "right" else stride.pose_m[:, OPPOSITE] * _MIRROR
     missing = np.isnan(pose_m[..., 0])
     for joint in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
-        pose_m, seen = pose_m.copy(), np.flatnonzero(~missing[:, joint])
+        pose_m = pose_m.copy()
+        seen = np.flatnonzero(~missing[:, joint])
         pelvis_m = pose_m[:, HIP].mean(axis=1)
         for axis in range(3):
             offset_m = pose_m[seen, joint, axis] - pelvis_m[seen, axis]

@@ -15,13 +15,16 @@ from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 _ROWS, _COLUMNS = np.triu_indices(4)
-_ABOVE, _AT, _BELOW = [*HIP, SPINE_MID, SPINE_MID], [*KNEE, *HIP], [*ANKLE, *KNEE]
+_ABOVE = [*HIP, SPINE_MID, SPINE_MID]
+_AT = [*KNEE, *HIP]
+_BELOW = [*ANKLE, *KNEE]
 _RIGHT_FIRST = [1, 0, 3, 2]
 
 
 def flexions_deg(joints_m: Floats) -> Floats:
     """(n, 25, 3) to (n, 4) by the cosine rule: left and right knee, left and right hip. Straight is 0."""
-    upper, lower = joints_m[:, _AT] - joints_m[:, _ABOVE], joints_m[:, _BELOW] - joints_m[:, _AT]
+    upper = joints_m[:, _AT] - joints_m[:, _ABOVE]
+    lower = joints_m[:, _BELOW] - joints_m[:, _AT]
     lengths = np.linalg.norm(upper, axis=2) * np.linalg.norm(lower, axis=2)
     return np.asarray(np.degrees(np.arccos(((upper * lower).sum(axis=2) / (lengths + 1e-12)).clip(-1, 1))))
 
@@ -31,7 +34,8 @@ def covariance(angles_deg: Floats, equation: int) -> Floats:
 
     Equation 2 is as the paper prints it, P (I/T - 1) P' / (T - 1). It does not take the means out.
     """
-    frames, sums = len(angles_deg), angles_deg.sum(axis=0, dtype=np.float64)
+    frames = len(angles_deg)
+    sums = angles_deg.sum(axis=0, dtype=np.float64)
     products = angles_deg.T.astype(np.float64) @ angles_deg
     if equation == 1:
         return np.asarray((products - np.outer(sums, sums) / frames) / (frames - 1))
@@ -65,7 +69,8 @@ class Covariance(InputLayout):
             if later.start_s <= from_s or not earlier.start_s < later.start_s <= earlier.end_s:
                 break
             strides.insert(0, earlier)
-        times_s, angles_deg = np.empty(0), np.empty((0, 4))
+        times_s = np.empty(0)
+        angles_deg = np.empty((0, 4))
         for stride in strides:
             kept = times_s < stride.start_s
             times_s = np.r_[times_s[kept], np.linspace(stride.start_s, stride.end_s, PHASES)]

@@ -39,7 +39,8 @@ Template = Annotated[tuple[Curve, ...], Field(min_length=CURVES, max_length=CURV
 def knee_curves_deg(stride: Stride) -> Floats:
     """(6, 21): both knees' angle in space, seen from the side, and seen from the front."""
     pose_m = as_right_cycle(stride)[::2].astype(np.float64)
-    thigh, shank = pose_m[:, KNEE] - pose_m[:, HIP], pose_m[:, ANKLE] - pose_m[:, KNEE]
+    thigh = pose_m[:, KNEE] - pose_m[:, HIP]
+    shank = pose_m[:, ANKLE] - pose_m[:, KNEE]
     planar = np.degrees(np.arctan2(thigh, -thigh[..., 1:2]) - np.arctan2(shank, -shank[..., 1:2]))
     curves = (flexions_deg(pose_m)[:, :2], planar[..., 2], planar[..., 0] * (-1, 1))
     return np.ascontiguousarray(np.concatenate([curve[:, ::-1] for curve in curves], axis=1).T)
@@ -60,7 +61,8 @@ class Hybrid(InputLayout):
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
         stride = walk[-1]
-        pose_m, curves_deg = as_right_cycle(stride)[:STEPS], knee_curves_deg(stride)
+        pose_m = as_right_cycle(stride)[:STEPS]
+        curves_deg = knee_curves_deg(stride)
         unit_m = np.linalg.norm(pose_m[:, SPINE_TOP] - pose_m[:, SPINE_MID], axis=1).mean() + 1e-6
         steps_m = (stride.step_length_m, stride.other_step_length_m)
         lengths_m = (*steps_m, stride.stride_length_m, abs(steps_m[0] - steps_m[1]), stride.step_width_m)

@@ -17,5 +17,6 @@ class LegsAndTrunk(InputLayout):
         return {"cycle": (features.STEPS, features.CHANNELS)}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
-        pose_m, step_share = features.own_side_pose(walk[-1]), features.step_share(walk[-1])
+        pose_m = features.own_side_pose(walk[-1])
+        step_share = features.step_share(walk[-1])
         return {"cycle": features.features(pose_m, step_share, not moving_camera)}

@@ -16,7 +16,8 @@ from gaitstream.events import rfc3339
 from gaitstream.formats.recordings import read_recording
 from gaitstream.skeleton import Body, Frame, Joint
 
-SHOWN_S, RATE_HZ = 25.0, 15.0
+SHOWN_S = 25.0
+RATE_HZ = 15.0
 MAX_GAP_S = 1.0  # longer ones are closed up
 LATE_S = 5.0  # after the last frame, an alert is no part of the clip
 MAX_M = 30.0
@@ -49,7 +50,8 @@ def clip_preview(path: Path, floor: Plane | None, alert_unix_s: float | None) ->
         plane = np.array([*floor.up, floor.height_m] if floor and known else [0.0, 1.0, 0.0, 1.0])
     x, y, z = (plane[:3] / np.linalg.norm(plane[:3])).tolist()
     left, ahead = np.array([floor_coordinates_m((x, y, z), tuple(axis)) for axis in np.eye(3)]).T
-    to_room, start_s = np.array([left, (x, y, z), ahead]).T, frames[0][0] if frames else 0.0
+    to_room = np.array([left, (x, y, z), ahead]).T
+    start_s = frames[0][0] if frames else 0.0
 
     def placed(body: Body) -> list[int | None]:
         room_m = body.positions_m[_JOINTS] @ to_room + (0.0, plane[3], 0.0)
@@ -69,9 +71,11 @@ def clip_preview(path: Path, floor: Plane | None, alert_unix_s: float | None) ->
 
 
 def _thinned(path: Path) -> Iterator[tuple[float, Frame]]:
-    t_s, last_s = 0.0, None
+    t_s = 0.0
+    last_s = None
     for frame in (frame for chunk in read_recording(path) for frame in chunk.frames()):
         step_s = 0.0 if last_s is None else frame.time_s - last_s
         if last_s is None or not 0 <= step_s < 0.9 / RATE_HZ:
-            t_s, last_s = t_s + (step_s if 0 <= step_s <= MAX_GAP_S else MAX_GAP_S), frame.time_s
+            t_s = t_s + (step_s if 0 <= step_s <= MAX_GAP_S else MAX_GAP_S)
+            last_s = frame.time_s
             yield t_s, frame

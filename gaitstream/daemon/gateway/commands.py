@@ -10,7 +10,9 @@ from typing import Any, Literal, NamedTuple, get_args
 from gaitstream.care.episodes import Outcome
 
 MAX_BYTES = 8192
-MAX_NAME_CHARS, MAX_NOTE_CHARS, MAX_REF_CHARS = 100, 500, 64
+MAX_NAME_CHARS = 100
+MAX_NOTE_CHARS = 500
+MAX_REF_CHARS = 64
 MAX_AWAY_DAYS = 366
 
 
@@ -50,7 +52,8 @@ Request = Acknowledge | Review | SetAway | Query
 def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:
     """Raises `ValueError` with the cause."""
     message = _object(payload)
-    alert_id, by = message.get("alert_id", message.get("id")), _text(message, "by", MAX_NAME_CHARS)
+    alert_id = message.get("alert_id", message.get("id"))
+    by = _text(message, "by", MAX_NAME_CHARS)
     if not isinstance(alert_id, str):
         raise ValueError('it is not {"alert_id": "...", "by": "..."}')
     if (outcome := message.get("outcome")) is None:
@@ -67,7 +70,8 @@ def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
         case "history" | "clip" as what:
             return Query(room, what, _text(message, "ref", MAX_REF_CHARS), _text(message, "alert_id", 64))
         case "away" | "home" as what:
-            resident, by = message.get("resident"), _text(message, "by", MAX_NAME_CHARS)
+            resident = message.get("resident")
+            by = _text(message, "by", MAX_NAME_CHARS)
             if not isinstance(resident, str | None):
                 raise ValueError("its resident is not text")
             return SetAway(room, what == "away", resident, _date(_text(message, "until", 32)), by)

@@ -49,7 +49,8 @@ class MqttGateway:
         doorbell: Wakeup,
         rehearsal: bool = False,
     ) -> None:
-        self._config, self._rehearsal = config, rehearsal
+        self._config = config
+        self._rehearsal = rehearsal
         self._leaving = False
         self._withdrawing: dict[str, set[str]] = {}  # by room, the topics not yet known to be empty
         self.topics = topics = Topics(config.site, config.instance)
@@ -147,7 +148,8 @@ class MqttGateway:
 
     def publish_unstored(self, event: Event) -> None:
         """At most once: a cycle is only of use at the time, and of an erased alert nothing may be kept."""
-        topic, ticket = self.topics.of_room(event.room, event.type), None
+        topic = self.topics.of_room(event.room, event.type)
+        ticket = None
         if event.type == "alert":
             self.connection.publish(topic, event.to_json(), qos=1)
             return
@@ -166,7 +168,8 @@ class MqttGateway:
         self.connection.publish(topic, payload)
 
     def publish_state(self, room: str, state: Mapping[str, Any]) -> None:
-        topic, mark = self.topics.of_room(room, "state"), {"rehearsal": True} if self._rehearsal else {}
+        topic = self.topics.of_room(room, "state")
+        mark = {"rehearsal": True} if self._rehearsal else {}
         self._states[topic] = self._payload(
             {"room": room, "status_topic": self.topics.status, **state, **mark}
         )

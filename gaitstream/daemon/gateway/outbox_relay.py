@@ -41,12 +41,16 @@ class OutboxRelay:
         clock: Callable[[], float] = time.monotonic,
         receipt: DeliveryProbe | None = None,
     ) -> None:
-        self._store, self._connection, self._topics = store, connection, topics
-        self._resend_s, self._clock = resend_s, clock
+        self._store = store
+        self._connection = connection
+        self._topics = topics
+        self._resend_s = resend_s
+        self._clock = clock
         self._refused: dict[TopicKey, tuple[float, str]] = {}  # until when, and why
         self._under_way: dict[PublishId, tuple[EventRow, float]] = {}
         self._unsaved = ResendWindow()
-        self._receipt, self._receipt_at_s = receipt, 0.0
+        self._receipt = receipt
+        self._receipt_at_s = 0.0
         self._receipt_unread = self._receipt_stale = False
         self._rooms_to_try: dict[str, None] = {}  # an ordered set, so that rooms take turns
         self._renumbered = store.renumbered
@@ -69,7 +73,8 @@ class OutboxRelay:
         """After a broken connection: begin again at the front of the outbox."""
         self._under_way.clear()
         self._unsaved.clear()
-        self._receipt_unread, self._receipt_stale = True, False
+        self._receipt_unread = True
+        self._receipt_stale = False
         self._refused = {lane: (0.0, reason) for lane, (_, reason) in self._refused.items()}
         self.schedule()
 
@@ -140,7 +145,8 @@ class OutboxRelay:
     def _write_receipt(self, receipt: DeliveryProbe) -> None:
         newest = self._unsaved.newest
         if self._receipt_stale and newest and receipt.usable and self._clock() >= self._receipt_at_s:
-            self._receipt_stale, self._receipt_at_s = False, self._clock() + PROBE_EVERY_S
+            self._receipt_stale = False
+            self._receipt_at_s = self._clock() + PROBE_EVERY_S
             self._connection.publish(receipt.topic, receipt.encode(newest.values()), qos=1, retain=True)
 
     def _first_unsent(self, lane: TopicKey) -> EventRow | None:
@@ -149,7 +155,8 @@ class OutboxRelay:
 
     def _follow_store(self) -> None:
         if self._renumbered != self._store.renumbered:
-            self._renumbered, self._unsaved = self._store.renumbered, ResendWindow()
+            self._renumbered = self._store.renumbered
+            self._unsaved = ResendWindow()
             self.restart()
 
     def _next(self, room: str) -> EventRow | None:

@@ -35,7 +35,9 @@ class QueryHandler:
     def __init__(
         self, config: Config, on_answer: Callable[[], None], wall_clock: Callable[[], float]
     ) -> None:
-        self._config, self._on_answer, self._wall_clock = config, on_answer, wall_clock
+        self._config = config
+        self._on_answer = on_answer
+        self._wall_clock = wall_clock
         self._zone = zone_of(config)
         self._reader = ThreadPoolExecutor(1, "answers")
         self._waiting: deque[None] = deque()

@@ -18,7 +18,8 @@ from gaitstream.store.database import EventRow, TopicKey
 class ResendWindow:
     def __init__(self) -> None:
         self.newest: dict[TopicKey, Accepted] = {}
-        self._times_s, self._seqs = array("d"), array("q")
+        self._times_s = array("d")
+        self._seqs = array("q")
         self._lanes: deque[TopicKey] = deque()
         self._shared: dict[TopicKey, TopicKey] = {}  # each row comes with strings of its own
         self._highest: dict[

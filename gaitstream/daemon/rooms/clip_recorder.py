@@ -27,10 +27,13 @@ _WRITER = ThreadPoolExecutor(1, "clips")  # writing takes most of a second, and 
 
 class ClipRecorder:
     def __init__(self, config: Config, room: Room, clock: Callable[[], float]) -> None:
-        self._settings, self._clock = config.clips, clock
+        self._settings = config.clips
+        self._clock = clock
         self._folder = clip_folder(config.data_dir, room.name)
         self._chunks: deque[tuple[Chunk, float]] = deque()
-        self._held_s, self._frames, self._empty_frames = 0.0, 0, EMPTY_FRAMES
+        self._held_s = 0.0
+        self._frames = 0
+        self._empty_frames = EMPTY_FRAMES
         self._last_s = 0.0
         self._wanted: deque[tuple[float, str]] = deque()
 
@@ -43,13 +46,15 @@ class ClipRecorder:
             lasts_s += time_s - self._last_s if 0 < time_s - self._last_s < 0.2 else 0.0
             self._last_s = time_s
         self._chunks.append((chunk, lasts_s))
-        self._held_s, self._frames = self._held_s + lasts_s, self._frames + len(chunk) + 1
+        self._held_s = self._held_s + lasts_s
+        self._frames = self._frames + len(chunk) + 1
         limit_s = self._settings.before_s + self._settings.after_s * bool(self._wanted)
         while len(self._chunks) > 1 and (
             self._held_s - self._chunks[0][1] > limit_s or self._frames > 2 * MAX_RATE_HZ * limit_s + 2048
         ):
             oldest, lasted_s = self._chunks.popleft()
-            self._held_s, self._frames = self._held_s - lasted_s, self._frames - len(oldest) - 1
+            self._held_s = self._held_s - lasted_s
+            self._frames = self._frames - len(oldest) - 1
 
     def request_clip(self, alert: Alert) -> None:
         if alert.state == "raised" and alert.kind != "sensor_offline":
@@ -69,7 +74,8 @@ class ClipRecorder:
     def discard(self) -> None:
         self._wanted.clear()
         self._chunks.clear()
-        self._held_s, self._frames = 0.0, 0
+        self._held_s = 0.0
+        self._frames = 0
         self.close()  # so that none is written after the folder has been erased
 
     def _write(self, path: Path, chunks: list[Chunk]) -> None:

@@ -26,13 +26,15 @@ from typing import Literal, NamedTuple
 
 STEADY_S = 1.0  # of frames without a break, before an offline sensor counts as back
 GAP_S = 1.2  # a whole drop fits in it
-GAPS_WINDOW, GAPS_OVER = 6, 2  # times `offline_after_s`
+GAPS_WINDOW = 6
+GAPS_OVER = 2  # times `offline_after_s`
 FRAME_S = 0.25  # what one frame covers; an empty room sends five a second
 MAX_STEP_S = 0.35  # between the frames of an occupied room: acted falls begin to be missed below 3 Hz
 MIN_PACE = 0.2  # stream seconds for each real one
 PERIOD_S = 1.0
 BAD_BODIES_S = 3.0  # one crossing of the view
-MOSTLY, OFTEN = 0.9, 0.3
+MOSTLY = 0.9
+OFTEN = 0.3
 SPIKES_A_BODY = 12  # joints out of a limb's reach
 
 SensorStatus = Literal["starting", "online", "offline", "ended"]
@@ -79,7 +81,8 @@ class _Streak:
 class SensorHealth:
     def __init__(self, offline_after_s: float, live: bool, now_s: float) -> None:
         """A source that is not `live` may run at any speed."""
-        self._limit_s, self._live = offline_after_s, live
+        self._limit_s = offline_after_s
+        self._live = live
         self.status: SensorStatus = "starting"
         self.fault: SensorFault | None = None
         self.steady = False
@@ -88,7 +91,8 @@ class SensorHealth:
         self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and how long it was
         self._last = self._at_usable = self._at_period = EngineCounters()
         self._first_arrival_s: float | None = None  # since the last check
-        self._steady_since_s, self._interrupted = math.inf, False
+        self._steady_since_s = math.inf
+        self._interrupted = False
         self.begin(now_s)
 
     def begin(self, now_s: float) -> None:
@@ -105,21 +109,25 @@ class SensorHealth:
 
     def check(self, now_s: float, tally: EngineCounters, silence: str, contested: bool) -> None:
         """`silence` is why there are no frames, should there be none."""
-        step, self._last = tally.since(self._last), tally
+        step = tally.since(self._last)
+        self._last = tally
         if step.accepted and (step.stream_s > 0 or not self._live):
             self._note_usable(step)
         self._first_arrival_s = None
         if now_s - self._period_s >= PERIOD_S and tally != self._at_period:
             self._judge_period(tally.since(self._at_period), now_s - self._period_s)
-            self._at_period, self._period_s = tally, now_s
+            self._at_period = tally
+            self._period_s = now_s
         silent_s = now_s - self.usable_s
         flowing = silent_s < STEADY_S and self._steady_since_s <= self.usable_s
         fault = self._fault(now_s, silence, contested)
         self.steady = flowing and not fault and self.usable_s - self._steady_since_s >= STEADY_S
         if fault:
-            self.status, self.fault = "offline", fault
+            self.status = "offline"
+            self.fault = fault
         elif self.steady or (flowing and self.status == "starting"):
-            self.status, self.fault = "online", None
+            self.status = "online"
+            self.fault = None
 
     def _note_usable(self, step: EngineCounters) -> None:
         first_s = self.arrived_s if self._first_arrival_s is None else self._first_arrival_s
@@ -132,7 +140,9 @@ class SensorHealth:
             if self._live and self._steady_since_s < math.inf and GAP_S < missed_s <= self._limit_s:
                 self._gaps.append((first_s, missed_s))
             self._steady_since_s = first_s
-        self.usable_s, self._at_usable, self._interrupted = self.arrived_s, self._last, False
+        self.usable_s = self.arrived_s
+        self._at_usable = self._last
+        self._interrupted = False
 
     def _judge_period(self, period: EngineCounters, seconds: float) -> None:
         if self._live and period.accepted:

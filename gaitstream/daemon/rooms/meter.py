@@ -12,7 +12,8 @@ CLOCK_STEP_S = 2.0
 
 class Meter:
     def __init__(self, now_s: float) -> None:
-        self.frames, self.since_s = 0, now_s
+        self.frames = 0
+        self.since_s = now_s
         self._latencies_s: deque[float] = deque(maxlen=LATENCIES)
         self._was_idle = False
 
@@ -27,7 +28,8 @@ class Meter:
         ordered_s = sorted(self._latencies_s) or [math.nan]
         p50_s, p99_s = (ordered_s[int(share * len(ordered_s))] for share in (0.5, 0.99))
         rate_hz = self.frames / max(now_s - self.since_s, 1e-9)
-        self.frames, self.since_s = 0, now_s
+        self.frames = 0
+        self.since_s = now_s
         self._latencies_s.clear()
         return {"frame_rate_hz": rate_hz, "latency_p50_s": p50_s, "latency_p99_s": p99_s}
 
@@ -36,10 +38,12 @@ class ClockOffset:
     """The frame that was least delayed tells what to add to a sensor's times."""
 
     def __init__(self) -> None:
-        self._offset_s, self._arrived_s = math.inf, 0.0
+        self._offset_s = math.inf
+        self._arrived_s = 0.0
 
     def update(self, time_s: float, arrived_s: float) -> float:
-        allowed_s, offset_s = self._offset_s + CLOCK_DRIFT * (arrived_s - self._arrived_s), arrived_s - time_s
+        allowed_s = self._offset_s + CLOCK_DRIFT * (arrived_s - self._arrived_s)
+        offset_s = arrived_s - time_s
         self._offset_s = offset_s if offset_s > allowed_s + CLOCK_STEP_S else min(offset_s, allowed_s)
         self._arrived_s = arrived_s
         return self._offset_s

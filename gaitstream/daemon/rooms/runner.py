@@ -46,17 +46,22 @@ class RoomRunner:
         ids: MutableMapping[str, str] | None = None,
     ) -> None:
         """A sensor that is part of another room has its own health and alerts, and feeds its `host`."""
-        self.room, self._clock, self._wall_clock = room, clock, wall_clock
+        self.room = room
+        self._clock = clock
+        self._wall_clock = wall_clock
         self.inbox = Inbox(on_item, clock)
         self.clips = ClipRecorder(config, room, clock) if config.clips.enabled else None
         self._own = Supervisor(config, room, source or room.source, wall_clock, {} if ids is None else ids)
         self._fed: Supervisor = host._own if host else self._own
         live = room.source not in ("replay", "simulator")
         self._health = SensorHealth(room.offline_after_s, live, clock())
-        self._meter, self._stall = Meter(clock()), StreamGap(clock)
+        self._meter = Meter(clock())
+        self._stall = StreamGap(clock)
         shares_a_clock = room.source != "replay" and (room.part_of or len(config.sensors_of(room.name)) > 1)
         self._offset = ClockOffset() if shares_a_clock else None
-        self._bodies, self._walking, self._checked_s = 0, True, -math.inf
+        self._bodies = 0
+        self._walking = True
+        self._checked_s = -math.inf
         self._news: list[Event] = []
         self.load(saved)
 
@@ -102,7 +107,8 @@ class RoomRunner:
     def sight(self) -> dict[str, Any]:
         """Whether this sensor, while it is online, would show a fall."""
         monitor = self._fed.monitor
-        cause, move = monitor.not_ready_cause(self.room.name), monitor.last_move(self.room.name)
+        cause = monitor.not_ready_cause(self.room.name)
+        move = monitor.last_move(self.room.name)
         return {"ready": cause is None, "cause": cause, "sensor_moved": move and move.time}
 
     @property
@@ -131,19 +137,22 @@ class RoomRunner:
 
     def process_frames(self) -> list[Event]:
         """One turn's worth of the inbox."""
-        taken, events = self.inbox.take(FRAMES_A_TURN), []
+        taken = self.inbox.take(FRAMES_A_TURN)
+        events = []
         first_s = last_s = None
         failed = False
         for item, arrived_s in taken:
             if isinstance(item, StreamMark):
                 events += self._marked(item)
                 continue
-            first_s, last_s = arrived_s if first_s is None else first_s, arrived_s
+            first_s = arrived_s if first_s is None else first_s
+            last_s = arrived_s
             try:
                 if not failed and (found := self._push(item, arrived_s)):
                     events += self._fed.record(found)
             except Exception as error:  # making a monitor takes too long to do for each frame of a turn
-                events, failed = events + self._fed.recover(error), True
+                events = events + self._fed.recover(error)
+                failed = True
         if first_s is not None and last_s is not None:
             self._walking = True
             self._health.frames_arrived(first_s, last_s)
@@ -217,7 +226,8 @@ class RoomRunner:
 
     def _tally(self) -> EngineCounters:
         engine = self._fed.monitor.engine(self.room.name)
-        frames, dropped = engine.counts()["frames"], engine.dropped()
+        frames = engine.counts()["frames"]
+        dropped = engine.dropped()
         return EngineCounters(
             frames=frames,
             accepted=frames - sum(dropped.get(cause, 0) for cause in _UNTIMELY),
@@ -257,7 +267,8 @@ class RoomRunner:
 
     def stats(self) -> dict[str, Any]:
         """Rates and latencies since the last call, counts since the start."""
-        monitor, failures = self._own.monitor, self._own.failures
+        monitor = self._own.monitor
+        failures = self._own.failures
         dropped = {**self.inbox.dropped(), **monitor.dropped()}
         return {
             **self._meter.read(self._clock()),

@@ -28,8 +28,11 @@ class Supervisor:
         wall_clock: Callable[[], float],
         ids: MutableMapping[str, str],
     ) -> None:
-        self._config, self._room, self._source = config, room, source
-        self._wall_clock, self._ids = wall_clock, ids
+        self._config = config
+        self._room = room
+        self._source = source
+        self._wall_clock = wall_clock
+        self._ids = ids
         self._text: str | None = None  # the last state that could be written out
         self._told: dict[str, str] = {}  # each open alert's last event that has left the room
         self._diaries: list[DayUpdate] = []
@@ -91,7 +94,8 @@ class Supervisor:
     def _count(self, error: Exception) -> None:
         if repr(error) != self.failure:  # once for each cause, not for each frame
             log.error("room %s: its engine has failed and starts afresh", self._room.name, exc_info=error)
-        self.failures, self.failure = self.failures + 1, repr(error)
+        self.failures = self.failures + 1
+        self.failure = repr(error)
 
     def saved_state(self) -> str:
         try:
@@ -101,7 +105,8 @@ class Supervisor:
         return self._text or SavedRoom().to_json()
 
     def take_day_updates(self) -> list[DayUpdate]:
-        diaries, self._diaries = self._diaries + self.monitor.care.take_day_updates(), []
+        diaries = self._diaries + self.monitor.care.take_day_updates()
+        self._diaries = []
         return diaries
 
     def residents(self) -> list[dict[str, object]]:

@@ -73,7 +73,8 @@ def _close_cycle(room: Record, track: Record, notices: Any) -> None:
     if track.strikes < 3:
         return
     settings = room.settings
-    start, end = track.strike_sample[0], track.strike_sample[2]
+    start = track.strike_sample[0]
+    end = track.strike_sample[2]
     if not settings.min_stride_time_s <= (end - start) / RATE_HZ <= settings.max_stride_time_s:
         room.counts.stride_time += 1
         return
@@ -91,7 +92,8 @@ def _close_cycle(room: Record, track: Record, notices: Any) -> None:
         room.counts.in_place += 1
         return
     if not track.walking:
-        track.walking, track.walk_start_sample = True, start
+        track.walking = True
+        track.walk_start_sample = start
     track.walk_end_sample = end
     room.counts.cycles += 1
     _release(room, track, cycle, CYCLE)
@@ -108,5 +110,6 @@ def _end_walk(room: Record, track: Record, notices: Any) -> None:
 def _release(room: Record, track: Record, notice: Record, kind: int) -> None:
     notice.kind = kind
     notice.t_s = room.clock.stream_s
-    notice.first_key, notice.serial = track.first_key, track.serial
+    notice.first_key = track.first_key
+    notice.serial = track.serial
     room.notices += 1

@@ -37,7 +37,8 @@ from gaitstream.skeleton import JOINTS
 
 MAX_LANDING_SLOPE = 0.5  # stepping in place: the foot is highest, not down, when it is furthest ahead
 MIN_TRAVEL_SHARE = 0.4  # of the distance that the feet swing
-MAX_MISMATCH, SHORT_STRIDE_M = 0.33, 0.45
+MAX_MISMATCH = 0.33
+SHORT_STRIDE_M = 0.45
 MAX_STRIDE_LEGS = 2.7
 HEADING_PRIOR_M2 = 0.002  # the facing wins over a swing of a few centimetres
 MAX_TILT_CORRECTION = 0.35
@@ -50,7 +51,8 @@ MAX_ROLL_GAIN = 1.25  # a stride exceeds two steps' ankle distances, because the
 @kernel
 def walk_axes(settings: Record, track: Record) -> tuple[Vector, Vector]:
     """The cycle's own forward and up."""
-    start, end = track.strike_sample[0], track.strike_sample[2]
+    start = track.strike_sample[0]
+    end = track.strike_sample[2]
     up = get(track.up)
     if settings.moving_camera:
         return unit(flatten(_swing_axis(track), up)), up
@@ -63,9 +65,11 @@ def walk_axes(settings: Record, track: Record) -> tuple[Vector, Vector]:
 @kernel
 def _swing_axis(track: Record) -> Vector:
     """The line along which the ankles pass each other: their difference regressed on the heading."""
-    first, last = math.ceil(track.strike_sample[0]), math.floor(track.strike_sample[2])
+    first = math.ceil(track.strike_sample[0])
+    last = math.floor(track.strike_sample[2])
     heading = get(track.heading)
-    mean, moment = ZERO, ZERO
+    mean = ZERO
+    moment = ZERO
     share = 1.0 / (last - first + 1)
     for sample in range(first, last + 1):
         gap = sub(joint_at(track, sample, ANKLE[0]), joint_at(track, sample, ANKLE[1]))
@@ -77,9 +81,13 @@ def _swing_axis(track: Record) -> Vector:
 @kernel
 def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> bool:
     """Fill in `cycle`. False, with the cause counted, if these steps were not walking."""
-    settings, foot = room.settings, track.last_foot
-    start, middle, end = track.strike_sample[0], track.strike_sample[1], track.strike_sample[2]
-    first, last = math.ceil(start), math.floor(end)
+    settings = room.settings
+    foot = track.last_foot
+    start = track.strike_sample[0]
+    middle = track.strike_sample[1]
+    end = track.strike_sample[2]
+    first = math.ceil(start)
+    last = math.floor(end)
     leg_m = lift_m = facing = 0.0
     for sample in range(first, last + 1):
         leg_m += leg_length_at(track, sample)
@@ -87,22 +95,27 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
         facing += dot(across_at(track, sample), cross(forward, up))
     cycle.leg_length_m = leg_m / (last - first + 1)
 
-    strike, other_strike, landed = start, middle, end
+    strike = start
+    other_strike = middle
+    landed = end
     if settings.cuts_at_hip:  # each foot lands a little after its thigh's peak
         strike = landed = _furthest(track, foot, start, middle, forward)
         other_strike = _furthest(track, 1 - foot, middle, end, forward)
     backward = scale(forward, -1.0)
     other_toe_off = _furthest(track, 1 - foot, strike, middle, backward)
     toe_off = _furthest(track, foot, other_strike, end, backward)
-    cycle.start_s, cycle.strike_s = time_at(track, start), time_at(track, strike)
+    cycle.start_s = time_at(track, start)
+    cycle.strike_s = time_at(track, strike)
     cycle.other_strike_s = time_at(track, other_strike)
     cycle.other_stride_time_s = (middle - track.earlier_strike_sample) / RATE_HZ
     if track.strikes < 4:
         cycle.other_stride_time_s = math.nan
-    cycle.other_toe_off_s, cycle.toe_off_s = time_at(track, other_toe_off), time_at(track, toe_off)
+    cycle.other_toe_off_s = time_at(track, other_toe_off)
+    cycle.toe_off_s = time_at(track, toe_off)
     cycle.end_s = time_at(track, end)
 
-    landing, other = _ankle_gap(track, foot, landed), _ankle_gap(track, 1 - foot, other_strike)
+    landing = _ankle_gap(track, foot, landed)
+    other = _ankle_gap(track, 1 - foot, other_strike)
     cycle.step_length_m = _step_length_m(track, foot, landed, forward)
     cycle.other_step_length_m = _step_length_m(track, 1 - foot, other_strike, forward)
     cycle.step_width_m = math.fabs(dot(sub(landing, other), cross(forward, up))) / 2
@@ -158,7 +171,8 @@ def _adds_up(cycle: Record, travel_m: float) -> bool:
 
 @kernel
 def _in_area(settings: Record, pelvis: Vector, up: Vector) -> bool:
-    (left_m, ahead_m), area_m = floor_coordinates_m(up, pelvis), settings.area_m
+    (left_m, ahead_m) = floor_coordinates_m(up, pelvis)
+    area_m = settings.area_m
     return bool(-area_m[1] <= left_m <= area_m[0] and area_m[2] <= ahead_m <= area_m[3])
 
 
@@ -169,7 +183,8 @@ def _ankle_gap(track: Record, foot: int, sample: float) -> Vector:
 
 @kernel
 def _ankle_moved_m(track: Record, foot: int, up: Vector) -> float:
-    start, end = track.strike_sample[0], track.strike_sample[2]
+    start = track.strike_sample[0]
+    end = track.strike_sample[2]
     moved = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, start, ANKLE[foot]))
     return norm(flatten(moved, up))
 
@@ -203,7 +218,8 @@ def _ground_passed_m(track: Record, strikes: Vector, forward: Vector) -> float:
     """Stride length without a fixed room: how fast each foot is carried back while it is flat."""
     passed_m = samples = 0.0
     for step, standing in enumerate((track.last_foot, 1 - track.last_foot)):
-        strike, length = strikes[step], strikes[step + 1] - strikes[step]
+        strike = strikes[step]
+        length = strikes[step + 1] - strikes[step]
         start = min(strike + FLAT_FOOT[0] * length, track.strike_sample[2])
         end = min(strike + FLAT_FOOT[1] * length, track.strike_sample[2])
         before = sub(joint_between(track, start, ANKLE[standing]), pelvis_between(track, start))
@@ -218,25 +234,27 @@ def _excursions_m(track: Record, forward: Vector) -> float:
     """A second estimate, with other errors: how far both ankles swing to and fro under the pelvis."""
     total_m = 0.0
     for foot in range(2):
-        low_m, high_m = math.inf, -math.inf
+        low_m = math.inf
+        high_m = -math.inf
         for sample in range(math.ceil(track.strike_sample[0]), math.floor(track.strike_sample[2]) + 1):
             reach_m = reach_at(track, sample, foot, forward)
-            low_m, high_m = min(low_m, reach_m), max(high_m, reach_m)
+            low_m = min(low_m, reach_m)
+            high_m = max(high_m, reach_m)
         total_m += high_m - low_m
     return total_m
 
 
 @kernel
 def _sample_poses(track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
-    start, end = track.strike_sample[0], track.strike_sample[2]
-    origin, right = pelvis_at(track, math.ceil(start)), cross(forward, up)
+    start = track.strike_sample[0]
+    end = track.strike_sample[2]
+    origin = pelvis_at(track, math.ceil(start))
+    right = cross(forward, up)
     for phase in range(PHASES):
         sample = start + (end - start) * phase / (PHASES - 1)
         whole = math.floor(sample)
-        before, after = (
-            track.smooth_m[slot_of(whole)],
-            track.smooth_m[slot_of(min(whole + 1, track.cursor - 1))],
-        )
+        before = track.smooth_m[slot_of(whole)]
+        after = track.smooth_m[slot_of(min(whole + 1, track.cursor - 1))]
         for joint in range(JOINTS):
             offset = sub(mix(get(before[joint]), get(after[joint]), sample - whole), origin)
             put(cycle.pose_m[phase, joint], (dot(offset, right), dot(offset, up), dot(offset, forward)))

@@ -28,17 +28,20 @@ from gaitstream.engine.tracking.ring import joint_at, pelvis_at, slot_of
 END_SAMPLES = 8  # the stretch around each heel strike that is compared with the same one a stride later
 # Below these, a share of the mean would mostly measure noise, and no shuffle could be judged.
 SLOW_M_S = 0.5
-SHORT_STRIDE_M, SHORT_STEP_M = 0.9, 0.25
+SHORT_STRIDE_M = 0.9
+SHORT_STEP_M = 0.25
 SIDE_VIEW_DEG = 50.0
 
 
 @kernel
 def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
-    first, last = math.ceil(track.strike_sample[0]), math.floor(track.strike_sample[2])
+    first = math.ceil(track.strike_sample[0])
+    last = math.floor(track.strike_sample[2])
     count = last - first + 1
     guessed = mirrored = 0
     roughness_m2 = facing = 0.0
-    cycle.near_m, cycle.far_m = math.inf, 0.0
+    cycle.near_m = math.inf
+    cycle.far_m = 0.0
     for sample in range(first, last + 1):
         for joint in LEG_JOINTS:
             guessed += 1 if track.guessed[slot_of(sample), joint] else 0
@@ -49,13 +52,15 @@ def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector
         as_delivered = -1.0 if track.relabelled[slot_of(sample)] else 1.0
         facing += as_delivered * dot(across_at(track, sample), cross(forward, up))
         range_m = norm(pelvis_at(track, sample))
-        cycle.near_m, cycle.far_m = min(cycle.near_m, range_m), max(cycle.far_m, range_m)
+        cycle.near_m = min(cycle.near_m, range_m)
+        cycle.far_m = max(cycle.far_m, range_m)
     if settings.moving_camera or min(pelvis_at(track, first)[2], pelvis_at(track, last)[2]) <= 0:
         cycle.near_m = cycle.far_m = math.nan  # the origin is not where the sensor is
     cycle.posture_change_m = _posture_change_m(cycle.pose_m)
     cycle.inferred_share = guessed / (count * len(LEG_JOINTS))
     cycle.jitter_m = math.sqrt(roughness_m2 / (4 * (count - 2)))
-    cycle.facing, cycle.mirrored_share = facing / count, mirrored / count
+    cycle.facing = facing / count
+    cycle.mirrored_share = mirrored / count
     cycle.frame_rate_hz = 1 / track.frame_s
     travel = sub(pelvis_at(track, last), pelvis_at(track, first))
     sight = unit(flatten(mix(pelvis_at(track, first), pelvis_at(track, last), 0.5), up))
@@ -70,7 +75,8 @@ def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector
 @kernel
 def _roughness_m(track: Record, sample: int, joint: int) -> float:
     """How far an unfiltered sample lies from the line between its neighbours."""
-    before, after = get(track.raw_m[slot_of(sample - 1), joint]), get(track.raw_m[slot_of(sample + 1), joint])
+    before = get(track.raw_m[slot_of(sample - 1), joint])
+    after = get(track.raw_m[slot_of(sample + 1), joint])
     return distance(get(track.raw_m[slot_of(sample), joint]), mix(before, after, 0.5))
 
 
@@ -107,15 +113,18 @@ def _moved(pose_m: Any, joint: int) -> Vector:
 @kernel
 def _compare_ends(settings: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
     """Turn and change of speed. Both ends are at the same phase, so a limp's own rhythm cancels."""
-    start, end = round(track.strike_sample[0]), round(track.strike_sample[2])
+    start = round(track.strike_sample[0])
+    end = round(track.strike_sample[2])
     after = min(2, track.cursor - 1 - end)
     before = min(END_SAMPLES - after, start - track.legs_since)
-    across_start, across_end = ZERO, ZERO
+    across_start = ZERO
+    across_end = ZERO
     for offset in range(-before, after + 1):
         across_start = add(across_start, across_at(track, start + offset))
         across_end = add(across_end, across_at(track, end + offset))
     cycle.turn_deg = angle_deg(flatten(across_start, up), flatten(across_end, up))
-    first_m, last_m = dot(_gap(track, start), forward), dot(_gap(track, end), forward)
+    first_m = dot(_gap(track, start), forward)
+    last_m = dot(_gap(track, end), forward)
     cycle.lead_change = math.fabs(last_m - first_m) / max(
         first_m, last_m, cycle.other_step_length_m, SHORT_STEP_M
     )

@@ -40,14 +40,18 @@ from gaitstream.engine.tracking.ring import pelvis_between, slot_of
 from gaitstream.skeleton import Joint
 
 PAIRS = (KNEE, ANKLE, (int(Joint.FootLeft), int(Joint.FootRight)))
-CROSSED_M, CROSSED_GAIN = -0.06, 0.8  # knees and ankles together
-JUMP_M, JUMP_GAIN = 0.45, 0.35  # all four together
+CROSSED_M = -0.06
+CROSSED_GAIN = 0.8  # knees and ankles together
+JUMP_M = 0.45
+JUMP_GAIN = 0.35  # all four together
 MAX_AHEAD = 1.5  # frames by which a joint's last movement is carried on
 MEETING = 0.3  # of the other steps' lead: the feet have only come level
 LEAST_LEAD_M = 0.18
-EARLY, STILL_MOVING = 0.75, 0.7  # of the step before
+EARLY = 0.75
+STILL_MOVING = 0.7  # of the step before
 # No limp brings one foot level with the other and sets off again this fast.
-HALVED_S, HALVED_FROM_THE_SIDE_S = 0.8, 1.0
+HALVED_S = 0.8
+HALVED_FROM_THE_SIDE_S = 1.0
 SIDE_ON_COSINE = math.cos(math.radians(SIDE_VIEW_DEG))
 
 
@@ -55,7 +59,8 @@ SIDE_ON_COSINE = math.cos(math.radians(SIDE_VIEW_DEG))
 def _exchange(body_m: Any, centre: Vector, sideways: Vector) -> None:
     """With a `sideways` that is not zero, each leg stays on its side."""
     for left, right in PAIRS:
-        a, b = get(body_m[left]), get(body_m[right])
+        a = get(body_m[left])
+        b = get(body_m[right])
         put(body_m[left], sub(b, scale(sideways, 2 * dot(sub(b, centre), sideways))))
         put(body_m[right], sub(a, scale(sideways, 2 * dot(sub(a, centre), sideways))))
 
@@ -68,7 +73,8 @@ def _sideways(track: Record) -> Vector:
 @kernel
 def undo_leg_swap(room: Record, track: Record) -> bool:
     """Mends `room.body_m`. True if it has changed."""
-    body_m, centre = room.body_m, get(track.centre_m)
+    body_m = room.body_m
+    centre = get(track.centre_m)
     track.legs_mirrored &= track.has_heading
     mirrored = bool(track.legs_mirrored)
     if mirrored:
@@ -76,7 +82,8 @@ def undo_leg_swap(room: Record, track: Record) -> bool:
     apart = ZERO
     for left, right in (KNEE, ANKLE):
         apart = add(apart, sub(get(body_m[right]), get(body_m[left])))
-    crossed, before_m = dot(apart, get(track.across)) < CROSSED_M, _misfit_m(room, track)
+    crossed = dot(apart, get(track.across)) < CROSSED_M
+    before_m = _misfit_m(room, track)
     if not (crossed or (before_m > JUMP_M and track.has_heading)):
         return mirrored
     sideways = ZERO if crossed else _sideways(track)
@@ -93,7 +100,8 @@ def _misfit_m(room: Record, track: Record) -> float:
     """How far knees and ankles are from where they were heading. NaN if that is not known."""
     total_m = 0.0
     for joint in (KNEE[0], KNEE[1], ANKLE[0], ANKLE[1]):
-        held_m, waited_s = get(track.held_m[joint]), room.clock.stream_s - track.held_s[joint]
+        held_m = get(track.held_m[joint])
+        waited_s = room.clock.stream_s - track.held_s[joint]
         if waited_s > room.settings.max_gap_s:
             return math.nan
         took_s = track.held_s[joint] - track.kept_s[joint]
@@ -108,12 +116,11 @@ def undo_bounce(settings: Record, track: Record) -> bool:
     """Looks at the last three strikes. False if they are no cycle, because one was only the feet passing."""
     if track.strikes < 3 or track.cuts_at_hip:
         return True
-    foot, (start, middle, end) = track.last_foot, get(track.strike_sample)
-    first_m, other_m, last_m = (
-        _lead_m(track, start, foot),
-        _lead_m(track, middle, 1 - foot),
-        _lead_m(track, end, foot),
-    )
+    foot = track.last_foot
+    (start, middle, end) = get(track.strike_sample)
+    first_m = _lead_m(track, start, foot)
+    other_m = _lead_m(track, middle, 1 - foot)
+    last_m = _lead_m(track, end, foot)
     if round(end) <= track.mended_sample:  # or a search that finds it again would never end
         return True
     if _is_meeting(last_m, min(first_m, other_m)) and end - middle < EARLY * (middle - start):
@@ -156,7 +163,8 @@ def _is_side_on(settings: Record, track: Record) -> bool:
 
 @kernel
 def _mirror_from(track: Record, first: int) -> None:
-    centre, sideways = pelvis_between(track, first), _sideways(track)
+    centre = pelvis_between(track, first)
+    sideways = _sideways(track)
     for sample in range(first + 1, track.opened):
         _exchange(track.raw_m[slot_of(sample)], centre, sideways)
         _exchange(track.smooth_m[slot_of(sample)], centre, sideways)
@@ -164,4 +172,5 @@ def _mirror_from(track: Record, first: int) -> None:
         forget_angles(track, sample)
     _exchange(track.kept_m, centre, sideways)
     _exchange(track.held_m, centre, sideways)
-    track.legs_mirrored, track.mended_sample = not track.legs_mirrored, first
+    track.legs_mirrored = not track.legs_mirrored
+    track.mended_sample = first

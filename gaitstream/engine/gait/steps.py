@@ -90,7 +90,8 @@ def forget_strike(track: Record, sample: int) -> None:
     track.strike_sample[2], track.strike_sample[1] = track.strike_sample[1], track.strike_sample[0]
     track.strike_sample[0], track.earlier_strike_sample = track.earlier_strike_sample, math.nan
     track.strikes = min(track.strikes - 1, 3)
-    track.last_foot, track.cursor = 1 - track.last_foot, sample + 1
+    track.last_foot = 1 - track.last_foot
+    track.cursor = sample + 1
     _watch_from(track, sample, 1 - track.last_foot)
 
 
@@ -109,7 +110,8 @@ def find_strike(settings: Record, track: Record) -> bool:
     for foot in range(2):
         if foot == track.last_foot:
             continue
-        lead_m, reach_m = _lead(track, sample, foot), _reach(track, sample, foot)
+        lead_m = _lead(track, sample, foot)
+        reach_m = _reach(track, sample, foot)
         if sample == track.search_start or lead_m < track.low_m[foot]:
             _watch_from(track, sample, foot)
             continue
@@ -118,7 +120,9 @@ def find_strike(settings: Record, track: Record) -> bool:
             track.high_m[foot] - track.low_m[foot]
         )
         if reach_m > track.reach_m[foot] or outdated:
-            track.reach_m[foot], track.reach_sample[foot], track.reach_lead_m[foot] = reach_m, sample, lead_m
+            track.reach_m[foot] = reach_m
+            track.reach_sample[foot] = sample
+            track.reach_lead_m[foot] = lead_m
             continue
         if sample - track.reach_sample[foot] > settings.max_pause_s * RATE_HZ:
             _watch_from(track, sample, foot)
@@ -140,7 +144,8 @@ def find_last_strike(track: Record) -> bool:
     """When the body is lost, a full swing that has come to a halt needs no more confirming."""
     if track.strikes == 0:
         return False
-    foot, sample = 1 - track.last_foot, track.cursor - 1
+    foot = 1 - track.last_foot
+    sample = track.cursor - 1
     swing_m = _swing_m(track, foot)
     rise_m = _reach(track, sample, foot) - _reach(track, sample - 2, foot)
     if not (_is_full(track, swing_m) and rise_m < HALTED_SHARE * swing_m):

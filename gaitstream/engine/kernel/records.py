@@ -19,7 +19,8 @@ def record(fields: list[tuple[Any, ...]]) -> np.dtype[Any]:
 
 def unpacker(kind: np.dtype[Any], without: Sequence[str] = ()) -> Struct:
     """Reads a record's numbers as one flat tuple, several times faster than NumPy does."""
-    codes, at = [], 0
+    codes = []
+    at = 0
     for name, (field, offset, *_) in (kind.fields or {}).items():
         if name not in without:
             codes.append(f"{offset - at}x{math.prod(field.shape)}{_STRUCT_CODES[field.base.name]}")

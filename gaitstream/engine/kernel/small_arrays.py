@@ -14,16 +14,20 @@ FEW_ROWS = 64
 def column_medians(rows: Any) -> Any:
     """Of each column's known values; NaN if it has none. It sorts by insertion, so give it more than
     `FEW_ROWS` already in order."""
-    result, known = np.empty(rows.shape[1]), np.empty(len(rows))
+    result = np.empty(rows.shape[1])
+    known = np.empty(len(rows))
     for column in range(rows.shape[1]):
         count = 0
         for row in range(len(rows)):
-            value, place = rows[row, column], count
+            value = rows[row, column]
+            place = count
             if math.isnan(value):
                 continue
             while place and known[place - 1] > value:
-                known[place], place = known[place - 1], place - 1
-            known[place], count = value, count + 1
+                known[place] = known[place - 1]
+                place = place - 1
+            known[place] = value
+            count = count + 1
         result[column] = (known[(count - 1) // 2] + known[count // 2]) / 2 if count else math.nan
     return result
 

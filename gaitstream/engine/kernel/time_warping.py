@@ -24,7 +24,8 @@ def dtw_distance(a: Any, b: Any, row: Any) -> float:
 @entry_kernel
 def mean_dtw_distances(curves: Any, templates: Any) -> Any:
     """For each of (k, n) curves, the mean distance to its like in (templates, k, m)."""
-    result, row = np.zeros(len(curves)), np.empty(templates.shape[2] + 1)
+    result = np.zeros(len(curves))
+    row = np.empty(templates.shape[2] + 1)
     for curve in range(len(curves)):
         for template in range(len(templates)):
             result[curve] += dtw_distance(curves[curve], templates[template, curve], row) / len(templates)

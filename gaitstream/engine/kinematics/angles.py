@@ -94,17 +94,23 @@ def joint_signals(poses_m: Any) -> Any:
         pose_m = poses_m[phase]
         pelvis, has_spine = _pelvis(pose_m)
         trunk = axes_along(trunk_of(pose_m), _bone(pose_m, SHOULDER[1], SHOULDER[0]))
-        pelvis_deg, trunk_deg = cardan_deg(WALK_AXES, pelvis), cardan_deg(WALK_AXES, trunk)
+        pelvis_deg = cardan_deg(WALK_AXES, pelvis)
+        trunk_deg = cardan_deg(WALK_AXES, trunk)
         for side in range(2):
-            outward, signals = (1.0 if side else -1.0), result[side, :, phase]
-            thigh, arm = _bone(pose_m, HIP[side], KNEE[side]), _bone(pose_m, SHOULDER[side], ELBOW[side])
-            hip_deg, shoulder_deg = swing_deg(pelvis, thigh), swing_deg(trunk, arm)
+            outward = 1.0 if side else -1.0
+            signals = result[side, :, phase]
+            thigh = _bone(pose_m, HIP[side], KNEE[side])
+            arm = _bone(pose_m, SHOULDER[side], ELBOW[side])
+            hip_deg = swing_deg(pelvis, thigh)
+            shoulder_deg = swing_deg(trunk, arm)
             signals[ELBOW_FLEXION] = angle_deg(arm, _bone(pose_m, ELBOW[side], WRIST[side]))
             signals[KNEE_FLEXION] = angle_deg(thigh, _bone(pose_m, KNEE[side], ANKLE[side]))
-            signals[HIP_FLEXION], signals[HIP_ADDUCTION] = hip_deg[0], -outward * hip_deg[1]
+            signals[HIP_FLEXION] = hip_deg[0]
+            signals[HIP_ADDUCTION] = -outward * hip_deg[1]
             signals[SHOULDER_FLEXION] = shoulder_deg[0]
             signals[SHOULDER_ADDUCTION] = -outward * shoulder_deg[1]
-            signals[TRUNK_TILT], signals[TRUNK_ROTATION] = -trunk_deg[0], outward * trunk_deg[2]
+            signals[TRUNK_TILT] = -trunk_deg[0]
+            signals[TRUNK_ROTATION] = outward * trunk_deg[2]
             signals[PELVIS_TILT] = -pelvis_deg[0] if has_spine else math.nan
             signals[PELVIS_ROTATION] = outward * pelvis_deg[2]
     return result

@@ -79,7 +79,8 @@ def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> Cycl
         signals = corrector.signals(signals)
     other_step_s = stride.other_strike_s - stride.strike_s
     own_step_s = stride.stride_time_s - other_step_s
-    rows, timing = [], []
+    rows = []
+    timing = []
     for side in SIDES:
         own = side == stride.side
         strike, stance = leg_timing(stride, own)
@@ -97,7 +98,8 @@ def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> Cycl
                 stride.step_width_m,
             )
         )
-    legs, curves = np.empty((2, len(LEG))), np.empty((2, len(SIGNALS), CURVE_POINTS))
+    legs = np.empty((2, len(LEG)))
+    curves = np.empty((2, len(SIGNALS), CURVE_POINTS))
     legs[:, : -len(LANDMARKS)] = rows
     trunk_deg = read_curves(signals, stride.pose_m, tuple(timing), legs, curves)
     body = (timing[1] + timing[3] - 1, *trunk_deg, stride.leg_length_m)
@@ -105,8 +107,10 @@ def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> Cycl
 
 
 def cycle_descriptors(found: CycleKinematics) -> dict[str, float]:
-    stride, (left, right) = found.stride, found.legs.tolist()
-    own, count = left if stride.side == "left" else right, len(_OF_EITHER_LEG)
+    stride = found.stride
+    (left, right) = found.legs.tolist()
+    own = left if stride.side == "left" else right
+    count = len(_OF_EITHER_LEG)
     values = [120 / stride.stride_time_s, stride.toe_off_s, *left[:count], *right[:count]]
     return dict(zip(_CYCLE_NAMES, [*values, *_own_measures(own), *found.body], strict=True))
 
@@ -128,10 +132,8 @@ def medians(rows: Floats) -> list[float]:
 
 def walk_descriptors(cycles: Sequence[CycleKinematics]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
-    legs, body = (
-        np.array([cycle.legs.ravel() for cycle in cycles]),
-        np.array([cycle.body for cycle in cycles]),
-    )
+    legs = np.array([cycle.legs.ravel() for cycle in cycles])
+    body = np.array([cycle.body for cycle in cycles])
     middles = medians(legs) + medians(body)
     result = {name: middles[place] for name, place in _WALK_PLACES.items()}
     for name, measure in _SYMMETRIES.items():

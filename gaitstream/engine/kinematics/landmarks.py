@@ -57,20 +57,27 @@ def value_at(curve: Any, phase: float) -> float:
 @kernel
 def _extremes(curve: Any, start: float, end: float) -> tuple[float, float]:
     """The greatest and the least value between two phases; NaN if any is missing."""
-    first, last = value_at(curve, start), value_at(curve, end)
-    high, low, total = max(first, last), min(first, last), first + last
+    first = value_at(curve, start)
+    last = value_at(curve, end)
+    high = max(first, last)
+    low = min(first, last)
+    total = first + last
     steps = len(curve) - 1
     for step in range(math.ceil(start * steps), math.floor(end * steps) + 1):
         value = curve[step if step <= steps else step % steps]
-        high, low, total = max(high, value), min(low, value), total + value
+        high = max(high, value)
+        low = min(low, value)
+        total = total + value
     return (math.nan, math.nan) if math.isnan(total) else (high, low)
 
 
 @kernel
 def landmarks(signals: Any, strike: float, stance_share: float) -> tuple[float, ...]:
     """`LANDMARKS` of one side's (10, phases) signals, whose foot lands at the phase `strike`."""
-    toe_off, end = strike + stance_share, strike + 1
-    hip, knee = signals[HIP_FLEXION], signals[KNEE_FLEXION]
+    toe_off = strike + stance_share
+    end = strike + 1
+    hip = signals[HIP_FLEXION]
+    knee = signals[KNEE_FLEXION]
     hip_stance = _extremes(hip, strike, toe_off)
     return (
         *_extremes(signals[TRUNK_TILT], 0.0, 1.0),
@@ -104,9 +111,12 @@ def read_curves(signals: Any, poses_m: Any, timing: tuple[float, ...], legs: Any
                 curves[side, signal, point] = value_at(
                     signals[side, signal], strike + point / (curves.shape[2] - 1)
                 )
-    lean_deg, sideways = 0.0, np.empty(len(poses_m))
+    lean_deg = 0.0
+    sideways = np.empty(len(poses_m))
     for phase in range(len(poses_m)):
         right, up, _ = trunk_of(poses_m[phase])
-        lean_deg, sideways[phase] = lean_deg + signals[0, TRUNK_TILT, phase] / len(poses_m), right / up
-    rock, sway = _extremes(signals[0, TRUNK_TILT], 0.0, 1.0), _extremes(sideways, 0.0, 1.0)
+        lean_deg = lean_deg + signals[0, TRUNK_TILT, phase] / len(poses_m)
+        sideways[phase] = right / up
+    rock = _extremes(signals[0, TRUNK_TILT], 0.0, 1.0)
+    sway = _extremes(sideways, 0.0, 1.0)
     return lean_deg, rock[0] - rock[1], math.degrees(math.atan(sway[0]) - math.atan(sway[1]))

@@ -36,6 +36,7 @@ def limb_lengths_m(poses_m: Any) -> Any:
             ):
                 length_m = distance(get(poses_m[phase, a]), get(poses_m[phase, b]))
                 if length_m > 0:
-                    total_m, seen = total_m + length_m, seen + 1
+                    total_m = total_m + length_m
+                    seen = seen + 1
         result[bone] = total_m / seen if seen else np.nan
     return result

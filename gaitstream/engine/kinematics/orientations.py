@@ -19,7 +19,10 @@ MIN_SEEN_SHARE = 0.8  # of a cycle's samples; with fewer, its angles come from p
 
 @kernel
 def _columns(quaternion: Any) -> Axes:
-    w, x, y, z = quaternion[0], quaternion[1], quaternion[2], quaternion[3]
+    w = quaternion[0]
+    x = quaternion[1]
+    y = quaternion[2]
+    z = quaternion[3]
     if not math.fabs(w * w + x * x + y * y + z * z - 1) < 0.1:  # all zeros where the tracker has none
         return MISSING, MISSING, MISSING
     return quaternion_columns(w, x, y, z)
@@ -35,7 +38,8 @@ def _limb(quaternion: Any, side: int) -> Axes:
 def oriented_leg_deg(quaternions: Any, side: int) -> tuple[Vector, Vector]:
     """From one body's (25, 4) quaternions."""
     x, y, z = _columns(quaternions[SPINE_BASE])
-    thigh, shank = _limb(quaternions[KNEE[side]], side), _limb(quaternions[ANKLE[side]], side)
+    thigh = _limb(quaternions[KNEE[side]], side)
+    shank = _limb(quaternions[ANKLE[side]], side)
     return leg_angles_deg((reversed_(x), y, z), thigh, shank, side)
 
 
@@ -66,7 +70,8 @@ def forget_angles(track: Record, sample: int) -> None:
 @kernel
 def sample_angles(settings: Record, track: Record, cycle: Record) -> bool:
     """Filter the cycle's angles like its positions. False if too many are missing."""
-    start, end = track.strike_sample[0], track.strike_sample[2]
+    start = track.strike_sample[0]
+    end = track.strike_sample[2]
     for side in range(2):
         for joint in range(2):
             seen = 0
@@ -86,12 +91,14 @@ def sample_angles(settings: Record, track: Record, cycle: Record) -> bool:
 
 @kernel
 def _filtered(settings: Record, track: Record, sample: int, side: int, joint: int) -> Vector:
-    total, weight = ZERO, 0.0
+    total = ZERO
+    weight = 0.0
     for near in range(
         max(0, sample - settings.half_taps), min(track.opened, sample + settings.half_taps + 1)
     ):
         value = get(track.limb_deg[slot_of(near), side, joint])
         if present(value):
             tap = settings.taps[abs(near - sample)]
-            total, weight = add(total, scale(value, tap)), weight + tap
+            total = add(total, scale(value, tap))
+            weight = weight + tap
     return scale(total, 1.0 / weight) if weight else MISSING

@@ -40,7 +40,8 @@ def swing_deg(parent: Axes, up: Vector) -> tuple[float, float]:
 def cardan_deg(parent: Axes, child: Axes) -> Vector:
     """The swing, and then the twist about the child's long axis that brings its right side forward."""
     forward_deg, right_deg = swing_deg(parent, child[1])
-    up, right = seen_from(parent, child[1]), seen_from(parent, child[0])
+    up = seen_from(parent, child[1])
+    right = seen_from(parent, child[0])
     untwisted = unit(cross((1.0, 0.0, 0.0), up))
     twist = math.atan2(dot(right, untwisted), dot(right, cross(up, untwisted)))
     return forward_deg, right_deg, math.degrees(twist)
@@ -50,7 +51,8 @@ def cardan_deg(parent: Axes, child: Axes) -> Vector:
 def leg_angles_deg(pelvis: Axes, thigh: Axes, shank: Axes, side: int) -> tuple[Vector, Vector]:
     """Flexion, abduction and internal rotation of the hip, and of the knee."""
     outward = 1.0 if side else -1.0
-    hip, knee = cardan_deg(pelvis, thigh), cardan_deg(thigh, shank)
+    hip = cardan_deg(pelvis, thigh)
+    knee = cardan_deg(thigh, shank)
     return (hip[0], outward * hip[1], outward * hip[2]), (-knee[0], outward * knee[1], outward * knee[2])
 
 

@@ -27,10 +27,14 @@ from gaitstream.skeleton import Joint
 
 NECK = int(Joint.Neck)
 SAME_BODY_M = 0.1
-TRUNK_M, LEG_M = (0.22, 0.8), (0.5, 1.2)  # of a person, as any tracker draws one
-SHANK_M, USUAL_LEG_M = 0.41, 0.83
+TRUNK_M = (0.22, 0.8)
+LEG_M = (0.5, 1.2)  # of a person, as any tracker draws one
+SHANK_M = 0.41
+USUAL_LEG_M = 0.83
 STRAIGHT_LEGS = 0.9  # of their length
-STRAIGHT_COSINE, STOOPED_COSINE, SEATED_COSINE = 0.92, 0.5, 0.75
+STRAIGHT_COSINE = 0.92
+STOOPED_COSINE = 0.5
+SEATED_COSINE = 0.75
 
 
 @kernel
@@ -48,7 +52,10 @@ def add_sighting(watch: Record, sightings: Any, key: int, body_m: Any, inferred:
             return
     seen = sightings[watch.sightings]
     watch.sightings += 1
-    seen.key, seen.taken, seen.sure_chest, seen.sure_pelvis = key, False, sure_chest, sure_pelvis
+    seen.key = key
+    seen.taken = False
+    seen.sure_chest = sure_chest
+    seen.sure_pelvis = sure_pelvis
     put(seen.chest_m, chest)
     put(seen.pelvis_m, pelvis if present(pelvis) else chest)
     knees, seen.sure_knees = _pair(body_m, inferred, KNEE)
@@ -74,11 +81,10 @@ def _vote(body_m: Any, inferred: Any, middle: int, sides: tuple[int, int]) -> tu
 
 @kernel
 def _pair(body_m: Any, inferred: Any, sides: tuple[int, int]) -> tuple[Vector, bool]:
-    left, right = get(body_m[sides[0]]), get(body_m[sides[1]])
-    sure_left, sure_right = (
-        present(left) and not inferred[sides[0]],
-        present(right) and not inferred[sides[1]],
-    )
+    left = get(body_m[sides[0]])
+    right = get(body_m[sides[1]])
+    sure_left = present(left) and not inferred[sides[0]]
+    sure_right = present(right) and not inferred[sides[1]]
     if sure_left != sure_right:
         return left if sure_left else right, True
     both = mix(left, right, 0.5)
@@ -96,12 +102,16 @@ def stance_of(seen: Record) -> tuple[int, Vector, Vector]:
 
     A shape alone cannot tell standing from lying straight: floor.py does.
     """
-    chest, pelvis, knees, feet = get(seen.chest_m), get(seen.pelvis_m), get(seen.knees_m), get(seen.feet_m)
+    chest = get(seen.chest_m)
+    pelvis = get(seen.pelvis_m)
+    knees = get(seen.knees_m)
+    feet = get(seen.feet_m)
     trunk = unit(sub(chest, pelvis))
     if not (seen.sure_chest and TRUNK_M[0] < distance(chest, pelvis) < TRUNK_M[1]):
         return NOTHING, MISSING, MISSING
     if has_legs(seen):
-        legs, shanks = unit(sub(pelvis, feet)), unit(sub(knees, feet))
+        legs = unit(sub(pelvis, feet))
+        shanks = unit(sub(knees, feet))
         straight = distance(pelvis, feet) > STRAIGHT_LEGS * seen.leg_m
         if straight and dot(trunk, legs) > STRAIGHT_COSINE:
             return STOOD, unit(sub(chest, feet)), feet

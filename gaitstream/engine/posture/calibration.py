@@ -18,10 +18,14 @@ BUILD_SIGHTINGS = 150
 SHRUNK = 0.85
 TEACH_EVERY_S = 0.25
 SUNK_M = 0.1
-WALK_M, WALK_S, STEP_M = 0.5, 5.0, 0.12
-WALK_COSINE, LEVEL_WALK = 0.94, 0.35
+WALK_M = 0.5
+WALK_S = 5.0
+STEP_M = 0.12
+WALK_COSINE = 0.94
+LEVEL_WALK = 0.35
 PLUMB_COSINE = 0.94
-FOOTING_DOWN_S, FOOTING_UP_S = 1.0, 30.0  # a stool must not become the floor
+FOOTING_DOWN_S = 1.0
+FOOTING_UP_S = 30.0  # a stool must not become the floor
 
 
 @kernel
@@ -29,7 +33,8 @@ def learn_from(watch: Record, person: Record, seen: Record) -> None:
     trust, up, ankles = stance_of(seen)
     if trust == NOTHING:
         return
-    scene, trunk_m = watch.scene, distance(get(seen.chest_m), get(seen.pelvis_m))
+    scene = watch.scene
+    trunk_m = distance(get(seen.chest_m), get(seen.pelvis_m))
     length_m = seen.leg_m + trunk_m
     whole = not (person.measured and length_m < SHRUNK * person.size * USUAL_LENGTH_M)
     walked = whole and _has_walked(watch.now_s, person, seen, trust, up, ankles)
@@ -99,7 +104,8 @@ def _has_walked(now_s: float, person: Record, seen: Record, trust: int, up: Vect
             return False
     else:
         walked = False
-    person.from_s, person.stepped = now_s, False
+    person.from_s = now_s
+    person.stepped = False
     put(person.from_m, ankles)
     put(person.from_up, up)
     put(person.from_gap_m, gap)

@@ -8,23 +8,27 @@ from gaitstream.engine.scene.planes import apart_m, height_m
 
 GAP_S = 0.25  # a longer wait for a sighting is a gap
 GAP_COUNTS_S = 0.3
-STILL_S, STILL_M_S = 0.3, 0.25
+STILL_S = 0.3
+STILL_M_S = 0.25
 SMOOTHED_S = 0.11  # at a lower rate, a median would cost more delay than it is worth
 
 
 @kernel
 def remember(person: Record, seen: Record, now_s: float, silence_s: float) -> None:
     """`silence_s` is the time since the last frame: a gap in the frames is not the tracker's doing."""
-    person.step_s, person.seen_s = now_s - person.seen_s, now_s
+    person.step_s = now_s - person.seen_s
+    person.seen_s = now_s
     person.watched_s += min(person.step_s, GAP_COUNTS_S)
     if person.step_s > GAP_S:
-        person.gap_s, person.gap_end_s = person.step_s - silence_s, person.watched_s
+        person.gap_s = person.step_s - silence_s
+        person.gap_end_s = person.watched_s
     fresh = person.sightings == 0 or person.step_s > SMOOTHED_S
     put(person.chest_m, _smoothed(person, 0, get(seen.chest_m), fresh))
     put(person.pelvis_m, _smoothed(person, 1, get(seen.pelvis_m), fresh))
     slot = person.sightings % HISTORY
     person.sightings += 1
-    person.past_s[slot], person.past_level[slot] = person.watched_s, ALOFT
+    person.past_s[slot] = person.watched_s
+    person.past_level[slot] = ALOFT
     put(person.past_m[slot], get(person.chest_m))
 
 
@@ -45,7 +49,8 @@ def slot_of(person: Record, back: int) -> int:
 @kernel
 def back_by(person: Record, ago_s: float) -> int:
     """How many sightings back the oldest is that is no older than that."""
-    low, high = 0, int(min(person.sightings, HISTORY) - 1)
+    low = 0
+    high = int(min(person.sightings, HISTORY) - 1)
     while low < high:
         middle = (low + high + 1) // 2
         if person.watched_s - person.past_s[slot_of(person, middle)] <= ago_s + 1e-3:
@@ -85,16 +90,19 @@ def chest_m(floor: Record, person: Record, back: int) -> float:
 @kernel
 def highest(floor: Record, person: Record, within_s: float) -> tuple[float, int]:
     """The chest's greatest height, and how many sightings back."""
-    top_m, top = chest_m(floor, person, 0), 0
+    top_m = chest_m(floor, person, 0)
+    top = 0
     for back in range(1, back_by(person, within_s) + 1):
         if chest_m(floor, person, back) > top_m:
-            top_m, top = chest_m(floor, person, back), back
+            top_m = chest_m(floor, person, back)
+            top = back
     return top_m, top
 
 
 @kernel
 def pace_m_s(floor: Record, person: Record, from_ago_s: float, to_ago_s: float) -> float:
     """Along the floor. Zero if too little of that time was seen."""
-    first, last = back_by(person, from_ago_s), back_by(person, to_ago_s)
+    first = back_by(person, from_ago_s)
+    last = back_by(person, to_ago_s)
     took_s = age_s(person, first) - age_s(person, last)
     return apart_m(floor, chest_at(person, first), chest_at(person, last)) / took_s if took_s > 0.15 else 0.0

@@ -31,15 +31,21 @@ from gaitstream.engine.scene.seats import is_on_seat
 from gaitstream.engine.scene.view_edges import at_edge
 
 VOTE_S = 0.4
-FLOOR_M, GUESSED_FLOOR_M = 0.32, 0.22  # the middle of the trunk; the second where the floor is a guess
-SAT_PELVIS_M, SAT_CHEST_M = 0.2, 0.72
+FLOOR_M = 0.32
+GUESSED_FLOOR_M = 0.22  # the middle of the trunk; the second where the floor is a guess
+SAT_PELVIS_M = 0.2
+SAT_CHEST_M = 0.72
 FLAT_COSINE = 0.55
-STANDING_PELVIS_M, STANDING_CHEST_M = 0.68, 0.95
-SEAT_PELVIS_M, SEAT_CHEST_M = 0.33, 0.78
+STANDING_PELVIS_M = 0.68
+STANDING_CHEST_M = 0.95
+SEAT_PELVIS_M = 0.33
+SEAT_CHEST_M = 0.78
 KNEELING_M = 0.18
 ERECT_M = 0.85  # from tracked feet up to the chest
-CROUCH_M, CROUCH_REACH = 0.18, 0.6  # the pelvis is this far above the feet, and mostly above
-UNDERGROUND_M, SUNK_FEET_M = -0.55, -0.25
+CROUCH_M = 0.18
+CROUCH_REACH = 0.6  # the pelvis is this far above the feet, and mostly above
+UNDERGROUND_M = -0.55
+SUNK_FEET_M = -0.25
 SHRUNK = 0.72
 
 
@@ -50,7 +56,8 @@ def judge_posture(scene: Record, settings: Record, person: Record, seen: Record)
     person.past_level[slot_of(person, 0)] = person.level
     if shown == UPRIGHT:
         person.upright_s = person.watched_s
-    keeps, most = math.exp(-person.step_s / VOTE_S), person.posture
+    keeps = math.exp(-person.step_s / VOTE_S)
+    most = person.posture
     for posture in range(POSTURES):
         person.votes[posture] *= keeps
     person.votes[shown] += 1.0
@@ -61,10 +68,13 @@ def judge_posture(scene: Record, settings: Record, person: Record, seen: Record)
 
 @kernel
 def _shown(scene: Record, settings: Record, person: Record, seen: Record) -> tuple[int, int, bool]:
-    floor, chest, pelvis = scene.floor, get(person.chest_m), get(person.pelvis_m)
+    floor = scene.floor
+    chest = get(person.chest_m)
+    pelvis = get(person.pelvis_m)
     if not floor.known:
         return UNKNOWN, ALOFT, False
-    chest_m, pelvis_m = level_m(floor, person, chest), level_m(floor, person, pelvis)
+    chest_m = level_m(floor, person, chest)
+    pelvis_m = level_m(floor, person, pelvis)
     if pelvis_m > STANDING_PELVIS_M and chest_m > STANDING_CHEST_M and chest_m - pelvis_m > 0.1:
         return UPRIGHT, ALOFT, True
     flat = person.flat = dot(unit(sub(chest, pelvis)), get(floor.up)) < FLAT_COSINE

@@ -45,21 +45,32 @@ from gaitstream.engine.scene.view_edges import at_edge, at_exit
 USUAL_CHEST_M = 1.35
 REST_S = 3.0
 ON_FOOT_M = 1.05
-LEAST_DROP_M, SEAT_DROP_M, SOFA_DROP_M = 0.33, 0.38, 0.48
-LONG_GAP_S, BELOW_SEATS_M = 1.6, 0.42
-SITTING_PAUSE_S, FLAT_PAUSE_S = 0.3, 0.5  # by how they land
-PAUSE_M, CROUCH_M = 0.07, 0.47
+LEAST_DROP_M = 0.33
+SEAT_DROP_M = 0.38
+SOFA_DROP_M = 0.48
+LONG_GAP_S = 1.6
+BELOW_SEATS_M = 0.42
+SITTING_PAUSE_S = 0.3
+FLAT_PAUSE_S = 0.5  # by how they land
+PAUSE_M = 0.07
+CROUCH_M = 0.47
 STAGED_SHARE = 0.7  # of `drop_s`: flat on the floor this soon is a fall, even by way of the knees
 FOUND_LOW_M = 0.65
 STAYED_SHARE = 0.6
 SEEN_LANDED_S = 0.25
 WALKING_M_S = 0.4
-LOST_WINDOW_S, LOST_DROP_SHARE, MAX_STEP_SHARE = 0.3, 0.4, 0.45
+LOST_WINDOW_S = 0.3
+LOST_DROP_SHARE = 0.4
+MAX_STEP_SHARE = 0.45
 # The higher the chest still was, the faster it must have been sinking: sitting down starts the same way.
-LOST_HEIGHTS_M, LOST_SPEEDS_M_S = (0.55, 0.85), (0.75, 1.5)
-SEAT_M, UNSEATED_M_S = 0.47, 0.5  # no chair is going to stop a pelvis that is lower
-STOOD_UP_S, SAT_UP_S = 1.0, 3.0
-LIFTED_M, BED_M = 0.25, 0.45
+LOST_HEIGHTS_M = (0.55, 0.85)
+LOST_SPEEDS_M_S = (0.75, 1.5)
+SEAT_M = 0.47
+UNSEATED_M_S = 0.5  # no chair is going to stop a pelvis that is lower
+STOOD_UP_S = 1.0
+SAT_UP_S = 3.0
+LIFTED_M = 0.25
+BED_M = 0.45
 
 
 @kernel
@@ -72,12 +83,15 @@ def follow_height(scene: Record, settings: Record, person: Record) -> None:
         found_low = person.sightings == 1 and chest_m(floor, person, 0) < FOUND_LOW_M
         if not (person.level > ALOFT or person.posture == ON_FLOOR or found_low):
             return
-        person.down, person.lowest_m, person.rising_s = True, math.inf, 0.0
+        person.down = True
+        person.lowest_m = math.inf
+        person.rising_s = 0.0
         person.found_down = not person.was_clear or person.watched_s - person.gap_end_s < 0.5
     if math.isnan(person.drop_at_s):
         may_drop = person.level > ALOFT and not (person.dropped or _is_misplaced(scene, person))
         if may_drop and _has_dropped(floor, settings, person):
-            person.drop_at_s, person.landed_s = person.watched_s, 0.0
+            person.drop_at_s = person.watched_s
+            person.landed_s = 0.0
     else:
         _await_hold(settings, person)
     _await_rise(floor, person)
@@ -127,7 +141,8 @@ def _was_lost_for(floor: Record, person: Record, top: int) -> bool:
 @kernel
 def _movement_s(floor: Record, person: Record, at_most_s: float) -> float:
     """For how long the chest has been going down without a pause."""
-    later, pause_s = 0, (FLAT_PAUSE_S if person.flat else SITTING_PAUSE_S) - 1e-3
+    later = 0
+    pause_s = (FLAT_PAUSE_S if person.flat else SITTING_PAUSE_S) - 1e-3
     for back in range(1, back_by(person, at_most_s) + 1):
         while age_s(person, back) - age_s(person, later + 1) >= pause_s:
             later += 1
@@ -151,7 +166,9 @@ def _await_hold(settings: Record, person: Record) -> None:
 
 @kernel
 def _tell(person: Record, news: int, ago_s: float) -> None:
-    person.transition, person.transition_ago_s, person.drop_at_s = news, ago_s, math.nan
+    person.transition = news
+    person.transition_ago_s = ago_s
+    person.drop_at_s = math.nan
     person.dropped = news == DROPPED
 
 
@@ -178,7 +195,8 @@ def is_travelling(floor: Record, person: Record, ago_s: float) -> bool:
 @kernel
 def judge_loss(scene: Record, person: Record, unseen_s: float) -> None:
     """The tracker has lost them. Sets `left`, or their news."""
-    floor, last = scene.floor, get(person.chest_m)
+    floor = scene.floor
+    last = get(person.chest_m)
     if not floor.known or person.dropped:
         return
     top_m, top = highest(floor, person, 1.2)

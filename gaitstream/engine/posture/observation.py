@@ -15,7 +15,8 @@ Posture = Literal["unknown", "upright", "seated", "lying", "on_floor"]  # lying 
 Transition = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
 POSTURES: tuple[Posture, ...] = ("unknown", "upright", "seated", "lying", "on_floor")
 _NEWS: tuple[Transition | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
-_GLANCE, _SEEN = unpacker(room_records.GLANCE), unpacker(room_records.SEEN)
+_GLANCE = unpacker(room_records.GLANCE)
+_SEEN = unpacker(room_records.SEEN)
 
 
 @dataclass(slots=True, eq=False)

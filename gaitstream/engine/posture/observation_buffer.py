@@ -17,7 +17,9 @@ def take_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int,
     for index in range(watch.people):
         if people[index].active:
             people[index].transition = NO_NEWS
-    watch.has_news, watch.glanced_s, watch.scene.moved = False, watch.now_s, False
+    watch.has_news = False
+    watch.glanced_s = watch.now_s
+    watch.scene.moved = False
 
 
 @filling_kernel
@@ -40,27 +42,37 @@ def _note_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int
         if person.active and (person.in_view or person.transition != NO_NEWS):
             _note_person(watch, person, seen[watch.seen])
             watch.seen += 1
-    glance, scene = glances[watch.observations], watch.scene
-    glance.frame, glance.t_s, glance.seen_until = frame, t_s, watch.seen
-    glance.has_floor, glance.moved = scene.floor.known, scene.moved
+    glance = glances[watch.observations]
+    scene = watch.scene
+    glance.frame = frame
+    glance.t_s = t_s
+    glance.seen_until = watch.seen
+    glance.has_floor = scene.floor.known
+    glance.moved = scene.moved
     put(glance.up, get(scene.floor.up))
     watch.observations += 1
 
 
 @kernel
 def _note_person(watch: Record, person: Record, seen: Record) -> None:
-    floor, chest, votes = watch.scene.floor, get(person.chest_m), 0.0
+    floor = watch.scene.floor
+    chest = get(person.chest_m)
+    votes = 0.0
     for posture in range(POSTURES):
         votes += person.votes[posture]
-    seen.serial, seen.first_key, seen.in_view = person.serial, person.first_key, person.in_view
-    seen.posture, seen.confidence = person.posture, person.votes[person.posture] / votes
+    seen.serial = person.serial
+    seen.first_key = person.first_key
+    seen.in_view = person.in_view
+    seen.posture = person.posture
+    seen.confidence = person.votes[person.posture] / votes
     put(seen.place_m, mix(chest, get(person.pelvis_m), 0.5))
     seen.chest_m = height_m(floor, chest) - person.footing_m if floor.known else math.nan
-    seen.clear, seen.down, seen.found_down = person.clear, person.down, person.found_down
-    seen.age_s, seen.roamed_m = watch.now_s - person.born_s, person.roamed_m
+    seen.clear = person.clear
+    seen.down = person.down
+    seen.found_down = person.found_down
+    seen.age_s = watch.now_s - person.born_s
+    seen.roamed_m = person.roamed_m
     put(seen.first_m, get(person.born_m))
-    seen.transition, seen.transition_ago_s, seen.drop_m = (
-        person.transition,
-        person.transition_ago_s,
-        person.drop_m,
-    )
+    seen.transition = person.transition
+    seen.transition_ago_s = person.transition_ago_s
+    seen.drop_m = person.drop_m

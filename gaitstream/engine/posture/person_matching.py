@@ -15,11 +15,17 @@ from gaitstream.engine.posture.chest_history import GAP_S, back_by, chest_at, le
 from gaitstream.engine.room_records import ALOFT, MAX_PEOPLE, NO_NEWS, POSTURES, UNKNOWN
 from gaitstream.engine.scene.planes import apart_m, height_m
 
-JUMP_M, SPEED_M_S = 0.55, 2.5
-FALLEN_REACH_M, GAP_SPEED_M_S, MAX_REACH_M = 1.2, 1.0, 2.5
-UNSEEN_RISE_M, SPARSE_S = 0.45, 0.7
-TUMBLE_M, TUMBLE_BELOW_M = 1.6, 0.8
-SINKING_M, SINKING_S = 0.12, 0.4
+JUMP_M = 0.55
+SPEED_M_S = 2.5
+FALLEN_REACH_M = 1.2
+GAP_SPEED_M_S = 1.0
+MAX_REACH_M = 2.5
+UNSEEN_RISE_M = 0.45
+SPARSE_S = 0.7
+TUMBLE_M = 1.6
+TUMBLE_BELOW_M = 0.8
+SINKING_M = 0.12
+SINKING_S = 0.4
 OTHER_ID_M = 0.2
 UNSEEN_M_S = 0.05  # between two who fit, the one seen last
 BEEN_LOST_M = 0.15
@@ -28,7 +34,9 @@ BEEN_LOST_M = 0.15
 @kernel
 def next_pair(watch: Record, people: Any, sightings: Any) -> tuple[int, int]:
     """The best fit among those not yet taken, as person and sighting; else a new person's. -1 when done."""
-    best, spare, best_m = (-1, -1), -1, math.inf
+    best = (-1, -1)
+    spare = -1
+    best_m = math.inf
     for row in range(watch.sightings):
         if sightings[row].taken:
             continue
@@ -37,7 +45,8 @@ def next_pair(watch: Record, people: Any, sightings: Any) -> tuple[int, int]:
             if people[index].active and not people[index].taken:
                 misfit_m = _misfit_m(watch, people[index], sightings[row])
                 if misfit_m < best_m:
-                    best, best_m = (index, row), misfit_m
+                    best = (index, row)
+                    best_m = misfit_m
     if best[0] < 0 and spare >= 0:
         return _begin(watch, people, sightings[spare]), spare
     return best
@@ -45,7 +54,9 @@ def next_pair(watch: Record, people: Any, sightings: Any) -> tuple[int, int]:
 
 @kernel
 def _misfit_m(watch: Record, person: Record, seen: Record) -> float:
-    floor, unseen_s, chest = watch.scene.floor, watch.now_s - person.seen_s, get(seen.chest_m)
+    floor = watch.scene.floor
+    unseen_s = watch.now_s - person.seen_s
+    chest = get(seen.chest_m)
     last = get(person.raw_m[0, (person.sightings - 1) % 3])
     moved_m = min(distance(chest, get(person.chest_m)), distance(chest, last))
     if person.key == seen.key and unseen_s <= GAP_S and _may_tumble(floor, person, chest):
@@ -72,28 +83,39 @@ def _may_tumble(floor: Record, person: Record, chest: Vector) -> bool:
     """A skeleton that is going down, or lies, jumps about: head and feet change ends."""
     if not (floor.known and level_m(floor, person, chest) < TUMBLE_BELOW_M):
         return False
-    earlier, last = chest_at(person, back_by(person, SINKING_S)), get(person.chest_m)
+    earlier = chest_at(person, back_by(person, SINKING_S))
+    last = get(person.chest_m)
     return bool(person.down or height_m(floor, earlier) - height_m(floor, last) > SINKING_M)
 
 
 @kernel
 def _begin(watch: Record, people: Any, seen: Record) -> int:
     """In a free record, else in that of whoever has been unseen for longest."""
-    index, oldest_s = 0, math.inf
+    index = 0
+    oldest_s = math.inf
     for other in range(MAX_PEOPLE):
         seen_s = people[other].seen_s if people[other].active else -math.inf
         if seen_s < oldest_s and not people[other].taken:
-            index, oldest_s = other, seen_s
+            index = other
+            oldest_s = seen_s
     person = people[index]
-    watch.serial, watch.people = watch.serial + 1, max(watch.people, index + 1)
-    person.active, person.serial, person.first_key = True, watch.serial, seen.key
+    watch.serial = watch.serial + 1
+    watch.people = max(watch.people, index + 1)
+    person.active = True
+    person.serial = watch.serial
+    person.first_key = seen.key
     person.born_s = person.seen_s = watch.now_s
     put(person.born_m, get(seen.chest_m))
     person.sightings = person.measured = person.stood = 0
     person.watched_s = person.roamed_m = person.footing_m = person.gap_s = 0.0
-    person.size, person.trunk_m, person.drop_at_s, person.drop_m = 1.0, math.nan, math.nan, math.nan
+    person.size = 1.0
+    person.trunk_m = math.nan
+    person.drop_at_s = math.nan
+    person.drop_m = math.nan
     person.taught_s = person.from_s = person.gap_end_s = person.upright_s = -math.inf
-    person.posture, person.level, person.transition = UNKNOWN, ALOFT, NO_NEWS
+    person.posture = UNKNOWN
+    person.level = ALOFT
+    person.transition = NO_NEWS
     person.clear = person.was_clear = person.down = person.found_down = person.dropped = False
     for posture in range(POSTURES):
         person.votes[posture] = 0.0

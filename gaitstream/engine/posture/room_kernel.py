@@ -18,7 +18,8 @@ from gaitstream.engine.scene.view_edges import note_passage
 
 LOOK_EVERY_S = 0.024  # faster sources are thinned, so that the history spans its seconds
 GLANCE_EVERY_S = 0.5
-LOST_S, FORGET_S = 0.6, 12.0
+LOST_S = 0.6
+FORGET_S = 12.0
 UNKNOWN_GAP_S = 2.0  # when the source's clock has started again
 ENTERING_S = 1.0
 
@@ -28,10 +29,12 @@ def begin_look(watch: Record, people: Any, source_s: float) -> bool:
     """Moves the clock on. False if this frame is to be passed over."""
     step_s = source_s - watch.source_s
     watch.now_s += step_s if step_s >= 0 else UNKNOWN_GAP_S
-    watch.source_s, watch.sightings = source_s, 0
+    watch.source_s = source_s
+    watch.sightings = 0
     if watch.now_s - watch.looked_s < LOOK_EVERY_S:
         return False
-    watch.silence_s, watch.looked_s = watch.now_s - watch.looked_s, watch.now_s
+    watch.silence_s = watch.now_s - watch.looked_s
+    watch.looked_s = watch.now_s
     for index in range(watch.people):
         person = people[index]
         person.taken = False
@@ -67,7 +70,9 @@ def _forget_heights(watch: Record, people: Any) -> None:
     """They were above the old floor. On the new one, someone who lies still would seem to have risen."""
     for index in range(watch.people):
         person = people[index]
-        person.footing_m, person.stood, person.lowest_m = 0.0, 0, math.inf
+        person.footing_m = 0.0
+        person.stood = 0
+        person.lowest_m = math.inf
 
 
 @kernel
@@ -83,7 +88,8 @@ def _watched_since_s(watch: Record, people: Any) -> float:
 def _follow(watch: Record, person: Record, seen: Record) -> None:
     scene = watch.scene
     person.taken = seen.taken = person.in_view = True
-    person.key, person.left = seen.key, False
+    person.key = seen.key
+    person.left = False
     entering = person.watched_s < ENTERING_S
     remember(person, seen, watch.now_s, watch.silence_s)
     person.roamed_m = max(person.roamed_m, distance(get(person.chest_m), get(person.born_m)))
@@ -108,7 +114,9 @@ def lose_people(watch: Record, people: Any, unseen_s: float) -> None:
         person = people[index]
         if not (person.active and person.in_view and watch.now_s - person.seen_s >= unseen_s):
             continue
-        person.in_view, person.taken, watch.has_news = False, watch.now_s - person.seen_s > FORGET_S, True
+        person.in_view = False
+        person.taken = watch.now_s - person.seen_s > FORGET_S
+        watch.has_news = True
         if person.transition == NO_NEWS:
             judge_loss(watch.scene, person, watch.now_s - person.seen_s)
         if (

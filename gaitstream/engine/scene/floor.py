@@ -33,12 +33,17 @@ MOUNTED_COSINE = 0.34  # 70 degrees
 LEVEL_COSINE = 0.82
 UPRIGHT_COSINE = 0.87
 SAME_UP_COSINE = 0.95  # 18 degrees: people lean
-SAME_FLOOR_M, SAME_FLOOR_SLOPE = 0.2, 0.04  # the second for each metre from the footprints
-MOVED_STEPS, TURNING_STEPS = 4.0, 2.0  # one step may be a body that tumbles
-ROLL, ROLL_BELIEVED = 0.17, 0.4  # a lean to the side is likelier than a sensor mounted so crookedly
+SAME_FLOOR_M = 0.2
+SAME_FLOOR_SLOPE = 0.04  # the second for each metre from the footprints
+MOVED_STEPS = 4.0
+TURNING_STEPS = 2.0  # one step may be a body that tumbles
+ROLL = 0.17
+ROLL_BELIEVED = 0.4  # a lean to the side is likelier than a sensor mounted so crookedly
 HEIGHTS_M = (0.15, 4.5)
-STEADY_COSINE, STEADY_M = 0.996, 0.1  # 5 degrees
-STEADY_S, TURNED_S = 2.0, 10.0
+STEADY_COSINE = 0.996
+STEADY_M = 0.1  # 5 degrees
+STEADY_S = 2.0
+TURNED_S = 10.0
 TOLD_GAIN = 0.02
 
 
@@ -136,7 +141,8 @@ def hear_sensor(
         scene.offered.known = scene.disputed = False
     elif not (scene.offered.known and _is_steady(scene.offered, up, sensor_m)):
         set_plane(scene.offered, up, sensor_m)
-        scene.offered_s, scene.offered_blind = now_s, resumed or math.isinf(watched_since_s)
+        scene.offered_s = now_s
+        scene.offered_blind = resumed or math.isinf(watched_since_s)
     elif now_s - scene.offered_s > STEADY_S:
         _follow(scene.offered, up, sensor_m)
         witnessed = watched_since_s < scene.offered_s and not scene.offered_blind
@@ -160,7 +166,8 @@ def _follow(plane: Record, up: Vector, sensor_m: float) -> None:
 @kernel
 def _weigh_offer(scene: Record, lasted_s: float, witnessed: bool) -> None:
     """`witnessed`: someone has been in view since before the offer, so the picture did not jump with it."""
-    told, offered = scene.reported, scene.offered
+    told = scene.reported
+    offered = scene.offered
     if dot(get(offered.up), get(told.up)) > STEADY_COSINE:
         if scene.fitted.known:
             ankles = get(scene.footprints_centre_m)
@@ -170,7 +177,8 @@ def _weigh_offer(scene: Record, lasted_s: float, witnessed: bool) -> None:
         else:
             taken = offered.height_m > told.height_m
     else:
-        scene.disputed, scene.witnessed = True, witnessed
+        scene.disputed = True
+        scene.witnessed = witnessed
         taken = lasted_s > TURNED_S and not witnessed
         if taken:
             _moved(scene)
@@ -182,7 +190,9 @@ def _weigh_offer(scene: Record, lasted_s: float, witnessed: bool) -> None:
 
 @kernel
 def _choose(scene: Record) -> None:
-    told, trodden, trust = scene.reported, scene.fitted, scene.fitted_trust
+    told = scene.reported
+    trodden = scene.fitted
+    trust = scene.fitted_trust
     ankles = get(scene.footprints_centre_m)
     scene.trust = trust
     if not told.known or (trust == WALKED and dot(get(told.up), get(trodden.up)) < SAME_UP_COSINE):

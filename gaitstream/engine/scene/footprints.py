@@ -34,19 +34,24 @@ SPREAD_M2 = 1.0  # footprints spread like this say as much about up as the bodie
 
 @kernel
 def clear_prints(scene: Record) -> None:
-    scene.fitted.known, scene.fitted_trust, scene.rival_steps = False, NOTHING, 0.0
+    scene.fitted.known = False
+    scene.fitted_trust = NOTHING
+    scene.rival_steps = 0.0
     for index in range(MAX_PRINTS):
         scene.print_weight[index] = 0.0
 
 
 @kernel
 def add_print(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
-    nearest, nearest_m, faintest = -1, PRINT_M, 0
+    nearest = -1
+    nearest_m = PRINT_M
+    faintest = 0
     for index in range(MAX_PRINTS):
         if scene.print_weight[index] < scene.print_weight[faintest]:
             faintest = index
         if scene.print_weight[index] > 0 and distance(ankles, get(scene.print_m[index])) < nearest_m:
-            nearest, nearest_m = index, distance(ankles, get(scene.print_m[index]))
+            nearest = index
+            nearest_m = distance(ankles, get(scene.print_m[index]))
     index = faintest if nearest < 0 else nearest
     weight = scene.print_weight[index] = (
         1.0 if nearest < 0 else min(FULL_WEIGHT, scene.print_weight[index] + 1)
@@ -60,21 +65,27 @@ def add_print(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
 @kernel
 def _fit(scene: Record) -> None:
     """Ridge regression for the normal: (covariance + SPREAD_M2 * I) n = the bodies' up."""
-    total, middle, bodies = 0.0, ZERO, ZERO
+    total = 0.0
+    middle = ZERO
+    bodies = ZERO
     for index in range(MAX_PRINTS):
         weight = min(scene.print_weight[index], COUNTED_WEIGHT)
         total += weight
         middle = add(middle, scale(get(scene.print_m[index]), weight))
         bodies = add(bodies, scale(get(scene.print_up[index]), weight))
     middle = scale(middle, 1 / total)
-    x, y, z = (SPREAD_M2, 0.0, 0.0), (0.0, SPREAD_M2, 0.0), (0.0, 0.0, SPREAD_M2)
+    x = (SPREAD_M2, 0.0, 0.0)
+    y = (0.0, SPREAD_M2, 0.0)
+    z = (0.0, 0.0, SPREAD_M2)
     for index in range(MAX_PRINTS):
         if scene.print_weight[index] > 0:
             off = sub(get(scene.print_m[index]), middle)
             part = scale(
                 off, min(scene.print_weight[index], COUNTED_WEIGHT) / math.sqrt(total * COUNTED_WEIGHT)
             )
-            x, y, z = add(x, scale(part, off[0])), add(y, scale(part, off[1])), add(z, scale(part, off[2]))
+            x = add(x, scale(part, off[0]))
+            y = add(y, scale(part, off[1]))
+            z = add(z, scale(part, off[2]))
     up = unit((dot(cross(y, z), bodies), dot(cross(z, x), bodies), dot(cross(x, y), bodies)))
     put(scene.footprints_centre_m, middle)
     set_plane_under(scene.fitted, up, middle)

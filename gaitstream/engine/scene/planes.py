@@ -12,7 +12,8 @@ STRAIGHT_DOWN_COSINE = 0.98
 
 @kernel
 def set_plane(plane: Record, up: Vector, height_m: float) -> None:
-    plane.known, plane.height_m = True, height_m
+    plane.known = True
+    plane.height_m = height_m
     put(plane.up, up)
 
 

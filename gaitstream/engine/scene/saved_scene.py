@@ -79,9 +79,12 @@ def write_scene(saved: Scene, scene: Record) -> None:
     for name in _PLAIN:
         scene[name] = getattr(saved, name)
     for index, footprint in enumerate(saved.footprints):
-        scene["print_m"][index], scene["print_up"][index] = footprint.place_m, footprint.up
+        scene["print_m"][index] = footprint.place_m
+        scene["print_up"][index] = footprint.up
         scene["print_weight"][index] = footprint.weight
     for index, way in enumerate(saved.exits):
-        scene["exit_m"][index], scene["exit_uses"][index] = way.place_m, way.uses
+        scene["exit_m"][index] = way.place_m
+        scene["exit_uses"][index] = way.uses
     for index, seat in enumerate(saved.seats):
-        scene["seat_m"][index], scene["seat_s"][index] = seat.place_m, seat.sat_s
+        scene["seat_m"][index] = seat.place_m
+        scene["seat_s"][index] = seat.sat_s

@@ -11,15 +11,19 @@ from gaitstream.engine.posture.chest_history import is_still
 from gaitstream.engine.room_records import MAX_SEATS, SEATED, STOOD
 from gaitstream.engine.scene.planes import apart_m, height_m
 
-SAME_SEAT_M, SEAT_REACH_M = 0.3, 0.55
-LOWEST_SEAT_M, SINKS_M, LOWEST_LYING_M = 0.3, 0.22, 0.15  # of the pelvis
+SAME_SEAT_M = 0.3
+SEAT_REACH_M = 0.55
+LOWEST_SEAT_M = 0.3
+SINKS_M = 0.22
+LOWEST_LYING_M = 0.15  # of the pelvis
 SQUAT_M = 0.22  # with the feet nearer than this, there need be no seat
 MOST_S = 60.0
 
 
 @kernel
 def note_seat(scene: Record, person: Record, seen: Record) -> None:
-    pelvis, floor = get(person.pelvis_m), scene.floor
+    pelvis = get(person.pelvis_m)
+    floor = scene.floor
     if person.posture != SEATED or person.down or scene.trust < STOOD or not has_legs(seen):
         return
     if height_m(floor, pelvis) < LOWEST_SEAT_M or apart_m(floor, pelvis, get(seen.feet_m)) < SQUAT_M:

@@ -12,10 +12,14 @@ from gaitstream.engine.kernel.vectors import Vector, get, mix, norm, put
 from gaitstream.engine.room_records import MAX_EXITS
 from gaitstream.engine.scene.planes import apart_m, floor_coordinates_m
 
-NEAR_M, FAR_M, SIDE_DEG = 1.5, 4.3, 23.0
-MARGIN_M, MARGIN_DEG = 0.4, 8.0
+NEAR_M = 1.5
+FAR_M = 4.3
+SIDE_DEG = 23.0
+MARGIN_M = 0.4
+MARGIN_DEG = 8.0
 EXIT_M = 0.6
-USUAL_USES, MOST_USES = 2.5, 20.0
+USUAL_USES = 2.5
+MOST_USES = 20.0
 PASSING_KEEPS = 0.9  # of an exit's uses
 
 
@@ -50,10 +54,12 @@ def at_edge(scene: Record, point: Vector) -> bool:
 
 @kernel
 def _exit_at(scene: Record, point: Vector) -> int:
-    nearest, nearest_m = -1, EXIT_M
+    nearest = -1
+    nearest_m = EXIT_M
     for index in range(MAX_EXITS):
         if scene.exit_uses[index] > 0 and apart_m(scene.floor, point, get(scene.exit_m[index])) < nearest_m:
-            nearest, nearest_m = index, apart_m(scene.floor, point, get(scene.exit_m[index]))
+            nearest = index
+            nearest_m = apart_m(scene.floor, point, get(scene.exit_m[index]))
     return nearest
 
 
@@ -67,10 +73,8 @@ def at_exit(scene: Record, point: Vector) -> bool:
 def note_walking(scene: Record, point: Vector) -> None:
     side_deg = _side_deg(scene, point)
     side = 0 if side_deg > 0 else 1
-    scene.far_m, scene.side_deg[side] = (
-        max(scene.far_m, norm(point)),
-        max(scene.side_deg[side], abs(side_deg)),
-    )
+    scene.far_m = max(scene.far_m, norm(point))
+    scene.side_deg[side] = max(scene.side_deg[side], abs(side_deg))
     index = _exit_at(scene, point)
     if index >= 0:
         scene.exit_uses[index] *= PASSING_KEEPS

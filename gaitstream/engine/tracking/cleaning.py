@@ -38,7 +38,10 @@ FLIP_COSINE = -0.5
 @kernel
 def load_body(room: Record, positions_m: Any, states: Any) -> Vector:
     """Copy the usable joints to `room.body_m`. Returns the pelvis, or MISSING for a body to drop."""
-    usable, zeros, garbage, untracked = JOINTS, 0, 0, 0
+    usable = JOINTS
+    zeros = 0
+    garbage = 0
+    untracked = 0
     if not _copy_body(room, positions_m, states):
         usable, zeros, garbage, untracked = _drop_joints(room.body_m, states)
     centre = _centre(room.body_m)
@@ -68,7 +71,9 @@ def _drop_far_joints(room: Record, centre: Vector) -> None:
 @kernel
 def _copy_body(room: Record, positions_m: Any, states: Any) -> bool:
     """True if there is plainly nothing to drop."""
-    given_m, body_m, odd = positions_m.flat, room.body_m.flat, 0
+    given_m = positions_m.flat
+    body_m = room.body_m.flat
+    odd = 0
     for index in range(COORDINATES):
         body_m[index] = coordinate_m = given_m[index]
         odd += not ((math.fabs(coordinate_m) > TINY_M) & (math.fabs(coordinate_m) < MAX_COORDINATE_M))

@@ -12,7 +12,8 @@ MAX_TIME_S = 1e12
 @kernel
 def accept_time(room: Record, time_s: float, empty: bool) -> bool:
     """Move stream time on to a frame's time stamp, or count why the frame is dropped."""
-    clock, counts = room.clock, room.counts
+    clock = room.clock
+    counts = room.counts
     if not math.fabs(time_s) < MAX_TIME_S:
         counts.bad_time += 1
         return False
@@ -22,7 +23,8 @@ def accept_time(room: Record, time_s: float, empty: bool) -> bool:
     elif math.fabs(time_s - clock.source_s) > JUMP_S:
         # One wild stamp must not split a walk. An empty frame is how a caller lets time pass, though.
         if not ((clock.has_suspect and time_s > clock.suspect_s) or (empty and time_s > clock.source_s)):
-            clock.has_suspect, clock.suspect_s = True, time_s
+            clock.has_suspect = True
+            clock.suspect_s = time_s
             counts.clock_jump += 1
             return False
         if time_s < clock.source_s:  # a restarted sensor: carry on after a gap that ends every walk

@@ -101,7 +101,8 @@ def across_at(track: Record, sample: int) -> Vector:
 def follow(room: Record, track: Record, sample: int) -> bool:
     """Update up and heading from a sample that has both legs. False if the heading was lost or reversed."""
     if track.legs_since < 0:
-        track.legs_since, track.seated_samples = sample, 0
+        track.legs_since = sample
+        track.seated_samples = 0
         track.carried_back = track.feet_moving = 0.0
         put(track.leash_m, pelvis_at(track, sample))
         put(track.facing_right, across_at(track, sample))

@@ -25,15 +25,16 @@ def filter_next(settings: Record, track: Record) -> None:
     """Filter one more sample. At an edge the window narrows on both sides, which keeps slopes true."""
     sample = track.filtered
     half = min(settings.half_taps, sample, track.opened - 1 - sample)
-    sums_m, weights = track.filter_sums_m, track.filter_weights
-    raw_m, tap = track.raw_m[slot_of(sample)].flat, settings.taps[0]
+    sums_m = track.filter_sums_m
+    weights = track.filter_weights
+    raw_m = track.raw_m[slot_of(sample)].flat
+    tap = settings.taps[0]
     for index in range(COORDINATES):
-        sums_m[index], weights[index] = np.float64(raw_m[index]) * tap, tap
+        sums_m[index] = np.float64(raw_m[index]) * tap
+        weights[index] = tap
     for offset in range(1, half + 1):
-        before_m, after_m = (
-            track.raw_m[slot_of(sample - offset)].flat,
-            track.raw_m[slot_of(sample + offset)].flat,
-        )
+        before_m = track.raw_m[slot_of(sample - offset)].flat
+        after_m = track.raw_m[slot_of(sample + offset)].flat
         tap = settings.taps[offset]
         for index in range(COORDINATES):
             pair_m = np.float64(before_m[index]) + np.float64(after_m[index])

@@ -22,7 +22,8 @@ JUMP_ALLOWANCE_M = 0.15
 SPIKE_M = 0.08
 BRIDGED_S = 0.1  # above the frame spacing at 15 Hz
 LATE = 1.5  # times the usual spacing, at a lower rate
-FRAME_GAIN, FRAME_STEP = 0.15, 3.0
+FRAME_GAIN = 0.15
+FRAME_STEP = 3.0
 AWAITED = np.isin(range(JOINTS), (*LEG_JOINTS, *SHOULDER))  # the filter waits for no flickering hand
 
 
@@ -35,7 +36,8 @@ def slot_of(sample: int) -> int:
 def clear_rings(track: Record, now_s: float) -> None:
     track.origin_s = now_s
     track.opened = track.filtered = track.mended_sample = 0
-    track.legs_mirrored, track.frame_s = False, 0.0
+    track.legs_mirrored = False
+    track.frame_s = 0.0
     for joint in range(JOINTS):
         track.kept_s[joint] = track.held_s[joint] = NEVER_S
         put(track.kept_m[joint], ZERO)
@@ -91,7 +93,8 @@ def write_body(room: Record, track: Record, relabelled: bool) -> None:
     newest = sample_at(track, now_s)
     while track.opened <= newest:
         slot = slot_of(track.opened)
-        track.relabelled[slot], track.mirrored[slot] = relabelled, track.legs_mirrored
+        track.relabelled[slot] = relabelled
+        track.mirrored[slot] = track.legs_mirrored
         raw_m = track.raw_m[slot].flat
         for index in range(COORDINATES):
             raw_m[index] = math.nan
@@ -118,7 +121,8 @@ def _hold_each(room: Record, track: Record, newest: int) -> None:
             room.counts.spike += 1
         else:
             keep_held(room, track, joint)
-        track.held_s[joint], track.held_sample[joint] = now_s, newest
+        track.held_s[joint] = now_s
+        track.held_sample[joint] = newest
         track.held_inferred[joint] = room.body_inferred[joint]
         put(track.held_m[joint], position)
 
@@ -126,7 +130,9 @@ def _hold_each(room: Record, track: Record, newest: int) -> None:
 @kernel
 def _is_in_step(room: Record, track: Record) -> bool:
     """Whether all the joints were last seen at the same two moments, with no gap since."""
-    kept_s, held_s, others = track.kept_s[0], track.held_s[0], 0
+    kept_s = track.kept_s[0]
+    held_s = track.held_s[0]
+    others = 0
     for joint in range(JOINTS):
         others += (track.kept_s[joint] != kept_s) | (track.held_s[joint] != held_s)
     return bool(others == 0 and 0 < held_s - kept_s <= min(BRIDGED_S, room.settings.max_gap_s))
@@ -135,11 +141,15 @@ def _is_in_step(room: Record, track: Record) -> bool:
 @kernel
 def _any_stray(room: Record, track: Record) -> bool:
     """Of joints that are in step: whether one is missing, has jumped or may have been a spike."""
-    now_s, kept_s, held_s = room.clock.stream_s, track.kept_s[0], track.held_s[0]
+    now_s = room.clock.stream_s
+    kept_s = track.kept_s[0]
+    held_s = track.held_s[0]
     jump_m = JUMP_ALLOWANCE_M + MAX_JOINT_SPEED_M_S * (now_s - held_s)
-    share, strays = (held_s - kept_s) / (now_s - kept_s), 0
+    share = (held_s - kept_s) / (now_s - kept_s)
+    strays = 0
     for joint in range(JOINTS):
-        position, held_m = get(room.body_m[joint]), get(track.held_m[joint])
+        position = get(room.body_m[joint])
+        held_m = get(track.held_m[joint])
         spike = exceeds(held_m, mix(get(track.kept_m[joint]), position, share), SPIKE_M)
         strays += math.isnan(position[0]) | exceeds(position, held_m, jump_m) | spike
     return strays > 0
@@ -148,8 +158,12 @@ def _any_stray(room: Record, track: Record) -> bool:
 @kernel
 def _hold_all(room: Record, track: Record, newest: int) -> None:
     """What `_hold_each` does with joints that are in step and none astray, in a third of the time."""
-    start_s, end_s, last = track.kept_s[0], track.held_s[0], track.held_sample[0]
-    kept_m, held_m, body_m = track.kept_m.flat, track.held_m.flat, room.body_m.flat
+    start_s = track.kept_s[0]
+    end_s = track.held_s[0]
+    last = track.held_sample[0]
+    kept_m = track.kept_m.flat
+    held_m = track.held_m.flat
+    body_m = room.body_m.flat
     for sample in range(track.kept_sample[0] + 1, last + 1):
         share = min((time_at(track, sample) - start_s) / (end_s - start_s), 1.0)
         raw_m = track.raw_m[slot_of(sample)].flat
@@ -161,8 +175,10 @@ def _hold_all(room: Record, track: Record, newest: int) -> None:
         kept_m[index], held_m[index] = held_m[index], body_m[index]
     now_s = room.clock.stream_s
     for joint in range(JOINTS):
-        track.kept_s[joint], track.kept_sample[joint] = end_s, last
-        track.held_s[joint], track.held_sample[joint] = now_s, newest
+        track.kept_s[joint] = end_s
+        track.kept_sample[joint] = last
+        track.held_s[joint] = now_s
+        track.held_sample[joint] = newest
     for joint in range(JOINTS):
         track.held_inferred[joint] = room.body_inferred[joint]
 
@@ -184,10 +200,12 @@ def _held_is_spike(room: Record, track: Record, joint: int, position: Vector) ->
 @kernel
 def keep_held(room: Record, track: Record, joint: int) -> None:
     """Fill a joint's samples up to its held sighting."""
-    start_s, end_s = track.kept_s[joint], track.held_s[joint]
+    start_s = track.kept_s[joint]
+    end_s = track.held_s[joint]
     if end_s <= start_s:
         return
-    start_m, end_m = get(track.kept_m[joint]), get(track.held_m[joint])
+    start_m = get(track.kept_m[joint])
+    end_m = get(track.held_m[joint])
     last = track.held_sample[joint]
     if end_s - start_s <= room.settings.max_gap_s:
         guessed = (
@@ -200,7 +218,8 @@ def keep_held(room: Record, track: Record, joint: int) -> None:
     elif end_s == track.origin_s:
         put(track.raw_m[0, joint], end_m)
         track.guessed[0, joint] = track.held_inferred[joint]
-    track.kept_s[joint], track.kept_sample[joint] = end_s, last
+    track.kept_s[joint] = end_s
+    track.kept_sample[joint] = last
     put(track.kept_m[joint], end_m)
 
 

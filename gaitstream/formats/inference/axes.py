@@ -33,12 +33,17 @@ DIRECTIONS = {
     for sign, way in (("+", 1), ("-", -1))
 }
 TILTED_COSINE = 0.34  # 70 degrees
-ALONG_COSINE, HANGING_COSINE, LEVEL_COSINE = 0.5, 0.6, 0.75
+ALONG_COSINE = 0.5
+HANGING_COSINE = 0.6
+LEVEL_COSINE = 0.75
 STRAIGHT_COSINE = 0.7  # between trunk and shanks
 STEP_LEGS = 0.12  # in half a second, of the pelvis and of one ankle past the other
-MIN_WALKING, MIN_STANDING = 8, 3  # glimpses
-NEAREST_M, FURTHEST_M = 0.4, 8.0
-ANKLE_HEIGHTS_M, LYING_PELVIS_M = (-0.1, 0.3), 0.03
+MIN_WALKING = 8
+MIN_STANDING = 3  # glimpses
+NEAREST_M = 0.4
+FURTHEST_M = 8.0
+ANKLE_HEIGHTS_M = (-0.1, 0.3)
+LYING_PELVIS_M = 0.03
 KNEE_LEGS = 0.02  # ahead of the line from hip to ankle
 CLEAR_SHARE = 0.85
 
@@ -53,14 +58,18 @@ class Up:
 class Stances:
     def __init__(self, seen: BodySample, leg: float, metres: float) -> None:
         """`leg` is in the file's unit, which is `metres` long."""
-        self._seen, self._leg, self._metres = seen, leg, metres
-        trunk, shanks = unit(seen.shoulders - seen.pelvis), unit(seen.knees - seen.ankles)
+        self._seen = seen
+        self._leg = leg
+        self._metres = metres
+        trunk = unit(seen.shoulders - seen.pelvis)
+        shanks = unit(seen.knees - seen.ankles)
         trunk = np.where(np.isnan(trunk), unit(seen.pelvis - seen.ankles), trunk)
         shanks = np.where(np.isnan(shanks), trunk, shanks)
         self._straight = dot(trunk, shanks) > STRAIGHT_COSINE
         self._axis = unit(2 * trunk + shanks)
         travel = seen.pelvis[seen.later] - seen.pelvis
-        rise, tall = dot(travel, self._axis), dot(seen.pelvis - seen.ankles, self._axis) / leg
+        rise = dot(travel, self._axis)
+        tall = dot(seen.pelvis - seen.ankles, self._axis) / leg
         self._travel = travel - rise[:, None] * self._axis
         gap = 2 * (seen.positions[:, Joint.AnkleLeft] - seen.ankles)
         upright = self._straight & (tall > 0.75) & (tall < 1.3)
@@ -123,12 +132,14 @@ class Stances:
         seen = self._seen
         front = unit(np.cross(self._axis, seen.right))
         knees = dot(seen.knees - (seen.pelvis + seen.ankles) / 2, front) / self._leg
-        walking, forwards = self._walking, dot(unit(self._travel), front)
+        walking = self._walking
+        forwards = dot(unit(self._travel), front)
         if from_sensor:
             walking = walking & (dot(unit(self._travel), unit(seen.pelvis)) < -ALONG_COSINE)
         walking &= np.abs(forwards) > ALONG_COSINE
         if walking.sum() >= MIN_WALKING:
-            share, knee = float(np.mean(forwards[walking] > 0)), quantile(knees[walking])
+            share = float(np.mean(forwards[walking] > 0))
+            knee = quantile(knees[walking])
             if share > CLEAR_SHARE:
                 return "right"
             # Trackers flip front and back for seconds on end, and people can walk backwards: knees decide.

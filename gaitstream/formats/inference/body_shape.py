@@ -40,7 +40,9 @@ _BONES_M = {
 }
 _FROM, _TO = np.array(list(_BONES_M)).T
 _LEAST_M, _MOST_M = np.array(list(_BONES_M.values())).T
-SUSPECT, POOR, NO_BODY = 0.12, 0.3, 0.4  # shares of the bones; the worst real tracking reaches 0.29
+SUSPECT = 0.12
+POOR = 0.3
+NO_BODY = 0.4  # shares of the bones; the worst real tracking reaches 0.29
 FLAT_LEGS = 0.004
 MIN_ROWS = 4
 
@@ -50,8 +52,11 @@ def misfit(positions: Floats) -> float:
     bones = np.sort(length(positions[:, _FROM] - positions[:, _TO]), axis=0)
     seen = np.isfinite(bones).sum(axis=0)
     # A tracker's garbage mostly lengthens a bone, so a low quantile is the bone itself.
-    bones, known = bones[seen // 4, np.arange(len(seen))], seen >= MIN_ROWS
-    bones, least, most = bones[known], _LEAST_M[known], _MOST_M[known]
+    bones = bones[seen // 4, np.arange(len(seen))]
+    known = seen >= MIN_ROWS
+    bones = bones[known]
+    least = _LEAST_M[known]
+    most = _MOST_M[known]
     # The size that suits most bones is one at which some bone is at its longest.
     sizes = (bones / most)[:, None] * (1 + 1e-9)
     fitting = (least * sizes <= bones) & (bones <= most * sizes)

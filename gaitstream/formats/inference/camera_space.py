@@ -49,14 +49,18 @@ def in_camera_space(
     chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
 ) -> Iterator[Chunk]:
     held: list[Chunk] = []
-    placing, fault, rows, due = None, None, 0, 1
+    placing = None
+    fault = None
+    rows = 0
+    due = 1
     try:
         for chunk in chunks:
             if not (held or chunk.body_ids):  # an empty room may last for hours
                 yield _unplaced(chunk, settings)
                 continue
             held.append(chunk)
-            placing, rows = None, rows + max(len(chunk), len(chunk.body_ids), 1)
+            placing = None
+            rows = rows + max(len(chunk), len(chunk.body_ids), 1)
             if rows < due:
                 continue
             due = min(4 * rows, MAX_HELD_ROWS)
@@ -70,7 +74,9 @@ def in_camera_space(
                 break
             if rows >= MAX_HELD_ROWS:  # nothing but garbage so far
                 yield from (_unplaced(each, settings) for each in held)
-                held, rows, due = [], 0, 1
+                held = []
+                rows = 0
+                due = 1
     except InputError as error:
         fault = error  # what came before a bad line still counts
     placing = placing or (_find(held, origin, settings) if held else None) or _Placing()
@@ -87,12 +93,15 @@ def in_camera_space(
 def _find(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Placing | None:
     """None if there is no body to go by."""
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
-        seen, bodies = BodySample.of(held), sum(len(chunk.body_ids) for chunk in held)
+        seen = BodySample.of(held)
+        bodies = sum(len(chunk.body_ids) for chunk in held)
         leg, legs = units.leg_length(seen.positions)
         if math.isnan(leg):
             return None
-        notes, enough = [], legs >= body_shape.MIN_ROWS and bodies >= MIN_BODIES
-        given, named = settings.length_unit, origin.length_unit
+        notes = []
+        enough = legs >= body_shape.MIN_ROWS and bodies >= MIN_BODIES
+        given = settings.length_unit
+        named = origin.length_unit
         if enough and not (given and origin.from_sensor):
             body_shape.check_not_image(seen, leg)
         if enough and (warning := body_shape.check_order(seen, origin.listed)):
@@ -116,12 +125,14 @@ def _oriented(
     stances: Stances, floor: Floats | None, origin: Origin, settings: RecordingSettings
 ) -> _Placing:
     up = Up(settings.up, sure=True) if settings.up else stances.up(floor, origin.from_sensor)
-    notes, from_sensor = [], origin.from_sensor
+    notes = []
+    from_sensor = origin.from_sensor
     level = [way for way in DIRECTIONS.values() if not way @ DIRECTIONS[up.direction]]
     ahead = _AHEAD if up.direction[1] == "y" else level[0]
     if from_sensor and up.direction[1] != "y":
         sighted = [way for way in level if stances.is_in_view(way)]
-        ahead, from_sensor = max(sighted or level, key=stances.reach_m), bool(sighted)
+        ahead = max(sighted or level, key=stances.reach_m)
+        from_sensor = bool(sighted)
     turn = turn_to(up.direction, ahead)
     if up.evidence and (up.direction != "+y" or not from_sensor):
         found = "y points down" if up.direction == "-y" else f"{up.direction.lstrip('+')} is up"
@@ -186,13 +197,15 @@ def _placed(chunk: Chunk, placing: _Placing, settings: RecordingSettings) -> Chu
     orientations = chunk.orientations if placing.turn is None else None
     if settings.swap_sides:
         chunk = replace(chunk, states=chunk.states[:, OPPOSITE])
-        positions_m, orientations = positions_m[:, OPPOSITE], None
+        positions_m = positions_m[:, OPPOSITE]
+        orientations = None
     return replace(chunk, positions_m=positions_m, orientations=orientations, floor=floor)
 
 
 def _floor(planes: Floats, placing: _Placing) -> Floats:
     normal = np.nan_to_num(_turned(planes[:, :3], placing.turn), posinf=0, neginf=0)
-    height, (low, high) = planes[:, 3], SENSOR_HEIGHTS_M
+    height = planes[:, 3]
+    (low, high) = SENSOR_HEIGHTS_M
     scaled = height * placing.metres  # some recorders convert the joints and leave the plane in metres
     height = np.where((low < scaled) & (scaled < high), scaled, np.where(height < high, height, math.nan))
     return np.column_stack([normal, height - normal[:, 2] * placing.shift_m])

@@ -63,7 +63,8 @@ class BodySample:
         later = np.where((lag_s >= LAG_S[0]) & (lag_s < LAG_S[1]), later, np.arange(len(rows)))
         positions = np.concatenate([chunk.positions_m for chunk in chunks])[rows]
         positions[dot(positions, positions) == 0] = np.nan
-        left, right = positions[:, _LEFT], positions[:, _RIGHT]
+        left = positions[:, _LEFT]
+        right = positions[:, _RIGHT]
         shoulders, pelvis, knees, ankles, feet = ((left + right) / 2).swapaxes(0, 1)
         across = right[:, :2] - left[:, :2]
         across = across[:, 1] + np.where(np.isnan(across[:, 0]), 0, across[:, 0])

@@ -31,7 +31,8 @@ WORDS = {
 _RATES_HZ = {"s": (1.9, 250), "ms": (1.9, 250), "us": (1.9, 250), "ticks": (1.9, 125), "ns": (1.9, 250)}
 _KINECT_HZ = (24, 36)
 # In leg lengths a second. Nobody crosses a room at 3.5 m/s, or walks with feet that never reach 0.55 m/s.
-_FASTEST_PELVIS, _SLOWEST_SWING = 4.2, 0.65
+_FASTEST_PELVIS = 4.2
+_SLOWEST_SWING = 0.65
 _PACE_FRAMES = 3
 # Thigh and shank, with room for a tracker that sees them badly. In inches they would be under 45.
 _LEGS = {"m": (0.2, 2.0), "cm": (45, 150), "mm": (250, 2000)}
@@ -52,7 +53,8 @@ def time_units_of(spacing: float) -> list[str]:
 
 def by_pace(readings: Sequence[str], spacing: float, positions: Floats) -> list[str]:
     """The time units at which one body's frames show a human pace. If several do, Kinect's rate decides."""
-    leg, pelvis = leg_length(positions)[0], positions[:, HIP].mean(axis=1)
+    leg = leg_length(positions)[0]
+    pelvis = positions[:, HIP].mean(axis=1)
 
     if len(positions) <= 2 * _PACE_FRAMES:
         pelvis = np.full((2 * _PACE_FRAMES, 3), np.nan)
@@ -110,7 +112,8 @@ def leg_length(positions: Floats) -> tuple[float, int]:
         legs, trunks = (
             each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:])
         )
-    leg, by_trunk = quantile(legs), LEG_TO_TRUNK * quantile(trunks)
+    leg = quantile(legs)
+    by_trunk = LEG_TO_TRUNK * quantile(trunks)
     if not len(legs):
         return by_trunk, len(trunks) // 2
     return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2

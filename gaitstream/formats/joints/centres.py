@@ -63,7 +63,8 @@ class MarkerSubject:
             ("spineshoulder", top_m),
         ):
             joints_m[:, _JOINT[name]] = _either(self._at(name), between_m)
-        joints_m[:, Joint.Neck], joints_m[:, Joint.Head] = self._at("neck"), self._at("head")
+        joints_m[:, Joint.Neck] = self._at("neck")
+        joints_m[:, Joint.Head] = self._at("head")
         return joints_m
 
     def _at(self, *roles: str) -> Floats:
@@ -108,14 +109,18 @@ class MarkerSubject:
         if "left hip" in self._roles and not self._on_skin:
             return [self._best("hip", {"the file's points": self._at(f"{side} hip")}) for side, _ in _SIDES]
         left_m, right_m = (self._at(f"{side} trochanter", f"{side} hip") for side, _ in _SIDES)
-        middle_m, half_m = (left_m + right_m) / 2, TROCHANTERS_TO_HIPS * (right_m - left_m) / 2
+        middle_m = (left_m + right_m) / 2
+        half_m = TROCHANTERS_TO_HIPS * (right_m - left_m) / 2
         return [self._best("hip", {"trochanter markers": middle_m + way * half_m}) for _, way in _SIDES]
 
     def _harrington_m(self) -> list[Floats]:
-        left_m, right_m = self._at("left asis"), self._at("right asis")
+        left_m = self._at("left asis")
+        right_m = self._at("right asis")
         behind_m = _either((self._at("left psis") + self._at("right psis")) / 2, self._at("sacrum"))
-        front_m, right = (left_m + right_m) / 2, unit(right_m - left_m)
-        width_m, depth_m = length(right_m - left_m)[:, None], length(front_m - behind_m)[:, None]
+        front_m = (left_m + right_m) / 2
+        right = unit(right_m - left_m)
+        width_m = length(right_m - left_m)[:, None]
+        depth_m = length(front_m - behind_m)[:, None]
         up = unit(np.cross(right, front_m - behind_m))
         forward = np.cross(up, right)
         # In left-handed axes that `up` points down. The feet are below the pelvis.

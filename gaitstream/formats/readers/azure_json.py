@@ -30,7 +30,9 @@ class _Guarded:
     """UTF-8 for the parser, which would build a frame of any size and depth."""
 
     def __init__(self, text: IO[str]) -> None:
-        self._text, self._depth, self._open_string = text, 0, b""
+        self._text = text
+        self._depth = 0
+        self._open_string = b""
         self.frames = self.bytes_since_frame = 0
         self.ended = self.is_azure = False
 
@@ -86,7 +88,8 @@ def _frames(source: _Guarded, note: OnNote) -> Iterator[Frame]:
     try:
         for item in ijson.items(source, "frames.item", use_float=True):
             yield _frame(item, f"frames[{source.frames}]")
-            source.frames, source.bytes_since_frame = source.frames + 1, 0
+            source.frames = source.frames + 1
+            source.bytes_since_frame = 0
     except (ijson.JSONError, UnicodeError) as error:
         if not (source.ended and source.frames):
             cause = (str(error).splitlines() or [""])[0][:100]

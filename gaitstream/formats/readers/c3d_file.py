@@ -19,7 +19,8 @@ from gaitstream.formats.tabular.text import BATCH_ROWS
 from gaitstream.skeleton import Chunk
 
 MAX_POINTS = 4096  # a full-body model with its angles and forces has about 300
-_KEY, _BLOCK_BYTES = 0x50, 512
+_KEY = 0x50
+_BLOCK_BYTES = 512
 _PROCESSORS = (84, 85, 86)  # Intel, DEC, MIPS
 
 
@@ -35,7 +36,9 @@ class _Bounded:
     """The library reads as many bytes as a parameter says."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self.seek, self.tell = file, file.seek, file.tell
+        self._file = file
+        self.seek = file.seek
+        self.tell = file.tell
 
     def read(self, size: int) -> bytes:
         # A parameter's length is read as signed, and a long list of descriptions passes 32,767.
@@ -100,18 +103,17 @@ def read(
 def _texts(parameter: Any) -> list[str]:
     if parameter is None or not parameter.bytes:
         return []
-    data, width = bytes(parameter.bytes), max(1, [*parameter.dimensions, 1][0])
+    data = bytes(parameter.bytes)
+    width = max(1, [*parameter.dimensions, 1][0])
     cut = (data[start : start + width] for start in range(0, len(data), width))
     return [each.decode("utf-8", "gaitstream-legacy").strip(" \0") for each in cut]
 
 
 def _blocks(reader: Any, rate_hz: float, note: textfiles.OnNote) -> Iterator[MarkerBlock]:
     with library_errors("C3D data"):
-        frames, promised, count = (
-            reader.read_frames(),
-            int(reader.last_frame) - int(reader.first_frame) + 1,
-            0,
-        )
+        frames = reader.read_frames()
+        promised = int(reader.last_frame) - int(reader.first_frame) + 1
+        count = 0
     while True:
         with library_errors("C3D data"):
             block = [(number, points) for number, points, _ in islice(frames, BATCH_ROWS)]

@@ -50,10 +50,13 @@ def read(lines: Iterator[Line], _settings: RecordingSettings, _note: OnNote) -> 
     )
 
     first = next(lines)
-    delimiter, minutes, before_s = delimiter_of(first[1]), 0, math.nan
+    delimiter = delimiter_of(first[1])
+    minutes = 0
+    before_s = math.nan
     rows = whole_rows(chain([first], lines), delimiter, COLUMNS, ended=True)
     for table in parsed(rows, lambda batch: numbers(batch, delimiter, _USED)):
-        time_s, positions_m = table[:, 0].copy(), np.empty((len(table), JOINTS, 3))
+        time_s = table[:, 0].copy()
+        positions_m = np.empty((len(table), JOINTS, 3))
         minutes, before_s = count_minutes(time_s, minutes, before_s)
         to_camera_space(table, SENSOR_Y_M, SENSOR_HEIGHT_M, positions_m)
         yield one_body(time_s, positions_m, _FLOOR.repeat(len(table), axis=0))

@@ -57,7 +57,8 @@ class _JointRowLayout:
 
 def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     first = next(lines)
-    delimiter, heading = text.delimiter_of(first[1]), _cells(first) if _is_heading(_cells(first)) else None
+    delimiter = text.delimiter_of(first[1])
+    heading = _cells(first) if _is_heading(_cells(first)) else None
     rows = _rows(lines if heading else chain([first], lines), delimiter, first[1] if heading else None)
     sample = list(islice(rows, SAMPLE_ROWS))
     if not sample:
@@ -141,8 +142,10 @@ def _gathered(rows: Iterator[NumberedCells], layout: _JointRowLayout, joints: in
     """A frame ends where its stamp changes, or where a body's joint comes again."""
     bodies: dict[str, tuple[int, list[str]]] = {}
     stamp: list[str] = []
-    blank, short = "\t" * (len(layout.fields) - 1), None
-    least, first = max(layout.joint, *layout.fields, *layout.shared) + 1, len(layout.shared)
+    blank = "\t" * (len(layout.fields) - 1)
+    short = None
+    least = max(layout.joint, *layout.fields, *layout.shared) + 1
+    first = len(layout.shared)
 
     def lines() -> Iterator[Line]:
         for number, parts in bodies.values():
@@ -158,7 +161,8 @@ def _gathered(rows: Iterator[NumberedCells], layout: _JointRowLayout, joints: in
                 continue
             if (place := layout.joints.get(cells[layout.joint])) is None:
                 continue
-            body, before = "" if layout.body is None else cells[layout.body], stamp
+            body = "" if layout.body is None else cells[layout.body]
+            before = stamp
             stamp = [cells[column] for column in layout.stamps]
             if stamp != before or (body in bodies and bodies[body][1][first + place] is not blank):
                 yield from lines()

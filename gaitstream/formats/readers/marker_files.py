@@ -46,7 +46,9 @@ def _chunks(
     settings: RecordingSettings,
     note: OnNote,
 ) -> Iterator[Chunk]:
-    metres, said, frames = math.nan, False, 0
+    metres = math.nan
+    said = False
+    frames = 0
     for time_s, points in blocks:
         with np.errstate(all="ignore"):
             points[(points == 0).all(axis=2) | ~np.isfinite(points).all(axis=2)] = np.nan  # gaps, both
@@ -58,7 +60,9 @@ def _chunks(
         if seen.any() and not said:
             methods = max((subject.methods for subject in subjects.values()), key=len)
             note("; ".join(f"{joint}s are from {method}" for joint, method in methods.items()))
-        said, frames, names = said or bool(seen.any()), frames + len(time_s), list(subjects)
+        said = said or bool(seen.any())
+        frames = frames + len(time_s)
+        names = list(subjects)
         yield Chunk(
             time_s,
             np.r_[0, np.cumsum(seen.sum(axis=1))],

@@ -50,9 +50,11 @@ def _headings(line: Line) -> list[str]:
 def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     sample = list(islice(lines, SAMPLE_ROWS))
     heading = None if _is_row(sample[0]) else sample.pop(0)
-    number, delimiter = sample[0][0], text.delimiter_of(sample[0][1])
+    number = sample[0][0]
+    delimiter = text.delimiter_of(sample[0][1])
     rows = [text.cells_of(line, delimiter) for line in sample]
-    named, width = _named(rows[0]), len(rows[0])
+    named = _named(rows[0])
+    width = len(rows[0])
     if heading:
         names = _headings(heading)
         names += [""] * (width - len(names))

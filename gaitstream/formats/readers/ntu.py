@@ -22,7 +22,8 @@ from gaitstream.skeleton import JOINTS, NOT_TRACKED, TRACKED, Chunk
 from gaitstream.textfiles import OnNote
 
 RATE_HZ = 30.0
-BODY_CELLS, JOINT_CELLS = 10, 12
+BODY_CELLS = 10
+JOINT_CELLS = 12
 MAX_EMPTY_START = 10_000  # frames
 _NAMES = ("x", "y", "z", "qw", "qx", "qy", "qz", "the state")
 _USED = (0, 1, 2, 7, 8, 9, 10, 11)
@@ -58,7 +59,8 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> It
 
 
 def _blocks(lines: Iterator[Line], note: OnNote) -> Iterator[FrameBlock]:
-    promised, frame = _count(next(lines)), 0
+    promised = _count(next(lines))
+    frame = 0
     for line in lines:
         if (count := _count(line)) is None or count > text.MAX_BODIES:
             raise InputError(

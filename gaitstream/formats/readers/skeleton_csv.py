@@ -35,13 +35,15 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> It
     """`lines` begins at the header."""
     first = next(lines)
     delimiter = text.delimiter_of(first[1])
-    cells, headings = text.cells_of((first[0], first[1].lstrip("#")), delimiter), {first[1].strip()}
+    cells = text.cells_of((first[0], first[1].lstrip("#")), delimiter)
+    headings = {first[1].strip()}
     second = next(lines, None)
     if not columns.names_every_column(cells):
         under = text.cells_of(second, delimiter) if second else []
         if second and columns.is_axes_row(under):
             headings.add(second[1].strip())
-            cells, second = columns.spread(_widened(cells, under), under), next(lines, None)
+            cells = columns.spread(_widened(cells, under), under)
+            second = next(lines, None)
         else:
             cells = columns.spread([*_widened(cells, under), "", ""])
             del cells[len(cells) - cells[-2:].count("") :]
@@ -91,7 +93,10 @@ class SkeletonTable:
     """Rows with a body in each. Other layouts are brought into this one."""
 
     def __init__(self, header: Columns, delimiter: str, settings: RecordingSettings, note: OnNote) -> None:
-        self._header, self._delimiter, self._settings, self._note = header, delimiter, settings, note
+        self._header = header
+        self._delimiter = delimiter
+        self._settings = settings
+        self._note = note
         pairs = [header.joints.get(joint, ("",)) for joint in Joint]
 
         def places(parts: Sequence[str]) -> NDArray[np.int64]:
@@ -103,18 +108,17 @@ class SkeletonTable:
                 ]
             )
 
-        self._positions, self._states, self._quaternions = (
-            places(AXES),
-            places(["state"])[..., 0],
-            places(QUATERNION)[0],
-        )
+        self._positions = places(AXES)
+        self._states = places(["state"])[..., 0]
+        self._quaternions = places(QUATERNION)[0]
         self._state_columns = set(self._states.flat) - {-1}
         singles = [header.time, header.frame, header.date, *header.floor]
         used = {*self._positions.flat, *self._state_columns, *self._quaternions.flat, *singles}
         self._numeric = sorted(int(column) for column in used if column is not None and column >= 0)
         self._clock: TableClock | None = None
         self._iso: bool | None = None
-        self._frames, self._in_frame = 0, set[str]()
+        self._frames = 0
+        self._in_frame = set[str]()
         self._fractions = header.graded
         self._said_fractions = self._ended = False
         for words in header.notes:
@@ -126,7 +130,8 @@ class SkeletonTable:
         return in_camera_space(self._chunks(lines, headings), origin, self._settings, self._note)
 
     def _chunks(self, lines: Iterator[Line], headings: Container[str]) -> Iterator[Chunk]:
-        least, width = max(*self._numeric, self._header.body or 0) + 1, len(self._header.names)
+        least = max(*self._numeric, self._header.body or 0) + 1
+        width = len(self._header.names)
         while not self._ended:
             rows = text.whole_rows(
                 self._until_new_clock(lines, headings, least), self._delimiter, least, width
@@ -198,10 +203,12 @@ class SkeletonTable:
         return state_or_number(cell) if column in self._state_columns else text.number(cell)
 
     def _chunk(self, batch: _ParsedRows) -> Chunk:
-        header, values = self._header, batch.values
+        header = self._header
+        values = batch.values
         time_s, starts = self._times(batch)
         with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
-            first, second = values[:, self._positions[0]], values[:, self._positions[1]]
+            first = values[:, self._positions[0]]
+            second = values[:, self._positions[1]]
             positions = np.where(self._positions[0] == self._positions[1], first, (first + second) / 2)
         seen = np.asarray(~np.isnan(positions).all(axis=(1, 2)))  # a row with a time alone is an empty room
         quaternions = (
@@ -243,7 +250,8 @@ class SkeletonTable:
             stamps = np.empty(len(batch.ids))
             for row, name in enumerate(batch.ids):
                 if name in self._in_frame or len(self._in_frame) > text.MAX_BODIES:  # a body comes again
-                    self._frames, self._in_frame = self._frames + 1, set()
+                    self._frames = self._frames + 1
+                    self._in_frame = set()
                 self._in_frame.add(name)
                 stamps[row] = self._frames
         else:

@@ -102,9 +102,11 @@ class _TrcClock:
 
     def __init__(self, rate_hz: float, fps: float | None, note: OnNote) -> None:
         self._rate_hz = rate_hz if RATES_HZ[0] <= rate_hz <= RATES_HZ[1] else math.nan
-        self._fps, self._note = fps, note
+        self._fps = fps
+        self._note = note
         self._timed: bool | None = None
-        self._numbered, self._rows = True, 0
+        self._numbered = True
+        self._rows = 0
 
     def times_s(self, frames: Floats, stamps: Floats) -> Floats:
         if self._timed is None:
@@ -131,7 +133,8 @@ class _TrcClock:
         if not span > 0 or span == counts[1] or abs(span * self._rate_hz / counts[1] / 1000 - 1) < _AGREES:
             return self._counted("its Time is not in seconds")
         if self._fps:
-            self._rate_hz, self._numbered = self._fps, False
+            self._rate_hz = self._fps
+            self._numbered = False
             self._note(f"times are from --fps {self._fps:g}")
             return False
         if math.isnan(self._rate_hz) and RATES_HZ[0] < rows / span < RATES_HZ[1]:

@@ -12,7 +12,8 @@ from gaitstream.errors import InputError
 from gaitstream.formats.tabular.text import MAX_COLUMNS, normalise_name
 from gaitstream.skeleton import Joint
 
-AXES, QUATERNION = ("x", "y", "z"), ("qw", "qx", "qy", "qz")
+AXES = ("x", "y", "z")
+QUATERNION = ("qw", "qx", "qy", "qz")
 _NEEDED = [Joint[part + side] for side in ("Left", "Right") for part in ("Hip", "Knee", "Ankle")]
 _TIME_UNITS = {
     "s": ("s", "sec", "secs", "seconds"),
@@ -115,19 +116,25 @@ def is_field(name: str) -> bool:
 
 def spread(cells: Sequence[str], under: Sequence[str] = ()) -> list[str]:
     """A header that names each joint once, with the name on every column. `under` is a row of x, y, z."""
-    spelt, joint, place = [], None, 0
+    spelt = []
+    joint = None
+    place = 0
     for cell, below in zip_longest(map(str.strip, cells), map(str.strip, under), fillvalue=""):
         name = "" if _UNNAMED.fullmatch(normalise_name(cell)) else cell
         found = _joint_field(normalise_name(name)[:64])
         if own := found[0] if found and found[1] == "x" else joint_named(name):
-            joint, place = own, 0
+            joint = own
+            place = 0
             cell = cell if found else f"{joint}_{below if is_field(below) else 'x'}"
         elif joint and is_field(part := name or below):
-            cell, place = f"{joint}_{part}", place + 1
+            cell = f"{joint}_{part}"
+            place = place + 1
         elif joint and not (name or below) and place < 2:
-            cell, place = f"{joint}_{AXES[place + 1]}", place + 1
+            cell = f"{joint}_{AXES[place + 1]}"
+            place = place + 1
         else:
-            cell, joint = name or below, joint if not name else None
+            cell = name or below
+            joint = joint if not name else None
         spelt.append(cell)
     return spelt
 
@@ -162,7 +169,8 @@ def _fields_of(
 ) -> tuple[dict[tuple[str, str], int], str | None, bool]:
     """Also the positions' unit, and whether the states may be graded."""
     fields: dict[tuple[str, str], int] = {}
-    units, graded = set(), False
+    units = set()
+    graded = False
     # A column of that name is the joint's own state only if other joints have theirs so named.
     gestures = not {"headstate", "headconfidence"} & set(names)
     for column, name in enumerate(names):

@@ -29,7 +29,8 @@ def plain_rows(text: Any, lengths: Any, delimiter: int, least: int, most: int, e
         start, end = end, end + lengths[row]
         if delimiter == _SPACE or end - start < 2 or _byte(text, end - 1) != _NEWLINE:
             return row
-        cells, quotes = 1, 0
+        cells = 1
+        quotes = 0
         for at in range(start, end):
             cells += _byte(text, at) == delimiter
             quotes += _byte(text, at) == _QUOTE
@@ -45,7 +46,8 @@ def parse_decimals(text: Any, delimiter: int, places: Any, values: Any, odd: Any
 
     Rows with a wanted cell that is neither empty nor plain are marked in `odd`. Returns how many.
     """
-    at, odd_rows = 0, 0
+    at = 0
+    odd_rows = 0
     for row in range(len(values)):
         at, plain = _parse_row(text, at, delimiter, places, values[row])
         while _byte(text, at) != _NEWLINE:
@@ -84,7 +86,9 @@ def _decimal(text: Any, start: int, delimiter: int) -> tuple[int, float, bool]:
     """Where it ends, its value, and whether that is exact. Nothing at all is NaN."""
     negative = int(_byte(text, start) == _MINUS)
     at, whole = _digits(text, start + negative, 0)
-    digits, decimals, mark = at - start - negative, 0, _byte(text, at)
+    digits = at - start - negative
+    decimals = 0
+    mark = _byte(text, at)
     if mark == _POINT or (mark == _COMMA and delimiter != _COMMA):
         point = at
         at, whole = _digits(text, point + 1, whole)
@@ -99,7 +103,8 @@ def _digits(text: Any, at: int, whole: int) -> tuple[int, int]:
     """Where they end, and `whole` with them appended."""
     digit = _byte(text, at) - _ZERO
     while 0 <= digit <= 9:
-        whole, at = (whole * 10 + digit) & _NO_OVERFLOW, at + 1
+        whole = (whole * 10 + digit) & _NO_OVERFLOW
+        at = at + 1
         digit = _byte(text, at) - _ZERO
     return at, whole
 

@@ -45,7 +45,8 @@ def leading_of(columns: Sequence[Column], line_number: int) -> list[str]:
     """Of those before the first name. One that only rises is a time, or a frame number if by one."""
     names = []
     for place, column in enumerate(columns, start=1):
-        values, name = _values(column), ""
+        values = _values(column)
+        name = ""
         if values and len(set(column)) > 1:
             steps = np.diff([value for value in values if math.isfinite(value)])
             if (steps >= 0).mean() < 0.98 if len(steps) else True:

@@ -34,7 +34,8 @@ def find_clock(
     """`stamps` are the time column's first values, and `one_body` gives someone's positions in those rows."""
     doubt = "it has no time column; name one time_s, or give the frame rate with --fps"
     if columns.time is not None and stamps is not None:
-        name, spacing = columns.names[columns.time], units.spacing_of(stamps)
+        name = columns.names[columns.time]
+        spacing = units.spacing_of(stamps)
         named = "s" if iso else settings.time_unit or columns.time_unit
         readings = units.time_units_of(spacing)
         if len(readings) > 1 and not named:
@@ -46,7 +47,8 @@ def find_clock(
         contradicted = odd and readings and (iso or not settings.time_unit)
         unit = None if coarse or contradicted else named or fitting or ("s" if len(stamps) < 2 else None)
         if unit:
-            rate_hz, said = units.UNITS_A_SECOND[unit] / spacing, []
+            rate_hz = units.UNITS_A_SECOND[unit] / spacing
+            said = []
             if iso or not named:
                 words = "ISO 8601" if iso else units.WORDS[unit]
                 said.append(f"{name} is in {words} ({rate_hz:.0f} frames a second)")

@@ -44,11 +44,13 @@ def lines(text: IO[str]) -> Iterator[Line]:
 
 
 def _blocks_of_lines(text: IO[str]) -> Iterator[Iterable[Line]]:
-    number, rest = 0, ""
+    number = 0
+    rest = ""
     while block := text.read(MAX_LINE_CHARS):  # so only a line that began earlier can be too long
         block = rest + block
         if not _CONTENT.search(block, 0, block.rfind("\n") + 1):
-            number, rest = number + block.count("\n"), block.rpartition("\n")[2]
+            number = number + block.count("\n")
+            rest = block.rpartition("\n")[2]
         else:
             *whole, rest = block.split("\n")
             if len(whole[0]) > MAX_LINE_CHARS:
@@ -78,7 +80,8 @@ def parsed(
         try:
             result = parse(batch)
         except InputError:
-            good, bad = 0, len(batch)
+            good = 0
+            bad = len(batch)
             while bad - good > 1:
                 try:
                     parse(batch[: (middle := (good + bad) // 2)])
@@ -169,7 +172,8 @@ def _whole_batches(
     batches = _batches(found, _COUNTED_ROWS)
     for batch in batches:
         texts = [line[1] for line in batch]
-        data, lengths = _bytes_of(texts), np.fromiter(map(len, texts), np.int64, len(texts))
+        data = _bytes_of(texts)
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
         count = plain_rows(np.frombuffer(data, np.uint8), lengths, ord(delimiter), least, most or 0, ended)
         yield batch[:count]
         if count < len(batch):
@@ -239,7 +243,8 @@ def numbers(
     if b'"' in data or (delimiter == " " and b"\t" in data):
         return _any_numbers(rows, delimiter, columns, names, read)
     places = _places(tuple(columns))
-    values, odd = np.empty((len(rows), len(columns))), np.empty(len(rows), np.bool_)
+    values = np.empty((len(rows), len(columns)))
+    odd = np.empty(len(rows), np.bool_)
     if parse_decimals(np.frombuffer(data, np.uint8), ord(delimiter), places, values, odd):
         values[odd] = _any_numbers(
             [rows[index] for index in np.flatnonzero(odd).tolist()], delimiter, columns, names, read
@@ -289,5 +294,6 @@ def _mended(text: str, delimiter: str) -> str:
     text = text if delimiter == "," else text.replace(",", ".")
     if delimiter == " ":
         return text
-    gap, filled = 2 * delimiter, f"{delimiter}nan{delimiter}"
+    gap = 2 * delimiter
+    filled = f"{delimiter}nan{delimiter}"
     return f"{delimiter}{text.rstrip(chr(10))}{delimiter}".replace(gap, filled).replace(gap, filled)[1:]

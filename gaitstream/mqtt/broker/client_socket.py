@@ -18,7 +18,9 @@ class ClientSocket(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[mi
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         StreamReaderAdapter.__init__(self, reader)
         StreamWriterAdapter.__init__(self, writer)
-        self._transport, self._heard_s, self._greeting = writer.transport, time.monotonic(), b""
+        self._transport = writer.transport
+        self._heard_s = time.monotonic()
+        self._greeting = b""
         self.timeout_s: float | None = CONNECT_WAIT_S
         self.ended = asyncio.Event()  # the broker has finished with it, last will included
 

@@ -107,8 +107,10 @@ class SessionBroker(Broker):  # type: ignore[misc]
         if not session.parent:
             await self._forget(client_id)
             self._mailboxes[client_id] = SubscriberQueue(client_id, persistent=not session.clean_session)
-        self._clients[link], session.delivered_message_queue = client_id, _ForwardingQueue(self._accept)
-        link.timeout_s, session.keep_alive = KEEPALIVE_GRACE * session.keep_alive or None, 0
+        self._clients[link] = client_id
+        session.delivered_message_queue = _ForwardingQueue(self._accept)
+        link.timeout_s = KEEPALIVE_GRACE * session.keep_alive or None
+        session.keep_alive = 0
         return handler, session
 
     async def _client_message_loop(self, session: Session, handler: BrokerProtocolHandler) -> None:
@@ -125,7 +127,8 @@ class SessionBroker(Broker):  # type: ignore[misc]
         return int(await super().add_subscription((subscription[0], min(subscription[1], 1)), session))
 
     def _accept(self, message: ApplicationMessage) -> None:
-        topic, payload = message.topic, bytes(message.data)
+        topic = message.topic
+        payload = bytes(message.data)
         if not topic or topic.startswith("$"):
             return
         self._post(topic, payload, message.qos)

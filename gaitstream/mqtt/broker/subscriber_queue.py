@@ -31,12 +31,14 @@ class QueuedMessage(NamedTuple):
 
 class SubscriberQueue:
     def __init__(self, client_id: str, persistent: bool) -> None:
-        self.client_id, self.persistent = client_id, persistent
+        self.client_id = client_id
+        self.persistent = persistent
         self.unanswered: tuple[QueuedMessage, int] | None = (
             None  # with its packet id; sent again on returning
         )
         self._letters: deque[QueuedMessage] = deque()
-        self._size_bytes, self._overflowed = 0, False
+        self._size_bytes = 0
+        self._overflowed = False
         self._filled = asyncio.Event()
 
     def put(self, letter: QueuedMessage) -> None:
@@ -60,7 +62,8 @@ class SubscriberQueue:
         if not self._overflowed:
             self._overflowed = True
             log.warning("embedded broker: %r is not reading; dropping its oldest messages", self.client_id)
-        letters, dropped = list(self._letters), set()
+        letters = list(self._letters)
+        dropped = set()
         for place in sorted(range(len(letters)), key=lambda place: letters[place].priority):
             # Nothing of worth goes just to make the quarter.
             if self._size_bytes <= MAX_BYTES * (0.95 if letters[place].priority else 0.75):

@@ -20,7 +20,8 @@ _PLAIN_PUBLISH = 0x30  # QoS 0, not retained
 
 class BulkClient(paho.Client):
     on_plain: Callable[[str, bytes, bool], None]
-    _unread, _at = b"", 0
+    _unread = b""
+    _at = 0
 
     def apply_limits(self, in_flight: int, keepalive_s: int | None) -> None:
         """The CONNACK's terms. paho's setters refuse a client that has connected."""
@@ -43,7 +44,8 @@ class BulkClient(paho.Client):
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._at == len(self._unread):
-            self._unread, self._at = super()._sock_recv(max(bufsize, READ_BYTES)), 0
+            self._unread = super()._sock_recv(max(bufsize, READ_BYTES))
+            self._at = 0
         data = self._unread[self._at : self._at + bufsize]
         self._at += len(data)
         return data
@@ -51,7 +53,8 @@ class BulkClient(paho.Client):
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         if self._sock is not None and self._at == len(self._unread):
             with suppress(OSError):  # paho meets it again, and knows what each one means
-                self._unread, self._at = self._sock.recv(READ_BYTES), 0
+                self._unread = self._sock.recv(READ_BYTES)
+                self._at = 0
         if self._at == len(self._unread):
             return super().loop_read(max_packets)
         while self._at < len(self._unread):
@@ -63,14 +66,18 @@ class BulkClient(paho.Client):
 
     def _take_plain(self) -> bool:
         """A whole message of 128 to 16,383 bytes or a shorter one, with no properties."""
-        data, at = self._unread, self._at
+        data = self._unread
+        at = self._at
         if data[at] != _PLAIN_PUBLISH or len(data) - at < 6:
             return False
-        size, start = data[at + 1], at + 2
+        size = data[at + 1]
+        start = at + 2
         if size & 128:
-            size, start = size & 127 | data[start] << 7, start + 1
+            size = size & 127 | data[start] << 7
+            start = start + 1
         name_end = start + 2 + (data[start] << 8 | data[start + 1])
-        first, end = name_end + (self._protocol == paho.MQTTv5), start + size
+        first = name_end + (self._protocol == paho.MQTTv5)
+        end = start + size
         if size >= 1 << 14 or not first <= end <= len(data) or any(data[name_end:first]):
             return False
         self._at = end

@@ -56,11 +56,13 @@ STOP_WAIT_S = 2.0
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
     if not settings.tls:
         return None
-    key, path = "ca_file", settings.ca_file
+    key = "ca_file"
+    path = settings.ca_file
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
         if settings.cert_file:
-            key, path = "cert_file", settings.cert_file
+            key = "cert_file"
+            path = settings.cert_file
             context.load_cert_chain(settings.cert_file, settings.key_file, password="")  # never prompt
     except OSError as error:
         raise InputError(f"mqtt.{key}: {path} cannot be used: {error.strerror or error}") from error
@@ -82,7 +84,8 @@ class Connection:
         doorbell: Wakeup | None = None,
     ) -> None:
         """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
-        self._subscriptions, self._listener = dict(subscriptions or {}), listener
+        self._subscriptions = dict(subscriptions or {})
+        self._listener = listener
         self._spelling = spelling = TopicEscaping(settings.escape_topics)
         filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
         filters += [(topic, 1) for topic in (listener[0] if listener else ())]
@@ -174,8 +177,10 @@ class Connection:
         """
         if (live := self._live) is None:
             return None
-        limits, data = live.broker.limits, payload.encode() if isinstance(payload, str) else payload
-        written, qos = self._spelling.escape(topic), min(qos, limits.qos)
+        limits = live.broker.limits
+        data = payload.encode() if isinstance(payload, str) else payload
+        written = self._spelling.escape(topic)
+        qos = min(qos, limits.qos)
         if refusal := limits.refusal(written, data, qos) or self._spelling.refusal(written):
             ticket = 0, next(self._unsent_ids)
             self._plan.on_event(PublishResult(ticket, refusal))
@@ -202,17 +207,20 @@ class Connection:
         return busy
 
     def _keep_connected(self) -> None:
-        retry_s, failures = FIRST_RETRY_S, 0
+        retry_s = FIRST_RETRY_S
+        failures = 0
         for broker in cycle(self._brokers):
             attempt = self._visit(broker)
             if self._stopping.is_set():
                 return
             if attempt.steady:
-                retry_s, failures = FIRST_RETRY_S, 0
+                retry_s = FIRST_RETRY_S
+                failures = 0
             if attempt.fault != broker.fault:  # once for each cause, not once for each try
                 following = "the next" if len(self._brokers) > 1 else "again"
                 log.warning("broker %s: %s; trying %s", broker.address, attempt.fault, following)
-            broker.fault, failures = attempt.fault, failures + 1
+            broker.fault = attempt.fault
+            failures = failures + 1
             all_failed = failures % len(self._brokers) == 0
             if all_failed or attempt.announced:
                 self._fault = self._faults() if all_failed else attempt.fault
@@ -249,7 +257,8 @@ class Connection:
         return "; ".join(f"{broker.fault} ({broker.address})" for broker in self._brokers)
 
     def _dispatch(self, written: str, payload: bytes, retained: bool) -> None:
-        topic, receipt = self._spelling.unescape(written), self._plan.probe
+        topic = self._spelling.unescape(written)
+        receipt = self._plan.probe
         try:
             if self._strays:
                 self._strays.on_message(topic, payload)

@@ -35,7 +35,8 @@ class DeliveryProbe:
         self.topic = topic
         self.held: list[Accepted] = []  # by the broker, as heard on this connection
         self.proven = False  # one has come back, so the broker lets us both write and read it
-        self._awaited, self._failures = False, 0
+        self._awaited = False
+        self._failures = 0
 
     @property
     def usable(self) -> bool:
@@ -47,7 +48,8 @@ class DeliveryProbe:
             self._failures += 1
             if not self.usable:
                 log.info("the broker keeps no receipt on %s; see docs/broker.md", self.topic)
-        self.held, self._awaited = [], self.usable
+        self.held = []
+        self._awaited = self.usable
         return self.usable
 
     def on_subscribed(self) -> None:
@@ -56,7 +58,8 @@ class DeliveryProbe:
 
     def on_message(self, payload: bytes) -> None:
         try:
-            self.held, self.proven = _CONTENT.validate_json(payload), True
+            self.held = _CONTENT.validate_json(payload)
+            self.proven = True
         except ValidationError:  # withdrawn, or not ours
             self.held = []
 

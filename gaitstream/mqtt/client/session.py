@@ -41,7 +41,10 @@ KEEPALIVE_CHECK_S = 0.5
 STEADY_S = 2.0  # a connection that ends sooner does not reset the back-off
 ANSWER_WAIT_S = 60.0
 FILTERS_A_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
-_UNSUPPORTED_PROTOCOL, _NO_RETAIN, _NO_QOS, _KEEPALIVE_TIMEOUT = 132, 154, 155, 141
+_UNSUPPORTED_PROTOCOL = 132
+_NO_RETAIN = 154
+_NO_QOS = 155
+_KEEPALIVE_TIMEOUT = 141
 
 
 @dataclass
@@ -72,7 +75,10 @@ class SessionOptions:
 
 class Session:
     def __init__(self, plan: SessionOptions, broker: BrokerInfo, session: int, protocol: str) -> None:
-        self._plan, self.broker, self._session, self.protocol = plan, broker, session, protocol
+        self._plan = plan
+        self.broker = broker
+        self._session = session
+        self.protocol = protocol
         self._over = threading.Event()
         self._driving = threading.RLock()  # against the connecting thread, which closes the client
         self._upkeep_at_s = 0.0
@@ -87,9 +93,12 @@ class Session:
             CallbackAPIVersion.VERSION2, plan.client_id, protocol=version, reconnect_on_failure=False
         )
         client.suppress_exceptions = True  # else one would end the network thread while it seems connected
-        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_publish, client.on_subscribe = self._on_publish, self._on_subscribe
-        client.on_message, client.on_plain = self._on_message, plan.on_message
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_publish = self._on_publish
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_plain = plan.on_message
         if plan.settings.username is not None:
             client.username_pw_set(plan.settings.username, plan.password)
         if plan.tls:
@@ -122,7 +131,8 @@ class Session:
         return (self._session, info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
     def poll(self, doorbell: Wakeup, wait_s: float) -> bool:
-        client, bell = self.client, doorbell.socket
+        client = self.client
+        bell = doorbell.socket
         if not self._opened or self._over.is_set() or (stream := client.socket()) is None:
             doorbell.wait(wait_s)
             return False
@@ -148,7 +158,8 @@ class Session:
         return bool(decrypted or readable or writable)
 
     def _connect_and_wait(self) -> None:
-        plan, client = self._plan, self.client
+        plan = self._plan
+        client = self.client
         try:
             # The certificate is verified against this broker's own name.
             client.connect(*self.broker.address, keepalive=plan.settings.keepalive_s)
@@ -170,26 +181,30 @@ class Session:
         self.fault = self.fault or self._infer_fault()
 
     def _wait_until_lost(self) -> None:
-        oldest, since_s = None, 0.0
+        oldest = None
+        since_s = 0.0
         while not self._over.wait(CONNACK_WAIT_S):
             if not (self.announced and (self._plan.wakeup or _is_running(self.client))):
                 return
             # An unanswered message keeps its place in the window for good, while pings still pass.
             if (found := self.client.oldest_unanswered()) is None or found != oldest:
-                oldest, since_s = found, time.monotonic()
+                oldest = found
+                since_s = time.monotonic()
             elif time.monotonic() - since_s >= ANSWER_WAIT_S:
                 self.fault = f"it has left a message unanswered for {ANSWER_WAIT_S:g} s"
                 return
 
     def _infer_fault(self) -> str:
         """The broker has given no reason."""
-        plan, several = self._plan, bool(self._plan.settings.brokers)
+        plan = self._plan
+        several = bool(self._plan.settings.brokers)
         if not self._hung_up:
             # Waiting out each protocol at a node that hangs would keep us from the next.
             self.may_be_protocol = not (self.accepted or several)
             return "it has stopped answering" if self.announced else "no answer"
         if self.accepted:
-            fault, topics = "connection lost", [message.topic for message in self.client.unanswered()]
+            fault = "connection lost"
+            topics = [message.topic for message in self.client.unanswered()]
         else:
             self.may_be_protocol = True
             fault = "closed without an answer; check tls and the client certificate"
@@ -223,7 +238,8 @@ class Session:
             elif reason.value == _NO_QOS:
                 broker.limits = replace(broker.limits, qos=0)
             return
-        self.accepted, broker.limits = True, Limits.of(properties)
+        self.accepted = True
+        broker.limits = Limits.of(properties)
         self.client.apply_limits(broker.limits.in_flight, getattr(properties, "ServerKeepAlive", None))
         log.info("broker %s: connected with MQTT %s", broker.address, self.protocol)
         for shortcoming in broker.limits.shortcomings():
@@ -233,19 +249,22 @@ class Session:
             self._announce()
 
     def _subscribe(self) -> None:
-        plan, wildcards = self._plan, self.broker.limits.wildcards
+        plan = self._plan
+        wildcards = self.broker.limits.wildcards
         filters = [each for each in plan.filters if wildcards or not {"+", "#"} & set(each[0])]
         self.refused_subscriptions = [] if wildcards else [f[0] for f in plan.filters if f not in filters]
         packets = [filters[at : at + FILTERS_A_PACKET] for at in range(0, len(filters), FILTERS_A_PACKET)]
         if plan.probe and plan.probe.begin():
             # Nothing says that there is no retained message, but it would come before the next answer.
-            self._receipt, own = plan.probe, [(plan.escaping.escape(plan.probe.topic), 0)]
+            self._receipt = plan.probe
+            own = [(plan.escaping.escape(plan.probe.topic), 0)]
             packets = [own, *(packets or [own])]
         self.subscribed = not packets
         self._unanswered_filters = {self.client.subscribe(packet)[1]: packet for packet in packets}
 
     def _announce(self) -> None:
-        self.announced, self.broker.fault = True, None
+        self.announced = True
+        self.broker.fault = None
         self._plan.on_event(Connected(self._session))
 
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any) -> None:

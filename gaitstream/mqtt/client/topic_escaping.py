@@ -26,7 +26,8 @@ class TopicEscaping:
     def __init__(self, escapes: bool) -> None:
         self._escapes = escapes
         self._taken = False  # an awkward topic has been accepted
-        self._strikes, self._refused_until_s = 0, -math.inf
+        self._strikes = 0
+        self._refused_until_s = -math.inf
 
     def escape(self, topic: str) -> str:
         return topic.translate(_ESCAPES) if self._escapes else topic

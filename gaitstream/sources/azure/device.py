@@ -31,7 +31,8 @@ SILENCE_S = 30.0  # generous, as the tracker's first result waits for its networ
 MAX_WAIT_S = 0.1  # for a capture, before looking for a result again
 MAX_IMU_SAMPLES = 4096  # in one go, so that draining ends whatever the device does
 
-_SUCCEEDED, _TIMED_OUT = 0, 2
+_SUCCEEDED = 0
+_TIMED_OUT = 2
 _JOINT = np.dtype([("position_mm", "f4", 3), ("orientation", "f4", 4), ("confidence", "i4")])
 _CHECK_CABLES = "check its power supply and USB 3 cable"
 _GET_SENSOR_SDK = "install the Azure Kinect Sensor SDK 1.4, or set library to Orbbec's k4a for a Femto Bolt"
@@ -108,8 +109,10 @@ def _arrived(result: int, failure: str) -> bool:
 
 class _Azure:
     def __init__(self, k4a: Any, k4abt: Any, index: int) -> None:
-        self._k4a, self._k4abt = k4a, k4abt
-        self._device, self._tracker = k4a.k4a_device_t(), k4abt.k4abt_tracker_t()
+        self._k4a = k4a
+        self._k4abt = k4abt
+        self._device = k4a.k4a_device_t()
+        self._tracker = k4abt.k4abt_tracker_t()
         self._undo: list[tuple[Callable[[Any], None], Any]] = []
         try:
             calibration = self._start_camera(index)
@@ -127,7 +130,8 @@ class _Azure:
         self._heard_s = time.monotonic()
 
     def _start_camera(self, index: int) -> Any:
-        k4a, device = self._k4a, self._device
+        k4a = self._k4a
+        device = self._device
         count = k4a.k4a_device_get_installed_count()
         if not 0 <= index < count:
             raise SensorError(

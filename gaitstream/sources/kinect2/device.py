@@ -86,7 +86,8 @@ class _Kinect2:
             now_s = time.monotonic()
             # Different, not later: the clock starts afresh when the sensor restarts.
             if frame is not None and frame.time_s != self._stamp_s:
-                self._stamp_s, self._heard_s = frame.time_s, now_s
+                self._stamp_s = frame.time_s
+                self._heard_s = now_s
                 return frame
             if now_s >= deadline_s:
                 break

@@ -26,7 +26,8 @@ def load_runtime(package: str) -> Any:
     spec = find_spec(package)
     if spec is None or not spec.submodule_search_locations:
         raise SensorError('it is not a package; pip install "gaitstream[kinect]"')
-    folder, bindings_name = Path(spec.submodule_search_locations[0]), COPIES[package]
+    folder = Path(spec.submodule_search_locations[0])
+    bindings_name = COPIES[package]
     _require_sdk()
     bindings = _run(folder / f"{bindings_name}.py", {"comtypes": _comtypes(), **_distutils()})
     return _run(

@@ -97,7 +97,8 @@ class PyKinect:
     def _fetch(self, handle: int) -> Frame:
         event = self._runtime._body_frame_reader.GetFrameArrivedEventData(handle)
         native = event.FrameReference.AcquireFrame()
-        count, pointer = self._runtime.max_body_count, ctypes.POINTER(self._module.IBody)
+        count = self._runtime.max_body_count
+        pointer = ctypes.POINTER(self._module.IBody)
         slots = ctypes.cast((pointer * count)(), ctypes.POINTER(pointer))
         native.GetAndRefreshBodyData(count, slots)
         # comtypes releases a body for each time its slot is indexed: so once each, and new slots every frame.
@@ -108,7 +109,8 @@ class PyKinect:
 
 def _body(body: Any) -> Body:
     # Bare C pointers: iterating would run off their ends.
-    joints, turns = body.joints[:JOINTS], body.joint_orientations[:JOINTS]
+    joints = body.joints[:JOINTS]
+    turns = body.joint_orientations[:JOINTS]
     return body_of(
         body.tracking_id,
         [

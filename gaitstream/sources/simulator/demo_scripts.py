@@ -13,8 +13,10 @@ from gaitstream.sources.simulator.poses import standing, toppling
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import RATE_HZ, WALKWAY_M, SimulatedSensor
 
-BED_M, SEAT_DROP_M = 0.5, 0.38
-FALLS_AFTER_S, FALLS_EVERY_S = 20.0, 600.0
+BED_M = 0.5
+SEAT_DROP_M = 0.38
+FALLS_AFTER_S = 20.0
+FALLS_EVERY_S = 600.0
 _LOWER_LEGS = [Joint[part + side] for part in ("Knee", "Ankle", "Foot") for side in ("Left", "Right")]
 
 ScriptStep = Floats | float  # poses on the path, one a frame; or seconds of an empty room
@@ -59,14 +61,18 @@ def lies_in_bed() -> list[ScriptStep]:
 
 def falls() -> list[ScriptStep]:
     """A little after the start, and stays down until it is an emergency."""
-    walker, topples = at_pace(1.0), toppling(down_s=45.0, rises=True)[0][round(1.5 * RATE_HZ) :]
+    walker = at_pace(1.0)
+    topples = toppling(down_s=45.0, rises=True)[0][round(1.5 * RATE_HZ) :]
     fall = _going_on(strolling(walker, 1.8), topples, 0.4)
     return [*walks(walker, FALLS_AFTER_S - 6), fall, 15.0, *walks(walker, 30.0) * round(FALLS_EVERY_S / 35)]
 
 
 def film_script(scenes: Iterable[ScriptStep], seed: int = 0) -> Iterator[Frame]:
     """Round and round."""
-    rng, frames, sensor, scenes = np.random.default_rng(seed), count(), SimulatedSensor(), list(scenes)
+    rng = np.random.default_rng(seed)
+    frames = count()
+    sensor = SimulatedSensor()
+    scenes = list(scenes)
     for visit in count():
         scene = scenes[visit % len(scenes)]
         if isinstance(scene, float):

@@ -8,7 +8,8 @@ from gaitstream.skeleton import Floats
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import RATE_HZ
 
-STANDS_S, RISES_S = 2.0, 2.0
+STANDS_S = 2.0
+RISES_S = 2.0
 PIVOT_M = 0.1
 
 
@@ -28,7 +29,8 @@ def toppling(
     pose_m, time_s = standing(up_at_s + (RISES_S + STANDS_S) * rises)
     share = np.clip((time_s - STANDS_S) / takes_s, 0, 1) ** 2 - np.clip((time_s - up_at_s) / RISES_S, 0, 1)
     angle = np.radians(to_deg * share)[:, None]
-    right, up = pose_m[..., 0].copy(), pose_m[..., 1] - PIVOT_M
+    right = pose_m[..., 0].copy()
+    up = pose_m[..., 1] - PIVOT_M
     pose_m[..., 0] = right * np.cos(angle) + up * np.sin(angle)
     pose_m[..., 1] = PIVOT_M + up * np.cos(angle) - 0.3 * right * np.sin(angle)
     return pose_m, time_s

@@ -30,7 +30,8 @@ class SimulatedSensor:
 
     def film(self, time_s: Floats, pose_m: Floats, rng: np.random.Generator, body_id: str = "1") -> Chunk:
         """Poses on a path (right, up, along) as this sensor's frames."""
-        path, tilt = math.radians(self.path_deg), math.radians(self.tilt_deg)
+        path = math.radians(self.path_deg)
+        tilt = math.radians(self.tilt_deg)
         to_room = np.array(
             [(math.cos(path), 0, math.sin(path)), (0, 1, 0), (math.sin(path), 0, -math.cos(path))]
         )

@@ -27,7 +27,9 @@ class Home:
     def __init__(self, room=(), **settings):
         rooms = [{"name": "flat", "source": "network", **dict(room)}]
         self.config = Config(time_zone="UTC", rooms=rooms, **settings)
-        self.monitor, self.now_s, self.alerts = LiveMonitor(self.config, room="flat"), 0.0, []
+        self.monitor = LiveMonitor(self.config, room="flat")
+        self.now_s = 0.0
+        self.alerts = []
         self.push(Frame(0.0))
 
     def push(self, frame):
@@ -97,7 +99,8 @@ def test_in_the_first_week_only_24_hours_are_too_long_and_restarts_keep_the_coun
     home.walks_at(31)
     assert home.told == [("critical", 25), ("info", 31)]
     raised, cleared = home.alerts
-    assert (raised.kind, raised.alert_id) == ("no_activity", cleared.alert_id)
+    assert raised.kind == "no_activity"
+    assert raised.alert_id == cleared.alert_id
     assert raised.message.startswith("Nobody has been seen moving in flat for 24 hours.")
     assert raised.evidence["last_seen"].startswith("2027-01-04T01:00:0")
 
@@ -151,11 +154,13 @@ def test_someone_who_came_in_and_sits_still_is_seen():
     "more", [{"room": {"residents": []}}, {"activity": {"enabled": False}}], ids=["corridor", "off"]
 )
 def test_exempt_rooms_raise_nothing_and_an_open_alert_is_closed(more):
-    exempt, home = Home(**more), Home()
+    exempt = Home(**more)
+    home = Home()
     exempt.until(50)
     home.until(25)
     home.restart(exempt.config)
-    assert (exempt.alerts, home.alerts[-1].evidence) == ([], {"closed": "switched_off"})
+    assert exempt.alerts == []
+    assert home.alerts[-1].evidence == {"closed": "switched_off"}
 
 
 def test_it_does_not_need_fall_detection():
@@ -180,14 +185,17 @@ def test_time_without_a_sensor_does_not_count():
 def test_away_until_seen_outlasts_a_visitor_and_a_restart(settled):
     settled.until(8 * 24 + 10)
     settled.away()
-    assert (settled.alerts[-1].state, settled.alerts[-1].evidence) == ("cleared", {"away_by": "Desk"})
+    assert settled.alerts[-1].state == "cleared"
+    assert settled.alerts[-1].evidence == {"away_by": "Desk"}
     settled.walks_at(9 * 24 + 10, 9 * 24 + 11, who=VISITOR)
     settled.restart()
     settled.until(12 * 24)
-    assert (len(settled.alerts), settled.state["away"][0]["by"]) == (2, "Desk")
+    assert len(settled.alerts) == 2
+    assert settled.state["away"][0]["by"] == "Desk"
     settled.walks_at(12 * 24 + 10)
     settled.until(12 * 24 + 20)
-    assert (settled.state["away"], settled.told[2:]) == ([], [("warning", 12 * 24 + 16)])
+    assert settled.state["away"] == []
+    assert settled.told[2:] == [("warning", 12 * 24 + 16)]
 
 
 def test_away_until_a_date_ends_with_that_day():
@@ -240,13 +248,15 @@ def test_a_nurse_beside_a_sleeper_is_not_the_resident_up():
         "doing": "in_bed", "since": 0, "people": 1, "place": "bed", "last": None,
     }  # fmt: skip
     home.play(together(sleeper, VISITOR), then_s=0)
-    assert (home.state["presence"]["people"], home.alerts) == (2, [])
+    assert home.state["presence"]["people"] == 2
+    assert home.alerts == []
     home.walks_at(1)
     assert home.told == [("warning", 1)]
 
 
 def test_presence_is_steady_and_says_since_when():
-    home, shown = Home(), []
+    home = Home()
+    shown = []
     story = posed(
         (STANDS, 5), (SITS, 1), (SITS, 5), (STANDS, 0.5), (SITS, 0.5), (SITS, 4), (LIES, 6), (LIES, 5)
     )
@@ -258,7 +268,8 @@ def test_presence_is_steady_and_says_since_when():
     assert doings[:3] + doings[-2:] == ["nobody", "standing", "seated", "on_floor", "nobody"]
     assert doings.count("seated") == 1
     assert shown[2]["since"][17:19] in ("05", "06")
-    assert (shown[-1]["last"], shown[-1]["since"][17:19]) == ("on_floor", "26")
+    assert shown[-1]["last"] == "on_floor"
+    assert shown[-1]["since"][17:19] == "26"
     home.restart()
     assert home.state["presence"] == shown[-1]
 

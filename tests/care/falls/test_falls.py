@@ -45,7 +45,8 @@ def test_a_fall_is_raised_within_two_seconds_then_escalates_then_records_the_ris
 
 
 def test_the_same_alerts_frame_by_frame():
-    chunk, monitor = fall(down_s=8, rises=True), Monitor(SOON, stream_id="test")
+    chunk = fall(down_s=8, rises=True)
+    monitor = Monitor(SOON, stream_id="test")
     assert [event for frame in chunk.frames() for event in monitor.push(frame)] == alerts_of(chunk) != []
 
 
@@ -62,7 +63,8 @@ def test_an_accelerometers_floor_has_no_height_and_serves_too():
 def test_a_body_that_is_lost_on_the_way_down_is_alerted_after_a_wait():
     cut = between(fall(), 0, 2.78)
     fallen, still = alerts_of(cut, 10.0)
-    assert (fallen.evidence["lost_from_view"], 5 < fallen.t_s < 8) == (True, True)
+    assert fallen.evidence["lost_from_view"] is True
+    assert 5 < fallen.t_s < 8
     assert "has not been seen to get up" in still.message
     assert [event.kind for event in events_of(cut)] == ["fall"]
 
@@ -88,7 +90,8 @@ def test_a_fall_out_of_bed():
 def test_on_the_floor_with_no_drop(chunk):
     found, still = alerts_of(chunk)
     assert phases([found, still]) == ["on_floor", "still_down"]
-    assert (found.severity, found.evidence["drop_m"]) == ("critical", None)
+    assert found.severity == "critical"
+    assert found.evidence["drop_m"] is None
     assert found.evidence["down_s"] == pytest.approx(20, abs=0.6)
     assert "has been on the floor for 20 seconds" in found.message
 
@@ -149,11 +152,14 @@ def test_two_people_fall_and_one_gets_up():
     first, second, up = alerts_of(together(fall(down_s=3, rises=True), other), config=Config())
     assert first.alert_id != second.alert_id
     assert second.message.startswith("Another person")
-    assert (up.track, up.evidence["phase"], "Another has not" in up.message) == ("1", "got_up", True)
+    assert up.track == "1"
+    assert up.evidence["phase"] == "got_up"
+    assert "Another has not" in up.message
 
 
 def test_two_sensors_raise_one_fall():
-    monitor, chunk = Monitor(Config(rooms=ROOMS), room="hall"), fall(rises=True)
+    monitor = Monitor(Config(rooms=ROOMS), room="hall")
+    chunk = fall(rises=True)
     pairs = zip(chunk.frames(), moved(chunk, BACK, 0).frames(), strict=True)
     events = [event for a, b in pairs for event in monitor.push(a) + monitor.push(b, "door")]
     assert phases(events) == ["fell", "got_up"]
@@ -162,7 +168,8 @@ def test_two_sensors_raise_one_fall():
 @pytest.mark.parametrize("behind", [0, 9, 18])
 @pytest.mark.parametrize("both_see", [False, True])
 def test_a_second_sensor_neither_delays_nor_hides_someone_on_the_floor(behind, both_see):
-    monitor, chunk = Monitor(Config(rooms=ROOMS), room="hall"), posed((LIES, 25))
+    monitor = Monitor(Config(rooms=ROOMS), room="hall")
+    chunk = posed((LIES, 25))
     hall = [frame if both_see else replace(frame, bodies=()) for frame in chunk.frames()]
     events = [event for frame in hall[:behind] for event in monitor.push(frame)]
     for a, b in zip(hall[behind:], moved(chunk, BACK, 0).frames(), strict=False):

@@ -15,17 +15,22 @@ from tests.scenes import LIMP, NORMAL, events_of, in_a_row, walks_of
 from tools.evaluate_residents import STAMP
 
 ADA = np.array([0.37, 0.36, 0.26, 0.235, 0.34, 0.143, 0.55, 0.22])
-BEN, NURSE = ADA * 1.09, ADA * 0.92
+BEN = ADA * 1.09
+NURSE = ADA * 0.92
 START = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
-(HEALTHY,), (LIMPING,) = walks_of(crossing(NORMAL)), walks_of(crossing(LIMP))
+(HEALTHY,) = walks_of(crossing(NORMAL))
+(LIMPING,) = walks_of(crossing(LIMP))
 
 
 class Home:
     def __init__(self, residents=("Ada",), **settings):
         rooms = [{"name": "hall", "source": "network", "residents": residents}]
         self.config = Config(rooms=rooms, **{"time_zone": "UTC", **settings})
-        self.care, self.rng = RoomCare(self.config, "hall"), np.random.default_rng(0)
-        self.day, self.alerts, self.said = 0, [], []
+        self.care = RoomCare(self.config, "hall")
+        self.rng = np.random.default_rng(0)
+        self.day = 0
+        self.alerts = []
+        self.said = []
 
     def live(self, days, *people, each=10):
         """People are (limbs, speed, share of limping walks)."""
@@ -54,10 +59,8 @@ class Home:
         return [(alert.kind, alert.state) for _, alert in self.alerts]
 
     def restart(self, config=None):
-        text, self.care = (
-            SavedRoom(care=self.care.snapshot(0.0)).to_json(),
-            RoomCare(config or self.config, "hall"),
-        )
+        text = SavedRoom(care=self.care.snapshot(0.0)).to_json()
+        self.care = RoomCare(config or self.config, "hall")
         saved = parse_saved_room(text, self.config, "hall")
         assert saved.unreadable == []
         self.alerts += [(self.day, alert) for alert in self.care.restore(saved.care, lambda: STAMP)]
@@ -67,7 +70,9 @@ class Home:
 def test_a_drop_in_speed_is_raised_once_with_what_how_much_and_since_when_and_clears():
     home = Home().live(40, (ADA, 1.0, 0)).restart().live(1, (ADA, 0.88, 0)).restart().live(20, (ADA, 0.88, 0))
     ((day, alert),) = home.alerts
-    assert (alert.kind, alert.resident, 41 <= day <= 44) == ("decline", "Ada", True)
+    assert alert.kind == "decline"
+    assert alert.resident == "Ada"
+    assert 41 <= day <= 44
     change = alert.evidence["changes"]["speed_m_s"]
     assert (change["usual"], change["change"]) == pytest.approx((1.0, -0.12), abs=0.04)
     assert (
@@ -124,7 +129,8 @@ def test_a_busy_nurse_never_enters_the_baseline():
     assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
     home.said.clear()
     assert home.live(10, (NURSE, 0.5, 0), (ADA, 0.8, 0)).alerts == []
-    assert (set(home.said[::2]), home.said[1::2].count("Ada") > 95) == ({None}, True)
+    assert set(home.said[::2]) == {None}
+    assert home.said[1::2].count("Ada") > 95
 
 
 def test_two_residents_are_kept_apart_and_someone_between_them_is_nobody():
@@ -139,7 +145,8 @@ def test_two_residents_are_kept_apart_and_someone_between_them_is_nobody():
 
 def test_a_new_name_in_the_configuration_inherits_nothing():
     home = Home().live(15, (ADA, 1.0, 0)).live(5, (ADA, 0.7, 1)).restart(Home(("Ben",)).config)
-    assert (home.care.alerts.open_alerts(), home.care.residents()[0]["status"]) == ([], "unknown")
+    assert home.care.alerts.open_alerts() == []
+    assert home.care.residents()[0]["status"] == "unknown"
 
 
 def test_days_are_the_sites():
@@ -151,7 +158,8 @@ def test_days_are_the_sites():
 
 
 def test_from_frames_to_a_decline_with_a_visitor_in_between():
-    slower, visitor = replace(NORMAL, stride_time_s=1.35), replace(NORMAL, leg_length_m=0.88)
+    slower = replace(NORMAL, stride_time_s=1.35)
+    visitor = replace(NORMAL, leg_length_m=0.88)
     walkers = ([NORMAL] * 4 + [visitor]) * 4 + ([slower] * 4 + [visitor]) * 4
     events = events_of(
         in_a_row(walkers, pause_s=86_400 / 5), Config(baseline={"learning_days": 3}), room="hall"
@@ -166,7 +174,8 @@ def test_a_limp_that_is_accepted_raises_nothing_more():
     monitor = LiveMonitor(Config())
     raised = (monitor.push(in_a_row([LIMP] * 3)) + monitor.finish())[-1]
     (cleared,) = monitor.accept(raised.alert_id, "GP", 0.0)
-    assert (cleared.state, cleared.evidence) == ("cleared", {"accepted_by": "GP"})
+    assert cleared.state == "cleared"
+    assert cleared.evidence == {"accepted_by": "GP"}
     assert "alert" not in {event.type for event in monitor.push(in_a_row([LIMP] * 6))}
 
 
@@ -208,5 +217,6 @@ def test_only_reliable_walks_feed_the_days_and_they_need_no_verdict():
         home.walk(ADA, 0.2, False, 9, reliable=False)
         home.walk(ADA, 0.8, False, 9, label="uncertain")
     today = home.care.take_day_updates()[0].days[-1]
-    assert (today.count("speed_m_s"), today.mean("speed_m_s")) == (10, pytest.approx(0.8, abs=0.05))
+    assert today.count("speed_m_s") == 10
+    assert today.mean("speed_m_s") == pytest.approx(0.8, abs=0.05)
     assert today.kinds == {"normal": 10}

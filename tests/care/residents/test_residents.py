@@ -20,11 +20,13 @@ def open_alerts(home):
 
 def test_a_mistyped_name_costs_nothing_and_its_alerts_come_back():
     home = Home().live(15, (ADA, 1.0, 0)).live(5, (ADA, 0.7, 0))
-    before, alerts = json.dumps(home.care.residents()), open_alerts(home)
+    before = json.dumps(home.care.residents())
+    alerts = open_alerts(home)
     home.restart(listing("Adda"))
     assert home.alerts[-1][1].evidence == {"closed": "resident_unlisted"}
     home.live(2, (ADA, 0.7, 0)).restart(listing("Adda")).restart()
-    assert (json.dumps(home.care.residents()), open_alerts(home)) == (before, alerts)
+    assert json.dumps(home.care.residents()) == before
+    assert open_alerts(home) == alerts
     assert home.story() == [("decline", "raised"), ("decline", "cleared"), ("decline", "raised")]
 
 
@@ -38,9 +40,11 @@ def test_a_mistyped_name_costs_nothing_before_anyone_has_been_recognised():
 @pytest.mark.parametrize("names", [("Ada",), ("Ada", "Ben"), ("Eve", "Ben", "Ada")])
 def test_her_place_in_the_list_means_nothing_once_she_is_known(names):
     home = Home(("Ben", "Ada")).live(16, (ADA, 0.8, 0), (BEN, 1.1, 0)).live(5, (ADA, 0.6, 0), (BEN, 1.1, 0))
-    ada, alerts = home.care.residents()[1], open_alerts(home)
+    ada = home.care.residents()[1]
+    alerts = open_alerts(home)
     home.restart(listing(*names))
-    assert (home.care.residents()[names.index("Ada")]["id"], open_alerts(home)) == (ada["id"], alerts)
+    assert home.care.residents()[names.index("Ada")]["id"] == ada["id"]
+    assert open_alerts(home) == alerts
     assert home.live(12, (ADA, 0.8, 0)).story() == [("decline", "raised"), ("decline", "cleared")]
 
 
@@ -77,6 +81,7 @@ def test_a_part_that_cannot_be_read_is_kept_aside_and_costs_no_other():
     )
     saved["care"]["residents"][0]["figure"]["baseline"]["from_a_later_version"] = 1
     read = parse_saved_room(json.dumps(saved), Config(), "hall")
-    assert (read.last_walk, read.care.residents) == ({}, [])
+    assert read.last_walk == {}
+    assert read.care.residents == []
     again = parse_saved_room(read.to_json(), Config(), "hall")
     assert json.dumps(again.unreadable) == json.dumps([{"care": saved["care"]}])

@@ -129,7 +129,8 @@ def turning_on_the_spot():
 @pytest.mark.parametrize("scene", [lambda: standing(20), sitting, stepping_in_place, turning_on_the_spot])
 def test_what_is_not_walking_gives_no_cycle(scene, moving_camera):
     engine, notices = run_engine(film(*scene(), noise_m=0.006), moving_camera=moving_camera)
-    assert (engine.counts()["tracks"], notices) == (1, [])
+    assert engine.counts()["tracks"] == 1
+    assert notices == []
 
 
 def test_a_treadmill_needs_the_moving_camera_mode():

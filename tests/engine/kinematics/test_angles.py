@@ -27,7 +27,9 @@ def turn(forward=0.0, right=0.0, twist=0.0):
 
 def skeleton(pelvis=(0, 0, 0), trunk=(0, 0, 0), hip=(0, 0, 0), knee=(0, 0, 0), shoulder=(0, 0, 0), elbow=0):
     """The right limbs take the angles and the left hang straight. Also returns the right leg's rotations."""
-    pelvis, trunk, pose_m = turn(*pelvis), turn(*trunk), np.zeros((25, 3))
+    pelvis = turn(*pelvis)
+    trunk = turn(*trunk)
+    pose_m = np.zeros((25, 3))
     pose_m[Joint.SpineMid] = pelvis.apply((0, 0.3, 0))
     for side, sign in (("Left", -1), ("Right", 1)):
         moved = sign > 0
@@ -86,7 +88,8 @@ def test_the_signs_are_the_anatomical_ones():
 
 def kinect_quaternions(pelvis, thigh, shank):
     """For someone who faces the sensor, whose z runs against their forward."""
-    quaternions, flip = np.zeros((25, 4)), np.diag([1.0, 1.0, -1.0])
+    quaternions = np.zeros((25, 4))
+    flip = np.diag([1.0, 1.0, -1.0])
     for joint, rotation, columns in (
         (Joint.SpineBase, pelvis, [(-1, 0, 0), (0, 1, 0), (0, 0, 1)]),
         *(
@@ -191,7 +194,8 @@ def test_events_carry_the_curves_and_a_missing_arm_is_null():
 
 def test_cycles_can_be_cut_at_the_peaks_of_hip_flexion():
     settings = EngineSettings(segmentation="hip_flexion")
-    at_heel, at_hip = strides_of(long_walk()), strides_of(long_walk(), settings=settings)
+    at_heel = strides_of(long_walk())
+    at_hip = strides_of(long_walk(), settings=settings)
     assert len(at_hip) >= len(at_heel) - 1
     for stride in at_hip[1:-1]:
         hip_deg = joint_signals(stride.pose_m)[int(stride.side == "right"), SIGNALS.index("hip_flexion_deg")]

@@ -27,7 +27,8 @@ def last_seen(*parts):
 )
 def test_each_posture_with_its_confidence(pose_m, posture):
     (seen,) = last_seen(posed((pose_m, 3)))
-    assert (seen.posture, seen.confidence > 0.95) == (posture, True)
+    assert seen.posture == posture
+    assert seen.confidence > 0.95
 
 
 def test_a_pet_is_not_a_person_on_the_floor():

@@ -77,7 +77,8 @@ def test_hours_of_lying_straight_do_not_turn_the_floor():
 
 @pytest.mark.parametrize("reports_floor", [False, True])
 def test_a_moved_sensor_is_noticed_once_and_relearnt(reports_floor):
-    before, after = walks(3, reports_floor=reports_floor), walks(4, tilt_deg=28, reports_floor=reports_floor)
+    before = walks(3, reports_floor=reports_floor)
+    after = walks(4, tilt_deg=28, reports_floor=reports_floor)
     watch, glances = watched(*before, *after)
     assert sum(glance.sensor_moved for glance in glances) == 1
     assert off_deg(watch.scene.floor.up, (0, np.cos(np.radians(28)), -np.sin(np.radians(28)))) < 4

@@ -59,7 +59,8 @@ def test_a_bad_value_is_counted_and_changes_nothing(where, value, cause):
 
 
 def test_an_untracked_joint_is_bridged_whatever_its_position_says():
-    positions_m, states = CLEAN.positions_m.copy(), CLEAN.states.copy()
+    positions_m = CLEAN.positions_m.copy()
+    states = CLEAN.states.copy()
     positions_m[50:55, Joint.AnkleLeft] += 0.2
     states[50:55, Joint.AnkleLeft] = NOT_TRACKED
     engine, notices = run_engine(replace(CLEAN, positions_m=positions_m, states=states))
@@ -105,7 +106,9 @@ def test_one_empty_frame_lets_time_pass():
     monitor = Monitor()
     monitor.push(CLEAN)
     walk = monitor.push(Frame(600.0))[-1]
-    assert (walk.type, walk.t_s, monitor.dropped()) == ("walk", 600, {})
+    assert walk.type == "walk"
+    assert walk.t_s == 600
+    assert monitor.dropped() == {}
 
 
 def test_one_sensors_floor_is_not_kept_for_the_next():
@@ -146,7 +149,9 @@ STAY = in_a_row([NORMAL, LIMP, LIMP, LIMP], pause_s=3)
 
 @given(st.lists(st.integers(0, len(STAY)), max_size=12))
 def test_chunking_never_changes_the_events(cuts):
-    frames, monitor, events = list(STAY.frames()), Monitor(stream_id="test"), []
+    frames = list(STAY.frames())
+    monitor = Monitor(stream_id="test")
+    events = []
     edges = [0, *sorted(cuts), len(frames)]
     for start, end in pairwise(edges):
         events += monitor.push(frames[start] if end - start == 1 else Chunk.of(frames[start:end]))

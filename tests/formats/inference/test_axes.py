@@ -136,7 +136,8 @@ def test_an_empty_room_at_the_start_gives_no_floor_in_the_files_own_axes(axes):
 
 def test_frames_are_held_only_up_to_the_limit(monkeypatch):
     monkeypatch.setattr(camera_space, "MAX_HELD_ROWS", 100)
-    still, taken = one_body(np.arange(30) / 30, WALK.positions_m[[0] * 30]), []
+    still = one_body(np.arange(30) / 30, WALK.positions_m[[0] * 30])
+    taken = []
     endless = (taken.append(1) or still for _ in iter(int, 1))
     settings = camera_space.RecordingSettings()
     next(camera_space.in_camera_space(endless, camera_space.Origin(), settings, print))

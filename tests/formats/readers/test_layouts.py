@@ -24,7 +24,9 @@ SHORT = Chunk.of(list(WALK.frames())[:15])
 NAMES = [joint.name for joint in Joint]
 V1 = ["HipCenter", "Spine", "ShoulderCenter", *NAMES[3:20]]
 V1_JOINTS = [0, 1, Joint.SpineShoulder, *range(3, 20)]
-ROWS, CELLS, NTU = samples.joint_rows_text(SHORT), samples.named_cells_text(SHORT), samples.ntu_text(SHORT)
+ROWS = samples.joint_rows_text(SHORT)
+CELLS = samples.named_cells_text(SHORT)
+NTU = samples.ntu_text(SHORT)
 
 
 def wide(*headings, joints=range(25), walk=SHORT, after=""):
@@ -125,7 +127,8 @@ def test_ntu_has_empty_frames_two_bodies_and_orientations(tmp_path):
     )
     chunk, notes = read(tmp_path, samples.ntu_text(Chunk.of([Frame(0)] * 70 + list(pair.frames()))))
     assert np.diff(chunk.first_row).tolist() == [0] * 70 + [2] * 15
-    assert (chunk.time_s[30], chunk.body_ids[1]) == (1, "72057594037931101")
+    assert chunk.time_s[30] == 1
+    assert chunk.body_ids[1] == "72057594037931101"
     assert chunk.orientations[0, 0].tolist() == [0.9, 0.1, 0.2, 0.3]
     assert "30" in notes
 

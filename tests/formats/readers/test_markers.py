@@ -196,7 +196,8 @@ def test_c3d_in_whole_numbers_with_analog_data_zipped_or_cut(tmp_path):
     assert_legs(read(tmp_path, content)[0], 1e-3)
     assert_legs(read(tmp_path, gzip.compress(content))[0], 1e-3)
     chunk, notes = read(tmp_path, content[:-200])
-    assert (len(chunk), "88 of its 90 frames" in notes) == (88, True)
+    assert len(chunk) == 88
+    assert "88 of its 90 frames" in notes
 
 
 TRC = trc_text(MARKERS)

@@ -164,7 +164,8 @@ def test_the_same_events_and_what_was_inferred(tmp_path, name):
 def test_dates_reach_the_events_and_a_clean_file_needs_no_note(tmp_path):
     assert events_of(read(tmp_path, SAME["ISO 8601"][0])[0])[-1].time.startswith("2026-03-01T12:00:0")
     chunk, notes = read(tmp_path, table())
-    assert (events_of(chunk)[-1].time, notes) == (None, "")
+    assert events_of(chunk)[-1].time is None
+    assert notes == ""
 
 
 def test_legs_that_are_mostly_garbage_do_not_change_the_unit(tmp_path):
@@ -248,7 +249,8 @@ def test_a_manifest_keeps_one_person_one_and_reads_cells_of_several_lines(tmp_pa
 
 def test_a_cut_json_gives_its_whole_frames(tmp_path):
     chunk, notes = read(tmp_path, samples.azure_text()[:200])
-    assert (len(chunk), "ends early" in notes) == (1, True)
+    assert len(chunk) == 1
+    assert "ends early" in notes
 
 
 def test_frames_are_counted_across_batches_and_bodies(tmp_path, monkeypatch):

@@ -82,7 +82,8 @@ def test_optional_columns_and_empty_cells(tmp_path):
     ]
     header = ",".join(["time_s", "HipLeft_state", "HipLeft_qx", "HipLeft_qw", *names])
     chunk = read(written(tmp_path, f"{header}\n0,1,0.6,0.8,{'1,' * 15},,\n"))
-    assert (chunk.states[0, Joint.HipLeft], chunk.states[0, Joint.HipRight]) == (1, 2)
+    assert chunk.states[0, Joint.HipLeft] == 1
+    assert chunk.states[0, Joint.HipRight] == 2
     assert chunk.orientations[0, Joint.HipLeft, :2].tolist() == [0.8, 0.6]
     assert np.isnan(chunk.positions_m[0, [Joint.Head, Joint.AnkleRight]]).all()
 
@@ -111,17 +112,16 @@ def test_dijon_logs(tmp_path, timed, step_s):
     np.testing.assert_allclose(chunk.positions_m, WALK.positions_m, atol=1e-4)
     np.testing.assert_allclose(chunk.time_s, np.arange(len(WALK) + 2) * step_s)
     assert chunk.first_row[:4].tolist() == [0, 0, 0, 1]
-    assert (chunk.states[0, 0], chunk.orientations[0, 0].tolist()) == (1, [0.9, 0.1, 0.2, 0.3])
+    assert chunk.states[0, 0] == 1
+    assert chunk.orientations[0, 0].tolist() == [0.9, 0.1, 0.2, 0.3]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_azure_json(tmp_path, encoding):
     chunk = read(written(tmp_path, azure_text().encode(encoding)))
-    assert (chunk.time_s.tolist(), chunk.first_row.tolist(), chunk.body_ids) == (
-        [0.5, 0.533333],
-        [0, 0, 1],
-        ["7"],
-    )
+    assert chunk.time_s.tolist() == [0.5, 0.533333]
+    assert chunk.first_row.tolist() == [0, 0, 1]
+    assert chunk.body_ids == ["7"]
     assert chunk.positions_m[0, Joint.KneeLeft] == pytest.approx([-0.19, -0.38, 3])
     assert chunk.positions_m[0, Joint.SpineShoulder] == pytest.approx([-0.075, -0.15, 3])
 

@@ -107,7 +107,8 @@ def test_a_silent_client_is_dropped_and_its_last_will_sent(port, monkeypatch):
         deaf_client(port, "frozen", keepalive_s=1) as frozen,
     ):
         monkeypatch.undo()
-        assert (is_closed(mute), is_closed(frozen)) == (True, True)
+        assert is_closed(mute) is True
+        assert is_closed(frozen) is True
     with Subscriber(port, ["status"]) as carer:
         assert wait_for(lambda: carer.raw("status")) == [b"offline"]
 
@@ -148,7 +149,8 @@ def test_a_full_mailbox_keeps_alerts_longest_then_walks(port, daemon, monkeypatc
         wait_for(lambda: len(witness.messages) == 2)
     with Subscriber(port, ["other"], session="carer") as carer:
         wait_for(lambda: len(carer.raw("/alert")) == 2)
-    assert (len(carer.raw("/walk")), len(carer.messages) < 10) == (1, True)
+    assert len(carer.raw("/walk")) == 1
+    assert len(carer.messages) < 10
     assert caplog.text.count("'carer' is not reading") == 1
 
 
@@ -200,7 +202,8 @@ def test_a_client_that_asks_for_mqtt_5_is_explained_once(port, caplog):
     connection.start()
     wait_for(lambda: connection.connected)
     connection.stop()
-    assert (connection.protocol, caplog.text.count("Home Assistant from 2027.1")) == ("3.1.1", 1)
+    assert connection.protocol == "3.1.1"
+    assert caplog.text.count("Home Assistant from 2027.1") == 1
 
 
 def test_neither_the_systems_loop_nor_a_shared_port_is_used(monkeypatch):

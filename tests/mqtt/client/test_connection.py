@@ -16,7 +16,8 @@ from tools.reliability.harness import Subscriber, wait_for
 
 
 def test_an_exception_in_a_handler_does_not_end_the_connection(broker, caplog):
-    heard, news = [], []
+    heard = []
+    news = []
 
     def handler(payload):
         heard.append(payload)
@@ -83,7 +84,8 @@ def test_a_broker_that_falls_silent_is_noticed_and_found_again(broker):
 
 @given(st.lists(st.integers(0, 20_000), min_size=1, max_size=8), st.integers(1, 3000))
 def test_bulk_reading_gives_every_message_however_the_bytes_arrive(sizes, piece):
-    payloads, heard = [bytes([place]) * size for place, size in enumerate(sizes)], []
+    payloads = [bytes([place]) * size for place, size in enumerate(sizes)]
+    heard = []
     # Plain, with a property, and retained; the last two are paho's to read.
     kinds = cycle([(0x30, b"\0"), (0x30, b"\2\1\1"), (0x31, b"\0")])
     data = b"".join(
