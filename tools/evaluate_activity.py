@@ -18,7 +18,7 @@ import numpy as np
 
 from gaitstream.care.activity.inactivity import Inactivity
 from gaitstream.care.gait.daily_summary import DAY_S
-from gaitstream.config.settings import ActivitySettings
+from gaitstream.config.analysis import ActivitySettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from tools.training.corpus import load_everyone
 

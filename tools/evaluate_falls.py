@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.stats import chi2
 
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.skeleton import Floats
 from tools.evaluation.fall_situations import SITUATIONS, alerts_of
 from tools.evaluation.fall_trials import (

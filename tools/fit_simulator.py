@@ -8,7 +8,7 @@ import numpy as np
 
 from gaitstream.classify.features import step_share
 from gaitstream.classify.quality_gates import worst_failure
-from gaitstream.config.settings import VerdictSettings
+from gaitstream.config.analysis import VerdictSettings
 from gaitstream.engine.gait_records import ANKLE, HIP, PHASES
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import NORMAL

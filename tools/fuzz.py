@@ -27,7 +27,8 @@ from pathlib import Path
 
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.config.file import load_with_overrides
-from gaitstream.config.settings import Config, RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
+from gaitstream.config.settings import Config
 from gaitstream.daemon.gateway.commands import parse_ack, parse_request
 from gaitstream.dashboard.board import Board
 from gaitstream.errors import InputError

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from gaitstream.config.settings import RestingPlace, Room
+from gaitstream.config.analysis import RestingPlace
+from gaitstream.config.rooms import Room
 from gaitstream.engine.kernel.vectors import Vector
 from gaitstream.engine.posture.observation import Observation, ObservedPerson
 from gaitstream.engine.scene.planes import floor_coordinates_m

@@ -9,8 +9,9 @@ from typing import Any, Literal, Self, TypeVar
 
 from pydantic import Field, ValidationError, model_validator
 
+from gaitstream.config.analysis import Segmentation
 from gaitstream.config.explain import explain_validation_error
-from gaitstream.config.settings import DEFAULT_MODEL, Segmentation
+from gaitstream.config.settings import DEFAULT_MODEL
 from gaitstream.config.table import StrictModel
 from gaitstream.errors import InputError
 from gaitstream.events import NORMAL, UNCERTAIN

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from gaitstream.classify.walk_validity import MAX_LEAD_CHANGE, MIN_LEG_M, STEP_OR_STAIR, TOO_SMALL, climbs
-from gaitstream.config.settings import VerdictSettings
+from gaitstream.config.analysis import VerdictSettings
 from gaitstream.engine.gait.cycle_quality import SIDE_VIEW_DEG
 
 if TYPE_CHECKING:

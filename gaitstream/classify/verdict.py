@@ -20,7 +20,7 @@ from gaitstream.classify.quality_gates import (
     QualityFailure,
     worst_failure,
 )
-from gaitstream.config.settings import VerdictSettings
+from gaitstream.config.analysis import VerdictSettings
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL, SIDES, UNCERTAIN, Side
 

@@ -14,7 +14,8 @@ from gaitstream.cli.serving import on_stop_signal, start_logging
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
-    from gaitstream.config.settings import Config, Room
+    from gaitstream.config.rooms import Room
+    from gaitstream.config.settings import Config
 
 _OWN_SOURCES = ("kinect2", "azure", "simulator")
 
@@ -49,7 +50,7 @@ def record(
 
 
 def _room(config: Config, name: str | None, source: str | None) -> Room:
-    from gaitstream.config.settings import Room
+    from gaitstream.config.rooms import Room
 
     if source and not name:
         chosen = (

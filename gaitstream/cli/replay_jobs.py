@@ -20,8 +20,9 @@ from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event
 from gaitstream.formats.recordings import NoRecording
+from gaitstream.parallel.batch import Emit
 from gaitstream.parallel.job_inputs import MAX_FILE_BYTES, JobConfig, JobFile
-from gaitstream.parallel.workers import Emit, Workers
+from gaitstream.parallel.workers import Workers
 from gaitstream.replay.player import Player
 from gaitstream.replay.summary import ReplaySummary
 

@@ -10,7 +10,8 @@ from typing import Any
 
 from gaitstream.cli.event_lines import printable
 from gaitstream.cli.tuning_run import NO_BETTER, Proposal, TuningRun, of_total, toml_of
-from gaitstream.config.settings import Config, FallSettings
+from gaitstream.config.analysis import FallSettings
+from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.formats.manifest import ManifestEntry
 from gaitstream.tuning import fall_scoring, fall_sweep, trade_off

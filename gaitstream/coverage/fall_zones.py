@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.config.settings import RestingPlace
+from gaitstream.config.analysis import RestingPlace
 from gaitstream.engine.kernel.vectors import ZERO, Vector
 from gaitstream.engine.posture.fall_detection import LOST_HEIGHTS_M, USUAL_CHEST_M
 from gaitstream.engine.scene.planes import floor_coordinates_m

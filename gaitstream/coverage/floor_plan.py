@@ -11,14 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch, Rectangle, Wedge
 from matplotlib.ticker import MultipleLocator
 
-from gaitstream.config.settings import WorkingArea
+from gaitstream.config.analysis import WorkingArea
 from gaitstream.coverage.fall_zones import Coverage, FallZone, SensorView
 from gaitstream.engine.kernel.vectors import ZERO, Vector
 from gaitstream.engine.scene.view_edges import NEAR_M, inner_view
-from gaitstream.reports.charts import plain_text
+from gaitstream.plot_style import ALERT_COLOUR, plain_text
 from gaitstream.skeleton import Floats
 
-ALERT_COLOUR = "#b3121b"
 MARGIN_M = 0.4
 LEAST_SIDE_M = 2.5
 MOST_M = 30.0

@@ -15,7 +15,8 @@ import time
 from collections import deque
 from collections.abc import Sequence
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import (

@@ -11,7 +11,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.daemon.main_loop import warm_up
 from gaitstream.doctor.broker import BrokerCheck
 from gaitstream.doctor.placement import PlacementCheck

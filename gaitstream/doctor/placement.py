@@ -9,7 +9,8 @@ from itertools import count
 
 import numpy as np
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.doctor.result import CheckResult
 from gaitstream.engine.gait_records import ANKLE, LEG_JOINTS, SHOULDER
 from gaitstream.engine.kernel.vectors import Vector

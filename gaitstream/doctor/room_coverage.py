@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.coverage.fall_zones import OPTICS, Coverage, FallZone, SensorView
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.doctor.result import CheckResult
@@ -91,8 +92,8 @@ class CoverageCheck:
     def draw(self) -> Figure:
         from matplotlib.figure import Figure
 
-        from gaitstream.coverage.floor_plan import ALERT_COLOUR, draw_plan, mounting
-        from gaitstream.reports.charts import plain_text
+        from gaitstream.coverage.floor_plan import draw_plan, mounting
+        from gaitstream.plot_style import ALERT_COLOUR, plain_text
 
         lines = [
             (f"{each.subject}: {each.text}. {each.advice}", "black" if each.grade == "ok" else ALERT_COLOUR)

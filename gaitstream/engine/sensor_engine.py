@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from gaitstream.config.settings import EngineSettings, FallSettings
+from gaitstream.config.analysis import EngineSettings, FallSettings
 from gaitstream.engine import gait_records
 from gaitstream.engine.advance import FINISH, GO_ON, INTERRUPT, advance
 from gaitstream.engine.frame_arrays import MAX_ROWS, FrameSlots, arrays_of

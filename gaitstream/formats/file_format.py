@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from io import BufferedReader
 from typing import Any
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.tabular.text import Line
 from gaitstream.skeleton import Chunk

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gaitstream import textfiles
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import ByteFormat, LineFormat, NoRecording
 from gaitstream.formats.tabular import text, workbook

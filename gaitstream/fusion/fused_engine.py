@@ -21,7 +21,8 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.config.settings import EngineSettings, Room
+from gaitstream.config.analysis import EngineSettings
+from gaitstream.config.rooms import Room
 from gaitstream.engine.kernel.vectors import ZERO, Vector, sub
 from gaitstream.engine.outputs import EngineOutput, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation

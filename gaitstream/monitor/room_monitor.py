@@ -17,7 +17,8 @@ from gaitstream.care.room_care import RoomCare
 from gaitstream.classify.bout import Bout, ClassifiedCycle
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.model_set import ModelSet
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.engine.outputs import EngineOutput, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.sensor_engine import Engine

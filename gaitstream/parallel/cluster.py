@@ -23,8 +23,8 @@ from gaitstream import __version__
 from gaitstream.classify.cards import MODELS_DIR
 from gaitstream.errors import InputError
 from gaitstream.logs import silence
+from gaitstream.parallel.batch import Batch
 from gaitstream.parallel.job_inputs import pack, unpack
-from gaitstream.parallel.workers import Batch
 
 CONNECT_S = 10.0
 NO_WORKER_S = 60.0

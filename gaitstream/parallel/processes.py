@@ -23,7 +23,7 @@ from typing import IO, Any
 
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.errors import InputError
-from gaitstream.parallel.workers import Batch
+from gaitstream.parallel.batch import Batch
 
 IN_MEMORY_BYTES = 4 << 20
 MESSAGE_BYTES = 1 << 16

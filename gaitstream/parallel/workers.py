@@ -7,40 +7,19 @@ repeat, because a batch whose worker dies is run again.
 
 from __future__ import annotations
 
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
-from gaitstream.errors import InputError
+from gaitstream.parallel.batch import Batch, Emit, Failure
 
 T = TypeVar("T")
 R = TypeVar("R")
-Emit = Callable[[Any], None]
-
 MAX_BATCH = 32
 BATCH_BYTES = 8 << 20
 BATCHES_PER_WORKER = 8
 MAX_QUEUED_PER_WORKER = 3  # at least so many in all, to even out the end; at most so many under way
-
-
-class Failure(NamedTuple):
-    error: BaseException
-
-
-class Batch(NamedTuple):
-    function: Callable[[Any, Emit], None]
-    items: Sequence[Any]
-
-    def run(self, emit: Emit) -> None:
-        try:
-            for item in self.items:
-                self.function(item, emit)
-        except (Exception, SystemExit) as error:
-            if not isinstance(error, InputError | SystemExit):
-                error.add_note(f"In a worker:\n{traceback.format_exc()}")
-            emit(Failure(error))
 
 
 class Pool(Protocol):

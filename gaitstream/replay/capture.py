@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.formats.recorder import Recorder
 from gaitstream.formats.recordings import read_recording

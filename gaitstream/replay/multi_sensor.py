@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from gaitstream.config.settings import Room
+from gaitstream.config.rooms import Room
 from gaitstream.events import Event
 from gaitstream.fusion.alignment import Alignment
 from gaitstream.monitor.room_monitor import Monitor

@@ -14,14 +14,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gaitstream.coverage.fall_zones import OPTICS, Coverage, SensorView
-from gaitstream.coverage.floor_plan import ALERT_COLOUR, draw_plan
+from gaitstream.coverage.floor_plan import draw_plan
 from gaitstream.engine.posture.observation import ObservedPerson
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN, Alert, Cycle
 from gaitstream.formats.recordings import read_recording
+from gaitstream.plot_style import ALERT_COLOUR, LEG_STYLES, plain_text
 from gaitstream.replay.player import Player
 from gaitstream.replay.plot_data import Probe, Samples
 from gaitstream.replay.summary import ReplaySummary
-from gaitstream.reports.charts import LEG_STYLES, plain_text
 
 MAX_MESSAGES = 6
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.config.settings import Room
+from gaitstream.config.rooms import Room
 from gaitstream.daemon.gateway.mqtt_gateway import REHEARSAL_ENDING
 from gaitstream.daemon.main_loop import Daemon, Rehearsal
 from gaitstream.errors import InputError

@@ -17,14 +17,11 @@ from matplotlib.ticker import MaxNLocator
 
 from gaitstream.engine.kinematics.descriptors import medians
 from gaitstream.events import SIDES
+from gaitstream.plot_style import LEG_STYLES, plain_text
 from gaitstream.reports.measures import split_name
 from gaitstream.store.archive import Record
 
 BAND_FILE = Path(__file__).with_name("normal_band.json")
-LEG_STYLES: dict[str, dict[str, Any]] = {
-    "left": {"color": "#0b62d6"},
-    "right": {"color": "#b85400", "linestyle": "--"},
-}
 _LEAST_SPANS = {"speed_m_s": 0.4, "stride_length_m": 0.4, "step_length_symmetry": 30, "stride_time_cv": 6}
 
 
@@ -32,11 +29,6 @@ def _image(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def plain_text(text: str) -> str:
-    """Matplotlib would read what stands between dollar signs as mathematics."""
-    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
 
 
 def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:

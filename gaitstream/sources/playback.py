@@ -12,7 +12,8 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings, Room
+from gaitstream.config.recordings import RecordingSettings
+from gaitstream.config.rooms import Room
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
 from gaitstream.skeleton import Chunk, Frame

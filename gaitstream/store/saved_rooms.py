@@ -17,7 +17,8 @@ from gaitstream.care.falls.migrations import incidents_from_first_format
 from gaitstream.care.open_alerts import closing_event
 from gaitstream.care.residents import transfers
 from gaitstream.care.residents.migrations import alert_from_first_format, care_from_first_format
-from gaitstream.care.residents.resident import SavedCare, SavedModel
+from gaitstream.care.residents.resident import SavedCare
+from gaitstream.care.saved_model import SavedModel
 from gaitstream.config.settings import Config
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import Alert, EventHeader, rfc3339

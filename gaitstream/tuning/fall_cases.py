@@ -9,7 +9,8 @@ from datetime import datetime
 from typing import Any
 
 from gaitstream.care.episodes import Outcome, episodes_of
-from gaitstream.config.settings import DEFAULT_MODEL, Config, RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
+from gaitstream.config.settings import DEFAULT_MODEL, Config
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.formats.manifest import ManifestEntry

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.errors import InputError
 from gaitstream.tuning.fall_cases import FallCase
 from gaitstream.tuning.fall_sweep import FirstAlert

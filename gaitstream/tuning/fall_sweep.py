@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gaitstream.config.settings import Config, FallSettings, Room
+from gaitstream.config.analysis import FallSettings
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.engine.outputs import EngineOutput
 from gaitstream.engine.posture.observation import Observation

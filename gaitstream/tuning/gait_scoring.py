@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from gaitstream.care.gait.abnormal_gait import GaitRule, RecentWalk
-from gaitstream.config.settings import AlertSettings, EngineSettings, VerdictSettings
+from gaitstream.config.analysis import AlertSettings, EngineSettings, VerdictSettings
 from gaitstream.errors import InputError
 from gaitstream.events import UNCERTAIN, is_flagged
 from gaitstream.formats.manifest import ManifestEntry

@@ -14,8 +14,9 @@ from pydantic import ValidationError
 from gaitstream.classify.bout import Bout
 from gaitstream.classify.model_set import ModelSet
 from gaitstream.classify.network import load_network
+from gaitstream.config.analysis import AlertSettings, EngineSettings, VerdictSettings
 from gaitstream.config.explain import explain_validation_error
-from gaitstream.config.settings import AlertSettings, Config, EngineSettings, VerdictSettings
+from gaitstream.config.settings import Config
 from gaitstream.config.table import StrictModel
 from gaitstream.engine.outputs import Stride
 from gaitstream.engine.sensor_engine import Engine

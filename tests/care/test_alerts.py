@@ -5,7 +5,7 @@ import pytest
 from gaitstream import Alert, Config
 from gaitstream.care.gait.abnormal_gait import GaitRule
 from gaitstream.care.gait.alert_wording import describe_walks, shared_findings
-from gaitstream.config.settings import AlertSettings
+from gaitstream.config.analysis import AlertSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store.saved_rooms import parse_saved_room

@@ -10,7 +10,7 @@ import pytest
 from gaitstream import Config, Cycle, InputError, Joint, Monitor
 from gaitstream.classify.cards import MODELS_DIR, ModelCard, read_card
 from gaitstream.classify.features import POSE_JOINTS
-from gaitstream.config.settings import VerdictSettings
+from gaitstream.config.analysis import VerdictSettings
 from gaitstream.skeleton import INFERRED
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing

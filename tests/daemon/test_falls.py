@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, STANDS, fall, posed

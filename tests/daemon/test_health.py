@@ -7,7 +7,7 @@ import pytest
 
 from gaitstream import Frame
 from gaitstream.care.room_care import RoomCare
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.sources.inbox import Inbox, StreamMark

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import Config, Frame
-from gaitstream.config.settings import Room
+from gaitstream.config.rooms import Room
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.sources import playback

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaitstream import Config
-from gaitstream.config.settings import Room
+from gaitstream.config.rooms import Room
 from gaitstream.doctor.checks import check_disk
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing

@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, freqz
 
 from gaitstream import InputError, Monitor
-from gaitstream.config.settings import EngineSettings
+from gaitstream.config.analysis import EngineSettings
 from gaitstream.engine import gait_records
 from gaitstream.engine.gait.steps import vertex_offset
 from gaitstream.engine.kernel import jit, vectors

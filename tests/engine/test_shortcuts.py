@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaitstream import Chunk, Frame, InputError, Joint, events
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.engine import gait_records
 from gaitstream.engine import room_records as room_state
 from gaitstream.engine.kernel import records, small_arrays

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gaitstream import Chunk, read_recording
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.recorder import HEADER, rows_of
 from tests.scenes import events_of
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from gaitstream.config.settings import RecordingSettings, Room
+from gaitstream.config.recordings import RecordingSettings
+from gaitstream.config.rooms import Room
 from gaitstream.sources import isolated_sensor, playback
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.isolated_sensor import IsolatedSensor

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from gaitstream import Chunk, InputError, load_config
 from gaitstream.cli import app
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.monitor.room_monitor import SensorMove

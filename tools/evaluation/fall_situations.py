@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from gaitstream.config.settings import Config, FallSettings
+from gaitstream.config.analysis import FallSettings
+from gaitstream.config.settings import Config
 from gaitstream.events import Alert
 from gaitstream.monitor.room_monitor import Monitor
 from gaitstream.skeleton import Chunk, Joint

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.skeleton import Chunk
 from tools.evaluation.acted_fall import ActedFall
 from tools.evaluation.fall_situations import SITUATIONS, alerts_of, phases

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from gaitstream.config.settings import Config, FallSettings, Room
+from gaitstream.config.analysis import FallSettings
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.daemon.main_loop import TICK_S
 from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.events import Alert, Event

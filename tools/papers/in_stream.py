@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gaitstream.config.settings import Config, EngineSettings, Segmentation
+from gaitstream.config.analysis import EngineSettings, Segmentation
+from gaitstream.config.settings import Config
 from gaitstream.events import Walk
 from tools.evaluation.trials import Trial
 from tools.papers import train

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from gaitstream.config.settings import Segmentation
+from gaitstream.config.analysis import Segmentation
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from gaitstream.classify.cards import ModelOutput
 from gaitstream.classify.layouts.base import InputLayout
 from gaitstream.classify.quality_gates import worst_failure
-from gaitstream.config.settings import EngineSettings, Segmentation, VerdictSettings
+from gaitstream.config.analysis import EngineSettings, Segmentation, VerdictSettings
 from gaitstream.engine.outputs import Stride
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.errors import InputError

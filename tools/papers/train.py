@@ -16,7 +16,7 @@ from typing import get_args
 
 from gaitstream.classify.cards import MODELS_DIR, Calibration, ModelCard
 from gaitstream.classify.layouts.joint_positions import GROUPS
-from gaitstream.config.settings import Segmentation
+from gaitstream.config.analysis import Segmentation
 from gaitstream.errors import InputError
 from gaitstream.events import NORMAL, UNCERTAIN
 from gaitstream.skeleton import Joint

@@ -15,7 +15,8 @@ import numpy as np
 from gaitstream.classify.bout import Bout
 from gaitstream.classify.cards import BaseCard
 from gaitstream.classify.model_set import ModelSet
-from gaitstream.config.settings import DEFAULT_MODEL, Config, VerdictSettings
+from gaitstream.config.analysis import VerdictSettings
+from gaitstream.config.settings import DEFAULT_MODEL, Config
 from gaitstream.engine.outputs import EngineOutput, Stride
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Event

@@ -18,8 +18,8 @@ from typing import NamedTuple
 from pydantic import Field
 
 from gaitstream.care.gait.daily_summary import DAY_S
-from gaitstream.care.residents.resident import SavedModel
-from gaitstream.config.settings import ActivitySettings
+from gaitstream.care.saved_model import SavedModel
+from gaitstream.config.analysis import ActivitySettings
 
 MEMORY_S = 56 * DAY_S
 AROUND_S = 7200.0

@@ -19,9 +19,10 @@ from gaitstream.care.activity.presence import DisplayedPresence, PresenceTracker
 from gaitstream.care.falls.incident import describe_duration
 from gaitstream.care.gait.daily_summary import date_and_hour, time_of_day_s
 from gaitstream.care.open_alerts import AlertChange
-from gaitstream.care.residents.resident import AwayMark, SavedModel
+from gaitstream.care.residents.resident import AwayMark
 from gaitstream.care.resting_places import RestingPlaces
 from gaitstream.care.room_care import RoomCare
+from gaitstream.care.saved_model import SavedModel
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.config.table import is_within_hours
 from gaitstream.engine.posture.observation import Observation

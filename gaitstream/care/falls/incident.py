@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from gaitstream.config.settings import Triple
+from gaitstream.config.analysis import Triple
 from gaitstream.events import Alert, Severity
 
 FallPhase = Literal["suspected", "fell", "on_floor", "still_down", "got_up"]

@@ -29,7 +29,7 @@ from pydantic import BaseModel, ConfigDict
 
 from gaitstream.care.falls import incident as words
 from gaitstream.care.falls.incident import SEVERITIES, FallPhase, Incident
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.kernel.vectors import Vector, flatten, norm, sub
 from gaitstream.engine.posture.observation import Observation, ObservedPerson
 from gaitstream.events import Alert, AlertState, EventHeader

@@ -27,7 +27,7 @@ from typing import Any
 from gaitstream.care.gait.alert_wording import MEASURES, describe_walks, shared_findings
 from gaitstream.care.gait.daily_summary import gait_pattern
 from gaitstream.care.open_alerts import AlertChange
-from gaitstream.config.settings import AlertSettings
+from gaitstream.config.analysis import AlertSettings
 from gaitstream.events import UNCERTAIN, AlertKind, Finding, Walk, is_flagged
 
 KIND: AlertKind = "abnormal_gait"

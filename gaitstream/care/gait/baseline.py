@@ -25,7 +25,7 @@ from typing import Annotated
 from pydantic import Field
 
 from gaitstream.care.gait.daily_summary import MEASURES, DailySummary, date_sort_key
-from gaitstream.config.settings import BaselineSettings
+from gaitstream.config.analysis import BaselineSettings
 from gaitstream.events import NORMAL
 
 KEPT_DAYS = 30

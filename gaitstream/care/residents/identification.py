@@ -22,7 +22,7 @@ from dataclasses import dataclass
 
 from gaitstream.care.gait.baseline import Baseline
 from gaitstream.care.residents.profile import MIN_WALKS, Profile, WalkTraits, build_distance
-from gaitstream.config.settings import BaselineSettings
+from gaitstream.config.analysis import BaselineSettings
 
 MARGIN = 0.25  # by which the next figure must be further
 STRANGER_FACTOR = 1.3

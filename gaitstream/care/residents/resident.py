@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from gaitstream.care.gait.abnormal_gait import GaitRule, RecentWalk
 from gaitstream.care.residents.profile import Profile
+from gaitstream.care.saved_model import SavedModel
 from gaitstream.events import Alert
 
 ANYONE = ""  # the name of the record that a room with no residents keeps for whoever passes
@@ -22,14 +23,6 @@ ANYONE = ""  # the name of the record that a room with no residents keeps for wh
 
 def new_id() -> str:
     return str(uuid.uuid4())
-
-
-class SavedModel(BaseModel):
-    """A key that is not known comes from a later version, and must not be dropped in silence."""
-
-    model_config = ConfigDict(
-        extra="forbid", ser_json_inf_nan="constants", validate_by_name=True, serialize_by_alias=True
-    )
 
 
 class AwayMark(SavedModel):

@@ -12,7 +12,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.events import Alert
 from gaitstream.formats.recorder import Recorder
 from gaitstream.skeleton import Chunk

@@ -12,7 +12,8 @@ from dataclasses import replace
 from typing import Any
 
 from gaitstream.care.room_care import DayUpdate
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.daemon.gateway.commands import Review, SetAway
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.daemon.rooms.clip_recorder import ClipRecorder

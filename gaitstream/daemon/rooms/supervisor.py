@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import suppress
 
 from gaitstream.care.room_care import DayUpdate
-from gaitstream.config.settings import Config, Room
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
 from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Alert, Event, Walk
 from gaitstream.store.saved_rooms import SavedRoom, parse_saved_room

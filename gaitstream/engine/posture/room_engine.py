@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from gaitstream.config.settings import FallSettings
+from gaitstream.config.analysis import FallSettings
 from gaitstream.engine import room_records
 from gaitstream.engine.kernel.records import Record, from_bytes, uninitialised, zeroed
 from gaitstream.engine.outputs import DateOf, EngineOutput

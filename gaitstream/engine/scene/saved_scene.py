@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gaitstream.config.settings import Triple
+from gaitstream.config.analysis import Triple
 from gaitstream.config.table import StrictModel
 from gaitstream.engine import room_records
 from gaitstream.engine.kernel.records import Record

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.inference import body_shape, units
 from gaitstream.formats.inference.axes import DIRECTIONS, Stances, Up, turn_to

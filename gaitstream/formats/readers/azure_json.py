@@ -10,7 +10,7 @@ from typing import IO, Any
 import ijson
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import ByteFormat, NoRecording
 from gaitstream.formats.joints.azure import AZURE_JOINTS, to_camera_space

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gaitstream import textfiles
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import ByteFormat, library_errors
 from gaitstream.formats.readers.marker_files import RATES_HZ, MarkerBlock, read_markers

@@ -11,7 +11,7 @@ from itertools import chain
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.tabular.text import Line, bare_cells, cells_of, delimiter_of, number, numbers, parsed
 from gaitstream.skeleton import JOINTS, NOT_TRACKED, TRACKED, Chunk

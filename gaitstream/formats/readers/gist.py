@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.tabular.text import (
     Line,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.joints.orders import ORDERS
 from gaitstream.formats.readers.skeleton_csv import SkeletonTable

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.joints.orders import ORDERS, TRACKER_WITH

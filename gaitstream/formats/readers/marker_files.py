@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.inference import units
 from gaitstream.formats.inference.camera_space import Origin, in_camera_space

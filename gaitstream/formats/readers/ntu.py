@@ -12,7 +12,7 @@ from itertools import islice
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.inference.camera_space import Origin, in_camera_space

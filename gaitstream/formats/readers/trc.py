@@ -13,7 +13,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.file_format import LineFormat
 from gaitstream.formats.readers.marker_files import RATES_HZ, MarkerBlock, read_markers

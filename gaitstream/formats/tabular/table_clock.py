@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.inference import units
 from gaitstream.formats.tabular.columns import Columns

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from gaitstream.config.settings import EngineSettings
+from gaitstream.config.analysis import EngineSettings
 from gaitstream.engine.kinematics.descriptors import cycle_descriptors, cycle_kinematics
 from gaitstream.engine.outputs import Stride, WalkEnd
 from gaitstream.skeleton import Joint

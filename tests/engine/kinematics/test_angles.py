@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gaitstream import Config, Cycle, InputError, Joint
-from gaitstream.config.settings import EngineSettings
+from gaitstream.config.analysis import EngineSettings
 from gaitstream.engine.kinematics.angles import SIGNALS, joint_signals, limb_angles
 from gaitstream.engine.kinematics.descriptors import cycle_descriptors, cycle_kinematics
 from gaitstream.engine.kinematics.landmarks import LANDMARKS, landmarks

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gaitstream import Chunk, InputError, Joint, read_recording
-from gaitstream.config.settings import RecordingSettings
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.joints.azure import FIRST
 from gaitstream.formats.manifest import read_manifest
 from gaitstream.formats.tabular import text

@@ -1,0 +1,14 @@
+"""Colours and text that all plots share."""
+
+from typing import Any
+
+ALERT_COLOUR = "#b3121b"
+LEG_STYLES: dict[str, dict[str, Any]] = {
+    "left": {"color": "#0b62d6"},
+    "right": {"color": "#b85400", "linestyle": "--"},
+}
+
+
+def plain_text(text: str) -> str:
+    """Matplotlib would read what stands between dollar signs as mathematics."""
+    return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")
