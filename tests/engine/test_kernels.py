@@ -102,13 +102,6 @@ def test_kernels_still_compile_with_nowhere_to_cache(monkeypatch):
     assert jit.entry_kernel(double)(2) == 4
 
 
-def test_the_cache_is_named_after_every_kernel_file():
-    from gaitstream.engine.advance import advance
-
-    assert {"steps.py", "state.py", "skeleton.py"} <= {path.name for path in jit._SOURCES}
-    assert jit._DIGEST in advance._cache._cache_file._index_name
-
-
 def test_nothing_depends_on_what_was_in_memory_before():
     chunk = together(long_walk(), replace(fall(), body_ids=["2"] * len(fall())))
     expected = [event.to_json() for event in events_of(chunk)]

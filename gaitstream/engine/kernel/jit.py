@@ -1,7 +1,15 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+numba's own cache only watches the file that defines a kernel, so a change in one that it calls would leave
+stale machine code. Here the cache's key includes every file of ours that the kernel's file can reach.
+"""
 
 import hashlib
+import logging
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,10 +18,11 @@ from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+log = logging.getLogger(__name__)
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SOURCES = [*sorted(Path(__file__).parents[1].rglob("*.py")), Path(__file__).parents[2] / "skeleton.py"]
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+_PACKAGE_FOLDER = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from gaitstream\.([\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _WITHOUT_ALLOCATION = {**_OPTIONS, "_nrt": False}
 
@@ -36,31 +45,6 @@ def filling_kernel(function: F) -> F:
     return _cached(function, _WITHOUT_ALLOCATION)
 
 
-def _cached(function: F, options: dict[str, Any]) -> F:
-    # numba only watches the defining file, so an upgrade that changed a callee would run stale code.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled = numba.njit(**options, cache=True)(function)
-    except RuntimeError:  # nowhere to write: compile at every start rather than fail at import
-        return cast(F, numba.njit(**options)(function))
-    if hasattr(compiled, "_cache"):
-        compiled._cache = _LeanCache(function)
-    return cast(F, compiled)
-
-
-class _LeanCache(FunctionCache):  # type: ignore[misc]
-    """Before it loads machine code, numba imports all that it would need to compile, SciPy too if it is
-    there. That is half a second and 30 MB, and finished code only needs numba's allocator."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        target_context.refresh = lambda: None  # under numba's own lock
-        try:
-            return super().load_overload(sig, target_context)
-        finally:
-            del target_context.refresh
-
-
 def bound(function: F, *example: Any) -> F:
     """An entry kernel without numba's look at each argument's type, which takes longer than a frame does.
 
@@ -69,3 +53,54 @@ def bound(function: F, *example: Any) -> F:
     if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT
         return function
     return cast(F, function.compile(tuple(map(numba.typeof, example))))
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename))}"
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # nowhere to write: compile at every start rather than fail at import
+        compiled._cache = _KernelCache(function)
+    return cast(F, compiled)
+
+
+@cache
+def _digest(path: Path) -> str:
+    """A hash of this file and of all that it imports with `from gaitstream...`, directly or not."""
+    sources: dict[Path, bytes] = {}
+    unread = [path]
+    while unread:
+        if (path := unread.pop()) in sources or not path.is_file():
+            continue
+        sources[path] = path.read_bytes()
+        for module, names in _IMPORT.findall(sources[path]):
+            stem = _PACKAGE_FOLDER.joinpath(*module.decode().split("."))
+            unread += [stem / f"{name}.py" for name in re.findall(r"\w+", names.decode()) if stem.is_dir()]
+            unread.append(stem.with_suffix(".py"))
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()[:12]
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, which here loads faster and never fails. It is not public, so numba's version is capped."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """The cached machine code, or None to have it compiled."""
+        # Refreshing imports all that compiling needs, SciPy too: half a second and 30 MB.
+        rtsys.initialize(target_context)
+        target_context.refresh = lambda: None  # under numba's own lock
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception as error:  # a damaged pickle raises anything
+            log.warning(
+                "%s: the compiled code cannot be read, so it is compiled again (%r)", self.cache_path, error
+            )
+            with suppress(OSError):
+                self.flush()  # or saving would stumble over the same index
+            return None
+        finally:
+            del target_context.refresh
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as error:  # a full disk, or a damaged index that could not be replaced
+            log.warning("%s: the compiled code cannot be kept (%r)", self.cache_path, error)
