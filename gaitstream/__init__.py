@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from gaitstream.errors import InputError
     from gaitstream.events import Alert, Cycle, Event, Walk
     from gaitstream.formats.recordings import read_recording
-    from gaitstream.monitor.room_monitor import Monitor
+    from gaitstream.monitor.public import Monitor
     from gaitstream.skeleton import Body, Chunk, Frame, Joint
 
 __version__ = "0.1.0"
@@ -37,7 +37,7 @@ _HOMES = (
     "config.file",
     "skeleton",
     "formats.recordings",
-    "monitor.room_monitor",
+    "monitor.public",
 )
 
 

@@ -18,7 +18,6 @@ UNCERTAIN = "uncertain"
 
 Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
-AlertKind = Literal["abnormal_gait", "fall", "decline", "sensor_offline", "no_activity", "up_at_night"]
 Severity = Literal["info", "warning", "critical", "emergency"]  # from least to worst
 AlertState = Literal["raised", "acknowledged", "cleared"]
 _AS_THEY_ARE = (str, int)
@@ -41,19 +40,19 @@ def rfc3339(unix_s: float | None) -> str | None:
     return date.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no NaN, and digits past a tenth of a millimetre are noise."""
+def json_safe(value: Any) -> Any:
+    """The value with NaN as None, which JSON lacks, and without digits past a tenth of a millimetre."""
     if isinstance(value, float):
         return round(value * 1e4) / 1e4 if -1e300 < value < 1e300 else None
     if value is None or isinstance(value, _AS_THEY_ARE):
         return value
     if isinstance(value, _SEQUENCES):
-        return [_strict(item) for item in value]
+        return [json_safe(item) for item in value]
     # Most of an event's numbers are here, so ordinary ones are rounded without a call.
     return {
         key: (item * 1e4 + _NO_FRACTION - _NO_FRACTION) / 1e4
         if type(item) is float and -1e9 < item < 1e9
-        else _strict(item)
+        else json_safe(item)
         for key, item in value.items()
     }
 
@@ -66,11 +65,11 @@ def _dumps(value: Any) -> str:
             return data.decode()
     except orjson.JSONEncodeError:  # half a surrogate pair, from a file's name
         pass
-    return json.dumps(_strict(value), separators=(",", ":"))
+    return json.dumps(json_safe(value), separators=(",", ":"))
 
 
 def to_json(value: Mapping[str, Any]) -> str:
-    return _dumps(_strict(value))
+    return _dumps(json_safe(value))
 
 
 class Finding(TypedDict):
@@ -114,7 +113,7 @@ class Event:
             if name == "curves":  # they are rounded when they are made
                 values[name] = dict(value)
             else:
-                values[name] = value if value is None or type(value) is str else _strict(value)
+                values[name] = value if value is None or type(value) is str else json_safe(value)
         return _dumps(values)
 
 
@@ -175,7 +174,7 @@ class Alert(Event):
 
     alert_id: str
     resident: str | None
-    kind: AlertKind
+    kind: str  # a key of `ALERT_KINDS`
     state: AlertState
     severity: Severity
     message: str

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -169,6 +169,10 @@ class Chunk:
             )
             floor = None if self.floor is None else tuple(self.floor[index])
             yield Frame(float(time_s), bodies, floor, self.date_of(index))
+
+
+END_OF_CLOCK = replace(Chunk.of([]), ends_clock=True)
+"""No frames, only the mark that those which follow are on another clock."""
 
 
 def one_body(time_s: Floats, positions_m: Floats, floor: Floats | None = None) -> Chunk:

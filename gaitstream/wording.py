@@ -45,3 +45,9 @@ def most_common_findings(findings: Iterable[Mapping[str, Any]]) -> Iterator[tupl
         found[finding["name"], finding["side"]].append(finding)
     for same in sorted(found.values(), key=len, reverse=True):
         yield describe_finding(sorted(same, key=lambda finding: finding["value"])[len(same) // 2]), len(same)
+
+
+def describe_duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} second{'s' * (round(seconds) != 1)}"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"

@@ -15,7 +15,7 @@ from gaitstream.engine.outputs import Stride
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Walk
 from gaitstream.formats.recorder import Recorder
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import OPPOSITE, Chunk, Frame, Joint
 from gaitstream.sources.simulator.poses import standing, toppling
 from gaitstream.sources.simulator.walker import Walker

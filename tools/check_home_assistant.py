@@ -19,13 +19,13 @@ from typing import Any
 
 
 def samples() -> dict[str, Any]:
-    from gaitstream.daemon.live_monitor import LiveMonitor
+    from gaitstream.monitor.room_monitor import RoomMonitor
     from gaitstream.mqtt.home_assistant import discovery
     from gaitstream.mqtt.topics import Topics
     from gaitstream.sources.simulator.walker import Walker
     from gaitstream.sources.simulator.walkway import crossing
 
-    monitor = LiveMonitor()
+    monitor = RoomMonitor()
     limp = crossing(Walker.usual("stiff_legged"))
     *_, walk, alert = [event.to_dict() for _ in range(3) for event in monitor.push(limp) + monitor.finish()]
     fall = alert | {"kind": "fall", "severity": "emergency", "message": "Still on the floor."}

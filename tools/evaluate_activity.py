@@ -19,7 +19,7 @@ import numpy as np
 from gaitstream.care.activity.inactivity import Inactivity
 from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.config.analysis import ActivitySettings
-from gaitstream.daemon.live_monitor import LiveMonitor
+from gaitstream.monitor.room_monitor import RoomMonitor
 from tools.training.corpus import load_everyone
 
 HOUR_S = 3600.0
@@ -124,11 +124,11 @@ def signs_of_life() -> Iterator[str]:
     """By set: where it is missed, a person would count as an empty room."""
     seen: dict[str, list[bool]] = defaultdict(list)
     for recording in (each for each in load_everyone() if each.folder == "homes" and not each.moving_camera):
-        monitor = LiveMonitor()
+        monitor = RoomMonitor()
         alive = False
         for frame in recording.chunk.frames():
             monitor.push(frame)
-            if alive := monitor.activity.presence.sign_of_life:
+            if alive := monitor.presence.sign_of_life:
                 break
         seen[recording.set].append(alive)
     seen["all"] = [alive for found in seen.values() for alive in found]

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from gaitstream.events import SIDES, Cycle, Event, Walk
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.parallel.workers import Workers
 from gaitstream.skeleton import Floats
 from gaitstream.sources.simulator.walker import Walker

@@ -11,7 +11,8 @@ from statistics import fmean
 import numpy as np
 
 from gaitstream.care.gait.daily_summary import DAY_S
-from gaitstream.care.room_care import RoomCare
+from gaitstream.care.residents.roster import Roster
+from gaitstream.care.walk_rules import WalkRules
 from gaitstream.config.settings import Config
 from gaitstream.events import NORMAL, UNCERTAIN, EventHeader, Walk
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
@@ -44,16 +45,18 @@ def walks_of(recording: Recording) -> list[Seen]:
     return [seen for seen in walks if seen[0].label != UNCERTAIN and seen[0].reliable]
 
 
-def _care(*names: str) -> RoomCare:
-    return RoomCare(
-        Config.model_validate(
-            {"time_zone": "UTC", "rooms": [{"name": "room", "source": "network", "residents": names}]}
-        ),
-        "room",
+def _care(*names: str) -> WalkRules:
+    return WalkRules(
+        Roster(
+            Config.model_validate(
+                {"time_zone": "UTC", "rooms": [{"name": "room", "source": "network", "residents": names}]}
+            ),
+            "room",
+        )
     )
 
 
-def _show(care: RoomCare, seen: Seen, day: float) -> str | None:
+def _show(care: WalkRules, seen: Seen, day: float) -> str | None:
     return care.observe(replace(seen[0], t_s=day * DAY_S), seen[1], None)[0].resident
 
 
@@ -76,12 +79,12 @@ def attribution(
             for name in rng.permutation(8 * [*residents, *[nurse] * (day % 7 < 5)]):
                 known = people[name][True][::2]
                 _show(care, known[rng.integers(len(known))], day)
-        saved = care.snapshot(0.0)
+        saved = care.roster.snapshot(0.0)
         for name, own in people.items():
             role = "resident" if name in residents else "nurse" if name == nurse else "visitor"
             limping = "limping" if role == "resident" else "other limping"
             for normal, walks in ((True, own[True][1::2]), (False, own[False][::10])):
-                (care := _care(*residents)).restore(saved, lambda: STAMP)
+                (care := _care(*residents)).roster.restore(saved, lambda: STAMP)
                 for seen in walks:
                     said = _show(care, seen, LEARNING_DAYS)
                     counts[f"{role if normal else limping}/{'nobody' if not said else said == name}"] += 1
@@ -149,7 +152,8 @@ def first_day_table(seen: dict[Recording, list[Seen]]) -> str:
             states = []
             for walk, limbs_m in own[label][:6] + others[NORMAL]:
                 states += [
-                    care.alerts.apply(each, STAMP).state for each in care.observe(walk, limbs_m, None)[1]
+                    care.roster.alerts.apply(each, STAMP).state
+                    for each in care.observe(walk, limbs_m, None)[1]
                 ]
             cleared[name == other] += [states[-1] == "cleared"] if states else []
     rows = [
@@ -192,11 +196,11 @@ def alert_days(life: Life, days: int, drop_m_s: Sequence[float], rng: np.random.
     for day in range(-LEARNING_DAYS, days):
         for hour, (walk, limbs_m) in life.day(drop_m_s[day] if day >= 0 and drop_m_s else 0, rng):
             t_s = (LEARNING_DAYS + day + hour / 24) * DAY_S
-            was_open = bool(care.alerts.latest_events())
+            was_open = bool(care.roster.alerts.latest_events())
             for change in care.observe(replace(walk, t_s=t_s), limbs_m, MIDNIGHT_S + t_s)[1]:
                 if change.kind == "decline":
                     raised += [day + hour / 24] * (change.state == "raised" and not was_open)
-                    care.alerts.apply(change, STAMP)
+                    care.roster.alerts.apply(change, STAMP)
         if raised and drop_m_s:
             break
     return raised

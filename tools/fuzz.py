@@ -35,7 +35,7 @@ from gaitstream.errors import InputError
 from gaitstream.formats import wire
 from gaitstream.formats.manifest import read_manifest
 from gaitstream.formats.recordings import read_recording
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import Chunk, Joint
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import crossing

@@ -19,7 +19,7 @@ from gaitstream.cli.serving import exit_on_stop_signal, on_stop_signal, start_lo
 
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
-    from gaitstream.skeleton import Frame
+    from gaitstream.sources.source import Source
 
 SPEED = 4.0
 PIPE_S = 20.0
@@ -76,7 +76,7 @@ def _ward() -> None:
 
     with _site(demo_ward.tables()) as config:
         demo_ward.simulate_history(config)
-        _run(config, demo_ward.scripts(), ("walk", "alert", "state"), lines, begin)
+        _run(config, demo_ward.sources(), ("walk", "alert", "state"), lines, begin)
 
 
 @contextmanager
@@ -92,7 +92,7 @@ def _site(tables: Mapping[str, Any]) -> Iterator[Config]:
 
 def _run(
     config: Config,
-    scripts: Mapping[str, Iterable[Frame]],
+    sources: Mapping[str, Source],
     leaves: Iterable[str],
     lines: Callable[[dict[str, Any]], Iterable[str]],
     begin: Callable[[str, str, Callable[[], None]], None],
@@ -103,7 +103,7 @@ def _run(
     from gaitstream.mqtt.client.connection import Connection
     from gaitstream.mqtt.topics import Topics
 
-    daemon = Daemon(config, scripts=scripts)
+    daemon = Daemon(config, sources=sources)
     connected = threading.Event()
 
     def show(_topic: str, payload: bytes, _retained: bool) -> None:

@@ -16,6 +16,7 @@ from gaitstream.daemon.site import Site
 from gaitstream.skeleton import Frame
 from gaitstream.sources.inbox import StreamMark
 from gaitstream.sources.simulator import demo_scripts
+from gaitstream.sources.simulator.source import SimulatorSource
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import crossing
 
@@ -29,19 +30,31 @@ USUAL_M_S = 1.05
 SLOW_M_S = 0.8
 
 
-def scripts() -> dict[str, Iterator[Frame]]:
-    scenes = {
+class ScriptedSource(SimulatorSource):
+    """A simulated room that shows a script in place of its `gaits`."""
+
+    script: list[Any]
+    seed: int
+
+    def frames(self) -> Iterator[Frame]:
+        return demo_scripts.film_script(self.script, self.seed)
+
+
+def sources() -> dict[str, ScriptedSource]:
+    scripts = {
         STEADY: demo_scripts.sits_down(),
         "Room 2": demo_scripts.walks(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
         SLOWING: demo_scripts.walks(demo_scripts.at_pace(SLOW_M_S), 25.0),
         "Room 4": demo_scripts.falls(),
         "Room 5": demo_scripts.lies_in_bed(),
     }
-    return {room: demo_scripts.film_script(each, seed) for seed, (room, each) in enumerate(scenes.items())}
+    return {
+        room: ScriptedSource(script=script, seed=seed) for seed, (room, script) in enumerate(scripts.items())
+    }
 
 
 def tables() -> dict[str, Any]:
-    rooms = [{"name": name, "source": "simulator"} for name in scripts()]
+    rooms = [{"name": name, "source": "simulator"} for name in sources()]
     return {
         "rooms": [*rooms, {"name": OFFLINE, "source": "network", "offline_after_s": 5}],
         "clips": {"enabled": True, "after_s": 3},
@@ -68,6 +81,6 @@ def simulate_history(config: Config) -> None:
         while site.ready:
             site.process_frames()
         site.stop()
-        for lane in list(site.store.waiting):  # they were heard at the time
-            while row := site.store.first_after(lane, 0):
-                site.store.mark_delivered(lane, row.seq)
+        for lane in list(site.store.outbox.waiting):  # they were heard at the time
+            while row := site.store.outbox.first_after(lane, 0):
+                site.store.outbox.mark_delivered(lane, row.seq)

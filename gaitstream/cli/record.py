@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from gaitstream.config.rooms import Room
     from gaitstream.config.settings import Config
 
-_OWN_SOURCES = ("kinect2", "azure", "simulator")
-
 
 def record(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Skeleton CSV; gzipped if it ends in .gz.")],
@@ -26,7 +24,7 @@ def record(
     room: Annotated[str | None, typer.Option(metavar="NAME", help="Which room of the configuration.")] = None,
     source: Annotated[
         str | None,
-        typer.Option(metavar="|".join((*_OWN_SOURCES, "FILE")), help="Instead of a configured room."),
+        typer.Option(metavar="kinect2|azure|simulator|FILE", help="Instead of a configured room."),
     ] = None,
     seconds: Annotated[
         float | None, typer.Option(min=0, help="Stop after so much of it. Ctrl+C stops at any time.")
@@ -50,15 +48,13 @@ def record(
 
 
 def _room(config: Config, name: str | None, source: str | None) -> Room:
-    from gaitstream.config.rooms import Room
+    from gaitstream.config.rooms import SOURCE_CLASSES, Room
 
     if source and not name:
-        chosen = (
-            {"source": source}
-            if source in _OWN_SOURCES
-            else {"source": "replay", "files": [source], "speed": 0}
-        )
-        return Room.model_validate({"name": "record", **chosen})
+        known = SOURCE_CLASSES.get(source)
+        if known and not (known.is_remote or known.is_recording):
+            return Room(name="record", source=source)
+        return Room.model_validate({"name": "record", "source": "replay", "files": [source], "speed": 0})
     rooms = [room for room in config.rooms if name in (None, room.name)]
     if source or len(rooms) != 1:
         names = ", ".join(room.name for room in config.rooms) or "none"

@@ -118,15 +118,17 @@ class ReplayOptions:
         cause = None
         if not self.as_json:
             found = ", ".join(f"{kind}s {totals[kind]}" for kind in ("cycle", "walk", "alert"))
-            dropped = ", ".join(f"{why} {count}" for why, count in monitor.dropped().items()) or "nothing"
-            frames = monitor.counts()["frames"]
+            dropped = (
+                ", ".join(f"{why} {count}" for why, count in monitor.sensors.dropped().items()) or "nothing"
+            )
+            frames = monitor.sensors.counts()["frames"]
             say("line", f"{printable(run.source)}: frames {frames}, {found}; dropped: {dropped}\n")
-        if move := monitor.last_move():
+        if move := monitor.moves.get(player.room):
             say("note", f"{run.source}: the sensor was found to have been moved at {move.t_s:.1f} s")
         if not (self.as_json or player.moving_camera) and (hindrance := monitor.not_ready_cause()):
             say("note", f"{run.source}: a fall might not have been seen: {hindrance}")
         if not totals["cycle"]:
-            cause = f"no walk found: {why_no_walk(monitor.counts(), monitor.dropped(), player.moving_camera)}"
+            cause = f"no walk found: {why_no_walk(monitor.sensors.counts(), monitor.sensors.dropped(), player.moving_camera)}"
             say("note", f"{run.source}: {cause}")
         if self.plot_format:
             from gaitstream.replay.plot import draw

@@ -37,7 +37,10 @@ def send(
     """Publish the rooms' frames to the broker, for a daemon whose source is `network`."""
     exit_on_stop_signal()
     settings = load_with_rooms(config)
-    local = {each.name: each for each in settings.rooms if each.source != "network"}
+
+    from gaitstream.sources.feeds import source_of
+
+    local = {each.name: each for each in settings.rooms if not source_of(each).is_remote}
     if missing := [name for name in room or () if name not in local]:
         raise InputError(f"{config}: rooms: {missing[0]!r} is not a room with a source of its own")
     if not local:

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from gaitstream.alert_kinds import ALERT_KINDS
 from gaitstream.config.table import FilePath, Hours, Name, StrictModel
-from gaitstream.events import AlertKind, Severity
+from gaitstream.events import Severity
+
+if TYPE_CHECKING:
+    KindName = str
+else:
+    KindName = Literal[*ALERT_KINDS]
 
 
 class Recipient(StrictModel):
@@ -15,7 +21,7 @@ class Recipient(StrictModel):
     url: SecretStr | None = None
     url_file: FilePath | None = None
     url_env: str | None = None
-    kinds: tuple[AlertKind, ...] | None = Field(None, min_length=1)
+    kinds: tuple[KindName, ...] | None = Field(None, min_length=1)
     min_severity: Severity = "warning"
     rooms: tuple[Name, ...] | None = Field(None, min_length=1)
     hours: Hours | None = None

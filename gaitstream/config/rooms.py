@@ -2,33 +2,47 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import (
     Field,
+    create_model,
     model_validator,
 )
 
 from gaitstream.config.analysis import RestingPlace, Triple, WorkingArea
-from gaitstream.config.table import FilePath, Hours, Name, StrictModel
+from gaitstream.config.sources import SOURCES, SourceSettings
+from gaitstream.config.table import Hours, Name, StrictModel
 
-Gait = Literal["normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg"]
+SOURCE_CLASSES: dict[str, type[SourceSettings]] = {name: resolve_name(path) for name, path in SOURCES.items()}
+
+if TYPE_CHECKING:
+    SourceName = str
+
+    class _SourceKeys(StrictModel):
+        """The keys of all the sources. Only this one is read outside its source."""
+
+        clock_offset_s: float = 0.0
+
+else:
+    SourceName = Literal[*SOURCES]
+    _SourceKeys = create_model(
+        "_SourceKeys",
+        __base__=StrictModel,
+        **{
+            key: (field.annotation, field)
+            for source in SOURCE_CLASSES.values()
+            for key, field in source.model_fields.items()
+        },
+    )
 
 
-_SOURCE_OF_KEY = {
-    "clock_offset_s": ("replay",),
-    "files": ("replay",),
-    "gaits": ("simulator",),
-    "speed": ("replay", "simulator"),
-    "backend": ("kinect2",),
-    "device": ("azure",),
-    "library": ("azure",),
-}
+class Room(_SourceKeys):
+    """One `[[rooms]]` entry: a room with its sensor, or a further sensor of the room that it is `part_of`."""
 
-
-class Room(StrictModel):
     name: Name
-    source: Literal["kinect2", "azure", "network", "replay", "simulator"]
+    source: SourceName
     moving_camera: bool = False
     working_area: WorkingArea | None = None
     resting: tuple[RestingPlace, ...] = Field((), max_length=32)
@@ -39,24 +53,18 @@ class Room(StrictModel):
     part_of: Name | None = None
     rotation_deg: Triple = (0.0, 0.0, 0.0)
     translation_m: Triple = (0.0, 0.0, 0.0)
-    clock_offset_s: float = 0.0
     offline_after_s: float = Field(10.0, ge=0.5)
-    files: tuple[FilePath, ...] = ()
-    gaits: tuple[Gait, ...] = Field(("normal",), min_length=1)
-    speed: float = Field(1.0, ge=0.0)
-    backend: Literal["auto", "pykinect2", "kinect-next"] = "auto"
-    device: int = Field(0, ge=0)
-    library: FilePath | None = None
 
     @model_validator(mode="after")
     def _fits_source(self) -> Self:
         if self.name in ("status", "stats"):
             raise ValueError(f"a room cannot be named {self.name!r}, which is a topic of the site")
-        if self.source == "replay" and not self.files:
-            raise ValueError('source = "replay" needs files = [...]')
-        for key, sources in _SOURCE_OF_KEY.items():
-            if key in self.model_fields_set and self.source not in sources:
-                raise ValueError(f'{key} belongs to source = "{sources[0]}"')
+        source = source_settings(self)
+        source.check_keys()
+        for name, other in SOURCE_CLASSES.items():
+            for key in other.model_fields:
+                if key in self.model_fields_set and key not in type(source).model_fields:
+                    raise ValueError(f'{key} belongs to source = "{name}"')
         placed = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
         if placed and not self.part_of:
             raise ValueError(f"{min(placed)} places a second sensor, so it needs part_of")
@@ -69,3 +77,9 @@ class Room(StrictModel):
         if self.resting and (self.part_of or self.moving_camera):
             raise ValueError("resting: measure each place from the room's own fixed sensor, in its entry")
         return self
+
+
+def source_settings(room: Room) -> SourceSettings:
+    """The room's source, with the room's values for its keys."""
+    source = SOURCE_CLASSES[room.source]
+    return source.model_construct(**{key: getattr(room, key) for key in source.model_fields})

@@ -27,7 +27,7 @@ from gaitstream.config.analysis import (
 from gaitstream.config.broker import EmbeddedBrokerSettings, MqttSettings
 from gaitstream.config.notify import Recipient
 from gaitstream.config.recordings import RecordingSettings
-from gaitstream.config.rooms import Room
+from gaitstream.config.rooms import Room, source_settings
 from gaitstream.config.table import FilePath, LoginSettings, Name, StrictModel, relative_to_config
 
 DEFAULT_MODEL = "default"
@@ -128,15 +128,17 @@ class Config(StrictModel):
         names = Counter(room.name for room in self.rooms)
         if twice := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"rooms: two are named {twice[0]!r}")
-        if sum(room.source == "kinect2" for room in self.rooms) > 1:
-            raise ValueError('rooms: a PC runs one Kinect v2; bring the others in with source = "network"')
+        sources = {room.name: source_settings(room) for room in self.rooms}
+        for refusal, count in Counter(source.refusal_of_second for source in sources.values()).items():
+            if refusal and count > 1:
+                raise ValueError(f"rooms: {refusal}")
         hosts = {room.name: room for room in self.rooms if not (room.part_of or room.moving_camera)}
         for room in self.rooms:
             if room.part_of and room.part_of not in hosts:
                 raise ValueError(
                     f"rooms: {room.name}: part_of must name a room with a fixed sensor of its own"
                 )
-            if room.part_of and (room.source == "replay") != (hosts[room.part_of].source == "replay"):
+            if room.part_of and sources[room.name].is_recording != sources[room.part_of].is_recording:
                 raise ValueError(f"rooms: {room.name}: a recording and a live sensor share no clock")
         return self
 

@@ -29,8 +29,9 @@ from gaitstream.mqtt.client.connection import (
 )
 from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import MAX_ITEMS, Inbox, StreamMark
-from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S, check_files, start_feed
+from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S
 
 log = logging.getLogger(__name__)
 
@@ -133,9 +134,12 @@ class FrameSender:
     def run(self) -> None:
         """Until stopped, or until every recording has ended."""
         for stream in self._streams:
-            check_files(stream.room, self._recordings)
+            source_of(stream.room).check(self._recordings)
         self._connection.start()
-        feeds = [start_feed(stream.room, stream.inbox, self._recordings) for stream in self._streams]
+        feeds = [
+            start_feed(source_of(stream.room), stream.room.name, stream.inbox, self._recordings)
+            for stream in self._streams
+        ]
         while not (self._connection.connected or self._stopping):
             self._was_away |= bool(self._connection.fault)
             time.sleep(0.02)

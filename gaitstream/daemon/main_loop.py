@@ -10,13 +10,13 @@ import gc
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from itertools import cycle
 
 from gaitstream.config.settings import Config
-from gaitstream.daemon.gateway.commands import Acknowledge, Query, Request, Review, SetAway
+from gaitstream.daemon.gateway.commands import Query, Request
 from gaitstream.daemon.gateway.mqtt_gateway import MqttGateway
 from gaitstream.daemon.gateway.queries import QueryHandler
 from gaitstream.daemon.notifier import Notifier
@@ -24,14 +24,13 @@ from gaitstream.daemon.site import Site
 from gaitstream.daemon.systemd import SystemdNotifier
 from gaitstream.errors import InputError
 from gaitstream.events import Alert, Event
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.mqtt.broker.embedded import embedded_broker
 from gaitstream.mqtt.client.wakeup import Wakeup
-from gaitstream.skeleton import Frame
-from gaitstream.sources.network import FrameReceiver
-from gaitstream.sources.playback import check_files, start_feed
+from gaitstream.sources.feeds import frame_handlers, source_of, start_feed
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import crossing
+from gaitstream.sources.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ SOURCES_STOP_S = 1.5
 def warm_up(config: Config) -> None:
     """Load the model and compile the kernels now, not when the first person walks in."""
     anywhere = config.engine.model_copy(update={"working_area": None})
-    monitor = Monitor(config.model_copy(update={"rooms": (), "engine": anywhere}))
+    monitor = RoomMonitor(config.model_copy(update={"rooms": (), "engine": anywhere}))
     monitor.push(crossing(Walker.usual()))
     monitor.finish()
 
@@ -67,10 +66,10 @@ class Rehearsal:
 
 class Daemon:
     def __init__(
-        self, config: Config, rehearsal: Rehearsal | None = None, scripts: Mapping[str, Iterable[Frame]] = {}
+        self, config: Config, rehearsal: Rehearsal | None = None, sources: Mapping[str, Source] = {}
     ) -> None:
-        """`scripts` are what simulated rooms show in place of their `gaits`."""
-        self._scripts = scripts
+        """`sources` take the place of the configured ones, by room."""
+        self._sources = {room.name: source_of(room) for room in config.rooms} | dict(sources)
         quiet = dict.fromkeys(("heartbeat_url", "heartbeat_url_file", "heartbeat_url_env")) | {"notify": ()}
         self._config = config.model_copy(update=quiet) if rehearsal else config
         self._rehearsal = rehearsal
@@ -84,8 +83,8 @@ class Daemon:
     def run(self, on_ready: Callable[[], None] = lambda: None) -> None:
         config = self._config
         rehearsal = self._rehearsal
-        for room in config.rooms:
-            check_files(room, config.recordings)
+        for source in self._sources.values():
+            source.check(config.recordings)
         self._outreach = Notifier(config)
         with ExitStack() as stack:
             self._doorbell = Wakeup()
@@ -99,12 +98,10 @@ class Daemon:
             stack.callback(site.store.close)
             self._outreach.start(site)
             self._answers = stack.enter_context(closing(QueryHandler(config, self._wake, time.time)))
-            receivers = {
-                name: FrameReceiver(runner.inbox).receive
-                for name, runner in site.rooms.items()
-                if runner.room.source == "network"
-            }
-            self._publisher = MqttGateway(config, site.store, receivers, self._doorbell, bool(rehearsal))
+            receivers = frame_handlers(config.rooms, {name: room.inbox for name, room in site.rooms.items()})
+            self._publisher = MqttGateway(
+                config, site.store.outbox, receivers, self._doorbell, bool(rehearsal)
+            )
             site.on_cycle = self._publisher.publish_unstored  # at once, since it waits for no disk
             if config.mqtt is None:
                 stack.enter_context(embedded_broker(config.embedded_broker.port))
@@ -135,9 +132,8 @@ class Daemon:
     def _serve(self) -> None:
         site = self._site
         feeds = [
-            start_feed(runner.room, runner.inbox, self._config.recordings, self._scripts.get(name))
+            start_feed(self._sources[name], name, runner.inbox, self._config.recordings)
             for name, runner in site.rooms.items()
-            if runner.room.source != "network"
         ]
         for runner in site.rooms.values():
             runner.start()
@@ -184,24 +180,17 @@ class Daemon:
     def _report(self, now_s: float) -> None:
         site = self._site
         self._stats_at_s = now_s + self._config.stats_every_s
-        own = {"storage": site.storage(), "events_lost": site.store.lost, **self._outreach.stats()}
+        own = {"storage": site.storage(), "events_lost": site.store.outbox.lost, **self._outreach.stats()}
         self._publisher.publish_stats(
             {**own, "rooms": {name: room.stats() for name, room in site.rooms.items()}}
         )
 
     def _grant(self, wish: Request) -> None:
-        match wish:
-            case Acknowledge():
-                self._site.acknowledge(*wish)
-            case Review():
-                self._site.review(wish)
-            case SetAway():
-                self._site.mark(wish)
-            case Query():
-                sensors = self._config.sensors_of(wish.room) if wish.what == "clip" else ()
-                self._answers.submit(
-                    wish, {each.name: self._site.rooms[each.name].floor() for each in sensors}
-                )
+        if isinstance(wish, Query):
+            sensors = self._config.sensors_of(wish.room) if wish.what == "clip" else ()
+            self._answers.submit(wish, {each.name: self._site.rooms[each.name].floor() for each in sensors})
+        else:
+            self._site.command(wish)
 
     def _wait(self, until_s: float) -> None:
         """Waking costs more than an empty frame does, so while all rooms are empty the socket is let fill."""

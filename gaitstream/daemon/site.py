@@ -11,13 +11,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config, zone_of
-from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, Review, SetAway
+from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS
 from gaitstream.daemon.rooms.runner import FRAMES_A_TURN, RoomRunner
 from gaitstream.events import Alert, Cycle, Event
+from gaitstream.monitor.commands import Command, Review, SetAway
+from gaitstream.monitor.saved_room import SavedRoom
+from gaitstream.monitor.state import RoomState
 from gaitstream.notify.escalation import Escalations
 from gaitstream.sources.inbox import MAX_ITEMS
 from gaitstream.store.erasing import process_erase_requests
-from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room, retire
+from gaitstream.store.saved_rooms import merge_saved_rooms, parse_saved_room, retire
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -26,7 +29,6 @@ ERASURES_EVERY_S = 2.0
 SCENE_SAVE_EVERY_S = 5.0  # a room that has only learnt more of itself is saved no more often
 WRITES_EVERY_S = 0.1  # walks that end closer together share one wait for the disk
 STATES_EVERY_S = 60.0  # in case something has overwritten one on the broker, unheard
-STOPPED = {"status": "offline", "cause": "the monitor was stopped"}
 
 
 class _LastSave(NamedTuple):
@@ -58,7 +60,7 @@ class Site:
         self.rooms: dict[str, RoomRunner] = {}
         self.on_cycle: Callable[[Event], None] = self.publish_only.append
         self._saved: dict[str, _LastSave] = {}
-        self._shown: dict[str, tuple[Any, ...]] = {}
+        self._state_revisions: dict[str, tuple[Any, ...]] = {}
         self._unstored: list[Event] = []
         self._erasures_at_s = self._writes_at_s = -math.inf
         self._states_at_s = {  # spread out, so that a ward's are not all made at once
@@ -167,28 +169,27 @@ class Site:
     def wake(self, rooms: Iterable[str]) -> None:
         self.ready.update(name for name in rooms if self.rooms[name].inbox)
 
-    def acknowledge(self, room: str, alert_id: str, by: str | None, accept: bool = False) -> None:
-        self._commit(self.rooms[room].acknowledge(alert_id, by, accept))
-
-    def review(self, said: Review) -> None:
-        room = self.rooms[said.room]
-        is_open = any((each.alert_id, each.kind) == (said.alert_id, "fall") for each in room.open_alerts())
-        if is_open or self.store.kind_of_alert(said.room, said.alert_id) == "fall":
-            self._commit(room.review(said))
+    def command(self, command: Command) -> None:
+        """Pass a carer's command to its room, unless it is refused."""
+        if refusal := self._refusal(command):
+            log.warning("room %s: ignored %s", command.room, refusal)
         else:
-            log.warning("room %s: ignored an outcome, since the room has had no such fall", said.room)
+            changed = [command.room] if isinstance(command, SetAway) else []
+            self._commit(self.rooms[command.room].command(command), changed)
 
-    def mark(self, absence: SetAway) -> None:
-        listed = self._config.residents_of(absence.room)
-        names = [name for name in listed if absence.resident in (None, name)]
-        zone = zone_of(self._config)
-        today = datetime.fromtimestamp(self._wall_clock(), zone).date()
-        if not names:
-            log.warning("room %s: ignored a request: it has no such resident", absence.room)
-        elif absence.away and absence.until and not 0 <= (absence.until - today).days <= MAX_AWAY_DAYS:
-            log.warning("room %s: ignored a request: its until is past, or over a year ahead", absence.room)
-        else:
-            self._commit(self.rooms[absence.room].mark(names, absence), [absence.room])
+    def _refusal(self, command: Command) -> str | None:
+        if isinstance(command, Review):
+            alerts = self.rooms[command.room].monitor.open_alerts()
+            is_open = any(alert.alert_id == command.alert_id and alert.kind == "fall" for alert in alerts)
+            if not is_open and self.store.kind_of_alert(command.room, command.alert_id) != "fall":
+                return "an outcome, since the room has had no such fall"
+        elif isinstance(command, SetAway):
+            today = datetime.fromtimestamp(self._wall_clock(), zone_of(self._config)).date()
+            if not any(command.resident in (None, name) for name in self._config.residents_of(command.room)):
+                return "a request: it has no such resident"
+            if command.away and command.until and not 0 <= (command.until - today).days <= MAX_AWAY_DAYS:
+                return "a request: its until is past, or over a year ahead"
+        return None
 
     def tick(self, broker_fault: str | None = None) -> None:
         """Call it a few times a second; or `look` for each room, and `upkeep`."""
@@ -199,18 +200,19 @@ class Site:
         """Their sensors' health, their timers, and what has changed without an event."""
         now_s = self._clock()
         for name in rooms:
-            if (runner := self.rooms[name]).can_wait:
+            if (runner := self.rooms[name]).sensor.can_wait:
                 continue
             self._take(runner.check_sensor(broker_fault))
             saved = self._saved[name]
-            if runner.revision != saved.revision or (
-                now_s - saved.at_s >= SCENE_SAVE_EVERY_S and runner.scene_revisions != saved.scene_revisions
+            if runner.monitor.revision != saved.revision or (
+                now_s - saved.at_s >= SCENE_SAVE_EVERY_S
+                and runner.monitor.scene_revisions != saved.scene_revisions
             ):
                 self._stage(name)
             if now_s >= self._states_at_s[name]:
                 self._states_at_s[name] = now_s + STATES_EVERY_S
                 self.changed.add(name)
-            self._show(name, runner)
+            self._note_state_change(name, runner)
             if runner.clips:
                 runner.clips.write_due()
         if any(isinstance(event, Alert) for event in self._unstored):
@@ -230,20 +232,20 @@ class Site:
         try:
             if self.escalations.needs_resume:
                 self.escalations.resume(
-                    alert for runner in self.rooms.values() for alert in runner.open_alerts()
+                    alert for runner in self.rooms.values() for alert in runner.monitor.open_alerts()
                 )
             self.escalations.update(alerts)
             self.escalations.tick()
         except Exception:
             log.exception("the notifications have failed")
 
-    def _show(self, name: str, runner: RoomRunner) -> None:
-        before = self._shown.get(name)
-        now = (*runner.view, self.storage())
-        if before != now:
-            self._shown[name] = now
+    def _note_state_change(self, name: str, runner: RoomRunner) -> None:
+        revision = *runner.state_revision, self.storage()
+        before = self._state_revisions.get(name)
+        if before != revision:
+            self._state_revisions[name] = revision
             self.changed.add(name)
-            if before and before[1]["sensor_moved"] != now[1]["sensor_moved"]:
+            if before and before[1].sensor_moved != runner.falls_state().sensor_moved:
                 log.warning("room %s: the sensor has been moved; check its resting places", name)
 
     def _erase(self) -> None:
@@ -286,17 +288,20 @@ class Site:
     def _stage(self, name: str) -> None:
         """The store is only ever made to write after `_unstored` has been handed to it."""
         runner = self.rooms[name]
-        self.store.add_days(name, runner.take_day_updates())
-        self._saved[name] = _LastSave(runner.revision, runner.scene_revisions, self._clock())
-        self.store.set_state(name, runner.saved_state())
+        self.store.add_days(name, runner.supervisor.take_day_updates())
+        self._saved[name] = _LastSave(runner.monitor.revision, runner.monitor.scene_revisions, self._clock())
+        self.store.set_state(name, runner.supervisor.saved_state())
 
     def storage(self) -> dict[str, str | None]:
-        return {"fault": self.store.fault, "damaged_file": self.store.damaged_file}
+        return {"fault": self.store.fault, "damaged_file": self.store.file.damaged_file}
 
-    def state(self, room: str) -> dict[str, Any]:
-        state = {**self.rooms[room].public_state(), "storage": self.storage()}
-        if self._stopped and state["sensor"]["status"] in ("starting", "online"):
-            state["sensor"] |= STOPPED  # the site's status may stay `online`, for another daemon's sake
+    def state(self, room: str) -> RoomState:
+        state = self.rooms[room].state()
+        state.storage = self.storage()
+        # The site's status may stay `online`, for another daemon's sake.
+        if self._stopped and state.sensor.status in ("starting", "online"):
+            state.sensor.status = "offline"
+            state.sensor.cause = "the monitor was stopped"
         return state
 
     def stop(self) -> None:
@@ -307,7 +312,9 @@ class Site:
         self.process_frames(everywhere=True)
         for _ in range(MAX_ITEMS // FRAMES_A_TURN):
             self.process_frames()
-        self._commit([event for runner in self.rooms.values() for event in runner.interrupt()], self.rooms)
+        self._commit(
+            [event for runner in self.rooms.values() for event in runner.sensor.interrupt()], self.rooms
+        )
         for runner in self.rooms.values():
             if runner.clips:
                 runner.clips.close()

@@ -6,16 +6,12 @@ import math
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, TypedDict
 
-from gaitstream.dashboard.messages import AlertMessage
+from gaitstream.alert_kinds import alert_kind
 from gaitstream.dashboard.tiles import NEEDS_ATTENTION, Tile, is_urgent, natural_sort_key, precedence
+from gaitstream.monitor.state import AlertMessage
 
 Sound = Literal["emergency", "fall", "lost", "chime"]
 ROOMS_NAMED = 3
-_SOUND_OF_WARNING: dict[str, Sound] = {
-    "sensor_offline": "lost",
-    "no_activity": "chime",
-    "up_at_night": "chime",
-}
 
 
 class Alarm(TypedDict):
@@ -30,7 +26,7 @@ def sound_of(alert: AlertMessage) -> Sound | None:
         return None
     if is_urgent(alert):
         return "emergency" if alert.severity == "emergency" else "fall"
-    return _SOUND_OF_WARNING.get(alert.kind)
+    return alert_kind(alert.kind).sound
 
 
 def open_alerts(tiles: Sequence[Tile]) -> list[tuple[Tile, AlertMessage]]:

@@ -12,8 +12,9 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 
-from gaitstream.dashboard.messages import RoomState, Stats, parse_message
+from gaitstream.dashboard.messages import Stats, parse_message
 from gaitstream.dashboard.tiles import Tile, natural_sort_key
+from gaitstream.monitor.state import RoomState
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_BYTES = 1 << 18

@@ -14,9 +14,10 @@ from pydantic import BaseModel
 
 from gaitstream.config.settings import Config
 from gaitstream.dashboard.board import Board
-from gaitstream.dashboard.messages import AlertMessage, Reply, parse_message
+from gaitstream.dashboard.messages import Reply, parse_message
 from gaitstream.dashboard.reviews import Reviews
 from gaitstream.dashboard.tiles import Tile
+from gaitstream.monitor.state import AlertMessage
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import Connected, Connection, ConnectionEvent, PublishId, PublishResult
 from gaitstream.mqtt.topics import Topics

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from gaitstream.dashboard.messages import DayState
+from gaitstream.monitor.state import DayState
 
 LEFT = 44.0
 RIGHT = 308.0
@@ -116,7 +116,7 @@ def trend(days: Sequence[DayState], name: str, today: date, usual: float | None)
     dated = sorted(
         (day.date, value)
         for day in days
-        if day.date
+        if isinstance(day.date, date)
         and 0 <= (today - day.date).days <= MOST_DAYS
         and (value := getattr(day, name)) is not None
     )

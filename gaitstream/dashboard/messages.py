@@ -1,35 +1,17 @@
-"""What a daemon sends, as far as the page reads it. Whatever an older daemon leaves out has a default."""
+"""A daemon's statistics and replies, as far as the page reads them. Older daemons may leave fields out."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from datetime import date, datetime
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, Field, ValidationError, WrapValidator
+from pydantic import BaseModel, Field
+
+from gaitstream.monitor.state import OR_EMPTY, OR_NONE, DayState, Number, Time
 
 M = TypeVar("M", bound=BaseModel)
-BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
-Number = BoundedFloat | None
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
-
-
-def _or_else(fallback: Callable[[], object]) -> WrapValidator:
-    """A part that cannot be read must not hide an alert."""
-
-    def validate(value: object, handler: Callable[[object], object]) -> object:
-        try:
-            return handler(value)
-        except ValidationError:
-            return fallback()
-
-    return WrapValidator(validate)
-
-
-OR_NONE = _or_else(lambda: None)
-OR_EMPTY = _or_else(list)
-Time = Annotated[datetime | None, OR_NONE]
 
 
 def parse_message(model: type[M], payload: bytes) -> M | None:
@@ -39,100 +21,6 @@ def parse_message(model: type[M], payload: bytes) -> M | None:
         return model.model_validate(json.loads(text.encode(errors="replace")))
     except (ValueError, RecursionError):
         return None
-
-
-class AlertMessage(BaseModel):
-    alert_id: str
-    kind: str
-    state: str
-    severity: str
-    message: str
-    time: Time = None
-    evidence: dict[str, Any] = {}
-
-
-class FindingState(BaseModel):
-    name: str
-    value: BoundedFloat
-    usual: tuple[BoundedFloat, BoundedFloat]
-    side: str | None = None
-
-
-class WalkState(BaseModel):
-    reliable: bool = True
-    findings: list[FindingState] = []
-    time: Time = None
-    label: str
-    speed_m_s: Number = None
-    curves: dict[str, list[Number]] = {}
-
-
-class DayState(BaseModel):
-    resident: str | None = None
-    date: Annotated[date | None, OR_NONE]  # a recording without a date has "day 1"
-    walks: Number = None
-    speed_m_s: Number = None
-    stride_length_m: Number = None
-    stride_time_cv: Number = None
-    step_length_symmetry: Number = None
-    flagged_share: Number = None
-
-
-class ResidentState(BaseModel):
-    name: str
-    status: str
-    days_learnt: int
-    learning_days: int
-    usual: dict[str, Number]
-    days: list[DayState]
-    recent_speeds_m_s: list[Number]
-    last_walk: Annotated[WalkState | None, OR_NONE]
-
-
-class SensorState(BaseModel):
-    status: str
-    cause: str | None = None
-
-
-class FallsState(BaseModel):
-    ready: bool = True
-    cause: str | None = None
-    sensor_moved: Time = None
-
-
-class PresenceState(BaseModel):
-    doing: str
-    since: Time = None
-    people: int = 0
-    place: str | None = None
-    last: str | None = None
-
-
-class AwayState(BaseModel):
-    resident: str
-    until: date | None = None
-    by: str | None = None
-    since: Time = None
-
-
-class RoomState(BaseModel):
-    status_topic: str
-    sensor: SensorState
-    falls: FallsState = FallsState()
-    alerts: list[AlertMessage]
-    last_walk: Annotated[WalkState | None, OR_NONE] = None
-    part_of: str | None = None
-    residents: Annotated[list[ResidentState], OR_EMPTY] = []
-    storage: dict[str, str | None] = {}
-    rehearsal: bool = False
-    presence: Annotated[PresenceState | None, OR_NONE] = None
-    away: Annotated[list[AwayState], OR_EMPTY] = []
-    clips: Annotated[bool | None, OR_NONE] = None
-
-    @property
-    def takes_requests(self) -> bool:
-        """Requests and reviews came in the same release as `clips`."""
-        return self.clips is not None
 
 
 class DeliveryStatus(BaseModel):

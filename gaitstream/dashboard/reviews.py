@@ -10,7 +10,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gaitstream.dashboard.messages import AlertMessage, parse_message
+from gaitstream.dashboard.messages import parse_message
+from gaitstream.monitor.state import AlertMessage
 
 ASK_FOR_S = 12 * 3600.0  # a shift; after that it is among the room's past alerts
 MAX_REMEMBERED = 200

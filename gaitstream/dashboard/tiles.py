@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from gaitstream.alert_kinds import ALERT_KINDS, alert_kind
 from gaitstream.care.episodes import severity_rank
-from gaitstream.dashboard.messages import AlertMessage, PresenceState, RoomState
+from gaitstream.monitor.state import AlertMessage, PresenceState, RoomState
 
 NEEDS_ATTENTION = 3  # the last rank of `Tile.urgency` that does
 DOING_WORDS = {
@@ -18,16 +19,6 @@ DOING_WORDS = {
     "on_floor": "On the floor",
     "present": "Someone there",
 }
-# Among alerts of one severity, the first here comes first.
-KIND_WORDS = {
-    "fall": "Fall",
-    "no_activity": "No activity",
-    "up_at_night": "Up at night",
-    "sensor_offline": "Sensor offline",
-    "abnormal_gait": "Unusual walking",
-    "decline": "Walking has declined",
-}
-_PHASE_WORDS = {"still_down": "Fall: still down", "on_floor": "On the floor", "got_up": "Fall: got up"}
 
 
 def natural_sort_key(name: str) -> tuple[list[tuple[int, str]], str]:
@@ -39,13 +30,9 @@ def natural_sort_key(name: str) -> tuple[list[tuple[int, str]], str]:
     ], name
 
 
-def kind_words(kind: str) -> str:
-    return KIND_WORDS.get(kind) or kind.replace("_", " ").capitalize()
-
-
 def title_of(alert: AlertMessage) -> str:
-    phase = alert.evidence.get("phase") if alert.kind == "fall" else None
-    return _PHASE_WORDS.get(str(phase)) or kind_words(alert.kind)
+    kind = alert_kind(alert.kind)
+    return kind.phase_titles.get(str(alert.evidence.get("phase")), kind.title)
 
 
 def is_urgent(alert: AlertMessage) -> bool:
@@ -58,7 +45,7 @@ def _is_still_down(alert: AlertMessage) -> bool:
 
 
 def precedence(alert: AlertMessage) -> tuple[bool, int, int]:
-    kind = [*KIND_WORDS, alert.kind].index(alert.kind)
+    kind = [*ALERT_KINDS, alert.kind].index(alert.kind)
     return alert.state != "raised", -severity_rank(alert.severity), kind
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 
+from gaitstream.alert_kinds import alert_kind
 from gaitstream.care.episodes import OUTCOME_WORDS
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
@@ -61,6 +62,7 @@ class Views:
             "site": config.site,
             "charts": charts,
             "words": tiles,
+            "alert_kind": alert_kind,
             "in_words": describe_finding,
             "outcomes": OUTCOME_WORDS,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},

@@ -22,15 +22,13 @@ from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.feeds import frame_handlers, source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
-from gaitstream.sources.network import FrameReceiver
-from gaitstream.sources.playback import check_files, start_feed
 from gaitstream.store.database import MIGRATIONS
 from gaitstream.store.saved_scenes import read_saved_rooms
 from gaitstream.store.store import FILE_NAME
 
 MIN_FREE_MB = 200
-LIVE = ("kinect2", "azure", "network")
 
 
 def run_checks(
@@ -75,11 +73,8 @@ def _installation(
     yield from check_disk(config.data_dir)
     inboxes = {room.name: Inbox(lambda: None) for room in config.rooms}
     topics = Topics(config.site, config.instance)
-    frames = {
-        topics.of_room(room.name, "frames"): (0, FrameReceiver(inboxes[room.name]).receive)
-        for room in config.rooms
-        if room.source == "network"
-    }
+    handlers = frame_handlers(config.rooms, inboxes)
+    frames = {topics.of_room(room, "frames"): (0, handler) for room, handler in handlers.items()}
     try:
         broker = BrokerCheck(config, frames)
     except InputError as error:
@@ -137,45 +132,43 @@ def _watch(
     config: Config, surveys: Mapping[str, PlacementCheck], inboxes: Mapping[str, Inbox], seconds: float
 ) -> Iterator[CheckResult]:
     rooms: list[Room] = []
+    sources = {room.name: source_of(room.model_copy(update={"speed": 0.0})) for room in config.rooms}
     feeds: list[threading.Thread] = []
     for room in config.rooms if surveys else ():
         try:
-            check_files(room, config.recordings)
+            sources[room.name].check(config.recordings)
         except InputError as error:
             yield CheckResult("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
             continue
         rooms.append(room)
-        if room.source != "network":
-            feeds.append(
-                start_feed(room.model_copy(update={"speed": 0.0}), inboxes[room.name], config.recordings)
-            )
-    if any(room.source in LIVE for room in rooms):
+        feeds.append(start_feed(sources[room.name], room.name, inboxes[room.name], config.recordings))
+    if any(sources[room.name].is_live for room in rooms):
         yield CheckResult(
             "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
         )
-    watched = {room.name: room for room in rooms}
+    watched = [room.name for room in rooms]
     deadline_s = time.monotonic() + seconds
     while watched and time.monotonic() < deadline_s:
         time.sleep(0.002)
-        for name, room in list(watched.items()):
+        for name in list(watched):
             for item, _ in inboxes[name].take(1000):
                 if isinstance(item, StreamMark):
                     surveys[name].pause()
                 else:
                     surveys[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
-                if item is StreamMark.END or room.source == "simulator":
-                    watched.pop(name, None)
+                if item is StreamMark.END or not (sources[name].is_live or sources[name].is_recording):
+                    watched = [other for other in watched if other != name]
     for room in rooms:
         inboxes[room.name].close()
         if frames := surveys[room.name].frames:
             yield CheckResult("ok", f"{room.name} sensor", f"{frames} frames from {room.source}")
             yield from surveys[room.name].results()
         else:
-            advice = "See docs/sensors.md. Stop a daemon or sender that holds the sensor first."
-            if room.source == "network":
-                advice = "Start `gaitstream send` for this site and room, and let this user read its frames."
             yield CheckResult(
-                "FAIL", f"{room.name} sensor", inboxes[room.name].fault or "no frames arrived", advice
+                "FAIL",
+                f"{room.name} sensor",
+                inboxes[room.name].fault or "no frames arrived",
+                sources[room.name].no_frames_advice,
             )
     for feed in feeds:
         feed.join(1.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
@@ -17,7 +17,7 @@ from gaitstream.engine.kernel.vectors import Vector
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import UNCERTAIN, Cycle, Event, Walk
-from gaitstream.monitor.room_monitor import SightedMonitor
+from gaitstream.monitor.room_monitor import Observer, RoomMonitor
 from gaitstream.skeleton import TRACKED, Chunk, Floats
 
 MIN_RATE_HZ = 14.0
@@ -40,25 +40,20 @@ _CLEAR_VIEW = (
 )
 
 
-class _Tracer(SightedMonitor):
-    """Keeps the paths that people take, as far as the last `KEPT` glimpses of them."""
+class _PathRecorder(Observer):
+    """Keeps the paths that people take, as far as the last `KEPT` places on them."""
 
-    def __init__(self, config: Config, room: Room, scene: Scene | None) -> None:
-        super().__init__(config.model_copy(update={"rooms": ()}), moving_camera=room.moving_camera)
-        self.watch = self._engine(None).room
-        if scene:
-            self.watch.restore(scene)
-        self.trail: deque[tuple[int, Vector]] = deque(maxlen=KEPT)  # a path's number, and a place on it
+    def __init__(self) -> None:
+        self.places: deque[tuple[int, Vector]] = deque(maxlen=KEPT)  # a path's number, and a place on it
         self._paths: dict[int, int] = {}  # of the people in view
         self._numbers = count()
 
-    def _glanced(self, glance: Observation) -> Sequence[Event]:
-        if glance.sensor_moved:
-            self.trail.clear()
-        people = [seen for seen in glance.people if seen.in_view]
-        self._paths = {seen.serial: self._paths.get(seen.serial, next(self._numbers)) for seen in people}
-        self.trail.extend((self._paths[seen.serial], seen.place_m) for seen in people)
-        return super()._glanced(glance)
+    def on_observation(self, observation: Observation) -> None:
+        if observation.sensor_moved:
+            self.places.clear()
+        people = [person for person in observation.people if person.in_view]
+        self._paths = {each.serial: self._paths.get(each.serial, next(self._numbers)) for each in people}
+        self.places.extend((self._paths[each.serial], each.place_m) for each in people)
 
 
 class PlacementCheck:
@@ -66,7 +61,10 @@ class PlacementCheck:
         """`saved` is what the daemon has learnt. It is built on here, and never written back."""
         self._room = room
         self._saved = bool(saved and saved.floor)
-        self._monitor = _Tracer(config, room, saved)
+        self._paths = _PathRecorder()
+        alone = config.model_copy(update={"rooms": ()})
+        self._monitor = RoomMonitor(alone, room.name, moving_camera=room.moving_camera, observer=self._paths)
+        self._monitor.restore_scenes({room.name: saved} if saved else {})
         self._steps_s: deque[float] = deque(maxlen=KEPT)
         self._body_axes: deque[Floats] = deque(maxlen=KEPT)
         self._floor_up: Floats | None = None
@@ -78,7 +76,7 @@ class PlacementCheck:
 
     @property
     def scene(self) -> Scene:
-        return self._monitor.watch.scene
+        return self._monitor.sensors.engine().room.scene
 
     @property
     def not_ready_cause(self) -> str | None:
@@ -87,14 +85,14 @@ class PlacementCheck:
     @property
     def paths_m(self) -> list[list[Vector]]:
         paths: dict[int, list[Vector]] = {}
-        for number, place_m in self._monitor.trail:
+        for number, place_m in self._paths.places:
             paths.setdefault(number, []).append(place_m)
         return list(paths.values())
 
     @property
     def basis(self) -> str:
         """What `scene` rests on."""
-        if self._monitor.last_move():
+        if self._monitor.moves:
             return "It was found to have been moved, so only what it saw after that is drawn."
         if self._saved:
             return f"From what the daemon has learnt{', and this check' if self.frames else ' alone'}."

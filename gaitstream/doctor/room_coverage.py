@@ -17,6 +17,7 @@ from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.doctor.result import CheckResult
 from gaitstream.engine.scene.floor import SAME_FLOOR_M, SAME_UP_COSINE
 from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.sources.feeds import source_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +41,7 @@ class CoverageCheck:
             SensorView(
                 sensor.name,
                 survey.scene,
-                OPTICS.get(sensor.source) or OPTICS[kind or ASSUMED],
+                OPTICS[source_of(sensor).sensor_model or kind or ASSUMED],
                 survey.paths_m,
                 RigidTransform.of(sensor.rotation_deg, sensor.translation_m),
             )
@@ -101,7 +102,7 @@ class CoverageCheck:
         ]
         for (sensor, survey), view in zip(self._sensors, self.coverage.views, strict=True):
             assert view.optics
-            assumed = "" if self._kind or sensor.source in OPTICS else " (assumed; see --sensor)"
+            assumed = "" if self._kind or source_of(sensor).sensor_model else " (assumed; see --sensor)"
             words = f"{sensor.name}: {view.optics.name}{assumed}, {mounting(view)}. {survey.basis}"
             lines.append((words, "black"))
         if drawn := (self._falls.enabled and self.coverage.floor is not None):

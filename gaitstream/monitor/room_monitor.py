@@ -1,217 +1,347 @@
-"""One room: frames in, events out. No I/O and no clock, so every use of gaitstream runs this one path."""
+"""One room's monitor. It does no I/O and reads no clock, so every use of gaitstream runs this one path.
+
+frames -> sensors -> strides -> bouts -> walks -> walk rules ---------------.
+                 `-> observations -> incidents, presence, away, rules ------+-> events
+ticks, carers' commands, the sensor's health -------------------------------'
+"""
 
 from __future__ import annotations
 
-import hashlib
-import uuid
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
+from typing import Any
 
-from gaitstream.care.activity.inactivity_rule import Activity
-from gaitstream.care.activity.presence import GHOST_M
-from gaitstream.care.falls.incident_tracker import IncidentTracker
+from gaitstream.alert_kinds import ALERT_KINDS, alert_kind
+from gaitstream.care.activity.away import AwayTracker
+from gaitstream.care.activity.inactivity_rule import InactivityRule
+from gaitstream.care.activity.saved_activity import SavedActivity
+from gaitstream.care.episodes import OUTCOME_WORDS
+from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, IncidentTracker
+from gaitstream.care.open_alerts import AlertChange
+from gaitstream.care.presence import GHOST_M, PresenceTracker
+from gaitstream.care.residents.roster import Roster
 from gaitstream.care.resting_places import RestingPlaces
-from gaitstream.care.room_care import RoomCare
+from gaitstream.care.rule import Rule
+from gaitstream.care.walk_rules import WalkRules
 from gaitstream.classify.bout import Bout, ClassifiedCycle
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.model_set import ModelSet
-from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
-from gaitstream.engine.outputs import EngineOutput, Stride, WalkEnd
+from gaitstream.engine.outputs import EngineOutput, Stride
 from gaitstream.engine.posture.observation import Observation
+from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.engine.sensor_engine import Engine
-from gaitstream.errors import InputError
-from gaitstream.events import Event, EventHeader, rfc3339
-from gaitstream.fusion.fused_engine import FusedEngine
+from gaitstream.events import Alert, Event, EventHeader, rfc3339
+from gaitstream.monitor.commands import EVERY_ALERT, Acknowledge, Command, Review, SetAway
+from gaitstream.monitor.event_headers import EventHeaders
+from gaitstream.monitor.room_sensors import RoomSensors
+from gaitstream.monitor.saved_room import SavedRoom, SensorMove
 from gaitstream.skeleton import Chunk, Frame
 
 NOT_ALONE_S = 300.0  # after two people were seen at once
-_OF_WALKS = Stride, WalkEnd
-_ID_SPACE = uuid.UUID("6b1f6f0e-5d0c-4d0b-9f59-3a4f0c7d2e11").bytes
 
 
-@dataclass(frozen=True)
-class SensorMove:
-    """When a sensor was found to have been moved."""
+class Observer:
+    """Is shown what a monitor goes by, for plots, `doctor` and tuning. It must change nothing."""
 
-    t_s: float
-    time: str | None
+    def on_observation(self, observation: Observation) -> None:
+        pass
+
+    def on_bout(self, bout: Bout, t_s: float) -> None:
+        """A walk has ended."""
 
 
-class Monitor:
-    """Follows up to six people in each of a room's sensors' views.
-
-    The same frames give the same events however they are chunked. Event ids derive from `stream_id`,
-    which is random unless given. Not thread-safe: use one monitor for each room.
-    """
+class RoomMonitor:
+    """Frames, time and carers' commands in; events out. `snapshot` and `restore` carry it over a restart."""
 
     def __init__(
         self,
         config: Config | None = None,
-        *,
         room: str = "room",
         source: str = "python",
         moving_camera: bool = False,
         stream_id: str | None = None,
+        observer: Observer | None = None,
+        judges_walks: bool = True,
     ) -> None:
-        config = self._config = config or Config()
-        self._room = room
-        self._source = source
-        self._stream_id = uuid.uuid4().hex if stream_id is None else stream_id
-        self._panel = ModelSet(config, moving_camera)
+        """Without `judges_walks` it only watches for falls and activity, in a fraction of the time."""
+        self.room = room
+        self._config = config = config or Config()
+        self._observer = observer or Observer()
+        self._judges_walks = judges_walks
+        self._headers = EventHeaders(room, source, stream_id)
+        self._models = ModelSet(config, moving_camera)
         self._correction = load_correction(config.correction) if config.correction else None
-
-        # Who is there matters without falls too.
-        watching = config.falls if config.falls.enabled else config.falls.model_copy(update={"enabled": True})
-
-        def engine_of(sensor: Room | None) -> Engine:
-            settings = config.engine
-            if sensor and sensor.working_area:
-                settings = settings.model_copy(update={"working_area": sensor.working_area})
-            return Engine(
-                settings,
-                moving_camera=moving_camera,
-                orientations=self._panel.reads_orientations,
-                falls=watching,
-            )
-
-        sensors = config.sensors_of(room)
-        self._shared = FusedEngine(sensors, config.engine, engine_of) if len(sensors) > 1 else None
-        self._engines = self._shared.engines if self._shared else {room: engine_of(next(iter(sensors), None))}
-        self._care = RoomCare(config, room)
-        self._incidents = IncidentTracker(config.falls, room)
-        self._resting = RestingPlaces(sensors)
-        self._activity = Activity(config, room, self._care, self._resting, moving_camera)
-        self._unix_s: float | None = None  # of the last glance
-        self._moves: dict[str, SensorMove] = {}  # each sensor's last
         self._bouts: dict[int, Bout] = {}
-        self._company_until_s = -1.0
-        self._events = 0
+        self._not_alone_until_s = -1.0
 
-    def push(self, frames: Frame | Chunk, sensor: str | None = None) -> list[Event]:
-        """The events that these frames release. A frame with no bodies lets time pass in an empty room.
-
-        `sensor` names a configured room that is `part_of` this one. Push several sensors in order of time.
-        """
-        engine = self._engine(sensor)
-        notices = self._shared.push(frames, sensor or self._room) if self._shared else engine.push(frames)
-        events = self._interpret(notices) if notices else []
-        if isinstance(frames, Chunk) and frames.ends_clock:
-            events += self._stop(sensor, Engine.interrupt)
-        return events
-
-    def finish(self, sensor: str | None = None) -> list[Event]:
-        """End the walks in progress, as at the end of a recording. Later frames may be on a new clock.
-
-        Someone who was lost while dropping is alerted now, without the usual wait.
-        """
-        events = self._stop(sensor, Engine.finish)
-        if self._shared is None or self._shared.has_stopped:
-            events += self._incidents.finish(partial(self._stamp, self._stream_s, self._unix_s))
-        return events
-
-    def counts(self) -> dict[str, int]:
-        """How many frames, tracks, id changes, steps and cycles there have been, over all sensors."""
-        return _total(engine.counts() for engine in self._engines.values())
-
-    def dropped(self) -> dict[str, int]:
-        """How many frames, bodies, joints and strides have been dropped, by cause."""
-        return _total(engine.dropped() for engine in self._engines.values())
-
-    def _stop(self, sensor: str | None, stop: Callable[[Engine], list[EngineOutput]]) -> list[Event]:
-        engine = self._engine(sensor)
-        return self._interpret(self._shared.finish(sensor, stop) if self._shared else stop(engine))
-
-    def _engine(self, sensor: str | None) -> Engine:
-        try:
-            return self._engines[sensor or self._room]
-        except KeyError:
-            raise InputError(f"no sensor named {sensor!r} is part of the room {self._room!r}") from None
-
-    @property
-    def _stream_s(self) -> float:
-        return (self._shared or self._engines[self._room]).stream_s
-
-    def _interpret(self, notices: Sequence[EngineOutput]) -> list[Event]:
-        """All the cycles are examined first, while the network's weights are in the processor's cache."""
-        examined = [self._examine(notice) for notice in notices if isinstance(notice, _OF_WALKS)][::-1]
-        events: list[Event] = []
-        book = self._care.alerts
-        for notice in notices:
-            if isinstance(notice, Stride):
-                bout, cycle = examined.pop()
-                if cycle and not notice.repeats:
-                    events.append(bout.cycle_event(cycle, self._stamp_of(notice)))
-            elif isinstance(notice, Observation):
-                events += self._glanced(notice)
-            else:
-                walk, limbs_m = examined.pop()[0].walk_event(self._stamp_of(notice))
-                walk, changes = self._care.observe(
-                    walk, limbs_m, notice.unix_s, notice.t_s > self._company_until_s
-                )
-                self._activity.walked(walk)
-                events += [walk, *(book.apply(change, self._stamp_of(notice)) for change in changes)]
-        return events
-
-    def _glanced(self, glance: Observation) -> Sequence[Event]:
-        self._unix_s = glance.unix_s
-        people = glance.people
-        if len(people) > 1 and sum(seen.in_view and seen.roamed_m > GHOST_M for seen in people) > 1:
-            self._company_until_s = glance.t_s + NOT_ALONE_S
-        if glance.sensor_moved:
-            self._moves[glance.sensor or self._room] = SensorMove(glance.t_s, rfc3339(glance.unix_s))
-        self._resting.excuse(glance)
-        stamp = partial(self._stamp, glance.t_s, glance.unix_s)
-        alerts = self._incidents.observe(glance, stamp) if self._config.falls.enabled else []
-        for change in self._activity.observe(glance):
-            alerts.append(self._care.alerts.apply(change, stamp(None)))
-        return alerts
-
-    def _examine(self, notice: Stride | WalkEnd) -> tuple[Bout, ClassifiedCycle | None]:
-        if isinstance(notice, WalkEnd):
-            return self._bouts.pop(notice.serial), None
-        if notice.serial not in self._bouts:
-            self._bouts[notice.serial] = Bout(self._panel, self._correction)
-        return self._bouts[notice.serial], self._bouts[notice.serial].add(notice)
-
-    def _stamp(self, t_s: float, unix_s: float | None, track: str | None) -> EventHeader:
-        self._events += 1
-        return {
-            "id": _event_id(f"{self._stream_id!a}/{self._events}"),
-            "room": self._room,
-            "time": rfc3339(unix_s),
-            "t_s": t_s,
-            "source": self._source,
-            "track": track,
+        self.sensors = RoomSensors(config, room, moving_camera, self._models.reads_orientations)
+        self.resting = RestingPlaces(config.sensors_of(room))
+        self.incidents = IncidentTracker(config.falls, room)
+        self.roster = Roster(config, room)
+        self.walk_rules = WalkRules(self.roster)
+        self.presence = PresenceTracker(self.resting)
+        self.away = AwayTracker(self.roster, self.presence)
+        self.inactivity_rule = InactivityRule(self.roster, self.presence, moving_camera)
+        self._rules: dict[str, Rule] = {
+            name: resolve_name(kind.rule)(self.roster, self.presence)
+            for name, kind in ALERT_KINDS.items()
+            if kind.rule
         }
 
-    def _stamp_of(self, notice: EngineOutput) -> EventHeader:
-        return self._stamp(notice.t_s, notice.unix_s, notice.track)
+        self.unix_s: float | None = None  # of the last observation
+        self.moves: dict[str, SensorMove] = {}  # each sensor's last
+        self.last_walk: dict[str, Any] | None = None
+        self.body_fault: str | None = None
+        self._unreadable: list[Any] = []  # saved state that could not be read, and is saved again as it was
 
+    # Frames and time
 
-class SightedMonitor(Monitor):
-    """One that says how well it can see falls. This is no part of the public surface."""
+    def push(self, frames: Frame | Chunk, sensor: str | None = None) -> list[Event]:
+        """The events that these frames release. A chunk that `ends_clock` interrupts its sensor."""
+        outputs = self.sensors.push(frames, sensor)
+        events = self._interpret(outputs) if outputs else []
+        if isinstance(frames, Chunk) and frames.ends_clock:
+            events += self.interrupt(sensor)
+        return events
+
+    def interrupt(self, sensor: str | None = None) -> list[Event]:
+        """End a sensor's walks, as its frames have stopped or go on with another clock. People stay."""
+        return self._interpret(self.sensors.stop(sensor, Engine.interrupt))
+
+    def finish(self, sensor: str | None = None) -> list[Event]:
+        """End a recording. Someone who was lost while dropping is alerted now, without the usual wait."""
+        events = self._interpret(self.sensors.stop(sensor, Engine.finish))
+        if self.sensors.fused is None or self.sensors.fused.has_stopped:
+            events += self.incidents.finish(self._headers_now(self.unix_s))
+        return events
+
+    def tick(self, seconds: float, unix_s: float) -> list[Alert]:
+        """Let time pass while stream time stands still, so that a fall escalates without frames."""
+        return self.incidents.tick(seconds, unix_s, self._headers_now(unix_s))
+
+    def _interpret(self, outputs: Sequence[EngineOutput]) -> list[Event]:
+        if not self._judges_walks:
+            outputs = [output for output in outputs if isinstance(output, Observation)]
+        # All the cycles first, while the network's weights are in the processor's cache.
+        classified = iter([self._classify(each) for each in outputs if not isinstance(each, Observation)])
+        events: list[Event] = []
+        for output in outputs:
+            if isinstance(output, Observation):
+                events += self._on_observation(output)
+                continue
+            bout, cycle = next(classified)
+            header = partial(self._headers.next, output.t_s, output.unix_s, output.track)
+            if not isinstance(output, Stride):
+                self._observer.on_bout(bout, output.t_s)
+                walk, limbs_m = bout.walk_event(header())
+                alone = output.t_s > self._not_alone_until_s
+                walk, changes = self.walk_rules.observe(walk, limbs_m, output.unix_s, alone)
+                self.away.observe_walk(walk)
+                changes += [
+                    change
+                    for rule in self._rules.values()
+                    if rule.enabled
+                    for change in rule.observe_walk(walk)
+                ]
+                events += [walk, *(self.roster.alerts.apply(change, header()) for change in changes)]
+            elif cycle and not output.repeats:
+                events.append(bout.cycle_event(cycle, header()))
+        return events
+
+    def _classify(self, output: EngineOutput) -> tuple[Bout, ClassifiedCycle | None]:
+        """The bout that a stride belongs to, with its cycle; or the bout that has ended."""
+        if not isinstance(output, Stride):
+            return self._bouts.pop(output.serial), None
+        if output.serial not in self._bouts:
+            self._bouts[output.serial] = Bout(self._models, self._correction)
+        bout = self._bouts[output.serial]
+        return bout, bout.add(output)
+
+    def _on_observation(self, observation: Observation) -> list[Alert]:
+        self._observer.on_observation(observation)
+        self.unix_s = observation.unix_s
+        people = observation.people
+        if len(people) > 1 and sum(person.in_view and person.roamed_m > GHOST_M for person in people) > 1:
+            self._not_alone_until_s = observation.t_s + NOT_ALONE_S
+        if observation.sensor_moved:
+            self.moves[observation.sensor or self.room] = SensorMove(observation.t_s, rfc3339(self.unix_s))
+        self.resting.excuse(observation)
+        header = partial(self._headers.next, observation.t_s, self.unix_s)
+        alerts = self.incidents.observe(observation, header) if self._config.falls.enabled else []
+        self.presence.observe(observation)
+        changes = [
+            change for rule in self._rules.values() if rule.enabled for change in rule.observe(observation)
+        ]
+        if self.roster.away:
+            self.away.observe(self.unix_s)
+        if self.inactivity_rule.enabled:
+            changes += self.inactivity_rule.observe(observation)
+        return alerts + [self.roster.alerts.apply(change, header()) for change in changes]
+
+    # Commands
+
+    def command(self, command: Command, unix_s: float) -> list[Alert]:
+        """Carry out a carer's command. For a `Review`, the caller makes sure that there was such a fall."""
+        match command:
+            case Acknowledge(accept=True):
+                return self._accept(command, unix_s)
+            case Acknowledge():
+                return self._acknowledge(command, unix_s)
+            case Review():
+                return self._review(command, unix_s)
+            case SetAway():
+                return self._set_away(command, unix_s)
+
+    def _acknowledge(self, command: Acknowledge | Review, unix_s: float) -> list[Alert]:
+        events = []
+        header = self._headers_now(unix_s)
+        for alert in self.open_alerts():
+            if alert.state != "raised" or command.alert_id not in (alert.alert_id, EVERY_ALERT):
+                continue
+            if alert.kind == "fall":
+                events += self.incidents.acknowledge(alert, command.by, header)
+            else:
+                events += self.roster.alerts.acknowledge(alert, command.by, header)
+        return events
+
+    def _accept(self, command: Acknowledge, unix_s: float) -> list[Alert]:
+        for alert in self.open_alerts():
+            if (
+                alert.alert_id == command.alert_id
+                and alert_kind(alert.kind).closed_by == "rule_or_acceptance"
+            ):
+                return self._apply(self.walk_rules.accept(alert, command.by), unix_s)
+        return []
+
+    def _review(self, review: Review, unix_s: float) -> list[Alert]:
+        events = self._acknowledge(review, unix_s)
+        self.incidents.excuse(review.alert_id, review.outcome != "fall")
+        reviewed = Alert(
+            **self._headers_now(unix_s)(None),
+            alert_id=review.alert_id,
+            resident=None,
+            kind="fall",
+            state="cleared",
+            severity="info",
+            message=f"The alert in {self.room} was {OUTCOME_WORDS[review.outcome]}, says {review.by or 'a carer'}.",
+            evidence={"outcome": review.outcome, "note": review.note, "reviewed_by": review.by},
+        )
+        return [*events, reviewed]
+
+    def _set_away(self, command: SetAway, unix_s: float) -> list[Alert]:
+        names = [name for name in self.roster.by_name if command.resident in (None, name)]
+        if not command.away:
+            self.away.mark_home(names)
+            return []
+        self.away.mark_away(names, command.until, command.by, unix_s)
+        return self._apply(self.inactivity_rule.marked_away(command.by), unix_s)
+
+    def sensor_lost(self, cause: str, evidence: Mapping[str, Any], unix_s: float) -> list[Alert]:
+        """Raise `sensor_offline`, unless it is open."""
+        if self.roster.alerts.is_open("sensor_offline"):
+            return []
+        message = f"{self.room} is not being monitored: the sensor is offline. Cause: {cause.rstrip('.')}."
+        return self._apply(
+            [AlertChange("sensor_offline", "raised", message, {"cause": cause, **evidence})], unix_s
+        )
+
+    def sensor_back(self, unix_s: float) -> list[Alert]:
+        """Clear `sensor_offline`, if it is open."""
+        if not self.roster.alerts.is_open("sensor_offline"):
+            return []
+        message = f"{self.room} is being monitored again."
+        return self._apply([AlertChange("sensor_offline", "cleared", message, {})], unix_s)
+
+    def _headers_now(self, unix_s: float | None) -> Callable[[str | None], EventHeader]:
+        """Headers for events that no frame released."""
+        return partial(self._headers.next, self.sensors.stream_s, unix_s)
+
+    def _apply(self, changes: Iterable[AlertChange], unix_s: float) -> list[Alert]:
+        return [self.roster.alerts.apply(change, self._headers_now(unix_s)(None)) for change in changes]
+
+    # State
+
+    def open_alerts(self) -> list[Alert]:
+        """The latest event of each open alert, the newest last."""
+        alerts = self.roster.alerts.latest_events() + self.incidents.open_alerts()
+        return sorted(alerts, key=lambda alert: alert.time or "")
 
     def not_ready_cause(self, sensor: str | None = None) -> str | None:
+        """Why this sensor might not show a fall."""
         if not self._config.falls.enabled:
             return "fall detection is switched off"
-        return self._engine(sensor).room.not_ready_cause
+        return self.sensors.engine(sensor).room.not_ready_cause
 
-    def last_move(self, sensor: str | None = None) -> SensorMove | None:
-        return self._moves.get(sensor or self._room)
+    @property
+    def revision(self) -> tuple[object, ...]:
+        """A value that differs when there is something to save that gave no event, such as a timer."""
+        inactivity = self.inactivity_rule.inactivity
+        return self.incidents.revision, inactivity.revision, self.away.revision, self.body_fault
 
+    @property
+    def scene_revisions(self) -> list[int]:
+        """A value for each sensor that differs when its scene is worth saving."""
+        return [engine.room.scene_revision for engine in self.sensors.engines.values()]
 
-def _event_id(name: str) -> str:
-    """`uuid.uuid5`, in a fifth of its time."""
-    digits = hashlib.sha1(_ID_SPACE + name.encode(), usedforsecurity=False).hexdigest()
-    variant = "89ab"[int(digits[16], 16) % 4]
-    return f"{digits[:8]}-{digits[8:12]}-5{digits[13:16]}-{variant}{digits[17:20]}-{digits[20:32]}"
+    def snapshot(self) -> SavedRoom:
+        return SavedRoom(
+            care=self.roster.snapshot(self.sensors.stream_s),
+            incidents=self.incidents.snapshot(),
+            activity=SavedActivity(
+                inactivity=self.inactivity_rule.inactivity.snapshot(),
+                presence=self.presence.displayed_when_empty(),
+            ),
+            scenes={name: engine.room.scene for name, engine in self.sensors.engines.items()},
+            moved=self.moves,
+            last_walk=self.last_walk,
+            body_fault=self.body_fault,
+            unreadable=list(self._unreadable),
+        )
 
+    def restore(
+        self, saved: SavedRoom, unix_s: float, ids: MutableMapping[str, str] | None = None
+    ) -> list[Alert]:
+        """Load saved state into a new monitor. Returns what follows from changes to the configuration."""
+        self.moves = saved.moved
+        self.body_fault = saved.body_fault
+        self.restore_scenes(saved.scenes)
+        events = self.restore_residents(saved, unix_s, ids)
+        if saved.status == "configured":
+            self.incidents.restore(saved.incidents)
+        elif unix_s - (saved.incidents.unix_s or unix_s) < MAX_DOWNTIME_S:  # it was left out by mistake
+            self.incidents.restore(saved.incidents)
+            events += self.incidents.raise_again(self._headers_now(unix_s))
+        return events
 
-def _total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
-    total: Counter[str] = Counter()
-    for each in counts:
-        total.update(each)
-    return dict(total)
+    def restore_scenes(self, scenes: Mapping[str, Scene]) -> None:
+        for name, engine in self.sensors.engines.items():
+            if name in scenes:
+                engine.room.restore(scenes[name])
+
+    def restore_residents(
+        self, saved: SavedRoom, unix_s: float, ids: MutableMapping[str, str] | None = None
+    ) -> list[Alert]:
+        """Load residents and activity alone, also into a running monitor, whose incidents go on."""
+        self._unreadable = saved.unreadable
+        self.last_walk = saved.last_walk
+        for resident in saved.care.residents:
+            if resident.listed:  # saved times count back from now
+                recent = resident.rule.recent
+                resident.rule.recent = [
+                    replace(walk, t_s=walk.t_s + self.sensors.stream_s) for walk in recent
+                ]
+        events = self.roster.restore(saved.care, partial(self._headers_now(unix_s), None), ids)
+        self.inactivity_rule.restore(saved.activity.inactivity)
+        if not self.presence.displayed.people:
+            self.presence.displayed = saved.activity.presence
+        self.away.revision += 1
+        message = f"An alert in {self.room} was closed, because its rule was switched off."
+        switched_off = [
+            AlertChange(kind, "cleared", message, {"closed": "switched_off"})
+            for kind, rule in {"no_activity": self.inactivity_rule, **self._rules}.items()
+            if not rule.enabled and self.roster.alerts.is_open(kind)
+        ]
+        return events + self._apply(switched_off, unix_s)

@@ -12,7 +12,8 @@ import re
 from typing import Any, get_args
 
 from gaitstream import __version__
-from gaitstream.events import AlertKind, AlertState, Severity
+from gaitstream.alert_kinds import ALERT_KINDS
+from gaitstream.events import AlertState, Severity
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_CHARS = 255
@@ -77,26 +78,15 @@ def _of_worst_alert(expression: str, otherwise: str) -> str:
 
 def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
     measured = {"state_class": "measurement", "suggested_display_precision": 2}
+    alerts = {
+        kind.entity[0]: _binary(
+            kind.title, kind.entity[1], f"value_json.alerts | selectattr('kind', 'eq', '{name}') | list"
+        )
+        for name, kind in ALERT_KINDS.items()
+        if kind.entity
+    }
     return {
-        "gait_alert": _binary(
-            "Unusual walking",
-            "problem",
-            "value_json.alerts | selectattr('kind', 'eq', 'abnormal_gait') | list",
-        ),
-        "fall_alert": _binary(
-            "Fall", "safety", "value_json.alerts | selectattr('kind', 'eq', 'fall') | list"
-        ),
-        "decline_alert": _binary(
-            "Walking has declined",
-            "problem",
-            "value_json.alerts | selectattr('kind', 'eq', 'decline') | list",
-        ),
-        "activity_alert": _binary(
-            "No activity", "problem", "value_json.alerts | selectattr('kind', 'eq', 'no_activity') | list"
-        ),
-        "night_alert": _binary(
-            "Up at night", "problem", "value_json.alerts | selectattr('kind', 'eq', 'up_at_night') | list"
-        ),
+        **alerts,
         "sensor": _binary("Sensor", "connectivity", "value_json.sensor.status == 'online'"),
         "falls_unwatched": _binary(
             "Falls not watched",
@@ -131,9 +121,7 @@ def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
             "platform": "event",
             "name": "Alert",
             "state_topic": topics.of_room(room, "alert"),
-            "event_types": [
-                f"{kind}_{state}" for kind in get_args(AlertKind) for state in get_args(AlertState)
-            ],
+            "event_types": [f"{kind}_{state}" for kind in ALERT_KINDS for state in get_args(AlertState)],
             "value_template": (
                 "{{ {'event_type': value_json.kind ~ '_' ~ value_json.state, 'id': value_json.id, "
                 "'alert_id': value_json.alert_id, 'message': value_json.message} | tojson }}"

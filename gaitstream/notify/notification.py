@@ -7,22 +7,10 @@ from datetime import datetime, tzinfo
 
 from pydantic import BaseModel
 
-from gaitstream.care.falls.incident import describe_duration
+from gaitstream.alert_kinds import alert_kind
 from gaitstream.events import Alert
+from gaitstream.wording import describe_duration
 
-_TITLES = {
-    "fall": "Fall",
-    "abnormal_gait": "Unusual walking",
-    "decline": "Walking has changed",
-    "sensor_offline": "Not monitored",
-    "no_activity": "No activity",
-    "up_at_night": "Up at night",
-}
-_FALL_TITLES = {
-    "on_floor": "On the floor",
-    "still_down": "Emergency, still down",
-    "got_up": "Up after a fall",
-}
 _PLAIN_NAME = re.compile(r"(?:[^\W_]|[ ,-])+")  # services escape a message, but not all of them its title
 
 
@@ -53,10 +41,11 @@ def title_and_text(
     alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
 ) -> tuple[str, str]:
     """A title and a text."""
-    title = _TITLES[alert.kind]
+    kind = alert_kind(alert.kind)
+    title = kind.phone_title or kind.title
     text = alert.message
     if alert.state == "raised":
-        title = _FALL_TITLES.get(alert.evidence.get("phase", ""), title)
+        title = kind.phone_phase_titles.get(alert.evidence.get("phase", ""), title)
     elif alert.state == "cleared":
         title = f"{title}, over"
     else:

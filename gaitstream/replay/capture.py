@@ -15,14 +15,15 @@ from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.formats.recorder import Recorder
-from gaitstream.formats.recordings import read_recording
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import Connection
 from gaitstream.mqtt.topics import Topics
-from gaitstream.skeleton import Chunk, Frame
+from gaitstream.skeleton import END_OF_CLOCK, Chunk, Frame
+from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.network import FrameReceiver
-from gaitstream.sources.playback import check_files, start_feed
+from gaitstream.sources.replay import ReplaySource, read_with_log
+from gaitstream.sources.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +46,15 @@ class Capture:
 
     def run(self, seconds: float | None) -> None:
         """`seconds` are the source's own, or the wall clock's if those pass first."""
-        check_files(self._room, self._config.recordings)
+        source = source_of(self._room)
+        source.check(self._config.recordings)
         try:
             with ExitStack() as stack:
-                chunks = self._from_files() if self._room.source == "replay" else self._from_feed(stack)
+                chunks = (
+                    self._from_files(source)
+                    if isinstance(source, ReplaySource)
+                    else self._from_feed(source, stack)
+                )
                 self._write(stack.enter_context(Recorder(self._path)), chunks, seconds)
         except FileExistsError:
             raise InputError(f"{self._path}: it exists, and a recording is never overwritten") from None
@@ -71,8 +77,8 @@ class Capture:
             kept = 0
             for time_s in chunk.time_s.tolist() if seconds is not None else ():
                 recorded_s += time_s - last_s if last_s is not None and time_s > last_s else 0.0
-                kept = kept + (recorded_s <= seconds)
-                last_s = time_s  # type: ignore[operator]
+                kept = kept + (recorded_s <= seconds)  # type: ignore[operator]
+                last_s = time_s
             if seconds is not None and recorded_s > seconds:
                 chunk = Chunk.of(list(chunk.frames())[:kept])
                 self._stopping = True
@@ -87,30 +93,24 @@ class Capture:
                 break
         recorder.sync()
 
-    def _from_files(self) -> Iterator[Chunk]:
-        for place, path in enumerate(self._room.files):
-            if place:
-                yield replace(Chunk.of([]), ends_clock=True)
-            yield from read_recording(
-                path, settings=self._config.recordings, on_note=lambda note: log.info("%s", note)
-            )
+    def _from_files(self, source: ReplaySource) -> Iterator[Chunk]:
+        for index, path in enumerate(source.files):
+            if index:
+                yield END_OF_CLOCK
+            yield from read_with_log(path, self._config.recordings)
 
-    def _from_feed(self, stack: ExitStack) -> Iterator[Chunk]:
-        if self._room.source == "network":
-            frames = {
-                Topics(self._config.site).of_room(self._room.name, "frames"): (
-                    0,
-                    FrameReceiver(self._inbox).receive,
-                )
-            }
-            client_id = f"gaitstream-r{secrets.token_hex(5)}"
+    def _from_feed(self, source: Source, stack: ExitStack) -> Iterator[Chunk]:
+        if source.is_remote:
+            topic = Topics(self._config.site).of_room(self._room.name, "frames")
             connection = Connection(
-                broker_settings(self._config), client_id, lambda _: None, subscriptions=frames
+                broker_settings(self._config),
+                f"gaitstream-r{secrets.token_hex(5)}",
+                lambda _: None,
+                subscriptions={topic: (0, FrameReceiver(self._inbox).receive)},
             )
             connection.start()
             stack.callback(connection.stop)
-        else:
-            stack.callback(start_feed(self._room, self._inbox, self._config.recordings).join, 1.5)
+        stack.callback(start_feed(source, self._room.name, self._inbox, self._config.recordings).join, 1.5)
         stack.callback(self._inbox.close)
         return self._taken()
 

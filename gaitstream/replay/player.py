@@ -12,7 +12,7 @@ from gaitstream.errors import InputError
 from gaitstream.events import Event
 from gaitstream.formats.recordings import read_recording
 from gaitstream.fusion.alignment import align
-from gaitstream.monitor.room_monitor import Monitor, SightedMonitor
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.replay.multi_sensor import in_time_order, room_of
 from gaitstream.skeleton import Chunk
 
@@ -22,7 +22,7 @@ ROOM = "replay"
 @dataclass(frozen=True)
 class ReplayRun:
     source: str
-    monitor: SightedMonitor
+    monitor: RoomMonitor
     events: Iterator[Event]  # raises `InputError` after all that came before a bad line
 
 
@@ -46,7 +46,7 @@ class Player:
         self._on_progress = on_progress
         self._on_note = on_note
         self._runs = 0
-        Monitor(self.config)  # a bad model is one fault, not one for each file
+        RoomMonitor(self.config)  # a bad model is one fault, not one for each file
 
     def open(self, files: Sequence[str | Path], number: int | None = None) -> ReplayRun:
         """Event ids derive from `number`, which is otherwise that of the runs so far."""
@@ -56,7 +56,7 @@ class Player:
         stream_id = f"{self._runs}/{sum(sizes)}/{source}"
         self._runs = self._runs + 1
         config = self.config if len(files) == 1 else self._with_sensors(files)
-        monitor = SightedMonitor(
+        monitor = RoomMonitor(
             config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
         )
         recordings = [self.read(file) for file in files]
@@ -86,7 +86,7 @@ class Player:
         return self.config.model_copy(update={"rooms": room_of(self.room, others)})
 
 
-def _finished(events: Iterator[Event], monitor: Monitor) -> Iterator[Event]:
+def _finished(events: Iterator[Event], monitor: RoomMonitor) -> Iterator[Event]:
     try:
         yield from events
     except InputError:

@@ -18,10 +18,12 @@ from gaitstream.coverage.floor_plan import draw_plan
 from gaitstream.engine.posture.observation import ObservedPerson
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN, Alert, Cycle
 from gaitstream.formats.recordings import read_recording
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.plot_style import ALERT_COLOUR, LEG_STYLES, plain_text
 from gaitstream.replay.player import Player
-from gaitstream.replay.plot_data import Probe, Samples
+from gaitstream.replay.plot_data import Samples, collect
 from gaitstream.replay.summary import ReplaySummary
+from gaitstream.sources.feeds import source_of
 
 MAX_MESSAGES = 6
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -48,8 +50,8 @@ def draw(
 ) -> Figure:
     """Reads the recording a second time, now that it is known which stretches matter."""
     stretches = outline.stretches(from_s)
-    probe = Probe(player.config, room=player.room, moving_camera=player.moving_camera)
-    insight = probe.watch(read_recording(file, settings=player.config.recordings), stretches)
+    monitor = RoomMonitor(player.config, player.room, moving_camera=player.moving_camera)
+    insight = collect(monitor, read_recording(file, settings=player.config.recordings), stretches)
     lines = [remark] if remark else []
     lines += [
         f"{alert.t_s:.1f} s, {alert.kind} {alert.state}: {alert.message}"
@@ -66,8 +68,10 @@ def draw(
         _overview(parts.pop(0).subplots(), outline, stretches)
     paths_m = [[seen.place_m for _, seen in sightings] for sightings in insight.people.values()]
     room = next(iter(player.config.rooms), None)
-    optics = OPTICS.get(room.source) if room and player.config.falls.enabled else None
-    view = SensorView(player.room, probe.scene, None if player.moving_camera else optics, paths_m)
+    optics = OPTICS.get(source_of(room).sensor_model or "") if room and player.config.falls.enabled else None
+    view = SensorView(
+        player.room, monitor.sensors.engine().room.scene, None if player.moving_camera else optics, paths_m
+    )
     draw_plan(parts.pop().subplots(), Coverage([view], room.resting if room else ()), insight.down_m)
     for part, (start_s, end_s) in zip(parts, stretches, strict=True):
         ankles, lanes, knees, chests = part.subplots(4, sharex=True, height_ratios=(3, 1.6, 2.4, 3))

@@ -43,7 +43,9 @@ def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> No
     if broker and _may_be_live(broker, Topics(config.site), name):
         name = _stand_in(name)
         print(f"{player.room} is or may be a live room, so this plays as {name!r}", file=sys.stderr)
-    room = Room(name=name, source="replay", files=(Path(file),), moving_camera=player.moving_camera, **kept)
+    room = Room.model_validate(
+        {"name": name, "source": "replay", "files": [file], "moving_camera": player.moving_camera, **kept}
+    )
 
     def shown(event: Event) -> None:
         on_event(event)

@@ -13,12 +13,11 @@ import numpy as np
 
 from gaitstream import __version__
 from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes_of
-from gaitstream.care.falls.incident import describe_duration
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN
 from gaitstream.reports import charts
 from gaitstream.reports.measures import is_reliable, split_name
 from gaitstream.store.archive import Record, ResidentHistory
-from gaitstream.wording import most_common_findings
+from gaitstream.wording import describe_duration, most_common_findings
 
 FEW_WALKS = 10
 MAX_ALERTS = 200

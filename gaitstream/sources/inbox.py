@@ -19,6 +19,7 @@ PROMPT_EMPTY_FRAMES = 90  # until every walk and fall has ended; later ones wake
 
 class StreamMark(Enum):
     NEW_CLOCK = "the frames that follow are on another clock"
+    END_OF_FILE = "a recording has ended, and the next is on another clock"
     END = "no frames follow"
 
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 
 from gaitstream.formats.wire import MalformedFrame, Packet, decode
 from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.sources.source import Source
 
 HISTORY = 256  # frames back within which a repeat is told from a late one
 RESENT_S = 300.0  # a sender that has lost its broker repeats less than this
@@ -23,6 +24,16 @@ BOTH_S = 1.0
 MAX_RUNS = 16
 _WRAP = 2**32
 _IN_HISTORY = 2**HISTORY - 1
+
+
+class NetworkSource(Source):
+    """Frames that `gaitstream send`, or any tracker, publishes to the broker."""
+
+    is_remote = True
+    no_frames_advice = "Start `gaitstream send` for this site and room, and let this user read its frames."
+
+    def silence_cause(self, broker_fault: str | None) -> str:
+        return "the broker is out of reach" if broker_fault else "no frames arrive from its sender"
 
 
 @dataclass(eq=False)

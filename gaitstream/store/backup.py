@@ -16,9 +16,10 @@ from pathlib import Path
 from gaitstream.care.falls.incident_tracker import SavedIncidents
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.store.data_folder import FILE_NAME, set_aside, take_lock
 from gaitstream.store.database import Database, EventRow, connect_to_read
-from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room
+from gaitstream.store.saved_rooms import merge_saved_rooms, parse_saved_room
 
 log = logging.getLogger(__name__)
 

@@ -13,14 +13,15 @@ from contextlib import closing
 from typing import NamedTuple
 
 from gaitstream.care.activity.inactivity import SavedInactivity
-from gaitstream.care.activity.inactivity_rule import SavedActivity
+from gaitstream.care.activity.saved_activity import SavedActivity
 from gaitstream.care.residents import transfers
 from gaitstream.care.residents.resident import ANYONE
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.store import edit_statements, erase_requests
 from gaitstream.store.data_folder import DataFolderInUse
-from gaitstream.store.saved_rooms import SavedRoom, close_without_monitor, parse_saved_room
+from gaitstream.store.saved_rooms import close_without_monitor, parse_saved_room
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -70,7 +71,7 @@ def _erase(
         room: parse_saved_room(store.state_of(room), config, room) for room in (own | named) & store.rooms
     }
     alerts = [alert for room, saved in states.items() for alert in _forget(saved, resident, room in own)]
-    if (kept := store.alerts_of_others(resident, shared)) is None:
+    if (kept := store.file.query(lambda database: database.alerts_of_others(resident, shared))) is None:
         return None
     for sensor, room in hosts.items():
         erase_requests.erase_clips(config.data_dir, sensor, kept if room in shared else set())

@@ -13,10 +13,11 @@ from gaitstream.care.residents.resident import SavedResident
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Alert
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.store import edit_statements
 from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.database import Statement
-from gaitstream.store.saved_rooms import SavedRoom, merge_saved_rooms, parse_saved_room
+from gaitstream.store.saved_rooms import merge_saved_rooms, parse_saved_room
 from gaitstream.store.store import Store
 
 

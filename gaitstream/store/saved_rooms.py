@@ -1,61 +1,26 @@
-"""All that a room saves, typed and versioned. What cannot be read is kept aside, never overwritten."""
+"""Reading, retiring and merging rooms' saved states. What cannot be read is kept aside, never overwritten."""
 
 from __future__ import annotations
 
 import json
 import logging
 import uuid
-from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Any
 
-from pydantic import Field
-
-from gaitstream.care.activity.inactivity_rule import SavedActivity, join_activity
+from gaitstream.care.activity.saved_activity import join_activity
 from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, SavedIncidents
 from gaitstream.care.falls.migrations import incidents_from_first_format
 from gaitstream.care.open_alerts import closing_event
 from gaitstream.care.residents import transfers
 from gaitstream.care.residents.migrations import alert_from_first_format, care_from_first_format
-from gaitstream.care.residents.resident import SavedCare
-from gaitstream.care.saved_model import SavedModel
 from gaitstream.config.settings import Config
-from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import Alert, EventHeader, rfc3339
-from gaitstream.monitor.room_monitor import SensorMove
+from gaitstream.monitor.saved_room import SavedRoom
 
 log = logging.getLogger(__name__)
 
 _UNREADABLE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
-
-
-class SavedRoom(SavedModel):
-    version: Literal[2] = 2  # the first had no number
-    care: SavedCare = SavedCare()
-    incidents: SavedIncidents = SavedIncidents()
-    activity: SavedActivity = SavedActivity()
-    scenes: dict[str, Scene] = Field(default_factory=dict)  # by sensor
-    moved: dict[str, SensorMove] = Field(default_factory=dict)
-    last_walk: dict[str, Any] | None = None
-    # Once it has left the configuration its alerts are cleared, and then the broker forgets it.
-    status: Annotated[Literal["configured", "retired", "withdrawn"], Field(alias="standing")] = "configured"
-    body_fault: str | None = None  # an empty room cannot show that it has been mended
-    unreadable: Annotated[list[Any], Field(alias="unread")] = Field(default_factory=list)
-
-    def to_json(self) -> str:
-        """ASCII, in which a name is spelt in one way only."""
-        with suppress(ValueError):  # half a surrogate pair
-            if (text := self.model_dump_json()).isascii():
-                return text
-        return json.dumps(self.model_dump(mode="json"))
-
-    def open_alerts(self) -> list[Alert]:
-        """All that subscribers know as open."""
-        if self.status != "configured":
-            return []
-        own = [alert for resident in self.care.residents if resident.listed for alert in resident.alerts]
-        falls = [incident.alert for incident in self.incidents.incidents if incident.alert]
-        return [*falls, *own, *self.care.alerts, *self.care.superseded]
 
 
 def parse_saved_room(text: str | None, config: Config, room: str) -> SavedRoom:

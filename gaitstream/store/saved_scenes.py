@@ -7,9 +7,10 @@ from contextlib import closing
 
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import Database
-from gaitstream.store.saved_rooms import SavedRoom, parse_saved_room
+from gaitstream.store.saved_rooms import parse_saved_room
 
 
 def read_saved_rooms(config: Config) -> dict[str, SavedRoom]:

@@ -14,10 +14,10 @@ from gaitstream.config.settings import DEFAULT_MODEL, Config
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.formats.manifest import ManifestEntry
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.parallel.job_inputs import JobConfig, JobFile
 from gaitstream.store.archive import Archive
 from gaitstream.store.clip_folders import clips_of
-from gaitstream.store.saved_rooms import SavedRoom
 from gaitstream.store.saved_scenes import read_saved_rooms
 
 REVIEWED = "reviewed clips"

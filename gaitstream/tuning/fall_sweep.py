@@ -12,14 +12,13 @@ import numpy as np
 from gaitstream.config.analysis import FallSettings
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
-from gaitstream.daemon.live_monitor import LiveMonitor
-from gaitstream.engine.outputs import EngineOutput
-from gaitstream.engine.posture.observation import Observation
 from gaitstream.errors import InputError
 from gaitstream.events import Alert, Event
 from gaitstream.formats.recordings import read_recording
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.replay.multi_sensor import in_time_order
 from gaitstream.skeleton import Chunk
+from gaitstream.sources.feeds import source_of
 from gaitstream.tuning.fall_cases import FallCase, span_of
 from gaitstream.tuning.gait_sweep import variants
 
@@ -53,21 +52,13 @@ def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[FallS
     return found
 
 
-class _Watcher(LiveMonitor):
-    """It judges no walk, which would take most of the time."""
-
-    def _interpret(self, notices: Sequence[EngineOutput]) -> list[Event]:
-        return super()._interpret([notice for notice in notices if isinstance(notice, Observation)])
-
-    def after_the_end(self, seconds: float) -> list[Alert]:
-        """What a daemon raises if it sees no more. Else a short clip would hide every `on_floor`."""
-        alerts = []
-        for step in range(1, WAITS + 1):
-            for event in self.wait(seconds / WAITS, self._unix_s or 0.0):
-                if isinstance(event, Alert):
-                    evidence = {**event.evidence, "waited_s": step * seconds / WAITS}
-                    alerts.append(replace(event, evidence=evidence))
-        return alerts
+def _alerts_after_the_end(monitor: RoomMonitor, seconds: float) -> list[Alert]:
+    """What a daemon raises if it sees no more. Else a short clip would hide every `on_floor`."""
+    return [
+        replace(alert, evidence={**alert.evidence, "waited_s": step * seconds / WAITS})
+        for step in range(1, WAITS + 1)
+        for alert in monitor.tick(seconds / WAITS, monitor.unix_s or 0.0)
+    ]
 
 
 def outcomes_of(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None] | str:
@@ -84,14 +75,11 @@ def _tried(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | N
     config = case.setup.config
     monitors = []
     for falls in found:
-        monitor = _Watcher(
-            config.model_copy(update={"falls": falls}),
-            room=case.room or "room",
-            moving_camera=case.moving_camera,
+        changed = config.model_copy(update={"falls": falls})
+        monitor = RoomMonitor(
+            changed, case.room or "room", moving_camera=case.moving_camera, judges_walks=False
         )
-        for sensor in config.rooms:
-            if sensor.name in case.scenes:
-                monitor.engine(sensor.name).room.restore(case.scenes[sensor.name])
+        monitor.restore_scenes(case.scenes)
         monitors.append(monitor)
     recordings = {
         name: read_recording(file.path, settings=config.recordings) for name, file in case.files.items()
@@ -106,7 +94,7 @@ def _tried(found: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | N
             for own, monitor in zip(events, monitors, strict=True):
                 own += [event for event in monitor.push(chunk) if _is_first(event)]
     return [
-        _told([*own, *monitor.finish(), *monitor.after_the_end(falls.on_floor_s + 1)], case.span_s)
+        _told([*own, *monitor.finish(), *_alerts_after_the_end(monitor, falls.on_floor_s + 1)], case.span_s)
         for own, monitor, falls in zip(events, monitors, found, strict=True)
     ]
 
@@ -116,7 +104,7 @@ def _on_one_clock(sensor: Room, chunks: Iterable[Chunk]) -> list[Chunk]:
     kept: list[Chunk] = []
     offset_s = math.nan
     for chunk in chunks:
-        if sensor.source != "replay" and chunk.unix_s is not None and len(chunk):
+        if not source_of(sensor).is_recording and chunk.unix_s is not None and len(chunk):
             ahead_s = chunk.unix_s - chunk.time_s
             if np.isfinite(ahead_s).any():
                 own_s = float(np.median(ahead_s[np.isfinite(ahead_s)]))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -18,10 +17,9 @@ from gaitstream.config.analysis import AlertSettings, EngineSettings, VerdictSet
 from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import Config
 from gaitstream.config.table import StrictModel
-from gaitstream.engine.outputs import Stride
-from gaitstream.engine.sensor_engine import Engine
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
+from gaitstream.monitor.room_monitor import Observer, RoomMonitor
 from gaitstream.parallel.job_inputs import JobConfig, JobFile
 
 T = TypeVar("T", bound=StrictModel)
@@ -99,6 +97,19 @@ def variants(name: str, table: T, sweep: Mapping[str, Sequence[Any]]) -> list[T]
     return list(dict.fromkeys(valid))
 
 
+class _VerdictRecorder(Observer):
+    """Judges each walk by every verdict setting, from one run of the network."""
+
+    def __init__(self, model_sets: Sequence[ModelSet]) -> None:
+        self._model_sets = model_sets
+        self.walks: list[list[JudgedWalk]] = [[] for _ in model_sets]
+
+    def on_bout(self, bout: Bout, t_s: float) -> None:
+        for walks, models in zip(self.walks, self._model_sets, strict=True):
+            verdict = bout.verdict_with(models)
+            walks.append(JudgedWalk(round(t_s), verdict.label, len(verdict.basis)))
+
+
 @dataclass(frozen=True)
 class GaitSweep:
     """Picklable, for the workers."""
@@ -108,38 +119,25 @@ class GaitSweep:
     verdicts: tuple[VerdictSettings, ...]
 
     def __call__(self, recording: tuple[JobFile, bool]) -> SweepResult | str:
-        """The cause, if the recording cannot be read. It is read once, and the network run once a cycle."""
-        (file, moving) = recording
-        config = self.setup.config
-        alone = {"other_models": ()}
-        panels = [
-            ModelSet(config.model_copy(update={**alone, "verdict": each}), moving) for each in self.verdicts
+        """A recording's walks under every setting; or the cause, if it cannot be read."""
+        file, moving = recording
+        config = self.setup.config.model_copy(update={"other_models": (), "correction": None})
+        model_sets = [ModelSet(config.model_copy(update={"verdict": each}), moving) for each in self.verdicts]
+        recorders = [_VerdictRecorder(model_sets) for _ in self.engines]
+        monitors = [
+            RoomMonitor(config.model_copy(update={"engine": engine}), moving_camera=moving, observer=recorder)
+            for engine, recorder in zip(self.engines, recorders, strict=True)
         ]
-        engines = [
-            Engine(each, moving_camera=moving, orientations=panels[0].reads_orientations)
-            for each in self.engines
-        ]
-        bouts: dict[tuple[int, int], Bout] = defaultdict(lambda: Bout(panels[0], None))
-        walks: dict[tuple[int, int], list[JudgedWalk]] = {
-            key: [] for key in product(range(len(engines)), range(len(panels)))
-        }
-
-        def take(place: int, notices: Sequence[Any]) -> None:
-            for notice in notices:
-                if isinstance(notice, Stride):
-                    bouts[place, notice.serial].add(notice)
-                    continue
-                for index, verdict in enumerate(map(bouts.pop((place, notice.serial)).verdict_with, panels)):
-                    walks[place, index].append(
-                        JudgedWalk(round(notice.t_s), verdict.label, len(verdict.basis))
-                    )
-
         try:
             for chunk in read_recording(file.path, settings=config.recordings):
-                for place, engine in enumerate(engines):
-                    take(place, engine.push(chunk) + (engine.finish() if chunk.ends_clock else []))
+                for monitor in monitors:
+                    monitor.push(chunk)
         except InputError as error:
             return str(error)
-        for place, engine in enumerate(engines):
-            take(place, engine.finish())
-        return {key: tuple(found) for key, found in walks.items()}
+        for monitor in monitors:
+            monitor.finish()
+        return {
+            (engine, verdict): tuple(walks)
+            for engine, recorder in enumerate(recorders)
+            for verdict, walks in enumerate(recorder.walks)
+        }

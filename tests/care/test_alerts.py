@@ -6,7 +6,8 @@ from gaitstream import Alert, Config
 from gaitstream.care.gait.abnormal_gait import GaitRule
 from gaitstream.care.gait.alert_wording import describe_walks, shared_findings
 from gaitstream.config.analysis import AlertSettings
-from gaitstream.daemon.live_monitor import LiveMonitor
+from gaitstream.monitor.commands import Acknowledge
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store.saved_rooms import parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, on_treadmill, walks_of
@@ -92,7 +93,7 @@ def test_an_alert_names_the_findings_that_recur_or_else_what_stands_out():
 
 def test_rule_state_and_acknowledgement_survive_a_restart():
     def restarted(monitor):
-        fresh = LiveMonitor(Config())
+        fresh = RoomMonitor(Config())
         assert fresh.restore(parse_saved_room(monitor.snapshot().to_json(), Config(), "room"), 0.0) == []
         return fresh
 
@@ -101,17 +102,17 @@ def test_rule_state_and_acknowledgement_survive_a_restart():
             event for event in monitor.push(in_a_row(walkers)) + monitor.finish() if event.type == "alert"
         ]
 
-    monitor = LiveMonitor(Config())
+    monitor = RoomMonitor(Config())
     assert alerts(monitor, [LIMP] * 2) == []
     (raised,) = alerts(monitor := restarted(monitor), [LIMP])
     monitor = restarted(monitor)
-    assert monitor.acknowledge("another alert", "ward desk", 0.0) == []
-    (seen,) = monitor.acknowledge(raised.alert_id, "ward desk", 0.0)
+    assert monitor.command(Acknowledge("room", "another alert", "ward desk"), 0.0) == []
+    (seen,) = monitor.command(Acknowledge("room", raised.alert_id, "ward desk"), 0.0)
     assert seen.state == "acknowledged"
     assert seen.alert_id == raised.id
     assert seen.evidence["acknowledged_by"] == "ward desk"
     monitor = restarted(monitor)
-    assert monitor.acknowledge(raised.alert_id, None, 0.0) == []
+    assert monitor.command(Acknowledge("room", raised.alert_id, None), 0.0) == []
     assert alerts(monitor, [LIMP] * 3 + [NORMAL] * 4) == []
     assert [(alert.state, alert.alert_id) for alert in alerts(restarted(monitor), [NORMAL])] == [
         ("cleared", raised.id)

@@ -8,7 +8,8 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
-from gaitstream.daemon.gateway.commands import Review, SetAway, parse_ack, parse_request
+from gaitstream.daemon.gateway.commands import parse_ack, parse_request
+from gaitstream.monitor.commands import Review, SetAway
 from gaitstream.skeleton import Frame
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import connect_to_read
@@ -99,7 +100,7 @@ def fallen(tmp_path):
     alert_id = site.open_alerts("hall")[0]["alert_id"]
 
     def say(outcome):
-        site.site.review(Review("hall", alert_id, "Jo", outcome, None))
+        site.site.command(Review("hall", alert_id, "Jo", outcome, None))
         site.wait(1)
 
     return site, place, say
@@ -161,7 +162,7 @@ def test_away_is_shown_kept_and_refused_for_a_wrong_name_or_date(tmp_path):
         (True, "Bo", -2),
         (True, "Bo", 400),
     ):
-        site.site.mark(SetAway("hall", away, name, today + timedelta(days), "Jo"))
+        site.site.command(SetAway("hall", away, name, today + timedelta(days), "Jo"))
     site.stop(killed=True)
     site.start()
     (away,) = site.states["hall"]["away"]

@@ -19,7 +19,7 @@ RISES = posed((LIES, 1), (STANDS, 2), (STANDS, 2))
 
 
 def open_ids(room):
-    return [alert["alert_id"] for alert in room.runner.public_state()["alerts"] if alert["kind"] == "fall"]
+    return [alert["alert_id"] for alert in room.runner.state().to_dict()["alerts"] if alert["kind"] == "fall"]
 
 
 @pytest.fixture
@@ -113,10 +113,10 @@ def test_a_silent_sensor_is_not_a_fall():
 
 def test_the_floor_outlives_a_restart_so_that_someone_found_on_it_is_alerted():
     room = LiveRoom(SOON)
-    assert room.runner.public_state()["falls"]["ready"] is False
+    assert room.runner.state().to_dict()["falls"]["ready"] is False
     room.play(crossing(NORMAL, SimulatedSensor(reports_floor=False)))
     room.restart()
-    assert room.runner.public_state()["falls"] == {"ready": True, "cause": None, "sensor_moved": None}
+    assert room.runner.state().to_dict()["falls"] == {"ready": True, "cause": None, "sensor_moved": None}
     room.play(posed((LIES, 22), reports_floor=False))
     assert phases(room.alerts) == ["on_floor"]
 
@@ -130,14 +130,14 @@ def test_a_moved_sensor_is_in_the_rooms_state_across_a_restart():
     parts = joined(part for walk in walks for part in (walk, 2.0))
     room.play(*(replace(part, unix_s=part.time_s + 1.8e9) for part in parts))
     room.restart()
-    assert room.runner.public_state()["falls"]["sensor_moved"].startswith("2027-01-15")
+    assert room.runner.state().to_dict()["falls"]["sensor_moved"].startswith("2027-01-15")
 
 
 def test_incidents_of_a_later_format_are_kept_aside(fallen, caplog):
-    saved = json.loads(fallen.runner.saved_state())
+    saved = json.loads(fallen.runner.supervisor.saved_state())
     saved["incidents"]["version"] = 99
     fallen.runner = fallen._start(json.dumps(saved))
-    assert json.loads(fallen.runner.saved_state())["unread"] == [{"incidents": saved["incidents"]}]
+    assert json.loads(fallen.runner.supervisor.saved_state())["unread"] == [{"incidents": saved["incidents"]}]
     assert "kept aside" in caplog.text
 
 

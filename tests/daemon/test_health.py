@@ -6,10 +6,12 @@ from dataclasses import replace
 import pytest
 
 from gaitstream import Frame
-from gaitstream.care.room_care import RoomCare
+from gaitstream.care.residents.roster import Roster
+from gaitstream.care.walk_rules import WalkRules
 from gaitstream.config.analysis import FallSettings
-from gaitstream.daemon.live_monitor import LiveMonitor
+from gaitstream.daemon.rooms import supervisor
 from gaitstream.formats.wire import Packet, encode
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.network import FrameReceiver
 from gaitstream.sources.simulator.walkway import crossing
@@ -88,7 +90,7 @@ def test_an_empty_room_and_a_restart_do_not_clear_what_only_a_body_shows():
     stage = Stage()
     (raised,) = stand(stage, 5, TROUBLES["millimetres"][0])
     assert stage.empty_room(20) == []
-    stage = Stage(stage.runner.saved_state())
+    stage = Stage(stage.runner.supervisor.saved_state())
     assert stage.empty_room(5) == []
     assert stage.runner.status == "offline"
     assert [(alert.state, alert.alert_id) for alert in stand(stage, 3)] == [("cleared", raised.id)]
@@ -159,9 +161,9 @@ def test_frames_that_are_sent_again_after_an_outage_are_used_once():
 @pytest.mark.parametrize(
     ("owner", "method"),
     [
-        *((LiveMonitor, name) for name in ("interrupt", "wait", "sensor_back", "acknowledge", "snapshot")),
-        (RoomCare, "observe"),
-        (RoomCare, "residents"),
+        *((RoomMonitor, name) for name in ("interrupt", "tick", "sensor_back", "command", "snapshot")),
+        (WalkRules, "observe"),
+        (supervisor, "resident_states"),
     ],
 )
 def test_whatever_fails_in_one_room_costs_neither_its_open_fall_nor_another_room(
@@ -171,7 +173,11 @@ def test_whatever_fails_in_one_room_costs_neither_its_open_fall_nor_another_room
     site.play(hall, acted("falling") + acted("rising"))
     (fell,) = site.open_alerts("hall")
     real = getattr(owner, method)
-    monkeypatch.setattr(owner, method, lambda self, *a: 1 / 0 if self._room == "hall" else real(self, *a))
+
+    def fail_in_the_hall(part, *arguments):
+        return 1 / 0 if getattr(part, "roster", part).room == "hall" else real(part, *arguments)
+
+    monkeypatch.setattr(owner, method, fail_in_the_hall)
     site.play(hall, walking(SHORT_M, "usual"))
     hall.trouble = "silent"
     site.play(den, acted("falling"))
@@ -184,23 +190,23 @@ def test_whatever_fails_in_one_room_costs_neither_its_open_fall_nor_another_room
 
 def test_an_alert_that_was_raised_in_the_call_that_failed_is_still_sent(monkeypatch):
     stage = Stage()
-    real = LiveMonitor.push
-    monkeypatch.setattr(LiveMonitor, "push", lambda *arguments: real(*arguments) and 1 / 0)
+    real = RoomMonitor.push
+    monkeypatch.setattr(RoomMonitor, "push", lambda *arguments: real(*arguments) and 1 / 0)
     (alert,) = stage.play([fall()])
     assert alert.kind == "fall"
-    assert stage.runner.public_state()["alerts"] == [alert.to_dict()]
+    assert stage.runner.state().to_dict()["alerts"] == [alert.to_dict()]
 
 
 def test_an_engine_that_fails_on_every_person_is_offline_although_empty_frames_pass(monkeypatch):
     stage = Stage()
-    real = LiveMonitor.push
-    monkeypatch.setattr(LiveMonitor, "push", lambda m, f, s: 1 / 0 if f.bodies else real(m, f, s))
+    real = RoomMonitor.push
+    monkeypatch.setattr(RoomMonitor, "push", lambda m, f, s: 1 / 0 if f.bodies else real(m, f, s))
     events = stage.empty_room(2) + stage.play(list(crossing(NORMAL).frames()) * 2) + stage.empty_room(5)
     assert [(e.state, "cannot be analysed" in e.message) for e in events] == [("raised", True)]
 
 
 def test_a_state_that_reads_and_cannot_be_used_is_kept_aside(monkeypatch):
-    saved = Stage().runner.saved_state()
-    real = RoomCare.restore
-    monkeypatch.setattr(RoomCare, "restore", lambda c, s, *more: 1 / 0 if s.residents else real(c, s, *more))
-    assert json.loads(Stage(saved).runner.saved_state())["unread"] == [saved]
+    saved = Stage().runner.supervisor.saved_state()
+    real = Roster.restore
+    monkeypatch.setattr(Roster, "restore", lambda c, s, *more: 1 / 0 if s.residents else real(c, s, *more))
+    assert json.loads(Stage(saved).runner.supervisor.saved_state())["unread"] == [saved]

@@ -209,7 +209,7 @@ def test_a_sensors_last_minute_is_sent_on_after_an_outage(broker, tmp_path, monk
     )
     inboxes = []
 
-    def start_feed(_room, inbox, _settings):
+    def start_feed(_source, _room, inbox, _settings):
         inboxes.append(inbox)
         (thread := threading.Thread(target=inbox.closed.wait)).start()
         return thread

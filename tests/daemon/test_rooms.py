@@ -7,9 +7,9 @@ import pytest
 
 from gaitstream import Config, Frame
 from gaitstream.config.rooms import Room
-from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.daemon.rooms.runner import RoomRunner
-from gaitstream.sources import playback
+from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.sources import playback, sensor_source
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.sensor import SensorError
 from gaitstream.sources.simulator.walkway import crossing
@@ -66,7 +66,7 @@ def test_silence_raises_once_and_only_steady_frames_clear():
 def test_a_sensor_that_never_starts_is_offline_and_stays_so_over_a_restart():
     stage = Stage()
     (raised,) = stage.silence(11)
-    stage = Stage(stage.runner.saved_state())
+    stage = Stage(stage.runner.supervisor.saved_state())
     assert stage.silence(20) == []
     assert [(alert.state, alert.alert_id) for alert in stage.empty_room(2)] == [("cleared", raised.id)]
 
@@ -82,11 +82,11 @@ def test_a_room_whose_engine_fails_starts_afresh_with_its_alerts(monkeypatch):
     for _ in range(3):
         stage.play([crossing(LIMP), StreamMark.NEW_CLOCK])
     with monkeypatch.context() as patch:
-        patch.setattr(LiveMonitor, "push", lambda *_: 1 / 0)
+        patch.setattr(RoomMonitor, "push", lambda *_: 1 / 0)
         (alert,) = stage.empty_room(11)
     assert "cannot be analysed" in alert.message
     assert stage.play([crossing(NORMAL), StreamMark.NEW_CLOCK])[-1].label == "normal"
-    assert [alert["kind"] for alert in stage.runner.public_state()["alerts"]] == [
+    assert [alert["kind"] for alert in stage.runner.state().to_dict()["alerts"]] == [
         "abnormal_gait",
         "sensor_offline",
     ]
@@ -114,7 +114,7 @@ class ScriptedSensor:
 
 
 def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
-    monkeypatch.setattr(playback, "MAX_SILENCE_S", 0.01)
+    monkeypatch.setattr(sensor_source, "MAX_SILENCE_S", 0.01)
     inbox = Inbox(lambda: None)
     waits_s = []
     faults = []
@@ -138,7 +138,7 @@ def test_a_sensor_is_reopened_with_back_off_whatever_goes_wrong(monkeypatch):
         raise SensorError("no sensor is plugged in")
 
     inbox.closed = Closed()
-    playback.keep_reading(HALL, inbox, open_it)
+    sensor_source.keep_reading(HALL.name, inbox, open_it)
     assert waits_s == [0.5, 1, 2, 4, 8, 16, 30, 30]
     assert [sensor.closed for sensor in sensors] == [True] * 3
     for words, fault in zip(("SystemExit", "no frames", "OSError", "plugged in"), faults, strict=False):

@@ -7,12 +7,14 @@ from dataclasses import replace
 
 import pytest
 
+from gaitstream.care.residents.roster import Roster
+
 if sys.platform == "win32":
     pytest.skip("a full disk is simulated with a POSIX limit", allow_module_level=True)
 
 from gaitstream import InputError
 from gaitstream.care.falls.incident_tracker import IncidentTracker
-from gaitstream.care.room_care import RoomCare
+from gaitstream.care.residents.roster import Roster
 from gaitstream.daemon import site as sites
 from gaitstream.daemon.rooms.health import EngineCounters, SensorHealth
 from gaitstream.store import backup, erase_requests
@@ -152,12 +154,12 @@ def test_a_reader_delays_only_the_last_wipe_and_nothing_is_erased_or_sent_twice(
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM events").fetchone()
         request = erase_requests.request(site.data_dir, "Cy")
-        renumbered = site.site.store.renumbered
+        renumbered = site.site.store.outbox.renumbered
         site.wait(3)
         site.live_a_day(site.places[1], [SHORT_M], walks=6)
         assert request.exists() is False
         assert erase_requests.scrubbing(request).exists() is True
-        assert site.site.store.renumbered == renumbered
+        assert site.site.store.outbox.renumbered == renumbered
         assert site.states["den"]["residents"][0]["status"] == "learning"
     site.wait(3)
     assert list(site.data_dir.glob("erase-*")) == []
@@ -350,7 +352,7 @@ FAULTS = {
     "someone_who_is_down": (IncidentTracker, "_due", lambda _: lambda *_: []),
     "every_raised_alert": (sites, "retire", lambda real: lambda *arguments: real(*arguments)[:0]),
     "a_room_that_looks_watched": (SensorHealth, "check", _counting_arrivals),
-    "nothing_stored_vanishes": (RoomCare, "restore", _dropping_the_unlisted),
+    "nothing_stored_vanishes": (Roster, "restore", _dropping_the_unlisted),
 }
 
 

@@ -9,8 +9,8 @@ from gaitstream.care.falls.incident import SEVERITIES
 from gaitstream.dashboard import charts, reviews
 from gaitstream.dashboard.alarms import alarms, sound_of
 from gaitstream.dashboard.board import FIRST_STATS_S, Board
-from gaitstream.dashboard.messages import AlertMessage, DayState, RoomState
 from gaitstream.dashboard.tiles import Tile, natural_sort_key
+from gaitstream.monitor.state import AlertMessage, DayState, RoomState
 
 STATE = {"status_topic": "gaitstream/s/status", "sensor": {"status": "online"}, "alerts": []}
 ALERT = {"alert_id": "1", "kind": "fall", "state": "raised", "severity": "critical", "message": ""}

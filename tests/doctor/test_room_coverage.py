@@ -8,13 +8,13 @@ from matplotlib.text import Text
 
 from gaitstream import Chunk, Config, Frame, Joint
 from gaitstream.coverage.fall_zones import FallZone
-from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.doctor.room_coverage import CoverageCheck
 from gaitstream.engine import room_records
 from gaitstream.engine.scene.saved_scene import write_scene
 from gaitstream.engine.scene.view_edges import at_edge, at_exit
 from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.mqtt.broker.embedded import free_port
 from gaitstream.sources.simulator.poses import toppling
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
@@ -60,7 +60,7 @@ def alerts_at(left_m, ahead_m, sensor, takes_s=0.9, lost_under_m=-1.0):
     frames = [
         frame if keep else Frame(frame.time_s) for frame, keep in zip(chunk.frames(), kept, strict=True)
     ]
-    alerts = [event for event in LiveMonitor().push(Chunk.of(frames)) if event.type == "alert"]
+    alerts = [event for event in RoomMonitor().push(Chunk.of(frames)) if event.type == "alert"]
     return bool(alerts)
 
 
@@ -155,7 +155,7 @@ def test_the_command_draws_each_room_from_the_daemons_scene_and_the_check(tmp_pa
     (tmp_path / "c.toml").write_text(
         f"[embedded_broker]\nport = {free_port()}\n" + room("..$den", "empty") + room("hall", "walk")
     )
-    (monitor := LiveMonitor(room="..$den")).push(PASSES)
+    (monitor := RoomMonitor(room="..$den")).push(PASSES)
     (tmp_path / "state").mkdir()
     database = Database(tmp_path / "state" / FILE_NAME)
     database.edit([], states := {"..$den": monitor.snapshot().to_json()})

@@ -107,7 +107,7 @@ def test_nothing_depends_on_what_was_in_memory_before():
     expected = [event.to_json() for event in events_of(chunk)]
     for filling in (b"\xff", b"\x7f\xf0", b"\x41"):  # NaN, huge, ordinary
         monitor = Monitor(stream_id="test")
-        engine = monitor._engine(None)
+        engine = monitor._monitor.sensors.engine()
         kept = engine._tracks[["active", "filtered"]].copy()
         for records in (engine._tracks, engine._notices):
             raw = records.view(np.uint8)

@@ -21,7 +21,7 @@ from gaitstream.engine.kinematics import descriptors
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.formats.tabular import text
-from gaitstream.monitor import room_monitor
+from gaitstream.monitor import event_headers
 from tests.engine.test_kernels import track_after
 from tests.scenes import long_walk
 
@@ -95,7 +95,7 @@ def test_a_number_is_rounded_alike_in_a_table_and_a_list(number):
 
 @given(st.text())
 def test_an_event_id_is_a_uuid5(name):
-    assert room_monitor._event_id(name) == str(uuid.uuid5(uuid.UUID(bytes=room_monitor._ID_SPACE), name))
+    assert event_headers._event_id(name) == str(uuid.uuid5(uuid.UUID(bytes=event_headers._ID_SPACE), name))
 
 
 def outcome(rows):

@@ -109,7 +109,7 @@ def test_live_sensors_share_the_daemons_clock_and_fail_apart():
         hall.inbox.put(replace(ours, time_s=now[0], bodies=()))
         events += hall.process_frames() + hall.check_sensor(None) + door.check_sensor(None)
     assert [(e.type, e.room) for e in events if e.type != "cycle"] == [("walk", "hall"), ("alert", "door")]
-    assert hall.public_state()["last_walk"]["cycles"] == len(events) - 2
+    assert hall.state().to_dict()["last_walk"]["cycles"] == len(events) - 2
 
 
 def test_align_prints_what_the_configuration_needs(tmp_path):

@@ -12,7 +12,7 @@ from gaitstream import InputError, load_config
 from gaitstream.config.broker import MqttSettings
 from gaitstream.mqtt.broker.embedded import LOOPBACK, free_port
 from gaitstream.mqtt.client import connection as connections
-from gaitstream.mqtt.client import session
+from gaitstream.mqtt.client import session as sessions
 from gaitstream.mqtt.client.connection import Connected, Connection, Disconnected, PublishResult
 from gaitstream.mqtt.client.topic_escaping import TopicEscaping
 from gaitstream.mqtt.client.wakeup import Wakeup
@@ -103,9 +103,11 @@ def test_there_is_a_pause_only_after_all_have_failed_and_each_cause_is_named(
     tmp_path, mosquitto, monkeypatch
 ):
     tried = []
-    run = session.Session.run
+    run = sessions.Session.run
     pauses = []
-    monkeypatch.setattr(session.Session, "run", lambda own: tried.append(own.broker.address.port) or run(own))
+    monkeypatch.setattr(
+        sessions.Session, "run", lambda own: tried.append(own.broker.address.port) or run(own)
+    )
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with Mosquitto(tmp_path, "allow_anonymous false") as shut:
         ports = [free_port(), shut.port]
@@ -121,7 +123,7 @@ def test_there_is_a_pause_only_after_all_have_failed_and_each_cause_is_named(
 
 
 def test_a_broker_that_never_answers_gets_one_try_not_one_for_each_protocol(broker, monkeypatch, caplog):
-    monkeypatch.setattr(session, "CONNACK_WAIT_S", 1.0)
+    monkeypatch.setattr(sessions, "CONNACK_WAIT_S", 1.0)
     with socket.create_server((LOOPBACK, 0)) as silent:
         port = silent.getsockname()[1]
         with started(port, broker.port) as (_, news):

@@ -14,7 +14,7 @@ from paho.mqtt.properties import Properties
 from gaitstream.config.broker import MqttSettings
 from gaitstream.mqtt.broker.embedded import LOOPBACK
 from gaitstream.mqtt.client import connection as connections
-from gaitstream.mqtt.client import session
+from gaitstream.mqtt.client import session as sessions
 from gaitstream.mqtt.client.connection import Connected, Connection, Disconnected, PublishResult
 from gaitstream.mqtt.client.limits import Limits
 from tools.benchmark.load import _packet, _text
@@ -156,8 +156,8 @@ def test_a_refusal_is_given_in_the_brokers_words(listener):
 
 
 def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatch, caplog):
-    monkeypatch.setattr(session, "CONNACK_WAIT_S", 0.5)
-    monkeypatch.setattr(session, "ANSWER_WAIT_S", 0.1)
+    monkeypatch.setattr(sessions, "CONNACK_WAIT_S", 0.5)
+    monkeypatch.setattr(sessions, "ANSWER_WAIT_S", 0.1)
     with started(listener.getsockname()[1]) as (connection, news):
         broker = Played(listener)
         wait_for(lambda: connection.publish("t", "never answered", qos=1))
@@ -168,7 +168,7 @@ def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatc
 
 def test_a_broker_that_accepts_and_then_disconnects_is_not_hammered(listener, monkeypatch):
     waits_s = []
-    monkeypatch.setattr(session, "STEADY_S", PATIENCE_S)
+    monkeypatch.setattr(sessions, "STEADY_S", PATIENCE_S)
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with started(listener.getsockname()[1]) as (connection, news):
         connection._stopping.wait = waits_s.append

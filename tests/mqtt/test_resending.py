@@ -37,7 +37,7 @@ class Post:
             MqttSettings(port=port), "test", self.news.append, doorbell=self.doorbell
         )
         self.receipt = self.connection.enable_delivery_probe(TOPICS)
-        self.courier = couriers.OutboxRelay(self.store, self, TOPICS, 3600, receipt=self.receipt)
+        self.courier = couriers.OutboxRelay(self.store.outbox, self, TOPICS, 3600, receipt=self.receipt)
         self.connection.start()
 
     @property

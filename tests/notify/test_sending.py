@@ -172,8 +172,8 @@ def test_apprise_is_not_imported_unless_it_is_configured():
     code = """
 import sys
 from gaitstream import Config
-from gaitstream.daemon.main_loop import Outreach
-Outreach(Config())
+from gaitstream.daemon.main_loop import Notifier
+Notifier(Config())
 sys.exit("apprise" in sys.modules or "requests" in sys.modules)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -244,7 +244,7 @@ def test_a_cluster_with_no_worker_or_other_code_is_refused(scheduler, tmp_path, 
 def test_dask_adds_nothing_to_stderr_while_it_runs_or_at_the_exit():
     script = (
         "import logging\n"
-        "from gaitstream.offline import cluster\n"
+        "from gaitstream.parallel import cluster\n"
         "try: cluster.Cluster('pigeon://nowhere', ())\n"
         "except cluster.InputError: print('refused')\n"
         "for name in ('distributed.client', 'distributed.gc', 'distributed.new', 'tornado.application'):\n"

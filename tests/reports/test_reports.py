@@ -47,12 +47,14 @@ def filled(tmp_path_factory):
             ]:
                 runner.inbox.put(replace(chunk, unix_s=START + 6 * 3600 + chunk.time_s))
                 events = [
-                    event for event in runner.process_frames() + runner.interrupt() if event.type != "cycle"
+                    event
+                    for event in runner.process_frames() + runner.sensor.interrupt()
+                    if event.type != "cycle"
                 ]
-                store.add_days(name, runner.take_day_updates())
-                store.add(events, {name: runner.saved_state()})
-        for lane in list(store.waiting):
-            store.mark_delivered(lane, 10**6)
+                store.add_days(name, runner.supervisor.take_day_updates())
+                store.add(events, {name: runner.supervisor.saved_state()})
+        for lane in list(store.outbox.waiting):
+            store.outbox.mark_delivered(lane, 10**6)
     return path
 
 
@@ -200,6 +202,6 @@ def test_a_version_1_database_is_read_and_migrated(tmp_path, monkeypatch):
     assert exported(config, "--rows", "days") == []
     with closing(Store(folder, 365)) as store:
         assert store.fault is None
-        assert store.waiting.total() == 1
+        assert store.outbox.waiting.total() == 1
         assert store.resident_rooms() == set()
     assert len(stored_events(config)) == 1

@@ -11,9 +11,12 @@ import pytest
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.config.rooms import Room
-from gaitstream.sources import isolated_sensor, playback
+from gaitstream.sources import isolated_sensor, sensor_source
+from gaitstream.sources.azure import source as azure
+from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.isolated_sensor import IsolatedSensor
+from gaitstream.sources.kinect2 import source as kinect2
 from gaitstream.sources.sensor import SensorError
 from tests.sources.packages import require
 from tools.reliability.harness import PATIENCE_S, wait_for
@@ -32,9 +35,11 @@ def is_gone(pid):
 def test_an_azure_room_is_read_in_a_process_with_no_onnx_runtime(monkeypatch, caplog):
     require("pykinect_azure")
     monkeypatch.setenv("ORT_DISABLE_TELEMETRY", "0")
-    monkeypatch.setattr(playback, "_OPEN_AZURE", "tests.sources.drivers:azure_over_fake_libraries")
+    monkeypatch.setattr(azure, "OPENER", "tests.sources.drivers:azure_over_fake_libraries")
     inbox = Inbox(lambda: None)
-    feed = playback.start_feed(Room(name="den", source="azure", device=1), inbox, RecordingSettings())
+    feed = start_feed(
+        source_of(Room(name="den", source="azure", device=1)), "den", inbox, RecordingSettings()
+    )
     frame = wait_for(lambda: inbox.take(1))[0][0]
     inbox.close()
     feed.join(PATIENCE_S)
@@ -46,11 +51,11 @@ def test_an_azure_room_is_read_in_a_process_with_no_onnx_runtime(monkeypatch, ca
 
 
 def test_both_real_openers_are_reached_and_their_own_errors_come_through(monkeypatch, tmp_path):
-    monkeypatch.setattr(playback, "require_windows", lambda: None)
+    monkeypatch.setattr(kinect2, "require_windows", lambda: None)
     with pytest.raises(SensorError, match="needs Windows"):
-        playback.open_sensor(Room(name="hall", source="kinect2"))
+        source_of(Room(name="hall", source="kinect2")).open("hall")
     with pytest.raises(SensorError, match=r"cannot (import pykinect-azure|load the k4a library)"):
-        playback.open_sensor(Room(name="den", source="azure", library=tmp_path / "absent.so"))
+        source_of(Room(name="den", source="azure", library=tmp_path / "absent.so")).open("den")
 
 
 @pytest.mark.parametrize(
@@ -60,12 +65,12 @@ def test_both_real_openers_are_reached_and_their_own_errors_come_through(monkeyp
 def test_a_failing_driver_is_an_offline_sensor_that_is_opened_again(monkeypatch, how, cause):
     monkeypatch.setattr(isolated_sensor, "HANG_S", 0.3 if how == "hang" else PATIENCE_S)
     monkeypatch.setattr(isolated_sensor, "CLOSE_WAIT_S", 0.2 if how == "hang" else PATIENCE_S)
-    monkeypatch.setattr(playback, "FIRST_REOPEN_S", 0.0)
+    monkeypatch.setattr(sensor_source, "FIRST_REOPEN_S", 0.0)
     scripts = iter([(how,), ()])
     faults = []
     inbox = Inbox(lambda: faults.append(inbox.fault))
     feed = threading.Thread(
-        target=playback.keep_reading,
+        target=sensor_source.keep_reading,
         args=(
             Room(name="den", source="azure"),
             inbox,

@@ -10,8 +10,7 @@ from gaitstream import InputError
 from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
 from gaitstream.mqtt.client.connection import PublishResult
 from gaitstream.mqtt.topics import Topics
-from gaitstream.store import database
-from gaitstream.store import store as stores
+from gaitstream.store import database, outbox
 from gaitstream.store.store import FILE_NAME, Store
 from tests.scenes import LIMP, events_of, in_a_row
 
@@ -31,7 +30,7 @@ class Post:
         self.sent = []
         self.unanswered = []
         self.store = Store(folder, retention_days, lambda: self.now_s)
-        self.courier = OutboxRelay(self.store, self, Topics("ward3"), 10.0, lambda: self.now_s)
+        self.courier = OutboxRelay(self.store.outbox, self, Topics("ward3"), 10.0, lambda: self.now_s)
 
     def publish(self, topic, payload, qos):
         self.sent.append(json.loads(payload)["id"])
@@ -135,7 +134,7 @@ def test_retention_deletes_old_history_but_never_the_undelivered(tmp_path, event
 
 
 def fill_disk(post, full=True):
-    post.store._database._db.execute(f"PRAGMA max_page_count = {1 if full else 10**6}")
+    post.store.file._database._db.execute(f"PRAGMA max_page_count = {1 if full else 10**6}")
 
 
 def test_on_a_full_disk_alerts_flow_and_are_written_later(tmp_path, event, caplog):
@@ -156,14 +155,14 @@ def test_on_a_full_disk_alerts_flow_and_are_written_later(tmp_path, event, caplo
 
 
 def test_with_neither_disk_nor_broker_walks_are_shed_before_alerts(tmp_path, event, monkeypatch):
-    monkeypatch.setattr(stores, "MAX_UNWRITTEN", 10)
+    monkeypatch.setattr(outbox, "MAX_UNWRITTEN", 10)
     post = Post(tmp_path)
     fill_disk(post)
     post.connected = False
     post.run(event("a0"), *(event(f"w{n}") for n in range(1, 15)))
     post.connected = True
     assert post.run() == ["a0", *(f"w{n}" for n in range(6, 15))]
-    assert post.store.lost == 5
+    assert post.store.outbox.lost == 5
 
 
 def test_a_folder_that_appears_late_is_taken_up_with_its_old_outbox(tmp_path, event):
@@ -188,7 +187,7 @@ def test_a_damaged_file_is_kept_and_alerts_flow(tmp_path, event):
     assert post.run(event("a1")) == ["a1"]
     assert post.store.fault is None
     assert column(tmp_path, "SELECT id FROM events") == ["a1"]
-    assert (tmp_path / post.store.damaged_file).read_bytes() == b"not a database" * 999
+    assert (tmp_path / post.store.file.damaged_file).read_bytes() == b"not a database" * 999
 
 
 def test_the_outbox_and_state_are_saved_from_a_partly_damaged_file(tmp_path, event):
@@ -202,7 +201,7 @@ def test_the_outbox_and_state_are_saved_from_a_partly_damaged_file(tmp_path, eve
         file.write(b"\xff" * 4096)
     post = Post(tmp_path)
     assert post.run(event("a3")) == ["w1", "a2", "a3"]
-    assert post.store.damaged_file == "damaged-1.sqlite"
+    assert post.store.file.damaged_file == "damaged-1.sqlite"
     assert column(tmp_path, "SELECT state FROM rooms") == ["a3"]
 
 

@@ -9,9 +9,9 @@ from typer.testing import CliRunner
 from gaitstream import Chunk, InputError, load_config
 from gaitstream.cli import app
 from gaitstream.config.analysis import FallSettings
-from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.fusion.rigid import RigidTransform
-from gaitstream.monitor.room_monitor import SensorMove
+from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.monitor.saved_room import SensorMove
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.data_folder import FILE_NAME
@@ -117,11 +117,11 @@ class Ward:
         self.config.data_dir.mkdir()
 
     def alert(self, room, clip, outcome, before=None, sensor=None, which=-1):
-        monitor = LiveMonitor(self.config, room=room)
+        monitor = RoomMonitor(self.config, room=room)
         chunks = joined([before or 1.0, 15.0, clip, 5.0])
         chunks = [replace(chunk, unix_s=DATE_S + chunk.time_s) for chunk in chunks]
         events = [event for chunk in chunks for event in monitor.push(chunk, sensor)]
-        events += monitor.wait(25, DATE_S + chunks[-1].time_s[-1])
+        events += monitor.tick(25, DATE_S + chunks[-1].time_s[-1])
         alert = [event for event in events if event.type == "alert" and event.id == event.alert_id][which]
         evidence = {"outcome": outcome, "note": None, "reviewed_by": "Ann"}
         review = replace(alert, id=f"r{alert.id}", state="cleared", evidence=evidence)

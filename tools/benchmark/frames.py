@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import Frame
 from tools.benchmark.timing import Row, walks
 

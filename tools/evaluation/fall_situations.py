@@ -11,7 +11,7 @@ import numpy as np
 from gaitstream.config.analysis import FallSettings
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import Chunk, Joint
 from tools.evaluation.acted_fall import FEET, ActedFall
 from tools.evaluation.live_room import LiveRoom

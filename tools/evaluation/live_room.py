@@ -10,6 +10,7 @@ from gaitstream.config.settings import Config
 from gaitstream.daemon.main_loop import TICK_S
 from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.events import Alert, Event
+from gaitstream.monitor.commands import Acknowledge
 from gaitstream.skeleton import Chunk
 
 
@@ -26,7 +27,7 @@ class LiveRoom:
 
     def restart(self) -> None:
         """As after a kill, with the state saved just before."""
-        self.runner = self._start(self.runner.saved_state())
+        self.runner = self._start(self.runner.supervisor.saved_state())
 
     def play(self, *chunks: Chunk, at_once: bool = False) -> None:
         last_s = None
@@ -45,7 +46,7 @@ class LiveRoom:
         self.now_s = until_s
 
     def acknowledge(self, alert_id: str) -> None:
-        self._keep(self.runner.acknowledge(alert_id, "Night desk"))
+        self._keep(self.runner.command(Acknowledge(self.runner.room.name, alert_id, "Night desk")))
 
     def _keep(self, events: Iterable[Event]) -> None:
         falls = [event for event in events if isinstance(event, Alert) and event.kind == "fall"]

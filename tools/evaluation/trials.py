@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from gaitstream.config.settings import Config
 from gaitstream.events import NORMAL, UNCERTAIN, Alert, Cycle, Walk, is_flagged
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import Chunk
 from tools.training import faults
 from tools.training.corpus import Recording, events_of

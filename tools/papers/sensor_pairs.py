@@ -13,7 +13,7 @@ from gaitstream.errors import InputError
 from gaitstream.events import Event, Walk
 from gaitstream.fusion.alignment import align
 from gaitstream.fusion.rigid import RigidTransform
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.replay.multi_sensor import in_time_order, room_of
 from gaitstream.skeleton import Chunk
 from tools.papers.jobs import recordings
@@ -66,7 +66,7 @@ def experiments() -> str:
         misses_m.append(np.linalg.norm(found.rigid(rigid(spot_m)) - spot_m))
         errors_m.append(found.error_m)
         rooms = room_of("room", [found])
-        monitor = Monitor(Config(rooms=rooms))
+        monitor = RoomMonitor(Config(rooms=rooms))
         events = in_time_order(monitor, rooms, [[first.chunk], [other]])
         walks = _walks(events)
         once += len(walks) == 1

@@ -20,6 +20,7 @@ from gaitstream.daemon.main_loop import TICK_S
 from gaitstream.daemon.site import Site
 from gaitstream.events import Event
 from gaitstream.formats.wire import Packet, encode
+from gaitstream.monitor.commands import Acknowledge
 from gaitstream.skeleton import Frame
 from gaitstream.sources.network import FrameReceiver
 from gaitstream.sources.simulator.poses import toppling
@@ -174,7 +175,7 @@ class SimulatedSite:
     def stop(self, killed: bool = False) -> None:
         with self.on_its_disk():
             if killed:
-                self.site.store._close_files()
+                self.site.store.file.close()
             else:
                 self.site.stop()
                 self.site.store.close()
@@ -207,21 +208,21 @@ class SimulatedSite:
 
     def _publish(self) -> None:
         site = self.site
-        self.states |= {room: site.state(room) for room in site.changed}
+        self.states |= {room: site.state(room).to_dict() for room in site.changed}
         self.delivered |= {event.id for event in site.publish_only if event.type == "alert"}
         site.changed.clear()
         site.publish_only.clear()
         for room in list(site.retired) if self.broker_up else ():
             self.states.pop(room, None)
             site.mark_withdrawn(room)
-        for lane in list(site.store.waiting) if self.broker_up else ():
-            while site.store.waiting[lane] and (row := site.store.first_after(lane, 0)):
+        for lane in list(site.store.outbox.waiting) if self.broker_up else ():
+            while site.store.outbox.waiting[lane] and (row := site.store.outbox.first_after(lane, 0)):
                 self.delivered.add(json.loads(row.payload)["id"])
-                site.store.mark_delivered(lane, row.seq)
+                site.store.outbox.mark_delivered(lane, row.seq)
 
     def acknowledge(self, room: str, alert_id: str = "all", accept: bool = False) -> None:
         with self.on_its_disk():
-            self.site.acknowledge(room, alert_id, "Night desk", accept)
+            self.site.command(Acknowledge(room, alert_id, "Night desk", accept))
         self.wait(TICK_S)
 
     def live_a_day(self, place: Place, legs_m: Sequence[float], gait: Gait = "usual", walks: int = 3) -> None:

@@ -22,7 +22,7 @@ from gaitstream.engine.sensor_engine import Engine
 from gaitstream.events import Event
 from gaitstream.formats.manifest import ManifestEntry, read_manifest
 from gaitstream.formats.recordings import read_recording
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import Chunk
 
 WORK_DIR = Path(os.environ.get("GAITSTREAM_WORK", "build/work"))

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from gaitstream.config.analysis import Triple
 from gaitstream.events import Alert, Severity
+from gaitstream.wording import describe_duration
 
 FallPhase = Literal["suspected", "fell", "on_floor", "still_down", "got_up"]
 SEVERITIES: dict[FallPhase, Severity] = {
@@ -39,12 +40,6 @@ class Incident(BaseModel):
     alert: Alert | None = None  # its latest event, while it is open
     # The sensors' people who are them. No tracker's id outlives a restart.
     bodies: set[tuple[str, int]] = Field(default_factory=set, exclude=True)
-
-
-def describe_duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} second{'s' * (round(seconds) != 1)}"
-    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
 
 
 def first_message(incident: Incident, room: str, down_s: float, others_down: bool) -> str:

@@ -13,7 +13,7 @@ While open it says nothing more, however the label or the side varies: that is o
 never clears it, because someone who has stopped walking is not known to be better. Clearing forgets
 the old walks, so a new alert needs all-new evidence.
 
-care/room_care.py decides which walks a rule sees, and which flagged ones are usual for the person.
+care/walk_rules.py decides which walks a rule sees, and which flagged ones are usual for the person.
 """
 
 from __future__ import annotations
@@ -28,9 +28,9 @@ from gaitstream.care.gait.alert_wording import MEASURES, describe_walks, shared_
 from gaitstream.care.gait.daily_summary import gait_pattern
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.config.analysis import AlertSettings
-from gaitstream.events import UNCERTAIN, AlertKind, Finding, Walk, is_flagged
+from gaitstream.events import UNCERTAIN, Finding, Walk, is_flagged
 
-KIND: AlertKind = "abnormal_gait"
+KIND: str = "abnormal_gait"
 
 
 @dataclass(frozen=True)

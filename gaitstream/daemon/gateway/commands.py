@@ -8,35 +8,13 @@ from datetime import date
 from typing import Any, Literal, NamedTuple, get_args
 
 from gaitstream.care.episodes import Outcome
+from gaitstream.monitor.commands import Acknowledge, Command, Review, SetAway
 
 MAX_BYTES = 8192
 MAX_NAME_CHARS = 100
 MAX_NOTE_CHARS = 500
 MAX_REF_CHARS = 64
 MAX_AWAY_DAYS = 366
-
-
-class Acknowledge(NamedTuple):
-    room: str
-    alert_id: str
-    by: str | None
-    accept: bool = False
-
-
-class Review(NamedTuple):
-    room: str
-    alert_id: str
-    by: str | None
-    outcome: Outcome
-    note: str | None
-
-
-class SetAway(NamedTuple):
-    room: str
-    away: bool
-    resident: str | None  # or all
-    until: date | None
-    by: str | None
 
 
 class Query(NamedTuple):
@@ -46,7 +24,7 @@ class Query(NamedTuple):
     alert_id: str | None = None
 
 
-Request = Acknowledge | Review | SetAway | Query
+Request = Command | Query
 
 
 def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:

@@ -16,6 +16,7 @@ from gaitstream.daemon.gateway.commands import Query, Request, parse_ack, parse_
 from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
 from gaitstream.daemon.gateway.queries import error_reply
 from gaitstream.events import SCHEMA, Event, rfc3339, to_json
+from gaitstream.monitor.state import RoomState
 from gaitstream.mqtt import home_assistant
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import (
@@ -28,7 +29,7 @@ from gaitstream.mqtt.client.connection import (
 )
 from gaitstream.mqtt.client.wakeup import Wakeup
 from gaitstream.mqtt.topics import Topics
-from gaitstream.store.store import Store
+from gaitstream.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +45,7 @@ class MqttGateway:
     def __init__(
         self,
         config: Config,
-        store: Store,
+        outbox: Outbox,
         frame_handlers: Mapping[str, Handler],
         doorbell: Wakeup,
         rehearsal: bool = False,
@@ -91,7 +92,7 @@ class MqttGateway:
             doorbell=doorbell,
         )
         receipt = self.connection.enable_delivery_probe(topics)
-        self.relay = OutboxRelay(store, self.connection, topics, settings.resend_s, receipt=receipt)
+        self.relay = OutboxRelay(outbox, self.connection, topics, settings.resend_s, receipt=receipt)
 
     def _on_news(self, news: ConnectionEvent) -> None:
         self._news.append(news)
@@ -167,12 +168,11 @@ class MqttGateway:
             payload = error_reply(question, f"The {question.what} is larger than the broker allows.")
         self.connection.publish(topic, payload)
 
-    def publish_state(self, room: str, state: Mapping[str, Any]) -> None:
+    def publish_state(self, room: str, state: RoomState) -> None:
+        if self._rehearsal:
+            state.rehearsal = True
         topic = self.topics.of_room(room, "state")
-        mark = {"rehearsal": True} if self._rehearsal else {}
-        self._states[topic] = self._payload(
-            {"room": room, "status_topic": self.topics.status, **state, **mark}
-        )
+        self._states[topic] = self._payload(state.to_dict())
         self._latest[topic] = self._states[topic], True
 
     def publish_stats(self, stats: Mapping[str, Any]) -> None:

@@ -19,7 +19,7 @@ from gaitstream.mqtt.client.connection import Connection, PublishId, PublishResu
 from gaitstream.mqtt.client.delivery_probe import DeliveryProbe
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store.database import EventRow, TopicKey
-from gaitstream.store.store import Store
+from gaitstream.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +34,14 @@ PROBE_EVERY_S = 0.1
 class OutboxRelay:
     def __init__(
         self,
-        store: Store,
+        outbox: Outbox,
         connection: Connection,
         topics: Topics,
         resend_s: float,
         clock: Callable[[], float] = time.monotonic,
         receipt: DeliveryProbe | None = None,
     ) -> None:
-        self._store = store
+        self._outbox = outbox
         self._connection = connection
         self._topics = topics
         self._resend_s = resend_s
@@ -53,13 +53,13 @@ class OutboxRelay:
         self._receipt_at_s = 0.0
         self._receipt_unread = self._receipt_stale = False
         self._rooms_to_try: dict[str, None] = {}  # an ordered set, so that rooms take turns
-        self._renumbered = store.renumbered
+        self._renumbered = outbox.renumbered
         self.restart()
 
     @property
     def depth(self) -> int:
         """Events that the broker has not accepted yet."""
-        return max(0, self._store.waiting.total() - len(self._unsaved))
+        return max(0, self._outbox.waiting.total() - len(self._unsaved))
 
     @property
     def busy(self) -> bool:
@@ -79,7 +79,7 @@ class OutboxRelay:
         self.schedule()
 
     def schedule(self, room: str | None = None) -> None:
-        rooms = [room] if room else [lane[0] for lane, count in self._store.waiting.items() if count]
+        rooms = [room] if room else [lane[0] for lane, count in self._outbox.waiting.items() if count]
         self._rooms_to_try.update(dict.fromkeys(rooms))
 
     def on_result(self, answer: PublishResult) -> None:
@@ -96,7 +96,7 @@ class OutboxRelay:
             most = MAX_FORGOTTEN_COPIES if self._receipt and self._receipt.proven else MAX_COPIES
             if self._unsaved.count_copy(row) >= most and row.topic not in self._unsaved.newest:
                 self._unsaved.forget_copies(row.seq)
-                self._store.mark_delivered(row.topic, row.seq)
+                self._outbox.mark_delivered(row.topic, row.seq)
             else:
                 self._unsaved.add(row, self._clock())
                 self._receipt_stale = True
@@ -106,7 +106,7 @@ class OutboxRelay:
         """The broker has just answered something. `for_good`: we are leaving, and cannot send again."""
         self._follow_store()
         for lane, seq in self._unsaved.take_until(self._clock() - (0 if for_good else self._resend_s)):
-            self._store.mark_delivered(lane, seq)
+            self._outbox.mark_delivered(lane, seq)
         if for_good and self._receipt and (self._receipt.proven or self._receipt_at_s):
             self._connection.publish(self._receipt.topic, b"", qos=1, retain=True)
 
@@ -134,10 +134,10 @@ class OutboxRelay:
         if not self._receipt_unread:
             return
         self._receipt_unread = False
-        waiting = self._store.waiting
+        waiting = self._outbox.waiting
         for room, kind, seq, event_id in receipt.held:
             lane = room, kind
-            last = self._store.first_after(lane, seq - 1) if waiting[lane] else None
+            last = self._outbox.first_after(lane, seq - 1) if waiting[lane] else None
             if last and last.id == event_id:
                 while (row := self._first_unsent(lane)) and row.seq <= last.seq:
                     self._unsaved.add(row, self._clock())
@@ -151,16 +151,16 @@ class OutboxRelay:
 
     def _first_unsent(self, lane: TopicKey) -> EventRow | None:
         newest = self._unsaved.newest.get(lane)
-        return self._store.first_after(lane, newest.seq if newest else 0)
+        return self._outbox.first_after(lane, newest.seq if newest else 0)
 
     def _follow_store(self) -> None:
-        if self._renumbered != self._store.renumbered:
-            self._renumbered = self._store.renumbered
+        if self._renumbered != self._outbox.renumbered:
+            self._renumbered = self._outbox.renumbered
             self._unsaved = ResendWindow()
             self.restart()
 
     def _next(self, room: str) -> EventRow | None:
-        lanes = [(room, kind) for kind in ("walk", "alert") if self._store.waiting[room, kind]]
+        lanes = [(room, kind) for kind in ("walk", "alert") if self._outbox.waiting[room, kind]]
         rows = [
             self._first_unsent(lane) for lane in lanes if self._refused.get(lane, (0.0,))[0] <= self._clock()
         ]

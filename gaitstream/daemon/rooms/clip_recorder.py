@@ -12,6 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from gaitstream.alert_kinds import alert_kind
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert
@@ -58,7 +59,7 @@ class ClipRecorder:
             self._frames = self._frames - len(oldest) - 1
 
     def request_clip(self, alert: Alert) -> None:
-        if alert.state == "raised" and alert.kind != "sensor_offline":
+        if alert.state == "raised" and alert_kind(alert.kind).has_clip:
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{alert.kind}-{alert.id}.csv.gz"
             self._wanted.append((self._clock() + self._settings.after_s, name))
 

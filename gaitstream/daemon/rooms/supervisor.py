@@ -6,12 +6,16 @@ import logging
 from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import suppress
 
-from gaitstream.care.room_care import DayUpdate
+from gaitstream.care.residents.walk_log import DayUpdate
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
-from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Alert, Event, Walk
-from gaitstream.store.saved_rooms import SavedRoom, parse_saved_room
+from gaitstream.monitor.resident_states import resident_states
+from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.monitor.saved_room import SavedRoom
+from gaitstream.monitor.state import ResidentState
+from gaitstream.sources.feeds import source_of
+from gaitstream.store.saved_rooms import parse_saved_room
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +23,7 @@ LEAP_S = 60.0  # a live sensor sends a frame every second, also in an empty room
 
 
 class Supervisor:
-    monitor: LiveMonitor
+    monitor: RoomMonitor
 
     def __init__(
         self,
@@ -40,13 +44,13 @@ class Supervisor:
         self.failures = 0
         self.failure = ""
 
-    def start(self, text: str | None) -> list[Event]:
+    def start(self, text: str | None) -> list[Alert]:
         """Returns what follows from changes to the configuration."""
         events = self._restore(text)
         self._told = {alert.alert_id: alert.id for alert in self.monitor.open_alerts()}
         return events
 
-    def _restore(self, text: str | None) -> list[Event]:
+    def _restore(self, text: str | None) -> list[Alert]:
         self._text = text
         try:
             return self._new_monitor(parse_saved_room(text, self._config, self._room.name))
@@ -56,16 +60,14 @@ class Supervisor:
             log.exception("room %s: its saved state cannot be used, and is kept aside", self._room.name)
             return self._new_monitor(SavedRoom(unreadable=[text]))
 
-    def _new_monitor(self, saved: SavedRoom) -> list[Event]:
+    def _new_monitor(self, saved: SavedRoom) -> list[Alert]:
         room = self._room
-        self.monitor = LiveMonitor(
-            self._config, room=room.name, source=self._source, moving_camera=room.moving_camera
-        )
-        if room.source not in ("replay", "simulator"):
-            self.monitor.activity.max_step_s = LEAP_S
+        self.monitor = RoomMonitor(self._config, room.name, self._source, room.moving_camera)
+        if source_of(room).is_live:
+            self.monitor.inactivity_rule.max_step_s = LEAP_S
         return self.monitor.restore(saved, self._wall_clock(), self._ids)
 
-    def call(self, action: Callable[[LiveMonitor], Iterable[Event]]) -> list[Event]:
+    def call(self, action: Callable[[RoomMonitor], Iterable[Event]]) -> list[Event]:
         try:
             return self.record(list(action(self.monitor)))
         except Exception as error:
@@ -85,8 +87,8 @@ class Supervisor:
         """Returns the alerts that were raised in the call that failed, and never left it."""
         self._count(error)
         with suppress(Exception):
-            self._diaries += self.monitor.care.take_day_updates()
-        events = self._restore(self.saved_state())
+            self._diaries += self.monitor.walk_rules.log.take_day_updates()
+        events: list[Event] = [*self._restore(self.saved_state())]
         events += [
             a for a in self.monitor.open_alerts() if self._told.get(a.alert_id) != a.id and a not in events
         ]
@@ -106,14 +108,14 @@ class Supervisor:
         return self._text or SavedRoom().to_json()
 
     def take_day_updates(self) -> list[DayUpdate]:
-        diaries = self._diaries + self.monitor.care.take_day_updates()
+        diaries = self._diaries + self.monitor.walk_rules.log.take_day_updates()
         self._diaries = []
         return diaries
 
-    def residents(self) -> list[dict[str, object]]:
+    def residents(self) -> list[ResidentState]:
         """The open alerts must be published even if these cannot be."""
         try:
-            return self.monitor.care.residents()
+            return resident_states(self.monitor.roster)
         except Exception as error:
             self._count(error)
             return []

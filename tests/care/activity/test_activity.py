@@ -9,8 +9,9 @@ import pytest
 
 from gaitstream import Config, Frame
 from gaitstream.care.activity.inactivity import InactiveSpell
-from gaitstream.daemon.live_monitor import LiveMonitor
 from gaitstream.events import Alert
+from gaitstream.monitor.commands import SetAway
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.skeleton import Chunk
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store.saved_rooms import parse_saved_room
@@ -27,7 +28,7 @@ class Home:
     def __init__(self, room=(), **settings):
         rooms = [{"name": "flat", "source": "network", **dict(room)}]
         self.config = Config(time_zone="UTC", rooms=rooms, **settings)
-        self.monitor = LiveMonitor(self.config, room="flat")
+        self.monitor = RoomMonitor(self.config, room="flat")
         self.now_s = 0.0
         self.alerts = []
         self.push(Frame(0.0))
@@ -62,16 +63,21 @@ class Home:
         self.config = config or self.config
         saved = parse_saved_room(self.monitor.snapshot().to_json(), self.config, "flat")
         assert not saved.unreadable
-        self.monitor = LiveMonitor(self.config, room="flat")
+        self.monitor = RoomMonitor(self.config, room="flat")
         self.keep(self.monitor.restore(saved, MIDNIGHT + self.now_s))
         self.push(Frame(self.now_s + 0.1))
 
     def away(self, *names, until=None):
-        self.keep(self.monitor.mark_away(names or ["flat"], until, "Desk", MIDNIGHT + self.now_s))
+        for name in names or ["flat"]:
+            self.keep(self.monitor.command(SetAway("flat", True, name, until, "Desk"), MIDNIGHT + self.now_s))
 
     @property
     def state(self):
-        return self.monitor.activity.described()
+        away = [
+            {"resident": name, **mark.model_dump(mode="json", include={"until", "by", "since"})}
+            for name, mark in self.monitor.roster.away.items()
+        ]
+        return {"presence": self.monitor.presence.displayed.model_dump(), "away": away}
 
     @property
     def told(self):
@@ -173,9 +179,9 @@ def test_it_does_not_need_fall_detection():
 def test_time_without_a_sensor_does_not_count():
     home = Home()
     home.until(10)
-    home.monitor.activity.set_blind("flat", True)  # frames arrive, and are of no use
+    home.monitor.presence.set_offline("flat", True)  # frames arrive, and are of no use
     home.until(20)
-    home.monitor.activity.set_blind("flat", False)
+    home.monitor.presence.set_offline("flat", False)
     home.monitor.interrupt("flat")  # none arrive
     home.push(Frame(50.0 * HOUR))
     home.until(70)
@@ -291,7 +297,7 @@ def test_replay_takes_time_with_no_rows_for_an_empty_room(tmp_path):
 
 def test_the_alerts_do_not_depend_on_the_chunks():
     frames = list(in_a_row([NORMAL] * 3, pause_s=30 * HOUR).frames())
-    whole, single = (LiveMonitor(stream_id="s") for _ in range(2))
+    whole, single = (RoomMonitor(stream_id="s") for _ in range(2))
     found = [event.to_json() for event in whole.push(Chunk.of(frames))]
     assert found == [event.to_json() for frame in frames for event in single.push(frame)]
     assert sum("no_activity" in line for line in found) == 4

@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 
 from gaitstream import Config
-from gaitstream.care.room_care import RoomCare
-from gaitstream.daemon.live_monitor import LiveMonitor
+from gaitstream.care.residents.roster import Roster
+from gaitstream.care.walk_rules import WalkRules
+from gaitstream.monitor.commands import Acknowledge
+from gaitstream.monitor.resident_states import resident_states
+from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.sources.simulator.walkway import crossing
-from gaitstream.store.saved_rooms import SavedRoom, parse_saved_room
+from gaitstream.store.saved_rooms import parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, walks_of
 from tools.evaluate_residents import STAMP
 
@@ -26,7 +30,7 @@ class Home:
     def __init__(self, residents=("Ada",), **settings):
         rooms = [{"name": "hall", "source": "network", "residents": residents}]
         self.config = Config(rooms=rooms, **{"time_zone": "UTC", **settings})
-        self.care = RoomCare(self.config, "hall")
+        self.care = WalkRules(Roster(self.config, "hall"))
         self.rng = np.random.default_rng(0)
         self.day = 0
         self.alerts = []
@@ -52,18 +56,21 @@ class Home:
         )
         self.said.append(walk.resident)
         self.alerts += [
-            (self.day, self.care.alerts.apply(change, STAMP | {"id": str(t_s)})) for change in changes
+            (self.day, self.care.roster.alerts.apply(change, STAMP | {"id": str(t_s)})) for change in changes
         ]
+
+    def residents(self):
+        return [state.model_dump(mode="json") for state in resident_states(self.care.roster)]
 
     def story(self):
         return [(alert.kind, alert.state) for _, alert in self.alerts]
 
     def restart(self, config=None):
-        text = SavedRoom(care=self.care.snapshot(0.0)).to_json()
-        self.care = RoomCare(config or self.config, "hall")
+        text = SavedRoom(care=self.care.roster.snapshot(0.0)).to_json()
+        self.care = WalkRules(Roster(config or self.config, "hall"))
         saved = parse_saved_room(text, self.config, "hall")
         assert saved.unreadable == []
-        self.alerts += [(self.day, alert) for alert in self.care.restore(saved.care, lambda: STAMP)]
+        self.alerts += [(self.day, alert) for alert in self.care.roster.restore(saved.care, lambda: STAMP)]
         return self
 
 
@@ -99,9 +106,9 @@ def test_one_bad_day_a_better_pace_and_days_away_raise_nothing():
 def test_accepting_makes_the_new_pace_usual_and_a_further_drop_is_raised():
     home = Home().live(15, (ADA, 1.0, 0)).live(6, (ADA, 0.8, 0))
     for change in home.care.accept(home.alerts[0][1], "GP"):
-        home.alerts.append((home.day, home.care.alerts.apply(change, STAMP)))
+        home.alerts.append((home.day, home.care.roster.alerts.apply(change, STAMP)))
     assert home.live(30, (ADA, 0.8, 0)).story() == [("decline", "raised"), ("decline", "cleared")]
-    assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
+    assert home.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
     assert home.live(5, (ADA, 0.65, 0)).story()[2:] == [("decline", "raised")]
 
 
@@ -111,7 +118,7 @@ def test_someone_who_has_always_limped_does_not_alert_daily_but_another_limp_doe
     home.live(60, (ADA, 0.7, 0.5))
     assert ("abnormal_gait", "raised") in home.story()[:early]
     assert home.story()[early:] in ([], [("abnormal_gait", "cleared")])
-    assert home.care.alerts.open_alerts() == []
+    assert home.care.roster.alerts.latest_events() == []
     other_leg = replace(LIMPING, affected_side="right", t_s=home.day * 86_400.0)
     changes = [change for _ in range(3) for change in home.care.observe(other_leg, ADA.tolist(), None)[1]]
     assert [(change.kind, change.resident) for change in changes] == [("abnormal_gait", "Ada")]
@@ -126,7 +133,7 @@ def test_a_busy_nurse_never_enters_the_baseline():
     home = Home()
     for _ in range(4):
         home.live(5, (NURSE, 1.4, 0), (NURSE, 1.4, 0), (ADA, 0.8, 0)).live(2, (ADA, 0.8, 0))
-    assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
+    assert home.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
     home.said.clear()
     assert home.live(10, (NURSE, 0.5, 0), (ADA, 0.8, 0)).alerts == []
     assert set(home.said[::2]) == {None}
@@ -145,13 +152,13 @@ def test_two_residents_are_kept_apart_and_someone_between_them_is_nobody():
 
 def test_a_new_name_in_the_configuration_inherits_nothing():
     home = Home().live(15, (ADA, 1.0, 0)).live(5, (ADA, 0.7, 1)).restart(Home(("Ben",)).config)
-    assert home.care.alerts.open_alerts() == []
-    assert home.care.residents()[0]["status"] == "unknown"
+    assert home.care.roster.alerts.latest_events() == []
+    assert home.residents()[0]["status"] == "unknown"
 
 
 def test_days_are_the_sites():
     home = Home(time_zone="Pacific/Auckland").live(1, (ADA, 1.0, 0))  # 08:00 to 17:00 UTC is 21:00 to 06:00
-    (diary,) = home.care.take_day_updates()
+    (diary,) = home.care.log.take_day_updates()
     assert [(day.date, day.walks) for day in diary.days] == [("2026-03-01", 3), ("2026-03-02", 7)]
     with pytest.raises(ValueError, match="did you mean Europe/Berlin"):
         Config(time_zone="europe/berlim")
@@ -171,9 +178,9 @@ def test_from_frames_to_a_decline_with_a_visitor_in_between():
 
 
 def test_a_limp_that_is_accepted_raises_nothing_more():
-    monitor = LiveMonitor(Config())
+    monitor = RoomMonitor(Config())
     raised = (monitor.push(in_a_row([LIMP] * 3)) + monitor.finish())[-1]
-    (cleared,) = monitor.accept(raised.alert_id, "GP", 0.0)
+    (cleared,) = monitor.command(Acknowledge("room", raised.alert_id, "GP", accept=True), 0.0)
     assert cleared.state == "cleared"
     assert cleared.evidence == {"accepted_by": "GP"}
     assert "alert" not in {event.type for event in monitor.push(in_a_row([LIMP] * 6))}
@@ -181,7 +188,7 @@ def test_a_limp_that_is_accepted_raises_nothing_more():
 
 def test_a_brisk_nurse_of_the_same_build_neither_hides_a_decline_nor_makes_one():
     home = Home().live(20, (ADA, 0.8, 0), (ADA, 0.8, 0), (ADA, 1.2, 0))
-    assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
+    assert home.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.03)
     assert home.live(10, (ADA, 0.8, 0)).alerts == []  # her holiday
     assert home.live(7, (ADA, 0.68, 0), (ADA, 0.68, 0), (ADA, 1.2, 0)).story() == [("decline", "raised")]
 
@@ -201,7 +208,7 @@ def test_the_resident_is_who_is_there_alone_and_at_night_though_a_nurse_walks_mo
             home.walk(ADA, 0.8, False, hour)
         for turn in range(14):
             home.walk(NURSE, 1.3, False, 23 - 0.1 * (15 - turn), alone=False)
-    assert home.care.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.04)
+    assert home.residents()[0]["usual"]["speed_m_s"] == pytest.approx(0.8, abs=0.04)
 
 
 def test_a_limp_that_changes_the_limbs_is_still_the_residents_if_they_are_alone():
@@ -216,7 +223,7 @@ def test_only_reliable_walks_feed_the_days_and_they_need_no_verdict():
     for _ in range(10):
         home.walk(ADA, 0.2, False, 9, reliable=False)
         home.walk(ADA, 0.8, False, 9, label="uncertain")
-    today = home.care.take_day_updates()[0].days[-1]
+    today = home.care.log.take_day_updates()[0].days[-1]
     assert today.count("speed_m_s") == 10
     assert today.mean("speed_m_s") == pytest.approx(0.8, abs=0.05)
     assert today.kinds == {"normal": 10}

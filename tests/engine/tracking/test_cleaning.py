@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from gaitstream.engine.outputs import Stride, WalkEnd
 from gaitstream.engine.sensor_engine import Engine
-from gaitstream.monitor.room_monitor import Monitor
+from gaitstream.monitor.public import Monitor
 from gaitstream.skeleton import NOT_TRACKED, OPPOSITE, Body, Chunk, Frame, Joint
 from tests.scenes import (
     LIMP,

@@ -80,8 +80,21 @@ class PresenceTracker:
         self.displayed = DisplayedPresence()
         self.sign_of_life = False  # someone who has stirred is in view
         self.in_bed = 0
+        self.now_s = 0.0  # stream time, which never runs backwards, whichever sensor gives it
+        self.step_s = 0.0  # by which the last observation moved it on
+        self.offline_sensors: set[str] = set()
+
+    def set_offline(self, sensor: str, offline: bool) -> None:
+        """Whoever was in view of a sensor that goes offline is forgotten."""
+        if not offline:
+            self.offline_sensors.discard(sensor)
+        elif sensor not in self.offline_sensors:
+            self.offline_sensors.add(sensor)
+            self.clear()
 
     def observe(self, glance: Observation) -> None:
+        self.step_s = max(0.0, glance.t_s - self.now_s)
+        self.now_s += self.step_s
         now_s = glance.t_s
         if now_s - self._seen_s >= EMPTY_S and self._now[1]:
             self.clear()

@@ -1,0 +1,59 @@
+"""What is noted of each walk that is surely a resident's: for the page, and for the store."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from gaitstream.care.gait.baseline import KEPT_DAYS
+from gaitstream.care.gait.daily_summary import DailySummary
+from gaitstream.care.residents.profile import Profile
+from gaitstream.care.residents.resident import (
+    Resident,
+)
+from gaitstream.events import Walk
+
+RECENT_WALKS = 20
+
+
+@dataclass(frozen=True)
+class DayUpdate:
+    """A resident's daily summaries that the store does not have yet."""
+
+    resident: str
+    profile: int
+    days: Sequence[DailySummary]
+    discarded_profiles: Sequence[int] = ()  # they were taken for this resident during the learning
+
+
+class WalkLog:
+    """Keeps a resident's last walks in their record, and collects the days that those walks changed."""
+
+    def __init__(self) -> None:
+        self._updates: dict[str, DayUpdate] = {}
+
+    def add(self, resident: Resident, profile: Profile, walk: Walk) -> None:
+        waiting = self._updates.get(resident.id) or DayUpdate(resident.name, profile.number, ())
+        days = profile.baseline.days
+        discarded = waiting.discarded_profiles
+        if resident.days_profile == profile.number:
+            days = [*(day for day in waiting.days if day is not days[-1]), days[-1]][-KEPT_DAYS:]
+        elif resident.days_profile is not None:
+            discarded = list({*discarded, resident.days_profile})
+            resident.speeds_m_s = []
+        resident.days_profile = profile.number
+        self._updates[resident.id] = DayUpdate(resident.name, profile.number, days, discarded)
+        if not walk.reliable:
+            return
+        resident.speeds_m_s = [*resident.speeds_m_s[1 - RECENT_WALKS :], walk.speed_m_s]
+        resident.last_walk = {
+            "time": walk.time,
+            "speed_m_s": walk.speed_m_s,
+            "label": walk.label,
+            "findings": walk.findings,
+            "curves": {key: curve for key, curve in walk.curves.items() if "knee" in key},
+        }
+
+    def take_day_updates(self) -> list[DayUpdate]:
+        updates, self._updates = self._updates, {}
+        return list(updates.values())

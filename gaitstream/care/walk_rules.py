@@ -1,0 +1,149 @@
+"""The rules on walking: whose walk it is, whether it is usual for them, and which alerts follow.
+
+Each resident has a gait rule of their own, so that one's normal walks never clear the other's alert. A
+walk that is not surely anyone's goes to the rule of the resident whom it is most like, because a new
+limp also changes how a tracker sees the limbs. A stranger's normal walks count for nobody, and only
+the person who walked unusually can clear the alert.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from gaitstream.alert_kinds import ALERT_KINDS
+from gaitstream.care.gait.abnormal_gait import GaitRule
+from gaitstream.care.gait.baseline import Deterioration
+from gaitstream.care.gait.daily_summary import date_and_hour, gait_pattern
+from gaitstream.care.open_alerts import AlertChange
+from gaitstream.care.residents.profile import Profile, WalkTraits, build_distance, move_towards
+from gaitstream.care.residents.resident import (
+    ANYONE,
+    Resident,
+)
+from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
+from gaitstream.care.residents.walk_log import WalkLog
+from gaitstream.config.settings import zone_of
+from gaitstream.events import UNCERTAIN, Alert, Walk, is_flagged
+
+FLAGGED_GAIN = 0.3  # of a flagged walk, in the build of whoever walks unusually
+SAME_PROFILE_DISTANCE = 1.5
+
+
+class WalkRules:
+    """Names each walk's resident, and raises and clears `abnormal_gait` and `decline`."""
+
+    def __init__(self, roster: Roster) -> None:
+        self.roster = roster
+        self.log = WalkLog()
+        self._settings = roster.config.baseline
+        self._zone = zone_of(roster.config)
+
+    def observe(
+        self, walk: Walk, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
+    ) -> tuple[Walk, list[AlertChange]]:
+        """Returns the walk with its resident, and the changes that follow from it."""
+        judged = walk.label != UNCERTAIN
+        flagged = is_flagged(walk.label)
+        if not (judged or walk.reliable):
+            return walk, []
+        residents = self.roster.by_id
+        identifier = self.roster.identifier
+        date, hour = date_and_hour(unix_s, walk.t_s, self._zone)
+        traits = WalkTraits(
+            limbs_m, walk.speed_m_s if walk.reliable else math.nan, judged, flagged, alone, hour
+        )
+        match = identifier.match(traits)
+        changes = []
+        resident = residents[match.nearest_resident or next(iter(residents))]
+        if (profile := match.profile) and (profile.settled or not identifier.is_settled):
+            if dated := profile.baseline.begin_day(date, self._settings):
+                profile.baseline.days[-1].add(walk)
+            identifier.assign_names()
+            if profile.resident:
+                resident = residents[profile.resident]
+                walk = replace(walk, resident=resident.name)
+                self.log.add(resident, profile, walk)
+                if dated:
+                    changes += self._check_decline(resident, profile)
+        alert_open = self.roster.alerts.is_open("abnormal_gait", resident.id)
+        usual, learnt = self._is_usual(walk, resident)
+        if flagged and not usual:
+            resident.flagged_limbs_m = move_towards(
+                resident.flagged_limbs_m or limbs_m, limbs_m, FLAGGED_GAIN
+            )
+        # While it is still being learnt, a usual limp neither raises an alert nor clears the first one.
+        elif match.is_stranger or (
+            alert_open and not (learnt if usual else _may_clear(resident, profile, traits))
+        ):
+            return walk, changes
+        if change := resident.rule.observe(walk, alert_open, usual):
+            changes.append(replace(change, owner=resident.id))
+        return walk, changes
+
+    def _is_usual(self, walk: Walk, resident: Resident) -> tuple[bool, bool]:
+        """Whether a flagged walk is how this resident walks, and whether their baseline is learnt."""
+        profile = self.roster.identifier.profile_of(resident.id)
+        patterns = [*resident.accepted, *(profile.baseline.usual_kinds if profile else ())]
+        # A walk with no clear side fits a usual one on either.
+        usual = gait_pattern(walk) in patterns or (
+            not walk.affected_side and any(pattern.startswith(f"{walk.label}/") for pattern in patterns)
+        )
+        return usual, bool(profile and profile.baseline.usual)
+
+    def _check_decline(self, resident: Resident, profile: Profile) -> list[AlertChange]:
+        room = self.roster.room
+        who = f"Walking in {room}" if resident.name == room else f"{resident.name}'s walking in {room}"
+        if worse := profile.baseline.take_deteriorations(self._settings):
+            since = max(worse, key=lambda each: each.days).since
+            message = (
+                f"{who} has changed since {since}: {'; '.join(each.description for each in worse)}. "
+                "Please look in, and consider telling their nurse or doctor."
+            )
+            evidence = {"since": since, "changes": {each.measure: _evidence(each) for each in worse}}
+            return [
+                AlertChange("decline", "raised", message, evidence, owner=resident.id, resident=resident.name)
+            ]
+        if profile.baseline.take_recovery() and self.roster.alerts.is_open("decline", resident.id):
+            return [
+                AlertChange("decline", "cleared", f"{who} is back to what is usual.", {}, owner=resident.id)
+            ]
+        return []
+
+    def accept(self, alert: Alert, by: str | None) -> list[AlertChange]:
+        """Take a carer's word that the walking behind this alert is the new usual."""
+        roster = self.roster
+        resident = roster.by_id[roster.alerts.owner_of(alert) or ""]
+        resident.accepted = list(dict.fromkeys([*resident.accepted, *resident.rule.flagged_kinds()]))
+        resident.rule = GaitRule(roster.config.alerts)
+        if profile := roster.identifier.profile_of(resident.id):
+            profile.baseline.accept(self._settings)
+        message = f"The present walking in {roster.room} was accepted as usual{f' by {by}' if by else ''}."
+        return [
+            AlertChange(name, "cleared", message, {"accepted_by": by}, owner=resident.id)
+            for name, kind in ALERT_KINDS.items()
+            if kind.closed_by == "rule_or_acceptance" and roster.alerts.is_open(name, resident.id)
+        ]
+
+
+def _may_clear(resident: Resident, profile: Profile | None, traits: WalkTraits) -> bool:
+    """Whether a normal walk is by the one who walked unusually. On a first day a name proves nothing."""
+    if profile and profile.resident and profile.baseline.days_learnt >= KNOWN_DAYS:
+        return True
+    if resident.name == ANYONE or not resident.flagged_limbs_m:
+        return True
+    distance = build_distance(profile.limbs_m if profile else traits.limbs_m, resident.flagged_limbs_m)
+    return traits.alone and (distance <= (SAME_PROFILE_DISTANCE if profile else 1.0) or math.isinf(distance))
+
+
+def _evidence(worse: Deterioration) -> dict[str, Any]:
+    change = worse.now - worse.usual
+    return {
+        "usual": worse.usual,
+        "now": worse.now,
+        "change": change,
+        "since": worse.since,
+        "days": worse.days,
+    }

@@ -1,0 +1,31 @@
+"""A room's residents as its `state` message describes them."""
+
+from gaitstream.care.gait.baseline import KEPT_DAYS, Baseline
+from gaitstream.care.gait.daily_summary import date_sort_key
+from gaitstream.care.residents.resident import Resident
+from gaitstream.care.residents.roster import Roster
+from gaitstream.events import json_safe
+from gaitstream.monitor.state import ResidentState
+
+
+def resident_states(roster: Roster) -> list[ResidentState]:
+    return [_state_of(roster, resident) for resident in roster.by_name.values()]
+
+
+def _state_of(roster: Roster, resident: Resident) -> ResidentState:
+    profile = roster.identifier.profile_of(resident.id)
+    baseline = profile.baseline if profile else Baseline()
+    has_walked = profile and profile.number == resident.days_profile
+    days = sorted(baseline.days[-KEPT_DAYS:], key=lambda day: date_sort_key(day.date))
+    fields = {
+        "id": resident.id,
+        "name": resident.name,
+        "status": ("learnt" if baseline.usual else "learning") if profile else "unknown",
+        "days_learnt": baseline.days_learnt,
+        "learning_days": roster.config.baseline.learning_days,
+        "usual": {measure: usual.mean for measure, usual in baseline.usual.items()},
+        "days": [{"date": day.date, "walks": day.walks, "speed_m_s": day.mean("speed_m_s")} for day in days],
+        "recent_speeds_m_s": resident.speeds_m_s if has_walked else [],
+        "last_walk": resident.last_walk if has_walked else None,
+    }
+    return ResidentState.model_validate(json_safe(fields))

@@ -1,0 +1,64 @@
+"""A room's sensors, one or several, as one stream of engine outputs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from gaitstream.config.rooms import Room
+from gaitstream.config.settings import Config
+from gaitstream.engine.outputs import EngineOutput
+from gaitstream.engine.sensor_engine import Engine
+from gaitstream.errors import InputError
+from gaitstream.fusion.fused_engine import FusedEngine
+from gaitstream.skeleton import Chunk, Frame
+
+
+class RoomSensors:
+    """The engine of each of a room's sensors. A `sensor` of None is the room's own, or all for a stop."""
+
+    def __init__(self, config: Config, room: str, moving_camera: bool, orientations: bool) -> None:
+        # Who is there matters without falls too.
+        falls = config.falls if config.falls.enabled else config.falls.model_copy(update={"enabled": True})
+
+        def engine_of(sensor: Room | None) -> Engine:
+            settings = config.engine
+            if sensor and sensor.working_area:
+                settings = settings.model_copy(update={"working_area": sensor.working_area})
+            return Engine(settings, moving_camera=moving_camera, orientations=orientations, falls=falls)
+
+        self._room = room
+        sensors = config.sensors_of(room)
+        self.fused = FusedEngine(sensors, config.engine, engine_of) if len(sensors) > 1 else None
+        self.engines = self.fused.engines if self.fused else {room: engine_of(next(iter(sensors), None))}
+
+    def engine(self, sensor: str | None = None) -> Engine:
+        try:
+            return self.engines[sensor or self._room]
+        except KeyError:
+            raise InputError(f"no sensor named {sensor!r} is part of the room {self._room!r}") from None
+
+    @property
+    def stream_s(self) -> float:
+        return (self.fused or self.engines[self._room]).stream_s
+
+    def push(self, frames: Frame | Chunk, sensor: str | None) -> list[EngineOutput]:
+        engine = self.engine(sensor)
+        return self.fused.push(frames, sensor or self._room) if self.fused else engine.push(frames)
+
+    def stop(self, sensor: str | None, how: Callable[[Engine], list[EngineOutput]]) -> list[EngineOutput]:
+        engine = self.engine(sensor)
+        return self.fused.finish(sensor, how) if self.fused else how(engine)
+
+    def counts(self) -> dict[str, int]:
+        return _total(engine.counts() for engine in self.engines.values())
+
+    def dropped(self) -> dict[str, int]:
+        return _total(engine.dropped() for engine in self.engines.values())
+
+
+def _total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+    total: Counter[str] = Counter()
+    for each in counts:
+        total.update(each)
+    return dict(total)

@@ -1,0 +1,139 @@
+"""A room's retained `state` message, as the daemon fills it and the dashboard reads it.
+
+Whatever an older daemon leaves out has a default, and only fields that were set are sent.
+docs/delivery.md is its reference.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, Field, PlainSerializer, ValidationError, WrapValidator
+
+from gaitstream.events import rfc3339
+
+BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
+Number = BoundedFloat | None
+
+
+def _or_else(fallback: Callable[[], object]) -> WrapValidator:
+    """A part that cannot be read must not hide an alert."""
+
+    def validate(value: object, handler: Callable[[object], object]) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            return fallback()
+
+    return WrapValidator(validate)
+
+
+OR_NONE = _or_else(lambda: None)
+OR_EMPTY = _or_else(list)
+Time = Annotated[datetime | None, OR_NONE, PlainSerializer(lambda time: time and rfc3339(time.timestamp()))]
+
+
+class AlertMessage(BaseModel, extra="allow"):
+    """An alert event. The fields that the page does not read are kept as they are."""
+
+    alert_id: str
+    kind: str
+    state: str
+    severity: str
+    message: str
+    time: Time = None
+    evidence: dict[str, Any] = {}
+
+
+class FindingState(BaseModel):
+    name: str
+    value: BoundedFloat
+    usual: tuple[BoundedFloat, BoundedFloat]
+    side: str | None = None
+
+
+class WalkState(BaseModel, extra="allow"):
+    """A walk event, or the part of one that a resident's record keeps."""
+
+    reliable: bool = True
+    findings: list[FindingState] = []
+    time: Time = None
+    label: str
+    speed_m_s: Number = None
+    curves: dict[str, list[Number]] = {}
+
+
+class DayState(BaseModel):
+    resident: str | None = None
+    date: Annotated[date | str | None, Field(union_mode="left_to_right"), OR_NONE]  # "day 1" without a clock
+    walks: Annotated[int | float, Field(ge=-1e6, le=1e6)] | None = None
+    speed_m_s: Number = None
+    stride_length_m: Number = None
+    stride_time_cv: Number = None
+    step_length_symmetry: Number = None
+    flagged_share: Number = None
+
+
+class ResidentState(BaseModel):
+    id: str | None = None
+    name: str
+    status: str
+    days_learnt: int
+    learning_days: int
+    usual: dict[str, Number]
+    days: list[DayState]
+    recent_speeds_m_s: list[Number]
+    last_walk: Annotated[WalkState | None, OR_NONE]
+
+
+class SensorState(BaseModel):
+    source: str | None = None
+    status: str
+    cause: str | None = None
+
+
+class FallsState(BaseModel):
+    ready: bool = True
+    cause: str | None = None
+    sensor_moved: Time = None
+
+
+class PresenceState(BaseModel):
+    doing: str
+    since: Time = None
+    people: int = 0
+    place: str | None = None
+    last: str | None = None
+
+
+class AwayState(BaseModel):
+    resident: str
+    until: date | None = None
+    by: str | None = None
+    since: Time = None
+
+
+class RoomState(BaseModel):
+    room: str | None = None
+    status_topic: str
+    sensor: SensorState
+    falls: FallsState = FallsState()
+    alerts: list[AlertMessage]
+    last_walk: Annotated[WalkState | None, OR_NONE] = None
+    part_of: str | None = None
+    residents: Annotated[list[ResidentState], OR_EMPTY] = []
+    storage: dict[str, str | None] = {}
+    presence: Annotated[PresenceState | None, OR_NONE] = None
+    away: Annotated[list[AwayState], OR_EMPTY] = []
+    clips: Annotated[bool | None, OR_NONE] = None
+    rehearsal: bool = False  # last, since daemons know a rehearsal by how its message ends
+
+    @property
+    def takes_requests(self) -> bool:
+        """Requests and reviews came in the same release as `clips`."""
+        return self.clips is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True)

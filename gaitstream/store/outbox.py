@@ -1,0 +1,104 @@
+"""The events that the broker has not accepted yet, on disk or in memory."""
+
+from __future__ import annotations
+
+import logging
+import sqlite3
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+
+from gaitstream.store.data_folder import FILE_NAME as FILE_NAME
+from gaitstream.store.database import Database, EventRow, TopicKey
+from gaitstream.store.database_file import DatabaseFile
+from gaitstream.store.unwritten import Unwritten
+
+log = logging.getLogger(__name__)
+
+MAX_UNWRITTEN = 5000
+
+
+class Outbox:
+    """Each topic's undelivered events, in order. Those that could not be written are served from memory."""
+
+    def __init__(self, file: DatabaseFile, unwritten: Unwritten) -> None:
+        self._file = file
+        self._unwritten = unwritten
+        self._delivered: dict[TopicKey, int] = {}  # each topic's last `seq`
+        self._erased: set[int] = set()  # perhaps while they were being delivered
+        self._skipped = False  # events in a file that could not be read, for newer ones in memory
+        self.has_unwritten_deliveries = False
+        self.waiting: Counter[TopicKey] = Counter()
+        self.lost = 0  # undelivered events for which even memory had no room
+        self.renumbered = 0  # changes when a delivery in progress must start again
+
+    def first_after(self, topic: TopicKey, seq: int) -> EventRow | None:
+        """The topic's oldest undelivered event that is newer than `seq`."""
+        seq = max(seq, self._delivered.get(topic, 0))
+        in_memory = (row for row in self._unwritten.events if row.topic == topic)
+        read = self._file.query(lambda database: [database.first_after(topic, seq)])
+        if read is None and self._file.was_read:
+            self._skipped |= self.waiting[topic] > self._count_in_memory()[topic]
+        stored = read[0] if read else None
+        return stored or next((row for row in in_memory if row.seq > seq), None)
+
+    def mark_delivered(self, topic: TopicKey, seq: int) -> None:
+        """Take a topic's oldest event out of the outbox."""
+        self._delivered[topic] = seq
+        self.has_unwritten_deliveries = True
+        self.waiting[topic] = max(0, self.waiting[topic] - (seq not in self._erased))
+
+    def deliveries_to_write(self) -> Mapping[TopicKey, int]:
+        return self._delivered if self.has_unwritten_deliveries and not self._skipped else {}
+
+    def written(self, database: Database) -> None:
+        """Note that a transaction has succeeded."""
+        if self._skipped:  # they were never delivered, so begin again with them
+            self.restart(Counter(database.outbox_counts()))
+            self._skipped = False
+        self.has_unwritten_deliveries = False
+
+    def restart(self, waiting: Counter[TopicKey]) -> None:
+        """Forget what was delivered, so that all of these are sent."""
+        self.waiting = waiting
+        self._delivered = {}
+        self.renumbered += 1
+
+    def edited(self, database: Database, numbers_before: set[int]) -> None:
+        """Note that events may have been erased or relabelled. Deliveries in progress go on."""
+        self._erased |= numbers_before - database.outbox_numbers()
+        self.waiting = Counter(database.outbox_counts())
+
+    def salvage(self, database: Database) -> None:
+        """Bring into memory what still reads of a damaged file's outbox."""
+        rows = []
+        topics = set(self.waiting)
+        with suppress(sqlite3.Error):
+            topics.update(database.outbox_counts())
+        for topic in topics:
+            with suppress(sqlite3.Error):
+                seq = self._delivered.get(topic, 0)
+                while row := database.first_after(topic, seq):
+                    rows.append(row)
+                    seq = row.seq
+        self._unwritten.events = sorted({row.id: row for row in (*rows, *self._unwritten.events)}.values())
+        self.waiting = self._count_in_memory()
+        self.renumbered += 1
+
+    def limit_memory(self) -> None:
+        """Drop unwritten events past the limit: delivered ones first, then walks, and alerts last."""
+        events = self._unwritten.events
+        while len(events) > MAX_UNWRITTEN:
+            row = min(events, key=lambda row: (self._is_waiting(row), row.type == "alert"))
+            events.remove(row)
+            if self._is_waiting(row):
+                self.waiting[row.topic] -= 1
+                self.lost += 1
+                if self.lost == 1:
+                    log.error("no disk and no broker for %d events: dropping the oldest walks", MAX_UNWRITTEN)
+
+    def _count_in_memory(self) -> Counter[TopicKey]:
+        return Counter(row.topic for row in self._unwritten.events if self._is_waiting(row))
+
+    def _is_waiting(self, row: EventRow) -> bool:
+        return row.seq > self._delivered.get(row.topic, 0)
