@@ -1,1 +1,1 @@
-"""The broker: the connection, topics, Home Assistant, and the embedded one."""
+"""MQTT: the client, topic names, Home Assistant discovery and the embedded broker."""

@@ -7,24 +7,29 @@ ROOT = "gaitstream"
 
 @dataclass(frozen=True)
 class Topics:
+    """The topics of one site. `instance` tells apart the status and stats of several daemons there."""
+
     site: str
     instance: str | None = None
 
     @property
     def status(self) -> str:
-        return self._of_daemon("status")
+        return self._daemon_topic("status")
 
     @property
     def stats(self) -> str:
-        return self._of_daemon("stats")
+        return self._daemon_topic("stats")
 
     def of_room(self, room: str, leaf: str) -> str:
-        """`leaf` is an event's type, `state`, `ack`, `request`, `history`, `clip` or `frames`."""
+        """A room's topic.
+
+        `leaf` is an event's type, `state`, `ack`, `request`, `history`, `clip` or `frames`.
+        """
         return f"{ROOT}/{self.site}/{room}/{leaf}"
 
     def delivery_probe(self, client_id: str) -> str:
-        """Outside the site's topics, as it concerns no subscriber."""
+        """The topic of a client's delivery probe. It is outside the site's, as no subscriber needs it."""
         return f"{ROOT}-receipt/{self.site}/{client_id}"
 
-    def _of_daemon(self, leaf: str) -> str:
+    def _daemon_topic(self, leaf: str) -> str:
         return f"{ROOT}/{self.site}/{leaf}" + (f"/{self.instance}" if self.instance else "")

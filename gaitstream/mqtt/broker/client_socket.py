@@ -1,4 +1,4 @@
-"""One client's socket at the embedded broker: amqtt's reader and writer, which can also be cut."""
+"""One client's socket at the embedded broker."""
 
 from __future__ import annotations
 
@@ -10,23 +10,25 @@ from amqtt.adapters import StreamReaderAdapter, StreamWriterAdapter
 CONNECT_WAIT_S = 10.0
 MAX_PACKET_BYTES = 1 << 20
 CHECK_EVERY_S = 0.5
-DRAIN_S = 0.02
-_MQTT_5 = b"\0\4MQTT\5"
+DRAIN_S = 0.02  # for amqtt to handle a leaving client's last packets
+_MQTT_5_HEADER = b"\0\4MQTT\5"  # the protocol name and level in a CONNECT packet
 
 
 class ClientSocket(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[misc]
+    """amqtt's reader and writer for one client, with a packet size limit, a timeout and `abort`."""
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         StreamReaderAdapter.__init__(self, reader)
         StreamWriterAdapter.__init__(self, writer)
         self._transport = writer.transport
-        self._heard_s = time.monotonic()
-        self._greeting = b""
-        self.timeout_s: float | None = CONNECT_WAIT_S
+        self._last_read_s = time.monotonic()
+        self._first_bytes = b""
+        self.timeout_s: float | None = CONNECT_WAIT_S  # the longest silence allowed
         self.ended = asyncio.Event()  # the broker has finished with it, last will included
 
     @property
     def speaks_mqtt_5(self) -> bool:
-        return _MQTT_5 in self._greeting
+        return _MQTT_5_HEADER in self._first_bytes
 
     async def read(self, n: int = -1) -> bytes:
         if n > MAX_PACKET_BYTES:
@@ -37,9 +39,9 @@ class ClientSocket(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[mi
         except (EOFError, OSError):
             await asyncio.sleep(DRAIN_S)  # at the end amqtt cancels whatever it has not yet handled
             raise
-        self._heard_s = time.monotonic()
-        if len(self._greeting) < 16:
-            self._greeting += data[:16]
+        self._last_read_s = time.monotonic()
+        if len(self._first_bytes) < 16:
+            self._first_bytes += data[:16]
         return data
 
     async def close(self) -> None:
@@ -50,6 +52,6 @@ class ClientSocket(StreamReaderAdapter, StreamWriterAdapter):  # type: ignore[mi
         self._transport.abort()
 
     async def abort_when_silent(self) -> None:
-        while self.timeout_s is None or time.monotonic() - self._heard_s <= self.timeout_s:
+        while self.timeout_s is None or time.monotonic() - self._last_read_s <= self.timeout_s:
             await asyncio.sleep(CHECK_EVERY_S)
         self.abort()

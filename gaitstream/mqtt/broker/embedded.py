@@ -16,8 +16,8 @@ from gaitstream.errors import InputError
 from gaitstream.logs import silence
 
 LOOPBACK = "127.0.0.1"
-WAIT_S = 10.0
-STOP_S = 2.0
+START_WAIT_S = 10.0
+STOP_WAIT_S = 2.0
 
 
 def free_port() -> int:
@@ -32,6 +32,7 @@ def broker_settings(config: Config) -> MqttSettings:
 
 @contextmanager
 def embedded_broker(port: int) -> Iterator[None]:
+    """Run the broker in a thread for the length of the `with` block."""
     from gaitstream.mqtt.broker.server import SessionBroker
 
     silence("amqtt", "transitions")  # they log tracebacks for every client that leaves
@@ -67,14 +68,17 @@ def embedded_broker(port: int) -> Iterator[None]:
     with listener:
         thread.start()
         try:
-            started.result(WAIT_S)
+            started.result(START_WAIT_S)
             yield
         finally:
             stopping.set_result(None)
-            thread.join(STOP_S)
+            thread.join(STOP_WAIT_S)
 
 
 def run_server(server: Coroutine[None, None, None]) -> None:
-    """Not on Windows' default loop, where one aborted connection closes the listener (CPython 93821)."""
+    """Run a server on a selector loop.
+
+    On Windows' default loop, one aborted connection closes the listener (CPython 93821).
+    """
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(server)

@@ -1,4 +1,4 @@
-"""What the embedded broker holds for one subscriber, whether that is keeping up, stalled or away."""
+"""The embedded broker's bounded queue for each subscriber."""
 
 from __future__ import annotations
 
@@ -11,10 +11,12 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 4 << 20
 OVERHEAD_BYTES = 200  # of a message in memory, so that empty ones are bounded too
-_WORTH = {"walk": 1, "alert": 2}  # any other message is soon replaced by a newer one
+_PRIORITIES = {"walk": 1, "alert": 2}  # any other message is soon replaced by a newer one
 
 
 class QueuedMessage(NamedTuple):
+    """A message that waits to be delivered."""
+
     topic: str
     payload: bytes
     qos: int
@@ -26,48 +28,49 @@ class QueuedMessage(NamedTuple):
 
     @property
     def priority(self) -> int:
-        return _WORTH.get(self.topic.rpartition("/")[2], 0)
+        return _PRIORITIES.get(self.topic.rpartition("/")[2], 0)
 
 
 class SubscriberQueue:
+    """The messages for one subscriber, whether it is keeping up, stalled or offline."""
+
     def __init__(self, client_id: str, persistent: bool) -> None:
         self.client_id = client_id
         self.persistent = persistent
-        self.unanswered: tuple[QueuedMessage, int] | None = (
-            None  # with its packet id; sent again on returning
-        )
-        self._letters: deque[QueuedMessage] = deque()
+        self.in_flight: tuple[QueuedMessage, int] | None = None  # with its packet id; resent on reconnecting
+        self._messages: deque[QueuedMessage] = deque()
         self._size_bytes = 0
         self._overflowed = False
-        self._filled = asyncio.Event()
+        self._not_empty = asyncio.Event()
 
-    def put(self, letter: QueuedMessage) -> None:
-        self._letters.append(letter)
-        self._size_bytes += letter.size_bytes
-        self._filled.set()
+    def put(self, message: QueuedMessage) -> None:
+        self._messages.append(message)
+        self._size_bytes += message.size_bytes
+        self._not_empty.set()
         if self._size_bytes > MAX_BYTES:
-            self._shed()
+            self._drop_excess()
 
     async def take(self) -> QueuedMessage:
-        while not self._letters:
+        """Wait for the oldest message, and remove it."""
+        while not self._messages:
             self._overflowed = False
-            self._filled.clear()
-            await self._filled.wait()
-        letter = self._letters.popleft()
-        self._size_bytes -= letter.size_bytes
-        return letter
+            self._not_empty.clear()
+            await self._not_empty.wait()
+        message = self._messages.popleft()
+        self._size_bytes -= message.size_bytes
+        return message
 
-    def _shed(self) -> None:
-        """A quarter at a time: the least worth first, and of equal worth the oldest."""
+    def _drop_excess(self) -> None:
+        """Free a quarter of the queue: the lowest priority first, and within a priority the oldest."""
         if not self._overflowed:
             self._overflowed = True
             log.warning("embedded broker: %r is not reading; dropping its oldest messages", self.client_id)
-        letters = list(self._letters)
+        messages = list(self._messages)
         dropped = set()
-        for place in sorted(range(len(letters)), key=lambda place: letters[place].priority):
-            # Nothing of worth goes just to make the quarter.
-            if self._size_bytes <= MAX_BYTES * (0.95 if letters[place].priority else 0.75):
+        for index in sorted(range(len(messages)), key=lambda index: messages[index].priority):
+            # A walk or an alert is not dropped just to free the whole quarter.
+            if self._size_bytes <= MAX_BYTES * (0.95 if messages[index].priority else 0.75):
                 break
-            self._size_bytes -= letters[place].size_bytes
-            dropped.add(place)
-        self._letters = deque(letter for place, letter in enumerate(letters) if place not in dropped)
+            self._size_bytes -= messages[index].size_bytes
+            dropped.add(index)
+        self._messages = deque(message for index, message in enumerate(messages) if index not in dropped)

@@ -19,73 +19,78 @@ _PLAIN_PUBLISH = 0x30  # QoS 0, not retained
 
 
 class BulkClient(paho.Client):
-    on_plain: Callable[[str, bytes, bool], None]
-    _unread = b""
-    _at = 0
+    """A paho client that buffers its reads, and gives plain QoS 0 messages to `on_plain`."""
+
+    on_plain: Callable[[str, bytes, bool], None]  # topic, payload, retained
+    _buffer = b""
+    _offset = 0
 
     def apply_limits(self, in_flight: int, keepalive_s: int | None) -> None:
-        """The CONNACK's terms. paho's setters refuse a client that has connected."""
+        """Adopt the CONNACK's limits. paho's setters refuse a client that has connected."""
         self._max_inflight_messages = in_flight
         if keepalive_s is not None:
             self._keepalive = keepalive_s
 
-    def oldest_unanswered(self) -> int | None:
-        """A message id."""
+    def oldest_in_flight(self) -> int | None:
+        """The id of the oldest unacknowledged message, if any."""
         with self._out_message_mutex:
             return next(iter(self._out_messages), None)
 
-    def unanswered(self) -> list[paho.MQTTMessage]:
+    def in_flight_messages(self) -> list[paho.MQTTMessage]:
         with self._out_message_mutex:
             return list(self._out_messages.values())
 
     def topic_of(self, mid: int) -> str | None:
-        """Of a message at QoS 1, until its answer has been handled."""
+        """The topic of a message at QoS 1. None once its acknowledgement has been handled."""
         return message.topic if (message := self._out_messages.get(mid)) else None
 
     def _sock_recv(self, bufsize: int) -> bytes:
-        if self._at == len(self._unread):
-            self._unread = super()._sock_recv(max(bufsize, READ_BYTES))
-            self._at = 0
-        data = self._unread[self._at : self._at + bufsize]
-        self._at += len(data)
+        if self._offset == len(self._buffer):
+            self._buffer = super()._sock_recv(max(bufsize, READ_BYTES))
+            self._offset = 0
+        data = self._buffer[self._offset : self._offset + bufsize]
+        self._offset += len(data)
         return data
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
-        if self._sock is not None and self._at == len(self._unread):
+        if self._sock is not None and self._offset == len(self._buffer):
             with suppress(OSError):  # paho meets it again, and knows what each one means
-                self._unread = self._sock.recv(READ_BYTES)
-                self._at = 0
-        if self._at == len(self._unread):
+                self._buffer = self._sock.recv(READ_BYTES)
+                self._offset = 0
+        if self._offset == len(self._buffer):
             return super().loop_read(max_packets)
-        while self._at < len(self._unread):
-            if not self._in_packet["command"] and self._take_plain():
+        while self._offset < len(self._buffer):
+            if not self._in_packet["command"] and self._read_plain():
                 continue
             if (code := self._packet_read()) > 0:  # below 0, the rest of a packet is still to come
                 return self._loop_rc_handle(code)
         return MQTTErrorCode.MQTT_ERR_SUCCESS
 
-    def _take_plain(self) -> bool:
-        """A whole message of 128 to 16,383 bytes or a shorter one, with no properties."""
-        data = self._unread
-        at = self._at
-        if data[at] != _PLAIN_PUBLISH or len(data) - at < 6:
+    def _read_plain(self) -> bool:
+        """Hand on the next packet if it is a plain message, and return whether it was.
+
+        Plain means at QoS 0, not retained, without properties, under 16,384 bytes and wholly in the buffer.
+        """
+        data = self._buffer
+        offset = self._offset
+        if data[offset] != _PLAIN_PUBLISH or len(data) - offset < 6:
             return False
-        size = data[at + 1]
-        start = at + 2
-        if size & 128:
+        size = data[offset + 1]
+        start = offset + 2
+        if size & 128:  # the length has a second byte
             size = size & 127 | data[start] << 7
-            start = start + 1
-        name_end = start + 2 + (data[start] << 8 | data[start + 1])
-        first = name_end + (self._protocol == paho.MQTTv5)
+            start += 1
+        topic_end = start + 2 + (data[start] << 8 | data[start + 1])
+        payload_start = topic_end + (self._protocol == paho.MQTTv5)  # MQTT 5 adds the properties' length
         end = start + size
-        if size >= 1 << 14 or not first <= end <= len(data) or any(data[name_end:first]):
+        if size >= 1 << 14 or not payload_start <= end <= len(data) or any(data[topic_end:payload_start]):
             return False
-        self._at = end
-        self.on_plain(data[start + 2 : name_end].decode(errors="replace"), data[first:end], False)
+        self._offset = end
+        self.on_plain(data[start + 2 : topic_end].decode(errors="replace"), data[payload_start:end], False)
         return True
 
 
 def disable_nagle(client: paho.Client) -> None:
-    """Nagle's algorithm would hold a small message back for tens of milliseconds."""
+    """Send small messages at once. Nagle's algorithm would hold them back for tens of milliseconds."""
     if isinstance(stream := client.socket(), socket.socket):
         stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

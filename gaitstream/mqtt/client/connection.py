@@ -1,9 +1,9 @@
-"""A connection that keeps coming back, to whichever broker will have it, and says why when it cannot.
+"""A connection that reconnects by itself to any of the configured brokers, and says why when it cannot.
 
 Brokers are tried in turn, from the first, and a working one is never left: changing costs frames. Only
 when all have failed is there a pause.
 
-The reading and writing are done by paho's thread or, given a `doorbell`, by whoever calls `drive`. The
+The reading and writing are done by paho's thread or, given a `Wakeup`, by whoever calls `poll`. The
 daemon does the latter: handing each frame from thread to thread would cost more than analysing it.
 """
 
@@ -59,24 +59,27 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
     key = "ca_file"
     path = settings.ca_file
     try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
+        context = ssl.create_default_context(cafile=path)
         if settings.cert_file:
             key = "cert_file"
             path = settings.cert_file
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")  # never prompt
+            context.load_cert_chain(path, settings.key_file, password="")  # never prompt
     except OSError as error:
         raise InputError(f"mqtt.{key}: {path} cannot be used: {error.strerror or error}") from error
     return context
 
 
 class Connection:
-    """`on_news` and the handlers run in a network thread. They must be quick and must not publish."""
+    """An MQTT client that stays connected from `start` to `stop`.
+
+    `on_event` and the handlers run in a network thread. They must be quick and must not publish.
+    """
 
     def __init__(
         self,
         settings: MqttSettings,
         client_id: str,
-        on_news: Callable[[ConnectionEvent], None],
+        on_event: Callable[[ConnectionEvent], None],
         *,
         will_topic: str | None = None,
         subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
@@ -86,59 +89,59 @@ class Connection:
         """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
         self._subscriptions = dict(subscriptions or {})
         self._listener = listener
-        self._spelling = spelling = TopicEscaping(settings.escape_topics)
+        self._escaping = escaping = TopicEscaping(settings.escape_topics)
         filters = [(topic, qos) for topic, (qos, _) in self._subscriptions.items()]
         filters += [(topic, 1) for topic in (listener[0] if listener else ())]
         # A cluster holds an election for each QoS 1 subscription, and our sessions end with the connection.
-        most_qos = 0 if settings.brokers else 1
-        self._plan = SessionOptions(
+        max_qos = 0 if settings.brokers else 1
+        self._options = SessionOptions(
             settings,
             client_id,
             password_of(settings, "mqtt"),
             _tls_context(settings),
-            spelling,
-            will_topic and spelling.escape(will_topic),
-            [(spelling.escape(topic), min(qos, most_qos)) for topic, qos in filters],
-            on_news,
+            escaping,
+            will_topic and escaping.escape(will_topic),
+            [(escaping.escape(topic), min(qos, max_qos)) for topic, qos in filters],
+            on_event,
             self._dispatch,
             doorbell,
         )
         self._brokers = [BrokerInfo(address) for address in settings.addresses]
         self._attempt: Session | None = None
-        self._sessions = count(1)
-        self._unsent_ids = count(-1, -1)  # tickets for what is refused without asking the broker
-        self._strays = StaleRetained() if doorbell and len(self._brokers) > 1 else None
+        self._numbers = count(1)  # of sessions
+        self._unsent_ids = count(-1, -1)  # publish ids for what is refused without asking the broker
+        self._stale = StaleRetained() if doorbell and len(self._brokers) > 1 else None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
         self._fault: str | None = None
         self._protocol: str | None = None
 
     def enable_delivery_probe(self, topics: Topics) -> DeliveryProbe:
-        """Call it before `start`. The broker's receipt is then read before each `Connected`."""
-        self._plan.probe = DeliveryProbe(topics.delivery_probe(self._plan.client_id))
-        return self._plan.probe
+        """Have the delivery probe read before each `Connected`, and return it. Call this before `start`."""
+        self._options.probe = DeliveryProbe(topics.delivery_probe(self._options.client_id))
+        return self._options.probe
 
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
-        if attempt := self._attempt:
-            attempt.abort("stopped")
+        if session := self._attempt:
+            session.abort("stopped")
         self._thread.join(STOP_WAIT_S)
 
     @property
-    def _live(self) -> Session | None:
-        return attempt if (attempt := self._attempt) and attempt.live else None
+    def _live_session(self) -> Session | None:
+        return session if (session := self._attempt) and session.live else None
 
     @property
     def connected(self) -> bool:
-        return self._live is not None
+        return self._live_session is not None
 
     @property
     def address(self) -> str:
-        """The broker in use, or else all of them."""
-        brokers = [live.broker] if (live := self._live) else self._brokers
+        """The address of the broker in use, or else of all of them."""
+        brokers = [session.broker] if (session := self._live_session) else self._brokers
         return ", ".join(str(broker.address) for broker in brokers)
 
     @property
@@ -148,126 +151,128 @@ class Connection:
 
     @property
     def protocol(self) -> str | None:
-        """The last that worked."""
-        attempt = self._attempt
-        return attempt.protocol if attempt and attempt.announced else self._protocol
+        """The version of MQTT that last worked."""
+        session = self._attempt
+        return session.protocol if session and session.announced else self._protocol
 
     @property
     def limits(self) -> Limits:
-        """The last that the present broker stated."""
-        return attempt.broker.limits if (attempt := self._attempt) else Limits()
+        """The limits that the present broker last stated."""
+        return session.broker.limits if (session := self._attempt) else Limits()
 
     @property
     def subscribed(self) -> bool:
-        """The broker has answered every subscription."""
-        return bool((attempt := self._attempt) and attempt.subscribed)
+        """Whether the broker has answered every subscription."""
+        return bool((session := self._attempt) and session.subscribed)
 
     @property
     def refused_subscriptions(self) -> list[str]:
-        attempt = self._attempt
-        return [self._spelling.unescape(topic) for topic in attempt.refused_subscriptions] if attempt else []
+        session = self._attempt
+        return [self._escaping.unescape(topic) for topic in session.refused_subscriptions] if session else []
 
     def publish(
         self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False
     ) -> PublishId | None:
-        """None if there is no connection; nothing is then queued.
+        """Send a message and return its publish id. Without a connection: None, and nothing is queued.
 
-        It keeps to the broker's limits: what exceeds the window waits its turn, QoS and retaining are
-        lowered to what there is, and a message that is too large is answered with a refusal.
+        It keeps to the broker's limits: what exceeds the window waits its turn, QoS and retaining are lowered
+        to what there is, and a message that is too large gets a `PublishResult` with a refusal.
         """
-        if (live := self._live) is None:
+        if (session := self._live_session) is None:
             return None
-        limits = live.broker.limits
+        limits = session.broker.limits
         data = payload.encode() if isinstance(payload, str) else payload
-        written = self._spelling.escape(topic)
+        escaped = self._escaping.escape(topic)
         qos = min(qos, limits.qos)
-        if refusal := limits.refusal(written, data, qos) or self._spelling.refusal(written):
-            ticket = 0, next(self._unsent_ids)
-            self._plan.on_event(PublishResult(ticket, refusal))
-            return ticket
-        if retain and self._strays:
-            self._strays.sent(topic, data)
-        return live.publish(written, data, qos, retain and limits.retain)
+        if refusal := limits.refusal(escaped, data, qos) or self._escaping.refusal(escaped):
+            publish_id = 0, next(self._unsent_ids)
+            self._options.on_event(PublishResult(publish_id, refusal))
+            return publish_id
+        if retain and self._stale:
+            self._stale.on_sent(topic, data)
+        return session.publish(escaped, data, qos, retain and limits.retain)
 
     def poll(self, wait_s: float) -> bool:
-        """Wait for the broker or the doorbell, then read and write. Call it at least every second.
+        """Wait for the broker or the wakeup, then read and write. Call it at least every second.
 
         Returns whether there was anything to read or write.
         """
-        doorbell = self._plan.wakeup
-        assert doorbell is not None
-        if (attempt := self._attempt) is None:
-            doorbell.wait(wait_s)
+        wakeup = self._options.wakeup
+        assert wakeup is not None
+        if (session := self._attempt) is None:
+            wakeup.wait(wait_s)
             return False
-        busy = attempt.poll(doorbell, wait_s)
-        if self._strays:
-            for topic, payload in self._strays.take_corrections():
+        busy = session.poll(wakeup, wait_s)
+        if self._stale:
+            for topic, payload in self._stale.take_corrections():
                 log.info("an old message on %s has come late; sending the newest again", topic)
                 self.publish(topic, payload, qos=1, retain=True)
         return busy
 
     def _keep_connected(self) -> None:
+        """Try the brokers in turn until stopped, with a growing pause after each round of failures."""
         retry_s = FIRST_RETRY_S
         failures = 0
         for broker in cycle(self._brokers):
-            attempt = self._visit(broker)
+            session = self._run_sessions(broker)
             if self._stopping.is_set():
                 return
-            if attempt.steady:
+            if session.stable:
                 retry_s = FIRST_RETRY_S
                 failures = 0
-            if attempt.fault != broker.fault:  # once for each cause, not once for each try
-                following = "the next" if len(self._brokers) > 1 else "again"
-                log.warning("broker %s: %s; trying %s", broker.address, attempt.fault, following)
-            broker.fault = attempt.fault
-            failures = failures + 1
+            if session.fault != broker.fault:  # once for each cause, not once for each try
+                which = "the next" if len(self._brokers) > 1 else "again"
+                log.warning("broker %s: %s; trying %s", broker.address, session.fault, which)
+            broker.fault = session.fault
+            failures += 1
             all_failed = failures % len(self._brokers) == 0
-            if all_failed or attempt.announced:
-                self._fault = self._faults() if all_failed else attempt.fault
             if all_failed:
+                self._fault = self._combined_fault()
                 self._stopping.wait(retry_s * random.uniform(0.5, 1.0))
                 retry_s = min(2 * retry_s, MAX_RETRY_S)
+            elif session.announced:
+                self._fault = session.fault
             if self._stopping.is_set():
                 return
 
-    def _visit(self, broker: BrokerInfo) -> Session:
-        """Returns the last attempt there, which may have lasted for months."""
-        wanted = self._plan.settings.protocol
+    def _run_sessions(self, broker: BrokerInfo) -> Session:
+        """Try one broker with each allowed protocol. Returns the last session, once that has ended."""
+        configured = self._options.settings.protocol
         # 5 gets a second try: a broker that is just restarting also closes without an answer.
-        for protocol in ("5", "5", "3.1.1") if wanted == "auto" else (wanted,):
-            again = True
-            while again:  # a refused last will teaches one limit at a time
-                attempt = self._attempt = Session(self._plan, broker, next(self._sessions), protocol)
+        for protocol in ("5", "5", "3.1.1") if configured == "auto" else (configured,):
+            retry = True
+            while retry:  # a refused last will reveals one limit at a time
+                session = self._attempt = Session(self._options, broker, next(self._numbers), protocol)
                 if self._stopping.is_set():
-                    return attempt
-                again = attempt.run()
-            if not attempt.may_be_protocol:
+                    return session
+                retry = session.run()
+            if not session.protocol_suspected:
                 break
         self._protocol = self.protocol
-        if self._strays:
-            unanswered = [message for message in attempt.client.unanswered() if message.retain]
-            self._strays.lost(
-                (self._spelling.unescape(each.topic), bytes(each.payload)) for each in unanswered
-            )
-        return attempt
+        if self._stale:
+            lost = [message for message in session.client.in_flight_messages() if message.retain]
+            self._stale.on_lost((self._escaping.unescape(each.topic), bytes(each.payload)) for each in lost)
+        return session
 
-    def _faults(self) -> str | None:
+    def _combined_fault(self) -> str | None:
+        """The brokers' common fault, or else each one's with its address."""
         if len({broker.fault for broker in self._brokers}) == 1:
             return self._brokers[0].fault
         return "; ".join(f"{broker.fault} ({broker.address})" for broker in self._brokers)
 
-    def _dispatch(self, written: str, payload: bytes, retained: bool) -> None:
-        topic = self._spelling.unescape(written)
-        receipt = self._plan.probe
+    def _dispatch(self, escaped: str, payload: bytes, retained: bool) -> None:
+        """Give an incoming message to all that want it. Their exceptions are logged."""
+        topic = self._escaping.unescape(escaped)
+        probe = self._options.probe
         try:
-            if self._strays:
-                self._strays.on_message(topic, payload)
+            if self._stale:
+                self._stale.on_message(topic, payload)
             if self._listener:
                 self._listener[1](topic, payload, retained)
-            # An old acknowledgement or frame is not a new one.
+            # A retained acknowledgement or frame is old, and must not be acted on again.
             if not retained and (subscription := self._subscriptions.get(topic)):
                 subscription[1](payload)
-            elif receipt and topic == receipt.topic:
-                receipt.on_message(payload)
+            elif probe and topic == probe.topic:
+                probe.on_message(payload)
         except Exception:
             log.exception("a message on %s could not be handled", topic)

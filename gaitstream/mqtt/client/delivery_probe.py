@@ -2,7 +2,7 @@
 
 The daemon leaves a retained message that names the last events which the broker accepted, and reads it
 back on connecting. A broker that saves all its messages together, as Mosquitto does, has lost an event
-only if it has also lost every receipt written since. So what the receipt names need not be sent again.
+only if it has also lost every probe written since. So what the probe names need not be sent again.
 """
 
 from __future__ import annotations
@@ -19,7 +19,10 @@ MAX_FAILURES = 3  # some brokers disconnect whoever touches a topic that the ACL
 
 
 class Accepted(NamedTuple):
-    """The last event on one topic. The id tells it from another database's with the same number."""
+    """The last event that the broker accepted on one topic.
+
+    The id tells it from another database's event with the same number.
+    """
 
     room: str
     type: str
@@ -27,15 +30,17 @@ class Accepted(NamedTuple):
     id: str
 
 
-_CONTENT = TypeAdapter(list[Accepted])
+_PAYLOAD = TypeAdapter(list[Accepted])
 
 
 class DeliveryProbe:
+    """The retained message that names the last accepted events, and whether the broker allows it."""
+
     def __init__(self, topic: str) -> None:
         self.topic = topic
         self.held: list[Accepted] = []  # by the broker, as heard on this connection
         self.proven = False  # one has come back, so the broker lets us both write and read it
-        self._awaited = False
+        self._pending = False  # subscribing or writing may have ended the connection
         self._failures = 0
 
     @property
@@ -43,26 +48,27 @@ class DeliveryProbe:
         return self._failures < MAX_FAILURES
 
     def begin(self) -> bool:
-        """A new connection. Returns whether to ask it for the receipt."""
-        if self._awaited and not self.proven:
+        """Reset for a new connection, and return whether to subscribe to the probe there."""
+        if self._pending and not self.proven:
             self._failures += 1
             if not self.usable:
                 log.info("the broker keeps no receipt on %s; see docs/broker.md", self.topic)
         self.held = []
-        self._awaited = self.usable
+        self._pending = self.usable
         return self.usable
 
     def on_subscribed(self) -> None:
-        """The broker has answered the subscription, and the connection has survived it."""
-        self._awaited = False
+        """Note that the broker has answered the subscription, and that the connection has survived it."""
+        self._pending = False
 
     def on_message(self, payload: bytes) -> None:
         try:
-            self.held = _CONTENT.validate_json(payload)
+            self.held = _PAYLOAD.validate_json(payload)
             self.proven = True
         except ValidationError:  # withdrawn, or not ours
             self.held = []
 
     def encode(self, accepted: Iterable[Accepted]) -> bytes:
-        self._awaited = True
-        return _CONTENT.dump_json(list(accepted))
+        """The payload to publish. A lost connection then counts as a failure until one has come back."""
+        self._pending = True
+        return _PAYLOAD.dump_json(list(accepted))

@@ -11,6 +11,8 @@ MAX_PACKET_BYTES = 268_435_460  # the protocol's own
 
 @dataclass(frozen=True)
 class Limits:
+    """A broker's limits. The defaults hold for a broker that states none."""
+
     in_flight: int = MAX_IN_FLIGHT
     qos: int = 1
     retain: bool = True
@@ -19,6 +21,7 @@ class Limits:
 
     @classmethod
     def of(cls, properties: Any) -> Self:
+        """The limits in a CONNACK's properties, which are None under MQTT 3.1.1."""
         return cls(
             in_flight=max(1, min(getattr(properties, "ReceiveMaximum", MAX_IN_FLIGHT), MAX_IN_FLIGHT)),
             qos=getattr(properties, "MaximumQoS", 1),
@@ -28,8 +31,9 @@ class Limits:
         )
 
     def refusal(self, topic: str, payload: bytes, qos: int) -> str | None:
-        """Why a message must not be sent."""
+        """Why a message must not be sent, or None if it may be."""
         body_bytes = 2 + len(topic.encode()) + (2 if qos else 0) + 1 + len(payload)
+        # The fixed header is one byte and then the body's length, at 7 bits a byte.
         packet_bytes = 1 + (body_bytes.bit_length() + 6) // 7 + body_bytes
         if packet_bytes > self.packet_bytes:
             return f"it takes packets of up to {self.packet_bytes} bytes, and this has {packet_bytes}"
@@ -37,9 +41,9 @@ class Limits:
 
     def shortcomings(self) -> list[str]:
         """What is lost by keeping to these limits."""
-        found = {
+        shortcomings = {
             "it has no QoS 1, so a walk or an alert can be lost on the way": not self.qos,
             "it retains nothing, so a dashboard shows a room only once its state changes": not self.retain,
             "it allows no wildcards, which the dashboard needs": not self.wildcards,
         }
-        return [text for text, applies in found.items() if applies]
+        return [text for text, applies in shortcomings.items() if applies]

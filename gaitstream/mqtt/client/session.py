@@ -40,16 +40,17 @@ CONNACK_WAIT_S = 5.0
 KEEPALIVE_CHECK_S = 0.5
 STEADY_S = 2.0  # a connection that ends sooner does not reset the back-off
 ANSWER_WAIT_S = 60.0
-FILTERS_A_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
+FILTERS_PER_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
+# MQTT 5 reason codes
 _UNSUPPORTED_PROTOCOL = 132
-_NO_RETAIN = 154
-_NO_QOS = 155
+_RETAIN_NOT_SUPPORTED = 154
+_QOS_NOT_SUPPORTED = 155
 _KEEPALIVE_TIMEOUT = 141
 
 
 @dataclass
 class BrokerInfo:
-    """What has been learnt of one."""
+    """A broker's address, and the limits and the last fault that have been learnt of it."""
 
     address: Address
     limits: Limits = field(default_factory=Limits)
@@ -58,7 +59,7 @@ class BrokerInfo:
 
 @dataclass
 class SessionOptions:
-    """What every attempt of a connection is to do. Its topics are spelt for the broker."""
+    """What all sessions of a connection share. Its will topic and filters are already escaped."""
 
     settings: MqttSettings
     client_id: str
@@ -74,23 +75,30 @@ class SessionOptions:
 
 
 class Session:
-    def __init__(self, plan: SessionOptions, broker: BrokerInfo, session: int, protocol: str) -> None:
-        self._plan = plan
+    """One attempt to connect to a broker with one version of MQTT, and the connection that results."""
+
+    def __init__(self, options: SessionOptions, broker: BrokerInfo, number: int, protocol: str) -> None:
+        self._options = options
         self.broker = broker
-        self._session = session
+        self._number = number
         self.protocol = protocol
-        self._over = threading.Event()
-        self._driving = threading.RLock()  # against the connecting thread, which closes the client
-        self._upkeep_at_s = 0.0
-        self.accepted = self.announced = self.steady = self.may_be_protocol = False
-        self._opened = self._hung_up = self.subscribed = False
+        self._ended = threading.Event()
+        self._client_lock = threading.RLock()  # against the connecting thread, which closes the client
+        self._next_keepalive_s = 0.0
+        self._opened = False  # the socket has connected
+        self.accepted = False  # the broker has accepted the login
+        self.announced = False  # `Connected` has been emitted
+        self.subscribed = False  # the broker has answered every subscription
+        self.stable = False  # it lasted long enough to reset the back-off
+        self.protocol_suspected = False  # another version of MQTT might succeed
+        self._closed_by_broker = False
         self.refused_subscriptions: list[str] = []
-        self._unanswered_filters: dict[int | None, Sequence[tuple[str, int]]] = {}  # by message id
-        self._receipt: DeliveryProbe | None = None
+        self._pending_filters: dict[int | None, Sequence[tuple[str, int]]] = {}  # by message id
+        self._probe: DeliveryProbe | None = None
         self.fault = ""
         version = paho.MQTTv5 if protocol == "5" else paho.MQTTv311
         client = BulkClient(
-            CallbackAPIVersion.VERSION2, plan.client_id, protocol=version, reconnect_on_failure=False
+            CallbackAPIVersion.VERSION2, options.client_id, protocol=version, reconnect_on_failure=False
         )
         client.suppress_exceptions = True  # else one would end the network thread while it seems connected
         client.on_connect = self._on_connect
@@ -98,71 +106,76 @@ class Session:
         client.on_publish = self._on_publish
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
-        client.on_plain = plan.on_message
-        if plan.settings.username is not None:
-            client.username_pw_set(plan.settings.username, plan.password)
-        if plan.tls:
-            client.tls_set_context(plan.tls)
-        if plan.will_topic:
-            client.will_set(plan.will_topic, "offline", min(1, broker.limits.qos), broker.limits.retain)
+        client.on_plain = options.on_message
+        if options.settings.username is not None:
+            client.username_pw_set(options.settings.username, options.password)
+        if options.tls:
+            client.tls_set_context(options.tls)
+        if options.will_topic:
+            client.will_set(options.will_topic, "offline", min(1, broker.limits.qos), broker.limits.retain)
         self.client = client
 
     @property
     def live(self) -> bool:
-        return self.announced and not self._over.is_set()
+        return self.announced and not self._ended.is_set()
 
     def run(self) -> bool:
-        """Returns whether it was refused for a limit that is now known."""
-        before = self.broker.limits
+        """Connect, and block until the session ends.
+
+        Returns whether the broker refused it for a limit that is now known, so that another try may succeed.
+        """
+        old_limits = self.broker.limits
         try:
             self._connect_and_wait()
         except Exception as error:  # or this thread would end, and nothing connect again
             self.fault = f"the connection has failed ({error!r})"
         self._close()
-        return not self.accepted and self.broker.limits != before
+        return not self.accepted and self.broker.limits != old_limits
 
     def abort(self, fault: str) -> None:
+        """End the session, from any thread. An earlier fault is kept."""
         self.fault = self.fault or fault
-        self._over.set()
+        self._ended.set()
 
     def publish(self, topic: str, data: bytes, qos: int, retain: bool) -> PublishId | None:
-        with self._driving:
+        with self._client_lock:
             info = self.client.publish(topic, data, qos, retain)
-        return (self._session, info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
+        return (self._number, info.mid) if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS else None
 
-    def poll(self, doorbell: Wakeup, wait_s: float) -> bool:
+    def poll(self, wakeup: Wakeup, wait_s: float) -> bool:
+        """Wait for the socket or the wakeup, then read and write. Returns whether either was ready."""
         client = self.client
-        bell = doorbell.socket
-        if not self._opened or self._over.is_set() or (stream := client.socket()) is None:
-            doorbell.wait(wait_s)
+        if not self._opened or self._ended.is_set() or (stream := client.socket()) is None:
+            wakeup.wait(wait_s)
             return False
         decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
+        timeout_s = 0 if decrypted else wait_s
         try:
             outgoing = [stream] if client.want_write() else []
-            readable, writable, _ = select.select([bell, stream], outgoing, [], 0 if decrypted else wait_s)
+            readable, writable, _ = select.select([wakeup.socket, stream], outgoing, [], timeout_s)
         except (OSError, ValueError):  # it has just been closed
             return False
-        if bell in readable:
-            doorbell.clear()
-        with self._driving:
+        if wakeup.socket in readable:
+            wakeup.clear()
+        with self._client_lock:
             try:
                 if decrypted or stream in readable:
                     client.loop_read()
                 if writable:
                     client.loop_write()
-                if (now_s := time.monotonic()) >= self._upkeep_at_s:
-                    self._upkeep_at_s = now_s + KEEPALIVE_CHECK_S
+                if (now_s := time.monotonic()) >= self._next_keepalive_s:
+                    self._next_keepalive_s = now_s + KEEPALIVE_CHECK_S
                     client.loop_misc()
             except Exception as error:  # paho raises on a packet that it cannot parse
                 self.abort(f"the broker's data cannot be read ({error!r})")
         return bool(decrypted or readable or writable)
 
     def _connect_and_wait(self) -> None:
-        plan = self._plan
+        options = self._options
         client = self.client
         try:
             # The certificate is verified against this broker's own name.
-            client.connect(*self.broker.address, keepalive=plan.settings.keepalive_s)
+            client.connect(*self.broker.address, keepalive=options.settings.keepalive_s)
         except ssl.SSLError as error:
             self.fault = f"TLS failed: {getattr(error, 'verify_message', None) or error.reason or error}"
             return
@@ -171,71 +184,74 @@ class Session:
             return
         disable_nagle(client)
         self._opened = True
-        if plan.wakeup:
-            plan.wakeup.set()
+        if options.wakeup:
+            options.wakeup.set()
         else:
             client.loop_start()
-        began_s = time.monotonic()
+        start_s = time.monotonic()
         self._wait_until_lost()
-        self.steady = self.accepted and time.monotonic() - began_s >= STEADY_S
+        self.stable = self.accepted and time.monotonic() - start_s >= STEADY_S
         self.fault = self.fault or self._infer_fault()
 
     def _wait_until_lost(self) -> None:
-        oldest = None
+        """Block until the session ends, fails to get ready in time, or leaves a message unacknowledged."""
+        oldest_mid = None
         since_s = 0.0
-        while not self._over.wait(CONNACK_WAIT_S):
-            if not (self.announced and (self._plan.wakeup or _is_running(self.client))):
+        while not self._ended.wait(CONNACK_WAIT_S):
+            if not (self.announced and (self._options.wakeup or _is_running(self.client))):
                 return
-            # An unanswered message keeps its place in the window for good, while pings still pass.
-            if (found := self.client.oldest_unanswered()) is None or found != oldest:
-                oldest = found
+            # An unacknowledged message keeps its place in the window for good, while pings still pass.
+            if (mid := self.client.oldest_in_flight()) is None or mid != oldest_mid:
+                oldest_mid = mid
                 since_s = time.monotonic()
             elif time.monotonic() - since_s >= ANSWER_WAIT_S:
                 self.fault = f"it has left a message unanswered for {ANSWER_WAIT_S:g} s"
                 return
 
     def _infer_fault(self) -> str:
-        """The broker has given no reason."""
-        plan = self._plan
-        several = bool(self._plan.settings.brokers)
-        if not self._hung_up:
+        """The likely cause when the broker has given none. It also sets `protocol_suspected`."""
+        options = self._options
+        cluster = options.settings.brokers
+        if not self._closed_by_broker:
             # Waiting out each protocol at a node that hangs would keep us from the next.
-            self.may_be_protocol = not (self.accepted or several)
+            self.protocol_suspected = not (self.accepted or cluster)
             return "it has stopped answering" if self.announced else "no answer"
         if self.accepted:
             fault = "connection lost"
-            topics = [message.topic for message in self.client.unanswered()]
+            topics = [message.topic for message in self.client.in_flight_messages()]
         else:
-            self.may_be_protocol = True
+            self.protocol_suspected = True
             fault = "closed without an answer; check tls and the client certificate"
-            fault += ", and that most of the cluster is up" * several
-            topics = [plan.will_topic or ""]
-        if self.protocol == "5" or not (suspect := plan.escaping.suspect(topics)):
+            if cluster:
+                fault += ", and that most of the cluster is up"
+            topics = [options.will_topic or ""]
+        if self.protocol == "5" or not (suspect := options.escaping.suspect(topics)):
             return fault
         if self.accepted:
-            plan.escaping.count_disconnect()
+            options.escaping.count_disconnect()
         return f"{fault}; perhaps because of {suspect!r}: {ADVICE}"
 
     def _close(self) -> None:
         client = self.client
-        with self._driving, suppress(OSError):
-            self._over.set()
+        with self._client_lock, suppress(OSError):
+            self._ended.set()
             client.disconnect()  # first, or loop_stop waits for answers that never come
         client.loop_stop()
         if stream := client.socket():
             stream.close()
         if self.announced:
-            self._plan.on_event(Disconnected(self._session))
+            self._options.on_event(Disconnected(self._number))
 
     def _on_connect(self, _client: Any, _data: Any, _flags: Any, reason: Any, properties: Any) -> None:
         broker = self.broker
         if reason.is_failure:
-            self.may_be_protocol = reason.value == _UNSUPPORTED_PROTOCOL
-            self.fault = f"login refused: {_explained(reason, properties)}"  # the disconnect would hide this
+            self.protocol_suspected = reason.value == _UNSUPPORTED_PROTOCOL
+            # The disconnect that follows would hide this cause.
+            self.fault = f"login refused: {_reason_text(reason, properties)}"
             # The last will goes before the limits are known. The next one asks for less.
-            if reason.value == _NO_RETAIN:
+            if reason.value == _RETAIN_NOT_SUPPORTED:
                 broker.limits = replace(broker.limits, retain=False)
-            elif reason.value == _NO_QOS:
+            elif reason.value == _QOS_NOT_SUPPORTED:
                 broker.limits = replace(broker.limits, qos=0)
             return
         self.accepted = True
@@ -245,66 +261,71 @@ class Session:
         for shortcoming in broker.limits.shortcomings():
             log.warning("broker %s: %s", broker.address, shortcoming)
         self._subscribe()
-        if not self._receipt:
+        if not self._probe:
             self._announce()
 
     def _subscribe(self) -> None:
-        plan = self._plan
+        """Subscribe to the delivery probe, then to every filter that the broker's limits allow."""
+        options = self._options
         wildcards = self.broker.limits.wildcards
-        filters = [each for each in plan.filters if wildcards or not {"+", "#"} & set(each[0])]
-        self.refused_subscriptions = [] if wildcards else [f[0] for f in plan.filters if f not in filters]
-        packets = [filters[at : at + FILTERS_A_PACKET] for at in range(0, len(filters), FILTERS_A_PACKET)]
-        if plan.probe and plan.probe.begin():
-            # Nothing says that there is no retained message, but it would come before the next answer.
-            self._receipt = plan.probe
-            own = [(plan.escaping.escape(plan.probe.topic), 0)]
-            packets = [own, *(packets or [own])]
+        filters = [(topic, qos) for topic, qos in options.filters if wildcards or not {"+", "#"} & set(topic)]
+        if not wildcards:
+            self.refused_subscriptions = [each[0] for each in options.filters if each not in filters]
+        packets = [filters[at : at + FILTERS_PER_PACKET] for at in range(0, len(filters), FILTERS_PER_PACKET)]
+        if options.probe and options.probe.begin():
+            # A broker never says that nothing is retained, but a retained probe comes before the next SUBACK.
+            self._probe = options.probe
+            probe_packet = [(options.escaping.escape(options.probe.topic), 0)]
+            packets = [probe_packet, *(packets or [probe_packet])]
         self.subscribed = not packets
-        self._unanswered_filters = {self.client.subscribe(packet)[1]: packet for packet in packets}
+        self._pending_filters = {self.client.subscribe(packet)[1]: packet for packet in packets}
 
     def _announce(self) -> None:
         self.announced = True
         self.broker.fault = None
-        self._plan.on_event(Connected(self._session))
+        self._options.on_event(Connected(self._number))
 
     def _on_disconnect(self, _client: Any, _data: Any, flags: Any, reason: Any, properties: Any) -> None:
         if self.accepted and flags.is_disconnect_packet_from_server:
-            self.fault = f"disconnected by the broker: {_explained(reason, properties)}"
-        if not self._over.is_set():
-            self._hung_up = reason.value != _KEEPALIVE_TIMEOUT
-        self._over.set()
+            self.fault = f"disconnected by the broker: {_reason_text(reason, properties)}"
+        if not self._ended.is_set():
+            self._closed_by_broker = reason.value != _KEEPALIVE_TIMEOUT
+        self._ended.set()
 
     def _on_publish(self, _client: Any, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
         if self.protocol != "5" and (topic := self.client.topic_of(mid)):
-            self._plan.escaping.accepted(topic)
+            self._options.escaping.on_accepted(topic)
         # Paho reports a refused message as published; only the reason code tells.
-        self._plan.on_event(PublishResult((self._session, mid), str(reason) if reason.is_failure else None))
+        self._options.on_event(PublishResult((self._number, mid), str(reason) if reason.is_failure else None))
 
     def _on_subscribe(self, _client: Any, _data: Any, mid: int, reasons: Any, _properties: Any) -> None:
-        spelling = self._plan.escaping
-        for (topic, _), reason in zip(self._unanswered_filters.pop(mid, ()), reasons, strict=False):
+        escaping = self._options.escaping
+        for (topic, _), reason in zip(self._pending_filters.pop(mid, ()), reasons, strict=False):
             if not reason.is_failure:
-                spelling.accepted(topic)
-            elif not (self._receipt and spelling.unescape(topic) == self._receipt.topic):
+                escaping.on_accepted(topic)
+            elif not (self._probe and escaping.unescape(topic) == self._probe.topic):
                 self.refused_subscriptions.append(topic)
-                advice = f"; {ADVICE}" if spelling.suspect([topic]) else ""
+                advice = f"; {ADVICE}" if escaping.suspect([topic]) else ""
                 log.error("broker %s: subscription to %s refused%s", self.broker.address, topic, advice)
-        self.subscribed = not self._unanswered_filters
-        if self.subscribed and self._receipt and not self.announced:
-            self._receipt.on_subscribed()
+        self.subscribed = not self._pending_filters
+        if self.subscribed and self._probe and not self.announced:
+            self._probe.on_subscribed()
             self._announce()
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
-        self._plan.on_message(message.topic, bytes(message.payload), bool(message.retain))
+        self._options.on_message(message.topic, bytes(message.payload), bool(message.retain))
 
 
-def _explained(reason: Any, properties: Any) -> str:
-    """With the broker's own words. Another server that it names is never tried: nobody configured it."""
-    said = [getattr(properties, name, None) for name in ("ReasonString", "ServerReference")]
-    return " ".join([str(reason), *(f"({text[:200]!r})" for text in said if text)])
+def _reason_text(reason: Any, properties: Any) -> str:
+    """A reason code with the broker's own text.
+
+    Another server that it names is never tried: nobody configured it.
+    """
+    details = [getattr(properties, name, None) for name in ("ReasonString", "ServerReference")]
+    return " ".join([str(reason), *(f"({text[:200]!r})" for text in details if text)])
 
 
 def _is_running(client: paho.Client) -> bool:
-    """False if paho's thread has died, as it does on a packet that it cannot parse."""
+    """Whether paho's thread is alive. It dies on a packet that it cannot parse."""
     thread = client._thread
     return thread is not None and thread.is_alive()

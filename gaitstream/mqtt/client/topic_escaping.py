@@ -23,32 +23,36 @@ def needs_escaping(topic: str) -> bool:
 
 
 class TopicEscaping:
+    """Escapes topics if so configured, and infers when a broker cannot take them unescaped."""
+
     def __init__(self, escapes: bool) -> None:
-        self._escapes = escapes
-        self._taken = False  # an awkward topic has been accepted
-        self._strikes = 0
+        self._enabled = escapes
+        self._broker_accepts = False  # it has accepted a topic with a space or a dot
+        self._disconnects = 0
         self._refused_until_s = -math.inf
 
     def escape(self, topic: str) -> str:
-        return topic.translate(_ESCAPES) if self._escapes else topic
+        return topic.translate(_ESCAPES) if self._enabled else topic
 
-    def unescape(self, written: str) -> str:
-        return unquote(written) if self._escapes else written
+    def unescape(self, escaped: str) -> str:
+        return unquote(escaped) if self._enabled else escaped
 
-    def accepted(self, written: str) -> None:
-        self._taken = self._taken or needs_escaping(written)
+    def on_accepted(self, escaped: str) -> None:
+        """Note that the broker has accepted a publish or a subscription on this topic."""
+        self._broker_accepts = self._broker_accepts or needs_escaping(escaped)
 
-    def suspect(self, written: Iterable[str]) -> str | None:
-        """Which of these topics the broker may not take."""
-        return None if self._taken else next(filter(needs_escaping, written), None)
+    def suspect(self, topics: Iterable[str]) -> str | None:
+        """The first of these topics that the broker may not take, if any."""
+        return None if self._broker_accepts else next(filter(needs_escaping, topics), None)
 
     def count_disconnect(self) -> None:
-        """The broker has closed the connection, and left a suspect unanswered."""
-        self._strikes += 1
-        if self._strikes >= MAX_DISCONNECTS:
+        """Note that the broker has closed the connection with a suspect topic unacknowledged."""
+        self._disconnects += 1
+        if self._disconnects >= MAX_DISCONNECTS:
             self._refused_until_s = time.monotonic() + REFUSED_S
 
-    def refusal(self, written: str) -> str | None:
-        if self._strikes and time.monotonic() < self._refused_until_s and needs_escaping(written):
+    def refusal(self, escaped: str) -> str | None:
+        """Why nothing may be published on this topic for now, or None."""
+        if self._disconnects and time.monotonic() < self._refused_until_s and needs_escaping(escaped):
             return f"it closes the connection on this topic: {ADVICE}"
         return None

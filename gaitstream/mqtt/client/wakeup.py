@@ -6,16 +6,19 @@ from contextlib import suppress
 
 
 class Wakeup:
+    """Like `threading.Event`, but `select` can wait on its `socket` together with others."""
+
     def __init__(self) -> None:
-        self.socket, self._button = socket.socketpair()  # on Windows only sockets can be waited on
-        for end in (self.socket, self._button):
+        self.socket, self._sender = socket.socketpair()  # on Windows only sockets can be waited on
+        for end in (self.socket, self._sender):
             end.setblocking(False)
 
     def set(self) -> None:
-        with suppress(OSError):  # a full buffer is a bell that is already ringing
-            self._button.send(b"\0")
+        with suppress(OSError):  # with a full buffer it is already set
+            self._sender.send(b"\0")
 
     def wait(self, wait_s: float) -> None:
+        """Wait until it is set, for at most `wait_s`, and clear it."""
         if select.select([self.socket], [], [], wait_s)[0]:
             self.clear()
 
@@ -25,4 +28,4 @@ class Wakeup:
 
     def close(self) -> None:
         self.socket.close()
-        self._button.close()
+        self._sender.close()
