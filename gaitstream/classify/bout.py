@@ -1,4 +1,4 @@
-"""A walk in progress: its cycles as measured, described and read, and the events that they make."""
+"""A walk in progress: its cycles with their kinematics and predictions, and the events made from them."""
 
 from __future__ import annotations
 
@@ -23,70 +23,80 @@ from gaitstream.engine.kinematics.limb_lengths import limb_lengths_m
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL, UNCERTAIN, Cycle, EventHeader, Finding, Walk, is_flagged
 
-SUSTAINED_CYCLES = 3
-OVERRULED_NORMAL = 0.2
+MIN_OVERRULING_CYCLES = 3  # that passed the quality gates, before a marked finding makes a walk atypical
+MAX_OVERRULED_NORMAL = 0.2  # the probability of normal that such a walk keeps
 
 
 @dataclass(slots=True, eq=False)
 class ClassifiedCycle:
-    first_seen: Stride  # another sensor's better view may replace the rest
+    """One gait cycle with its kinematics and every model's prediction."""
+
+    original: Stride  # as first seen; another sensor's better view may replace the other fields
     kinematics: CycleKinematics
     predictions: Predictions
 
     @property
+    def stride(self) -> Stride:
+        return self.kinematics.stride
+
+    @property
     def quality_excess(self) -> float:
-        return self.predictions[0].failure.excess if self.predictions[0].failure else 0.0
+        """The worst quality measure as a multiple of its limit, or 0 if the cycle passes every gate."""
+        failure = self.predictions[0].failure
+        return failure.excess if failure else 0.0
 
 
 class BoutSummary(NamedTuple):
+    """The verdict, pace, descriptors and findings of a walk so far."""
+
     verdict: Verdict
     reliable: bool
     speed_m_s: float
     cadence_spm: float
     stride_length_m: float
-    described: Sequence[ClassifiedCycle]
+    described_cycles: Sequence[ClassifiedCycle]  # those that the descriptors and curves come from
     descriptors: dict[str, float]
     measured: Measurements
     findings: list[Finding]
 
 
 class Bout:
-    def __init__(self, panel: ModelSet, correction: Correction | None) -> None:
-        self._panel = panel
+    """The cycles of one walk, in the order of their ends."""
+
+    def __init__(self, models: ModelSet, correction: Correction | None) -> None:
+        self._models = models
         self._correction = correction
         self._correction_name = correction.card.name if correction else None
         self._cycles: list[ClassifiedCycle] = []
 
     def add(self, stride: Stride) -> ClassifiedCycle:
+        """Classify a stride and return its cycle. A repeat replaces the cycle only if it is better seen."""
         original = stride.repeats or stride
-        before = [cycle.first_seen for cycle in self._cycles if cycle.first_seen.end_s < original.end_s]
-        new = ClassifiedCycle(
-            original,
-            descriptors.cycle_kinematics(stride, self._correction),
-            self._panel.predict([*before, stride]),
-        )
+        earlier = [cycle.original for cycle in self._cycles if cycle.original.end_s < original.end_s]
+        kinematics = descriptors.cycle_kinematics(stride, self._correction)
+        new = ClassifiedCycle(original, kinematics, self._models.predict([*earlier, stride]))
         if not stride.repeats:
-            insort(self._cycles, new, key=lambda cycle: cycle.first_seen.end_s)
-        elif new.quality_excess < self._cycles[len(before)].quality_excess:
-            self._cycles[len(before)] = new
+            insort(self._cycles, new, key=lambda cycle: cycle.original.end_s)
+        elif new.quality_excess < self._cycles[len(earlier)].quality_excess:
+            self._cycles[len(earlier)] = new
         return new
 
-    def cycle_event(self, cycle: ClassifiedCycle, stamp: EventHeader) -> Cycle:
-        stride = cycle.kinematics.stride
-        verdict = self._panel.primary.verdict(cycle.predictions[:1])
+    def cycle_event(self, cycle: ClassifiedCycle, header: EventHeader) -> Cycle:
+        stride = cycle.stride
+        verdict = self._models.primary.verdict(cycle.predictions[:1])
         return Cycle(
-            **stamp,
+            **header,
             side=stride.side,
-            start_s=self._contact_s(stride.start_s, stamp),
-            end_s=self._contact_s(stride.end_s, stamp),
+            start_s=self._contact_s(stride.start_s, header),
+            end_s=self._contact_s(stride.end_s, header),
             stride_time_s=stride.stride_time_s,
             stride_length_m=stride.stride_length_m,
             speed_m_s=stride.speed_m_s,
-            model=self._panel.primary.name,
+            model=self._models.primary.name,
             label=verdict.label,
             reason=verdict.reason,
             probabilities=verdict.probabilities,
-            opinions=self._panel.opinions([cycle.predictions]),
+            opinions=self._models.opinions([cycle.predictions]),
             correction=self._correction_name,
             descriptors=descriptors.cycle_descriptors(cycle.kinematics),
             curves=descriptors.cycle_curves(cycle.kinematics),
@@ -94,97 +104,101 @@ class Bout:
 
     def summary(self) -> BoutSummary:
         cycles = self._cycles
-        walking = validate_walk([cycle.kinematics.stride for cycle in cycles])
-        verdict = self._panel.primary.verdict([cycle.predictions[0] for cycle in cycles])
-        if walking.refusal:
-            verdict = Verdict(UNCERTAIN, walking.refusal, None, verdict.probabilities, ())
-        whole = set(walking.whole)
-        in_rhythm = set(walking.steady)
+        validity = validate_walk([cycle.stride for cycle in cycles])
+        verdict = self._models.primary.verdict([cycle.predictions[0] for cycle in cycles])
+        if validity.refusal:
+            verdict = Verdict(UNCERTAIN, validity.refusal, None, verdict.probabilities, ())
+        complete = set(validity.complete)
+        steady_strides = set(validity.steady)
         basis = set(verdict.basis)
-        steady = [cycle for cycle in cycles if cycle.kinematics.stride in in_rhythm]
+        steady = [cycle for cycle in cycles if cycle.stride in steady_strides]
         judged = [cycle for cycle in cycles if cycle.predictions[0] in basis]
-        # Angles need a good view as well. The first of these that has any cycles is the best there is.
-        described = [cycle for cycle in steady if cycle.predictions[0] in basis] or judged or steady or cycles
-        found = descriptors.walk_descriptors([cycle.kinematics for cycle in described])
-        strides = [cycle.kinematics.stride for cycle in steady or described]
+        # Angles need a good view as well. Take the best of these selections that has any cycles.
+        described = (
+            [cycle for cycle in judged if cycle.stride in steady_strides] or judged or steady or cycles
+        )
+        values = descriptors.walk_descriptors([cycle.kinematics for cycle in described])
+        strides = [cycle.stride for cycle in steady or described]
         times_s = [stride.stride_time_s for stride in strides]
         speed_m_s = fmean([stride.speed_m_s for stride in strides], weights=times_s)
         length_m = fmean([stride.stride_length_m for stride in strides])
-        measured = findings.pace_measures(speed_m_s, length_m) if walking.reliable else {}
-        undoubted = [
-            cycle.kinematics.stride for cycle in cycles if not (cycle.quality_excess or walking.refusal)
-        ]
-        measured |= findings.rhythm_measures([stride for stride in undoubted if stride in whole])
-        if sound := [stride for stride in undoubted if walking.reliable and stride in in_rhythm]:
-            measured |= findings.form_measures(sound, found)
-        noticed = findings.findings_of(measured, found)
-        verdict = _overruled(verdict, measured, noticed, found["leg_length_m"], len(steady), len(sound))
-        pace = speed_m_s, 120 / fmean(times_s), length_m
-        return BoutSummary(verdict, walking.reliable, *pace, described, found, measured, noticed)
+        measured = findings.pace_measures(speed_m_s, length_m) if validity.reliable else {}
+        passed = [cycle.stride for cycle in cycles if not (cycle.quality_excess or validity.refusal)]
+        measured |= findings.rhythm_measures([stride for stride in passed if stride in complete])
+        if usable := [stride for stride in passed if validity.reliable and stride in steady_strides]:
+            measured |= findings.form_measures(usable, values)
+        outliers = findings.findings_of(measured, values)
+        verdict = _overrule(verdict, measured, outliers, values["leg_length_m"], len(steady), len(usable))
+        pace = speed_m_s, 120 / fmean(times_s), length_m  # the cadence counts two steps a stride
+        return BoutSummary(verdict, validity.reliable, *pace, described, values, measured, outliers)
 
-    def verdict_with(self, panel: ModelSet) -> Verdict:
-        """For tuning: with the same model's readings and other settings."""
-        other = Bout(panel, self._correction)
+    def verdict_with(self, models: ModelSet) -> Verdict:
+        """The verdict under another set's settings, for tuning. Its primary model must be the same."""
+        other = Bout(models, self._correction)
         other._cycles = [
-            replace(cycle, predictions=[panel.primary.apply_gates(cycle.predictions[0])])
+            replace(cycle, predictions=[models.primary.apply_gates(cycle.predictions[0])])
             for cycle in self._cycles
         ]
         return other.summary().verdict
 
-    def walk_event(self, stamp: EventHeader) -> tuple[Walk, list[float]]:
-        """Also the walker's limb lengths."""
+    def walk_event(self, header: EventHeader) -> tuple[Walk, list[float]]:
+        """The walk's event, and the walker's median limb lengths in metres."""
         cycles = self._cycles
         summary = self.summary()
         verdict = summary.verdict
-        descriptions = [cycle.kinematics for cycle in summary.described]
+        kinematics = [cycle.kinematics for cycle in summary.described_cycles]
         walk = Walk(
-            **stamp,
+            **header,
             resident=None,
-            start_s=self._contact_s(cycles[0].first_seen.start_s, stamp),
-            end_s=self._contact_s(cycles[-1].first_seen.end_s, stamp),
+            start_s=self._contact_s(cycles[0].original.start_s, header),
+            end_s=self._contact_s(cycles[-1].original.end_s, header),
             cycles=len(cycles),
             cycles_judged=len(verdict.basis),
             speed_m_s=summary.speed_m_s,
             cadence_spm=summary.cadence_spm,
             stride_length_m=summary.stride_length_m,
-            model=self._panel.primary.name,
+            model=self._models.primary.name,
             label=verdict.label,
             reason=verdict.reason,
             affected_side=verdict.affected_side,
             probabilities=verdict.probabilities,
-            opinions=self._panel.opinions([cycle.predictions for cycle in cycles]),
+            opinions=self._models.opinions([cycle.predictions for cycle in cycles]),
             correction=self._correction_name,
             descriptors=summary.descriptors,
-            curves=descriptors.walk_curves(descriptions),
+            curves=descriptors.walk_curves(kinematics),
             reliable=summary.reliable,
             findings=summary.findings,
         )
-        return walk, descriptors.medians(
-            np.array([limb_lengths_m(each.stride.pose_m) for each in descriptions])
-        )
+        lengths_m = np.array([limb_lengths_m(cycle.stride.pose_m) for cycle in kinematics])
+        return walk, descriptors.medians(lengths_m)
 
-    def _contact_s(self, peak_s: float, stamp: EventHeader) -> float:
-        return min(peak_s + self._panel.contact_lag_s, stamp["t_s"])
+    def _contact_s(self, peak_s: float, header: EventHeader) -> float:
+        """When a foot touched down, from the peak of its reach. It is never later than the event."""
+        return min(peak_s + self._models.contact_lag_s, header["t_s"])
 
 
-def _overruled(
+def _overrule(
     verdict: Verdict,
     measured: Measurements,
-    noticed: Sequence[Finding],
+    outliers: Sequence[Finding],
     leg_m: float,
     steady_cycles: int,
-    sound_cycles: int,
+    usable_cycles: int,
 ) -> Verdict:
-    """A model can be at a loss with a walk that a ruler is not: one that is plainly well, or markedly off."""
-    if not findings.is_marked(noticed, leg_m):
+    """The model's verdict, corrected where the measurements plainly contradict it.
+
+    A marked finding makes an unflagged walk atypical, or uncertain if few cycles show it. A brisk walk
+    without findings that is atypical on neither side becomes uncertain.
+    """
+    if not findings.is_marked(outliers, leg_m):
         vague = verdict.label == ATYPICAL and not verdict.affected_side
-        if vague and findings.is_brisk_and_plain(measured, noticed, leg_m):
+        if vague and findings.is_brisk_without_findings(measured, outliers, leg_m):
             return verdict._replace(label=UNCERTAIN, reason=AMBIGUOUS)
         return verdict
     if is_flagged(verdict.label) or not verdict.basis:
         return verdict
-    if sound_cycles >= SUSTAINED_CYCLES and ATYPICAL in verdict.probabilities:
-        normal = min(verdict.probabilities[NORMAL], OVERRULED_NORMAL)
+    if usable_cycles >= MIN_OVERRULING_CYCLES and ATYPICAL in verdict.probabilities:
+        normal = min(verdict.probabilities[NORMAL], MAX_OVERRULED_NORMAL)
         atypical = verdict.probabilities[ATYPICAL] + verdict.probabilities[NORMAL] - normal
         probabilities = {**verdict.probabilities, NORMAL: normal, ATYPICAL: atypical}
         return Verdict(ATYPICAL, None, None, probabilities, verdict.basis)

@@ -44,11 +44,12 @@ class Calibration(StrictModel):
     max_cycles: int = Field(4, ge=1)
 
     def factor(self, cycles: int) -> float:
+        """What the mean log-odds of so many cycles are multiplied by."""
         return float(self.gain * min(cycles, self.max_cycles) ** self.growth)
 
 
 class BaseCard(StrictModel):
-    """What every card has."""
+    """The fields that the cards of classifiers and of corrections share."""
 
     format: Literal[1] = 1
     name: str
@@ -65,6 +66,8 @@ C = TypeVar("C", bound=BaseCard)
 
 
 class ModelCard(BaseCard):
+    """A classifier's card: its input layout, outputs, calibration and thresholds."""
+
     features: str
     options: dict[str, Any] = Field(default_factory=dict)
     segmentations: tuple[Segmentation, ...] = Field(("heel_strike",), min_length=1)
@@ -89,21 +92,22 @@ class ModelCard(BaseCard):
 
 
 def installed_cards() -> list[ModelCard]:
-    return [read_card(path, ModelCard) for path in _installed(MODELS_DIR).values()]
+    """The cards of the installed classifiers, the default one first."""
+    return [read_card(path, ModelCard) for path in _installed_paths(MODELS_DIR).values()]
 
 
 def find_card(model: str, folder: Path = MODELS_DIR) -> Path:
-    """An installed model by its name, or any other by the path of its card."""
+    """The path of a model's card. `model` is an installed model's name, or is itself such a path."""
     if model.endswith(".json"):
         return Path(model)
-    installed = _installed(folder)
+    installed = _installed_paths(folder)
     if model not in installed:
         raise InputError(f"no model is named {model!r}; installed: {', '.join(installed)}")
     return installed[model]
 
 
 @cache
-def _installed(folder: Path) -> dict[str, Path]:
+def _installed_paths(folder: Path) -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.json"), key=_default_first)}
 
 
@@ -112,17 +116,18 @@ def _default_first(path: Path) -> tuple[bool, str]:
 
 
 def modified_ns(path: Path) -> int:
+    """When a file was last modified, as a cache key. 0 if that cannot be read."""
     try:
         return path.stat().st_mtime_ns
     except (OSError, ValueError):
         return 0
 
 
-def read_card(path: Path, kind: type[C]) -> C:
+def read_card(path: Path, card_type: type[C]) -> C:
     try:
-        return kind.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))
+        return card_type.model_validate_json(_read(path).removeprefix(b"\xef\xbb\xbf"))  # a byte order mark
     except ValidationError as error:
-        raise InputError(explain_validation_error(path, error, kind)) from error
+        raise InputError(explain_validation_error(path, error, card_type)) from error
 
 
 def read_network(path: Path, card: BaseCard) -> bytes:

@@ -26,6 +26,8 @@ NAMES = {"signals": SIGNALS, "descriptors": LEG}
 
 
 class CorrectionCard(BaseCard):
+    """A correction's card: which signals or descriptors its network corrects."""
+
     corrects: Literal["signals", "descriptors"]
     names: tuple[str, ...] = Field(min_length=1)
 
@@ -45,22 +47,24 @@ def windows(curves: Floats) -> Floats:
 
 
 class Correction:
+    """A correction ready to run."""
+
     def __init__(self, card_path: Path) -> None:
         self.card = card = read_card(card_path, CorrectionCard)
         self._rows = [NAMES[card.corrects].index(name) for name in card.names]
         shape = (len(card.names), 2, WINDOW if card.corrects == "signals" else 1)
         self._session = OnnxSession(card_path, card, {"values": shape}, "corrected")
-        if self._session.shape != (*shape[:2], 1):
-            raise InputError(
-                f"{card_path}: names: {shape[0]} listed, the network gives {self._session.shape}"
-            )
+        output_shape = self._session.output_shape
+        if output_shape != (*shape[:2], 1):
+            raise InputError(f"{card_path}: names: {shape[0]} listed, the network gives {output_shape}")
 
     def corrected(self, values: Floats) -> Floats:
-        """(names, n, width) to (names, n). What was unknown stays so."""
+        """The network's (names, n) outputs for (names, n, width) inputs. NaN stays NaN."""
         result = self._session.run({"values": np.nan_to_num(values).astype(np.float32)})[..., 0]
         return np.where(np.isnan(values).any(axis=2), np.nan, result)
 
     def signals(self, signals: Floats) -> Floats:
+        """Both sides' angle curves, corrected in place if the card corrects signals."""
         if self.card.corrects == "signals":
             values = windows(signals[:, self._rows].swapaxes(0, 1))
             corrected = self.corrected(values.reshape(len(self._rows), -1, WINDOW))
@@ -68,12 +72,14 @@ class Correction:
         return signals
 
     def legs(self, legs: Floats) -> Floats:
+        """Both legs' descriptors, corrected in place if the card corrects descriptors."""
         if self.card.corrects == "descriptors":
             legs[:, self._rows] = self.corrected(legs[:, self._rows].T[..., None]).T
         return legs
 
 
 def load_correction(name: str) -> Correction:
+    """The correction of a name or card path. It is loaded again only when the card changes."""
     path = find_card(name, CORRECTIONS_DIR)
     return _load(path, modified_ns(path))
 

@@ -9,7 +9,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -28,16 +28,14 @@ from gaitstream.engine.kernel.vectors import (
     sub,
 )
 from gaitstream.engine.kinematics.segment_axes import Axes, seen_from
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import OPPOSITE, Floats, Joint
 
-if TYPE_CHECKING:
-    from gaitstream.engine.outputs import Stride
-
-FEATURES = "legs-and-trunk-1"
-STEPS = 21
+FEATURES = "legs-and-trunk-1"  # the layout's name in a card
+STEPS = 21  # samples of a cycle
 CURVES = 22
-CHANNELS = 2 * CURVES + 8
-LIMIT = 6.0
+CHANNELS = 2 * CURVES + 8  # the curves, their means, and 8 for the pelvis and the timing
+MAX_MAGNITUDE = 6.0  # every feature is clipped to this
 
 # Pairs: the cycle's own side, then the other.
 POSE_JOINTS = np.array(
@@ -69,31 +67,32 @@ def step_share(stride: Stride) -> float:
 
 @entry_kernel
 def _on_treadmill(poses_m: Any, mirror: bool) -> Any:
+    """Every second pose's `POSE_JOINTS`, less the pelvis's mean place and its steady travel."""
     result = np.empty((STEPS, len(POSE_JOINTS), 3), np.float32)
     middle = ZERO
     for step in range(STEPS):
-        for place in range(len(POSE_JOINTS)):
-            x, y, z = get(poses_m[2 * step, OPPOSITE[POSE_JOINTS[place]] if mirror else POSE_JOINTS[place]])
-            put(result[step, place], (-x if mirror else x, y, z))
-        middle = add(middle, scale(_middle(result[step], _HIP), 1 / STEPS))
-    travel = sub(_middle(result[STEPS - 1], _HIP), _middle(result[0], _HIP))
+        for joint in range(len(POSE_JOINTS)):
+            x, y, z = get(poses_m[2 * step, OPPOSITE[POSE_JOINTS[joint]] if mirror else POSE_JOINTS[joint]])
+            put(result[step, joint], (-x if mirror else x, y, z))
+        middle = add(middle, scale(_midpoint(result[step], _HIP), 1 / STEPS))
+    travel = sub(_midpoint(result[STEPS - 1], _HIP), _midpoint(result[0], _HIP))
     for step in range(STEPS):
-        steady = add(middle, scale(travel, step / (STEPS - 1) - 0.5))
-        for place in range(len(POSE_JOINTS)):
-            put(result[step, place], sub(get(result[step, place]), steady))
+        origin = add(middle, scale(travel, step / (STEPS - 1) - 0.5))
+        for joint in range(len(POSE_JOINTS)):
+            put(result[step, joint], sub(get(result[step, joint]), origin))
     return result
 
 
 @entry_kernel
-def features(pose_m: Any, other_strike: float, fixed_camera: bool) -> Any:
-    """An `own_side_pose` to (21, 52): each curve about its mean, the means, the pelvis and the timing."""
+def features(pose_m: Any, other_strike_share: float, fixed_camera: bool) -> Any:
+    """The (21, 52) input for an `own_side_pose`: each curve about its mean, the means, pelvis and timing."""
     down = ZERO
     pelvis = ZERO
     leg_m = 0.0
     for step in range(STEPS):
         pose = pose_m[step]
-        down = add(down, scale(sub(_middle(pose, _ANKLE), _middle(pose, _HIP)), 1 / STEPS))
-        pelvis = add(pelvis, scale(_middle(pose, _HIP), 1 / STEPS))
+        down = add(down, scale(sub(_midpoint(pose, _ANKLE), _midpoint(pose, _HIP)), 1 / STEPS))
+        pelvis = add(pelvis, scale(_midpoint(pose, _HIP), 1 / STEPS))
         for leg in range(2):
             thigh = _bone(pose, _HIP + leg, _KNEE + leg)
             shank = _bone(pose, _KNEE + leg, _ANKLE + leg)
@@ -105,12 +104,12 @@ def features(pose_m: Any, other_strike: float, fixed_camera: bool) -> Any:
         row = result[step]
         phase = step / (STEPS - 1)
         _curves(pose_m[step], (cross(up, forward), up, forward), leg_m, row)
-        surge = sub(_middle(pose_m[step], _HIP), pelvis)
+        pelvis_offset = sub(_midpoint(pose_m[step], _HIP), pelvis)
         for axis in range(3):  # a moving camera adds its own motion
-            row[2 * CURVES + axis] = surge[axis] / leg_m / _PELVIS_SPREAD[axis] * fixed_camera
+            row[2 * CURVES + axis] = pelvis_offset[axis] / leg_m / _PELVIS_SPREAD[axis] * fixed_camera
         row[47] = fixed_camera
-        row[48] = (other_strike - 0.5) * 15
-        row[49] = other_strike < np.float32(phase)
+        row[48] = (other_strike_share - 0.5) * 15
+        row[49] = other_strike_share < np.float32(phase)
         row[50] = math.sin(2 * math.pi * phase)
         row[51] = math.cos(2 * math.pi * phase)
     for curve in range(CURVES):
@@ -123,7 +122,7 @@ def features(pose_m: Any, other_strike: float, fixed_camera: bool) -> Any:
             result[step, CURVES + curve] = mean / _SPREAD[curve] if known else 0.0
     for step in range(STEPS):
         for channel in range(CHANNELS):
-            result[step, channel] = min(max(result[step, channel], -LIMIT), LIMIT)
+            result[step, channel] = min(max(result[step, channel], -MAX_MAGNITUDE), MAX_MAGNITUDE)
     return result
 
 
@@ -133,7 +132,8 @@ def _unit(a: Vector) -> Vector:
 
 
 @kernel
-def _middle(pose_m: Any, pair: int) -> Vector:
+def _midpoint(pose_m: Any, pair: int) -> Vector:
+    """The point between a pair of joints, given the index of the first."""
     return mix(get(pose_m[pair]), get(pose_m[pair + 1]), 0.5)
 
 
@@ -144,7 +144,8 @@ def _bone(pose_m: Any, start: int, end: int) -> Vector:
 
 @kernel
 def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
-    pelvis = _middle(pose_m, _HIP)
+    """Write one pose's 22 curve values into `row`: 8 for each leg, then 6 for hips, shoulders and trunk."""
+    pelvis = _midpoint(pose_m, _HIP)
     for leg in range(2):
         thigh = _unit(seen_from(axes, _bone(pose_m, _HIP + leg, _KNEE + leg)))
         shank = _unit(seen_from(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
@@ -157,14 +158,14 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
             shank[FORWARD],
             knee,
             ankle[RIGHT],
-            ankle[UP] + 0.93,
+            ankle[UP] + 0.93,  # centres it near 0
             ankle[FORWARD],
         )
         for index in range(len(values)):
             row[2 * index + leg] = values[index]
     hips = _unit(seen_from(axes, _bone(pose_m, _HIP + 1, _HIP)))
     shoulders = _unit(seen_from(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
-    trunk = _unit(seen_from(axes, sub(_middle(pose_m, _SHOULDER), pelvis)))
+    trunk = _unit(seen_from(axes, sub(_midpoint(pose_m, _SHOULDER), pelvis)))
     row[16] = hips[UP]
     row[17] = hips[FORWARD]
     row[18] = shoulders[UP]

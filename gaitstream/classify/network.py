@@ -19,27 +19,25 @@ from gaitstream.errors import InputError
 
 
 class Network:
-    """Safe to share between rooms and threads."""
+    """A classifier's card, input layout and ONNX session. Safe to share between rooms and threads."""
 
     def __init__(self, card_path: Path) -> None:
         self.card = card = read_card(card_path, ModelCard)
         if card.features not in LAYOUTS:
             raise InputError(f"{card_path}: features: {card.features!r} is not known to this version")
+        layout_type = LAYOUTS[card.features]
         try:
-            self.layout = LAYOUTS[card.features].model_validate(card.options)
+            self.layout = layout_type.model_validate(card.options)
         except ValidationError as error:
-            raise InputError(
-                explain_validation_error(f"{card_path}: options", error, LAYOUTS[card.features])
-            ) from error
+            raise InputError(explain_validation_error(f"{card_path}: options", error, layout_type)) from error
         shapes = {name: (1, *shape) for name, shape in self.layout.shapes().items()}
         self.session = OnnxSession(card_path, card, shapes, "logits")
-        if self.session.shape != (1, len(card.outputs)):
-            raise InputError(
-                f"{card_path}: outputs: {len(card.outputs)} listed, the network gives {self.session.shape}"
-            )
+        shape = self.session.output_shape
+        if shape != (1, len(card.outputs)):
+            raise InputError(f"{card_path}: outputs: {len(card.outputs)} listed, the network gives {shape}")
 
     def logits(self, walk: Sequence[Stride], moving_camera: bool) -> list[float] | None:
-        """For the walk's last cycle. None if it lacks a joint that this model needs."""
+        """The logits for the walk's last cycle. None if it lacks a joint that this model needs."""
         inputs = self.layout.inputs(walk, moving_camera)
         for name, value in inputs.items():
             inputs[name] = np.ascontiguousarray(value, np.float32)[None]
@@ -50,7 +48,7 @@ class Network:
 
 
 def load_network(model: str) -> Network:
-    """By name or by the path of its card. Loaded once for as long as the card stays the same."""
+    """The network of a model's name or card path. It is loaded again only when the card changes."""
     path = find_card(model)
     return _load(path, modified_ns(path))
 

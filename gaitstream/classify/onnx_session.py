@@ -21,19 +21,20 @@ class OnnxSession:
     ) -> None:
         options = SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # a thread pool would only spin
-        options.log_severity_level = 4
+        options.log_severity_level = 4  # fatal errors only
         network = read_network(card_path, card)
         self._outputs = [output]
         try:
             self._session = InferenceSession(network, options, ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors have no common base
             raise InputError(f"{card_path}: {card.file} is no usable ONNX file: {error}") from error
-        taken = {entry.name: entry.shape for entry in self._session.get_inputs()}
+        expected = {entry.name: entry.shape for entry in self._session.get_inputs()}
         try:
-            self.shape = self.run({name: np.zeros(shape, np.float32) for name, shape in shapes.items()}).shape
+            zeros = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+            self.output_shape = self.run(zeros).shape
         except Exception as error:
             raise InputError(
-                f"{card_path}: inputs: {card.file} takes {taken}, the card gives it {dict(shapes)} and "
+                f"{card_path}: inputs: {card.file} takes {expected}, the card gives it {dict(shapes)} and "
                 f"asks for {output!r}: {error}"
             ) from error
 

@@ -24,24 +24,25 @@ from gaitstream.config.analysis import VerdictSettings
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import ATYPICAL, NORMAL, SIDES, UNCERTAIN, Side
 
-MIN_SOUND_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those
-SIDE_PROBABILITY = 0.7
+MIN_BASIS_SHARE = 0.25  # a few good cycles among many bad ones are likely no better than those
+MIN_SIDE_PROBABILITY = 0.7
 
 
 @dataclass(slots=True, eq=False)
 class Prediction:
-    """What the network made of one cycle."""
+    """The network's output for one cycle, and the quality gate that the cycle failed, if any."""
 
     stride: Stride
     failure: QualityFailure | None
     abnormal_log_odds: float
-    kinds: list[
-        list[float]
-    ]  # for each abnormal label: its probability given abnormal, on left, right and neither
+    # For each abnormal label: its probability given abnormal, on the left, the right and neither side.
+    kind_probabilities: list[list[float]]
     kind_logs: list[float]  # the logarithm of each one's sum
 
 
 class Verdict(NamedTuple):
+    """The label of one or more cycles, with its probabilities."""
+
     label: str
     reason: str | None  # why it is uncertain
     affected_side: Side | None
@@ -50,24 +51,25 @@ class Verdict(NamedTuple):
 
 
 # On a dozen numbers, plain Python is several times faster than NumPy.
-def kind_logs(readings: Sequence[Prediction]) -> list[float]:
+def kind_logs(predictions: Sequence[Prediction]) -> list[float]:
     """The mean log-probability of each abnormal label."""
-    if len(readings) == 1:
-        return readings[0].kind_logs
-    return [
-        sum(logs) / len(readings) for logs in zip(*[reading.kind_logs for reading in readings], strict=True)
-    ]
+    if len(predictions) == 1:
+        return predictions[0].kind_logs
+    by_kind = zip(*[each.kind_logs for each in predictions], strict=True)
+    return [sum(logs) / len(predictions) for logs in by_kind]
 
 
 def _softmax(logs: Sequence[float]) -> tuple[list[float], float]:
-    """Also the logarithm of the sum."""
-    top = max(logs)
-    weights = [math.exp(log - top) for log in logs]
+    """The softmax of some logarithms, and the logarithm of the sum of their exponentials."""
+    max_log = max(logs)
+    weights = [math.exp(log - max_log) for log in logs]
     total = sum(weights)
-    return [weight / total for weight in weights], top + math.log(total)
+    return [weight / total for weight in weights], max_log + math.log(total)
 
 
 class Classifier:
+    """One network with its thresholds and quality gates. It keeps no state between calls."""
+
     def __init__(self, network: Network, settings: VerdictSettings, moving_camera: bool) -> None:
         self._network = network
         self._settings = settings
@@ -75,8 +77,9 @@ class Classifier:
         self._card = card = network.card
         self.name = card.name
         self.kinds = list(dict.fromkeys(output.label for output in card.outputs[1:]))
-        self._flag_at = settings.flag_probability or card.flag_probability
-        self._normal_at = settings.normal_probability or card.normal_probability
+        self._min_abnormal = settings.flag_probability or card.flag_probability
+        self._min_normal = settings.normal_probability or card.normal_probability
+        # Where each abnormal output goes in `Prediction.kind_probabilities`.
         self._rows = [self.kinds.index(output.label) for output in card.outputs[1:]]
         self._columns = {
             side: [{"own": own, "other": 1 - own, None: 2}[output.leg] for output in card.outputs[1:]]
@@ -84,63 +87,70 @@ class Classifier:
         }
 
     def predict(self, walk: Sequence[Stride]) -> Prediction:
-        """The last cycle of the walk so far."""
+        """The prediction for the last cycle of the walk so far."""
         stride = walk[-1]
         logits = self._network.logits(walk, self._moving_camera)
-        flaw = (
-            QualityFailure(MISSING_JOINTS, math.inf)
-            if logits is None
-            else worst_failure(stride, self._settings)
-        )
-        normal, *others = [0.0] * (len(self._rows) + 1) if logits is None else logits
-        shares, abnormal = _softmax(others)
+        if logits is not None:
+            failure = worst_failure(stride, self._settings)
+        else:
+            failure = QualityFailure(MISSING_JOINTS, math.inf)
+            logits = [0.0] * len(self._card.outputs)
+        normal_logit, *abnormal_logits = logits
+        shares, abnormal_logit = _softmax(abnormal_logits)
         kinds = [[0.0, 0.0, 0.0] for _ in self.kinds]
         for row, column, share in zip(self._rows, self._columns[stride.side], shares, strict=True):
             kinds[row][column] = share
-        return Prediction(
-            stride, flaw, abnormal - normal, kinds, [math.log(sum(legs) + 1e-12) for legs in kinds]
-        )
+        logs = [math.log(sum(legs) + 1e-12) for legs in kinds]
+        return Prediction(stride, failure, abnormal_logit - normal_logit, kinds, logs)
 
-    def apply_gates(self, reading: Prediction) -> Prediction:
-        """Another judge's, by this one's limits."""
-        unread = reading.failure and reading.failure.reason == MISSING_JOINTS
-        return reading if unread else replace(reading, failure=worst_failure(reading.stride, self._settings))
+    def apply_gates(self, prediction: Prediction) -> Prediction:
+        """Another classifier's prediction, with this one's quality gates applied instead."""
+        if prediction.failure and prediction.failure.reason == MISSING_JOINTS:
+            return prediction
+        return replace(prediction, failure=worst_failure(prediction.stride, self._settings))
 
-    def verdict(self, readings: Sequence[Prediction]) -> Verdict:
-        basis = self._basis(readings)
-        probabilities = self._probabilities(basis or readings)
+    def verdict(self, predictions: Sequence[Prediction]) -> Verdict:
+        """Pool the predictions of one or more cycles into a label."""
+        basis = self._basis(predictions)
+        probabilities = self._probabilities(basis or predictions)
         if not basis:
-            reasons = [reading.failure.reason for reading in readings if reading.failure]
+            reasons = [prediction.failure.reason for prediction in predictions if prediction.failure]
             return Verdict(UNCERTAIN, max(dict.fromkeys(reasons), key=reasons.count), None, probabilities, ())
-        if probabilities[NORMAL] >= self._normal_at:
+        if probabilities[NORMAL] >= self._min_normal:
             return Verdict(NORMAL, None, None, probabilities, basis)
-        if 1 - probabilities[NORMAL] < self._flag_at:
-            return Verdict(
-                UNCERTAIN, TOO_FEW_CYCLES if len(basis) == 1 else AMBIGUOUS, None, probabilities, basis
-            )
-        if len(basis) < MIN_SOUND_SHARE * len(readings):
+        if 1 - probabilities[NORMAL] < self._min_abnormal:
+            reason = TOO_FEW_CYCLES if len(basis) == 1 else AMBIGUOUS
+            return Verdict(UNCERTAIN, reason, None, probabilities, basis)
+        if len(basis) < MIN_BASIS_SHARE * len(predictions):
             return Verdict(UNCERTAIN, TOO_FEW_CYCLES, None, probabilities, basis)
         label = max(self.kinds, key=probabilities.__getitem__)
         return Verdict(label, None, self._affected_side(basis, label), probabilities, basis)
 
-    def _basis(self, readings: Sequence[Prediction]) -> list[Prediction]:
-        """The sound cycles, and the slightly flawed ones that look normal all the same; see doubts.py."""
-        usable = [reading for reading in readings if not (reading.failure and reading.failure.disqualifies)]
-        basis = [r for r in usable if not r.failure or self._normal_probability([r]) >= self._normal_at]
-        if all(reading.failure for reading in basis) and 2 * len(basis) < len(usable):
-            return []  # mostly abnormal to look at, but with no sound cycle to say so
+    def _basis(self, predictions: Sequence[Prediction]) -> list[Prediction]:
+        """The cycles that count: those that pass the gates, and those that fail slightly but look normal.
+
+        quality_gates.py gives the reason.
+        """
+        usable = [each for each in predictions if not (each.failure and each.failure.disqualifies)]
+        basis = [
+            each
+            for each in usable
+            if not each.failure or self._normal_probability([each]) >= self._min_normal
+        ]
+        if all(each.failure for each in basis) and 2 * len(basis) < len(usable):
+            return []  # mostly abnormal to look at, but no cycle passed the gates to confirm it
         return basis
 
-    def _normal_probability(self, readings: Sequence[Prediction]) -> float:
-        mean = math.fsum([reading.abnormal_log_odds for reading in readings]) / len(readings)
+    def _normal_probability(self, predictions: Sequence[Prediction]) -> float:
+        mean = math.fsum([prediction.abnormal_log_odds for prediction in predictions]) / len(predictions)
         scaling = self._card.abnormal_scaling
-        return (1 - math.tanh((scaling.factor(len(readings)) * mean + scaling.bias) / 2)) / 2
+        return (1 - math.tanh((scaling.factor(len(predictions)) * mean + scaling.bias) / 2)) / 2
 
-    def _probabilities(self, readings: Sequence[Prediction]) -> dict[str, float]:
-        normal = self._normal_probability(readings)
+    def _probabilities(self, predictions: Sequence[Prediction]) -> dict[str, float]:
+        normal = self._normal_probability(predictions)
         scaling = self._card.class_scaling
-        factor = scaling.factor(len(readings))
-        pairs = zip(self.kinds, kind_logs(readings), strict=True)
+        factor = scaling.factor(len(predictions))
+        pairs = zip(self.kinds, kind_logs(predictions), strict=True)
         shares = _softmax([factor * log + scaling.bias * (kind == ATYPICAL) for kind, log in pairs])[0]
         probabilities = {NORMAL: normal}
         for kind, share in zip(self.kinds, shares, strict=True):
@@ -148,7 +158,8 @@ class Classifier:
         return probabilities
 
     def _affected_side(self, basis: Sequence[Prediction], label: str) -> Side | None:
+        """The side that holds most of the label's probability, if one clearly does."""
         row = self.kinds.index(label)
-        legs = list(map(sum, zip(*[reading.kinds[row] for reading in basis], strict=True)))
+        legs = list(map(sum, zip(*[prediction.kind_probabilities[row] for prediction in basis], strict=True)))
         leg = legs.index(max(legs))
-        return SIDES[leg] if leg < 2 and legs[leg] >= SIDE_PROBABILITY * sum(legs) else None
+        return SIDES[leg] if leg < 2 and legs[leg] >= MIN_SIDE_PROBABILITY * sum(legs) else None

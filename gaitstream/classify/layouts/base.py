@@ -17,30 +17,33 @@ _MIRROR = np.array([-1, 1, 1], np.float32)
 
 
 class InputLayout(StrictModel):
+    """How cycles become a network's inputs. A subclass's fields are the card's `options`."""
+
     name: ClassVar[str]
 
     @property
     def reads_orientations(self) -> bool:
+        """Whether it uses the tracker's joint orientations."""
         return False
 
     @abstractmethod
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """The network's inputs, for one cycle."""
+        """The shape of each of the network's inputs, for one cycle."""
 
     @abstractmethod
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
-        """For the last cycle of the walk so far. NaN where a joint is missing."""
+        """The network's inputs for the last cycle of the walk so far. NaN where a joint is missing."""
 
 
 def as_right_cycle(stride: Stride) -> Floats:
-    """The (41, 25, 3) poses, with gaps in a joint bridged."""
+    """A stride's (41, 25, 3) poses, mirrored if it is a left one, with gaps in a joint interpolated."""
     pose_m = stride.pose_m if stride.side == "right" else stride.pose_m[:, OPPOSITE] * _MIRROR
     missing = np.isnan(pose_m[..., 0])
     for joint in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
         pose_m = pose_m.copy()
-        seen = np.flatnonzero(~missing[:, joint])
+        known = np.flatnonzero(~missing[:, joint])
         pelvis_m = pose_m[:, HIP].mean(axis=1)
         for axis in range(3):
-            offset_m = pose_m[seen, joint, axis] - pelvis_m[seen, axis]
-            pose_m[:, joint, axis] = pelvis_m[:, axis] + np.interp(np.arange(len(pose_m)), seen, offset_m)
+            offset_m = pose_m[known, joint, axis] - pelvis_m[known, axis]
+            pose_m[:, joint, axis] = pelvis_m[:, axis] + np.interp(np.arange(len(pose_m)), known, offset_m)
     return pose_m

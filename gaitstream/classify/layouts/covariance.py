@@ -15,22 +15,23 @@ from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
 _ROWS, _COLUMNS = np.triu_indices(4)
-_ABOVE = [*HIP, SPINE_MID, SPINE_MID]
-_AT = [*KNEE, *HIP]
-_BELOW = [*ANKLE, *KNEE]
+# The three joints of each flexion angle.
+_PROXIMAL = [*HIP, SPINE_MID, SPINE_MID]
+_VERTEX = [*KNEE, *HIP]
+_DISTAL = [*ANKLE, *KNEE]
 _RIGHT_FIRST = [1, 0, 3, 2]
 
 
 def flexions_deg(joints_m: Floats) -> Floats:
-    """(n, 25, 3) to (n, 4) by the cosine rule: left and right knee, left and right hip. Straight is 0."""
-    upper = joints_m[:, _AT] - joints_m[:, _ABOVE]
-    lower = joints_m[:, _BELOW] - joints_m[:, _AT]
+    """The (n, 4) flexions of (n, 25, 3) joints: left and right knee, left and right hip. Straight is 0."""
+    upper = joints_m[:, _VERTEX] - joints_m[:, _PROXIMAL]
+    lower = joints_m[:, _DISTAL] - joints_m[:, _VERTEX]
     lengths = np.linalg.norm(upper, axis=2) * np.linalg.norm(lower, axis=2)
     return np.asarray(np.degrees(np.arccos(((upper * lower).sum(axis=2) / (lengths + 1e-12)).clip(-1, 1))))
 
 
 def covariance(angles_deg: Floats, equation: int) -> Floats:
-    """The 4 x 4 matrix of (frames, 4) angles.
+    """The 4 x 4 covariance matrix of (frames, 4) angles, by the paper's equation 1 or 2.
 
     Equation 2 is as the paper prints it, P (I/T - 1) P' / (T - 1). It does not take the means out.
     """
@@ -43,6 +44,8 @@ def covariance(angles_deg: Floats, equation: int) -> Floats:
 
 
 class Covariance(InputLayout):
+    """The covariance of the four flexion angles, over a cycle or a window of frames."""
+
     name = "flexion-covariance-1"
 
     equation: Literal[1, 2] = 1
@@ -53,15 +56,15 @@ class Covariance(InputLayout):
         return {"cycle": (len(_ROWS),)}
 
     def values(self, angles_deg: Floats) -> Floats:
-        """The matrix is symmetric, so its upper triangle."""
+        """The upper triangle of the angles' covariance matrix, which is symmetric."""
         matrix = covariance(angles_deg, self.equation)
         if self.logarithm and np.isfinite(matrix).all():
-            sizes, directions = np.linalg.eigh(matrix)
-            matrix = directions * np.log1p(np.abs(sizes)) @ directions.T
+            eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+            matrix = eigenvectors * np.log1p(np.abs(eigenvalues)) @ eigenvectors.T
         return matrix[_ROWS, _COLUMNS]
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
-        """A window ends with the cycle, and is shorter while the walk is."""
+        """The values for the cycle, or for a window that ends with it and is cut to the walk so far."""
         last = walk[-1]
         from_s = last.end_s - (self.window_frames - 1) / RATE_HZ if self.window_frames else last.start_s
         strides = [last]
@@ -78,6 +81,5 @@ class Covariance(InputLayout):
         frames = int((last.end_s - max(from_s, times_s[0])) * RATE_HZ + 1e-6) + 1
         grid_s = last.end_s - np.arange(frames) / RATE_HZ
         order = _RIGHT_FIRST if last.side == "right" else range(4)
-        return {
-            "cycle": self.values(np.stack([np.interp(grid_s, times_s, angles_deg[:, k]) for k in order], 1))
-        }
+        resampled_deg = np.stack([np.interp(grid_s, times_s, angles_deg[:, k]) for k in order], 1)
+        return {"cycle": self.values(resampled_deg)}

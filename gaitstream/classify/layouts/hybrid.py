@@ -37,7 +37,7 @@ Template = Annotated[tuple[Curve, ...], Field(min_length=CURVES, max_length=CURV
 
 
 def knee_curves_deg(stride: Stride) -> Floats:
-    """(6, 21): both knees' angle in space, seen from the side, and seen from the front."""
+    """The (6, 21) curves of both knees' angle: in space, seen from the side, and seen from the front."""
     pose_m = as_right_cycle(stride)[::2].astype(np.float64)
     thigh = pose_m[:, KNEE] - pose_m[:, HIP]
     shank = pose_m[:, ANKLE] - pose_m[:, KNEE]
@@ -47,6 +47,8 @@ def knee_curves_deg(stride: Stride) -> Floats:
 
 
 class Hybrid(InputLayout):
+    """Joint positions and clinical features, with the length of the upper spine as their unit."""
+
     name = "hybrid-1"
 
     group: Group = "all"
@@ -66,10 +68,9 @@ class Hybrid(InputLayout):
         unit_m = np.linalg.norm(pose_m[:, SPINE_TOP] - pose_m[:, SPINE_MID], axis=1).mean() + 1e-6
         steps_m = (stride.step_length_m, stride.other_step_length_m)
         lengths_m = (*steps_m, stride.stride_length_m, abs(steps_m[0] - steps_m[1]), stride.step_width_m)
+        joints_m = pose_m[:, GROUPS[self.group]] - pose_m[:, [SPINE_BASE]]
         return {
-            "cycle": np.reshape(
-                (pose_m[:, GROUPS[self.group]] - pose_m[:, [SPINE_BASE]]) / unit_m, (STEPS, -1)
-            ),
+            "cycle": np.reshape(joints_m / unit_m, (STEPS, -1)),
             "clinical": np.r_[
                 np.r_[stride.speed_m_s, lengths_m] / unit_m,
                 np.ptp(curves_deg[:2], axis=1),

@@ -36,16 +36,21 @@ GROUPS = {
 }
 
 
-def _known(group: str) -> str:
+def _check_group(group: str) -> str:
     if group not in GROUPS:
         raise ValueError(f"no joint group is named {group!r}; there are: {', '.join(GROUPS)}")
     return group
 
 
-Group = Annotated[str, AfterValidator(_known)]
+Group = Annotated[str, AfterValidator(_check_group)]
 
 
 class JointPositions(InputLayout):
+    """The positions of a group of joints, in leg lengths from the middle of the hips.
+
+    That makes fixed and moving cameras alike.
+    """
+
     name = "joint-positions-1"
 
     group: Group = "legs"
@@ -54,7 +59,6 @@ class JointPositions(InputLayout):
         return {"cycle": (STEPS, 3 * len(GROUPS[self.group]))}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
-        """In leg lengths from the middle of the hips, which makes fixed and moving cameras alike."""
         pose_m = as_right_cycle(walk[-1])[::2]
         pose_m = pose_m[:, GROUPS[self.group]] - pose_m[:, HIP].mean(axis=1, keepdims=True)
         return {"cycle": np.reshape(pose_m / walk[-1].leg_length_m, (STEPS, -1))}

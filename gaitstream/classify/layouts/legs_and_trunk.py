@@ -11,6 +11,8 @@ from gaitstream.skeleton import Floats
 
 
 class LegsAndTrunk(InputLayout):
+    """The directions of the legs and the trunk through a cycle, without pace or body size."""
+
     name = features.FEATURES
 
     def shapes(self) -> dict[str, tuple[int, ...]]:

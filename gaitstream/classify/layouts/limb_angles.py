@@ -16,6 +16,8 @@ PARTS = 10
 
 
 class LimbAngles(InputLayout):
+    """Eight hip and knee angles, each averaged over every tenth of the cycle."""
+
     name = "limb-angles-1"
 
     angles_from: Literal["orientations", "positions"] = "orientations"  # the first falls back on the second
@@ -32,6 +34,6 @@ class LimbAngles(InputLayout):
         angles_deg = stride.limb_deg if self.reads_orientations else None
         if angles_deg is None:
             angles_deg = limb_angles(stride.pose_m)
-        own_first = angles_deg[:, :: 1 if stride.side == "left" else -1, :, ::2]  # without abduction
-        between = (own_first[1:] + own_first[:-1]) / 2
-        return {"cycle": np.reshape(between, (PARTS, -1, 8)).mean(axis=1)}
+        own_first_deg = angles_deg[:, :: 1 if stride.side == "left" else -1, :, ::2]  # without abduction
+        midpoints_deg = (own_first_deg[1:] + own_first_deg[:-1]) / 2
+        return {"cycle": np.reshape(midpoints_deg, (PARTS, -1, 8)).mean(axis=1)}
