@@ -3,7 +3,7 @@
 Theory of operation
 -------------------
 Each sensor keeps its own engine, because range, facing and tracking faults belong to a viewpoint.
-What they release is put on the room's clock and into the first sensor's space.
+Their outputs are put on the room's clock and into the first sensor's space.
 
 A cycle joins a walk that another sensor has if that walk, carried on at its own velocity, is at the
 same place at the same time. If it also covers the same steps as one of its cycles, it is passed on as
@@ -34,11 +34,13 @@ SAME_PLACE_M = 0.5
 DRIFT_M_S = 0.4  # added for each second that a walk is carried on unseen
 SAME_CYCLE_SHARE = 0.25  # of a stride; the other foot's cycle is half a stride off
 MAX_WAIT_S = 60.0  # for a sensor that lags
-_TIMES = ("t_s", "start_s", "strike_s", "other_toe_off_s", "other_strike_s", "toe_off_s", "end_s")
+_TIME_FIELDS = ("t_s", "start_s", "strike_s", "other_toe_off_s", "other_strike_s", "toe_off_s", "end_s")
 
 
 @dataclass(eq=False)
 class _SensorStream:
+    """One sensor's engine, with its place and clock in the room."""
+
     name: str
     engine: Engine
     rigid: RigidTransform
@@ -48,11 +50,13 @@ class _SensorStream:
 
 @dataclass(eq=False)
 class _FusedWalk:
-    key: int
+    """One walk, with the strides of every sensor that has seen it."""
+
+    serial: int
     track: str
     strides: list[tuple[_SensorStream, Stride]] = field(default_factory=list)
-    open_tracks: set[tuple[_SensorStream, int]] = field(default_factory=set)
-    last: EngineOutput | None = None
+    open_tracks: set[tuple[_SensorStream, int]] = field(default_factory=set)  # by each engine's own serial
+    last_output: EngineOutput | None = None
     end_s: float = -math.inf
 
 
@@ -60,35 +64,39 @@ def _middle_s(stride: Stride) -> float:
     return (stride.start_s + stride.end_s) / 2
 
 
-def _apart(known: Stride, new: Stride) -> float:
-    """How far the new cycle lies from the known one's line, as a share of what is allowed."""
+def _path_mismatch(known: Stride, new: Stride) -> float:
+    """How far the new cycle lies from where the known one leads, as a share of what is allowed."""
     velocity = (known.path_m[1] - known.path_m[0]) / known.stride_time_s
     if velocity @ (new.path_m[1] - new.path_m[0]) <= 0:
         return math.inf
-    waited_s = _middle_s(new) - _middle_s(known)
-    miss_m = new.path_m.mean(axis=0) - known.path_m.mean(axis=0) - velocity * waited_s
-    return float(np.linalg.norm(miss_m)) / (SAME_PLACE_M + DRIFT_M_S * abs(waited_s))
+    elapsed_s = _middle_s(new) - _middle_s(known)
+    miss_m = new.path_m.mean(axis=0) - known.path_m.mean(axis=0) - velocity * elapsed_s
+    return float(np.linalg.norm(miss_m)) / (SAME_PLACE_M + DRIFT_M_S * abs(elapsed_s))
 
 
-def _placed(glance: Observation, view: _SensorStream) -> Observation:
-    def moved(point: Vector) -> Vector:
-        x, y, z = view.rigid(np.array(point)).tolist()
+def _in_room_space(observation: Observation, stream: _SensorStream) -> Observation:
+    """An observation moved into the first sensor's space, and marked with its sensor's name."""
+
+    def transformed(point: Vector) -> Vector:
+        x, y, z = stream.rigid(np.array(point)).tolist()
         return x, y, z
 
     people = [
-        replace(seen, place_m=moved(seen.place_m), first_m=moved(seen.first_m)) for seen in glance.people
+        replace(person, place_m=transformed(person.place_m), first_m=transformed(person.first_m))
+        for person in observation.people
     ]
-    return replace(
-        glance, people=people, up=glance.up and sub(moved(glance.up), moved(ZERO)), sensor=view.name
-    )
+    up = observation.up and sub(transformed(observation.up), transformed(ZERO))
+    return replace(observation, people=people, up=up, sensor=stream.name)
 
 
 class FusedEngine:
+    """The engines of a room's sensors, with their outputs merged into one stream."""
+
     def __init__(
         self, sensors: Sequence[Room], settings: EngineSettings, engine_of: Callable[[Room], Engine]
     ) -> None:
         self._settings = settings
-        self._views = {
+        self._streams = {
             room.name: _SensorStream(
                 room.name,
                 engine_of(room),
@@ -98,113 +106,124 @@ class FusedEngine:
             for room in sensors
         }
         self._walks: list[_FusedWalk] = []
-        self._keys = count()
-        self._origin_s: float | None = None
+        self._serials = count()
+        self._origin_s: float | None = None  # a frame's time, with its clock offset, at which the room's is 0
         self.stream_s = 0.0
 
     @property
     def has_stopped(self) -> bool:
-        return all(view.now_s == math.inf for view in self._views.values())
+        return all(stream.now_s == math.inf for stream in self._streams.values())
 
     @property
     def engines(self) -> dict[str, Engine]:
-        return {name: view.engine for name, view in self._views.items()}
+        return {name: stream.engine for name, stream in self._streams.items()}
 
     def set_clock_offset(self, sensor: str, offset_s: float) -> None:
-        self._views[sensor].clock_offset_s = offset_s
+        self._streams[sensor].clock_offset_s = offset_s
 
     def push(self, frames: Frame | Chunk, sensor: str) -> list[EngineOutput]:
-        view = self._views[sensor]
-        notices = view.engine.push(frames)
-        if not view.engine.is_running:
+        stream = self._streams[sensor]
+        outputs = stream.engine.push(frames)
+        if not stream.engine.is_running:
             return []
         if self._origin_s is None:
             first_s = next(filter(math.isfinite, np.atleast_1d(frames.time_s).tolist()))
-            self._origin_s = first_s + view.clock_offset_s - self.stream_s
-        view.now_s = view.engine.stream_s + self._shift_s(view)
-        self.stream_s = max(self.stream_s, view.now_s)
-        return self._merge(view, notices)
+            self._origin_s = first_s + stream.clock_offset_s - self.stream_s
+        stream.now_s = stream.engine.stream_s + self._shift_s(stream)
+        self.stream_s = max(self.stream_s, stream.now_s)
+        return self._merge(stream, outputs)
 
     def finish(self, sensor: str | None, stop: Callable[[Engine], list[EngineOutput]]) -> list[EngineOutput]:
-        """Stop one sensor's engine, or all. Nobody waits for it until it has frames again."""
-        found: list[EngineOutput] = []
-        for view in self._views.values() if sensor is None else [self._views[sensor]]:
-            view.now_s = math.inf
-            found += self._merge(view, stop(view.engine))
+        """Stop one sensor's engine, or all, and return the last outputs.
+
+        No walk waits for a stopped sensor until it has frames again.
+        """
+        merged: list[EngineOutput] = []
+        for stream in self._streams.values() if sensor is None else [self._streams[sensor]]:
+            stream.now_s = math.inf
+            merged += self._merge(stream, stop(stream.engine))
         if self.has_stopped:
             self._origin_s = None
-        return found
+        return merged
 
-    def _shift_s(self, view: _SensorStream) -> float:
-        return view.engine.source_offset_s + view.clock_offset_s - (self._origin_s or 0.0)
+    def _shift_s(self, stream: _SensorStream) -> float:
+        """What to add to an engine's times to put them on the room's clock."""
+        return stream.engine.source_offset_s + stream.clock_offset_s - (self._origin_s or 0.0)
 
-    def _merge(self, view: _SensorStream, notices: Sequence[EngineOutput]) -> list[EngineOutput]:
-        found: list[EngineOutput] = []
-        shift_s = self._shift_s(view)
-        for notice in notices:
-            walk = next((walk for walk in self._walks if (view, notice.serial) in walk.open_tracks), None)
+    def _merge(self, stream: _SensorStream, outputs: Sequence[EngineOutput]) -> list[EngineOutput]:
+        """One engine's outputs on the room's clock and in its space, and the ends of walks that are due."""
+        merged: list[EngineOutput] = []
+        shift_s = self._shift_s(stream)
+        for output in outputs:
+            walk = next((walk for walk in self._walks if (stream, output.serial) in walk.open_tracks), None)
             times: dict[str, Any] = {
-                name: getattr(notice, name) + shift_s for name in _TIMES if hasattr(notice, name)
+                name: getattr(output, name) + shift_s for name in _TIME_FIELDS if hasattr(output, name)
             }
-            notice = replace(notice, **times)
-            if isinstance(notice, Stride):
-                found += self._add(view, replace(notice, path_m=view.rigid(notice.path_m)), walk)
-            elif isinstance(notice, Observation):
-                found.append(_placed(notice, view))
+            output = replace(output, **times)
+            if isinstance(output, Stride):
+                merged += self._add(stream, replace(output, path_m=stream.rigid(output.path_m)), walk)
+            elif isinstance(output, Observation):
+                merged.append(_in_room_space(output, stream))
             elif walk:
-                walk.open_tracks.remove((view, notice.serial))
-                walk.last = notice
-        return found + self._ended()
+                walk.open_tracks.remove((stream, output.serial))
+                walk.last_output = output
+        return merged + self._end_due_walks()
 
-    def _add(self, view: _SensorStream, stride: Stride, walk: _FusedWalk | None) -> list[EngineOutput]:
-        walk = walk or self._walk_for(view, stride)
+    def _add(self, stream: _SensorStream, stride: Stride, walk: _FusedWalk | None) -> list[EngineOutput]:
+        """Add a stride to its walk, and return it as that walk's. Nothing if another walk has counted it."""
+        walk = walk or self._walk_for(stream, stride)
         limit_s = SAME_CYCLE_SHARE * stride.stride_time_s
-        twins = [
+        repeated = [
             (other, known.repeats or known)
             for other in self._walks
-            for seen_by, known in other.strides
-            if seen_by is not view and abs(_middle_s(known) - _middle_s(stride)) < limit_s
-            if other is walk or (_apart(known, stride) < 1 and self._is_full(other))
+            for source, known in other.strides
+            if source is not stream and abs(_middle_s(known) - _middle_s(stride)) < limit_s
+            if other is walk or (_path_mismatch(known, stride) < 1 and self._is_too_long(other))
         ]
-        if twins and twins[0][0] is not walk:  # it was counted before a long walk was cut
+        if repeated and repeated[0][0] is not walk:  # it was counted before a long walk was cut
             return []
-        walk.open_tracks.add((view, stride.serial))
-        stride = replace(stride, serial=walk.key, track=walk.track, repeats=twins[0][1] if twins else None)
-        walk.strides.append((view, stride))
-        walk.last = stride
+        walk.open_tracks.add((stream, stride.serial))
+        original = repeated[0][1] if repeated else None
+        stride = replace(stride, serial=walk.serial, track=walk.track, repeats=original)
+        walk.strides.append((stream, stride))
+        walk.last_output = stride
         walk.end_s = max(walk.end_s, stride.end_s)
-        if self._is_full(walk):
+        if self._is_too_long(walk):
             walk.open_tracks.clear()
         return [stride]
 
-    def _is_full(self, walk: _FusedWalk) -> bool:
+    def _is_too_long(self, walk: _FusedWalk) -> bool:
         return bool(walk.strides) and walk.end_s - walk.strides[0][1].start_s > self._settings.max_walk_s
 
-    def _walk_for(self, view: _SensorStream, stride: Stride) -> _FusedWalk:
+    def _walk_for(self, stream: _SensorStream, stride: Stride) -> _FusedWalk:
+        """The nearest walk that this stride continues, or else a new one."""
         nearest = None
-        least = 1.0
+        min_mismatch = 1.0
         for walk in self._walks:
-            if not walk.strides or self._is_full(walk) or any(seen is view for seen, _ in walk.open_tracks):
+            followed = any(source is stream for source, _ in walk.open_tracks)
+            if followed or not walk.strides or self._is_too_long(walk):
                 continue
             known = min((known for _, known in walk.strides), key=lambda s: abs(s.end_s - stride.end_s))
             recent = abs(known.end_s - stride.end_s) <= self._settings.max_pause_s
-            if recent and (apart := _apart(known, stride)) < least:
+            if recent and (mismatch := _path_mismatch(known, stride)) < min_mismatch:
                 nearest = walk
-                least = apart
+                min_mismatch = mismatch
         if nearest is None:
-            self._walks.append(nearest := _FusedWalk(next(self._keys), stride.track))
+            nearest = _FusedWalk(next(self._serials), stride.track)
+            self._walks.append(nearest)
         return nearest
 
-    def _ended(self) -> list[EngineOutput]:
-        slowest_s = max(min(view.now_s for view in self._views.values()), self.stream_s - MAX_WAIT_S)
-        found: list[EngineOutput] = []
+    def _end_due_walks(self) -> list[EngineOutput]:
+        """Remove the walks that no sensor can still continue, and return their ends."""
+        slowest_s = max(min(stream.now_s for stream in self._streams.values()), self.stream_s - MAX_WAIT_S)
+        ends: list[EngineOutput] = []
         for walk in list(self._walks):
             due_s = walk.end_s + self._settings.max_pause_s
             if walk.open_tracks or slowest_s < due_s:
                 continue
             self._walks.remove(walk)
-            if walk.strides and (last := walk.last):
+            if last := walk.last_output:  # None if it never got a stride
                 t_s = max(last.t_s, min(due_s, self.stream_s))
                 unix_s = None if last.unix_s is None else last.unix_s + t_s - last.t_s
-                found.append(WalkEnd(t_s=t_s, unix_s=unix_s, track=walk.track, serial=walk.key))
-        return found
+                ends.append(WalkEnd(t_s=t_s, unix_s=unix_s, track=walk.track, serial=walk.serial))
+        return ends

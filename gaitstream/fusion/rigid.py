@@ -16,6 +16,8 @@ MIN_SPREAD_M = 0.05  # of the points, across the line through them
 
 @dataclass(frozen=True, eq=False)
 class RigidTransform:
+    """A rotation and then a translation. Calling it transforms (..., 3) points."""
+
     rotation: Floats  # (3, 3)
     translation_m: Floats
 
@@ -23,15 +25,16 @@ class RigidTransform:
     def of(
         cls, rotation_deg: Sequence[float] | Floats, translation_m: Sequence[float] | Floats
     ) -> RigidTransform:
-        """`rotation_deg` is the axis times the angle."""
+        """The transform of a rotation vector (the axis times the angle) and a translation."""
         vector = np.radians(rotation_deg)
         angle = float(np.linalg.norm(vector))
-        turn = np.cross(np.eye(3), vector / (angle or 1.0))
-        rotation = np.eye(3) + math.sin(angle) * turn + (1 - math.cos(angle)) * turn @ turn
+        skew = np.cross(np.eye(3), vector / (angle or 1.0))
+        rotation = np.eye(3) + math.sin(angle) * skew + (1 - math.cos(angle)) * skew @ skew
         return cls(rotation, np.array(translation_m, np.float64))
 
     @property
     def rotation_deg(self) -> Floats:
+        """The rotation vector: the axis times the angle."""
         # The axis is what the rotation leaves alone; this holds at half a turn too, as for facing sensors.
         axis = np.linalg.svd(self.rotation - np.eye(3))[2][2]
         skew = self.rotation - self.rotation.T
@@ -43,7 +46,7 @@ class RigidTransform:
 
 
 def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[RigidTransform, Floats]:
-    """The least-squares transform of (n, 3) points (Kabsch), and how far each then lies from its twin."""
+    """The least-squares transform of (n, 3) points onto others (Kabsch), and the distance left at each."""
     if len(points_m) < 3:
         raise InputError(f"a transform needs at least 3 points, and there are {len(points_m)}")
     centre_m = points_m.mean(axis=0)
