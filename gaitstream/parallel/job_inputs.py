@@ -1,4 +1,4 @@
-"""What work takes along to a worker: its files, and no more of the configuration than it needs."""
+"""The inputs that a job sends to a worker: its files, and no more of the configuration than it needs."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from gaitstream.errors import InputError
 
 MAX_FILE_BYTES = 256 << 20
 # No broker, recipient or login is among them.
-_ANALYSIS = (
+_ANALYSIS_KEYS = (
     *("time_zone", "model", "other_models", "correction", "rooms", "recordings"),
     *("engine", "verdict", "alerts", "falls", "activity", "baseline"),
 )
@@ -29,11 +29,14 @@ _ANALYSIS = (
 
 @dataclass(frozen=True)
 class JobFile:
-    """It goes by the name that the user gave. On a cluster it opens as a copy, or fails as it did at home."""
+    """A file that a job reads. It prints as the name that the user gave.
+
+    On a cluster it opens as a copy, or fails with the error that reading the original gave.
+    """
 
     name: str
-    beside: str | None = None  # a file in the same folder that goes with it
-    copy: str | tuple[int | None, str | None] | None = None
+    companion: str | None = None  # a file in the same folder that goes with it
+    copy: str | tuple[int | None, str | None] | None = None  # on a worker: a path, or an OSError's arguments
 
     def __str__(self) -> str:
         return self.name
@@ -45,7 +48,7 @@ class JobFile:
 
     @property
     def path(self) -> Path:
-        """For the readers, which only open a path and print it."""
+        """This object typed as a `Path`, for the readers, which only open a path and print it."""
         return cast(Path, self)
 
     @property
@@ -54,40 +57,47 @@ class JobFile:
 
 
 def card_file(path: str | Path, correction: bool = False) -> JobFile:
-    card = read_card(Path(path), CorrectionCard) if correction else read_card(Path(path), ModelCard)
+    """A model's or a correction's card as a job's file, with its ONNX file as the companion."""
+    card = read_card(Path(path), CorrectionCard if correction else ModelCard)
     return JobFile(str(path), card.file)
 
 
 @dataclass(frozen=True)
 class JobConfig:
+    """The part of a configuration that analysis needs, with the cards that it names by path."""
+
     _config: Config
     _cards: dict[str, JobFile]  # of models that are not installed
-    _offsets_s: tuple[int, int] | None
+    _utc_offsets_s: tuple[int, int] | None  # standard and summer time, if the worker's must match
 
     @classmethod
     def of(cls, config: Config, room: str | None = None, dated: bool = False) -> Self:
-        """Of the rooms only `room` is kept. `dated`: the result depends on the time of day."""
-        kept = {name: getattr(config, name) for name in _ANALYSIS}
+        """Reduce a configuration, keeping of the rooms only `room`.
+
+        `dated` says that the result depends on the time of day.
+        """
+        kept = {name: getattr(config, name) for name in _ANALYSIS_KEYS}
         kept["rooms"] = tuple(config.sensors_of(room)) if room else ()
         cards = {name: card_file(name) for name in (config.model, *config.other_models) if _is_path(name)}
         if config.correction and _is_path(config.correction):
             cards[config.correction] = card_file(config.correction, correction=True)
-        offsets_s = (time.timezone, time.altzone) if dated and not config.time_zone else None
-        return cls(Config().model_copy(update=kept), cards, offsets_s)
+        utc_offsets_s = (time.timezone, time.altzone) if dated and not config.time_zone else None
+        return cls(Config().model_copy(update=kept), cards, utc_offsets_s)
 
     @property
     def config(self) -> Config:
-        if self._offsets_s not in (None, (time.timezone, time.altzone)):
+        """The configuration for this worker, with each card's path replaced by that of its copy."""
+        if self._utc_offsets_s not in (None, (time.timezone, time.altzone)):
             raise InputError(
                 "--scheduler: a worker is in another time zone; set time_zone, like Europe/Paris"
             )
 
-        def here(model: Any) -> Any:
+        def local(model: Any) -> Any:
             return os.fspath(self._cards.get(model, model)) if model else model
 
         config = self._config
-        models = {"model": here(config.model), "other_models": tuple(map(here, config.other_models))}
-        return config.model_copy(update={**models, "correction": here(config.correction)})
+        models = {"model": local(config.model), "other_models": tuple(map(local, config.other_models))}
+        return config.model_copy(update={**models, "correction": local(config.correction)})
 
 
 def _is_path(model: str) -> bool:
@@ -95,32 +105,35 @@ def _is_path(model: str) -> bool:
 
 
 def pack(work: object) -> bytes:
-    """With the content of each `JobFile` in it."""
-    _Packer(packed := io.BytesIO()).dump(work)
+    """Pickle some work, with the content of each `JobFile` in it."""
+    packed = io.BytesIO()
+    _Packer(packed).dump(work)
     return packed.getvalue()
 
 
 def unpack(packed: bytes, folder: Path) -> Any:
-    """Its files are put in `folder`."""
+    """Unpickle what `pack` made, and write its files into `folder`."""
     return _Unpacker(packed, folder).load()
 
 
 class _Packer(pickle.Pickler):
-    def persistent_id(self, thing: object) -> object:
-        if not isinstance(thing, JobFile):
-            return None
-        if thing.beside and (Path(thing.beside).name != thing.beside or thing.beside == ".."):
-            raise InputError(f"{thing}: file: for a cluster, it must be in the card's own folder")
-        try:
-            beside = _read(Path(thing.name).with_name(thing.beside)) if thing.beside else b""
-            return thing.name, _read(Path(thing.name)), thing.beside, beside
-        except OSError as error:
-            return thing.name, (error.errno, error.strerror), None, b""
+    """A pickler that stores each `JobFile` with its content."""
 
-    def reducer_override(self, thing: object) -> Any:
-        """A worker knows the module that `python -m` runs by its real name only."""
-        if isinstance(thing, FunctionType) and thing.__module__ == "__main__":
-            return resolve_name, (f"{vars(sys.modules['__main__'])['__spec__'].name}:{thing.__qualname__}",)
+    def persistent_id(self, value: object) -> object:
+        if not isinstance(value, JobFile):
+            return None
+        if value.companion and (Path(value.companion).name != value.companion or value.companion == ".."):
+            raise InputError(f"{value}: file: for a cluster, it must be in the card's own folder")
+        try:
+            companion = _read(Path(value.name).with_name(value.companion)) if value.companion else b""
+            return value.name, _read(Path(value.name)), value.companion, companion
+        except OSError as error:
+            return value.name, (error.errno, error.strerror), None, b""
+
+    def reducer_override(self, value: object) -> Any:
+        """Pickle a function of `__main__` by its module's real name, the only one that a worker knows."""
+        if isinstance(value, FunctionType) and value.__module__ == "__main__":
+            return resolve_name, (f"{vars(sys.modules['__main__'])['__spec__'].name}:{value.__qualname__}",)
         return NotImplemented
 
 
@@ -132,18 +145,22 @@ def _read(path: Path) -> bytes:
 
 
 class _Unpacker(pickle.Unpickler):
+    """An unpickler that writes each `JobFile`'s content into a folder of its own."""
+
     def __init__(self, packed: bytes, folder: Path) -> None:
         super().__init__(io.BytesIO(packed))
         self._folder = folder
-        self._files = 0
+        self._file_count = 0
 
     def persistent_load(self, packed: Any) -> JobFile:
-        name, content, beside, beside_content = packed
+        name, content, companion, companion_content = packed
         if isinstance(content, tuple):
             return JobFile(name, copy=content)
-        self._files += 1
-        (own := self._folder / str(self._files)).mkdir()
-        (copy := own / ("card.json" if beside else "recording")).write_bytes(content)
-        if beside:
-            (own / Path(beside).name).write_bytes(beside_content)
-        return JobFile(name, beside, str(copy))
+        self._file_count += 1
+        folder = self._folder / str(self._file_count)
+        folder.mkdir()
+        copy = folder / ("card.json" if companion else "recording")
+        copy.write_bytes(content)
+        if companion:
+            (folder / Path(companion).name).write_bytes(companion_content)
+        return JobFile(name, companion, str(copy))

@@ -1,7 +1,7 @@
 """Workers on this machine. They are spawned, as on Windows, and never outlive the command.
 
 The standard library's pools cannot stop a job that is running, and hold a whole result in memory. Here a
-thread minds each process, and spools what it emits to a nameless temporary file once that grows large.
+thread serves each process, and spools what it emits to an unnamed temporary file once that grows large.
 """
 
 from __future__ import annotations
@@ -27,10 +27,12 @@ from gaitstream.parallel.batch import Batch
 
 IN_MEMORY_BYTES = 4 << 20
 MESSAGE_BYTES = 1 << 16
-ATTEMPTS = 2
+MAX_ATTEMPTS = 2
 
 
 class Processes:
+    """A `Pool` of up to `size` processes, each started when it is first needed."""
+
     is_full = False
 
     def __init__(self, size: int) -> None:
@@ -39,13 +41,13 @@ class Processes:
             resource_tracker.ensure_running()  # or the first spawn would, and unblock Ctrl+C
         self.size = size
         self._threads = ThreadPoolExecutor(size, "worker", _block_interrupt)
-        self._own = threading.local()
+        self._thread_local = threading.local()
         self._lock = threading.Lock()
         self._processes: list[BaseProcess] = []
         self._closed = False
 
     def submit(self, batch: Batch) -> Iterator[Any]:
-        return _pieces(self._threads.submit(self._run, pickle.dumps(batch)))
+        return _results(self._threads.submit(self._run, pickle.dumps(batch)))
 
     def close(self) -> None:
         with self._lock:
@@ -57,41 +59,45 @@ class Processes:
             process.join()
 
     def _run(self, batch: bytes) -> IO[bytes]:
-        for _ in range(ATTEMPTS):
+        """Run a pickled batch in this thread's process, and return a file of its pickled results."""
+        for _ in range(MAX_ATTEMPTS):
             spool = SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115 (its reader closes it)
             try:
                 pipe = self._pipe()
                 pipe.send_bytes(batch)
                 while message := pipe.recv_bytes():
-                    _keep(spool, message)
+                    _write_spool(spool, message)
                 return spool
             except (EOFError, OSError):
-                self._own.pipe = None
+                self._thread_local.pipe = None
                 spool.close()
         raise InputError("a worker died twice on the same work, perhaps for lack of memory; try fewer --jobs")
 
     def _pipe(self) -> Connection:
+        """The pipe to this thread's process, which is started if there is none."""
         with self._lock:
             if self._closed:
                 raise EOFError
-            if getattr(self._own, "pipe", None) is None:
+            if getattr(self._thread_local, "pipe", None) is None:
                 context = multiprocessing.get_context("spawn")
-                self._own.pipe, theirs = context.Pipe()
-                with theirs:
-                    (process := context.Process(target=_serve, args=(theirs,), daemon=True)).start()
+                self._thread_local.pipe, child_end = context.Pipe()
+                with child_end:
+                    process = context.Process(target=_serve, args=(child_end,), daemon=True)
+                    process.start()
                 self._processes.append(process)
-            pipe: Connection = self._own.pipe
+            pipe: Connection = self._thread_local.pipe
             return pipe
 
 
-def _keep(spool: IO[bytes], message: bytes) -> None:
+def _write_spool(spool: IO[bytes], message: bytes) -> None:
     try:
         spool.write(message)
     except OSError as error:
         raise InputError(f"--jobs: output cannot wait in the temporary folder: {error.strerror}") from error
 
 
-def _pieces(future: Future[IO[bytes]]) -> Iterator[Any]:
+def _results(future: Future[IO[bytes]]) -> Iterator[Any]:
+    """Wait for a batch to finish, then read its results from the spool."""
     while True:  # on Windows, Ctrl+C cannot break a wait that has no end
         with suppress(TimeoutError):
             spool = future.result(0.2)
@@ -104,12 +110,13 @@ def _pieces(future: Future[IO[bytes]]) -> Iterator[Any]:
 
 
 def _block_interrupt() -> None:
-    """A process inherits this, so Ctrl+C cannot give a traceback while it starts."""
+    """Block Ctrl+C in this thread. Its process inherits that, and so gives no traceback while it starts."""
     if sys.platform != "win32":
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 def _serve(pipe: Connection) -> None:
+    """A worker process's main loop: run each batch from the pipe, and send back what it emits."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     unsent = bytearray()
@@ -118,8 +125,8 @@ def _serve(pipe: Connection) -> None:
         pipe.send_bytes(unsent)
         unsent.clear()
 
-    def emit(piece: Any) -> None:
-        unsent.extend(pickle.dumps(piece))
+    def emit(result: Any) -> None:
+        unsent.extend(pickle.dumps(result))
         if len(unsent) >= MESSAGE_BYTES:
             send()
 

@@ -1,7 +1,7 @@
 """An ordered map: in this process, on this machine's cores, or on a Dask cluster.
 
 Results come in the order of the items, and so does an error, so the output never shows where the work was
-done. Only a few batches are under way at a time, however many items there are. A function must be safe to
+done. Only a few batches are in flight at a time, however many items there are. A function must be safe to
 repeat, because a batch whose worker dies is run again.
 """
 
@@ -12,30 +12,32 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, Protocol, Self, TypeVar
 
-from gaitstream.parallel.batch import Batch, Emit, Failure
+from gaitstream.parallel.batch import Batch, Emit, WorkerError
 
 T = TypeVar("T")
 R = TypeVar("R")
 MAX_BATCH = 32
-BATCH_BYTES = 8 << 20
-BATCHES_PER_WORKER = 8
-MAX_QUEUED_PER_WORKER = 3  # at least so many in all, to even out the end; at most so many under way
+MAX_BATCH_BYTES = 8 << 20
+MIN_BATCHES_PER_WORKER = 8  # so that the workers finish at about the same time
+MAX_QUEUED_PER_WORKER = 3  # batches in flight
 
 
 class Pool(Protocol):
-    size: int
+    """Somewhere to run batches: local processes or a cluster."""
+
+    size: int  # how many batches it runs at once
 
     @property
     def is_full(self) -> bool: ...
 
     def submit(self, batch: Batch) -> Iterable[Any]:
-        """Starts it now. Iterating waits for what it emits."""
+        """Start a batch now. Iterating over the result waits for what it emits."""
 
     def close(self) -> None: ...
 
 
 class Workers:
-    """Leaving the `with` block, for whatever reason, ends the work."""
+    """Runs a function over items, in parallel if asked. Leaving the `with` block ends the work."""
 
     def __init__(self, jobs: int = 1, scheduler: str | None = None, also: Sequence[str] = ()) -> None:
         """`also` names packages besides gaitstream that must be the same on a cluster's workers."""
@@ -56,8 +58,8 @@ class Workers:
     def map(
         self, function: Callable[[T], R], items: Sequence[T], size_bytes: Callable[[T], int] = lambda _: 0
     ) -> Iterator[R]:
-        """`size_bytes` keeps large files out of one batch."""
-        return self.stream(partial(_result_of, function), items, size_bytes)
+        """The function's result for each item, in order. `size_bytes` keeps large files out of one batch."""
+        return self.stream(partial(_emit_result, function), items, size_bytes)
 
     def stream(
         self,
@@ -72,38 +74,39 @@ class Workers:
             self._pool = Processes(self._jobs)
         if (pool := self._pool) is None:
             for item in items:
-                pieces: list[Any] = []
-                function(item, pieces.append)
-                yield from pieces
+                results: list[Any] = []
+                function(item, results.append)
+                yield from results
             return
-        waiting: deque[Iterable[Any]] = deque()
-        for own in _batches(items, size_bytes, pool.size):
-            while waiting and (len(waiting) >= MAX_QUEUED_PER_WORKER * pool.size or pool.is_full):
-                yield from _checked(waiting.popleft())
-            waiting.append(pool.submit(Batch(function, own)))
-        while waiting:
-            yield from _checked(waiting.popleft())
+        in_flight: deque[Iterable[Any]] = deque()
+        for batch in _batches(items, size_bytes, pool.size):
+            while in_flight and (len(in_flight) >= MAX_QUEUED_PER_WORKER * pool.size or pool.is_full):
+                yield from _raise_errors(in_flight.popleft())
+            in_flight.append(pool.submit(Batch(function, batch)))
+        while in_flight:
+            yield from _raise_errors(in_flight.popleft())
 
 
-def _result_of(function: Callable[[T], R], item: T, emit: Emit) -> None:
+def _emit_result(function: Callable[[T], R], item: T, emit: Emit) -> None:
     emit(function(item))
 
 
 def _batches(items: Sequence[T], size_bytes: Callable[[T], int], workers: int) -> Iterator[list[T]]:
-    most = max(1, min(MAX_BATCH, len(items) // (BATCHES_PER_WORKER * workers)))
+    max_items = max(1, min(MAX_BATCH, len(items) // (MIN_BATCHES_PER_WORKER * workers)))
     batch: list[T] = []
-    held_bytes = 0
-    for place, item in enumerate(items, start=1):
+    batch_bytes = 0
+    for number, item in enumerate(items, start=1):
         batch.append(item)
-        held_bytes += size_bytes(item)
-        if len(batch) == most or held_bytes >= BATCH_BYTES or place == len(items):
+        batch_bytes += size_bytes(item)
+        if len(batch) == max_items or batch_bytes >= MAX_BATCH_BYTES or number == len(items):
             yield batch
             batch = []
-            held_bytes = 0
+            batch_bytes = 0
 
 
-def _checked(pieces: Iterable[Any]) -> Iterator[Any]:
-    for piece in pieces:
-        if isinstance(piece, Failure):
-            raise piece.error
-        yield piece
+def _raise_errors(results: Iterable[Any]) -> Iterator[Any]:
+    """Pass on a batch's results, and raise the exception if it emitted one."""
+    for result in results:
+        if isinstance(result, WorkerError):
+            raise result.error
+        yield result
