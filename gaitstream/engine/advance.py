@@ -1,4 +1,4 @@
-"""Frames to tracks: which body belongs to which ring buffer, and when a track begins and ends."""
+"""The engine's one entry point: frames through the gait kernels and the room's kernels."""
 
 import math
 from typing import Any
@@ -10,33 +10,31 @@ from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import Vector, distance, get, norm, present, put, unit
 from gaitstream.engine.kinematics.orientations import write_angles
-from gaitstream.engine.posture.body_summary import add_sighting
-from gaitstream.engine.posture.observation_buffer import has_room_for_glance, take_glance
-from gaitstream.engine.posture.room_kernel import begin_look, look, lose_people
+from gaitstream.engine.posture.body_summary import add_summary
+from gaitstream.engine.posture.observation_buffer import buffer_has_space, take_observation
+from gaitstream.engine.posture.room_kernel import begin_update, lose_people, update_room
 from gaitstream.engine.tracking.cleaning import fingerprint, load_body, undo_flip
 from gaitstream.engine.tracking.clock import accept_time
-from gaitstream.engine.tracking.heading import clear_heading
-from gaitstream.engine.tracking.ring import clear_rings, keep_held, note_spacing, settled_samples, write_body
+from gaitstream.engine.tracking.ring import keep_held, note_spacing, settled_samples, write_body
+from gaitstream.engine.tracking.tracks import track_for
 from gaitstream.skeleton import JOINTS
 
 MAX_BODY_SPEED_M_S = 4.0
-JUMP_ALLOWANCE_M = 0.3
-HANDOVER_SPEED_M_S = 1.5
-HANDOVER_ALLOWANCE_M = 0.2
+BODY_JUMP_M = 0.3
 REPEAT_S = 0.1  # an unchanged body for longer than this is someone very still
-GO_ON, INTERRUPT, FINISH = range(3)  # after an interruption, people may still be there
+CONTINUE, INTERRUPT, FINISH = range(3)  # after an interruption, people may still be there
 
 
 @filling_kernel
 def advance(
-    rooms: Any,
+    gait_states: Any,
     tracks: Any,
-    notices: Any,
-    watches: Any,
+    outputs: Any,
+    room_states: Any,
     people: Any,
-    sightings: Any,
-    glances: Any,
-    seen: Any,
+    summaries: Any,
+    observations: Any,
+    observed: Any,
     first_frame: int,
     time_s: Any,
     first_row: Any,
@@ -47,141 +45,92 @@ def advance(
     floor: Any,
     stop: int,
 ) -> tuple[int, int, int, int]:
-    """Read frames until one releases a notice. Returns the next to read, how many notices there are,
-    how many glances at the room, and how many of those came before the notices.
+    """Read frames until one yields a gait output, or the observation buffer is full.
 
-    Once the frames are used up, `stop` may end every track.
+    Returns the next frame to read, the number of gait outputs, the number of observations, and how many of
+    those came before the gait outputs. Once the frames are used up, `stop` may end every track.
     """
-    room = rooms[0]
-    watch = watches[0]
-    room.notices = watch.observations = watch.seen = 0
+    gait = gait_states[0]
+    room = room_states[0]
+    gait.output_count = room.observation_count = room.observed_count = 0
     for frame in range(first_frame, len(time_s)):
-        room.counts.frames += 1
+        gait.counts.frames += 1
         first = first_row[frame]
         end = first_row[frame + 1]
-        if not accept_time(room, time_s[frame], first == end):
+        if not accept_time(gait, time_s[frame], first == end):
             continue
         if len(floor) and math.fabs(norm(get(floor[frame])) - 1.0) < 0.1:  # zeros when no floor is found
-            room.has_floor = True
-            put(room.floor_up, unit(get(floor[frame])))
-        _end_tracks(room, tracks, notices, room.clock.stream_s - room.settings.max_gap_s)
-        looking = watch.settings.enabled and begin_look(watch, people, time_s[frame])
+            gait.has_floor = True
+            put(gait.floor_up, unit(get(floor[frame])))
+        _end_tracks(gait, tracks, outputs, gait.clock.stream_s - gait.settings.max_gap_s)
+        updating = room.settings.enabled and begin_update(room, people, time_s[frame])
         for row in range(first, end):
-            centre = load_body(room, positions_m[row], states[row])
+            centre = load_body(gait, positions_m[row], states[row])
             if present(centre):
-                if looking:
-                    add_sighting(watch, sightings, keys[row], room.body_m, room.body_inferred)
-                _read_body(room, tracks, notices, keys[first:end], keys[row], centre, orientations, row)
-        if looking:
-            look(watch, people, sightings, floor, frame)
-        earlier = watch.observations
-        if watch.has_news:
-            take_glance(watch, people, glances, seen, frame, room.clock.stream_s)
-        if room.notices or not has_room_for_glance(watch):
-            return frame + 1, room.notices, watch.observations, earlier
-    earlier = watch.observations
-    if stop != GO_ON:
-        _end_tracks(room, tracks, notices, math.inf)
-        lose_people(watch, people, 0.0)
-        if watch.has_news:
-            take_glance(watch, people, glances, seen, len(time_s) - 1, room.clock.stream_s)
-        room.clock.running = room.has_floor = False
+                if updating:
+                    add_summary(room, summaries, keys[row], gait.body_m, gait.body_inferred)
+                _track_body(gait, tracks, outputs, keys[first:end], keys[row], centre, orientations, row)
+        if updating:
+            update_room(room, people, summaries, floor, frame)
+        earlier = room.observation_count
+        if room.observation_due:
+            take_observation(room, people, observations, observed, frame, gait.clock.stream_s)
+        if gait.output_count or not buffer_has_space(room):
+            return frame + 1, gait.output_count, room.observation_count, earlier
+    earlier = room.observation_count
+    if stop != CONTINUE:
+        _end_tracks(gait, tracks, outputs, math.inf)
+        lose_people(room, people, 0.0)
+        if room.observation_due:
+            take_observation(room, people, observations, observed, len(time_s) - 1, gait.clock.stream_s)
+        gait.clock.running = gait.has_floor = False
     if stop == FINISH:
-        for index in range(watch.people):
+        for index in range(room.people_used):
             people[index].active = False
-    return len(time_s), room.notices, watch.observations, earlier
+    return len(time_s), gait.output_count, room.observation_count, earlier
 
 
 @kernel
-def _end_tracks(room: Record, tracks: Any, notices: Any, unseen_since_s: float) -> None:
-    for slot in range(MAX_TRACKS):
-        track = tracks[slot]
-        if track.active and track.seen_s < unseen_since_s:
+def _end_tracks(gait: Record, tracks: Any, outputs: Any, unseen_since_s: float) -> None:
+    """Process the last samples of each track not seen since that time, and end it."""
+    for index in range(MAX_TRACKS):
+        track = tracks[index]
+        if track.active and track.last_seen_s < unseen_since_s:
             for joint in range(JOINTS):
-                keep_held(room, track, joint)
-            advance_track(room, track, notices, track.opened)
-            lose_legs(room, track, notices)
+                keep_held(gait, track, joint)
+            advance_track(gait, track, outputs, track.opened)
+            lose_legs(gait, track, outputs)
             track.active = False
 
 
 @kernel
-def _read_body(
-    room: Record, tracks: Any, notices: Any, keys: Any, key: int, centre: Vector, orientations: Any, row: int
+def _track_body(
+    gait: Record, tracks: Any, outputs: Any, keys: Any, key: int, centre: Vector, orientations: Any, row: int
 ) -> None:
-    """The one in `room.body_m`. `keys` are those of all the frame's bodies."""
-    now_s = room.clock.stream_s
-    slot = _slot_for(room, tracks, keys, key, centre)
-    if slot < 0:
-        room.counts.too_many_bodies += 1
+    """Add the body in `gait.body_m` to its track and look for cycles. `keys` are those of the whole frame."""
+    now_s = gait.clock.stream_s
+    index = track_for(gait, tracks, keys, key, centre)
+    if index < 0:
+        gait.counts.too_many_bodies += 1
         return
-    track = tracks[slot]
-    waited_s = now_s - track.seen_s
-    mark = fingerprint(room.body_m)
-    if track.claimed_frame == room.counts.frames or (mark == track.fingerprint and waited_s < REPEAT_S):
-        room.counts.repeated_body += 1
+    track = tracks[index]
+    waited_s = now_s - track.last_seen_s
+    checksum = fingerprint(gait.body_m)
+    if track.last_frame == gait.counts.frames or (checksum == track.fingerprint and waited_s < REPEAT_S):
+        gait.counts.repeated_body += 1
         return
-    if distance(centre, get(track.centre_m)) > JUMP_ALLOWANCE_M + MAX_BODY_SPEED_M_S * waited_s:
-        room.counts.jumping_body += 1  # if it stays there, this track runs out and a new one begins
+    if distance(centre, get(track.centre_m)) > BODY_JUMP_M + MAX_BODY_SPEED_M_S * waited_s:
+        gait.counts.jumping_body += 1  # if it stays there, this track times out and a new one begins
         return
-    track.claimed_frame = room.counts.frames
-    track.seen_s = now_s
-    track.fingerprint = mark
+    track.last_frame = gait.counts.frames
+    track.last_seen_s = now_s
+    track.fingerprint = checksum
     put(track.centre_m, centre)
-    flipped = undo_flip(room, track)
+    flipped = undo_flip(gait, track)
     opened = track.opened
-    mended = undo_leg_swap(room, track)
+    legs_changed = undo_leg_swap(gait, track)
     note_spacing(track, waited_s)
-    write_body(room, track, flipped)
-    if room.settings.reads_orientations:
-        write_angles(track, orientations[row], opened, now_s - waited_s, not (flipped or mended))
-    advance_track(room, track, notices, settled_samples(room, track) - room.settings.half_taps)
-
-
-@kernel
-def _slot_for(room: Record, tracks: Any, keys: Any, key: int, centre: Vector) -> int:
-    """The body's own track, else one that just lost its id at this spot, else a new one. -1 if full."""
-    free = orphan = -1
-    nearest_m = math.inf
-    for slot in range(MAX_TRACKS):
-        track = tracks[slot]
-        if not track.active:
-            free = slot if free < 0 else free
-        elif track.key == key:
-            return slot
-        elif not _among(keys, track.key):
-            apart_m = distance(centre, get(track.centre_m))
-            waited_s = room.clock.stream_s - track.seen_s
-            if apart_m < min(nearest_m, HANDOVER_ALLOWANCE_M + HANDOVER_SPEED_M_S * waited_s):
-                orphan = slot
-                nearest_m = apart_m
-    if orphan >= 0:
-        tracks[orphan].key = key
-        room.counts.id_changes += 1
-        return orphan
-    if free >= 0:
-        _begin_track(room, tracks[free], key, centre)
-    return free
-
-
-@kernel
-def _among(keys: Any, key: int) -> bool:
-    for index in range(len(keys)):  # noqa: SIM110 (numba has no generator expressions)
-        if keys[index] == key:
-            return True
-    return False
-
-
-@kernel
-def _begin_track(room: Record, track: Record, key: int, centre: Vector) -> None:
-    room.counts.tracks += 1
-    track.active = True
-    track.walking = False
-    track.cuts_at_hip = room.settings.cuts_at_hip
-    track.key = track.first_key = key
-    track.serial = room.counts.tracks
-    track.claimed_frame = -1
-    track.seen_s = room.clock.stream_s
-    track.fingerprint = math.nan
-    put(track.centre_m, centre)
-    clear_rings(track, room.clock.stream_s)
-    clear_heading(track)
+    write_body(gait, track, flipped)
+    if gait.settings.reads_orientations:
+        write_angles(track, orientations[row], opened, now_s - waited_s, not (flipped or legs_changed))
+    advance_track(gait, track, outputs, settled_samples(gait, track) - gait.settings.half_taps)

@@ -1,4 +1,4 @@
-"""Frames as the arguments of `tracks.advance`. It checks neither types nor bounds, so this does."""
+"""Frames as the arguments of `advance`. That checks neither types nor bounds, so this does."""
 
 from __future__ import annotations
 
@@ -11,17 +11,19 @@ from numpy.typing import NDArray
 from gaitstream.skeleton import JOINTS, TRACKED, Chunk, Frame
 
 Arrays = tuple[NDArray[Any], ...]  # times, first rows, keys, positions, states, orientations, floor
-MAX_ROWS = 8
+MAX_ROWS = 8  # bodies of one frame that `FrameBuffer` holds
 _NO_FLOOR = np.zeros((0, 4))
 _NO_ORIENTATIONS = np.zeros((0, JOINTS, 4))
 
 
-def _exactly(values: Any, kind: type) -> NDArray[Any]:
-    array: NDArray[Any] = np.ascontiguousarray(values, kind)
-    return array if array.flags.behaved else array.copy()  # writeable and aligned
+def _plain_array(values: Any, dtype: type) -> NDArray[Any]:
+    """`values` as a contiguous, aligned and writeable array of `dtype`."""
+    array: NDArray[Any] = np.ascontiguousarray(values, dtype)
+    return array if array.flags.behaved else array.copy()
 
 
 def _keys_of(ids: Sequence[str], names: dict[int, str]) -> NDArray[np.int64]:
+    """The integer key of each id. Also records the ids in `names`."""
     distinct = set(ids)
     for name in distinct:
         names[hash(name)] = name
@@ -31,22 +33,22 @@ def _keys_of(ids: Sequence[str], names: dict[int, str]) -> NDArray[np.int64]:
 
 
 def arrays_of(chunk: Chunk, names: dict[int, str], with_orientations: bool) -> Arrays:
-    """`names` learns the bodies' ids by their keys."""
+    """A chunk as arrays. Also records the bodies' ids in `names`, by key."""
     keys = _keys_of(chunk.body_ids, names)
     orientations = chunk.orientations if with_orientations else _NO_ORIENTATIONS
     return (
-        _exactly(chunk.time_s, np.float64),
-        _exactly(chunk.first_row, np.int64),
+        _plain_array(chunk.time_s, np.float64),
+        _plain_array(chunk.first_row, np.int64),
         keys,
-        _exactly(chunk.positions_m, np.float64),
-        _exactly(chunk.states, np.uint8),
-        np.zeros((len(keys), JOINTS, 4)) if orientations is None else _exactly(orientations, np.float64),
-        _NO_FLOOR if chunk.floor is None else _exactly(chunk.floor, np.float64),
+        _plain_array(chunk.positions_m, np.float64),
+        _plain_array(chunk.states, np.uint8),
+        np.zeros((len(keys), JOINTS, 4)) if orientations is None else _plain_array(orientations, np.float64),
+        _NO_FLOOR if chunk.floor is None else _plain_array(chunk.floor, np.float64),
     )
 
 
-class FrameSlots:
-    """The same for a single frame, in arrays that are used again for the next."""
+class FrameBuffer:
+    """The arrays for a single frame, which are used again for the next."""
 
     def __init__(self, with_orientations: bool) -> None:
         time_s = np.zeros(1)
@@ -54,17 +56,18 @@ class FrameSlots:
         keys = np.zeros(MAX_ROWS, np.int64)
         positions_m = np.zeros((MAX_ROWS, JOINTS, 3))
         states = np.zeros((MAX_ROWS, JOINTS), np.uint8)
-        self._orientations = np.zeros((MAX_ROWS * with_orientations, JOINTS, 4))
+        self._orientations = np.zeros((MAX_ROWS if with_orientations else 0, JOINTS, 4))
         floor = np.zeros((1, 4))
         self._with_orientations = with_orientations
-        rest = time_s, first_row, keys, positions_m, states, self._orientations
-        self._with_floor = (*rest, floor)
-        self._without_floor = (*rest, _NO_FLOOR)
-        # A memory view takes a number in a fraction of NumPy's time.
+        common = time_s, first_row, keys, positions_m, states, self._orientations
+        self._with_floor = (*common, floor)
+        self._without_floor = (*common, _NO_FLOOR)
+        # A memory view stores a number in a fraction of NumPy's time.
         self._views: tuple[Any, ...] = time_s.data, first_row.data, keys.data, floor[0].data
         self._rows = list(zip(positions_m, states, strict=True))
 
     def fill(self, frame: Frame, names: dict[int, str]) -> Arrays:
+        """Copy a frame into the arrays and return them. Also records the bodies' ids in `names`, by key."""
         time_s, first_row, keys, floor = self._views
         time_s[0] = frame.time_s
         first_row[1] = len(frame.bodies)

@@ -1,4 +1,4 @@
-"""What the engine has found, as Python objects. They are never changed, but freezing them is slow."""
+"""What the engine returns, as Python objects. They are never changed, but freezing them is slow."""
 
 from __future__ import annotations
 
@@ -12,12 +12,14 @@ from gaitstream.events import SIDES, Side
 from gaitstream.skeleton import Floats
 
 DateOf = Callable[[int], float | None]  # the Unix time of a frame, by its index
-_NUMBERS = unpacker(gait_records.NOTICE, without=("pose_m", "path_m", "limb_deg"))
+_NUMBERS = unpacker(gait_records.OUTPUT, without=("pose_m", "path_m", "limb_deg"))
 
 
 @dataclass(slots=True, eq=False)
 class EngineOutput:
-    t_s: float  # stream time of the frame that released it
+    """A stride, a walk's end or an observation."""
+
+    t_s: float  # stream time of the frame that completed it
     unix_s: float | None
     track: str
     serial: int  # tells apart two tracks that the sensor gave one id
@@ -25,16 +27,19 @@ class EngineOutput:
 
 @dataclass(slots=True, eq=False)
 class WalkEnd(EngineOutput):
-    pass
+    """The end of a track's walk."""
 
 
 @dataclass(slots=True, eq=False)
 class Stride(EngineOutput):
-    """One measured cycle. "Other" is the foot that is not `side`. In the order of `state.MEASURES`."""
+    """One measured cycle. "Other" is the foot that is not `side`.
+
+    The measures are in the order of `gait_records.MEASURES`.
+    """
 
     side: Side
     start_s: float
-    strike_s: float  # the same, unless cycles are cut at hip flexion
+    strike_s: float  # `start_s`, unless cycles are cut at hip flexion
     other_toe_off_s: float
     other_strike_s: float
     toe_off_s: float
@@ -48,15 +53,15 @@ class Stride(EngineOutput):
     step_width_m: float
     leg_length_m: float
     inferred_share: float  # of the leg joints' samples
-    jitter_m: float
-    bone_change: float
+    jitter_m: float  # RMS distance of knees and ankles from the line between their neighbouring samples
+    bone_change: float  # the largest coefficient of variation among the thighs' and shanks' lengths
     near_m: float  # the pelvis's least and greatest distance from the sensor; NaN if unknown
     far_m: float
     turn_deg: float
     speed_change: float  # from start to end, as a share of the mean
     posture_change_m: float  # between the two heel strikes, which in a steady gait look alike
     facing: float  # 1 if the tracker has the body facing its way of travel, -1 if the opposite
-    mirrored_share: float  # of the samples, in which the legs were mended and may be each other's
+    mirrored_share: float  # of the samples, in which the legs were mirrored and may be each other's
     frame_rate_hz: float
     climb_m: float  # of the pelvis; 0 with a moving camera
     lead_change: float  # of the foot's lead from strike to strike, as a share of the longest step
@@ -72,18 +77,18 @@ class Stride(EngineOutput):
 
 
 def read_outputs(
-    notices: Any, count: int, unix_s: float | None, names: Mapping[int, str]
+    records: Any, count: int, unix_s: float | None, names: Mapping[int, str]
 ) -> list[EngineOutput]:
-    """The first `count` of an array of `state.NOTICE`."""
-    found: list[EngineOutput] = []
+    """The first `count` of an array of `gait_records.OUTPUT`. `names` holds the bodies' ids by key."""
+    outputs: list[EngineOutput] = []
     for index in range(count):
-        values = _NUMBERS.unpack_from(notices, index * _NUMBERS.size)
+        values = _NUMBERS.unpack_from(records, index * _NUMBERS.size)
         kind, t_s, key, serial, side, *measures, has_angles = values
         if kind == gait_records.CYCLE:
-            pose_m = notices["pose_m"][index].copy()
-            path_m = notices["path_m"][index].copy()
-            arrays = pose_m, path_m, notices["limb_deg"][index].copy() if has_angles else None
-            found.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
+            pose_m = records["pose_m"][index].copy()
+            path_m = records["path_m"][index].copy()
+            arrays = pose_m, path_m, records["limb_deg"][index].copy() if has_angles else None
+            outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
         else:
-            found.append(WalkEnd(t_s, unix_s, names[key], serial))
-    return found
+            outputs.append(WalkEnd(t_s, unix_s, names[key], serial))
+    return outputs

@@ -1,4 +1,4 @@
-"""The engine as Python sees it: frames in, notices out."""
+"""The engine as Python sees it: frames in, outputs out."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from gaitstream.config.analysis import EngineSettings, FallSettings
 from gaitstream.engine import gait_records
-from gaitstream.engine.advance import FINISH, GO_ON, INTERRUPT, advance
-from gaitstream.engine.frame_arrays import MAX_ROWS, FrameSlots, arrays_of
+from gaitstream.engine.advance import CONTINUE, FINISH, INTERRUPT, advance
+from gaitstream.engine.frame_arrays import MAX_ROWS, FrameBuffer, arrays_of
 from gaitstream.engine.kernel.jit import bound
 from gaitstream.engine.kernel.records import from_bytes, uninitialised
 from gaitstream.engine.outputs import DateOf, EngineOutput, read_outputs
@@ -20,7 +20,7 @@ from gaitstream.engine.posture.room_engine import RoomEngine
 from gaitstream.engine.tracking.lowpass import gaussian_taps
 from gaitstream.skeleton import Chunk, Frame
 
-MAX_NAMES = 64
+MAX_NAMES = 64  # body ids that are remembered before those no longer in use are dropped
 _EVERYWHERE = (np.inf, np.inf, -np.inf, np.inf)
 _NO_FRAMES = arrays_of(Chunk.of([]), {}, False)
 _DROPS = (
@@ -29,7 +29,7 @@ _DROPS = (
 
 
 class Engine:
-    """One sensor's tracks. All its arrays are allocated here, once."""
+    """One sensor's tracks and people. All its arrays are allocated once, and never grow."""
 
     def __init__(
         self,
@@ -39,40 +39,46 @@ class Engine:
         orientations: bool = False,
         falls: FallSettings | None = None,
     ) -> None:
-        new_room = _new_room(settings or EngineSettings(), moving_camera, orientations)
-        self._rooms = from_bytes(new_room, gait_records.ROOM)
-        self._tracks = uninitialised(
-            gait_records.MAX_TRACKS, gait_records.TRACK
-        )  # a track sets itself up when it begins
-        self._tracks["active"] = False
-        self._notices = uninitialised(gait_records.NOTICES, gait_records.NOTICE)
+        new_state = _new_gait_state(settings or EngineSettings(), moving_camera, orientations)
+        self._gait_states = from_bytes(new_state, gait_records.GAIT_STATE)
+        self._tracks = uninitialised(gait_records.MAX_TRACKS, gait_records.TRACK)
+        self._tracks["active"] = False  # the rest is set when a track begins
+        self._notices = uninitialised(gait_records.MAX_OUTPUTS, gait_records.OUTPUT)
         self.room = RoomEngine(falls, moving_camera)
-        self._state = self._rooms, self._tracks, self._notices, *self.room.arrays
-        self._clock = self._rooms["clock"]
+        self._state = self._gait_states, self._tracks, self._notices, *self.room.arrays
+        self._clock = self._gait_states["clock"]
         self._reads_orientations = orientations
         self._names: dict[int, str] = {}
         self._unix_s: float | None = None
-        self._slots: FrameSlots | None = None
+        self._buffer: FrameBuffer | None = None
 
     def push(self, frames: Frame | Chunk) -> list[EngineOutput]:
+        """Process frames, and return the outputs that they complete, in order."""
         if isinstance(frames, Chunk):
             return self._run(frames)
         if len(frames.bodies) > MAX_ROWS:
             return self._run(Chunk.of([frames]))
-        slots = self._slots = self._slots or FrameSlots(self._reads_orientations)
-        _, notices, glances, earlier = _advance()(*self._state, 0, *slots.fill(frames, self._names), GO_ON)
+        if not self._buffer:
+            self._buffer = FrameBuffer(self._reads_orientations)
+        arrays = self._buffer.fill(frames, self._names)
+        _, gait_outputs, observations, earlier = _advance()(*self._state, 0, *arrays, CONTINUE)
         self._unix_s = frames.unix_s
-        found = self._released(notices, glances, earlier, self._last_date, 0) if notices or glances else []
+        outputs = []
+        if gait_outputs or observations:
+            outputs = self._collect(gait_outputs, observations, earlier, self._last_date, 0)
         if len(self._names) > MAX_NAMES:
             self._forget_names()
-        return found
+        return outputs
 
     def finish(self) -> list[EngineOutput]:
         """End every track, as when a recording ends. Frames that follow may be from another sensor."""
         return self._stop(FINISH)
 
     def interrupt(self) -> list[EngineOutput]:
-        """The frames have stopped, or go on with another clock. Walks end, but people may still be there."""
+        """End every walk, because the frames have stopped or go on with another clock.
+
+        People may still be there.
+        """
         return self._stop(INTERRUPT)
 
     @property
@@ -81,6 +87,7 @@ class Engine:
 
     @property
     def is_running(self) -> bool:
+        """Whether a frame has been accepted since the start, or since the last `finish` or `interrupt`."""
         return bool(self._clock["running"][0])
 
     @property
@@ -88,82 +95,87 @@ class Engine:
         """The source's own time minus stream time."""
         return float(self._clock["offset_s"][0])
 
-    def ankle_signal(self, read: dict[int, int]) -> Iterator[tuple[int, str, float, float]]:
+    def ankle_signal(self, cursors: dict[int, int]) -> Iterator[tuple[int, str, float, float]]:
         """For plots: each track's new filtered samples, as serial, name, time and the left ankle's lead.
 
-        `read` remembers how far each track has been read. Before there is a heading, the hips stand in.
+        `cursors` remembers how far each track has been read. Before there is a heading, the hips stand in.
         """
         for track in (self._tracks[slot] for slot in np.flatnonzero(self._tracks["active"])):
             serial = int(track["serial"])
             end = int(track["filtered"])
             ahead = track["heading"] if track["has_heading"] else np.cross(track["up"], track["across"])
-            for sample in range(max(read.get(serial, 0), end - gait_records.RING // 2), end):
-                left_m, right_m = track["smooth_m"][sample % gait_records.RING, gait_records.ANKLE]
+            for sample in range(max(cursors.get(serial, 0), end - gait_records.RING_SAMPLES // 2), end):
+                left_m, right_m = track["smooth_m"][sample % gait_records.RING_SAMPLES, gait_records.ANKLE]
                 time_s = float(track["origin_s"]) + sample / gait_records.RATE_HZ
                 yield serial, self._names[int(track["first_key"])], time_s, float((left_m - right_m) @ ahead)
-            read[serial] = end
+            cursors[serial] = end
 
     def peek(self) -> Observation:
-        """For plots: who is there now. No news is taken."""
+        """For plots: an observation of this moment. Its transitions will still be reported."""
         return self.room.peek(self.stream_s, self._names)
 
     def counts(self) -> dict[str, int]:
-        """What has been seen so far."""
-        return dict(zip(gait_records.COUNTERS, self._rooms["counts"].item(), strict=False))
+        """How many frames, tracks, id changes, steps and cycles there have been."""
+        return dict(zip(gait_records.COUNTERS, self._gait_states["counts"].item(), strict=False))
 
     def dropped(self) -> dict[str, int]:
-        """What has been dropped so far, by cause."""
-        counts = self._rooms["counts"].item()[len(gait_records.COUNTERS) :]
+        """How many frames, bodies, joints and strides have been dropped, by cause."""
+        counts = self._gait_states["counts"].item()[len(gait_records.COUNTERS) :]
         return {name: count for name, count in zip(_DROPS, counts, strict=True) if count}
 
     def _run(self, chunk: Chunk) -> list[EngineOutput]:
-        found: list[EngineOutput] = []
-        if not (frames := len(chunk)):
-            return found
+        outputs: list[EngineOutput] = []
+        frames = len(chunk)
+        if not frames:
+            return outputs
         frame = 0
         arrays = arrays_of(chunk, self._names, self._reads_orientations)
         while frame < frames:
-            frame, notices, glances, earlier = _advance()(*self._state, frame, *arrays, GO_ON)
-            found += self._released(notices, glances, earlier, chunk.date_of, frame - 1)
+            frame, gait_outputs, observations, earlier = _advance()(*self._state, frame, *arrays, CONTINUE)
+            outputs += self._collect(gait_outputs, observations, earlier, chunk.date_of, frame - 1)
         self._unix_s = chunk.date_of(-1)
         if len(self._names) > MAX_NAMES:
             self._forget_names()
-        return found
+        return outputs
 
-    def _stop(self, how: int) -> list[EngineOutput]:
-        _, notices, glances, earlier = _advance()(*self._state, 0, *_NO_FRAMES, how)
-        return self._released(notices, glances, earlier, self._last_date, 0)
+    def _stop(self, stop: int) -> list[EngineOutput]:
+        _, gait_outputs, observations, earlier = _advance()(*self._state, 0, *_NO_FRAMES, stop)
+        return self._collect(gait_outputs, observations, earlier, self._last_date, 0)
 
     def _last_date(self, _frame: int) -> float | None:
+        """The Unix time of the last frame, as a `DateOf`."""
         return self._unix_s if self._unix_s is not None and math.isfinite(self._unix_s) else None
 
-    def _released(
-        self, notices: int, glances: int, earlier: int, date_of: DateOf, frame: int
+    def _collect(
+        self, gait_outputs: int, observations: int, earlier: int, date_of: DateOf, frame: int
     ) -> list[EngineOutput]:
-        """What `advance` has counted. The notices are all from that frame."""
-        found = self.room.observations(glances, date_of, self._names) if glances else []
-        if notices:
-            found[earlier:earlier] = read_outputs(self._notices, notices, date_of(frame), self._names)
-        return found
+        """What `advance` has counted, as Python objects in order. The gait outputs are all from `frame`."""
+        outputs = self.room.observations(observations, date_of, self._names) if observations else []
+        if gait_outputs:
+            outputs[earlier:earlier] = read_outputs(self._notices, gait_outputs, date_of(frame), self._names)
+        return outputs
 
     def _forget_names(self) -> None:
-        live = (
-            key
-            for each in (self._tracks, self.room.people)
-            for key in each["first_key"][each["active"]].tolist()
-        )
-        self._names = {key: self._names[key] for key in live}
+        """Forget the body ids that name no track and no person."""
+        self._names = {
+            key: self._names[key]
+            for records in (self._tracks, self.room.people)
+            for key in records["first_key"][records["active"]].tolist()
+        }
 
 
 @cache
 def _advance() -> Callable[..., tuple[int, int, int, int]]:
-    records = (np.zeros(1, kind) for kind in (gait_records.ROOM, gait_records.TRACK, gait_records.NOTICE))
-    return bound(advance, *records, *RoomEngine(None, False).arrays, 0, *_NO_FRAMES, GO_ON)
+    """`advance`, compiled for the types of the engine's arrays."""
+    dtypes = gait_records.GAIT_STATE, gait_records.TRACK, gait_records.OUTPUT
+    records = (np.zeros(1, dtype) for dtype in dtypes)
+    return bound(advance, *records, *RoomEngine(None, False).arrays, 0, *_NO_FRAMES, CONTINUE)
 
 
 @lru_cache(maxsize=64)
-def _new_room(settings: EngineSettings, moving_camera: bool, orientations: bool) -> bytes:
-    rooms = np.zeros(1, gait_records.ROOM)
+def _new_gait_state(settings: EngineSettings, moving_camera: bool, orientations: bool) -> bytes:
+    """The bytes of a new `GAIT_STATE` record."""
+    gait_states = np.zeros(1, gait_records.GAIT_STATE)
     taps = gaussian_taps(settings.cutoff_hz)
     area = None if moving_camera else settings.working_area
     values = {
@@ -176,5 +188,5 @@ def _new_room(settings: EngineSettings, moving_camera: bool, orientations: bool)
         "taps": np.pad(taps, (0, gait_records.MAX_HALF_TAPS + 1 - len(taps))),
     }
     for name, value in values.items():
-        rooms["settings"][name] = value
-    return rooms.tobytes()
+        gait_states["settings"][name] = value
+    return gait_states.tobytes()

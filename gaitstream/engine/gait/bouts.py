@@ -13,12 +13,12 @@ from typing import Any
 
 from gaitstream.engine.gait.cycle_measures import measure_cycle, walk_axes
 from gaitstream.engine.gait.cycle_quality import assess_cycle
-from gaitstream.engine.gait.leg_swaps import undo_bounce
+from gaitstream.engine.gait.leg_swaps import undo_swap_at_passing
 from gaitstream.engine.gait.steps import find_last_strike, find_strike, forget_steps
-from gaitstream.engine.gait_records import CYCLE, MAX_CYCLE_NOTICES, RATE_HZ, WALK_END
+from gaitstream.engine.gait_records import CYCLE, MAX_CYCLE_OUTPUTS, RATE_HZ, WALK_END
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
-from gaitstream.engine.tracking.heading import follow, is_upright_at, leg_length_at
+from gaitstream.engine.tracking.heading import is_upright_at, leg_length_at, update_heading
 from gaitstream.engine.tracking.lowpass import filter_next
 
 REWIND_SAMPLES = int(1.2 * RATE_HZ)
@@ -28,18 +28,18 @@ SPIN_DEG = 30.0
 
 
 @kernel
-def advance_track(room: Record, track: Record, notices: Any, until: int) -> None:
+def advance_track(gait: Record, track: Record, outputs: Any, until: int) -> None:
     """Filter the samples before `until` and look for cycles in them."""
     while track.filtered < until:
         sample = track.filtered
-        filter_next(room.settings, track)
+        filter_next(gait.settings, track)
         if math.isnan(leg_length_at(track, sample)):
-            lose_legs(room, track, notices)
+            lose_legs(gait, track, outputs)
             continue
         if track.legs_since < 0:
             forget_steps(track, sample)
-        if not follow(room, track, sample):
-            _end_walk(room, track, notices)
+        if not update_heading(gait, track, sample):
+            _end_walk(gait, track, outputs)
             forget_steps(track, max(track.legs_since, sample - REWIND_SAMPLES // 2))
         track.seated_samples = 0 if is_upright_at(track, sample) else track.seated_samples + 1
         if track.seated_samples > SEATED_SAMPLES:
@@ -48,68 +48,71 @@ def advance_track(room: Record, track: Record, notices: Any, until: int) -> None
             forget_steps(track, max(track.search_start, sample - REWIND_SAMPLES))
             continue
         while track.cursor <= sample:
-            if find_strike(room.settings, track) and undo_bounce(room.settings, track):
-                _close_cycle(room, track, notices)
-        pause = room.settings.max_pause_s * RATE_HZ
-        if track.walking and sample - track.walk_end_sample > pause:
-            _end_walk(room, track, notices)
-        if track.strikes > 0 and sample - track.strike_sample[2] > pause:
+            if find_strike(gait.settings, track) and undo_swap_at_passing(gait.settings, track):
+                _close_cycle(gait, track, outputs)
+        pause_samples = gait.settings.max_pause_s * RATE_HZ
+        if track.walking and sample - track.walk_end_sample > pause_samples:
+            _end_walk(gait, track, outputs)
+        if track.strikes > 0 and sample - track.strike_sample[2] > pause_samples:
             forget_steps(track, sample)
             track.legs_mirrored = False
 
 
 @kernel
-def lose_legs(room: Record, track: Record, notices: Any) -> None:
+def lose_legs(gait: Record, track: Record, outputs: Any) -> None:
+    """Close the last cycle if there is one and end the walk, because the legs are no longer seen."""
     if track.has_heading and find_last_strike(track):
-        _close_cycle(room, track, notices)
-    _end_walk(room, track, notices)
+        _close_cycle(gait, track, outputs)
+    _end_walk(gait, track, outputs)
     track.legs_since = -1
     track.has_heading = False
 
 
 @kernel
-def _close_cycle(room: Record, track: Record, notices: Any) -> None:
-    room.counts.steps += 1
+def _close_cycle(gait: Record, track: Record, outputs: Any) -> None:
+    """Count a heel strike, and output the cycle that it ends if that is a plausible one."""
+    gait.counts.steps += 1
     if track.strikes < 3:
         return
-    settings = room.settings
+    settings = gait.settings
     start = track.strike_sample[0]
     end = track.strike_sample[2]
     if not settings.min_stride_time_s <= (end - start) / RATE_HZ <= settings.max_stride_time_s:
-        room.counts.stride_time += 1
+        gait.counts.stride_time += 1
         return
     if track.walking and end - track.walk_start_sample > settings.max_walk_s * RATE_HZ:
-        _end_walk(room, track, notices)
-    if room.notices >= MAX_CYCLE_NOTICES:  # the rest is kept for ends of walks, and for falls
-        room.counts.overflow += 1
+        _end_walk(gait, track, outputs)
+    if gait.output_count >= MAX_CYCLE_OUTPUTS:  # the rest is kept for ends of walks
+        gait.counts.overflow += 1
         return
-    cycle = notices[room.notices]
+    cycle = outputs[gait.output_count]
     forward, up = walk_axes(settings, track)
-    if not measure_cycle(room, track, cycle, forward, up):
+    if not measure_cycle(gait, track, cycle, forward, up):
         return
     assess_cycle(settings, track, cycle, forward, up)
     if cycle.turn_deg > max(SPIN_DEG, SPIN_DEG_PER_M * cycle.stride_length_m):
-        room.counts.in_place += 1
+        gait.counts.in_place += 1
         return
     if not track.walking:
         track.walking = True
         track.walk_start_sample = start
     track.walk_end_sample = end
-    room.counts.cycles += 1
-    _release(room, track, cycle, CYCLE)
+    gait.counts.cycles += 1
+    _emit(gait, track, cycle, CYCLE)
 
 
 @kernel
-def _end_walk(room: Record, track: Record, notices: Any) -> None:
+def _end_walk(gait: Record, track: Record, outputs: Any) -> None:
     if track.walking:
         track.walking = False
-        _release(room, track, notices[room.notices], WALK_END)
+        _emit(gait, track, outputs[gait.output_count], WALK_END)
 
 
 @kernel
-def _release(room: Record, track: Record, notice: Record, kind: int) -> None:
-    notice.kind = kind
-    notice.t_s = room.clock.stream_s
-    notice.first_key = track.first_key
-    notice.serial = track.serial
-    room.notices += 1
+def _emit(gait: Record, track: Record, output: Record, kind: int) -> None:
+    """Fill in what every output has, and add it to those that wait for Python."""
+    output.kind = kind
+    output.t_s = gait.clock.stream_s
+    output.first_key = track.first_key
+    output.serial = track.serial
+    gait.output_count += 1

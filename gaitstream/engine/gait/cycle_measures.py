@@ -37,22 +37,21 @@ from gaitstream.skeleton import JOINTS
 
 MAX_LANDING_SLOPE = 0.5  # stepping in place: the foot is highest, not down, when it is furthest ahead
 MIN_TRAVEL_SHARE = 0.4  # of the distance that the feet swing
-MAX_MISMATCH = 0.33
-SHORT_STRIDE_M = 0.45
+MAX_MISMATCH = 0.33  # between the foot's travel and the pelvis's, as a share
+MISMATCH_STRIDE_M = 0.45  # a shorter stride is allowed the mismatch of this one
 MAX_STRIDE_LEGS = 2.7
 HEADING_PRIOR_M2 = 0.002  # the facing wins over a swing of a few centimetres
-MAX_TILT_CORRECTION = 0.35
+MAX_TILT_CORRECTION = 0.35  # a sine
 FLAT_FOOT = (0.15, 0.6)  # of a step
 ANKLE_GAIN = 1.055  # an ankle creeps forward even over a standing foot
-MAX_EXCURSION = 1.45
+MAX_EXCURSION = 1.45  # times the two steps' lengths
 MAX_ROLL_GAIN = 1.25  # a stride exceeds two steps' ankle distances, because the foot rolls forward
 
 
 @kernel
 def walk_axes(settings: Record, track: Record) -> tuple[Vector, Vector]:
-    """The cycle's own forward and up."""
-    start = track.strike_sample[0]
-    end = track.strike_sample[2]
+    """The cycle's own forward and up, as unit vectors."""
+    start, _, end = get(track.strike_sample)
     up = get(track.up)
     if settings.moving_camera:
         return unit(flatten(_swing_axis(track), up)), up
@@ -79,13 +78,11 @@ def _swing_axis(track: Record) -> Vector:
 
 
 @kernel
-def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> bool:
+def measure_cycle(gait: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> bool:
     """Fill in `cycle`. False, with the cause counted, if these steps were not walking."""
-    settings = room.settings
+    settings = gait.settings
     foot = track.last_foot
-    start = track.strike_sample[0]
-    middle = track.strike_sample[1]
-    end = track.strike_sample[2]
+    start, middle, end = get(track.strike_sample)
     first = math.ceil(start)
     last = math.floor(end)
     leg_m = lift_m = facing = 0.0
@@ -136,25 +133,26 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
         and dot(add(landing, other), up) <= MAX_LANDING_SLOPE * swing_m
         and lift_m <= cycle.stride_length_m
     ):
-        room.counts.in_place += 1
+        gait.counts.in_place += 1
         return False
 
-    if not _adds_up(cycle, travel_m):
-        room.counts.inconsistent += 1
+    if not _is_consistent(cycle, travel_m):
+        gait.counts.inconsistent += 1
         return False
 
     put(cycle.path_m[0], pelvis_between(track, start))
     put(cycle.path_m[1], pelvis_between(track, end))
     if not (_in_area(settings, get(cycle.path_m[0]), up) and _in_area(settings, get(cycle.path_m[1]), up)):
-        room.counts.outside_area += 1
+        gait.counts.outside_area += 1
         return False
 
     # A body that seems to walk backwards was fitted the wrong way round, with left and right exchanged.
     mislabelled = facing < 0
     cycle.side = 1 - foot if mislabelled else foot
     _sample_poses(track, cycle, forward, up)
-    for phase in range(PHASES if mislabelled else 0):
-        exchange_sides(cycle.pose_m[phase])
+    if mislabelled:
+        for phase in range(PHASES):
+            exchange_sides(cycle.pose_m[phase])
     cycle.has_limb_angles = (
         settings.reads_orientations and not mislabelled and sample_angles(settings, track, cycle)
     )
@@ -162,36 +160,43 @@ def measure_cycle(room: Record, track: Record, cycle: Record, forward: Vector, u
 
 
 @kernel
-def _adds_up(cycle: Record, travel_m: float) -> bool:
-    """With a strike too many the foot and the pelvis go different ways, and with one too few both too far."""
+def _is_consistent(cycle: Record, travel_m: float) -> bool:
+    """Whether the stride's length agrees with the pelvis's travel and suits the legs.
+
+    With a strike too many the foot and the pelvis go different ways, and with one too few both go too far.
+    """
     length_m = cycle.stride_length_m
-    agrees = math.fabs(length_m - travel_m) <= MAX_MISMATCH * max(length_m, travel_m, SHORT_STRIDE_M)
+    agrees = math.fabs(length_m - travel_m) <= MAX_MISMATCH * max(length_m, travel_m, MISMATCH_STRIDE_M)
     return bool(agrees and length_m <= MAX_STRIDE_LEGS * cycle.leg_length_m)
 
 
 @kernel
 def _in_area(settings: Record, pelvis: Vector, up: Vector) -> bool:
-    (left_m, ahead_m) = floor_coordinates_m(up, pelvis)
+    """Whether the pelvis is over the working area."""
+    left_m, ahead_m = floor_coordinates_m(up, pelvis)
     area_m = settings.area_m
     return bool(-area_m[1] <= left_m <= area_m[0] and area_m[2] <= ahead_m <= area_m[3])
 
 
 @kernel
 def _ankle_gap(track: Record, foot: int, sample: float) -> Vector:
+    """The vector from the other ankle to this foot's."""
     return sub(joint_between(track, sample, ANKLE[foot]), joint_between(track, sample, ANKLE[1 - foot]))
 
 
 @kernel
 def _ankle_moved_m(track: Record, foot: int, up: Vector) -> float:
-    start = track.strike_sample[0]
-    end = track.strike_sample[2]
+    """How far an ankle moved along the floor in the cycle."""
+    start, _, end = get(track.strike_sample)
     moved = sub(joint_between(track, end, ANKLE[foot]), joint_between(track, start, ANKLE[foot]))
     return norm(flatten(moved, up))
 
 
 @kernel
 def _furthest(track: Record, foot: int, after: float, before: float, forward: Vector) -> float:
-    """The sample at which a foot is furthest from the pelvis in a direction."""
+    """The fractional sample, between two others, at which a foot is furthest from the pelvis in a
+    direction.
+    """
     best = math.ceil(after)
     for sample in range(best + 1, math.floor(before) + 1):
         if reach_at(track, sample, foot, forward) > reach_at(track, best, foot, forward):
@@ -215,11 +220,11 @@ def _step_length_m(track: Record, foot: int, strike: float, forward: Vector) -> 
 
 @kernel
 def _ground_passed_m(track: Record, strikes: Vector, forward: Vector) -> float:
-    """Stride length without a fixed room: how fast each foot is carried back while it is flat."""
+    """Stride length without a fixed room, from how fast each foot is carried back while it is flat."""
     passed_m = samples = 0.0
     for step, standing in enumerate((track.last_foot, 1 - track.last_foot)):
         strike = strikes[step]
-        length = strikes[step + 1] - strikes[step]
+        length = strikes[step + 1] - strike
         start = min(strike + FLAT_FOOT[0] * length, track.strike_sample[2])
         end = min(strike + FLAT_FOOT[1] * length, track.strike_sample[2])
         before = sub(joint_between(track, start, ANKLE[standing]), pelvis_between(track, start))
@@ -231,7 +236,7 @@ def _ground_passed_m(track: Record, strikes: Vector, forward: Vector) -> float:
 
 @kernel
 def _excursions_m(track: Record, forward: Vector) -> float:
-    """A second estimate, with other errors: how far both ankles swing to and fro under the pelvis."""
+    """How far both ankles swing to and fro under the pelvis: a second stride length, with other errors."""
     total_m = 0.0
     for foot in range(2):
         low_m = math.inf
@@ -246,8 +251,8 @@ def _excursions_m(track: Record, forward: Vector) -> float:
 
 @kernel
 def _sample_poses(track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
-    start = track.strike_sample[0]
-    end = track.strike_sample[2]
+    """Fill `cycle.pose_m` with poses at even phases, in the cycle's own axes."""
+    start, _, end = get(track.strike_sample)
     origin = pelvis_at(track, math.ceil(start))
     right = cross(forward, up)
     for phase in range(PHASES):

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from gaitstream.engine.gait.steps import lead_at
 from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, LEG_JOINTS, PHASES, RATE_HZ, SHOULDER
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
@@ -30,11 +31,12 @@ END_SAMPLES = 8  # the stretch around each heel strike that is compared with the
 SLOW_M_S = 0.5
 SHORT_STRIDE_M = 0.9
 SHORT_STEP_M = 0.25
-SIDE_VIEW_DEG = 50.0
+SIDE_VIEW_DEG = 50.0  # between the path and the line of sight; more is a view from the side
 
 
 @kernel
 def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
+    """Fill in the measures of quality of a cycle that has been measured."""
     first = math.ceil(track.strike_sample[0])
     last = math.floor(track.strike_sample[2])
     count = last - first + 1
@@ -63,8 +65,8 @@ def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector
     cycle.mirrored_share = mirrored / count
     cycle.frame_rate_hz = 1 / track.frame_s
     travel = sub(pelvis_at(track, last), pelvis_at(track, first))
-    sight = unit(flatten(mix(pelvis_at(track, first), pelvis_at(track, last), 0.5), up))
-    cycle.view_deg = math.degrees(math.acos(min(1.0, math.fabs(dot(sight, forward)))))
+    line_of_sight = unit(flatten(mix(pelvis_at(track, first), pelvis_at(track, last), 0.5), up))
+    cycle.view_deg = math.degrees(math.acos(min(1.0, math.fabs(dot(line_of_sight, forward)))))
     if math.isnan(cycle.near_m):
         cycle.view_deg = math.nan
     cycle.climb_m = 0.0 if settings.moving_camera else dot(travel, get(track.up))
@@ -97,22 +99,26 @@ def _bone_change(track: Record, first: int, last: int) -> float:
 @kernel
 def _posture_change_m(pose_m: Any) -> float:
     """The furthest that a leg joint or the shoulders end from where they began, seen from the pelvis."""
-    travel = mix(_moved(pose_m, HIP[0]), _moved(pose_m, HIP[1]), 0.5)
-    trunk = mix(_moved(pose_m, SHOULDER[0]), _moved(pose_m, SHOULDER[1]), 0.5)
+    travel = mix(_displacement(pose_m, HIP[0]), _displacement(pose_m, HIP[1]), 0.5)
+    trunk = mix(_displacement(pose_m, SHOULDER[0]), _displacement(pose_m, SHOULDER[1]), 0.5)
     worst_m = distance(trunk, travel) if present(trunk) else 0.0
     for joint in LEG_JOINTS:
-        worst_m = max(worst_m, distance(_moved(pose_m, joint), travel))
+        worst_m = max(worst_m, distance(_displacement(pose_m, joint), travel))
     return worst_m
 
 
 @kernel
-def _moved(pose_m: Any, joint: int) -> Vector:
+def _displacement(pose_m: Any, joint: int) -> Vector:
+    """A joint's displacement from the cycle's first pose to its last."""
     return sub(get(pose_m[PHASES - 1, joint]), get(pose_m[0, joint]))
 
 
 @kernel
 def _compare_ends(settings: Record, track: Record, cycle: Record, forward: Vector, up: Vector) -> None:
-    """Turn and change of speed. Both ends are at the same phase, so a limp's own rhythm cancels."""
+    """Fill in the turn and the changes of lead and speed.
+
+    Both ends are at the same phase, so a limp's own rhythm cancels.
+    """
     start = round(track.strike_sample[0])
     end = round(track.strike_sample[2])
     after = min(2, track.cursor - 1 - end)
@@ -123,11 +129,10 @@ def _compare_ends(settings: Record, track: Record, cycle: Record, forward: Vecto
         across_start = add(across_start, across_at(track, start + offset))
         across_end = add(across_end, across_at(track, end + offset))
     cycle.turn_deg = angle_deg(flatten(across_start, up), flatten(across_end, up))
-    first_m = dot(_gap(track, start), forward)
-    last_m = dot(_gap(track, end), forward)
-    cycle.lead_change = math.fabs(last_m - first_m) / max(
-        first_m, last_m, cycle.other_step_length_m, SHORT_STEP_M
-    )
+    first_m = lead_at(track, start, track.last_foot, forward)
+    last_m = lead_at(track, end, track.last_foot, forward)
+    longest_m = max(first_m, last_m, cycle.other_step_length_m, SHORT_STEP_M)
+    cycle.lead_change = math.fabs(last_m - first_m) / longest_m
     if settings.moving_camera:  # the pelvis says nothing, but a first or last step is short
         cycle.speed_change = 2 * (last_m - first_m) / max(cycle.stride_length_m, SHORT_STRIDE_M)
         return
@@ -137,9 +142,3 @@ def _compare_ends(settings: Record, track: Record, cycle: Record, forward: Vecto
     cycle.speed_change = change_m_s / max(cycle.speed_m_s, SLOW_M_S)
     if cycle.view_deg > SIDE_VIEW_DEG:  # the tracker turns the hips towards the sensor, and back
         cycle.turn_deg = min(cycle.turn_deg, angle_deg(flatten(early, up), flatten(late, up)))
-
-
-@kernel
-def _gap(track: Record, sample: int) -> Vector:
-    foot = track.last_foot
-    return sub(joint_at(track, sample, ANKLE[foot]), joint_at(track, sample, ANKLE[1 - foot]))

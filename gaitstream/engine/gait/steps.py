@@ -14,7 +14,7 @@ A peak is confirmed in one of two ways. After a rise of about the usual size, it
 foot has begun to fall back; that keeps the delay short. After a smaller rise, which may be a
 hesitation in mid-swing, the other foot must have started to overtake.
 
-Feet alternate: after one strikes, only the other is watched.
+Feet alternate: after one strikes, only the other is searched.
 
 With `segmentation = "hip_flexion"` (Khokhlova et al. 2019) the same search runs on the thighs' angles,
 as arcs at the length of a leg, and a "strike" here is a peak of hip flexion.
@@ -29,31 +29,34 @@ from gaitstream.engine.kernel.vectors import Vector, dot, get, sub
 from gaitstream.engine.tracking.heading import leg_length_at
 from gaitstream.engine.tracking.ring import joint_at, pelvis_at
 
-FULL_SWING_SHARE = 0.7
+FULL_SWING_SHARE = 0.7  # of the usual swing
 FIRST_FULL_SWING_LEGS = 0.6  # before a walk has a usual swing
 FALL_BACK_M = 0.015
-OVERTAKE_SHARE = 0.3
+OVERTAKE_SHARE = 0.3  # of the swing
 OUTDATED_SHARE = 0.4  # a peak of reach this far down the swing was not its end
-HALTED_SHARE = 0.04
+HALTED_SHARE = 0.04  # of the swing, gained in the last two samples
 MIN_STEP_SAMPLES = 4
 USUAL_GAIN = 0.5
-ENTRY_SAMPLES = int(0.3 * RATE_HZ)
+ENTRY_SAMPLES = int(0.3 * RATE_HZ)  # a peak this soon after coming into view ends a swing that began unseen
 ENTRY_RISE_M = 0.004
 THIGH_ARC_M = 0.8
 
 
 @kernel
 def lead_at(track: Record, sample: int, foot: int, heading: Vector) -> float:
+    """How far a foot's ankle is ahead of the other."""
     return dot(sub(joint_at(track, sample, ANKLE[foot]), joint_at(track, sample, ANKLE[1 - foot])), heading)
 
 
 @kernel
 def reach_at(track: Record, sample: int, foot: int, heading: Vector) -> float:
+    """How far a foot's ankle is ahead of the pelvis."""
     return dot(sub(joint_at(track, sample, ANKLE[foot]), pelvis_at(track, sample)), heading)
 
 
 @kernel
 def _reach(track: Record, sample: int, foot: int) -> float:
+    """The `reach` that the search runs on: the ankle's, or the thigh's arc."""
     heading = get(track.heading)
     if not track.cuts_at_hip:
         return reach_at(track, sample, foot, heading)
@@ -63,6 +66,7 @@ def _reach(track: Record, sample: int, foot: int) -> float:
 
 @kernel
 def _lead(track: Record, sample: int, foot: int) -> float:
+    """The `lead` that the search runs on: between the ankles, or the thighs' arcs."""
     if track.cuts_at_hip:
         return _reach(track, sample, foot) - _reach(track, sample, 1 - foot)
     return lead_at(track, sample, foot, get(track.heading))
@@ -92,11 +96,12 @@ def forget_strike(track: Record, sample: int) -> None:
     track.strikes = min(track.strikes - 1, 3)
     track.last_foot = 1 - track.last_foot
     track.cursor = sample + 1
-    _watch_from(track, sample, 1 - track.last_foot)
+    _restart_swing(track, sample, 1 - track.last_foot)
 
 
 @kernel
-def _watch_from(track: Record, sample: int, foot: int) -> None:
+def _restart_swing(track: Record, sample: int, foot: int) -> None:
+    """Start following a foot's swing afresh at `sample`."""
     track.low_m[foot] = track.high_m[foot] = track.reach_lead_m[foot] = _lead(track, sample, foot)
     track.reach_m[foot] = _reach(track, sample, foot)
     track.reach_sample[foot] = sample
@@ -113,27 +118,27 @@ def find_strike(settings: Record, track: Record) -> bool:
         lead_m = _lead(track, sample, foot)
         reach_m = _reach(track, sample, foot)
         if sample == track.search_start or lead_m < track.low_m[foot]:
-            _watch_from(track, sample, foot)
+            _restart_swing(track, sample, foot)
             continue
         track.high_m[foot] = max(track.high_m[foot], lead_m)
-        outdated = lead_m - track.reach_lead_m[foot] > OUTDATED_SHARE * (
-            track.high_m[foot] - track.low_m[foot]
-        )
+        rise_m = track.high_m[foot] - track.low_m[foot]
+        outdated = lead_m - track.reach_lead_m[foot] > OUTDATED_SHARE * rise_m
         if reach_m > track.reach_m[foot] or outdated:
             track.reach_m[foot] = reach_m
             track.reach_sample[foot] = sample
             track.reach_lead_m[foot] = lead_m
             continue
         if sample - track.reach_sample[foot] > settings.max_pause_s * RATE_HZ:
-            _watch_from(track, sample, foot)
+            _restart_swing(track, sample, foot)
             continue
         swing_m = _swing_m(track, foot)
         if swing_m < max(settings.min_swing_m, settings.swing_share * track.usual_swing_m):
             continue
         landed = _is_full(track, swing_m) and track.reach_m[foot] - reach_m >= FALL_BACK_M
-        if (landed or track.high_m[foot] - lead_m >= OVERTAKE_SHARE * swing_m) and _is_timely(track, foot):
+        overtaken = track.high_m[foot] - lead_m >= OVERTAKE_SHARE * swing_m
+        if (landed or overtaken) and _is_late_enough(track, foot):
             _record_strike(track, foot, swing_m)
-            _watch_from(track, sample, 1 - foot)
+            _restart_swing(track, sample, 1 - foot)
             track.low_m[1 - foot] = -track.high_m[foot]
             return True
     return False
@@ -141,7 +146,10 @@ def find_strike(settings: Record, track: Record) -> bool:
 
 @kernel
 def find_last_strike(track: Record) -> bool:
-    """When the body is lost, a full swing that has come to a halt needs no more confirming."""
+    """Record a last strike when the body is lost. True if there was one.
+
+    A full swing that has come to a halt needs no more confirming.
+    """
     if track.strikes == 0:
         return False
     foot = 1 - track.last_foot
@@ -151,7 +159,7 @@ def find_last_strike(track: Record) -> bool:
     if not (_is_full(track, swing_m) and rise_m < HALTED_SHARE * swing_m):
         return False
     track.reach_sample[foot] = min(track.reach_sample[foot], sample - 1)
-    if not _is_timely(track, foot):
+    if not _is_late_enough(track, foot):
         return False
     _record_strike(track, foot, swing_m)
     return True
@@ -159,21 +167,26 @@ def find_last_strike(track: Record) -> bool:
 
 @kernel
 def _is_full(track: Record, swing_m: float) -> bool:
+    """Whether a swing is of about the usual size."""
     if track.strikes == 0:
         return swing_m >= FIRST_FULL_SWING_LEGS * leg_length_at(track, track.cursor - 1)
     return bool(swing_m >= FULL_SWING_SHARE * track.usual_swing_m)
 
 
 @kernel
-def _is_timely(track: Record, foot: int) -> bool:
+def _is_late_enough(track: Record, foot: int) -> bool:
+    """Whether a foot's peak is late enough after the last strike, or the start of the search."""
     earliest = track.strike_sample[2] + MIN_STEP_SAMPLES if track.strikes else track.search_start + 1
     return bool(track.reach_sample[foot] >= earliest)
 
 
 @kernel
 def _swing_m(track: Record, foot: int) -> float:
-    """The rise of `lead`. A sensor sees few steps, so one that began before the person came into view
-    is taken to have been symmetric, provided that its end was seen."""
+    """The rise of `lead`.
+
+    A sensor sees few steps, so one that began before the person came into view is taken to have been
+    symmetric, provided that its end was seen.
+    """
     start = track.search_start
     if track.strikes == 0 and start == track.legs_since and track.reach_sample[foot] <= start + ENTRY_SAMPLES:
         if track.reach_m[foot] - _reach(track, start, foot) < ENTRY_RISE_M:

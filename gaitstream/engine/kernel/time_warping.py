@@ -10,7 +10,10 @@ from gaitstream.engine.kernel.jit import entry_kernel, kernel
 
 @kernel
 def dtw_distance(a: Any, b: Any, row: Any) -> float:
-    """The least sum of absolute differences along any path that pairs the two in order."""
+    """The least sum of absolute differences along any path that pairs the two curves in order.
+
+    `row` is working space, one longer than `b`.
+    """
     for j in range(len(row)):
         row[j] = math.inf if j else 0.0
     for i in range(len(a)):
@@ -23,7 +26,7 @@ def dtw_distance(a: Any, b: Any, row: Any) -> float:
 
 @entry_kernel
 def mean_dtw_distances(curves: Any, templates: Any) -> Any:
-    """For each of (k, n) curves, the mean distance to its like in (templates, k, m)."""
+    """For each of (k, n) curves, the mean distance to the corresponding ones in (templates, k, m)."""
     result = np.zeros(len(curves))
     row = np.empty(templates.shape[2] + 1)
     for curve in range(len(curves)):

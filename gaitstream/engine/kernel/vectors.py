@@ -14,11 +14,13 @@ MISSING = (math.nan, math.nan, math.nan)
 
 @kernel
 def get(array: Any) -> Vector:
+    """An array's first three numbers, as a vector."""
     return np.float64(array[0]), np.float64(array[1]), np.float64(array[2])
 
 
 @kernel
 def put(array: Any, a: Vector) -> None:
+    """Write a vector into an array's first three numbers."""
     array[0], array[1], array[2] = a
 
 
@@ -39,7 +41,7 @@ def scale(a: Vector, factor: float) -> Vector:
 
 @kernel
 def mix(a: Vector, b: Vector, share: float) -> Vector:
-    """`share` of the way from `a` to `b`."""
+    """The point `share` of the way from `a` to `b`."""
     return add(a, scale(sub(b, a), share))
 
 
@@ -65,12 +67,13 @@ def distance(a: Vector, b: Vector) -> float:
 
 @kernel
 def exceeds(a: Vector, b: Vector, limit: float) -> bool:
-    """Whether two points are further apart than that, without a square root."""
+    """Whether two points are further apart than `limit`, without a square root."""
     return dot(sub(a, b), sub(a, b)) > limit * limit
 
 
 @kernel
 def unit(a: Vector) -> Vector:
+    """`a` scaled to length 1. Zero stays zero."""
     return scale(a, 1.0 / max(norm(a), 1e-12))
 
 
@@ -87,10 +90,15 @@ def angle_deg(a: Vector, b: Vector) -> float:
 
 @kernel
 def middle_of(a: Vector, b: Vector, c: Vector) -> Vector:
-    """By a vote that one stray point cannot win; of fewer than three, the first."""
+    """The median of three points on each axis, which ignores one outlier.
+
+    If any is missing, the first that is present.
+    """
     if present(a) and present(b) and present(c):
         return _median(a[0], b[0], c[0]), _median(a[1], b[1], c[1]), _median(a[2], b[2], c[2])
-    return a if present(a) else b if present(b) else c
+    if present(a):
+        return a
+    return b if present(b) else c
 
 
 @kernel
@@ -100,4 +108,5 @@ def _median(a: float, b: float, c: float) -> float:
 
 @kernel
 def present(a: Vector) -> bool:
+    """Whether a point is known, that is, not `MISSING`."""
     return not math.isnan(a[0])

@@ -65,34 +65,37 @@ HINGE_SINE = 0.35  # a knee straighter than about 20 degrees says little about w
 
 @kernel
 def _bone(pose_m: Any, upper: int, lower: int) -> Vector:
+    """The vector from the lower joint to the upper."""
     return sub(get(pose_m[upper]), get(pose_m[lower]))
 
 
 @kernel
-def _middle(pose_m: Any, pair: tuple[int, int]) -> Vector:
+def _midpoint(pose_m: Any, pair: tuple[int, int]) -> Vector:
     return mix(get(pose_m[pair[0]]), get(pose_m[pair[1]]), 0.5)
 
 
 @kernel
 def trunk_of(pose_m: Any) -> Vector:
-    return sub(_middle(pose_m, SHOULDER), _middle(pose_m, HIP))
+    """The vector from between the hips to between the shoulders."""
+    return sub(_midpoint(pose_m, SHOULDER), _midpoint(pose_m, HIP))
 
 
 @kernel
-def _pelvis(pose_m: Any) -> tuple[Axes, bool]:
-    """Also whether there was a spine to take its tilt from; if not, it is taken as upright."""
+def _pelvis_axes(pose_m: Any) -> tuple[Axes, bool]:
+    """The pelvis's axes, and whether there was a spine to take its tilt from; if not, it is upright."""
     up = _bone(pose_m, SPINE_MID, SPINE_BASE)
-    up = up if present(up) else trunk_of(pose_m)
+    if not present(up):
+        up = trunk_of(pose_m)
     return axes_across(_bone(pose_m, HIP[1], HIP[0]), up if present(up) else WALK_AXES[1]), present(up)
 
 
 @entry_kernel
 def joint_signals(poses_m: Any) -> Any:
-    """(phases, 25, 3) poses to (2, 10, phases): `SIGNALS` for the left and the right."""
+    """The left and the right side's `SIGNALS`, as (2, 10, phases), from (phases, 25, 3) poses."""
     result = np.empty((2, len(SIGNALS), len(poses_m)))
     for phase in range(len(poses_m)):
         pose_m = poses_m[phase]
-        pelvis, has_spine = _pelvis(pose_m)
+        pelvis, has_spine = _pelvis_axes(pose_m)
         trunk = axes_along(trunk_of(pose_m), _bone(pose_m, SHOULDER[1], SHOULDER[0]))
         pelvis_deg = cardan_deg(WALK_AXES, pelvis)
         trunk_deg = cardan_deg(WALK_AXES, trunk)
@@ -118,7 +121,8 @@ def joint_signals(poses_m: Any) -> Any:
 
 @entry_kernel
 def limb_angles(poses_m: Any) -> Any:
-    """(phases, side, hip or knee, flexion or abduction or rotation), for a source with no quaternions.
+    """Hip and knee angles from positions, for a source with no quaternions. The shape is (phases, side, hip
+    or knee, flexion or abduction or rotation).
 
     Three points cannot tell a turned thigh from a knee bent sideways. A bent knee is taken to be a
     hinge, and a straight one to point where the pelvis does. The foot, if any, gives the shank's twist.
@@ -126,7 +130,7 @@ def limb_angles(poses_m: Any) -> Any:
     result = np.empty((len(poses_m), 2, 2, 3), np.float32)
     for phase in range(len(poses_m)):
         pose_m = poses_m[phase]
-        pelvis = _pelvis(pose_m)[0]
+        pelvis = _pelvis_axes(pose_m)[0]
         for side in range(2):
             thigh_up = unit(_bone(pose_m, HIP[side], KNEE[side]))
             shank_up = unit(_bone(pose_m, KNEE[side], ANKLE[side]))

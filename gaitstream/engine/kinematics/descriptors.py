@@ -21,9 +21,11 @@ from gaitstream.skeleton import Floats
 CURVE_POINTS = 21
 MIN_CYCLES_FOR_SPREAD = 3
 
-_OF_EITHER_LEG = ("stride_length_m", "stride_time_s", "step_time_s", "cadence_spm")
-LEG = (*_OF_EITHER_LEG, "step_length_m", "stance_share", "swing_share", "step_width_m", *LANDMARKS)
-BODY = ("double_support_share", "trunk_lean_deg", "trunk_rock_deg", "trunk_sway_deg", "leg_length_m")
+# A cycle reports these for both legs, and the rest of `LEG` for its own side only.
+_OF_BOTH_LEGS = ("stride_length_m", "stride_time_s", "step_time_s", "cadence_spm")
+LEG = (*_OF_BOTH_LEGS, "step_length_m", "stance_share", "swing_share", "step_width_m", *LANDMARKS)
+BODY_MEASURES = ("double_support_share", "trunk_lean_deg", "trunk_rock_deg", "trunk_sway_deg", "leg_length_m")
+# A walk reports these without `left_` or `right_`.
 _SIDELESS = ("step_width_m", *LANDMARKS[:4])
 _SYMMETRIES = {
     "step_length_symmetry": "step_length_m",
@@ -31,26 +33,29 @@ _SYMMETRIES = {
     "swing_symmetry": "swing_share",
     "knee_flexion_symmetry": "knee_flexion_max_deg",
 }
-_OWN = [index for index, name in enumerate(LEG) if name not in _OF_EITHER_LEG or name == "step_time_s"]
+_OWN = [index for index, name in enumerate(LEG) if name not in _OF_BOTH_LEGS or name == "step_time_s"]
 _own_measures = itemgetter(*_OWN)
 _CYCLE_NAMES = (
     "cadence_spm",
     "toe_off_s",
-    *(f"{side}_{name}" for side in SIDES for name in _OF_EITHER_LEG),
+    *(f"{side}_{name}" for side in SIDES for name in _OF_BOTH_LEGS),
     *(LEG[index] for index in _OWN),
-    *BODY,
+    *BODY_MEASURES,
 )
-_WALK_PLACES = {
-    name if name in _SIDELESS else f"{side}_{name}": first + place
+# Each walk descriptor's index among the medians: the left leg's, the right leg's, then the body's.
+_WALK_INDICES = {
+    name if name in _SIDELESS else f"{side}_{name}": first + index
     for side, first in zip(SIDES, (0, len(LEG)), strict=True)
-    for place, name in enumerate(LEG)
-} | {name: 2 * len(LEG) + place for place, name in enumerate(BODY)}
+    for index, name in enumerate(LEG)
+} | {name: 2 * len(LEG) + index for index, name in enumerate(BODY_MEASURES)}
 _WALK_SIGNALS = np.array([HIP_FLEXION, KNEE_FLEXION])
 _WALK_CURVES = [f"{side}_{SIGNALS[signal]}" for side in SIDES for signal in _WALK_SIGNALS.tolist()]
 _CURVE = Struct(f"{CURVE_POINTS}d")
 
 
 class Corrector(Protocol):
+    """What corrects a sensor's systematic errors; see classify/correction.py."""
+
     def signals(self, signals: Floats) -> Floats: ...
 
     def legs(self, legs: Floats) -> Floats: ...
@@ -58,14 +63,19 @@ class Corrector(Protocol):
 
 @dataclass(slots=True, eq=False)
 class CycleKinematics:
+    """One cycle's joint-angle curves and measures, for both sides."""
+
     stride: Stride
     curves: Floats  # (2, 10, 21): each side's `SIGNALS`, from its own heel strike
-    legs: Floats  # (2, len(LEG))
-    body: tuple[float, ...]
+    legs: Floats  # each side's `LEG`
+    body: tuple[float, ...]  # in the order of `BODY_MEASURES`
 
 
 def leg_timing(stride: Stride, own: bool) -> tuple[float, float]:
-    """The phase at which a foot lands, and the share of the stride for which it is down."""
+    """The phase at which a foot lands, and the share of the stride for which it is down.
+
+    `own` chooses the foot of `stride.side`, or else the other.
+    """
     period_s = stride.stride_time_s
     if own:
         return (stride.strike_s - stride.start_s) / period_s, (stride.toe_off_s - stride.strike_s) / period_s
@@ -106,36 +116,37 @@ def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> Cycl
     return CycleKinematics(stride, curves, corrector.legs(legs) if corrector else legs, body)
 
 
-def cycle_descriptors(found: CycleKinematics) -> dict[str, float]:
-    stride = found.stride
-    (left, right) = found.legs.tolist()
+def cycle_descriptors(kinematics: CycleKinematics) -> dict[str, float]:
+    """A cycle's measures, by name."""
+    stride = kinematics.stride
+    left, right = kinematics.legs.tolist()
     own = left if stride.side == "left" else right
-    count = len(_OF_EITHER_LEG)
+    count = len(_OF_BOTH_LEGS)
     values = [120 / stride.stride_time_s, stride.toe_off_s, *left[:count], *right[:count]]
-    return dict(zip(_CYCLE_NAMES, [*values, *_own_measures(own), *found.body], strict=True))
+    return dict(zip(_CYCLE_NAMES, [*values, *_own_measures(own), *kinematics.body], strict=True))
 
 
 def _named_curves(names: Sequence[str], curves: Floats) -> dict[str, tuple[float, ...]]:
     return dict(zip(names, _CURVE.iter_unpack(to_tenths(curves)), strict=True))
 
 
-def cycle_curves(found: CycleKinematics) -> dict[str, tuple[float, ...]]:
-    """The cycle's own side."""
-    return _named_curves(SIGNALS, found.curves[SIDES.index(found.stride.side)])
+def cycle_curves(kinematics: CycleKinematics) -> dict[str, tuple[float, ...]]:
+    """The curves of the cycle's own side, by name."""
+    return _named_curves(SIGNALS, kinematics.curves[SIDES.index(kinematics.stride.side)])
 
 
 def medians(rows: Floats) -> list[float]:
-    """Of each column's known values."""
-    middles: list[float] = column_medians(np.sort(rows, axis=0) if len(rows) > FEW_ROWS else rows).tolist()
-    return middles
+    """The median of each column's known values."""
+    values: list[float] = column_medians(np.sort(rows, axis=0) if len(rows) > FEW_ROWS else rows).tolist()
+    return values
 
 
 def walk_descriptors(cycles: Sequence[CycleKinematics]) -> dict[str, float]:
     """Medians over the cycles, with `left_` and `right_` before each leg's; symmetry; variability."""
     legs = np.array([cycle.legs.ravel() for cycle in cycles])
     body = np.array([cycle.body for cycle in cycles])
-    middles = medians(legs) + medians(body)
-    result = {name: middles[place] for name, place in _WALK_PLACES.items()}
+    values = medians(legs) + medians(body)
+    result = {name: values[index] for name, index in _WALK_INDICES.items()}
     for name, measure in _SYMMETRIES.items():
         low, high = sorted((result[f"left_{measure}"], result[f"right_{measure}"]))
         result[name] = max(0.0, low / high) if high > 0 else math.nan

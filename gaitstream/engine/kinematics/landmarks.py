@@ -49,9 +49,10 @@ LOADING_SHARE = 0.4  # of the stance
 
 @kernel
 def value_at(curve: Any, phase: float) -> float:
-    place = (phase if 0 <= phase <= 1 else phase % 1.0) * (len(curve) - 1)
-    before = min(int(place), len(curve) - 2)
-    return float(curve[before] + (place - before) * (curve[before + 1] - curve[before]))
+    """A curve's value at a phase, interpolated linearly."""
+    position = (phase if 0 <= phase <= 1 else phase % 1.0) * (len(curve) - 1)
+    before = min(int(position), len(curve) - 2)
+    return float(curve[before] + (position - before) * (curve[before + 1] - curve[before]))
 
 
 @kernel
@@ -67,7 +68,7 @@ def _extremes(curve: Any, start: float, end: float) -> tuple[float, float]:
         value = curve[step if step <= steps else step % steps]
         high = max(high, value)
         low = min(low, value)
-        total = total + value
+        total += value
     return (math.nan, math.nan) if math.isnan(total) else (high, low)
 
 
@@ -99,24 +100,26 @@ def landmarks(signals: Any, strike: float, stance_share: float) -> tuple[float, 
 
 @entry_kernel
 def read_curves(signals: Any, poses_m: Any, timing: tuple[float, ...], legs: Any, curves: Any) -> Vector:
-    """`timing` is each side's strike and stance share. Fills the end of `legs` with each side's `LANDMARKS`,
-    and `curves` with its signals from its own strike. Returns the trunk's mean lean, rock and sway."""
+    """Fill the end of `legs` with each side's `LANDMARKS`, and `curves` with its signals from its own
+    strike.
+
+    `timing` is each side's strike and stance share. Returns the trunk's mean lean, rock and sway.
+    """
     for side in range(2):
         strike = timing[2 * side]
-        found = landmarks(signals[side], strike, timing[2 * side + 1])
-        for index in range(len(found)):
-            legs[side, index - len(found)] = found[index]
+        values = landmarks(signals[side], strike, timing[2 * side + 1])
+        for index in range(len(values)):
+            legs[side, index - len(values)] = values[index]
         for signal in range(curves.shape[1]):
             for point in range(curves.shape[2]):
-                curves[side, signal, point] = value_at(
-                    signals[side, signal], strike + point / (curves.shape[2] - 1)
-                )
+                phase = strike + point / (curves.shape[2] - 1)
+                curves[side, signal, point] = value_at(signals[side, signal], phase)
     lean_deg = 0.0
     sideways = np.empty(len(poses_m))
-    for phase in range(len(poses_m)):
-        right, up, _ = trunk_of(poses_m[phase])
-        lean_deg = lean_deg + signals[0, TRUNK_TILT, phase] / len(poses_m)
-        sideways[phase] = right / up
+    for pose in range(len(poses_m)):
+        right, up, _ = trunk_of(poses_m[pose])
+        lean_deg += signals[0, TRUNK_TILT, pose] / len(poses_m)
+        sideways[pose] = right / up
     rock = _extremes(signals[0, TRUNK_TILT], 0.0, 1.0)
     sway = _extremes(sideways, 0.0, 1.0)
     return lean_deg, rock[0] - rock[1], math.degrees(math.atan(sway[0]) - math.atan(sway[1]))

@@ -25,18 +25,17 @@ BONES = np.array(
 
 @entry_kernel
 def limb_lengths_m(poses_m: Any) -> Any:
-    """Each of `BONES`, averaged over both sides and the cycle. NaN for one that was never seen."""
+    """The length of each of `BONES`, averaged over both sides and the cycle. NaN for one never seen."""
     result = np.empty(len(BONES))
     for bone in range(len(BONES)):
-        total_m = seen = 0.0
+        start = BONES[bone, 0]
+        end = BONES[bone, 1]
+        total_m = count = 0.0
         for phase in range(0, len(poses_m) - 1, 2):
-            for a, b in (
-                (BONES[bone, 0], BONES[bone, 1]),
-                (OPPOSITE[BONES[bone, 0]], OPPOSITE[BONES[bone, 1]]),
-            ):
+            for a, b in ((start, end), (OPPOSITE[start], OPPOSITE[end])):
                 length_m = distance(get(poses_m[phase, a]), get(poses_m[phase, b]))
                 if length_m > 0:
-                    total_m = total_m + length_m
-                    seen = seen + 1
-        result[bone] = total_m / seen if seen else np.nan
+                    total_m += length_m
+                    count += 1
+        result[bone] = total_m / count if count else np.nan
     return result

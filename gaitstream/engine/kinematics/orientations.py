@@ -14,11 +14,12 @@ from gaitstream.engine.kernel.vectors import MISSING, ZERO, Vector, add, get, mi
 from gaitstream.engine.kinematics.segment_axes import Axes, leg_angles_deg, quaternion_columns, reversed_
 from gaitstream.engine.tracking.ring import slot_of, time_at
 
-MIN_SEEN_SHARE = 0.8  # of a cycle's samples; with fewer, its angles come from positions
+MIN_KNOWN_SHARE = 0.8  # of a cycle's samples; with fewer, its angles come from positions
 
 
 @kernel
 def _columns(quaternion: Any) -> Axes:
+    """The columns of a quaternion's rotation matrix; MISSING unless it has unit length."""
     w = quaternion[0]
     x = quaternion[1]
     y = quaternion[2]
@@ -29,23 +30,24 @@ def _columns(quaternion: Any) -> Axes:
 
 
 @kernel
-def _limb(quaternion: Any, side: int) -> Axes:
+def _limb_axes(quaternion: Any, side: int) -> Axes:
+    """The axes of a thigh or a shank."""
     x, y, z = _columns(quaternion)
     return (z, reversed_(y), reversed_(x)) if side else (reversed_(z), reversed_(y), x)
 
 
 @kernel
 def oriented_leg_deg(quaternions: Any, side: int) -> tuple[Vector, Vector]:
-    """From one body's (25, 4) quaternions."""
+    """One leg's hip and knee angles, from a body's (25, 4) quaternions."""
     x, y, z = _columns(quaternions[SPINE_BASE])
-    thigh = _limb(quaternions[KNEE[side]], side)
-    shank = _limb(quaternions[ANKLE[side]], side)
+    thigh = _limb_axes(quaternions[KNEE[side]], side)
+    shank = _limb_axes(quaternions[ANKLE[side]], side)
     return leg_angles_deg((reversed_(x), y, z), thigh, shank, side)
 
 
 @kernel
 def write_angles(track: Record, quaternions: Any, first: int, before_s: float, usable: bool) -> None:
-    """Fill the samples from `first` on, along the line from the frame before."""
+    """Fill the angles of the samples from `first` on, along the line from the frame before."""
     for side in range(2):
         angles = oriented_leg_deg(quaternions, side) if usable else (MISSING, MISSING)
         for joint in range(2):
@@ -53,7 +55,7 @@ def write_angles(track: Record, quaternions: Any, first: int, before_s: float, u
             for sample in range(first, track.opened):
                 value = angles[joint]
                 if first and present(before):
-                    share = (time_at(track, sample) - before_s) / (track.seen_s - before_s)
+                    share = (time_at(track, sample) - before_s) / (track.last_seen_s - before_s)
                     value = mix(before, value, share)
                 put(track.limb_deg[slot_of(sample), side, joint], value)
             put(track.last_limb_deg[side, joint], angles[joint])
@@ -61,7 +63,7 @@ def write_angles(track: Record, quaternions: Any, first: int, before_s: float, u
 
 @kernel
 def forget_angles(track: Record, sample: int) -> None:
-    """For a sample whose legs have been mended since: its quaternions are of the legs as they were."""
+    """Drop the angles of a sample whose legs have been mirrored: they are of the legs as they were."""
     for side in range(2):
         for joint in range(2):
             put(track.limb_deg[slot_of(sample), side, joint], MISSING)
@@ -69,36 +71,35 @@ def forget_angles(track: Record, sample: int) -> None:
 
 @kernel
 def sample_angles(settings: Record, track: Record, cycle: Record) -> bool:
-    """Filter the cycle's angles like its positions. False if too many are missing."""
-    start = track.strike_sample[0]
-    end = track.strike_sample[2]
+    """Fill `cycle.limb_deg`, filtered like the positions. False if too many angles are missing."""
+    start, _, end = get(track.strike_sample)
     for side in range(2):
         for joint in range(2):
-            seen = 0
+            known = 0
             for phase in range(PHASES):
                 sample = start + (end - start) * phase / (PHASES - 1)
                 whole = math.floor(sample)
-                before = _filtered(settings, track, whole, side, joint)
-                value = mix(before, _filtered(settings, track, whole + 1, side, joint), sample - whole)
+                before = _filtered_deg(settings, track, whole, side, joint)
+                value = mix(before, _filtered_deg(settings, track, whole + 1, side, joint), sample - whole)
                 if not present(value):
                     return False
                 put(cycle.limb_deg[phase, side, joint], value)
-                seen += present(get(track.limb_deg[slot_of(whole), side, joint]))
-            if seen < MIN_SEEN_SHARE * PHASES:
+                known += present(get(track.limb_deg[slot_of(whole), side, joint]))
+            if known < MIN_KNOWN_SHARE * PHASES:
                 return False
     return True
 
 
 @kernel
-def _filtered(settings: Record, track: Record, sample: int, side: int, joint: int) -> Vector:
+def _filtered_deg(settings: Record, track: Record, sample: int, side: int, joint: int) -> Vector:
+    """A joint's angles at a sample, low-pass filtered over the neighbours that have any."""
     total = ZERO
     weight = 0.0
-    for near in range(
-        max(0, sample - settings.half_taps), min(track.opened, sample + settings.half_taps + 1)
-    ):
+    half = settings.half_taps
+    for near in range(max(0, sample - half), min(track.opened, sample + half + 1)):
         value = get(track.limb_deg[slot_of(near), side, joint])
         if present(value):
             tap = settings.taps[abs(near - sample)]
             total = add(total, scale(value, tap))
-            weight = weight + tap
+            weight += tap
     return scale(total, 1.0 / weight) if weight else MISSING

@@ -11,7 +11,7 @@ WALK_AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))  # those of a cy
 
 @kernel
 def axes_along(up: Vector, roughly_right: Vector) -> Axes:
-    """For a segment of a cycle's pose whose long axis is known best."""
+    """The axes of a segment whose long axis is known best."""
     up = unit(up)
     right = unit(flatten(roughly_right, up))
     return right, up, cross(right, up)
@@ -19,6 +19,7 @@ def axes_along(up: Vector, roughly_right: Vector) -> Axes:
 
 @kernel
 def axes_across(right: Vector, roughly_up: Vector) -> Axes:
+    """The axes of a segment whose left-to-right axis is known best."""
     right = unit(right)
     up = unit(flatten(roughly_up, right))
     return right, up, cross(right, up)
@@ -26,14 +27,15 @@ def axes_across(right: Vector, roughly_up: Vector) -> Axes:
 
 @kernel
 def seen_from(parent: Axes, vector: Vector) -> Vector:
+    """A vector in the coordinates of a segment's axes."""
     return dot(vector, parent[0]), dot(vector, parent[1]), dot(vector, parent[2])
 
 
 @kernel
 def swing_deg(parent: Axes, up: Vector) -> tuple[float, float]:
     """How far a segment's lower end has swung forward, and then to the right."""
-    right, high, forward = seen_from(parent, up)
-    return math.degrees(math.atan2(-forward, high)), math.degrees(math.asin(-right / (norm(up) + 1e-12)))
+    right, upward, forward = seen_from(parent, up)
+    return math.degrees(math.atan2(-forward, upward)), math.degrees(math.asin(-right / (norm(up) + 1e-12)))
 
 
 @kernel

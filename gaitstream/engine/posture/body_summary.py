@@ -22,13 +22,13 @@ from gaitstream.engine.kernel.vectors import (
     sub,
     unit,
 )
-from gaitstream.engine.room_records import GUESSED, MAX_SIGHTINGS, NOTHING, STOOD
+from gaitstream.engine.room_records import GUESSED, MAX_BODIES, NO_TRUST, STOOD
 from gaitstream.skeleton import Joint
 
 NECK = int(Joint.Neck)
 SAME_BODY_M = 0.1
-TRUNK_M = (0.22, 0.8)
-LEG_M = (0.5, 1.2)  # of a person, as any tracker draws one
+TRUNK_M = (0.22, 0.8)  # the range of a person's
+LEG_M = (0.5, 1.2)  # the same, as any tracker draws one
 SHANK_M = 0.41
 USUAL_LEG_M = 0.83
 STRAIGHT_LEGS = 0.9  # of their length
@@ -38,37 +38,41 @@ SEATED_COSINE = 0.75
 
 
 @kernel
-def add_sighting(watch: Record, sightings: Any, key: int, body_m: Any, inferred: Any) -> None:
-    if watch.sightings == MAX_SIGHTINGS:
+def add_summary(room: Record, summaries: Any, key: int, body_m: Any, inferred: Any) -> None:
+    """Add a body's summary to the frame's, unless it has no chest or repeats another."""
+    if room.summary_count == MAX_BODIES:
         return
-    chest, sure_chest = _vote(body_m, inferred, SPINE_TOP, SHOULDER)
+    chest, chest_tracked = _median_joint(body_m, inferred, SPINE_TOP, SHOULDER)
     if not present(chest):
         chest = middle_of(get(body_m[NECK]), get(body_m[SPINE_MID]), MISSING)
-    pelvis, sure_pelvis = _vote(body_m, inferred, SPINE_BASE, HIP)
     if not present(chest):
         return
-    for other in range(watch.sightings):
-        if sightings[other].key == key and not exceeds(chest, get(sightings[other].chest_m), SAME_BODY_M):
+    pelvis, pelvis_tracked = _median_joint(body_m, inferred, SPINE_BASE, HIP)
+    for other in range(room.summary_count):
+        if summaries[other].key == key and not exceeds(chest, get(summaries[other].chest_m), SAME_BODY_M):
             return
-    seen = sightings[watch.sightings]
-    watch.sightings += 1
-    seen.key = key
-    seen.taken = False
-    seen.sure_chest = sure_chest
-    seen.sure_pelvis = sure_pelvis
-    put(seen.chest_m, chest)
-    put(seen.pelvis_m, pelvis if present(pelvis) else chest)
-    knees, seen.sure_knees = _pair(body_m, inferred, KNEE)
-    feet, seen.sure_feet = _pair(body_m, inferred, ANKLE)
-    put(seen.knees_m, knees)
-    put(seen.feet_m, feet)
-    put(seen.ankle_gap_m, sub(get(body_m[ANKLE[0]]), get(body_m[ANKLE[1]])))
-    seen.leg_m = distance(pelvis, knees) + distance(knees, feet)
+    summary = summaries[room.summary_count]
+    room.summary_count += 1
+    summary.key = key
+    summary.matched = False
+    summary.chest_tracked = chest_tracked
+    summary.pelvis_tracked = pelvis_tracked
+    put(summary.chest_m, chest)
+    put(summary.pelvis_m, pelvis if present(pelvis) else chest)
+    knees, summary.knees_tracked = _pair_centre(body_m, inferred, KNEE)
+    feet, summary.feet_tracked = _pair_centre(body_m, inferred, ANKLE)
+    put(summary.knees_m, knees)
+    put(summary.feet_m, feet)
+    put(summary.ankle_gap_m, sub(get(body_m[ANKLE[0]]), get(body_m[ANKLE[1]])))
+    summary.leg_m = distance(pelvis, knees) + distance(knees, feet)
 
 
 @kernel
-def _vote(body_m: Any, inferred: Any, middle: int, sides: tuple[int, int]) -> tuple[Vector, bool]:
-    """Guessed joints have a say only where none is tracked."""
+def _median_joint(body_m: Any, inferred: Any, middle: int, sides: tuple[int, int]) -> tuple[Vector, bool]:
+    """The median of a middle joint and its two sides, and whether any of them is tracked.
+
+    Inferred joints are used only where none is tracked.
+    """
     tracked = middle_of(
         MISSING if inferred[middle] else get(body_m[middle]),
         MISSING if inferred[sides[0]] else get(body_m[sides[0]]),
@@ -80,48 +84,50 @@ def _vote(body_m: Any, inferred: Any, middle: int, sides: tuple[int, int]) -> tu
 
 
 @kernel
-def _pair(body_m: Any, inferred: Any, sides: tuple[int, int]) -> tuple[Vector, bool]:
+def _pair_centre(body_m: Any, inferred: Any, sides: tuple[int, int]) -> tuple[Vector, bool]:
+    """The middle of a left and a right joint, and whether it is tracked. If only one is tracked, that one."""
     left = get(body_m[sides[0]])
     right = get(body_m[sides[1]])
-    sure_left = present(left) and not inferred[sides[0]]
-    sure_right = present(right) and not inferred[sides[1]]
-    if sure_left != sure_right:
-        return left if sure_left else right, True
+    left_tracked = present(left) and not inferred[sides[0]]
+    right_tracked = present(right) and not inferred[sides[1]]
+    if left_tracked != right_tracked:
+        return left if left_tracked else right, True
     both = mix(left, right, 0.5)
-    return both if present(both) else middle_of(left, right, MISSING), bool(sure_left)
+    return both if present(both) else middle_of(left, right, MISSING), bool(left_tracked)
 
 
 @kernel
-def has_legs(seen: Record) -> bool:
-    return bool(seen.sure_feet and LEG_M[0] < seen.leg_m < LEG_M[1])
+def has_legs(summary: Record) -> bool:
+    """Whether the feet are tracked and the legs have a plausible length."""
+    return bool(summary.feet_tracked and LEG_M[0] < summary.leg_m < LEG_M[1])
 
 
 @kernel
-def stance_of(seen: Record) -> tuple[int, Vector, Vector]:
-    """How far to trust it, the way up, and where the ankles are, if this body is standing or sitting.
+def stance_of(summary: Record) -> tuple[int, Vector, Vector]:
+    """The stance of a standing or sitting body: how far to trust it, the way up, and where the ankles are.
 
-    A shape alone cannot tell standing from lying straight: floor.py does.
+    A shape alone cannot tell standing from lying straight: scene/floor.py does.
     """
-    chest = get(seen.chest_m)
-    pelvis = get(seen.pelvis_m)
-    knees = get(seen.knees_m)
-    feet = get(seen.feet_m)
+    chest = get(summary.chest_m)
+    pelvis = get(summary.pelvis_m)
+    knees = get(summary.knees_m)
+    feet = get(summary.feet_m)
     trunk = unit(sub(chest, pelvis))
-    if not (seen.sure_chest and TRUNK_M[0] < distance(chest, pelvis) < TRUNK_M[1]):
-        return NOTHING, MISSING, MISSING
-    if has_legs(seen):
+    if not (summary.chest_tracked and TRUNK_M[0] < distance(chest, pelvis) < TRUNK_M[1]):
+        return NO_TRUST, MISSING, MISSING
+    if has_legs(summary):
         legs = unit(sub(pelvis, feet))
         shanks = unit(sub(knees, feet))
-        straight = distance(pelvis, feet) > STRAIGHT_LEGS * seen.leg_m
+        straight = distance(pelvis, feet) > STRAIGHT_LEGS * summary.leg_m
         if straight and dot(trunk, legs) > STRAIGHT_COSINE:
             return STOOD, unit(sub(chest, feet)), feet
         if straight and dot(trunk, legs) > STOOPED_COSINE:
             return GUESSED, legs, feet
         if dot(trunk, shanks) > SEATED_COSINE:
             return GUESSED, unit(add(trunk, shanks)), feet
-        return NOTHING, MISSING, MISSING
-    if seen.leg_m <= LEG_M[0]:  # a pet, or a skeleton that has collapsed
-        return NOTHING, MISSING, MISSING
+        return NO_TRUST, MISSING, MISSING
+    if summary.leg_m <= LEG_M[0]:  # a pet, or a skeleton that has collapsed
+        return NO_TRUST, MISSING, MISSING
     if not math.isnan(knees[0]):  # they are as high above the floor on a chair as on foot
         return GUESSED, trunk, sub(knees, scale(trunk, SHANK_M))
     return GUESSED, trunk, sub(pelvis, scale(trunk, USUAL_LEG_M))

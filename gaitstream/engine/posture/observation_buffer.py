@@ -1,4 +1,4 @@
-"""Glances as the kernels write them down. Several wait, so that a chunk does not stop for each."""
+"""Observations as the kernels write them. Several are buffered, so that a chunk does not stop for each."""
 
 import math
 from typing import Any
@@ -6,73 +6,74 @@ from typing import Any
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import get, mix, put
-from gaitstream.engine.room_records import MAX_GLANCES, MAX_PEOPLE, MAX_SEEN, NO_NEWS, POSTURES
+from gaitstream.engine.room_records import MAX_GLANCES, MAX_OBSERVED, MAX_PEOPLE, NO_TRANSITION, POSTURE_COUNT
 from gaitstream.engine.scene.planes import height_m
 
 
 @kernel
-def take_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int, t_s: float) -> None:
-    """The news is handed over, so it comes once."""
-    _note_glance(watch, people, glances, seen, frame, t_s)
-    for index in range(watch.people):
+def take_observation(room: Record, people: Any, buffer: Any, observed: Any, frame: int, t_s: float) -> None:
+    """Write an observation, and clear the transitions that it reports, so that each comes once."""
+    _write_observation(room, people, buffer, observed, frame, t_s)
+    for index in range(room.people_used):
         if people[index].active:
-            people[index].transition = NO_NEWS
-    watch.has_news = False
-    watch.glanced_s = watch.now_s
-    watch.scene.moved = False
+            people[index].transition = NO_TRANSITION
+    room.observation_due = False
+    room.observed_s = room.now_s
+    room.scene.moved = False
 
 
 @filling_kernel
-def peek(watches: Any, people: Any, glances: Any, seen: Any, t_s: float) -> None:
-    """As the only glance that waits. No news is taken."""
-    watch = watches[0]
-    watch.observations = watch.seen = 0
-    _note_glance(watch, people, glances, seen, 0, t_s)
+def peek(room_states: Any, people: Any, buffer: Any, observed: Any, t_s: float) -> None:
+    """Write an observation as the only one in the buffer, and leave the transitions as they are."""
+    room = room_states[0]
+    room.observation_count = room.observed_count = 0
+    _write_observation(room, people, buffer, observed, 0, t_s)
 
 
 @kernel
-def has_room_for_glance(watch: Record) -> bool:
-    return bool(watch.observations < MAX_GLANCES and watch.seen + MAX_PEOPLE <= MAX_SEEN)
+def buffer_has_space(room: Record) -> bool:
+    """Whether the buffer can take another observation, however many people it has."""
+    return bool(room.observation_count < MAX_GLANCES and room.observed_count + MAX_PEOPLE <= MAX_OBSERVED)
 
 
 @kernel
-def _note_glance(watch: Record, people: Any, glances: Any, seen: Any, frame: int, t_s: float) -> None:
-    for index in range(watch.people):
+def _write_observation(room: Record, people: Any, buffer: Any, observed: Any, frame: int, t_s: float) -> None:
+    for index in range(room.people_used):
         person = people[index]
-        if person.active and (person.in_view or person.transition != NO_NEWS):
-            _note_person(watch, person, seen[watch.seen])
-            watch.seen += 1
-    glance = glances[watch.observations]
-    scene = watch.scene
-    glance.frame = frame
-    glance.t_s = t_s
-    glance.seen_until = watch.seen
-    glance.has_floor = scene.floor.known
-    glance.moved = scene.moved
-    put(glance.up, get(scene.floor.up))
-    watch.observations += 1
+        if person.active and (person.in_view or person.transition != NO_TRANSITION):
+            _write_person(room, person, observed[room.observed_count])
+            room.observed_count += 1
+    observation = buffer[room.observation_count]
+    scene = room.scene
+    observation.frame = frame
+    observation.t_s = t_s
+    observation.people_end = room.observed_count
+    observation.has_floor = scene.floor.known
+    observation.moved = scene.moved
+    put(observation.up, get(scene.floor.up))
+    room.observation_count += 1
 
 
 @kernel
-def _note_person(watch: Record, person: Record, seen: Record) -> None:
-    floor = watch.scene.floor
+def _write_person(room: Record, person: Record, row: Record) -> None:
+    floor = room.scene.floor
     chest = get(person.chest_m)
     votes = 0.0
-    for posture in range(POSTURES):
+    for posture in range(POSTURE_COUNT):
         votes += person.votes[posture]
-    seen.serial = person.serial
-    seen.first_key = person.first_key
-    seen.in_view = person.in_view
-    seen.posture = person.posture
-    seen.confidence = person.votes[person.posture] / votes
-    put(seen.place_m, mix(chest, get(person.pelvis_m), 0.5))
-    seen.chest_m = height_m(floor, chest) - person.footing_m if floor.known else math.nan
-    seen.clear = person.clear
-    seen.down = person.down
-    seen.found_down = person.found_down
-    seen.age_s = watch.now_s - person.born_s
-    seen.roamed_m = person.roamed_m
-    put(seen.first_m, get(person.born_m))
-    seen.transition = person.transition
-    seen.transition_ago_s = person.transition_ago_s
-    seen.drop_m = person.drop_m
+    row.serial = person.serial
+    row.first_key = person.first_key
+    row.in_view = person.in_view
+    row.posture = person.posture
+    row.confidence = person.votes[person.posture] / votes
+    put(row.place_m, mix(chest, get(person.pelvis_m), 0.5))
+    row.chest_height_m = height_m(floor, chest) - person.footing_m if floor.known else math.nan
+    row.off_floor = person.off_floor
+    row.down = person.down
+    row.found_down = person.found_down
+    row.age_s = room.now_s - person.first_seen_s
+    row.max_displacement_m = person.max_displacement_m
+    put(row.first_chest_m, get(person.first_chest_m))
+    row.transition = person.transition
+    row.transition_ago_s = person.transition_ago_s
+    row.drop_m = person.drop_m

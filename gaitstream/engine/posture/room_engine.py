@@ -1,4 +1,4 @@
-"""One sensor's watch over its room, as Python sees it."""
+"""The room's kernels for one sensor, as Python sees them."""
 
 from __future__ import annotations
 
@@ -19,51 +19,57 @@ from gaitstream.engine.scene.view_edges import USUAL_USES
 
 
 class RoomEngine:
+    """One sensor's scene and people. It owns the arrays that `advance` passes to the room's kernels."""
+
     def __init__(self, settings: FallSettings | None, moving_camera: bool) -> None:
-        self._watches = from_bytes(_new_watch(settings, moving_camera), room_records.WATCH)
+        self._states = from_bytes(_new_room_state(settings, moving_camera), room_records.ROOM_STATE)
         self.people = zeroed(room_records.MAX_PEOPLE, room_records.PERSON)
-        self._glances = (
+        self._buffer = (
             uninitialised(room_records.MAX_GLANCES, room_records.GLANCE),
-            uninitialised(room_records.MAX_SEEN, room_records.SEEN),
+            uninitialised(room_records.MAX_OBSERVED, room_records.SEEN),
         )
-        sightings = zeroed(room_records.MAX_SIGHTINGS, room_records.SIGHTING)
-        self.arrays = self._watches, self.people, sightings, *self._glances
+        summaries = zeroed(room_records.MAX_BODIES, room_records.BODY_SUMMARY)
+        self.arrays = self._states, self.people, summaries, *self._buffer
         self._moving_camera = moving_camera
 
     def observations(self, count: int, date_of: DateOf, names: Mapping[int, str]) -> list[EngineOutput]:
-        return read_observations(*self._glances, count, date_of, names)
+        """The first `count` observations in the buffer."""
+        return read_observations(*self._buffer, count, date_of, names)
 
     def peek(self, t_s: float, names: Mapping[int, str]) -> Observation:
-        peek(self._watches, self.people, *self._glances, t_s)
+        """An observation of this moment. Its transitions will still be reported."""
+        peek(self._states, self.people, *self._buffer, t_s)
         return cast(Observation, self.observations(1, lambda _: None, names)[0])
 
     @cached_property
-    def _watch(self) -> Record:
-        return self._watches[0]
+    def _state(self) -> Record:
+        return self._states[0]
 
     @property
     def scene(self) -> Scene:
-        return read_scene(self._watch["scene"])
+        return read_scene(self._state["scene"])
 
     def restore(self, scene: Scene) -> None:
+        """Start from a saved scene. It is ignored with a moving camera."""
         if not self._moving_camera:
-            write_scene(scene, self._watch["scene"])
+            write_scene(scene, self._state["scene"])
 
     @property
     def scene_revision(self) -> int:
-        """Changes when the scene has learnt something new, not when it has only been refined."""
-        scene = self._watch["scene"]
+        """A value that differs when the scene has learnt something new, not when it has only been refined."""
+        scene = self._state["scene"]
         exits = np.count_nonzero(scene["exit_uses"] >= USUAL_USES)
-        places = (np.count_nonzero(scene[name]) for name in ("print_weight", "seat_s"))
+        places = (np.count_nonzero(scene[name]) for name in ("footprint_weight", "seat_s"))
         return hash((int(scene["trust"]), exits, *places))
 
     @property
     def not_ready_cause(self) -> str | None:
-        """Why a fall, or someone lying on the floor, might not be seen."""
-        scene = self._watch["scene"]
-        if not self._watch["settings"]["enabled"]:
-            return "fall detection is switched off"
-        if scene["disputed"]:
+        """Why a fall, or someone lying on the floor, might not be seen; None if it would be.
+
+        Whether fall detection is switched on is the caller's to check.
+        """
+        scene = self._state["scene"]
+        if scene["tilt_unconfirmed"]:
             return "the sensor reports a new tilt, and nobody has walked through its view since"
         if scene["trust"] >= room_records.STOOD:
             return None
@@ -73,12 +79,13 @@ class RoomEngine:
 
 
 @lru_cache(maxsize=64)
-def _new_watch(settings: FallSettings | None, moving_camera: bool) -> bytes:
-    watches = np.zeros(1, room_records.WATCH)
-    watches["source_s"] = np.nan
+def _new_room_state(settings: FallSettings | None, moving_camera: bool) -> bytes:
+    """The bytes of a new `ROOM_STATE` record. Without settings, the room's kernels are off."""
+    room_states = np.zeros(1, room_records.ROOM_STATE)
+    room_states["source_s"] = np.nan
     if settings:
-        watches["settings"] = tuple(
+        room_states["settings"] = tuple(
             moving_camera if name == "moving_camera" else getattr(settings, name)
             for name in room_records.FALL_SETTINGS.names or ()
         )
-    return watches.tobytes()
+    return room_states.tobytes()

@@ -12,31 +12,41 @@ from gaitstream.config.table import StrictModel
 from gaitstream.engine import room_records
 from gaitstream.engine.kernel.records import Record
 
-Trust = Annotated[int, Field(ge=room_records.NOTHING, le=room_records.WALKED)]
+Trust = Annotated[int, Field(ge=room_records.NO_TRUST, le=room_records.WALKED)]
 
 
 class Plane(StrictModel):
+    """A floor, by its normal in the sensor's space and the sensor's height above it."""
+
     up: Triple
     height_m: float | None  # the sensor's
 
 
 class Footprint(StrictModel):
+    """Where ankles have been, the way up of the bodies there, and how many stances it averages."""
+
     place_m: Triple
     up: Triple
     weight: float = Field(gt=0)
 
 
 class Exit(StrictModel):
+    """A place where people on the move appear and vanish."""
+
     place_m: Triple
     uses: float
 
 
 class Seat(StrictModel):
+    """Where a pelvis has rested, and for how long."""
+
     place_m: Triple
     sat_s: float
 
 
 class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
+    """The lasting part of `room_records.SCENE`, which explains the fields. Aliases are stored keys."""
+
     version: Literal[1] = 1
     floor: Plane | None
     trust: Trust
@@ -44,7 +54,7 @@ class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
     fitted: Annotated[Plane | None, Field(alias="trodden")]
     fitted_trust: Annotated[Trust, Field(alias="trodden_trust")]
     footprints_centre_m: Annotated[Triple, Field(alias="trodden_m")]
-    footprints: tuple[Footprint, ...] = Field(max_length=room_records.MAX_PRINTS)
+    footprints: tuple[Footprint, ...] = Field(max_length=room_records.MAX_FOOTPRINTS)
     far_m: float
     side_deg: tuple[float, float]
     exits: tuple[Exit, ...] = Field(max_length=room_records.MAX_EXITS)
@@ -52,39 +62,42 @@ class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
 
 
 _PLANES = ("floor", "reported", "fitted")
-_PLAIN = ("trust", "fitted_trust", "footprints_centre_m", "far_m", "side_deg")
+_FOOTPRINT_FIELDS = ("footprint_m", "footprint_up", "footprint_weight")
+_COPIED = ("trust", "fitted_trust", "footprints_centre_m", "far_m", "side_deg")
 
 
 def read_scene(scene: Record) -> Scene:
+    """A `SCENE` record as a `Scene`."""
+
     def plane(known: bool, up: Record, height_m: float) -> Plane | None:
         return Plane(up=up.tolist(), height_m=None if math.isnan(height_m) else height_m) if known else None
 
-    prints = zip(*(scene[name].tolist() for name in ("print_m", "print_up", "print_weight")), strict=True)
+    rows = zip(*(scene[name].tolist() for name in _FOOTPRINT_FIELDS), strict=True)
     exits = zip(scene["exit_m"].tolist(), scene["exit_uses"].tolist(), strict=True)
     seats = zip(scene["seat_m"].tolist(), scene["seat_s"].tolist(), strict=True)
     return Scene(
         **{name: plane(*scene[name].item()) for name in _PLANES},
-        **{name: scene[name].tolist() for name in _PLAIN},
-        footprints=tuple(Footprint(place_m=m, up=up, weight=weight) for m, up, weight in prints if weight),
+        **{name: scene[name].tolist() for name in _COPIED},
+        footprints=tuple(Footprint(place_m=m, up=up, weight=weight) for m, up, weight in rows if weight),
         exits=tuple(Exit(place_m=place_m, uses=uses) for place_m, uses in exits if uses),
         seats=tuple(Seat(place_m=place_m, sat_s=sat_s) for place_m, sat_s in seats if sat_s),
     )
 
 
 def write_scene(saved: Scene, scene: Record) -> None:
-    """Into a record that has learnt nothing yet."""
+    """Copy a saved scene into a `SCENE` record that has learnt nothing yet."""
     for name in _PLANES:
         if plane := getattr(saved, name):
             scene[name] = True, plane.up, math.nan if plane.height_m is None else plane.height_m
-    for name in _PLAIN:
+    for name in _COPIED:
         scene[name] = getattr(saved, name)
     for index, footprint in enumerate(saved.footprints):
-        scene["print_m"][index] = footprint.place_m
-        scene["print_up"][index] = footprint.up
-        scene["print_weight"][index] = footprint.weight
-    for index, way in enumerate(saved.exits):
-        scene["exit_m"][index] = way.place_m
-        scene["exit_uses"][index] = way.uses
+        scene["footprint_m"][index] = footprint.place_m
+        scene["footprint_up"][index] = footprint.up
+        scene["footprint_weight"][index] = footprint.weight
+    for index, exit_ in enumerate(saved.exits):
+        scene["exit_m"][index] = exit_.place_m
+        scene["exit_uses"][index] = exit_.uses
     for index, seat in enumerate(saved.seats):
         scene["seat_m"][index] = seat.place_m
         scene["seat_s"][index] = seat.sat_s

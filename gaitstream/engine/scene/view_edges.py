@@ -1,4 +1,4 @@
-"""Where the tracker is expected to lose people: the edge of the view, and the room's ways out.
+"""Where the tracker is expected to lose people: the edge of the view, and the room's exits.
 
 The view starts as that of the narrowest Kinect, and widens as people are seen to walk further out. An
 exit is a place where tracks begin and end on the move more often than people walk on past it.
@@ -15,12 +15,12 @@ from gaitstream.engine.scene.planes import apart_m, floor_coordinates_m
 NEAR_M = 1.5
 FAR_M = 4.3
 SIDE_DEG = 23.0
-MARGIN_M = 0.4
+MARGIN_M = 0.4  # inside the furthest that anyone has walked
 MARGIN_DEG = 8.0
-EXIT_M = 0.6
-USUAL_USES = 2.5
-MOST_USES = 20.0
-PASSING_KEEPS = 0.9  # of an exit's uses
+EXIT_M = 0.6  # an exit's radius
+USUAL_USES = 2.5  # from which a place counts as an exit
+MAX_USES = 20.0
+PASSING_DECAY = 0.9  # of an exit's uses, when someone walks past it
 
 
 @kernel
@@ -32,13 +32,16 @@ def clear_edges(scene: Record) -> None:
 
 @kernel
 def _side_deg(scene: Record, point: Vector) -> float:
-    """Positive to the sensor's left."""
+    """A point's angle from the middle of the view, positive to the sensor's left."""
     return math.degrees(math.asin(floor_coordinates_m(get(scene.floor.up), point)[0] / (norm(point) + 1e-9)))
 
 
 @kernel
 def inner_view(far_m: float, left_deg: float, right_deg: float) -> tuple[float, float, float]:
-    """The part that is well inside, given how far out people have walked."""
+    """The range and the angles to left and right that are well inside the view.
+
+    The arguments are how far out people have walked.
+    """
     return (
         max(FAR_M, far_m - MARGIN_M),
         max(SIDE_DEG, left_deg - MARGIN_DEG),
@@ -48,12 +51,14 @@ def inner_view(far_m: float, left_deg: float, right_deg: float) -> tuple[float, 
 
 @kernel
 def at_edge(scene: Record, point: Vector) -> bool:
+    """Whether a point is outside the inner view."""
     far_m, left_deg, right_deg = inner_view(scene.far_m, scene.side_deg[0], scene.side_deg[1])
     return not (NEAR_M < norm(point) < far_m and -right_deg < _side_deg(scene, point) < left_deg)
 
 
 @kernel
 def _exit_at(scene: Record, point: Vector) -> int:
+    """The index of the nearest possible exit within `EXIT_M`, or -1."""
     nearest = -1
     nearest_m = EXIT_M
     for index in range(MAX_EXITS):
@@ -71,18 +76,19 @@ def at_exit(scene: Record, point: Vector) -> bool:
 
 @kernel
 def note_walking(scene: Record, point: Vector) -> None:
+    """Widen the view to where someone walks, and count against any exit there."""
     side_deg = _side_deg(scene, point)
     side = 0 if side_deg > 0 else 1
     scene.far_m = max(scene.far_m, norm(point))
     scene.side_deg[side] = max(scene.side_deg[side], abs(side_deg))
     index = _exit_at(scene, point)
     if index >= 0:
-        scene.exit_uses[index] *= PASSING_KEEPS
+        scene.exit_uses[index] *= PASSING_DECAY
 
 
 @kernel
 def note_passage(scene: Record, point: Vector) -> None:
-    """Someone on the move appeared or vanished here."""
+    """Count a use of an exit where someone on the move appeared or vanished."""
     index = _exit_at(scene, point)
     if index < 0:
         index = 0
@@ -90,5 +96,5 @@ def note_passage(scene: Record, point: Vector) -> None:
             if scene.exit_uses[other] < scene.exit_uses[index]:
                 index = other
         scene.exit_uses[index] = 0.0
-    scene.exit_uses[index] = min(MOST_USES, scene.exit_uses[index] + 1)
+    scene.exit_uses[index] = min(MAX_USES, scene.exit_uses[index] + 1)
     put(scene.exit_m[index], mix(get(scene.exit_m[index]), point, 1 / scene.exit_uses[index]))

@@ -10,6 +10,7 @@ from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
     MISSING,
+    ZERO,
     Vector,
     add,
     dot,
@@ -30,62 +31,64 @@ TINY_M = 1e-35  # uninitialised memory reads as denormal numbers
 MAX_GARBAGE_JOINTS = 4  # with more, the numbers that look plausible are garbage too
 MAX_LIMB_M = 1.7  # from the pelvis to a raised hand
 MAX_HIP_M = 0.4
-REACH_M = np.where(np.isin(range(JOINTS), (SPINE_BASE, *HIP)), MAX_HIP_M, MAX_LIMB_M)
+MAX_FROM_PELVIS_M = np.where(np.isin(range(JOINTS), (SPINE_BASE, *HIP)), MAX_HIP_M, MAX_LIMB_M)
 MIN_JOINTS = 3
-FLIP_COSINE = -0.5
+FLIP_COSINE = -0.5  # a turn of 120 degrees
 
 
 @kernel
-def load_body(room: Record, positions_m: Any, states: Any) -> Vector:
-    """Copy the usable joints to `room.body_m`. Returns the pelvis, or MISSING for a body to drop."""
+def load_body(gait: Record, positions_m: Any, states: Any) -> Vector:
+    """Copy the usable joints to `gait.body_m`. Returns the pelvis, or MISSING for a body to drop."""
     usable = JOINTS
     zeros = 0
     garbage = 0
     untracked = 0
-    if not _copy_body(room, positions_m, states):
-        usable, zeros, garbage, untracked = _drop_joints(room.body_m, states)
-    centre = _centre(room.body_m)
+    if not _copy_body(gait, positions_m, states):
+        usable, zeros, garbage, untracked = _drop_joints(gait.body_m, states)
+    centre = _centre(gait.body_m)
     if zeros >= JOINTS - 1:
-        room.counts.zero_body += 1
+        gait.counts.zero_body += 1
         return MISSING
     if usable < MIN_JOINTS or garbage > MAX_GARBAGE_JOINTS or not present(centre):
-        room.counts.garbage_body += 1
+        gait.counts.garbage_body += 1
         return MISSING
-    room.counts.garbage_joint += garbage
-    room.counts.untracked_joint += untracked + zeros
-    _drop_far_joints(room, centre)
+    gait.counts.garbage_joint += garbage
+    gait.counts.untracked_joint += untracked + zeros
+    _drop_far_joints(gait, centre)
     return centre
 
 
 @kernel
-def _drop_far_joints(room: Record, centre: Vector) -> None:
+def _drop_far_joints(gait: Record, centre: Vector) -> None:
     far = 0
-    for joint in range(JOINTS):  # counting alone is done for several joints at once, and mostly suffices
-        far += exceeds(get(room.body_m[joint]), centre, REACH_M[joint])
-    room.counts.spike += far
-    for joint in range(JOINTS if far else 0):
-        if exceeds(get(room.body_m[joint]), centre, REACH_M[joint]):
-            put(room.body_m[joint], MISSING)
+    for joint in range(JOINTS):  # a loop that only counts is vectorised, and mostly suffices
+        far += exceeds(get(gait.body_m[joint]), centre, MAX_FROM_PELVIS_M[joint])
+    gait.counts.spike += far
+    if not far:
+        return
+    for joint in range(JOINTS):
+        if exceeds(get(gait.body_m[joint]), centre, MAX_FROM_PELVIS_M[joint]):
+            put(gait.body_m[joint], MISSING)
 
 
 @kernel
-def _copy_body(room: Record, positions_m: Any, states: Any) -> bool:
-    """True if there is plainly nothing to drop."""
+def _copy_body(gait: Record, positions_m: Any, states: Any) -> bool:
+    """Copy all the joints. True if there is plainly none to drop."""
     given_m = positions_m.flat
-    body_m = room.body_m.flat
-    odd = 0
+    body_m = gait.body_m.flat
+    suspect = 0
     for index in range(COORDINATES):
         body_m[index] = coordinate_m = given_m[index]
-        odd += not ((math.fabs(coordinate_m) > TINY_M) & (math.fabs(coordinate_m) < MAX_COORDINATE_M))
+        suspect += not ((math.fabs(coordinate_m) > TINY_M) & (math.fabs(coordinate_m) < MAX_COORDINATE_M))
     for joint in range(JOINTS):
-        room.body_inferred[joint] = states[joint] == INFERRED
-        odd += states[joint] == NOT_TRACKED
-    return odd == 0
+        gait.body_inferred[joint] = states[joint] == INFERRED
+        suspect += states[joint] == NOT_TRACKED
+    return suspect == 0
 
 
 @kernel
 def _drop_joints(body_m: Any, states: Any) -> tuple[int, int, int, int]:
-    """Returns how many are usable, zero, garbage and untracked."""
+    """Set unusable joints to MISSING. Returns how many are usable, zero, garbage and untracked."""
     usable = zeros = garbage = untracked = 0
     for joint in range(JOINTS):
         position = get(body_m[joint])
@@ -118,7 +121,10 @@ def _centre(body_m: Any) -> Vector:
 
 @kernel
 def fingerprint(body_m: Any) -> float:
-    """Equal for two deliveries of one frame, as when a recorder polls faster than the sensor."""
+    """A checksum of the positions.
+
+    It is equal for two deliveries of one frame, as when a recorder polls faster than the sensor.
+    """
     total = 0.0
     for joint in range(JOINTS):
         position = get(body_m[joint])
@@ -130,17 +136,20 @@ def fingerprint(body_m: Any) -> float:
 @kernel
 def exchange_sides(body_m: Any) -> None:
     for joint in range(JOINTS):
-        twin = OPPOSITE[joint]
-        if twin > joint:
+        opposite = OPPOSITE[joint]
+        if opposite > joint:
             position = get(body_m[joint])
-            put(body_m[joint], get(body_m[twin]))
-            put(body_m[twin], position)
+            put(body_m[joint], get(body_m[opposite]))
+            put(body_m[opposite], position)
 
 
 @kernel
-def undo_flip(room: Record, track: Record) -> bool:
-    """Exchange left and right if the body has turned round in one frame, which only trackers do."""
-    body_m = room.body_m
+def undo_flip(gait: Record, track: Record) -> bool:
+    """Exchange left and right if the body has turned round in one frame, which only trackers do.
+
+    True if they were exchanged.
+    """
+    body_m = gait.body_m
     across = sub(get(body_m[HIP[1]]), get(body_m[HIP[0]]))
     shoulders = sub(get(body_m[SHOULDER[1]]), get(body_m[SHOULDER[0]]))
     if not present(across):
@@ -149,12 +158,12 @@ def undo_flip(room: Record, track: Record) -> bool:
     before = get(track.across)
     flipped = dot(across, before) < FLIP_COSINE
     if flipped:
-        across = sub((0.0, 0.0, 0.0), across)
+        across = sub(ZERO, across)
         exchange_sides(body_m)
-        inferred = room.body_inferred
+        inferred = gait.body_inferred
         for joint in range(JOINTS):
-            twin = OPPOSITE[joint]
-            if twin > joint:
-                inferred[joint], inferred[twin] = inferred[twin], inferred[joint]
+            opposite = OPPOSITE[joint]
+            if opposite > joint:
+                inferred[joint], inferred[opposite] = inferred[opposite], inferred[joint]
     put(track.across, unit(mix(before, across, 0.5)) if norm(before) > 0 else across)
     return flipped

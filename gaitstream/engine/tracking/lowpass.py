@@ -13,7 +13,7 @@ from gaitstream.skeleton import Floats
 
 
 def gaussian_taps(cutoff_hz: float) -> Floats:
-    """The centre's weight and one side's, for half power at `cutoff_hz`."""
+    """The centre's weight and then one side's, for half power at `cutoff_hz`."""
     sigma = RATE_HZ * math.sqrt(math.log(2)) / (2 * math.pi * cutoff_hz)
     half = min(MAX_HALF_TAPS, max(1, round(2.5 * sigma)))
     weights = np.exp(-0.5 * (np.arange(half + 1) / sigma) ** 2)
