@@ -11,17 +11,19 @@ from itertools import chain, tee
 from pathlib import Path
 from typing import Any
 
-from gaitstream import textfiles
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
-from gaitstream.formats.file_format import ByteFormat, LineFormat, NoRecording
+from gaitstream.formats.errors import NoRecording
+from gaitstream.formats.file_format import ByteFormat, LineFormat
 from gaitstream.formats.tabular import text, workbook
+from gaitstream.formats.tabular.text import Line
 from gaitstream.skeleton import Chunk
+from gaitstream.textfiles import OnNote, open_bytes, open_text
 
 __all__ = ["NoRecording", "read_recording"]
 
-# A format is a file in readers/ with a `FORMAT`, and its name in this list. The first that fits reads the file.
-_MODULES = (
+# The files in readers/ that have a `FORMAT`. The first that matches reads the recording.
+_READERS = (
     "gist",
     "dijon",
     "trc",
@@ -34,16 +36,16 @@ _MODULES = (
     "azure_json",
 )
 _FORMATS: list[LineFormat | ByteFormat] = [
-    import_module(f"gaitstream.formats.readers.{name}").FORMAT for name in _MODULES
+    import_module(f"gaitstream.formats.readers.{name}").FORMAT for name in _READERS
 ]
-_AS_FOUND = RecordingSettings()
+_DEFAULT_SETTINGS = RecordingSettings()
 
 
 def read_recording(
     path: str | Path,
     on_progress: Callable[[int], None] | None = None,
     *,
-    settings: RecordingSettings = _AS_FOUND,
+    settings: RecordingSettings = _DEFAULT_SETTINGS,
     on_note: Callable[[str], None] | None = None,
 ) -> Generator[Chunk, None, None]:
     """Stream a recording. Raises `InputError` with the file, the line and the cause.
@@ -52,12 +54,12 @@ def read_recording(
     `settings` is a configuration's `recordings`.
     """
 
-    def note(words: str) -> None:
+    def note(message: str) -> None:
         if on_note:
-            on_note(f"{path}: {words}")
+            on_note(f"{path}: {message}")
 
     try:
-        with textfiles.open_bytes(path, note) as (content, file):
+        with open_bytes(path, note) as (content, file):
             for chunk in _read(content, settings, note):
                 if on_progress and file.seekable():
                     on_progress(file.tell())
@@ -66,52 +68,50 @@ def read_recording(
         raise (NoRecording if isinstance(error, NoRecording) else InputError)(f"{path}: {error}") from error
 
 
-def _read(
-    content: BufferedReader[Any], settings: RecordingSettings, note: textfiles.OnNote
-) -> Iterator[Chunk]:
+def _read(content: BufferedReader[Any], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     head = content.peek(1)
-    for each in _FORMATS:
-        if isinstance(each, ByteFormat) and each.matches(head):
-            yield from each.read(content, settings, note)
+    for candidate in _FORMATS:
+        if isinstance(candidate, ByteFormat) and candidate.matches(head):
+            yield from candidate.read(content, settings, note)
             return
-    if workbook.begins(head):
+    if workbook.is_workbook(head):
         with closing(workbook.sheets(content)) as sheets:
-            for name, lines, others in sheets:
-                if chunks := _from_lines(lines, settings, note):
-                    if others:
-                        note(f"read the sheet {name[:40]!r}, and none of the {others} others")
+            for name, lines, other_sheets in sheets:
+                if chunks := _read_lines(lines, settings, note):
+                    if other_sheets:
+                        note(f"read the sheet {name[:40]!r}, and none of the {other_sheets} others")
                     yield from chunks
                     return
-        raise NoRecording(f"no sheet is a known recording: {_known(LineFormat)}")
-    with textfiles.open_text(content) as decoded:
-        lines = text.lines(decoded)
-        if (first := _first(lines)) is None:
+        raise NoRecording(f"no sheet is a known recording: {_expected_formats(LineFormat)}")
+    with open_text(content) as decoded:
+        lines = text.read_lines(decoded)
+        if (first := _first_line(lines)) is None:
             raise NoRecording("the file is empty")
-        if not (chunks := _from_lines(chain([first], lines), settings, note)):
-            raise NoRecording(f"line 1: not a known recording: {_known(object)}")
+        if not (chunks := _read_lines(chain([first], lines), settings, note)):
+            raise NoRecording(f"line 1: not a known recording: {_expected_formats(object)}")
         yield from chunks
 
 
-def _first(lines: Iterator[text.Line]) -> text.Line | None:
+def _first_line(lines: Iterator[Line]) -> Line | None:
+    """The next line, or None at the end. One that is too long means that the file is no recording."""
     try:
         return next(lines, None)
-    except text.TooLong as error:
+    except text.LineTooLong as error:
         raise NoRecording(error) from error
 
 
-def _from_lines(
-    lines: Iterator[text.Line], settings: RecordingSettings, note: textfiles.OnNote
-) -> Iterator[Chunk] | None:
+def _read_lines(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk] | None:
+    """The chunks from the first format that matches, after any title lines; None if none does."""
     lines = tee(lines, 1)[0]  # so that it can be copied
     for _ in range(text.MAX_TITLE_LINES):
-        if _first(copy(lines)) is None:
+        if _first_line(copy(lines)) is None:
             break
-        for each in _FORMATS:
-            if isinstance(each, LineFormat) and each.matches(copy(lines)):
-                return each.read(lines, settings, note)
+        for candidate in _FORMATS:
+            if isinstance(candidate, LineFormat) and candidate.matches(copy(lines)):
+                return candidate.read(lines, settings, note)
         next(lines)
     return None
 
 
-def _known(kind: type) -> str:
-    return "expected " + "; ".join(each.name for each in _FORMATS if isinstance(each, kind))
+def _expected_formats(kind: type) -> str:
+    return "expected " + "; ".join(candidate.name for candidate in _FORMATS if isinstance(candidate, kind))

@@ -24,134 +24,144 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.formats.inference.sample import BodySample, dot, length, quantile, unit
+from gaitstream.formats.arrays import dot, length, quantile, unit
+from gaitstream.formats.inference.sample import BodySample
 from gaitstream.skeleton import Floats, Joint
 
 DIRECTIONS = {
-    sign + name: way * np.eye(3)[axis]
+    sign + name: factor * np.eye(3)[axis]
     for axis, name in ((1, "y"), (2, "z"), (0, "x"))
-    for sign, way in (("+", 1), ("-", -1))
+    for sign, factor in (("+", 1), ("-", -1))
 }
 TILTED_COSINE = 0.34  # 70 degrees
 ALONG_COSINE = 0.5
-HANGING_COSINE = 0.6
-LEVEL_COSINE = 0.75
+HANGING_COSINE = 0.6  # between the legs and up
+UPRIGHT_COSINE = 0.75  # between a standing body and up, in axes that are not tilted
 STRAIGHT_COSINE = 0.7  # between trunk and shanks
-STEP_LEGS = 0.12  # in half a second, of the pelvis and of one ankle past the other
-MIN_WALKING = 8
-MIN_STANDING = 3  # glimpses
-NEAREST_M = 0.4
-FURTHEST_M = 8.0
+STEP_LEGS = 0.12  # leg lengths in half a second, of the pelvis and of one ankle past the other
+MIN_WALKING_ROWS = 8
+MIN_STANDING_ROWS = 3
+MIN_RANGE_M = 0.4  # a sensor's range
+MAX_RANGE_M = 8.0
 ANKLE_HEIGHTS_M = (-0.1, 0.3)
-LYING_PELVIS_M = 0.03
-KNEE_LEGS = 0.02  # ahead of the line from hip to ankle
-CLEAR_SHARE = 0.85
+MIN_PELVIS_HEIGHT_M = 0.03  # above the floor, even when lying
+KNEE_LEGS = 0.02  # leg lengths ahead of the line from hip to ankle
+CLEAR_SHARE = 0.85  # of the votes
 
 
 @dataclass(frozen=True)
-class Up:
-    direction: str
-    evidence: str = ""  # in words
+class UpAxis:
+    """Which of a file's directions is up, and how that is known."""
+
+    direction: str  # a key of DIRECTIONS
+    evidence: str = ""  # for the user; empty if there is none
     sure: bool = False
 
 
-class Stances:
-    def __init__(self, seen: BodySample, leg: float, metres: float) -> None:
-        """`leg` is in the file's unit, which is `metres` long."""
-        self._seen = seen
+class AxisEvidence:
+    """What the way people stand and walk shows of a file's axes."""
+
+    def __init__(self, sample: BodySample, leg: float, unit_m: float) -> None:
+        """`leg` is in the file's unit, which is `unit_m` long."""
+        self._sample = sample
         self._leg = leg
-        self._metres = metres
-        trunk = unit(seen.shoulders - seen.pelvis)
-        shanks = unit(seen.knees - seen.ankles)
-        trunk = np.where(np.isnan(trunk), unit(seen.pelvis - seen.ankles), trunk)
+        self._unit_m = unit_m
+        trunk = unit(sample.shoulders - sample.pelvis)
+        shanks = unit(sample.knees - sample.ankles)
+        trunk = np.where(np.isnan(trunk), unit(sample.pelvis - sample.ankles), trunk)
         shanks = np.where(np.isnan(shanks), trunk, shanks)
         self._straight = dot(trunk, shanks) > STRAIGHT_COSINE
-        self._axis = unit(2 * trunk + shanks)
-        travel = seen.pelvis[seen.later] - seen.pelvis
-        rise = dot(travel, self._axis)
-        tall = dot(seen.pelvis - seen.ankles, self._axis) / leg
-        self._travel = travel - rise[:, None] * self._axis
-        gap = 2 * (seen.positions[:, Joint.AnkleLeft] - seen.ankles)
-        upright = self._straight & (tall > 0.75) & (tall < 1.3)
+        self._long_axis = unit(2 * trunk + shanks)
+        travel = sample.pelvis[sample.later] - sample.pelvis
+        rise = dot(travel, self._long_axis)
+        pelvis_height = dot(sample.pelvis - sample.ankles, self._long_axis) / leg
+        self._travel = travel - rise[:, None] * self._long_axis
+        ankle_gap = 2 * (sample.positions[:, Joint.AnkleLeft] - sample.ankles)
+        self._upright = self._straight & (pelvis_height > 0.75) & (pelvis_height < 1.3)
         self._walking = (
-            upright
-            & upright[seen.later]
-            & (dot(self._axis, self._axis[seen.later]) > 0.9)
+            self._upright
+            & self._upright[sample.later]
+            & (dot(self._long_axis, self._long_axis[sample.later]) > 0.9)
             & (length(self._travel) > np.maximum(STEP_LEGS * leg, 2 * np.abs(rise)))
-            & (length(gap[seen.later] - gap) > STEP_LEGS * leg)
+            & (length(ankle_gap[sample.later] - ankle_gap) > STEP_LEGS * leg)
         )
-        self._upright = upright
 
     def reach_m(self, direction: Floats) -> float:
-        """How far people get this way."""
-        return float(np.nan_to_num(quantile(self._seen.pelvis @ direction, 0.95))) * self._metres
+        """How far from the origin people get in this direction."""
+        return float(np.nan_to_num(quantile(self._sample.pelvis @ direction, 0.95))) * self._unit_m
 
     def is_in_view(self, ahead: Floats) -> bool:
         """Whether a sensor at the origin that looks this way could have seen all this."""
-        seen = self._seen
-        depth = seen.pelvis @ ahead
+        pelvis = self._sample.pelvis
+        depth = pelvis @ ahead
         return (
-            quantile(depth, 0.05) * self._metres > NEAREST_M
-            and not quantile(seen.ankles @ ahead, 0.1) * self._metres < NEAREST_M
-            and quantile(depth, 0.9) * self._metres < FURTHEST_M
-            and quantile(depth / length(seen.pelvis), 0.1) > ALONG_COSINE
+            quantile(depth, 0.05) * self._unit_m > MIN_RANGE_M
+            and not quantile(self._sample.ankles @ ahead, 0.1) * self._unit_m < MIN_RANGE_M
+            and quantile(depth, 0.9) * self._unit_m < MAX_RANGE_M
+            and quantile(depth / length(pelvis), 0.1) > ALONG_COSINE
         )
 
-    def up(self, floor: Floats | None, from_sensor: bool) -> Up:
-        """`floor` is the normal that the file gives."""
+    def up(self, floor: Floats | None, from_sensor: bool) -> UpAxis:
+        """The up direction, by the best evidence there is. `floor` is the normal that the file gives."""
         in_view = from_sensor and self.is_in_view(DIRECTIONS["+z"])
-        path = self._seen.pelvis[self._walking]
-        if len(path) >= MIN_WALKING and length(np.ptp(path, axis=0)) > self._leg:
-            walked = self._axis[self._walking].mean(axis=0)
-            if length(walked) > 0.9:
-                return Up(_nearest(unit(walked), from_sensor, in_view), "how people walk", True)
+        path = self._sample.pelvis[self._walking]
+        if len(path) >= MIN_WALKING_ROWS and length(np.ptp(path, axis=0)) > self._leg:
+            mean_axis = self._long_axis[self._walking].mean(axis=0)
+            if length(mean_axis) > 0.9:
+                return UpAxis(_snap_to_axis(unit(mean_axis), from_sensor, in_view), "how people walk", True)
         if floor is not None:
-            return Up(_nearest(floor, from_sensor, in_view), "the floor plane", True)
-        choices = ("+y", "-y") if in_view else ("+y", "-y", "+z") if from_sensor else DIRECTIONS
+            return UpAxis(_snap_to_axis(floor, from_sensor, in_view), "the floor plane", True)
+        choices = list(DIRECTIONS)
+        if from_sensor:
+            choices = ["+y", "-y"] if in_view else ["+y", "-y", "+z"]
         ranked = []
         for name in choices:
-            least = ALONG_COSINE if name == "+y" and in_view else LEVEL_COSINE
-            along = self._straight & (self._axis @ DIRECTIONS[name] > least)
-            if along.sum() >= min(MIN_STANDING, len(along)):
+            min_cosine = ALONG_COSINE if name == "+y" and in_view else UPRIGHT_COSINE
+            along = self._straight & (self._long_axis @ DIRECTIONS[name] > min_cosine)
+            if along.sum() >= min(MIN_STANDING_ROWS, len(along)):
                 grounded = not in_view and self._is_on_ground(along, DIRECTIONS[name])
-                ranked.append((not grounded, quantile(self._seen.time_s[along], 0.05), name))
+                ranked.append((not grounded, quantile(self._sample.time_s[along], 0.05), name))
         if ranked:
-            return Up(min(ranked)[2], "how people stand")
-        legs = unit(self._seen.pelvis - self._seen.ankles)
+            return UpAxis(min(ranked)[2], "how people stand")
+        legs = unit(self._sample.pelvis - self._sample.ankles)
         hanging = [name for name in choices if quantile(legs @ DIRECTIONS[name]) > HANGING_COSINE]
-        return Up(hanging[0], "where the feet are") if hanging else Up("+y")
+        return UpAxis(hanging[0], "where the feet are") if hanging else UpAxis("+y")
 
     def _is_on_ground(self, standing: NDArray[np.bool_], up: Floats) -> bool:
-        """Laboratories put the origin on the floor."""
-        ankles_m = quantile(self._seen.ankles[standing] @ up) * self._metres
-        lowest_m = quantile(self._seen.pelvis @ up, 0.02) * self._metres
-        return ANKLE_HEIGHTS_M[0] < ankles_m < ANKLE_HEIGHTS_M[1] and lowest_m > LYING_PELVIS_M
+        """Whether the origin is at floor height with this `up`, which is where laboratories put it."""
+        ankles_m = quantile(self._sample.ankles[standing] @ up) * self._unit_m
+        lowest_m = quantile(self._sample.pelvis @ up, 0.02) * self._unit_m
+        return ANKLE_HEIGHTS_M[0] < ankles_m < ANKLE_HEIGHTS_M[1] and lowest_m > MIN_PELVIS_HEIGHT_M
 
     def handedness(self, from_sensor: bool) -> Literal["right", "left", "doubtful"] | None:
-        """None while nothing tells."""
-        seen = self._seen
-        front = unit(np.cross(self._axis, seen.right))
-        knees = dot(seen.knees - (seen.pelvis + seen.ankles) / 2, front) / self._leg
+        """The handedness of the axes; None while there is no evidence."""
+        sample = self._sample
+        front = unit(np.cross(self._long_axis, sample.right))
+        knees = dot(sample.knees - (sample.pelvis + sample.ankles) / 2, front) / self._leg
         walking = self._walking
         forwards = dot(unit(self._travel), front)
         if from_sensor:
-            walking = walking & (dot(unit(self._travel), unit(seen.pelvis)) < -ALONG_COSINE)
+            walking = walking & (dot(unit(self._travel), unit(sample.pelvis)) < -ALONG_COSINE)
         walking &= np.abs(forwards) > ALONG_COSINE
-        if walking.sum() >= MIN_WALKING:
+        if walking.sum() >= MIN_WALKING_ROWS:
             share = float(np.mean(forwards[walking] > 0))
             knee = quantile(knees[walking])
             if share > CLEAR_SHARE:
                 return "right"
             # Trackers flip front and back for seconds on end, and people can walk backwards: knees decide.
-            least = -3 * KNEE_LEGS if share > 1 - CLEAR_SHARE else KNEE_LEGS if from_sensor else 0.0
-            if share < 0.5 and knee < least:
+            max_knee = KNEE_LEGS if from_sensor else 0.0
+            if share > 1 - CLEAR_SHARE:
+                max_knee = -3 * KNEE_LEGS
+            if share < 0.5 and knee < max_knee:
                 return "left"
             return "doubtful" if share < 0.5 and knee < 0 else None
         bent = self._upright & (np.abs(knees) > KNEE_LEGS)
-        if bent.sum() >= 2 * MIN_WALKING and _mostly(knees[bent] < 0):
-            toes = dot(seen.feet - seen.ankles, front)[self._upright]
+        if bent.sum() >= 2 * MIN_WALKING_ROWS and _mostly(knees[bent] < 0):
+            toes = dot(sample.feet - sample.ankles, front)[self._upright]
             toes = toes[np.isfinite(toes)]
-            if _mostly(toes < 0) if len(toes) else not from_sensor and quantile(knees[bent]) < -3 * KNEE_LEGS:
+            if len(toes):
+                return "left" if _mostly(toes < 0) else None
+            if not from_sensor and quantile(knees[bent]) < -3 * KNEE_LEGS:
                 return "left"
         return None
 
@@ -160,13 +170,14 @@ def _mostly(votes: NDArray[np.bool_]) -> bool:
     return bool(votes.mean() > CLEAR_SHARE)
 
 
-def _nearest(up: Floats, from_sensor: bool, in_view: bool) -> str:
+def _snap_to_axis(up: Floats, from_sensor: bool, in_view: bool) -> str:
+    """The name of the direction to treat as up. A tilted sensor keeps its y."""
     if from_sensor and abs(up[1]) > TILTED_COSINE:
         return "+y" if up[1] > 0 else "-y"
     nearest = max(DIRECTIONS, key=lambda name: float(up @ DIRECTIONS[name]))
     return "+y" if in_view and nearest == "-z" else nearest
 
 
-def turn_to(up: str, ahead: Floats) -> Floats:
+def rotation_to(up: str, ahead: Floats) -> Floats:
     """The rotation whose rows are the file's directions for x, y and z."""
     return np.array([np.cross(DIRECTIONS[up], ahead), DIRECTIONS[up], ahead])

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from gaitstream.errors import InputError
-from gaitstream.formats.inference.sample import BodySample, length, quantile
-from gaitstream.formats.joints.orders import ORDERS
+from gaitstream.formats.arrays import length, quantile
+from gaitstream.formats.inference.sample import BodySample
+from gaitstream.formats.joints.orders import JOINT_BY_NAME, ORDERS
 from gaitstream.skeleton import Floats, Joint
 
-# The least and the most, in metres for an adult. Trackers put the hips and the spine in different places.
-_SIDED_M = {
+# An adult's shortest and longest distances. Trackers put the hips and the spine in different places.
+_SIDED_BONES_M = {
     ("Hip", "Knee"): (0.28, 0.62),
     ("Knee", "Ankle"): (0.27, 0.58),
     ("Hip", "Ankle"): (0.4, 1.15),
@@ -27,7 +28,7 @@ _SIDED_M = {
 }
 _BONES_M = {
     (Joint[first + side], Joint[second + side]): span_m
-    for (first, second), span_m in _SIDED_M.items()
+    for (first, second), span_m in _SIDED_BONES_M.items()
     for side in ("Left", "Right")
 } | {
     (Joint.HipLeft, Joint.HipRight): (0.08, 0.4),
@@ -39,74 +40,75 @@ _BONES_M = {
     (Joint.Neck, Joint.Head): (0.0, 0.36),
 }
 _FROM, _TO = np.array(list(_BONES_M)).T
-_LEAST_M, _MOST_M = np.array(list(_BONES_M.values())).T
-SUSPECT = 0.12
-POOR = 0.3
-NO_BODY = 0.4  # shares of the bones; the worst real tracking reaches 0.29
-FLAT_LEGS = 0.004
+_MIN_M, _MAX_M = np.array(list(_BONES_M.values())).T
+# Shares of the bones that are out of proportion. The worst real tracking reaches 0.29.
+SUSPECT_MISFIT = 0.12
+POOR_MISFIT = 0.3
+NO_BODY_MISFIT = 0.4
+FLAT_LEGS = 0.004  # a body with less depth than this, in leg lengths, is flat
 MIN_ROWS = 4
 
 
 def misfit(positions: Floats) -> float:
     """The share of bones that are out of proportion with the others."""
     bones = np.sort(length(positions[:, _FROM] - positions[:, _TO]), axis=0)
-    seen = np.isfinite(bones).sum(axis=0)
+    counts = np.isfinite(bones).sum(axis=0)
+    known = counts >= MIN_ROWS
     # A tracker's garbage mostly lengthens a bone, so a low quantile is the bone itself.
-    bones = bones[seen // 4, np.arange(len(seen))]
-    known = seen >= MIN_ROWS
-    bones = bones[known]
-    least = _LEAST_M[known]
-    most = _MOST_M[known]
+    bones = bones[counts // 4, np.arange(len(counts))][known]
+    min_m = _MIN_M[known]
+    max_m = _MAX_M[known]
     # The size that suits most bones is one at which some bone is at its longest.
-    sizes = (bones / most)[:, None] * (1 + 1e-9)
-    fitting = (least * sizes <= bones) & (bones <= most * sizes)
+    scales = (bones / max_m)[:, None] * (1 + 1e-9)
+    fitting = (min_m * scales <= bones) & (bones <= max_m * scales)
     return 1 - float(fitting.mean(axis=1).max()) if known.any() else 0.0
 
 
-def check_order(seen: BodySample, listed: Sequence[Joint | None]) -> str | None:
+def check_order(sample: BodySample, joint_order: Sequence[Joint | None]) -> str | None:
     """Refuse joints that are no body, or far more of one in another order. Returns a warning if in doubt.
 
-    `listed` is what each of the file's joints was read as, in the file's order.
+    `joint_order` is what each of the file's joints was read as, in the file's order.
     """
-    wrong = misfit(seen.positions)
-    if wrong < SUSPECT:
+    share = misfit(sample.positions)
+    if share < SUSPECT_MISFIT:
         return None
-    words = f"the joints do not form a body: {wrong:.0%} of the bones are out of proportion"
+    message = f"the joints do not form a body: {share:.0%} of the bones are out of proportion"
     for tracker, order in ORDERS.items():
-        if len(order) == len(listed) and _misfit_as(seen.positions, listed, order) < wrong / 3:
+        if len(order) == len(joint_order) and _misfit_as(sample.positions, joint_order, order) < share / 3:
             raise InputError(
-                f"{words}. They would in {tracker}'s order, whatever their names say; correct the names"
+                f"{message}. They would in {tracker}'s order, whatever their names say; correct the names"
             )
-    words += "; they may be named in the wrong order, or be very poorly tracked"
-    if wrong >= NO_BODY:
-        raise InputError(words)
-    return words if wrong >= POOR else None
+    message += "; they may be named in the wrong order, or be very poorly tracked"
+    if share >= NO_BODY_MISFIT:
+        raise InputError(message)
+    return message if share >= POOR_MISFIT else None
 
 
-def _misfit_as(positions: Floats, listed: Sequence[Joint | None], order: Sequence[str]) -> float:
-    named = {joint.name.lower(): joint for joint in Joint}
-    moved = np.full_like(positions, np.nan)
-    for was, name in zip(listed, order, strict=True):
-        if was is not None and name in named:
-            moved[:, named[name]] = positions[:, was]
-    return misfit(moved) if np.isfinite(moved[:, Joint.KneeLeft]).any() else 1.0
+def _misfit_as(positions: Floats, joint_order: Sequence[Joint | None], order: Sequence[str]) -> float:
+    """The `misfit` if the file's joints are really in `order`."""
+    reordered = np.full_like(positions, np.nan)
+    for read_as, name in zip(joint_order, order, strict=True):
+        if read_as is not None and name in JOINT_BY_NAME:
+            reordered[:, JOINT_BY_NAME[name]] = positions[:, read_as]
+    return misfit(reordered) if np.isfinite(reordered[:, Joint.KneeLeft]).any() else 1.0
 
 
-def check_not_image(seen: BodySample, leg: float) -> None:
-    """Pose estimators save places in the picture, with y down, which are no lengths."""
+def check_not_image(sample: BodySample, leg: float) -> None:
+    """Refuse image coordinates, which pose estimators save with y down and which are no lengths."""
     advice = "save the tracker's 3D or world coordinates instead"
-    depths = seen.positions[..., 2]
+    depths = sample.positions[..., 2]
     if quantile(np.fmax.reduce(depths, axis=1) - np.fmin.reduce(depths, axis=1)) < FLAT_LEGS * leg:
         raise InputError(f"the bodies are flat in z, as in a picture's coordinates; {advice}")
     # Trunk and shanks, because the thighs of someone seated may point along y in any axes.
-    drops = (seen.pelvis - seen.shoulders, seen.ankles - seen.knees)
-    known = [drop for each in drops if np.isfinite(drop := quantile(each[:, 1]))]
-    if not known or min(known) < 0.25 * leg:
+    drops = (sample.pelvis - sample.shoulders, sample.ankles - sample.knees)
+    drops_y = [y for drop in drops if np.isfinite(y := quantile(drop[:, 1]))]
+    if not drops_y or min(drops_y) < 0.25 * leg:
         return
-    low, high = (quantile(seen.pelvis[:, :2], share) for share in (0.02, 0.98))
-    depth = abs(quantile(seen.pelvis[:, 2]))
-    in_frame = quantile(np.abs(seen.positions[..., :2] - 0.5), 0.95) < 0.55
-    if low > 0 and high < 1 and leg < 0.9 and (in_frame or depth < 0.1):
+    low = quantile(sample.pelvis[:, :2], 0.02)
+    high = quantile(sample.pelvis[:, :2], 0.98)
+    depth = abs(quantile(sample.pelvis[:, 2]))
+    in_image = quantile(np.abs(sample.positions[..., :2] - 0.5), 0.95) < 0.55
+    if low > 0 and high < 1 and leg < 0.9 and (in_image or depth < 0.1):
         raise InputError(f"x and y lie between 0 and 1, y down: fractions of an image, not metres; {advice}")
     if low > 0 and leg > 10 and high < 8192 and (depth > 15 * leg or depth < 0.1 * leg):
         raise InputError(f"x and y look like pixels: all positive, y down, z on another scale; {advice}")

@@ -1,26 +1,27 @@
 """Chunks in a file's own unit and axes, as Kinect v2 camera space.
 
-The first bodies are held back until they show how, so one choice holds for the whole file.
+The first chunks are held back until their bodies settle the transform, so that one holds for the whole file.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
+from gaitstream.formats.arrays import length
 from gaitstream.formats.inference import body_shape, units
-from gaitstream.formats.inference.axes import DIRECTIONS, Stances, Up, turn_to
-from gaitstream.formats.inference.sample import BodySample, length
+from gaitstream.formats.inference.axes import DIRECTIONS, AxisEvidence, UpAxis, rotation_to
+from gaitstream.formats.inference.sample import BodySample
 from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
 from gaitstream.textfiles import OnNote
 
 MAX_HELD_ROWS = 16_384  # nine minutes at 30 Hz, in 25 MB at most
-MIN_BODIES = 10  # before an impossible size or shape is the file's, and not that of a few garbage frames
+MIN_BODIES = 10  # with fewer, an impossible size or shape may be just a few garbage frames
 SENSOR_HEIGHTS_M = (0.05, 6.0)
 # The engine takes a body at negative z to mean that the origin is no sensor, and applies no range limit.
 BEHIND_M = 20.0
@@ -29,172 +30,179 @@ _AHEAD = DIRECTIONS["+z"]
 
 @dataclass(frozen=True)
 class Origin:
-    """What a format knows of its positions."""
+    """What a format knows of its positions before any are read."""
 
     from_sensor: bool = True
     length_unit: str | None = None
-    listed: Sequence[Joint | None] = ()  # what each of the file's joints was read as, in the file's order
+    joint_order: Sequence[Joint | None] = ()  # what each of the file's joints was read as
 
 
 @dataclass(frozen=True)
-class _Placing:
-    metres: float = 1.0  # in the file's unit
-    turn: Floats | None = None
+class _Transform:
+    """The conversion from a file's unit and axes to camera space, with the notes that explain it."""
+
+    unit_m: float = 1.0  # the length of the file's unit
+    rotation: Floats | None = None  # a signed permutation, which may also mirror
     shift_m: float = 0.0  # along z
-    notes: list[str] = field(default_factory=list)
-    settled: bool = False
+    notes: Sequence[str] = ()
+    settled: bool = False  # more frames would not change it
 
 
 def in_camera_space(
     chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
 ) -> Iterator[Chunk]:
+    """The chunks in metres and Kinect v2's axes. What `settings` leaves open is inferred from the bodies."""
     held: list[Chunk] = []
-    placing = None
+    transform = None
     fault = None
     rows = 0
-    due = 1
+    next_try_rows = 1
     try:
         for chunk in chunks:
             if not (held or chunk.body_ids):  # an empty room may last for hours
-                yield _unplaced(chunk, settings)
+                yield _untransformed(chunk, settings)
                 continue
             held.append(chunk)
-            placing = None
-            rows = rows + max(len(chunk), len(chunk.body_ids), 1)
-            if rows < due:
+            transform = None
+            rows += max(len(chunk), len(chunk.body_ids), 1)
+            if rows < next_try_rows:
                 continue
-            due = min(4 * rows, MAX_HELD_ROWS)
+            next_try_rows = min(4 * rows, MAX_HELD_ROWS)
             try:
-                placing = _find(held, origin, settings)
+                transform = _infer_transform(held, origin, settings)
             except InputError:  # perhaps a chair was tracked before anyone came
                 if rows < MAX_HELD_ROWS:
                     continue
                 break
-            if placing and (placing.settled or rows >= MAX_HELD_ROWS):
+            if transform and (transform.settled or rows >= MAX_HELD_ROWS):
                 break
             if rows >= MAX_HELD_ROWS:  # nothing but garbage so far
-                yield from (_unplaced(each, settings) for each in held)
+                yield from (_untransformed(garbage, settings) for garbage in held)
                 held = []
                 rows = 0
-                due = 1
+                next_try_rows = 1
     except InputError as error:
         fault = error  # what came before a bad line still counts
-    placing = placing or (_find(held, origin, settings) if held else None) or _Placing()
-    for words in placing.notes:
-        note(words)
+    transform = transform or (_infer_transform(held, origin, settings) if held else None) or _Transform()
+    for message in transform.notes:
+        note(message)
     while held:
-        yield _placed(held.pop(0), placing, settings)
+        yield _transformed(held.pop(0), transform, settings)
     if fault:
         raise fault
     for chunk in chunks:
-        yield _placed(chunk, placing, settings)
+        yield _transformed(chunk, transform, settings)
 
 
-def _find(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Placing | None:
-    """None if there is no body to go by."""
+def _infer_transform(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Transform | None:
+    """The transform that these chunks suggest; None if there is no body to go by."""
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
-        seen = BodySample.of(held)
+        sample = BodySample.of(held)
         bodies = sum(len(chunk.body_ids) for chunk in held)
-        leg, legs = units.leg_length(seen.positions)
+        leg, leg_count = units.leg_length(sample.positions)
         if math.isnan(leg):
             return None
         notes = []
-        enough = legs >= body_shape.MIN_ROWS and bodies >= MIN_BODIES
-        given = settings.length_unit
-        named = origin.length_unit
-        if enough and not (given and origin.from_sensor):
-            body_shape.check_not_image(seen, leg)
-        if enough and (warning := body_shape.check_order(seen, origin.listed)):
+        enough = leg_count >= body_shape.MIN_ROWS and bodies >= MIN_BODIES
+        configured_unit = settings.length_unit
+        stated_unit = origin.length_unit
+        if enough and not (configured_unit and origin.from_sensor):
+            body_shape.check_not_image(sample, leg)
+        if enough and (warning := body_shape.check_order(sample, origin.joint_order)):
             notes.append(warning)
         try:
-            unit = (origin.from_sensor and given) or units.length_unit_of(
-                leg, [named] if named else list(units.UNITS_A_METRE)
-            )
+            unit = (origin.from_sensor and configured_unit) or units.length_unit_of(leg, stated_unit)
         except InputError as error:
             if bodies >= MIN_BODIES:
                 raise InputError(f"{notes[0]}; and {error}" if notes else error) from None
             return None
-        if unit != "m" and not (given or named):
-            notes.append(f"lengths are in {units.WORDS[unit]} (a leg is {leg:.0f} {unit})")
-        metres = 1 / units.UNITS_A_METRE[unit]
-        placing = _oriented(Stances(seen, leg, metres), _floor_normal(held), origin, settings)
-    return replace(placing, metres=metres, notes=notes + placing.notes)
+        if unit != "m" and not (configured_unit or stated_unit):
+            notes.append(f"lengths are in {units.UNIT_NAMES[unit]} (a leg is {leg:.0f} {unit})")
+        unit_m = 1 / units.UNITS_PER_M[unit]
+        evidence = AxisEvidence(sample, leg, unit_m)
+        transform = _infer_axes(evidence, _floor_normal(held), origin.from_sensor, settings)
+    return replace(transform, unit_m=unit_m, notes=[*notes, *transform.notes])
 
 
-def _oriented(
-    stances: Stances, floor: Floats | None, origin: Origin, settings: RecordingSettings
-) -> _Placing:
-    up = Up(settings.up, sure=True) if settings.up else stances.up(floor, origin.from_sensor)
+def _infer_axes(
+    evidence: AxisEvidence, floor: Floats | None, from_sensor: bool, settings: RecordingSettings
+) -> _Transform:
+    """The rotation, mirroring and shift for a file's axes. Its unit is left at 1."""
+    up = UpAxis(settings.up, sure=True) if settings.up else evidence.up(floor, from_sensor)
     notes = []
-    from_sensor = origin.from_sensor
-    level = [way for way in DIRECTIONS.values() if not way @ DIRECTIONS[up.direction]]
-    ahead = _AHEAD if up.direction[1] == "y" else level[0]
+    horizontal = [axis for axis in DIRECTIONS.values() if not axis @ DIRECTIONS[up.direction]]
+    ahead = _AHEAD if up.direction[1] == "y" else horizontal[0]
     if from_sensor and up.direction[1] != "y":
-        sighted = [way for way in level if stances.is_in_view(way)]
-        ahead = max(sighted or level, key=stances.reach_m)
-        from_sensor = bool(sighted)
-    turn = turn_to(up.direction, ahead)
+        in_view = [axis for axis in horizontal if evidence.is_in_view(axis)]
+        ahead = max(in_view or horizontal, key=evidence.reach_m)
+        from_sensor = bool(in_view)
+    rotation = rotation_to(up.direction, ahead)
     if up.evidence and (up.direction != "+y" or not from_sensor):
-        found = "y points down" if up.direction == "-y" else f"{up.direction.lstrip('+')} is up"
-        notes.append(f"{found}, by {up.evidence}; if not, set recordings.up")
+        description = "y points down" if up.direction == "-y" else f"{up.direction.lstrip('+')} is up"
+        notes.append(f"{description}, by {up.evidence}; if not, set recordings.up")
     elif not (up.evidence or up.sure or from_sensor):
         notes.append("nobody stands or walks, so y is taken to be up; if not, set recordings.up")
-    told = settings.handedness or settings.flip_x or settings.swap_sides
-    mirrored = settings.flip_x or settings.handedness == "left"
-    hand = None if told else stances.handedness(from_sensor)
-    if hand == "doubtful":
+    configured = settings.handedness or settings.flip_x or settings.swap_sides
+    handedness = None if configured else evidence.handedness(from_sensor)
+    if handedness == "doubtful":
         notes.append(
             "people seem to walk backwards; if the axes are left-handed, set recordings.handedness=left"
         )
-    if hand == "left":
+    if handedness == "left":
         notes.append(
             "the axes are left-handed, by where the body's front is, and were mirrored; if instead the "
             "names of left and right are exchanged, set recordings.swap_sides; if neither, "
             "recordings.handedness=right"
         )
-    if mirrored or hand == "left":
-        turn[0] *= -1
+    if settings.flip_x or "left" in (settings.handedness, handedness):
+        rotation[0] *= -1
     shift_m = 0.0
     if not from_sensor:
-        shift_m = -stances.reach_m(ahead) - BEHIND_M
+        shift_m = -evidence.reach_m(ahead) - BEHIND_M
         notes.append("the origin is no sensor, so range limits do not apply")
-    settled = up.sure and (bool(told) or hand == "right")  # a mirror waits for all the evidence
-    return _Placing(1.0, None if (turn == np.eye(3)).all() else turn, shift_m, notes, settled)
+    settled = up.sure and (bool(configured) or handedness == "right")  # a mirror waits for all the evidence
+    return _Transform(1.0, None if (rotation == np.eye(3)).all() else rotation, shift_m, notes, settled)
 
 
 def _floor_normal(held: Sequence[Chunk]) -> Floats | None:
+    """The mean of the file's valid floor normals, if it has any."""
     normals = [chunk.floor[:, :3] for chunk in held if chunk.floor is not None]
     if not normals:
         return None
-    known = np.concatenate(normals)
-    known = known[np.abs(length(known) - 1) < 0.1]
-    return known.mean(axis=0) if len(known) else None
+    valid = np.concatenate(normals)
+    valid = valid[np.abs(length(valid) - 1) < 0.1]
+    return valid.mean(axis=0) if len(valid) else None
 
 
-def _turned(vectors: Floats, turn: Floats | None) -> Floats:
-    """By picking columns, so that garbage in one does not spread to the others."""
-    return vectors if turn is None else vectors[..., np.abs(turn).argmax(axis=1)] * turn.sum(axis=1)
+def _rotated(vectors: Floats, rotation: Floats | None) -> Floats:
+    """The vectors rotated by picking columns, so that garbage in one does not spread to the others."""
+    if rotation is None:
+        return vectors
+    return np.asarray(vectors[..., np.abs(rotation).argmax(axis=1)] * rotation.sum(axis=1))
 
 
-def _unplaced(chunk: Chunk, settings: RecordingSettings) -> Chunk:
-    """Before any body has shown the axes. A plane with another up than y would pass for a tilted sensor's."""
+def _untransformed(chunk: Chunk, settings: RecordingSettings) -> Chunk:
+    """A chunk from before any body has shown the axes.
+
+    A floor plane whose up is not y is blanked, because it would pass for a tilted sensor's.
+    """
     if (planes := chunk.floor) is not None:
-        elsewhere = planes[:, 1] < np.abs(planes[:, :3]).max(axis=1)
-        chunk = replace(chunk, floor=np.where(elsewhere[:, None], math.nan, planes))
-    return _placed(chunk, _Placing(), settings)
+        not_y_up = planes[:, 1] < np.abs(planes[:, :3]).max(axis=1)
+        chunk = replace(chunk, floor=np.where(not_y_up[:, None], math.nan, planes))
+    return _transformed(chunk, _Transform(), settings)
 
 
-def _placed(chunk: Chunk, placing: _Placing, settings: RecordingSettings) -> Chunk:
+def _transformed(chunk: Chunk, transform: _Transform, settings: RecordingSettings) -> Chunk:
     with np.errstate(all="ignore"):
-        positions_m = _turned(chunk.positions_m, placing.turn)
-        if placing.metres != 1:
-            positions_m = positions_m * placing.metres
-        if placing.shift_m:
-            there = length(positions_m) != 0  # zeros mean "not seen", and must stay zeros
-            there[:, Joint.SpineBase] |= there[:, Joint.HipLeft]
-            positions_m = positions_m + there[..., None] * _AHEAD * placing.shift_m
-        floor = None if chunk.floor is None else _floor(chunk.floor, placing)
-    orientations = chunk.orientations if placing.turn is None else None
+        positions_m = _rotated(chunk.positions_m, transform.rotation)
+        if transform.unit_m != 1:
+            positions_m = positions_m * transform.unit_m
+        if transform.shift_m:
+            present = length(positions_m) != 0  # zeros mean "not seen", and must stay zeros
+            present[:, Joint.SpineBase] |= present[:, Joint.HipLeft]
+            positions_m = positions_m + present[..., None] * _AHEAD * transform.shift_m
+        floor = None if chunk.floor is None else _transformed_floor(chunk.floor, transform)
+    orientations = chunk.orientations if transform.rotation is None else None
     if settings.swap_sides:
         chunk = replace(chunk, states=chunk.states[:, OPPOSITE])
         positions_m = positions_m[:, OPPOSITE]
@@ -202,10 +210,11 @@ def _placed(chunk: Chunk, placing: _Placing, settings: RecordingSettings) -> Chu
     return replace(chunk, positions_m=positions_m, orientations=orientations, floor=floor)
 
 
-def _floor(planes: Floats, placing: _Placing) -> Floats:
-    normal = np.nan_to_num(_turned(planes[:, :3], placing.turn), posinf=0, neginf=0)
+def _transformed_floor(planes: Floats, transform: _Transform) -> Floats:
+    """Floor planes in camera space. A height that is too great for a sensor's becomes NaN."""
+    normal = np.nan_to_num(_rotated(planes[:, :3], transform.rotation), posinf=0, neginf=0)
     height = planes[:, 3]
-    (low, high) = SENSOR_HEIGHTS_M
-    scaled = height * placing.metres  # some recorders convert the joints and leave the plane in metres
+    low, high = SENSOR_HEIGHTS_M
+    scaled = height * transform.unit_m  # some recorders convert the joints and leave the plane in metres
     height = np.where((low < scaled) & (scaled < high), scaled, np.where(height < high, height, math.nan))
-    return np.column_stack([normal, height - normal[:, 2] * placing.shift_m])
+    return np.column_stack([normal, height - normal[:, 2] * transform.shift_m])

@@ -8,31 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gaitstream.skeleton import Chunk, Floats, Joint
+from gaitstream.formats.arrays import dot, quantile
+from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
 
-RATE_HZ = 10.0
+SAMPLE_RATE_HZ = 10.0
 LAG_S = (0.45, 1.1)  # about a step: long enough for travel to stand out from noise
 _LEFT = [Joint.ShoulderLeft, Joint.HipLeft, Joint.KneeLeft, Joint.AnkleLeft, Joint.FootLeft]
-_RIGHT = [Joint.ShoulderRight, Joint.HipRight, Joint.KneeRight, Joint.AnkleRight, Joint.FootRight]
-_APART_S = 1e6  # each body gets a stretch of one time line
-
-
-def dot(first: Floats, second: Floats) -> Floats:
-    return np.asarray(np.einsum("...i,...i->...", first, second))
-
-
-def length(vectors: Floats) -> Floats:
-    return np.sqrt(dot(vectors, vectors))
-
-
-def unit(vectors: Floats) -> Floats:
-    return vectors / length(vectors)[..., None]
-
-
-def quantile(values: Floats, share: float = 0.5) -> float:
-    """A quantile of the finite values, or NaN. NumPy's takes longer than reading a short file."""
-    known = np.sort(values[np.isfinite(values)])
-    return float(known[int(share * len(known))]) if len(known) else np.nan
+_RIGHT = OPPOSITE[_LEFT]
+_BODY_OFFSET_S = 1e6  # between bodies, which are laid end to end on one timeline
 
 
 @dataclass(frozen=True)
@@ -41,7 +24,7 @@ class BodySample:
 
     time_s: Floats
     positions: Floats  # (rows, 25, 3), NaN for zeros
-    later: NDArray[np.intp]  # the same body about a step on, or the row itself
+    later: NDArray[np.intp]  # the row of the same body about a step later, or else the row itself
     shoulders: Floats  # these five are midway between left and right
     pelvis: Floats
     knees: Floats
@@ -52,14 +35,14 @@ class BodySample:
     @classmethod
     def of(cls, chunks: Sequence[Chunk]) -> BodySample:
         time_s = np.concatenate([np.repeat(chunk.time_s, np.diff(chunk.first_row)) for chunk in chunks])
-        numbers: dict[str, int] = {}
-        bodies = [numbers.setdefault(name, len(numbers)) for chunk in chunks for name in chunk.body_ids]
-        line_s = np.nan_to_num(time_s - quantile(time_s)).clip(-_APART_S / 3, _APART_S / 3)
-        line_s += _APART_S * np.array(bodies)
-        rows = np.unique(np.floor(line_s * RATE_HZ + 0.01), return_index=True)[1]
-        line_s = line_s[rows]
-        later = np.searchsorted(line_s, line_s + LAG_S[0]).clip(max=len(rows) - 1)
-        lag_s = line_s[later] - line_s
+        index_of: dict[str, int] = {}
+        bodies = [index_of.setdefault(name, len(index_of)) for chunk in chunks for name in chunk.body_ids]
+        timeline_s = np.nan_to_num(time_s - quantile(time_s)).clip(-_BODY_OFFSET_S / 3, _BODY_OFFSET_S / 3)
+        timeline_s += _BODY_OFFSET_S * np.array(bodies)
+        rows = np.unique(np.floor(timeline_s * SAMPLE_RATE_HZ + 0.01), return_index=True)[1]
+        timeline_s = timeline_s[rows]
+        later = np.searchsorted(timeline_s, timeline_s + LAG_S[0]).clip(max=len(rows) - 1)
+        lag_s = timeline_s[later] - timeline_s
         later = np.where((lag_s >= LAG_S[0]) & (lag_s < LAG_S[1]), later, np.arange(len(rows)))
         positions = np.concatenate([chunk.positions_m for chunk in chunks])[rows]
         positions[dot(positions, positions) == 0] = np.nan

@@ -12,12 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, SHOULDER
 from gaitstream.errors import InputError
-from gaitstream.formats.inference.sample import length, quantile
+from gaitstream.formats.arrays import length, quantile
 from gaitstream.skeleton import Floats
 
-UNITS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ticks": 1e7, "ns": 1e9}
-UNITS_A_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
-WORDS = {
+UNITS_PER_S = {"s": 1.0, "ms": 1e3, "us": 1e6, "ticks": 1e7, "ns": 1e9}
+UNITS_PER_M = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
+UNIT_NAMES = {
     "s": "seconds",
     "ms": "milliseconds",
     "us": "microseconds",
@@ -28,16 +28,16 @@ WORDS = {
     "mm": "millimetres",
 }
 # Frames a second. Microseconds and ticks are only ten times apart, so both may fit.
-_RATES_HZ = {"s": (1.9, 250), "ms": (1.9, 250), "us": (1.9, 250), "ticks": (1.9, 125), "ns": (1.9, 250)}
+_RATES_HZ = dict.fromkeys(UNITS_PER_S, (1.9, 250)) | {"ticks": (1.9, 125)}
 _KINECT_HZ = (24, 36)
 # In leg lengths a second. Nobody crosses a room at 3.5 m/s, or walks with feet that never reach 0.55 m/s.
-_FASTEST_PELVIS = 4.2
-_SLOWEST_SWING = 0.65
+_MAX_PELVIS_SPEED = 4.2
+_MIN_SWING_SPEED = 0.65
 _PACE_FRAMES = 3
 # Thigh and shank, with room for a tracker that sees them badly. In inches they would be under 45.
-_LEGS = {"m": (0.2, 2.0), "cm": (45, 150), "mm": (250, 2000)}
+_LEG_LENGTHS = {"m": (0.2, 2.0), "cm": (45, 150), "mm": (250, 2000)}
 LEG_TO_TRUNK = 1.6
-_UNIX_S = (1e9, 4e9)
+_UNIX_RANGE_S = (1e9, 4e9)  # the years 2001 to 2096
 _ISO = re.compile(r"\s*(\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d")
 
 
@@ -48,14 +48,14 @@ def spacing_of(stamps: Floats) -> float:
 
 
 def time_units_of(spacing: float) -> list[str]:
-    return [unit for unit, (low, high) in _RATES_HZ.items() if low <= UNITS_A_SECOND[unit] / spacing <= high]
+    """The time units in which this spacing gives a plausible frame rate."""
+    return [unit for unit, (low, high) in _RATES_HZ.items() if low <= UNITS_PER_S[unit] / spacing <= high]
 
 
-def by_pace(readings: Sequence[str], spacing: float, positions: Floats) -> list[str]:
+def time_units_by_pace(candidates: Sequence[str], spacing: float, positions: Floats) -> list[str]:
     """The time units at which one body's frames show a human pace. If several do, Kinect's rate decides."""
     leg = leg_length(positions)[0]
     pelvis = positions[:, HIP].mean(axis=1)
-
     if len(positions) <= 2 * _PACE_FRAMES:
         pelvis = np.full((2 * _PACE_FRAMES, 3), np.nan)
     # In legs a frame. Noise must not make a pelvis seem fast, so only travel that lasts counts.
@@ -63,24 +63,23 @@ def by_pace(readings: Sequence[str], spacing: float, positions: Floats) -> list[
     net = length(pelvis[_PACE_FRAMES:] - pelvis[:-_PACE_FRAMES]) / _PACE_FRAMES
     travel = quantile(np.minimum(net, steps), 0.75) / leg
     swing = quantile(length(np.diff(positions[:, ANKLE], axis=0)), 0.95) / leg
-    reach = np.array([quantile(axis, 0.95) - quantile(axis, 0.05) for axis in pelvis.T])
-    walks = length(reach) > 1.5 * leg
-    rates_hz = {unit: UNITS_A_SECOND[unit] / spacing for unit in readings}
-    usual = [unit for unit in readings if _KINECT_HZ[0] <= rates_hz[unit] <= _KINECT_HZ[1]]
-    human = [
-        unit
-        for unit, rate_hz in rates_hz.items()
-        if not walks
-        or not (
-            travel * rate_hz > _FASTEST_PELVIS * (1 + (unit in usual)) or swing * rate_hz < _SLOWEST_SWING
-        )
-    ] or list(readings)
-    return [unit for unit in human if unit in usual] or human
+    extent = np.array([quantile(axis, 0.95) - quantile(axis, 0.05) for axis in pelvis.T])
+    walks = length(extent) > 1.5 * leg
+    rates_hz = {unit: UNITS_PER_S[unit] / spacing for unit in candidates}
+    at_kinect_rate = [unit for unit in candidates if _KINECT_HZ[0] <= rates_hz[unit] <= _KINECT_HZ[1]]
+    plausible = []
+    for unit, rate_hz in rates_hz.items():
+        max_travel = 2 * _MAX_PELVIS_SPEED if unit in at_kinect_rate else _MAX_PELVIS_SPEED
+        if not (walks and (travel * rate_hz > max_travel or swing * rate_hz < _MIN_SWING_SPEED)):
+            plausible.append(unit)
+    plausible = plausible or list(candidates)
+    return [unit for unit in plausible if unit in at_kinect_rate] or plausible
 
 
-def is_date(stamps_s: Floats) -> bool:
-    known = stamps_s[np.isfinite(stamps_s)]
-    return bool(len(known) and _UNIX_S[0] < np.median(known) < _UNIX_S[1])
+def is_unix_time(stamps_s: Floats) -> bool:
+    """Whether these seconds are Unix times."""
+    finite = stamps_s[np.isfinite(stamps_s)]
+    return bool(len(finite) and _UNIX_RANGE_S[0] < np.median(finite) < _UNIX_RANGE_S[1])
 
 
 def is_iso(cell: str) -> bool:
@@ -109,9 +108,10 @@ def leg_length(positions: Floats) -> tuple[float, int]:
     """
     with np.errstate(all="ignore"):
         bones = length(positions[:, [*HIP, *KNEE, *SHOULDER]] - positions[:, [*KNEE, *ANKLE, *HIP]])
-        legs, trunks = (
-            each[np.isfinite(each) & (each > 0)] for each in (bones[:, :2] + bones[:, 2:4], bones[:, 4:])
-        )
+        legs = bones[:, :2] + bones[:, 2:4]
+    trunks = bones[:, 4:]
+    legs = legs[np.isfinite(legs) & (legs > 0)]
+    trunks = trunks[np.isfinite(trunks) & (trunks > 0)]
     leg = quantile(legs)
     by_trunk = LEG_TO_TRUNK * quantile(trunks)
     if not len(legs):
@@ -119,12 +119,13 @@ def leg_length(positions: Floats) -> tuple[float, int]:
     return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2
 
 
-def length_unit_of(leg: float, named: Sequence[str]) -> str:
-    """`named` are the units that the header allows."""
-    for unit in named:
-        if _LEGS[unit][0] <= leg <= _LEGS[unit][1]:
+def length_unit_of(leg: float, stated: str | None = None) -> str:
+    """The unit in which such a leg has a human size. Only `stated` is tried, if the file states one."""
+    allowed = [stated] if stated else _LEG_LENGTHS
+    for unit in allowed:
+        if _LEG_LENGTHS[unit][0] <= leg <= _LEG_LENGTHS[unit][1]:
             return unit
-    words = " or ".join(WORDS[unit] for unit in named)
+    names = " or ".join(UNIT_NAMES[unit] for unit in allowed)
     raise InputError(
-        f"a leg is {leg:.4g} long, which is no human size in {words}; give the unit with --length-unit"
+        f"a leg is {leg:.4g} long, which is no human size in {names}; give the unit with --length-unit"
     )

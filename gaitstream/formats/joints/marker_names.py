@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gaitstream.errors import InputError
-from gaitstream.formats.tabular.text import normalise_name
+from gaitstream.formats.names import normalise_name
 
-Roles = dict[str, list[int]]  # the points that may stand for each, the best first
+Roles = dict[str, list[int]]  # for each role, the indices of the points that may fill it, the best first
 
 # Plug-in Gait and CGM2, Helen Hayes, IOR and CAST, the Human Body Model, OpenSim's models, OpenCap.
 # A plain `knee` is a centre to a video tool, but a skin marker in a laboratory.
-_SIDED = {
+_SIDED_NAMES = {
     "asis": "asi asis ias asisstudy fwt",
     "psis": "psi psis ips psisstudy bwt",
     "hip centre": "hjc hjcstudy hipjc hipjointcenter hipjointcentre hipcenter hipcentre fep",
@@ -38,7 +38,7 @@ _SIDED = {
     "handtip": "handtip",
     "thumb": "thumb",
 }
-_SINGLE = {
+_MIDLINE_NAMES = {
     "sacrum": "sacr sacrum sacral vsacral vsacr sac midpsis",
     "spinebase": "spinebase",
     "spinemid": "spinemid",
@@ -46,16 +46,16 @@ _SINGLE = {
     "neck": "neck c7 cv7 c7study",
     "head": "head tophead headtop thead nose",
 }
-_SPELLINGS = {
-    spelt: (f"{side} {role}", rank)
+# Each normalised name's role, and its rank among that role's names.
+_ROLE_OF_NAME = {
+    form.format(name=name, mark=mark): (f"{side} {role}", rank)
     for form in ("{name}{mark}", "v{mark}{name}", "{mark}{name}")  # where two clash, the last form wins
     for side, marks in (("left", ("l", "lt", "left")), ("right", ("r", "rt", "right")))
     for mark in marks
-    for role, names in _SIDED.items()
+    for role, names in _SIDED_NAMES.items()
     for rank, name in enumerate(names.split())
-    if (spelt := form.format(name=name, mark=mark))
-} | {name: (role, rank) for role, names in _SINGLE.items() for rank, name in enumerate(names.split())}
-_NEEDED = {
+} | {name: (role, rank) for role, names in _MIDLINE_NAMES.items() for rank, name in enumerate(names.split())}
+_REQUIRED_ROLES = {
     "hip": ("hip centre", "hip", "trochanter"),
     "knee": ("knee centre", "knee", "knee outer"),
     "ankle": ("ankle centre", "ankle", "ankle outer"),
@@ -69,10 +69,11 @@ def has_pelvis(roles: Roles) -> bool:
     return behind and {"left asis", "right asis"} <= set(roles)
 
 
-def _lacking(roles: Roles) -> list[str]:
+def _missing_joints(roles: Roles) -> list[str]:
+    """The hips, knees and ankles that these roles cannot give."""
     return [
         f"{side} {joint}"
-        for joint, choices in _NEEDED.items()
+        for joint, choices in _REQUIRED_ROLES.items()
         for side in ("left", "right")
         if not any(f"{side} {role}" in roles for role in choices)
         and not (joint == "hip" and has_pelvis(roles))
@@ -80,51 +81,59 @@ def _lacking(roles: Roles) -> list[str]:
 
 
 def _role_of_key(key: str) -> str:
-    """A configuration's key: a Kinect joint is a centre, and the others are Plug-in Gait's markers."""
-    role = _SPELLINGS[normalise_name(key)][0]
-    return f"{role} centre" if role.split()[-1] in _NEEDED else role
+    """The role of a key of `recordings.markers`: a Kinect joint (a centre) or a Plug-in Gait marker."""
+    role = _ROLE_OF_NAME[normalise_name(key)][0]
+    return f"{role} centre" if role.split()[-1] in _REQUIRED_ROLES else role
 
 
-def _splits(label: str, loosely: bool) -> Iterator[tuple[str, str]]:
-    """The ways to part a subject's prefix from a name."""
+def _splits(label: str, loose: bool) -> Iterator[tuple[str, str]]:
+    """The ways to split a label into a subject's prefix and a name: at a colon, or if `loose` any gap."""
     prefix, _, name = label.rpartition(":")
     yield prefix.strip(), name
-    for gap in re.finditer(r"[_ .-]", label) if loosely else ():
-        yield label[: gap.start()], label[gap.end() :]
+    if loose:
+        for gap in re.finditer(r"[_ .-]", label):
+            yield label[: gap.start()], label[gap.end() :]
 
 
-def _subjects(labels: Sequence[str], given: dict[str, list[str]], loosely: bool) -> dict[str, Roles]:
-    found: dict[str, dict[str, list[tuple[int, int]]]] = {}
-    for place, label in enumerate(labels):
-        for prefix, name in _splits(label[:100], loosely):
-            own = given.get(name.strip().casefold()) or given.get(label.casefold())
-            known = [_SPELLINGS[normalise_name(name)]] if normalise_name(name) in _SPELLINGS else []
-            for role, rank in [(role, -1) for role in own] if own else known:
-                # Of two with one name the later is the better: tools append what they work out.
-                found.setdefault(prefix, {}).setdefault(role, []).append((rank, -place))
+def _roles_by_prefix(
+    labels: Sequence[str], configured: dict[str, list[str]], loose: bool
+) -> dict[str, Roles]:
+    """The roles found under each prefix. `configured` has the roles of labels that the user mapped."""
+    candidates: dict[str, dict[str, list[tuple[int, int]]]] = {}
+    for index, label in enumerate(labels):
+        for prefix, name in _splits(label[:100], loose):
+            mapped = configured.get(name.strip().casefold()) or configured.get(label.casefold())
+            ranked_roles = [(role, -1) for role in mapped or ()]
+            if not mapped and (known := _ROLE_OF_NAME.get(normalise_name(name))):
+                ranked_roles = [known]
+            for role, rank in ranked_roles:
+                # Of two with one name the later is the better: tools append the points that they compute.
+                candidates.setdefault(prefix, {}).setdefault(role, []).append((rank, -index))
     return {
         prefix: {
-            role: [-place for rank, place in sorted(points) if rank == min(points)[0]]
+            role: [-index for rank, index in sorted(points) if rank == min(points)[0]]
             for role, points in roles.items()
         }
-        for prefix, roles in found.items()
+        for prefix, roles in candidates.items()
     }
 
 
 def subjects_of(labels: Sequence[str], mapping: Sequence[tuple[str, str]]) -> dict[str, Roles]:
-    """Everyone with hips, knees and ankles, by their prefix. `mapping` is `recordings.markers`."""
-    given: dict[str, list[str]] = {}
+    """The roles of each subject with hips, knees and ankles, by prefix. `mapping` is `recordings.markers`."""
+    configured: dict[str, list[str]] = {}
     for key, label in mapping:
-        given.setdefault(label.strip().casefold(), []).append(_role_of_key(key))
-    for loosely in (False, True):
-        subjects = _subjects(labels, given, loosely)
-        if whole := {prefix: roles for prefix, roles in subjects.items() if not _lacking(roles)}:
-            if len(whole) > MAX_SUBJECTS:
+        configured.setdefault(label.strip().casefold(), []).append(_role_of_key(key))
+    for loose in (False, True):
+        subjects = _roles_by_prefix(labels, configured, loose)
+        if complete := {prefix: roles for prefix, roles in subjects.items() if not _missing_joints(roles)}:
+            if len(complete) > MAX_SUBJECTS:
                 raise InputError(f"more subjects than the limit of {MAX_SUBJECTS}")
-            return whole
-    lacking = min(map(_lacking, [{}, *subjects.values()]), key=len)
-    listed = ", ".join(label[:30] for label in labels[:60]) + ", ..." * (len(labels) > 60)
+            return complete
+    missing = min(map(_missing_joints, [{}, *subjects.values()]), key=len)
+    label_list = ", ".join(label[:30] for label in labels[:60])
+    if len(labels) > 60:
+        label_list += ", ..."
     raise InputError(
-        f"no known point gives the {', '.join(lacking)}. Say which do in [recordings.markers], like "
-        f'LKNE = "its name". The file has: {listed or "no points"}'
+        f"no known point gives the {', '.join(missing)}. Say which do in [recordings.markers], like "
+        f'LKNE = "its name". The file has: {label_list or "no points"}'
     )

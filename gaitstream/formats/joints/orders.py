@@ -1,8 +1,9 @@
-"""The orders in which trackers list their joints, by the names that `columns.py` knows."""
+"""Joints by lower-case name, and the orders in which trackers list theirs."""
 
 from gaitstream.skeleton import Joint
 
-_V2 = tuple(joint.name.lower() for joint in Joint)
+JOINT_BY_NAME = {joint.name.lower(): joint for joint in Joint}
+_V2 = tuple(JOINT_BY_NAME)
 _ARM = ("clavicle", "shoulder", "elbow", "wrist", "hand", "handtip", "thumb")
 _AZURE = (
     *("pelvis", "spinenavel", "spinechest", "neck"),
@@ -15,4 +16,9 @@ ORDERS = {
     "Kinect v1": ("hipcenter", "spine", "shouldercenter", *_V2[Joint.Head : Joint.SpineShoulder]),
     "Azure Kinect": _AZURE,
 }
-TRACKER_WITH = {len(order): tracker for tracker, order in ORDERS.items()}
+TRACKER_BY_JOINT_COUNT = {len(order): tracker for tracker, order in ORDERS.items()}
+
+
+def display_name(name: str) -> str:
+    """Kinect v2's spelling of a lower-case joint name. Another tracker's joint stays as it is."""
+    return JOINT_BY_NAME[name].name if name in JOINT_BY_NAME else name

@@ -12,68 +12,69 @@ import numpy as np
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
-from gaitstream.formats.file_format import ByteFormat, NoRecording
+from gaitstream.formats.errors import NoRecording
+from gaitstream.formats.file_format import ByteFormat
 from gaitstream.formats.joints.azure import AZURE_JOINTS, to_camera_space
-from gaitstream.formats.tabular.text import MAX_BODIES, body_id, parsed
+from gaitstream.formats.tabular.text import MAX_BODIES, body_id, parse_batches
 from gaitstream.skeleton import Body, Chunk, Frame
 from gaitstream.textfiles import OnNote, open_text
 
 MAX_NESTING = 32  # a real file has 7
 MAX_FRAME_BYTES = 2 << 20  # six bodies, indented, take about 80,000
-_OPENING = re.compile(rb'\s*(\{|\[\s*([\[{"\]]|-?[\d.]+\s*,|null|NaN))')  # a title may be in brackets too
-_OWN_KEYS = re.compile(rb'"(k4abt_sdk_version|timestamp_usec|joint_positions)"')
+_JSON_START = re.compile(rb'\s*(\{|\[\s*([\[{"\]]|-?[\d.]+\s*,|null|NaN))')  # a title may be in brackets too
+_AZURE_KEYS = re.compile(rb'"(k4abt_sdk_version|timestamp_usec|joint_positions)"')
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
-class _Guarded:
-    """UTF-8 for the parser, which would build a frame of any size and depth."""
+class _LimitedJson:
+    """The text as UTF-8 for the parser, with limits on a frame's size and depth, as the parser has none."""
 
     def __init__(self, text: IO[str]) -> None:
         self._text = text
         self._depth = 0
         self._open_string = b""
-        self.frames = self.bytes_since_frame = 0
-        self.ended = self.is_azure = False
+        self.frames = 0
+        self.bytes_since_frame = 0
+        self.ended = False
+        self.is_azure = False
 
     def read(self, size: int) -> bytes:
         data = self._text.read(size).rstrip("\0").encode()  # zeros follow a power cut
         self.ended = bool(size) and not data
-        self.is_azure = self.is_azure or bool(_OWN_KEYS.search(data))
+        self.is_azure = self.is_azure or bool(_AZURE_KEYS.search(data))
         self.bytes_since_frame += len(data)
         if self.bytes_since_frame > MAX_FRAME_BYTES:
             raise InputError(
                 f"frames[{self.frames}]: no frame ends within the limit of {MAX_FRAME_BYTES >> 20} MB"
             )
-        whole = self._open_string + data
+        buffer = self._open_string + data
         start = 0
-        outside = []
-        while (quote := whole.find(b'"', start)) >= 0 and (string := _STRING.match(whole, quote)):
-            outside.append(whole[start:quote])
+        outside_strings = []
+        while (quote := buffer.find(b'"', start)) >= 0 and (string := _STRING.match(buffer, quote)):
+            outside_strings.append(buffer[start:quote])
             start = string.end()
-        self._open_string = whole[quote:] if quote >= 0 else b""
-        brackets = b"".join([*outside, whole[start : quote if quote >= 0 else None]]).translate(
-            None, _NOT_BRACKETS
-        )
+        end = quote if quote >= 0 else len(buffer)
+        self._open_string = buffer[end:]
+        brackets = b"".join([*outside_strings, buffer[start:end]]).translate(None, _NOT_BRACKETS)
         if brackets:
-            depths = self._depth + np.cumsum(
-                np.where(np.frombuffer(brackets, np.uint8) & 2, 1, -1)
-            )  # [ and { open
+            opens = np.frombuffer(brackets, np.uint8) & 2  # the bit that [ and { have, and ] and } lack
+            depths = self._depth + np.cumsum(np.where(opens, 1, -1))
             if depths.max() > MAX_NESTING:
                 raise InputError(f"frames[{self.frames}]: nested deeper than the limit of {MAX_NESTING}")
             self._depth = int(depths[-1])
         return data
 
 
-def begins(head: bytes) -> bool:
-    return bool(_OPENING.match(head[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")))
+def matches(head: bytes) -> bool:
+    return bool(_JSON_START.match(head[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")))
 
 
 def read(content: BufferedReader[Any], _settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     with open_text(content) as text:
-        source = _Guarded(text)
+        source = _LimitedJson(text)
         try:
-            yield from parsed(_frames(source, note), Chunk.of)
+            yield from parse_batches(_frames(source, note), Chunk.of)
         except InputError as error:
             if source.is_azure:
                 raise
@@ -84,11 +85,11 @@ def read(content: BufferedReader[Any], _settings: RecordingSettings, note: OnNot
             ) from error
 
 
-def _frames(source: _Guarded, note: OnNote) -> Iterator[Frame]:
+def _frames(source: _LimitedJson, note: OnNote) -> Iterator[Frame]:
     try:
         for item in ijson.items(source, "frames.item", use_float=True):
             yield _frame(item, f"frames[{source.frames}]")
-            source.frames = source.frames + 1
+            source.frames += 1
             source.bytes_since_frame = 0
     except (ijson.JSONError, UnicodeError) as error:
         if not (source.ended and source.frames):
@@ -99,7 +100,8 @@ def _frames(source: _Guarded, note: OnNote) -> Iterator[Frame]:
         raise InputError('this JSON has no "frames"')
 
 
-def _frame(item: Any, place: str) -> Frame:
+def _frame(item: Any, location: str) -> Frame:
+    """One item of `frames` as a frame. `location` names it in errors."""
     try:
         if len(item["bodies"] or ()) > MAX_BODIES:
             raise ValueError(f"more bodies than the limit of {MAX_BODIES}")
@@ -112,9 +114,9 @@ def _frame(item: Any, place: str) -> Frame:
                 bodies.append(Body(body_id(str(body["body_id"])[:256]), to_camera_space(positions_mm)))
         return Frame(float(item["timestamp_usec"]) / 1e6, bodies)
     except KeyError as error:
-        raise InputError(f"{place}: no {error}") from error
+        raise InputError(f"{location}: no {error}") from error
     except (TypeError, ValueError) as error:
-        raise InputError(f"{place}: {str(error)[:200]}") from error
+        raise InputError(f"{location}: {str(error)[:200]}") from error
 
 
-FORMAT = ByteFormat("Azure Kinect JSON", begins, read)
+FORMAT = ByteFormat("Azure Kinect JSON", matches, read)

@@ -8,29 +8,29 @@ from itertools import chain
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.file_format import LineFormat
-from gaitstream.formats.joints.orders import ORDERS
-from gaitstream.formats.readers.skeleton_csv import SkeletonTable
+from gaitstream.formats.joints.orders import ORDERS, display_name
 from gaitstream.formats.tabular import columns, text
+from gaitstream.formats.tabular.skeleton_table import SkeletonTable
 from gaitstream.formats.tabular.text import Line
-from gaitstream.skeleton import Chunk, Joint
+from gaitstream.skeleton import Chunk
 from gaitstream.textfiles import OnNote
 
-_SPELT = {joint.name.lower(): joint.name for joint in Joint}
+# By the number of columns: the tracker, each joint's fields, and whether a time comes first.
 _LAYOUTS = {
-    len(order) * len(fields) + timed: (tracker, fields, timed)
+    len(order) * len(fields) + has_time: (tracker, fields, has_time)
     for tracker, order in ORDERS.items()
     for fields in (columns.AXES, (*columns.AXES, "state"))
-    for timed in (False, True)
+    for has_time in (False, True)
 }
 
 
-def begins(lines: Iterator[Line]) -> bool:
-    cells = text.bare_cells(next(lines))
+def matches(lines: Iterator[Line]) -> bool:
+    cells = text.trimmed_cells(next(lines))
     if len(cells) not in _LAYOUTS:
         return False
-    _, fields, timed = _LAYOUTS[len(cells)]
+    _, fields, has_time = _LAYOUTS[len(cells)]
     try:
-        values = [text.number(cell) for cell in cells[timed:]]
+        values = [text.parse_number(cell) for cell in cells[has_time:]]
     except ValueError:
         return False
     if "state" in fields:
@@ -41,12 +41,12 @@ def begins(lines: Iterator[Line]) -> bool:
 
 def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     first = next(lines)
-    tracker, fields, timed = _LAYOUTS[len(text.bare_cells(first))]
-    joints = [f"{_SPELT.get(joint, joint)}_{field}" for joint in ORDERS[tracker] for field in fields]
-    names = ["column 1"] * timed + joints
-    said = f"no header: read as {', '.join(fields)} of {tracker}'s {len(ORDERS[tracker])} joints"
-    header = replace(columns.read_header(names), time=0 if timed else None, notes=[said])
+    tracker, fields, has_time = _LAYOUTS[len(text.trimmed_cells(first))]
+    joints = [f"{display_name(joint)}_{field}" for joint in ORDERS[tracker] for field in fields]
+    names = ["column 1", *joints] if has_time else joints
+    message = f"no header: read as {', '.join(fields)} of {tracker}'s {len(ORDERS[tracker])} joints"
+    header = replace(columns.read_header(tuple(names)), time=0 if has_time else None, notes=[message])
     return SkeletonTable(header, text.delimiter_of(first[1]), settings, note).read(chain([first], lines))
 
 
-FORMAT = LineFormat("x, y and z of 20, 25 or 32 joints with no header", begins, read)
+FORMAT = LineFormat("x, y and z of 20, 25 or 32 joints with no header", matches, read)

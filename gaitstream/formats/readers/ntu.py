@@ -24,42 +24,44 @@ from gaitstream.textfiles import OnNote
 RATE_HZ = 30.0
 BODY_CELLS = 10
 JOINT_CELLS = 12
-MAX_EMPTY_START = 10_000  # frames
-_NAMES = ("x", "y", "z", "qw", "qx", "qy", "qz", "the state")
-_USED = (0, 1, 2, 7, 8, 9, 10, 11)
+MAX_LEADING_EMPTY_FRAMES = 10_000
+_COLUMN_NAMES = ("x", "y", "z", "qw", "qx", "qy", "qz", "the state")
+_USED_COLUMNS = (0, 1, 2, 7, 8, 9, 10, 11)
 FrameBlock = tuple[int, list[tuple[str, list[Line]]]]  # a frame's number, and each body's id and joints
 
 
 def _count(line: Line) -> int | None:
+    """The number on a line that holds nothing else, or None."""
     cell = line[1].strip(' \t\n,;"')
     return int(cell) if cell.isdecimal() and len(cell) < 10 else None
 
 
 def _cells(line: Line) -> list[str]:
-    return line[1].split() if " " in line[1].strip() and "," not in line[1] else text.bare_cells(line)
+    return line[1].split() if " " in line[1].strip() and "," not in line[1] else text.trimmed_cells(line)
 
 
-def begins(lines: Iterator[Line]) -> bool:
+def matches(lines: Iterator[Line]) -> bool:
     if not (frames := _count(next(lines))):
         return False
-    empty = 0
-    for line in islice(lines, MAX_EMPTY_START):
+    empty_frames = 0
+    for line in islice(lines, MAX_LEADING_EMPTY_FRAMES):
         if (bodies := _count(line)) != 0:
-            opening = list(islice(lines, 2)) if bodies else []
-            return len(opening) == 2 and len(_cells(opening[0])) == BODY_CELLS and bool(_count(opening[1]))
-        empty += 1
-    return empty == frames
+            ahead = list(islice(lines, 2)) if bodies else []
+            return len(ahead) == 2 and len(_cells(ahead[0])) == BODY_CELLS and bool(_count(ahead[1]))
+        empty_frames += 1
+    return empty_frames == frames
 
 
 def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> Iterator[Chunk]:
     rate_hz = settings.fps or RATE_HZ
     note(f"NTU blocks have no clock; times are from {'--fps' if settings.fps else 'a rate of'} {rate_hz:g}")
-    chunks = text.parsed(_blocks(lines, note), partial(_chunk, rate_hz))
+    chunks = text.parse_batches(_blocks(lines, note), partial(_chunk, rate_hz))
     return in_camera_space(chunks, Origin(), settings, note)
 
 
 def _blocks(lines: Iterator[Line], note: OnNote) -> Iterator[FrameBlock]:
-    promised = _count(next(lines))
+    """The complete frames, still as lines."""
+    stated_frames = _count(next(lines))
     frame = 0
     for line in lines:
         if (count := _count(line)) is None or count > text.MAX_BODIES:
@@ -71,12 +73,12 @@ def _blocks(lines: Iterator[Line], note: OnNote) -> Iterator[FrameBlock]:
             break
         yield frame, [body for body in bodies if body]
         frame += 1
-    if frame != promised:
-        note(f"its first line promises {promised} frames, and {frame} whole ones were read")
+    if frame != stated_frames:
+        note(f"its first line promises {stated_frames} frames, and {frame} whole ones were read")
 
 
 def _body(lines: list[Line]) -> tuple[str, list[Line]] | None:
-    """None if the file ends within it."""
+    """A body's id and its joints as tab-separated lines; None if the file ends within it."""
     if len(lines) > 1 and lines[1][1].endswith("\n") and _count(lines[1]) != JOINTS:
         raise InputError(f"line {lines[1][0]}: expected the number of joints, {JOINTS}")
     if len(lines) < JOINTS + 2:
@@ -92,12 +94,12 @@ def _body(lines: list[Line]) -> tuple[str, list[Line]] | None:
 
 
 def _chunk(rate_hz: float, blocks: list[FrameBlock]) -> Chunk:
-    bodies = [body for _, own in blocks for body in own]
+    bodies = [body for _, frame_bodies in blocks for body in frame_bodies]
     rows = [line for _, joints in bodies for line in joints]
-    values = text.numbers(rows, "\t", _USED, _NAMES).reshape(-1, JOINTS, len(_USED))
+    values = text.numbers(rows, "\t", _USED_COLUMNS, _COLUMN_NAMES).reshape(-1, JOINTS, len(_USED_COLUMNS))
     return Chunk(
         time_s=np.array([frame for frame, _ in blocks]) / rate_hz,
-        first_row=np.r_[0, np.cumsum([len(own) for _, own in blocks])],
+        first_row=np.r_[0, np.cumsum([len(frame_bodies) for _, frame_bodies in blocks])],
         body_ids=[name for name, _ in bodies],
         positions_m=values[..., :3],
         states=np.nan_to_num(values[..., 7]).clip(NOT_TRACKED, TRACKED).astype(np.uint8),
@@ -105,4 +107,4 @@ def _chunk(rate_hz: float, blocks: list[FrameBlock]) -> Chunk:
     )
 
 
-FORMAT = LineFormat("NTU .skeleton", begins, read)
+FORMAT = LineFormat("NTU .skeleton", matches, read)

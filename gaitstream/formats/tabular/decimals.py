@@ -12,21 +12,24 @@ import numpy as np
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 
 MAX_DIGITS = 18  # more could overflow
-_EXACT = 1 << 53
-_NO_OVERFLOW = (1 << 60) - 1
+_MAX_EXACT = 1 << 53
+_NO_OVERFLOW = (1 << 60) - 1  # a mask
 _POWERS = np.array([10.0**power for power in range(MAX_DIGITS + 1)])
-_NEWLINE, _SPACE, _QUOTE, _MINUS, _POINT, _COMMA, _ZERO = (ord(character) for character in '\n "-.,0')
+_NEWLINE, _SPACE, _QUOTE, _MINUS, _POINT, _COMMA, _ZERO = b'\n "-.,0'
 
 
 @filling_kernel
-def plain_rows(text: Any, lengths: Any, delimiter: int, least: int, most: int, ended: bool) -> int:
-    """How many of the first lines are ended, without quotation marks, and of `least` to `most` cells.
+def count_plain_rows(
+    text: Any, lengths: Any, delimiter: int, min_cells: int, max_cells: int, trailing: bool
+) -> int:
+    """How many of the first lines have a line end, no quotation mark, and `min_cells` to `max_cells` cells.
 
-    A `most` of 0 is no limit. `ended`: a separator at the end of a line begins no cell.
+    A `max_cells` of 0 is no limit. With `trailing`, a delimiter at the end of a line begins no cell.
     """
     end = 0
     for row in range(len(lengths)):
-        start, end = end, end + lengths[row]
+        start = end
+        end += lengths[row]
         if delimiter == _SPACE or end - start < 2 or _byte(text, end - 1) != _NEWLINE:
             return row
         cells = 1
@@ -34,34 +37,34 @@ def plain_rows(text: Any, lengths: Any, delimiter: int, least: int, most: int, e
         for at in range(start, end):
             cells += _byte(text, at) == delimiter
             quotes += _byte(text, at) == _QUOTE
-        cells -= ended and _byte(text, end - 2) == delimiter
-        if quotes or cells < least or 0 < most < cells:
+        cells -= trailing and _byte(text, end - 2) == delimiter
+        if quotes or cells < min_cells or 0 < max_cells < cells:
             return row
     return len(lengths)
 
 
 @filling_kernel
-def parse_decimals(text: Any, delimiter: int, places: Any, values: Any, odd: Any) -> int:
-    """Fill `values`, a row for each line of the bytes. `places` has each column's place in a row, or -1.
+def parse_decimals(text: Any, delimiter: int, targets: Any, values: Any, unparsed: Any) -> int:
+    """Fill `values` with a row for each line of `text`. `targets` has each column's index in a row, or -1.
 
-    Rows with a wanted cell that is neither empty nor plain are marked in `odd`. Returns how many.
+    Rows with a wanted cell that is neither empty nor plain are marked in `unparsed`. Returns how many.
     """
     at = 0
-    odd_rows = 0
+    unparsed_count = 0
     for row in range(len(values)):
-        at, plain = _parse_row(text, at, delimiter, places, values[row])
+        at, plain = _parse_row(text, at, delimiter, targets, values[row])
         while _byte(text, at) != _NEWLINE:
             at += 1
         at += 1
-        odd[row] = not plain
-        odd_rows += not plain
-    return odd_rows
+        unparsed[row] = not plain
+        unparsed_count += not plain
+    return unparsed_count
 
 
 @kernel
-def _parse_row(text: Any, at: int, delimiter: int, places: Any, values: Any) -> tuple[int, bool]:
-    """Also returns where it stopped, which is within the line."""
-    for column in range(len(places)):
+def _parse_row(text: Any, at: int, delimiter: int, targets: Any, values: Any) -> tuple[int, bool]:
+    """Fill `values` from one line. Returns where in the line it stopped, and whether it succeeded."""
+    for column in range(len(targets)):
         if column:
             if _byte(text, at) != delimiter:
                 return at, False
@@ -70,9 +73,9 @@ def _parse_row(text: Any, at: int, delimiter: int, places: Any, values: Any) -> 
             at += 1
         if delimiter == _SPACE and _byte(text, at) == _NEWLINE:
             return at, False
-        place = places[column]
-        if place >= 0:
-            at, values[place], exact = _decimal(text, at, delimiter)
+        target = targets[column]
+        if target >= 0:
+            at, values[target], exact = _decimal(text, at, delimiter)
             if not exact:
                 return at, False
         else:
@@ -83,30 +86,30 @@ def _parse_row(text: Any, at: int, delimiter: int, places: Any, values: Any) -> 
 
 @kernel
 def _decimal(text: Any, start: int, delimiter: int) -> tuple[int, float, bool]:
-    """Where it ends, its value, and whether that is exact. Nothing at all is NaN."""
+    """The end of the number at `start`, its value, and whether that is exact. An empty cell is NaN."""
     negative = int(_byte(text, start) == _MINUS)
-    at, whole = _digits(text, start + negative, 0)
+    at, mantissa = _digits(text, start + negative, 0)
     digits = at - start - negative
     decimals = 0
     mark = _byte(text, at)
     if mark == _POINT or (mark == _COMMA and delimiter != _COMMA):
         point = at
-        at, whole = _digits(text, point + 1, whole)
+        at, mantissa = _digits(text, point + 1, mantissa)
         decimals = at - point - 1
-    if not (0 < digits + decimals <= MAX_DIGITS and whole <= _EXACT):
+    if not (0 < digits + decimals <= MAX_DIGITS and mantissa <= _MAX_EXACT):
         return at, math.nan, at == start
-    return at, whole / _POWERS[decimals] * (1 - 2 * negative), True
+    return at, mantissa / _POWERS[decimals] * (1 - 2 * negative), True
 
 
 @kernel
-def _digits(text: Any, at: int, whole: int) -> tuple[int, int]:
-    """Where they end, and `whole` with them appended."""
+def _digits(text: Any, at: int, mantissa: int) -> tuple[int, int]:
+    """The end of the digits at `at`, and `mantissa` with them appended."""
     digit = _byte(text, at) - _ZERO
     while 0 <= digit <= 9:
-        whole = (whole * 10 + digit) & _NO_OVERFLOW
-        at = at + 1
+        mantissa = (mantissa * 10 + digit) & _NO_OVERFLOW
+        at += 1
         digit = _byte(text, at) - _ZERO
-    return at, whole
+    return at, mantissa
 
 
 @kernel

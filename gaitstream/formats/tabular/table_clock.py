@@ -11,6 +11,7 @@ import numpy as np
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.errors import InputError
 from gaitstream.formats.inference import units
+from gaitstream.formats.inference.units import UNIT_NAMES, UNITS_PER_S
 from gaitstream.formats.tabular.columns import Columns
 from gaitstream.skeleton import Floats
 
@@ -19,9 +20,11 @@ LOW_RATE_HZ = 6.5  # a walk gets no verdict below it
 
 @dataclass(frozen=True)
 class TableClock:
+    """The column that gives a table's times, their unit, and a note on how that was found."""
+
     column: int | None  # None: frames are counted
-    units_a_second: float
-    note: str | None = None
+    units_per_s: float
+    note: str | None
 
 
 def find_clock(
@@ -31,55 +34,59 @@ def find_clock(
     settings: RecordingSettings,
     one_body: Callable[[], Floats],
 ) -> TableClock:
-    """`stamps` are the time column's first values, and `one_body` gives someone's positions in those rows."""
-    doubt = "it has no time column; name one time_s, or give the frame rate with --fps"
+    """A table's clock. Raises `InputError`, with the option to give, if nothing settles it.
+
+    `stamps` are the time column's first values, and `iso` says whether they were written in ISO 8601.
+    `one_body` gives someone's positions in those rows.
+    """
+    cause = "it has no time column; name one time_s, or give the frame rate with --fps"
     if columns.time is not None and stamps is not None:
         name = columns.names[columns.time]
         spacing = units.spacing_of(stamps)
-        named = "s" if iso else settings.time_unit or columns.time_unit
-        readings = units.time_units_of(spacing)
-        if len(readings) > 1 and not named:
-            readings = units.by_pace(readings, spacing, one_body())
-        fitting = readings[0] if len(readings) == 1 else None
+        stated = "s" if iso else settings.time_unit or columns.time_unit
+        candidates = units.time_units_of(spacing)
+        if len(candidates) > 1 and not stated:
+            candidates = units.time_units_by_pace(candidates, spacing, one_body())
+        inferred = candidates[0] if len(candidates) == 1 else None
         # Time stamps rounded to whole seconds would leave one frame in thirty.
-        coarse = spacing >= units.UNITS_A_SECOND[named or "s"] and not _mostly_distinct(stamps)
-        odd = named and not 0.9 < units.UNITS_A_SECOND[named] / spacing <= 250
-        contradicted = odd and readings and (iso or not settings.time_unit)
-        unit = None if coarse or contradicted else named or fitting or ("s" if len(stamps) < 2 else None)
-        if unit:
-            rate_hz = units.UNITS_A_SECOND[unit] / spacing
-            said = []
-            if iso or not named:
-                words = "ISO 8601" if iso else units.WORDS[unit]
-                said.append(f"{name} is in {words} ({rate_hz:.0f} frames a second)")
+        coarse = spacing >= UNITS_PER_S[stated or "s"] and not _mostly_distinct(stamps)
+        implausible = stated and not 0.9 < UNITS_PER_S[stated] / spacing <= 250
+        contradicted = implausible and candidates and (iso or not settings.time_unit)
+        unit = stated or inferred or ("s" if len(stamps) < 2 else None)
+        if unit and not (coarse or contradicted):
+            rate_hz = UNITS_PER_S[unit] / spacing
+            notes = []
+            if iso or not stated:
+                unit_name = "ISO 8601" if iso else UNIT_NAMES[unit]
+                notes.append(f"{name} is in {unit_name} ({rate_hz:.0f} frames a second)")
             if rate_hz < LOW_RATE_HZ:
-                said.append(
+                notes.append(
                     f"a frame rate of {rate_hz:.2g} Hz is too low to judge a walk or to be sure of a fall"
                 )
-            return TableClock(columns.time, units.UNITS_A_SECOND[unit], "; ".join(said) or None)
+            return TableClock(columns.time, UNITS_PER_S[unit], "; ".join(notes) or None)
         if math.isnan(spacing):
-            doubt = f"{name} never advances; give the frame rate with --fps"
-        elif len(readings) > 1 and not named:
-            both = " or ".join(
-                f"{units.WORDS[unit]} at {units.UNITS_A_SECOND[unit] / spacing:.3g}" for unit in readings
+            cause = f"{name} never advances; give the frame rate with --fps"
+        elif len(candidates) > 1 and not stated:
+            rates = " or ".join(
+                f"{UNIT_NAMES[unit]} at {UNITS_PER_S[unit] / spacing:.3g}" for unit in candidates
             )
-            doubt = (
-                f"{name} advances by {spacing:g} a frame, which settles no unit: it may be {both} frames a "
+            cause = (
+                f"{name} advances by {spacing:g} a frame, which settles no unit: it may be {rates} frames a "
                 "second, and nobody's pace tells; give its unit with --time-unit"
             )
         else:
-            verdict = f"is not {units.WORDS[named]}" if named else "settles no unit"
-            doubt = (
-                f"{name} advances by {spacing:g} a frame, which {verdict} at any usual frame rate; "
+            problem = f"is not {UNIT_NAMES[stated]}" if stated else "settles no unit"
+            cause = (
+                f"{name} advances by {spacing:g} a frame, which {problem} at any usual frame rate; "
                 "give its unit with --time-unit, or the frame rate with --fps"
             )
         if settings.fps and columns.frame is None and spacing == 1 and not iso and _mostly_distinct(stamps):
-            return TableClock(columns.time, settings.fps, note=f"{name} is a frame number")
+            return TableClock(columns.time, settings.fps, f"{name} is a frame number")
     elif columns.frame is not None:
-        doubt = f"it has {columns.names[columns.frame]} but no time; give the frame rate with --fps"
+        cause = f"it has {columns.names[columns.frame]} but no time; give the frame rate with --fps"
     if not settings.fps:
-        raise InputError(doubt)
-    return TableClock(columns.frame, settings.fps, note=f"times are from --fps {settings.fps:g}")
+        raise InputError(cause)
+    return TableClock(columns.frame, settings.fps, f"times are from --fps {settings.fps:g}")
 
 
 def _mostly_distinct(stamps: Floats) -> bool:

@@ -20,6 +20,7 @@ from gaitstream.skeleton import Floats
 T = TypeVar("T")
 R = TypeVar("R")
 Line = tuple[int, str]  # its number, from 1, and its text
+CellParser = Callable[[int, str], float]  # gets a column's index and a cell
 
 DELIMITERS = ",;\t|"
 MAX_LINE_CHARS = 1 << 16  # 25 joints with states and quaternions take about 4,000
@@ -27,64 +28,78 @@ MAX_COLUMNS = 2048  # Azure's 32 joints in full take about 260
 MAX_BODIES = 64  # in one frame; a sensor gives 6
 MAX_TITLE_LINES = 50
 BATCH_ROWS = 512
-_COUNTED_ROWS = 128
-_NOTHING = ' \t\n,;|"\0\x1a\ufeff'
-_CONTENT = re.compile(f"[^{_NOTHING}]")
-_BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
-_NOT_NUMBERS = ("nan(", "#ind", "#qnan", "#inf")  # as C runtimes on Windows print them
+_CHECK_BATCH_ROWS = 128
+_FILLER = ' \t\n,;|"\0\x1a\ufeff'
+_CONTENT = re.compile(f"[^{_FILLER}]")
+_BLANK_CELLS = frozenset({"", "na", "n/a", "#n/a", "null", "none"})
+_NAN_MARKS = ("nan(", "#ind", "#qnan", "#inf")  # as C runtimes on Windows print them
 
 
-class TooLong(InputError):
-    pass
+class LineTooLong(InputError):
+    """A line is longer than `MAX_LINE_CHARS`."""
 
 
-def lines(text: IO[str]) -> Iterator[Line]:
+def read_lines(text: IO[str]) -> Iterator[Line]:
     """The lines that hold anything but separators. Each keeps its line end, if it had one."""
     return chain.from_iterable(_blocks_of_lines(text))
 
 
 def _blocks_of_lines(text: IO[str]) -> Iterator[Iterable[Line]]:
-    number = 0
+    line_count = 0
     rest = ""
     while block := text.read(MAX_LINE_CHARS):  # so only a line that began earlier can be too long
         block = rest + block
         if not _CONTENT.search(block, 0, block.rfind("\n") + 1):
-            number = number + block.count("\n")
+            line_count += block.count("\n")
             rest = block.rpartition("\n")[2]
         else:
-            *whole, rest = block.split("\n")
-            if len(whole[0]) > MAX_LINE_CHARS:
-                raise too_long(number + 1)
-            contents = map(str.lstrip, whole, repeat(_NOTHING))
-            yield compress(enumerate([line + "\n" for line in whole], number + 1), contents)
-            number += len(whole)
+            *complete, rest = block.split("\n")
+            if len(complete[0]) > MAX_LINE_CHARS:
+                raise too_long(line_count + 1)
+            contents = map(str.lstrip, complete, repeat(_FILLER))
+            yield compress(enumerate([line + "\n" for line in complete], line_count + 1), contents)
+            line_count += len(complete)
         if len(rest := rest.rstrip("\0")) > MAX_LINE_CHARS:  # zeros follow a power cut
-            raise too_long(number + 1)
-    if rest.lstrip(_NOTHING):
-        yield [(number + 1, rest)]
+            raise too_long(line_count + 1)
+    if rest.lstrip(_FILLER):
+        yield [(line_count + 1, rest)]
 
 
-def too_long(number: int) -> TooLong:
-    return TooLong(f"line {number}: longer than the limit of {MAX_LINE_CHARS:,} characters")
+def too_long(line_number: int) -> LineTooLong:
+    return LineTooLong(f"line {line_number}: longer than the limit of {MAX_LINE_CHARS:,} characters")
+
+
+def check_width(line_number: int, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"line {line_number}: {count:,} columns, past the limit of {MAX_COLUMNS:,}")
+
+
+def too_many_bodies(line_number: int) -> InputError:
+    return InputError(f"line {line_number}: more bodies in one frame than the limit of {MAX_BODIES}")
 
 
 def _never(*_: object) -> bool:
     return False
 
 
-def parsed(
+def parse_batches(
     items: Iterable[T], parse: Callable[[list[T]], R], together: Callable[[T, T], bool] = _never
 ) -> Iterator[R]:
-    """Parse in batches, never parting two items that go `together`. All before a fault still comes out."""
+    """The results of `parse` on batches of items. Neighbours that go `together` stay in one batch.
+
+    All that comes before a faulty item is yielded before its error is raised.
+    """
     for batch in _batches(iter(items), BATCH_ROWS, together):
         try:
             result = parse(batch)
         except InputError:
+            # Bisect for the longest start of the batch that parses.
             good = 0
             bad = len(batch)
             while bad - good > 1:
+                middle = (good + bad) // 2
                 try:
-                    parse(batch[: (middle := (good + bad) // 2)])
+                    parse(batch[:middle])
                     good = middle
                 except InputError:
                     bad = middle
@@ -95,6 +110,7 @@ def parsed(
 
 
 def _batches(items: Iterator[T], size: int, together: Callable[[T, T], bool] = _never) -> Iterator[list[T]]:
+    """Lists of `size` items, or up to a frame's bodies more while neighbours go `together`."""
     batch: list[T] = []
     try:
         batch.extend(islice(items, size))  # it keeps what came before a fault
@@ -113,23 +129,13 @@ def _batches(items: Iterator[T], size: int, together: Callable[[T, T], bool] = _
         yield batch
 
 
-@lru_cache(maxsize=4096)
-def _plain(name: str) -> str:
-    return re.sub(
-        r"[^a-z0-9]",
-        "",
-        name.lower().replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u"),
-    )
-
-
-def normalise_name(name: str) -> str:
-    """A column's name without case or separators."""
-    return _plain(name[:256])
-
-
 def delimiter_of(line: str) -> str:
-    """A space stands for any run of blanks. Commas beside another separator are decimal commas."""
-    line = re.sub(r'"[^"]*"', "0", line) if '"' in line else line
+    """A line's delimiter, with a space for any run of blanks.
+
+    Commas beside another delimiter are decimal commas.
+    """
+    if '"' in line:
+        line = re.sub(r'"[^"]*"', "0", line)
     best = max(";\t|", key=line.count)
     if line.count(best) > line.count(",") / 2:
         return best
@@ -137,6 +143,7 @@ def delimiter_of(line: str) -> str:
 
 
 def cells_of(line: Line, delimiter: str) -> list[str]:
+    """The cells of a line, with CSV's quoting."""
     if '"' not in line[1]:
         return line[1].split() if delimiter == " " else line[1].rstrip("\n").split(delimiter)
     try:
@@ -145,84 +152,99 @@ def cells_of(line: Line, delimiter: str) -> list[str]:
         raise InputError(f"line {line[0]}: {error}") from error
 
 
-def bare_cells(line: Line) -> list[str]:
-    """Of a row with no header, without the empty ones that end it."""
-    cells = cells_of(line, delimiter_of(line[1]))
+def split_line(line: Line) -> list[str]:
+    """The cells of a line, by the delimiter that the line itself suggests."""
+    return cells_of(line, delimiter_of(line[1]))
+
+
+def header_cells(line: Line) -> list[str]:
+    """`split_line`, without any `#` that makes the line a comment."""
+    return cells_of((line[0], line[1].lstrip("#")), delimiter_of(line[1]))
+
+
+def trimmed_cells(line: Line) -> list[str]:
+    """The cells of a line, without the empty ones that end it."""
+    cells = split_line(line)
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
 
 
 def whole_rows(
-    found: Iterable[Line], delimiter: str, least: int, most: int | None = None, ended: bool = False
+    rows: Iterable[Line], delimiter: str, min_cells: int, max_cells: int | None = None, trailing: bool = False
 ) -> Iterator[Line]:
-    """Lines of `least` to `most` cells. Only the last may be short: that is a recording cut off.
+    """The rows, checked to have `min_cells` to `max_cells` cells.
 
-    `ended`: a separator at the end of a line begins no cell.
+    A short last line is dropped, as the recording was cut off there. With `trailing`, a delimiter at the
+    end of a line begins no cell.
     """
-    return chain.from_iterable(_whole_batches(iter(found), delimiter, least, most, ended))
+    return chain.from_iterable(_complete_batches(iter(rows), delimiter, min_cells, max_cells, trailing))
 
 
-def _whole_batches(
-    found: Iterator[Line], delimiter: str, least: int, most: int | None, ended: bool
+def _complete_batches(
+    lines: Iterator[Line], delimiter: str, min_cells: int, max_cells: int | None, trailing: bool
 ) -> Iterator[Iterable[Line]]:
-    """Plain rows are counted many at once. From the first that is not, each is looked at."""
-    from gaitstream.formats.tabular.decimals import plain_rows  # numba takes a while to import
+    """`whole_rows` in batches. A kernel checks plain rows; from the first other one, Python checks each."""
+    from gaitstream.formats.tabular.decimals import count_plain_rows  # numba takes a while to import
 
-    batches = _batches(found, _COUNTED_ROWS)
+    batches = _batches(lines, _CHECK_BATCH_ROWS)
     for batch in batches:
         texts = [line[1] for line in batch]
-        data = _bytes_of(texts)
+        data = np.frombuffer(_bytes_of(texts), np.uint8)
         lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-        count = plain_rows(np.frombuffer(data, np.uint8), lengths, ord(delimiter), least, most or 0, ended)
+        count = count_plain_rows(data, lengths, ord(delimiter), min_cells, max_cells or 0, trailing)
         yield batch[:count]
         if count < len(batch):
-            yield _each_whole(
-                chain(batch[count:], chain.from_iterable(batches)), delimiter, least, most, ended
-            )
+            rest = chain(batch[count:], chain.from_iterable(batches))
+            yield _each_whole(rest, delimiter, min_cells, max_cells, trailing)
             return
 
 
 def _bytes_of(texts: list[str]) -> bytes:
-    """One for each character."""
+    """The texts joined as ASCII, with exactly one byte for each character."""
     return "".join(texts).encode("ascii", "replace")
 
 
 def _each_whole(
-    found: Iterable[Line], delimiter: str, least: int, most: int | None, ended: bool
+    lines: Iterable[Line], delimiter: str, min_cells: int, max_cells: int | None, trailing: bool
 ) -> Iterator[Line]:
+    """`whole_rows`, checked one line at a time."""
     short: tuple[int, int] | None = None
-    for line in found:
+    for line in lines:
         if short:
-            raise InputError(f"line {short[0]}: {short[1]} columns, expected {least}")
+            raise InputError(f"line {short[0]}: {short[1]} columns, expected {min_cells}")
         text = line[1]
-        plainly = delimiter != " " and '"' not in text
-        count = text.count(delimiter) + 1 if plainly else len(cells_of(line, delimiter))
-        count -= ended and text.endswith(f"{delimiter}\n") and delimiter != " "
-        if most and count > most and any(cell.strip() for cell in cells_of(line, delimiter)[most:]):
-            raise InputError(f"line {line[0]}: {count} columns, expected {most}")
-        if text[-1] != "\n" and count == least and not is_whole(cells_of(line, delimiter)[-1]):
+        is_plain = delimiter != " " and '"' not in text
+        count = text.count(delimiter) + 1 if is_plain else len(cells_of(line, delimiter))
+        if trailing and text.endswith(f"{delimiter}\n") and delimiter != " ":
             count -= 1
-        if count < least:
+        if max_cells and count > max_cells and "".join(cells_of(line, delimiter)[max_cells:]).strip():
+            raise InputError(f"line {line[0]}: {count} columns, expected {max_cells}")
+        if text[-1] != "\n" and count == min_cells and not is_complete_number(cells_of(line, delimiter)[-1]):
+            count -= 1
+        if count < min_cells:
             short = line[0], count
         else:
             yield line
 
 
-def is_whole(cell: str) -> bool:
+def is_complete_number(cell: str) -> bool:
+    """Whether a cell does not look like a number that was cut off, such as `-` or `1e`."""
     return not re.fullmatch(r"[-+]?[.,]?|.*\d[eE][-+]?|n|na", cell.strip())
 
 
 def body_id(cell: str) -> str:
-    """Spreadsheets and data frames write 7 as 7.0."""
+    """The body id in a cell; "1" for a blank. Spreadsheets and data frames write 7 as 7.0."""
     cell = cell.strip()
-    return cell[:-2] if cell.endswith((".0", ",0")) and cell[:-2].isdecimal() else cell or "1"
+    if cell.endswith((".0", ",0")) and cell[:-2].isdecimal():
+        return cell[:-2]
+    return cell or "1"
 
 
-def number(cell: str) -> float:
+def parse_number(cell: str) -> float:
     """A cell's value; NaN for a blank. Raises ValueError for anything else."""
     cell = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
-    if cell in _BLANKS or any(mark in cell for mark in _NOT_NUMBERS):
+    if cell in _BLANK_CELLS or any(mark in cell for mark in _NAN_MARKS):
         return math.nan
     if "_" in cell:
         raise ValueError(cell)
@@ -234,64 +256,66 @@ def numbers(
     delimiter: str,
     columns: Sequence[int],
     names: Sequence[str] = (),
-    read: Callable[[int, str], float] = lambda _, cell: number(cell),
+    parse_cell: CellParser = lambda _, cell: parse_number(cell),
 ) -> Floats:
-    """Some columns of whole rows. `read` gets a column and a cell, where the quick readers give up."""
+    """Some columns of complete rows, as an array (rows, columns).
+
+    `names` are those columns' names, for errors. `parse_cell` is for the cells that the fast parsers cannot
+    read.
+    """
     from gaitstream.formats.tabular.decimals import parse_decimals  # numba takes a while to import
 
     data = _bytes_of([line[1] for line in rows] + ["\n"])
     if b'"' in data or (delimiter == " " and b"\t" in data):
-        return _any_numbers(rows, delimiter, columns, names, read)
-    places = _places(tuple(columns))
+        return _parse_slowly(rows, delimiter, columns, names, parse_cell)
+    targets = _target_columns(tuple(columns))
     values = np.empty((len(rows), len(columns)))
-    odd = np.empty(len(rows), np.bool_)
-    if parse_decimals(np.frombuffer(data, np.uint8), ord(delimiter), places, values, odd):
-        values[odd] = _any_numbers(
-            [rows[index] for index in np.flatnonzero(odd).tolist()], delimiter, columns, names, read
-        )
+    unparsed = np.empty(len(rows), np.bool_)
+    if parse_decimals(np.frombuffer(data, np.uint8), ord(delimiter), targets, values, unparsed):
+        slow_rows = [rows[index] for index in np.flatnonzero(unparsed).tolist()]
+        values[unparsed] = _parse_slowly(slow_rows, delimiter, columns, names, parse_cell)
     return values
 
 
 @lru_cache(maxsize=16)
-def _places(columns: tuple[int, ...]) -> NDArray[np.int64]:
-    places = np.full(max(columns) + 1, -1, np.int64)
-    places[list(columns)] = np.arange(len(columns))
-    return places
+def _target_columns(columns: tuple[int, ...]) -> NDArray[np.int64]:
+    """For each column of the file, its index among `columns`, or -1."""
+    targets = np.full(max(columns) + 1, -1, np.int64)
+    targets[list(columns)] = np.arange(len(columns))
+    return targets
 
 
-def _any_numbers(
-    rows: Sequence[Line],
-    delimiter: str,
-    columns: Sequence[int],
-    names: Sequence[str],
-    read: Callable[[int, str], float],
+def _parse_slowly(
+    rows: Sequence[Line], delimiter: str, columns: Sequence[int], names: Sequence[str], parse_cell: CellParser
 ) -> Floats:
+    """`numbers` for any rows: by NumPy if it can, and else a cell at a time."""
     texts = [line[1] for line in rows]
-    for attempt in (texts, (_mended(text, delimiter) for text in texts)) if rows else ():
+    separator = None if delimiter == " " else delimiter
+    for attempt in (texts, (_for_loadtxt(text, delimiter) for text in texts)):
         with suppress(ValueError):
-            separator = None if delimiter == " " else delimiter
-            values = np.loadtxt(
+            loaded = np.loadtxt(
                 attempt, delimiter=separator, usecols=columns, comments=None, quotechar='"', ndmin=2
             )
-            if len(values) == len(rows):  # an open quotation mark swallows lines
-                return values
+            if len(loaded) == len(rows):  # an open quotation mark swallows lines
+                return loaded
     values = np.empty((len(rows), len(columns)))
     for index, line in enumerate(rows):
         cells = cells_of(line, delimiter)
         if len(cells) <= max(columns):
             raise InputError(f"line {line[0]}: a quotation mark is not closed")
-        for place, column in enumerate(columns):
+        for target, column in enumerate(columns):
             try:
-                values[index, place] = read(column, cells[column])
+                values[index, target] = parse_cell(column, cells[column])
             except ValueError:
-                name = names[place] if names else f"column {column + 1}"
+                name = names[target] if names else f"column {column + 1}"
                 raise InputError(f"line {line[0]}: {name} is {cells[column][:40]!r}, not a number") from None
     return values
 
 
-def _mended(text: str, delimiter: str) -> str:
-    """With points for decimal commas, and NaN in empty cells."""
-    text = text if delimiter == "," else text.replace(",", ".")
+def _for_loadtxt(text: str, delimiter: str) -> str:
+    """A line with points for decimal commas, and NaN in empty cells."""
+    if delimiter != ",":
+        text = text.replace(",", ".")
     if delimiter == " ":
         return text
     gap = 2 * delimiter
