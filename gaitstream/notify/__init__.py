@@ -1,6 +1,6 @@
-"""Telling people who have no page open.
+"""Notifying people who have no page open.
 
-    alert -> chains (who is due) -> letters, stored with the alert -> post (tries, waits) -> channel (Apprise)
+    alert -> escalation (who is due) -> notification (stored) -> sender (retries) -> channel (Apprise)
 
 All but the sending itself runs in the main thread and never waits.
 """

@@ -16,17 +16,16 @@ from gaitstream.notify.channel import silence_http_libraries
 
 log = logging.getLogger(__name__)
 
-ANSWER_WAIT_S = 10.0
+RESPONSE_WAIT_S = 10.0
 RETRY_S = 10.0
 
 
 def heartbeat_url(config: Config) -> str | None:
-    given = config.heartbeat_url
-    url = (
-        read_secret("heartbeat_url", config.heartbeat_url_file, config.heartbeat_url_env)
-        if given is None
-        else given.get_secret_value()
-    )
+    """The configured URL, if there is one. Raises `InputError` if it is unusable."""
+    if config.heartbeat_url is None:
+        url = read_secret("heartbeat_url", config.heartbeat_url_file, config.heartbeat_url_env)
+    else:
+        url = config.heartbeat_url.get_secret_value()
     if url is None:
         return None
     try:
@@ -38,42 +37,44 @@ def heartbeat_url(config: Config) -> str | None:
     raise InputError("heartbeat_url: should be one address that begins with https:// or http://")
 
 
-def call(url: str) -> str | None:
-    """Blocks. Returns why it failed, or None."""
+def ping(url: str) -> str | None:
+    """Request the URL once, blocking. Returns why it failed, or None."""
     import requests
 
     silence_http_libraries()
     try:
-        with requests.get(url, timeout=ANSWER_WAIT_S, stream=True, allow_redirects=False) as answer:
-            return None if answer.status_code < 300 else f"it answered with status {answer.status_code}"
+        with requests.get(url, timeout=RESPONSE_WAIT_S, stream=True, allow_redirects=False) as response:
+            return None if response.status_code < 300 else f"it answered with status {response.status_code}"
     except requests.RequestException:
         return "it cannot be reached"
 
 
 class Heartbeat:
-    def __init__(self, url: str, every_s: float, clock: Callable[[], float] = time.monotonic) -> None:
-        self._call = partial(call, url)
+    """Pings a URL in the background every `every_s`, and sooner after a failure."""
+
+    def __init__(self, url: str, every_s: float) -> None:
+        self._ping = partial(ping, url)
         self._every_s = every_s
-        self._clock = clock
-        self._errand: BackgroundCall | None = None
-        self._due_s = clock()
-        self._withheld: str | None = None
+        self._in_flight: BackgroundCall | None = None
+        self._due_s = time.monotonic()
+        self._skip_cause: str | None = None
         self.fault: str | None = None
 
-    def tick(self, trouble: Callable[[], str | None]) -> None:
-        """`trouble` says what is not well."""
-        now_s = self._clock()
-        if self._errand and self._errand.is_finished(now_s):
-            if (fault := self._errand.fault) and fault != self.fault:
+    def tick(self, fault_cause: Callable[[], str | None]) -> None:
+        """Collect the last ping, and start the next if it is due and `fault_cause` returns None."""
+        now_s = time.monotonic()
+        if self._in_flight and self._in_flight.is_finished(now_s):
+            if (fault := self._in_flight.fault) and fault != self.fault:
                 log.warning("heartbeat_url: %s", fault)
             self.fault = fault
-            self._errand = None
-            self._due_s = min(self._due_s, now_s + RETRY_S) if fault else self._due_s
-        if self._errand or now_s < self._due_s:
+            self._in_flight = None
+            if fault:
+                self._due_s = min(self._due_s, now_s + RETRY_S)
+        if self._in_flight or now_s < self._due_s:
             return
-        if (withheld := trouble()) is None:
-            self._errand = BackgroundCall(self._call, now_s)
+        if (cause := fault_cause()) is None:
+            self._in_flight = BackgroundCall(self._ping, now_s)
             self._due_s = now_s + self._every_s
-        elif withheld != self._withheld:
-            log.info("no heartbeat is sent while %s", withheld)
-        self._withheld = withheld
+        elif cause != self._skip_cause:
+            log.info("no heartbeat is sent while %s", cause)
+        self._skip_cause = cause

@@ -1,4 +1,4 @@
-"""One notification for one recipient, and its words."""
+"""One notification for one recipient, and its wording."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ _PLAIN_NAME = re.compile(r"(?:[^\W_]|[ ,-])+")  # services escape a message, but
 
 
 class Notification(BaseModel):
+    """A message that waits to be sent. It is saved, so its field names are stored keys."""
+
     recipient: str
     alert_id: str
     resident: str | None  # so that erasing them finds it
@@ -23,16 +25,18 @@ class Notification(BaseModel):
     text: str
     made_s: float  # of the store's running time
     number: int
-    escalation: bool = False  # only worth sending while nobody has answered
-    overtaken: bool = False  # the alert has been answered or is over
-    tries: int = 0
+    escalation: bool = False  # only worth sending while nobody has acknowledged
+    overtaken: bool = False  # the alert has since been acknowledged or cleared
+    tries: int = 0  # failed ones; not saved
 
     @property
     def key(self) -> str:
+        """Its key in the store."""
         return f"letter/{self.recipient}/{self.made_s!r}/{self.number}"
 
     @property
     def body(self) -> str:
+        """The text to send, with a note if a failure has delayed it until after the alert's end."""
         late = self.overtaken and self.tries
         return self.text + ("\nThis comes late: it has since been acknowledged, or is over." if late else "")
 
@@ -40,7 +44,7 @@ class Notification(BaseModel):
 def title_and_text(
     alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
 ) -> tuple[str, str]:
-    """A title and a text."""
+    """An alert event's wording for a phone. `unanswered_s` is how long nobody has acknowledged it."""
     kind = alert_kind(alert.kind)
     title = kind.phone_title or kind.title
     text = alert.message
