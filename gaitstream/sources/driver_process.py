@@ -26,22 +26,25 @@ CLOSE_WAIT_S = 1.0
 Report = Frame | SensorError | None  # None: the sensor is open, and had no frame
 
 
-def _await_the_end(orders: int, stopping: threading.Event) -> None:
+def _exit_when_closed(descriptor: int, stopping: threading.Event) -> None:
+    """Wait for the parent's pipe to close, then ask the reading to stop, and exit if it does not."""
     with suppress(OSError):
-        os.read(orders, 1)
+        os.read(descriptor, 1)
     stopping.set()
     time.sleep(CLOSE_WAIT_S)
     os._exit(0)  # the driver hangs, and would keep the device from the next process
 
 
-def _serve(orders: BinaryIO, reports: BinaryIO) -> None:
-    def report(what: Report) -> None:
-        pickle.dump(what, reports, pickle.HIGHEST_PROTOCOL)
-        reports.flush()
+def _serve(from_parent: BinaryIO, to_parent: BinaryIO) -> None:
+    """Open the sensor that the parent names, and write it a `Report` for each read."""
 
-    opener, arguments = pickle.load(orders)
+    def report(item: Report) -> None:
+        pickle.dump(item, to_parent, pickle.HIGHEST_PROTOCOL)
+        to_parent.flush()
+
+    opener, arguments = pickle.load(from_parent)
     stopping = threading.Event()
-    threading.Thread(target=_await_the_end, args=(orders.fileno(), stopping), daemon=True).start()
+    threading.Thread(target=_exit_when_closed, args=(from_parent.fileno(), stopping), daemon=True).start()
     try:
         with closing(resolve_name(opener)(*arguments)) as sensor:
             report(None)
@@ -53,14 +56,14 @@ def _serve(orders: BinaryIO, reports: BinaryIO) -> None:
 
 def main() -> None:
     # The pipes move aside: drivers print, and on Windows a blocked read of standard input stalls DLL loading.
-    orders = os.fdopen(os.dup(0), "rb")
-    reports = os.fdopen(os.dup(1), "wb")
+    from_parent = os.fdopen(os.dup(0), "rb")
+    to_parent = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable(all_threads=False)
     logging.basicConfig(format="%(message)s")
     with suppress(OSError, EOFError):  # the parent has gone
-        _serve(orders, reports)
+        _serve(from_parent, to_parent)
     sys.stdout.flush()
     os._exit(0)  # a driver's own threads may never end
 

@@ -2,19 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable, Mapping
 from typing import cast
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.config.rooms import Room, source_settings
 from gaitstream.sources.inbox import Inbox
-from gaitstream.sources.network import FrameReceiver
 from gaitstream.sources.source import Source
 
 log = logging.getLogger(__name__)
 
 
 def source_of(room: Room) -> Source:
+    """A room's source, with its settings."""
     return cast(Source, source_settings(room))
 
 
@@ -31,10 +30,3 @@ def start_feed(source: Source, room: str, inbox: Inbox, recordings: RecordingSet
     thread = threading.Thread(target=feed, name=f"room {room}", daemon=True)
     thread.start()
     return thread
-
-
-def frame_handlers(rooms: Iterable[Room], inboxes: Mapping[str, Inbox]) -> dict[str, Callable[[bytes], None]]:
-    """For each room with a remote source, the function that takes its frames from the broker."""
-    return {
-        room.name: FrameReceiver(inboxes[room.name]).receive for room in rooms if source_of(room).is_remote
-    }

@@ -25,30 +25,35 @@ OPEN_S = 120.0  # a body tracker loads its network
 HANG_S = 10.0  # a driver that is well reports four times a second, frames or none
 MAX_LINES = 40  # of a driver's output, logged each minute
 MAX_LINE_BYTES = 500
-_SENSE_OF_WINDOWS_STATUS = {0xC0000005: "access violation", 0xC0000409: "aborted"}
+_WINDOWS_STATUS_NAMES = {0xC0000005: "access violation", 0xC0000409: "aborted"}
 
 
 class IsolatedSensor:
+    """A `Sensor` that starts a `driver_process` and reads its reports."""
+
     def __init__(
-        self, name: str, opener: str, arguments: Sequence[object], given_up: threading.Event | None = None
+        self, name: str, opener: str, arguments: Sequence[object], cancelled: threading.Event | None = None
     ) -> None:
-        """`opener` is `module:function`, and returns a `Sensor`. Setting `given_up` ends the wait for it."""
+        """Wait until the sensor is open, or `cancelled` is set.
+
+        `opener` is the `module:function` that the child calls with `arguments` to get a `Sensor`.
+        """
         self._name = name
         self._reports: queue.SimpleQueue[Report | EOFError] = queue.SimpleQueue()
         try:
-            self._child = child = _start()
+            self._child = child = _start_child()
         except OSError as error:
             raise SensorError(f"its driver's process cannot be started ({error})") from error
-        for work, pipe in ((self._collect, child.stdout), (self._relay, child.stderr)):
-            threading.Thread(target=work, args=(pipe,), name=f"driver {name}", daemon=True).start()
+        for reader, pipe in ((self._read_reports, child.stdout), (self._log_output, child.stderr)):
+            threading.Thread(target=reader, args=(pipe,), name=f"driver {name}", daemon=True).start()
         try:
             assert child.stdin is not None
             with suppress(OSError):  # it has died already, which the reports will show
                 child.stdin.write(pickle.dumps((opener, arguments)))
                 child.stdin.flush()
-            self._heard_s = time.monotonic()
+            self._last_report_s = time.monotonic()
             self._open = False
-            while not self._open and not (given_up and given_up.is_set()):
+            while not self._open and not (cancelled and cancelled.is_set()):
                 self.read(0.1)  # the first report only says that it is open
         except BaseException:
             self.close()
@@ -58,19 +63,21 @@ class IsolatedSensor:
         try:
             report = self._reports.get(timeout=timeout_s)
         except queue.Empty:
-            if time.monotonic() - self._heard_s > (patience_s := HANG_S if self._open else OPEN_S):
-                raise SensorError(f"its driver hangs: no answer for {patience_s:g} s") from None
+            limit_s = HANG_S if self._open else OPEN_S
+            if time.monotonic() - self._last_report_s > limit_s:
+                raise SensorError(f"its driver hangs: no answer for {limit_s:g} s") from None
             return None
         if isinstance(report, EOFError):
             self.close()
-            raise SensorError(f"its driver has crashed ({_ending(self._child.returncode)})")
+            raise SensorError(f"its driver has crashed ({_describe_exit(self._child.returncode)})")
         if isinstance(report, SensorError):
             raise report
-        self._heard_s = time.monotonic()
+        self._last_report_s = time.monotonic()
         self._open = True
         return report
 
     def close(self) -> None:
+        """Ask the child to exit by closing its input, and kill it if it does not."""
         child = self._child
         assert child.stdin is not None
         with suppress(OSError):
@@ -81,14 +88,14 @@ class IsolatedSensor:
             with suppress(OSError):
                 child.kill()
 
-    def _collect(self, pipe: IO[bytes]) -> None:
+    def _read_reports(self, pipe: IO[bytes]) -> None:
         with pipe, suppress(Exception):  # a crash can cut a report short anywhere
             while True:
                 self._reports.put(pickle.load(pipe))
         self._reports.put(EOFError())
 
-    def _relay(self, pipe: IO[bytes]) -> None:
-        """Through the log: on a paused terminal of its own the driver would stop."""
+    def _log_output(self, pipe: IO[bytes]) -> None:
+        """Copy the driver's output to the log. Writing to a paused terminal itself, the driver would stop."""
         since_s = time.monotonic()
         lines = 0
         with pipe:
@@ -96,12 +103,14 @@ class IsolatedSensor:
                 if time.monotonic() - since_s > 60:
                     since_s = time.monotonic()
                     lines = 0
-                if (text := line.decode(errors="replace").strip()) and (lines := lines + 1) <= MAX_LINES:
-                    log.warning("room %s: driver: %s", self._name, text)
+                if text := line.decode(errors="replace").strip():
+                    lines += 1
+                    if lines <= MAX_LINES:
+                        log.warning("room %s: driver: %s", self._name, text)
 
 
-def _start() -> subprocess.Popen[bytes]:
-    settings = {
+def _start_child() -> subprocess.Popen[bytes]:
+    environment = {
         "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),  # this very gaitstream
         "ORT_DISABLE_TELEMETRY": "1",  # for the tracker's own copy
         "OPENBLAS_NUM_THREADS": "1",
@@ -111,14 +120,14 @@ def _start() -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        env={**os.environ, **settings},
+        env={**os.environ, **environment},
         # Out of the terminal's reach: Ctrl+C is for the parent, which then closes the sensor in good order.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )
 
 
-def _ending(status: int | None) -> str:
+def _describe_exit(status: int | None) -> str:
     if status is not None and status < 0:
         return signal.strsignal(-status) or f"signal {-status}"
-    return _SENSE_OF_WINDOWS_STATUS.get(status or 0, f"exit status {status}")
+    return _WINDOWS_STATUS_NAMES.get(status or 0, f"exit status {status}")

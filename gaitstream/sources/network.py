@@ -16,14 +16,14 @@ from gaitstream.formats.wire import MalformedFrame, Packet, decode
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.source import Source
 
-HISTORY = 256  # frames back within which a repeat is told from a late one
-RESENT_S = 300.0  # a sender that has lost its broker repeats less than this
-TAKEOVER_S = 2.0
-ALIVE_FRAMES = 5  # of a replaced run; fewer may have been under way
-BOTH_S = 1.0
+HISTORY_FRAMES = 256  # so far back, a repeated frame can be told from a late one
+MAX_RESENT_S = 300.0  # a sender that has lost its broker repeats less than this
+TAKEOVER_S = 2.0  # of silence, after which any run may take over
+ALIVE_FRAMES = 5  # of a replaced run; fewer may have been in flight
+OVERLAP_S = 1.0  # for which two runs must both send before the room reports it
 MAX_RUNS = 16
-_WRAP = 2**32
-_IN_HISTORY = 2**HISTORY - 1
+_WRAP = 2**32  # frame numbers are 32 bits
+_HISTORY_MASK = 2**HISTORY_FRAMES - 1
 
 
 class NetworkSource(Source):
@@ -38,91 +38,95 @@ class NetworkSource(Source):
 
 @dataclass(eq=False)
 class _SenderRun:
+    """One run of a sender: its newest frame's number and time, and frames held while it is not current."""
+
     number: int
     time_s: float
-    seen: int = 1  # bit n: the frame n before the newest has arrived
-    rival_since_s: float | None = None
-    held: deque[tuple[float, Packet]] = field(default_factory=lambda: deque(maxlen=HISTORY))
+    arrived: int = 1  # bit n: the frame n before the newest has arrived
+    rival_since_s: float | None = None  # when it lost the room to the run that it had replaced
+    held: deque[tuple[float, Packet]] = field(default_factory=lambda: deque(maxlen=HISTORY_FRAMES))
 
 
+@dataclass
 class FrameReceiver:
-    def __init__(
-        self,
-        inbox: Inbox,
-        clock: Callable[[], float] = time.monotonic,
-        wall_clock: Callable[[], float] = time.time,
-    ) -> None:
-        self._inbox = inbox
-        self._clock = clock
-        self._wall_clock = wall_clock
+    """Decodes one room's messages, and puts the current run's new frames into its inbox."""
+
+    inbox: Inbox
+    clock: Callable[[], float] = time.monotonic
+    wall_clock: Callable[[], float] = time.time
+
+    def __post_init__(self) -> None:
         self._runs: dict[int, _SenderRun] = {}
-        self._run: _SenderRun | None = None
-        self._heard_s = -math.inf
+        self._current: _SenderRun | None = None
+        self._last_frame_s = -math.inf
 
     def receive(self, payload: bytes) -> None:
-        inbox = self._inbox
         try:
-            packet = decode(payload, self._wall_clock())
+            packet = decode(payload, self.wall_clock())
         except MalformedFrame as error:
-            inbox.count_dropped(error.cause)
-            inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
+            self.inbox.count_dropped(error.cause)
+            self.inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
             return
-        now_s = self._clock()
+        now_s = self.clock()
         run = self._runs.get(packet.run)
         # After a silence nearly anything is believed, so that no single wild frame can shut a sender out.
-        silent = now_s - self._heard_s > TAKEOVER_S
+        silent = now_s - self._last_frame_s > TAKEOVER_S
         if run is None:
-            run = self._begin(packet)
-        elif not self._is_new(run, packet, silent) or (
-            run is not self._run and not self._takes_over(run, packet, now_s, silent)
-        ):
+            run = self._add_run(packet)
+        elif not self._accept_number(run, packet, silent):
             return
-        self._heard_s = now_s
-        inbox.fault = None
-        inbox.put(packet.frame)
+        if run is not self._current and not self._takes_over(run, packet, now_s, silent):
+            return
+        self._last_frame_s = now_s
+        self.inbox.fault = None
+        self.inbox.put(packet.frame)
 
-    def _begin(self, packet: Packet) -> _SenderRun:
+    def _add_run(self, packet: Packet) -> _SenderRun:
         if len(self._runs) >= MAX_RUNS:
-            del self._runs[next(key for key, run in self._runs.items() if run is not self._run)]
+            del self._runs[next(key for key, run in self._runs.items() if run is not self._current)]
         run = self._runs[packet.run] = _SenderRun(packet.number, packet.frame.time_s)
-        self._follow(run)
+        self._switch_to(run)
         return run
 
-    def _follow(self, run: _SenderRun) -> None:
-        if self._run is not None:
-            self._inbox.count_dropped("sender_restarts")
-            self._inbox.put(StreamMark.NEW_CLOCK)
-        self._run = run
+    def _switch_to(self, run: _SenderRun) -> None:
+        if self._current is not None:
+            self.inbox.count_dropped("sender_restarts")
+            self.inbox.put(StreamMark.NEW_CLOCK)
+        self._current = run
         run.rival_since_s = None
 
-    def _is_new(self, run: _SenderRun, packet: Packet, silent: bool) -> bool:
+    def _accept_number(self, run: _SenderRun, packet: Packet, silent: bool) -> bool:
+        """Note a packet as its run's newest and return True, unless it is late or repeated."""
         ahead = (packet.number - run.number) % _WRAP
         behind = -ahead % _WRAP
         if 0 < ahead < behind:
             if ahead > 1:
-                self._inbox.count_dropped("lost", ahead - 1)
-            run.seen = (run.seen << ahead | 1) & _IN_HISTORY if ahead < HISTORY else 1
-        elif behind < HISTORY or not silent or 0 < run.time_s - packet.frame.time_s < RESENT_S:
-            self._inbox.count_dropped("repeated" if run.seen >> min(behind, HISTORY) & 1 else "late")
+                self.inbox.count_dropped("lost", ahead - 1)
+            run.arrived = (run.arrived << ahead | 1) & _HISTORY_MASK if ahead < HISTORY_FRAMES else 1
+        elif behind < HISTORY_FRAMES or not silent or 0 < run.time_s - packet.frame.time_s < MAX_RESENT_S:
+            self.inbox.count_dropped("repeated" if run.arrived >> min(behind, HISTORY_FRAMES) & 1 else "late")
             return False
         run.number = packet.number
         run.time_s = packet.frame.time_s
         return True
 
     def _takes_over(self, run: _SenderRun, packet: Packet, now_s: float, silent: bool) -> bool:
-        """Its frames are held meanwhile, so that none is lost if it does."""
-        while run.held and now_s - run.held[0][0] > TAKEOVER_S + BOTH_S / 2:
+        """Whether a run that is not current gets the room with this packet.
+
+        Its frames are held meanwhile, so that none is lost if it does.
+        """
+        while run.held and now_s - run.held[0][0] > TAKEOVER_S + OVERLAP_S / 2:
             run.held.popleft()
-        goes_on = run.rival_since_s is None and len(run.held) + 1 >= ALIVE_FRAMES
-        if not (silent or goes_on):
+        still_alive = run.rival_since_s is None and len(run.held) + 1 >= ALIVE_FRAMES
+        if not (silent or still_alive):
             run.held.append((now_s, packet))
-            self._inbox.count_dropped("earlier_sender")
-            if run.rival_since_s is not None and self._heard_s - run.rival_since_s > BOTH_S:
-                self._inbox.contested_until_s = self._heard_s + TAKEOVER_S
+            self.inbox.count_dropped("earlier_sender")
+            if run.rival_since_s is not None and self._last_frame_s - run.rival_since_s > OVERLAP_S:
+                self.inbox.contested_until_s = self._last_frame_s + TAKEOVER_S
             return False
-        if self._run and not silent:
-            self._run.rival_since_s = now_s
-        self._follow(run)
+        if self._current and not silent:
+            self._current.rival_since_s = now_s
+        self._switch_to(run)
         while run.held:
-            self._inbox.put(run.held.popleft()[1].frame)
+            self.inbox.put(run.held.popleft()[1].frame)
         return True

@@ -53,6 +53,7 @@ class ReplaySource(Source):
         inbox.put(StreamMark.END, wait=True)
 
     def _play(self, chunks: Iterable[Chunk], inbox: Inbox) -> None:
+        """Play one recording, with a mark wherever its clock starts afresh."""
         for ends_clock, part in groupby(chunks, key=lambda chunk: chunk.ends_clock):
             if ends_clock:
                 inbox.put(StreamMark.NEW_CLOCK, wait=True)

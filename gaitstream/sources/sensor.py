@@ -10,6 +10,7 @@ class SensorError(Exception):
 
 
 def cause_of(error: BaseException) -> str:
+    """The text to show for any error from a driver."""
     return str(error) if isinstance(error, SensorError) else f"its driver has failed ({error!r})"
 
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 FIRST_REOPEN_S = 0.5
 MAX_REOPEN_S = 30.0
 READ_WAIT_S = 0.25
-MAX_SILENCE_S = 35.0  # the sources give up sooner, with a better diagnosis
+MAX_SILENCE_S = 35.0  # the drivers give up sooner, with a better diagnosis
 
 
 class SensorSource(Source):
@@ -34,20 +34,20 @@ class SensorSource(Source):
         keep_reading(room, inbox, lambda: self.open(room, inbox.closed))
 
 
-def keep_reading(room: str, inbox: Inbox, open_it: Callable[[], Sensor]) -> None:
+def keep_reading(room: str, inbox: Inbox, open_sensor: Callable[[], Sensor]) -> None:
     """Read a live sensor. One that fails or goes silent is closed, and opened again with back-off."""
     reopen_s = FIRST_REOPEN_S
     while not inbox.closed.is_set():
-        opened_s = heard_s = time.monotonic()
+        opened_s = last_frame_s = time.monotonic()
         try:
-            with closing(open_it()) as sensor:
-                opened_s = heard_s = time.monotonic()
+            with closing(open_sensor()) as sensor:
+                opened_s = last_frame_s = time.monotonic()
                 while not inbox.closed.is_set():
                     if frame := sensor.read(READ_WAIT_S):
-                        heard_s = time.monotonic()
+                        last_frame_s = time.monotonic()
                         inbox.fault = None
                         inbox.put(replace(frame, unix_s=time.time()))
-                    elif time.monotonic() - heard_s > MAX_SILENCE_S:
+                    elif time.monotonic() - last_frame_s > MAX_SILENCE_S:
                         raise SensorError("it sends no frames; check its cable and its power")
                 return
         except (Exception, SystemExit) as error:
@@ -56,7 +56,8 @@ def keep_reading(room: str, inbox: Inbox, open_it: Callable[[], Sensor]) -> None
             log.warning("room %s: sensor: %s; opening it again", room, cause)
         inbox.fault = cause
         inbox.put(StreamMark.NEW_CLOCK)
-        if heard_s - opened_s > MAX_REOPEN_S:  # not after a few frames only: a restart loop would never slow
+        # Only after a long run, or a sensor that keeps restarting would never be slowed down.
+        if last_frame_s - opened_s > MAX_REOPEN_S:
             reopen_s = FIRST_REOPEN_S
         inbox.closed.wait(reopen_s)
         reopen_s = min(2 * reopen_s, MAX_REOPEN_S)

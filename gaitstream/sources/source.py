@@ -20,7 +20,7 @@ class Source(SourceSettings):
         """Raise `InputError` if it can never work. `doctor` and the daemon ask before they start it."""
 
     def feed(self, room: str, inbox: Inbox, recordings: RecordingSettings) -> None:
-        """Fill the inbox until that is closed. It runs in a thread of its own; a remote source does nothing."""
+        """Fill the inbox until that is closed, in a thread of its own. A remote source does nothing."""
 
     def silence_cause(self, broker_fault: str | None) -> str:
         """Why no frames come, if the source has not said so in `Inbox.fault`."""

@@ -12,6 +12,8 @@ MIN_UPRIGHT = 0.5  # cosine of 60 degrees
 
 
 class Vertical:
+    """A running average of the direction of gravity, in camera space."""
+
     def __init__(self, accelerometer_to_depth: Sequence[float]) -> None:
         """Takes the calibration's 3 x 3 rotation, row by row."""
         to_depth = np.array(accelerometer_to_depth, np.float64).reshape(3, 3)
@@ -26,7 +28,7 @@ class Vertical:
             self._sum_m_s2 += np.sum(at_rest, axis=0)
 
     def floor(self) -> tuple[float, float, float, float] | None:
-        """As `Frame.floor`, with no height. None leaves the engine to find up from the body."""
+        """Up as a `Frame.floor` with no height. None leaves the engine to find up from the body."""
         if not self._calibrated:
             return None
         x, y, z = (self._to_camera @ self._sum_m_s2).tolist()  # at rest an accelerometer reads upwards

@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 
 from gaitstream.skeleton import Frame
 from gaitstream.sources.kinect2.kinect_next import KinectNext
-from gaitstream.sources.kinect2.loader import COPIES
+from gaitstream.sources.kinect2.loader import BINDINGS_MODULES
 from gaitstream.sources.kinect2.pykinect import PyKinect
 from gaitstream.sources.sensor import Sensor, SensorError
 
@@ -27,7 +27,7 @@ class Backend(Protocol):
 
 
 _BACKENDS: dict[str, tuple[str, Callable[[str], Backend]]] = {
-    **dict.fromkeys(COPIES, ("pykinect2", PyKinect)),
+    **dict.fromkeys(BINDINGS_MODULES, ("pykinect2", PyKinect)),
     "kinect_next": ("kinect-next", KinectNext),
 }
 """By package, in order of preference."""
@@ -50,7 +50,7 @@ def open_kinect2(backend: Literal["auto", "pykinect2", "kinect-next"] = "auto") 
     failures = []
     for package in filter(find_spec, packages):
         try:
-            return _Kinect2(_BACKENDS[package][1](package))
+            return _Kinect2Sensor(_BACKENDS[package][1](package))
         except SensorError as error:
             failures.append(f"{package}: {error}")
         except Exception as error:
@@ -61,13 +61,13 @@ def open_kinect2(backend: Literal["auto", "pykinect2", "kinect-next"] = "auto") 
     raise SensorError("cannot open the Kinect v2. " + ". ".join(failures))
 
 
-class _Kinect2:
-    """Holds a back end to the `Sensor` contract."""
+class _Kinect2Sensor:
+    """A back end as a `Sensor`: no frame twice, and every failure or long silence a `SensorError`."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend: Backend | None = backend
         self._stamp_s: float | None = None
-        self._heard_s = time.monotonic()
+        self._last_frame_s = time.monotonic()
 
     def read(self, timeout_s: float) -> Frame | None:
         if self._backend is None:
@@ -87,11 +87,11 @@ class _Kinect2:
             # Different, not later: the clock starts afresh when the sensor restarts.
             if frame is not None and frame.time_s != self._stamp_s:
                 self._stamp_s = frame.time_s
-                self._heard_s = now_s
+                self._last_frame_s = now_s
                 return frame
             if now_s >= deadline_s:
                 break
-        if now_s - self._heard_s < SILENCE_S:
+        if now_s - self._last_frame_s < SILENCE_S:
             return None
         # Unplugging raises nothing in the SDK. The frames just stop.
         if backend.available():

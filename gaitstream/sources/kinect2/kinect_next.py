@@ -12,6 +12,8 @@ MAX_WAIT_S = 1.0  # the caller asks again; Windows takes the wait as 32 bits
 
 
 class KinectNext:
+    """The `Backend` for the kinect-next package."""
+
     def __init__(self, package: str) -> None:
         try:
             self._module = importlib.import_module(package)

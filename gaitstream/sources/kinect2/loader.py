@@ -16,7 +16,7 @@ from typing import Any
 
 from gaitstream.sources.sensor import SensorError
 
-COPIES = {"pykinect2": "PyKinectV2", "pykinect2024": "PyKinect2024"}
+BINDINGS_MODULES = {"pykinect2": "PyKinectV2", "pykinect2024": "PyKinect2024"}
 """Each package's name for its COM bindings."""
 
 
@@ -27,15 +27,15 @@ def load_runtime(package: str) -> Any:
     if spec is None or not spec.submodule_search_locations:
         raise SensorError('it is not a package; pip install "gaitstream[kinect]"')
     folder = Path(spec.submodule_search_locations[0])
-    bindings_name = COPIES[package]
+    bindings_name = BINDINGS_MODULES[package]
     _require_sdk()
-    bindings = _run(folder / f"{bindings_name}.py", {"comtypes": _comtypes(), **_distutils()})
-    return _run(
+    bindings = _run_module(folder / f"{bindings_name}.py", {"comtypes": _comtypes(), **_distutils()})
+    return _run_module(
         folder / "PyKinectRuntime.py",
         {
             package: SimpleNamespace(**{bindings_name: bindings}),
             f"{package}.{bindings_name}": bindings,
-            "time": _altered(time, clock=time.perf_counter, time=time.perf_counter),
+            "time": _patched_copy(time, clock=time.perf_counter, time=time.perf_counter),
         },
     )
 
@@ -51,6 +51,7 @@ def _require_sdk() -> None:
 
 
 def _comtypes() -> ModuleType:
+    """A copy of `comtypes` that accepts the bindings."""
     try:
         comtypes = importlib.import_module("comtypes")
     except ImportError as error:
@@ -58,24 +59,26 @@ def _comtypes() -> ModuleType:
     except SyntaxError as error:
         raise SensorError("this comtypes is written for Python 2; pip install --upgrade comtypes") from error
     # The bindings claim the empty string as their version, which comtypes refuses.
-    return _altered(comtypes, _check_version=lambda *_: None)
+    return _patched_copy(comtypes, _check_version=lambda *_: None)
 
 
 def _distutils() -> dict[str, Any]:
-    """The GitHub copy asks `numpy.distutils`, gone since Python 3.12, for the pointer width."""
+    """A stand-in for `numpy.distutils` (gone since Python 3.12), which gives one copy its pointer width."""
     system_info = SimpleNamespace(platform_bits=8 * ctypes.sizeof(ctypes.c_void_p))
     # A dotted import evaluates to its top package.
     numpy = SimpleNamespace(distutils=SimpleNamespace(system_info=system_info))
     return {"numpy.distutils.system_info": numpy}
 
 
-def _altered(module: ModuleType, **changes: Any) -> ModuleType:
+def _patched_copy(module: ModuleType, **changes: Any) -> ModuleType:
     copy = ModuleType(module.__name__)
     vars(copy).update(vars(module), **changes)
     return copy
 
 
-def _run(path: Path, stand_ins: dict[str, Any]) -> ModuleType:
+def _run_module(path: Path, stand_ins: dict[str, Any]) -> ModuleType:
+    """Run a file as a private module, whose imports of the given names get the stand-ins."""
+
     def import_(name: str, *args: Any, **kwargs: Any) -> Any:
         return stand_ins[name] if name in stand_ins else builtins.__import__(name, *args, **kwargs)
 

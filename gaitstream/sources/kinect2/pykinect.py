@@ -16,19 +16,21 @@ from gaitstream.sources.kinect2.frames import body_of, frame_of
 from gaitstream.sources.kinect2.loader import load_runtime
 from gaitstream.sources.sensor import SensorError
 
-TICKS_PER_S = 10_000_000
+TICKS_PER_S = 10_000_000  # of the SDK's clock
 BACKLOG_FRAMES = 150  # 5 s for a busy reader to catch up
 MAX_UNREADABLE_FRAMES = 60  # in a row; the odd one expires before it is fetched
-JOIN_S = 2.0
+STOP_WAIT_S = 2.0
 
 
 class PyKinect:
+    """The `Backend` for the pykinect2 and pykinect2024 packages."""
+
     def __init__(self, package: str) -> None:
         self._module = load_runtime(package)
         self._frames: deque[Frame] = deque(maxlen=BACKLOG_FRAMES)
         self._changed = threading.Condition()
-        self._ended: str | None = None  # why the thread stopped
-        self._unreadable = 0
+        self._stop_cause: str | None = None  # why the thread stopped
+        self._unreadable_frames = 0
         base = self._module.PyKinectRuntime
         overrides = {
             "kinect_frame_thread": lambda _: self._listen(),
@@ -46,11 +48,11 @@ class PyKinect:
 
     def read(self, timeout_s: float) -> Frame | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._frames or self._ended, timeout_s)
+            self._changed.wait_for(lambda: self._frames or self._stop_cause, timeout_s)
             if self._frames:
                 return self._frames.popleft()
-        if self._ended:
-            raise SensorError(f"the Kinect v2 failed: {self._ended}; check its power and USB cable")
+        if self._stop_cause:
+            raise SensorError(f"the Kinect v2 failed: {self._stop_cause}; check its power and USB cable")
         return None
 
     def available(self) -> bool:
@@ -62,7 +64,7 @@ class PyKinect:
             # The package's `close` would take the reader away from a thread that is still using it.
             self._module.ctypes.windll.kernel32.SetEvent(runtime._close_event)
             with self._changed:
-                self._changed.wait_for(lambda: self._ended, JOIN_S)
+                self._changed.wait_for(lambda: self._stop_cause, STOP_WAIT_S)
             runtime._body_frame_reader.UnsubscribeFrameArrived(runtime._body_frame_arrived_event)
         finally:
             try:
@@ -71,13 +73,14 @@ class PyKinect:
                 vars(runtime).clear()  # COM objects go now, not whenever the cycle collector runs
 
     def _listen(self) -> None:
-        ended = "the wait for its frames broke off"
+        """Run the package's frame thread, and note why it ends."""
+        cause = "the wait for its frames broke off"
         try:
             self._module.PyKinectRuntime.kinect_frame_thread(self._runtime)
         except Exception as error:
-            ended = f"its frames cannot be read ({error!r})"
+            cause = f"its frames cannot be read ({error!r})"
         with self._changed:
-            self._ended = ended
+            self._stop_cause = cause
             self._changed.notify_all()
 
     def _on_arrival(self, index: int) -> None:
@@ -85,16 +88,17 @@ class PyKinect:
         try:
             frame = self._fetch(self._runtime._handles[index])
         except Exception:
-            self._unreadable += 1
-            if self._unreadable >= MAX_UNREADABLE_FRAMES:
+            self._unreadable_frames += 1
+            if self._unreadable_frames >= MAX_UNREADABLE_FRAMES:
                 raise
             return
-        self._unreadable = 0
+        self._unreadable_frames = 0
         with self._changed:
             self._frames.append(frame)
             self._changed.notify_all()
 
     def _fetch(self, handle: int) -> Frame:
+        """Copy the frame that has just arrived out of the SDK."""
         event = self._runtime._body_frame_reader.GetFrameArrivedEventData(handle)
         native = event.FrameReference.AcquireFrame()
         count = self._runtime.max_body_count
@@ -110,11 +114,11 @@ class PyKinect:
 def _body(body: Any) -> Body:
     # Bare C pointers: iterating would run off their ends.
     joints = body.joints[:JOINTS]
-    turns = body.joint_orientations[:JOINTS]
+    orientations = body.joint_orientations[:JOINTS]
     return body_of(
         body.tracking_id,
         [
-            (joint.Position, joint.TrackingState, turn.Orientation)
-            for joint, turn in zip(joints, turns, strict=True)
+            (joint.Position, joint.TrackingState, orientation.Orientation)
+            for joint, orientation in zip(joints, orientations, strict=True)
         ],
     )

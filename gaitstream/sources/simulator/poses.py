@@ -10,10 +10,11 @@ from gaitstream.sources.simulator.walkway import RATE_HZ
 
 STANDS_S = 2.0
 RISES_S = 2.0
-PIVOT_M = 0.1
+PIVOT_M = 0.1  # above the floor
 
 
 def standing(seconds: float) -> tuple[Floats, Floats]:
+    """The poses and times of someone who stands still."""
     time_s = np.arange(0, seconds, 1 / RATE_HZ)
     walker = Walker("normal", stride_time_s=1.1, stride_length_m=1.2)
     pose_m = walker.pose_m(np.linspace(0, walker.stride_time_s, 30, endpoint=False))
@@ -24,9 +25,9 @@ def standing(seconds: float) -> tuple[Floats, Floats]:
 def toppling(
     takes_s: float = 0.9, down_s: float = 4.0, to_deg: float = 88.0, rises: bool = False
 ) -> tuple[Floats, Floats]:
-    """Stands, tips over sideways about the feet, and perhaps gets up again."""
+    """The poses and times of someone who stands, tips over sideways about the feet, and perhaps gets up."""
     up_at_s = STANDS_S + takes_s + down_s
-    pose_m, time_s = standing(up_at_s + (RISES_S + STANDS_S) * rises)
+    pose_m, time_s = standing(up_at_s + (RISES_S + STANDS_S if rises else 0.0))
     share = np.clip((time_s - STANDS_S) / takes_s, 0, 1) ** 2 - np.clip((time_s - up_at_s) / RISES_S, 0, 1)
     angle = np.radians(to_deg * share)[:, None]
     right = pose_m[..., 0].copy()

@@ -28,6 +28,7 @@ class SimulatorSource(Source):
     speed: float = Field(1.0, ge=0.0)
 
     def frames(self) -> Iterator[Frame]:
+        """The frames to play. A subclass can play others."""
         return simulate(self.gaits)
 
     def feed(self, room: str, inbox: Inbox, recordings: RecordingSettings) -> None:

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import cycle
 
 import numpy as np
 
-from gaitstream.events import Side
 from gaitstream.skeleton import Chunk, Floats, Frame, one_body
 from gaitstream.sources.simulator.walker import Walker
 
@@ -20,6 +19,8 @@ PAUSE_S = 1.0
 
 @dataclass(frozen=True)
 class SimulatedSensor:
+    """Where a simulated sensor stands in relation to the path, and how well it measures."""
+
     height_m: float = 1.0
     tilt_deg: float = 6.0  # downwards
     path_deg: float = 0.0  # 0 is straight at the sensor
@@ -58,21 +59,19 @@ def crossing(
     return sensor.film(start_s + time_s, walker.pose_m(time_s), np.random.default_rng(seed), body_id)
 
 
-def simulate(gaits: Sequence[str], affected_side: Side = "left", seed: int = 0) -> Iterator[Frame]:
+def simulate(gaits: Sequence[str]) -> Iterator[Frame]:
     """Frames without end: one walk for each of `gaits`, round and round, with an empty room between."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     time_s = 0.0
-    for index in count():
-        walker = Walker.usual(gaits[index % len(gaits)], affected_side)
+    for number, gait in enumerate(cycle(gaits), 1):
+        walker = Walker.usual(gait, "left")
         walker = replace(
             walker,
             stride_time_s=walker.stride_time_s * rng.uniform(0.95, 1.05),
             stride_length_m=walker.stride_length_m * rng.uniform(0.95, 1.05),
         )
         sensor = SimulatedSensor(path_deg=rng.uniform(-15, 15))
-        chunk = crossing(
-            walker, sensor, start_s=time_s, seed=int(rng.integers(1 << 32)), body_id=str(index + 1)
-        )
+        chunk = crossing(walker, sensor, start_s=time_s, seed=int(rng.integers(1 << 32)), body_id=str(number))
         yield from chunk.frames()
         time_s = float(chunk.time_s[-1])
         for _ in range(round(PAUSE_S * RATE_HZ)):
