@@ -35,16 +35,16 @@ from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S
 
 log = logging.getLogger(__name__)
 
-MAX_UNSENT = 300  # frames in paho's queue, which has no limit of its own
+MAX_IN_FLIGHT = 300  # frames in paho's queue, which has no limit of its own
 PROBE_EVERY = 30  # frames
-DAEMON_S = 1.0  # to connect and subscribe
-SPARE_FRAMES = 300  # besides the minute, for that wait
-FRAMES_A_TURN = 64
+DAEMON_WAIT_S = 1.0  # for the daemon to connect and subscribe
+EXTRA_FRAMES = 300  # kept besides the inbox's minute, to cover that wait
+FRAMES_PER_TURN = 64
 MAX_RATE_HZ = 1500.0  # for each room: at QoS 0 nothing tells a recording at full speed to wait for the daemon
 
 
 class _Stream:
-    """One room's frames, numbered. A new clock is a new run."""
+    """One room's outgoing frames, numbered within a run. Each new clock starts a new run."""
 
     def __init__(self, room: Room, topic: str, inbox: Inbox) -> None:
         self.room = room
@@ -53,13 +53,13 @@ class _Stream:
         self.ended = False
         self.due_s = 0.0
         self.waiting: deque[Packet] = deque()
-        self._doubtful: deque[Packet] = deque(maxlen=MAX_ITEMS)  # sent, and perhaps into a dead connection
+        self._unconfirmed: deque[Packet] = deque(maxlen=MAX_ITEMS)  # sent, perhaps into a dead connection
         self.probe: PublishId | None = None
-        self._since_probe = self._last_probed = PROBE_EVERY
+        self._since_probe = self._probe_span = PROBE_EVERY  # in frames; the span is between the last two
         self._new_run()
 
     def _new_run(self) -> None:
-        self._run = secrets.randbits(64)
+        self._run_id = secrets.randbits(64)
         self._number = 0
         self._empty_at_s = -math.inf
 
@@ -67,37 +67,45 @@ class _Stream:
     def wants_probe(self) -> bool:
         return self.probe is None and self._since_probe >= PROBE_EVERY
 
-    def sent(self, probe: PublishId | None) -> None:
-        self._doubtful.append(self.waiting.popleft())
+    def sent(self, probe_id: PublishId | None) -> None:
+        """Note that the first waiting frame has been published. `probe_id` is given if it went as a probe."""
+        self._unconfirmed.append(self.waiting.popleft())
         self._since_probe += 1
-        if probe:
-            self.probe, self._last_probed, self._since_probe = probe, self._since_probe, 0
+        if probe_id:
+            self.probe = probe_id
+            self._probe_span = self._since_probe
+            self._since_probe = 0
 
     def probe_answered(self) -> None:
-        """A broker answers before it passes on, so only what the probe before this one covered is safe."""
+        """Forget the frames that are known to have arrived.
+
+        A broker answers before it passes a message on, so only those up to the previous probe are safe.
+        """
         self.probe = None
-        while len(self._doubtful) > self._since_probe + self._last_probed:
-            self._doubtful.popleft()
+        while len(self._unconfirmed) > self._since_probe + self._probe_span:
+            self._unconfirmed.popleft()
 
     def connection_lost(self) -> None:
-        self.waiting.extendleft(reversed(self._doubtful))
-        self._doubtful.clear()
+        """Queue the unconfirmed frames again, ahead of those that wait."""
+        self.waiting.extendleft(reversed(self._unconfirmed))
+        self._unconfirmed.clear()
         self.probe = None
         self._since_probe = PROBE_EVERY
 
     def refill(self) -> None:
-        for item, _ in self.inbox.take(FRAMES_A_TURN):
+        """Move one turn's frames from the inbox to `waiting`."""
+        for item, _ in self.inbox.take(FRAMES_PER_TURN):
             if isinstance(item, StreamMark):
                 self.ended = item is StreamMark.END
                 self._new_run()
                 continue
             for frame in item.frames() if isinstance(item, Chunk) else (item,):
-                if self._is_news(frame):
-                    self.waiting.append(Packet(self._run, self._number, frame))
+                if self._should_send(frame):
+                    self.waiting.append(Packet(self._run_id, self._number, frame))
                     self._number += 1
 
-    def _is_news(self, frame: Frame) -> bool:
-        """An empty room only needs to show that it is still watched."""
+    def _should_send(self, frame: Frame) -> bool:
+        """Whether to send a frame. Empty ones are thinned out: they only show that the sensor works."""
         if not frame.bodies and 0 <= frame.time_s - self._empty_at_s < 0.95 * EMPTY_ROOM_EVERY_S:
             return False
         self._empty_at_s = -math.inf if frame.bodies else frame.time_s
@@ -105,34 +113,36 @@ class _Stream:
 
 
 class FrameSender:
+    """Runs the rooms' sources and publishes their frames."""
+
     def __init__(self, config: Config, rooms: Sequence[Room]) -> None:
-        self._wake = threading.Event()
+        self._wakeup = threading.Event()
         self._stopping = False
         self._recordings = config.recordings
-        self._news: deque[ConnectionEvent] = deque()
-        self._unsent: dict[PublishId, _Stream] = {}
-        self._refused: set[str] = set()
+        self._connection_events: deque[ConnectionEvent] = deque()
+        self._in_flight: dict[PublishId, _Stream] = {}
+        self._refused_topics: set[str] = set()
         self._connection = Connection(
-            broker_settings(config), f"gaitstream-s{secrets.token_hex(5)}", self._on_news
+            broker_settings(config), f"gaitstream-s{secrets.token_hex(5)}", self._on_connection_event
         )
         topics = Topics(config.site)
         self._streams = [
-            _Stream(room, topics.of_room(room.name, "frames"), Inbox(self._wake.set, spare=SPARE_FRAMES))
+            _Stream(room, topics.of_room(room.name, "frames"), Inbox(self._wakeup.set, extra=EXTRA_FRAMES))
             for room in rooms
         ]
         self.sent = 0
-        self._was_away = False
+        self._was_offline = False
         self._resume_s = math.inf
 
     def stop(self) -> None:
         self._stopping = True
 
-    def _on_news(self, news: ConnectionEvent) -> None:
-        self._news.append(news)
-        self._wake.set()
+    def _on_connection_event(self, event: ConnectionEvent) -> None:
+        self._connection_events.append(event)
+        self._wakeup.set()
 
     def run(self) -> None:
-        """Until stopped, or until every recording has ended."""
+        """Send until stopped, or until every recording has ended."""
         for stream in self._streams:
             source_of(stream.room).check(self._recordings)
         self._connection.start()
@@ -141,15 +151,15 @@ class FrameSender:
             for stream in self._streams
         ]
         while not (self._connection.connected or self._stopping):
-            self._was_away |= bool(self._connection.fault)
+            self._was_offline |= bool(self._connection.fault)
             time.sleep(0.02)
         log.info("ready: sending %s", ", ".join(stream.topic for stream in self._streams))
         while not self._stopping:
-            self._wake.clear()
-            self._read_news()
-            if not self._unsent and all(stream.ended and not stream.waiting for stream in self._streams):
+            self._wakeup.clear()
+            self._handle_connection_events()
+            if not self._in_flight and all(stream.ended and not stream.waiting for stream in self._streams):
                 break
-            self._wake.wait(self._send())
+            self._wakeup.wait(self._send())
         for stream, feed in zip(self._streams, feeds, strict=True):
             stream.inbox.close()
             feed.join(1.0)
@@ -158,15 +168,18 @@ class FrameSender:
         log.info("sent %d frames; %d were dropped without a connection", self.sent, dropped)
 
     def _send(self) -> float:
-        """Returns how long to wait. A backlog stays in the inboxes, which hold a recording back."""
+        """Publish the frames that are due, and return the seconds to wait.
+
+        A backlog stays in the inboxes, which makes a recording wait.
+        """
         if not self._connection.connected or time.monotonic() < self._resume_s:
             return 0.05
-        ready = [s for s in self._streams if (s.inbox or s.waiting) and len(self._unsent) < MAX_UNSENT]
+        ready = [s for s in self._streams if (s.inbox or s.waiting) and len(self._in_flight) < MAX_IN_FLIGHT]
         for stream in ready:
             if stream.due_s <= time.monotonic():
                 if not stream.waiting:
                     stream.refill()
-                count = min(len(stream.waiting), MAX_UNSENT)
+                count = min(len(stream.waiting), MAX_IN_FLIGHT)
                 stream.due_s = time.monotonic() + count / MAX_RATE_HZ
                 for _ in range(count):
                     if not self._publish(stream):
@@ -174,34 +187,34 @@ class FrameSender:
         return min((stream.due_s - time.monotonic() for stream in ready), default=0.25)
 
     def _publish(self, stream: _Stream) -> bool:
-        probes = stream.wants_probe
-        if ticket := self._connection.publish(stream.topic, encode(stream.waiting[0]), qos=int(probes)):
-            self._unsent[ticket] = stream
+        """Publish a stream's next frame. Returns False without a connection."""
+        is_probe = stream.wants_probe
+        if publish_id := self._connection.publish(stream.topic, encode(stream.waiting[0]), qos=int(is_probe)):
+            self._in_flight[publish_id] = stream
             self.sent += 1
-            stream.sent(ticket if probes else None)
-        return bool(ticket)
+            stream.sent(publish_id if is_probe else None)
+        return bool(publish_id)
 
-    def _read_news(self) -> None:
-        while self._news:
-            news = self._news.popleft()
-            now_s = time.monotonic()
-            if isinstance(news, PublishResult):
-                self._answered(news)
-            elif isinstance(news, Connected):
-                self._resume_s = now_s + (MAX_RETRY_S + DAEMON_S) * self._was_away
+    def _handle_connection_events(self) -> None:
+        while self._connection_events:
+            event = self._connection_events.popleft()
+            if isinstance(event, PublishResult):
+                self._on_result(event)
+            elif isinstance(event, Connected):
+                self._resume_s = time.monotonic() + MAX_RETRY_S + DAEMON_WAIT_S if self._was_offline else 0.0
             else:
-                self._was_away = True
+                self._was_offline = True
                 self._resume_s = math.inf
-                self._unsent.clear()
-                self._refused.clear()
+                self._in_flight.clear()
+                self._refused_topics.clear()
                 for stream in self._streams:
                     stream.connection_lost()
 
-    def _answered(self, answer: PublishResult) -> None:
-        if not (stream := self._unsent.pop(answer.publish_id, None)):
+    def _on_result(self, result: PublishResult) -> None:
+        if not (stream := self._in_flight.pop(result.publish_id, None)):
             return
-        if answer.publish_id == stream.probe:
+        if result.publish_id == stream.probe:
             stream.probe_answered()
-        if answer.refusal and stream.topic not in self._refused:
-            self._refused.add(stream.topic)
-            log.error("the broker refused %s: %s", stream.topic, answer.refusal)
+        if result.refusal and stream.topic not in self._refused_topics:
+            self._refused_topics.add(stream.topic)
+            log.error("the broker refused %s: %s", stream.topic, result.refusal)

@@ -1,18 +1,19 @@
-"""A daemon's rooms and their store. It knows no broker and is given its clocks, so a test can live in it."""
+"""A daemon's rooms and their store. It knows no broker and is given its clocks, so tests can drive it."""
 
 from __future__ import annotations
 
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS
-from gaitstream.daemon.rooms.runner import FRAMES_A_TURN, RoomRunner
+from gaitstream.daemon.rooms.runner import FRAMES_PER_TURN, RoomRunner
 from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor.commands import Command, Review, SetAway
 from gaitstream.monitor.saved_room import SavedRoom
@@ -25,148 +26,152 @@ from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-ERASURES_EVERY_S = 2.0
-SCENE_SAVE_EVERY_S = 5.0  # a room that has only learnt more of itself is saved no more often
-WRITES_EVERY_S = 0.1  # walks that end closer together share one wait for the disk
-STATES_EVERY_S = 60.0  # in case something has overwritten one on the broker, unheard
+ERASE_EVERY_S = 2.0
+SCENE_SAVE_EVERY_S = 5.0  # a room of which only the scene has changed is saved no more often
+COMMIT_EVERY_S = 0.1  # walks that end closer together share one wait for the disk
+STATE_RESEND_EVERY_S = 60.0  # in case a retained state was overwritten unnoticed
 
 
 class _LastSave(NamedTuple):
+    """A room's revisions when it was last saved."""
+
     revision: object
     scene_revisions: object
     at_s: float
 
 
+@dataclass
 class Site:
-    def __init__(
-        self,
-        config: Config,
-        on_item: Callable[[], None] = lambda: None,
-        clock: Callable[[], float] = time.monotonic,
-        wall_clock: Callable[[], float] = time.time,
-        source: str | None = None,
-        on_event: Callable[[Event], Event] = lambda event: event,
-    ) -> None:
-        """`on_event` sees each event first, and returns it as it is to be stored and sent."""
-        self._config = config
-        self._clock = clock
-        self._wall_clock = wall_clock
-        self._on_item = on_item
-        self._on_event = on_event
+    """Runs the rooms, stores their events and states, and collects what is to be published."""
+
+    config: Config
+    on_item: Callable[[], None] = lambda: None  # called, from any thread, when a room has frames
+    clock: Callable[[], float] = time.monotonic
+    wall_clock: Callable[[], float] = time.time
+    source: str | None = None  # replaces the name of the rooms' sources in events
+    on_event: Callable[[Event], Event] = lambda event: event  # returns it as it is to be stored and sent
+
+    def __post_init__(self) -> None:
+        config = self.config
         self.ready: set[str] = set()  # rooms that have frames
         self.publish_only: list[Event] = []  # to be published and not stored
         self.changed: set[str] = set()  # rooms that have new events or a new state
-        self.retired: set[str] = set()  # rooms that the broker is still to forget
+        self.retired: set[str] = set()  # rooms no longer configured, which the broker has yet to forget
         self.rooms: dict[str, RoomRunner] = {}
         self.on_cycle: Callable[[Event], None] = self.publish_only.append
-        self._saved: dict[str, _LastSave] = {}
+        self._saves: dict[str, _LastSave] = {}
         self._state_revisions: dict[str, tuple[Any, ...]] = {}
         self._unstored: list[Event] = []
-        self._erasures_at_s = self._writes_at_s = -math.inf
-        self._states_at_s = {  # spread out, so that a ward's are not all made at once
-            room.name: clock() + STATES_EVERY_S * (1 - index / len(config.rooms))
+        self._erase_at_s = self._commit_at_s = -math.inf
+        self._resend_state_at_s = {  # spread out, so that not all are built at once
+            room.name: self.clock() + STATE_RESEND_EVERY_S * (1 - index / len(config.rooms))
             for index, room in enumerate(config.rooms)
         }
         self._stopped = False
-        self.store = Store(config.data_dir, config.store.retention_days, clock, self._joined)
-        self.escalations = Escalations(config, self.store, wall_clock)
+        self.store = Store(config.data_dir, config.store.retention_days, self.clock, self._merge_saved)
+        self.escalations = Escalations(config, self.store, self.wall_clock)
         try:
-            self._open_rooms(source)
+            self._open_rooms()
         except BaseException:
             self.store.close()
             raise
 
-    def _open_rooms(self, source: str | None) -> None:
-        saved = {name: self._read(name) for name in self.store.rooms}
-        ids = {each.name: each.id for room in saved.values() for each in room.care.residents}
-        for room in sorted(self._config.rooms, key=lambda room: room.part_of is not None):
+    def _open_rooms(self) -> None:
+        """Start each configured room from its saved state, hosts before their second sensors."""
+        saved = {name: self._read_saved(name) for name in self.store.rooms}
+        resident_ids = {each.name: each.id for room in saved.values() for each in room.care.residents}
+        for room in sorted(self.config.rooms, key=lambda room: room.part_of is not None):
             self.rooms[room.name] = RoomRunner(
-                self._config,
+                self.config,
                 room,
                 saved[room.name].to_json() if room.name in saved else None,
-                partial(self._mark_ready, room.name),
-                self._clock,
+                partial(self._on_frames, room.name),
+                self.clock,
                 self.rooms.get(room.part_of or ""),
-                source,
-                self._wall_clock,
-                ids,
+                self.source,
+                self.wall_clock,
+                resident_ids,
             )
         for name, state in saved.items():
-            self._note_absences(name, state)
-        self._mind_chains()
-        self._commit(
-            [event for runner in self.rooms.values() for event in runner.take_pending_events()], self.rooms
-        )
+            self._check_against_config(name, state)
+        self._update_escalations()
+        self._commit_pending(self.rooms)
 
-    def _read(self, room: str) -> SavedRoom:
-        return parse_saved_room(self.store.state_of(room), self._config, room)
+    def _read_saved(self, room: str) -> SavedRoom:
+        return parse_saved_room(self.store.state_of(room), self.config, room)
 
-    def _note_absences(self, room: str, saved: SavedRoom) -> None:
+    def _check_against_config(self, room: str, saved: SavedRoom) -> None:
+        """Log a saved room's unlisted residents, or retire it if it is no longer configured."""
         if room in self.rooms:
-            for each in saved.care.residents:
-                if each.profile and each.name not in self._config.residents_of(room):
+            for resident in saved.care.residents:
+                if resident.profile and resident.name not in self.config.residents_of(room):
                     advice = "their record is kept; see `gaitstream rename`, `move` and `erase`"
-                    log.log(
-                        logging.WARNING if each.listed else logging.INFO,
-                        "room %s: %s is not listed; %s",
-                        room,
-                        each.name,
-                        advice,
-                    )
+                    level = logging.WARNING if resident.listed else logging.INFO
+                    log.log(level, "room %s: %s is not listed; %s", room, resident.name, advice)
         elif saved.status != "withdrawn":
             if saved.status == "configured":
                 log.warning(
                     "room %s is no longer configured; if it has a new name, see `gaitstream rename`", room
                 )
-                events = [self._on_event(event) for event in retire(saved, self._wall_clock())]
+                events = [self.on_event(event) for event in retire(saved, self.wall_clock())]
                 self.store.add(events, {room: saved.to_json()})
             self.retired.add(room)
 
     def mark_withdrawn(self, room: str) -> None:
-        """The broker has forgotten a retired room. It is not told again: another daemon may have it now."""
-        self._commit([])
+        """Save that the broker has forgotten a retired room.
+
+        It is never withdrawn again, since another daemon may have the room by then.
+        """
+        self._commit()
         self.retired.discard(room)
-        (saved := self._read(room)).status = "withdrawn"
+        saved = self._read_saved(room)
+        saved.status = "withdrawn"
         self.store.add([], {room: saved.to_json()})
 
-    def _joined(self, room: str, stored: str, ours: str) -> str:
+    def _merge_saved(self, room: str, stored: str, current: str) -> str:
         return merge_saved_rooms(
-            parse_saved_room(stored, self._config, room), parse_saved_room(ours, self._config, room)
+            parse_saved_room(stored, self.config, room), parse_saved_room(current, self.config, room)
         ).to_json()
 
-    def _take_up_late_states(self) -> None:
-        """The database could not be read at the start, and now can."""
+    def _load_late_rooms(self) -> None:
+        """Load the saved rooms of a database that could not be read at the start, and now can."""
         late = self.store.take_late_rooms()
-        for name in late & self.rooms.keys():
+        running = late & self.rooms.keys()
+        for name in running:
             self.rooms[name].load(self.store.state_of(name))
         for name in late:
-            self._note_absences(name, self._read(name))
-        if running := late & self.rooms.keys():
-            self._commit(
-                [event for name in running for event in self.rooms[name].take_pending_events()], running
-            )
+            self._check_against_config(name, self._read_saved(name))
+        if running:
+            self._commit_pending(running)
 
-    def _mark_ready(self, room: str) -> None:
+    def _commit_pending(self, rooms: Collection[str]) -> None:
+        self._commit([event for name in rooms for event in self.rooms[name].take_pending_events()], rooms)
+
+    def _on_frames(self, room: str) -> None:
         self.ready.add(room)
-        self._on_item()
+        self.on_item()
 
     def process_frames(self, everywhere: bool = False) -> None:
-        """A turn for each room that has asked for one. An empty room's frames do not ask."""
+        """Give a turn to each ready room, or with `everywhere` to each that has frames.
+
+        An empty room's frames do not make it ready.
+        """
         if everywhere:
-            self.wake(self.rooms)
+            self.mark_ready(self.rooms)
         for name in list(self.ready):
             self.ready.discard(name)
             runner = self.rooms[name]
             if events := runner.process_frames():
-                self._take(events)
+                self._route(events)
             if runner.inbox:
                 self.ready.add(name)
         if self._unstored and (
-            self._clock() >= self._writes_at_s or any(isinstance(event, Alert) for event in self._unstored)
+            self.clock() >= self._commit_at_s or any(isinstance(event, Alert) for event in self._unstored)
         ):
-            self._commit([])
+            self._commit()
 
-    def wake(self, rooms: Iterable[str]) -> None:
+    def mark_ready(self, rooms: Iterable[str]) -> None:
+        """Mark as ready those of the rooms that have frames waiting."""
         self.ready.update(name for name in rooms if self.rooms[name].inbox)
 
     def command(self, command: Command) -> None:
@@ -178,57 +183,63 @@ class Site:
             self._commit(self.rooms[command.room].command(command), changed)
 
     def _refusal(self, command: Command) -> str | None:
+        """What is wrong with a command, worded for the log, or None."""
         if isinstance(command, Review):
             alerts = self.rooms[command.room].monitor.open_alerts()
             is_open = any(alert.alert_id == command.alert_id and alert.kind == "fall" for alert in alerts)
             if not is_open and self.store.kind_of_alert(command.room, command.alert_id) != "fall":
                 return "an outcome, since the room has had no such fall"
         elif isinstance(command, SetAway):
-            today = datetime.fromtimestamp(self._wall_clock(), zone_of(self._config)).date()
-            if not any(command.resident in (None, name) for name in self._config.residents_of(command.room)):
+            today = datetime.fromtimestamp(self.wall_clock(), zone_of(self.config)).date()
+            if not any(command.resident in (None, name) for name in self.config.residents_of(command.room)):
                 return "a request: it has no such resident"
             if command.away and command.until and not 0 <= (command.until - today).days <= MAX_AWAY_DAYS:
                 return "a request: its until is past, or over a year ahead"
         return None
 
     def tick(self, broker_fault: str | None = None) -> None:
-        """Call it a few times a second; or `look` for each room, and `upkeep`."""
+        """Do all periodic work. Call it, or else `check_rooms` and `maintain`, a few times a second."""
         self.check_rooms(self.rooms, broker_fault)
         self.maintain()
 
     def check_rooms(self, rooms: Iterable[str], broker_fault: str | None) -> None:
-        """Their sensors' health, their timers, and what has changed without an event."""
-        now_s = self._clock()
+        """Check the rooms' sensors and timers, and note what has changed without an event."""
+        now_s = self.clock()
         for name in rooms:
-            if (runner := self.rooms[name]).sensor.can_wait:
+            runner = self.rooms[name]
+            if runner.sensor.can_wait:
                 continue
-            self._take(runner.check_sensor(broker_fault))
-            saved = self._saved[name]
+            self._route(runner.check_sensor(broker_fault))
+            saved = self._saves[name]
             if runner.monitor.revision != saved.revision or (
                 now_s - saved.at_s >= SCENE_SAVE_EVERY_S
                 and runner.monitor.scene_revisions != saved.scene_revisions
             ):
                 self._stage(name)
-            if now_s >= self._states_at_s[name]:
-                self._states_at_s[name] = now_s + STATES_EVERY_S
+            if now_s >= self._resend_state_at_s[name]:
+                self._resend_state_at_s[name] = now_s + STATE_RESEND_EVERY_S
                 self.changed.add(name)
             self._note_state_change(name, runner)
             if runner.clips:
                 runner.clips.write_due()
         if any(isinstance(event, Alert) for event in self._unstored):
-            self._commit([])
+            self._commit()
 
     def maintain(self) -> None:
-        self._commit([])
-        self._mind_chains()
+        """The site's own periodic work: commits, escalations, the store and erase requests."""
+        self._commit()
+        self._update_escalations()
         self.store.maintain()
-        self._take_up_late_states()
-        if (now_s := self._clock()) >= self._erasures_at_s:
-            self._erasures_at_s = now_s + ERASURES_EVERY_S
-            self._erase()
+        self._load_late_rooms()
+        if (now_s := self.clock()) >= self._erase_at_s:
+            self._erase_at_s = now_s + ERASE_EVERY_S
+            self._process_erasures()
 
-    def _mind_chains(self, alerts: Iterable[Alert] = ()) -> None:
-        """Before the alerts are stored, so that their notifications are too. It must never cost an alert."""
+    def _update_escalations(self, alerts: Iterable[Alert] = ()) -> None:
+        """Pass on new alerts and the time. A failure is only logged, so that it never costs an alert.
+
+        Call it before the alerts are stored, so that their notifications are stored with them.
+        """
         try:
             if self.escalations.needs_resume:
                 self.escalations.resume(
@@ -240,62 +251,78 @@ class Site:
             log.exception("the notifications have failed")
 
     def _note_state_change(self, name: str, runner: RoomRunner) -> None:
-        revision = *runner.state_revision, self.storage()
+        """Add the room to `changed` if its state message would differ from the last."""
+        falls = runner.falls_state()
+        revision = falls, runner.state_revision, self.storage()
         before = self._state_revisions.get(name)
         if before != revision:
             self._state_revisions[name] = revision
             self.changed.add(name)
-            if before and before[1].sensor_moved != runner.falls_state().sensor_moved:
+            if before and before[0].sensor_moved != falls.sensor_moved:
                 log.warning("room %s: the sensor has been moved; check its resting places", name)
 
-    def _erase(self) -> None:
-        def let_go(rooms: Iterable[str]) -> None:
-            for name in (running := self.rooms.keys() & rooms):
+    def _process_erasures(self) -> None:
+        def flush_rooms(rooms: Iterable[str]) -> None:
+            running = self.rooms.keys() & rooms
+            for name in running:
                 if clips := self.rooms[name].clips:
                     clips.discard()
             self._commit([], running)
 
-        for erased in process_erase_requests(self._config, self.store, self._wall_clock(), let_go):
+        for erased in process_erase_requests(self.config, self.store, self.wall_clock(), flush_rooms):
             for name in self.rooms.keys() & erased.rooms:
-                self.rooms[name].load_residents(self._read(name))
+                self.rooms[name].load_residents(self._read_saved(name))
                 self.changed.add(name)
-            self.publish_only += map(self._on_event, erased.closed)
+            self.publish_only += map(self.on_event, erased.closed)
 
-    def _take(self, events: Iterable[Event]) -> None:
-        for event in map(self._on_event, events):
-            (self.on_cycle if isinstance(event, Cycle) else self._unstored.append)(event)
+    def _route(self, events: Iterable[Event]) -> None:
+        """Pass cycles to `on_cycle`, and keep other events for the next commit."""
+        for event in map(self.on_event, events):
+            if isinstance(event, Cycle):
+                self.on_cycle(event)
+            else:
+                self._unstored.append(event)
 
-    def _commit(self, events: Sequence[Event], also: Iterable[str] = ()) -> None:
-        """Store first: nothing that is done about an event may stand between it and the outbox."""
-        self._take(events)
-        durable, self._unstored = self._unstored, []
-        if not (rooms := {*also, *(event.room for event in durable)}):
+    def _commit(self, events: Iterable[Event] = (), changed_rooms: Iterable[str] = ()) -> None:
+        """Store all waiting events, with the states of their rooms and of `changed_rooms`.
+
+        Logging and clips come afterwards, so that neither can keep an event out of the outbox.
+        """
+        self._route(events)
+        batch, self._unstored = self._unstored, []
+        if not (rooms := {*changed_rooms, *(event.room for event in batch)}):
             return
         self.changed |= rooms
-        if alerts := [event for event in durable if isinstance(event, Alert)]:
-            self._mind_chains(alerts)
+        if alerts := [event for event in batch if isinstance(event, Alert)]:
+            self._update_escalations(alerts)
         for name in rooms:
             self._stage(name)
-        self.store.add(durable, {})
-        self._writes_at_s = self._clock() + WRITES_EVERY_S
-        self._take_up_late_states()
+        self.store.add(batch, {})
+        self._commit_at_s = self.clock() + COMMIT_EVERY_S
+        self._load_late_rooms()
         for alert in alerts:
             log.warning("room %s: %s %s: %s", alert.room, alert.kind, alert.state, alert.message)
-            for sensor in self._config.sensors_of(alert.room) if self._config.clips.enabled else ():
+            for sensor in self.config.sensors_of(alert.room):
                 if clips := self.rooms[sensor.name].clips:
                     clips.request_clip(alert)
 
     def _stage(self, name: str) -> None:
-        """The store is only ever made to write after `_unstored` has been handed to it."""
+        """Hand a room's state and daily summaries to the store, for its next write.
+
+        No write is started before `_unstored` has been handed over too, so no state is saved ahead of its
+        events.
+        """
         runner = self.rooms[name]
         self.store.add_days(name, runner.supervisor.take_day_updates())
-        self._saved[name] = _LastSave(runner.monitor.revision, runner.monitor.scene_revisions, self._clock())
+        self._saves[name] = _LastSave(runner.monitor.revision, runner.monitor.scene_revisions, self.clock())
         self.store.set_state(name, runner.supervisor.saved_state())
 
     def storage(self) -> dict[str, str | None]:
+        """The store's health, as states and stats show it."""
         return {"fault": self.store.fault, "damaged_file": self.store.file.damaged_file}
 
     def state(self, room: str) -> RoomState:
+        """A room's state message."""
         state = self.rooms[room].state()
         state.storage = self.storage()
         # The site's status may stay `online`, for another daemon's sake.
@@ -305,12 +332,12 @@ class Site:
         return state
 
     def stop(self) -> None:
-        """Use the frames that wait, close the walks in progress, and save."""
+        """Process the waiting frames, end the walks in progress, and save."""
         self._stopped = True
         for runner in self.rooms.values():
             runner.inbox.close()
         self.process_frames(everywhere=True)
-        for _ in range(MAX_ITEMS // FRAMES_A_TURN):
+        for _ in range(MAX_ITEMS // FRAMES_PER_TURN):
             self.process_frames()
         self._commit(
             [event for runner in self.rooms.values() for event in runner.sensor.interrupt()], self.rooms

@@ -20,6 +20,7 @@ MAX_STATE_CHARS = 255
 
 
 def birth_topic(prefix: str) -> str:
+    """The topic on which Home Assistant says that it has started."""
     return f"{prefix}/status"
 
 
@@ -49,12 +50,12 @@ def discovery(prefix: str, topics: Topics, room: str) -> tuple[str, str]:
     return f"{prefix}/device/{device_id}/config", json.dumps(payload)
 
 
-def _last_walk(name: str, field: str, **more: Any) -> dict[str, Any]:
+def _last_walk_sensor(name: str, field: str, **options: Any) -> dict[str, Any]:
     template = f"{{{{ value_json.last_walk.{field} if value_json.last_walk else None }}}}"
-    return {"platform": "sensor", "name": name, "value_template": template, **more}
+    return {"platform": "sensor", "name": name, "value_template": template, **options}
 
 
-def _binary(name: str, device_class: str, condition: str) -> dict[str, Any]:
+def _binary_sensor(name: str, device_class: str, condition: str) -> dict[str, Any]:
     template = f"{{{{ 'ON' if {condition} else 'OFF' }}}}"
     return {
         "platform": "binary_sensor",
@@ -64,8 +65,11 @@ def _binary(name: str, device_class: str, condition: str) -> dict[str, Any]:
     }
 
 
-def _of_worst_alert(expression: str, otherwise: str) -> str:
-    """Of equally severe ones, the first that nobody has acknowledged."""
+def _worst_alert_template(expression: str, otherwise: str) -> str:
+    """A template for a part of the most severe open alert, or `otherwise` if there is none.
+
+    Of equally severe ones it takes the first that nobody has acknowledged.
+    """
     by_severity = " + ".join(
         f"(alerts | selectattr('severity', 'eq', '{severity}') | list)"
         for severity in reversed(get_args(Severity))
@@ -77,9 +81,10 @@ def _of_worst_alert(expression: str, otherwise: str) -> str:
 
 
 def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
+    """A room's entities, by the key that ends their unique id."""
     measured = {"state_class": "measurement", "suggested_display_precision": 2}
     alerts = {
-        kind.entity[0]: _binary(
+        kind.entity[0]: _binary_sensor(
             kind.title, kind.entity[1], f"value_json.alerts | selectattr('kind', 'eq', '{name}') | list"
         )
         for name, kind in ALERT_KINDS.items()
@@ -87,34 +92,34 @@ def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
     }
     return {
         **alerts,
-        "sensor": _binary("Sensor", "connectivity", "value_json.sensor.status == 'online'"),
-        "falls_unwatched": _binary(
+        "sensor": _binary_sensor("Sensor", "connectivity", "value_json.sensor.status == 'online'"),
+        "falls_unwatched": _binary_sensor(
             "Falls not watched",
             "problem",
             "value_json.sensor.status != 'online' or not value_json.falls.ready",
         ),
-        "storage": _binary("Storage", "problem", "value_json.storage.fault")
+        "storage": _binary_sensor("Storage", "problem", "value_json.storage.fault")
         | {"entity_category": "diagnostic"},
         "message": {
             "platform": "sensor",
             "name": "Open alert",
-            "value_template": _of_worst_alert(f"message[:{MAX_STATE_CHARS}]", "No alert"),
+            "value_template": _worst_alert_template(f"message[:{MAX_STATE_CHARS}]", "No alert"),
         },
         "severity": {
             "platform": "sensor",
             "name": "Alert severity",
             "device_class": "enum",
             "options": ["no_alert", *get_args(Severity)],
-            "value_template": _of_worst_alert("severity", "no_alert"),
+            "value_template": _worst_alert_template("severity", "no_alert"),
         },
-        "label": _last_walk("Last walk resembles", "label"),
-        "speed": _last_walk(
+        "label": _last_walk_sensor("Last walk resembles", "label"),
+        "speed": _last_walk_sensor(
             "Walking speed", "speed_m_s", device_class="speed", unit_of_measurement="m/s", **measured
         ),
-        "stride": _last_walk(
+        "stride": _last_walk_sensor(
             "Stride length", "stride_length_m", device_class="distance", unit_of_measurement="m", **measured
         ),
-        "cadence": _last_walk(
+        "cadence": _last_walk_sensor(
             "Cadence", "cadence_spm", unit_of_measurement="steps/min", state_class="measurement"
         ),
         "alert": {

@@ -18,6 +18,8 @@ MAX_AWAY_DAYS = 366
 
 
 class Query(NamedTuple):
+    """A request for a room's history or for an alert's clip. The reply repeats `ref`."""
+
     room: str
     what: Literal["history", "clip"]
     ref: str | None
@@ -28,8 +30,8 @@ Request = Command | Query
 
 
 def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:
-    """Raises `ValueError` with the cause."""
-    message = _object(payload)
+    """The command in a message on a room's `ack` topic. Raises `ValueError` with the cause."""
+    message = _json_object(payload)
     alert_id = message.get("alert_id", message.get("id"))
     by = _text(message, "by", MAX_NAME_CHARS)
     if not isinstance(alert_id, str):
@@ -42,8 +44,11 @@ def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:
 
 
 def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
-    """Raises `ValueError` with the cause. `doctor`'s probe asks for nothing."""
-    message = _object(payload)
+    """The request in a message on a room's `request` topic, or None for `doctor`'s probe.
+
+    Raises `ValueError` with the cause.
+    """
+    message = _json_object(payload)
     match message.get("what"):
         case "history" | "clip" as what:
             return Query(room, what, _text(message, "ref", MAX_REF_CHARS), _text(message, "alert_id", 64))
@@ -52,13 +57,13 @@ def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
             by = _text(message, "by", MAX_NAME_CHARS)
             if not isinstance(resident, str | None):
                 raise ValueError("its resident is not text")
-            return SetAway(room, what == "away", resident, _date(_text(message, "until", 32)), by)
+            return SetAway(room, what == "away", resident, _parse_date(_text(message, "until", 32)), by)
         case "probe":
             return None
     raise ValueError("its `what` is none of history, clip, away, home")
 
 
-def _object(payload: bytes) -> dict[str, Any]:
+def _json_object(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_BYTES:
         raise ValueError(f"it is over {MAX_BYTES:,} bytes")
     try:
@@ -70,15 +75,15 @@ def _object(payload: bytes) -> dict[str, Any]:
     return message
 
 
-def _text(message: dict[str, Any], key: str, most_chars: int) -> str | None:
-    """It goes into messages, logs and spreadsheets: one line, and nothing that UTF-8 cannot hold."""
+def _text(message: dict[str, Any], key: str, max_chars: int) -> str | None:
+    """An optional text field, shortened and made one line of valid UTF-8 for messages, logs and tables."""
     if not isinstance(text := message.get(key), str | None):
         raise ValueError(f"its {key} is not text")
-    marks = {"Cc": " ", "Zl": " ", "Zp": " ", "Cs": "\ufffd"}
-    return text and "".join(marks.get(unicodedata.category(each), each) for each in text[:most_chars])
+    replacements = {"Cc": " ", "Zl": " ", "Zp": " ", "Cs": "\ufffd"}
+    return text and "".join(replacements.get(unicodedata.category(each), each) for each in text[:max_chars])
 
 
-def _date(text: str | None) -> date | None:
+def _parse_date(text: str | None) -> date | None:
     try:
         return date.fromisoformat(text) if text else None
     except ValueError:

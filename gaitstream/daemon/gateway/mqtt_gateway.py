@@ -1,4 +1,4 @@
-"""Everything that the daemon says to the broker, and hears from it. Used from the main thread alone."""
+"""Everything that the daemon publishes and subscribes to."""
 
 from __future__ import annotations
 
@@ -29,46 +29,61 @@ from gaitstream.mqtt.client.connection import (
 )
 from gaitstream.mqtt.client.wakeup import Wakeup
 from gaitstream.mqtt.topics import Topics
+from gaitstream.sources.feeds import source_of
+from gaitstream.sources.inbox import Inbox
+from gaitstream.sources.network import FrameReceiver
 from gaitstream.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
-MAX_WAITING_COMMANDS = 256
-MAX_UNSENT_CYCLES = 1000
-MAX_UNANSWERED = 3  # beside the courier's, within the 20 that brokers allow
+MAX_WAITING_REQUESTS = 256
+MAX_CYCLES_IN_FLIGHT = 1000
+MAX_OTHERS_IN_FLIGHT = 3  # at QoS 1; with the outbox relay's, within the 20 that brokers allow
 SHUTDOWN_WAIT_S = 3.0
 STATUS_EVERY_S = 60.0  # a cluster's node can keep a late will that we never hear
 REHEARSAL_ENDING = b'"rehearsal":true}'
 
+_Message = tuple[str, bool]  # a payload, and whether it is retained
+_ONLINE = "online", True
+_DELETE = "", True  # an empty message deletes a retained one
+
+
+def frame_subscriptions(config: Config, inboxes: Mapping[str, Inbox]) -> dict[str, tuple[int, Handler]]:
+    """The subscriptions that fill the inboxes of the rooms whose source is remote."""
+    return {
+        Topics(config.site).of_room(room.name, "frames"): (0, FrameReceiver(inboxes[room.name]).receive)
+        for room in config.rooms
+        if source_of(room).is_remote
+    }
+
 
 class MqttGateway:
+    """The daemon's connection to the broker. Used from the main thread alone.
+
+    Stored events go through `relay`. States, stats, status and discovery are queued here, and sent by
+    `process`. What carers and dashboards send waits in `requests`.
+    """
+
     def __init__(
-        self,
-        config: Config,
-        outbox: Outbox,
-        frame_handlers: Mapping[str, Handler],
-        doorbell: Wakeup,
-        rehearsal: bool = False,
+        self, config: Config, outbox: Outbox, inboxes: Mapping[str, Inbox], wakeup: Wakeup, rehearsal: bool
     ) -> None:
         self._config = config
         self._rehearsal = rehearsal
-        self._leaving = False
+        self._stopping = False
         self._withdrawing: dict[str, set[str]] = {}  # by room, the topics not yet known to be empty
         self.topics = topics = Topics(config.site, config.instance)
-        self.commands: deque[Request] = deque()
-        self._news: deque[ConnectionEvent] = deque()
-        self._announce = False
+        self.requests: deque[Request] = deque()
+        self._connection_events: deque[ConnectionEvent] = deque()
+        self._announce_due = False
         self._status_at_s = time.monotonic() + STATUS_EVERY_S
-        # Of a state only the newest matters, so these replace each other while they wait.
-        self._latest: dict[str, tuple[str, bool]] = {}
-        self._states: dict[str, str] = {}
-        self._unanswered: dict[PublishId, str] = {}
-        self._unsent_cycles: set[PublishId] = set()
-        self._refused: dict[str, str] = {}
-        self.cycles_dropped = 0
-        subscriptions = {
-            topics.of_room(room, "frames"): (0, handler) for room, handler in frame_handlers.items()
-        }
+        # By topic. Only the newest matters, so it replaces one that still waits.
+        self._to_send: dict[str, _Message] = {}
+        self._states: dict[str, _Message] = {}
+        self._in_flight: dict[PublishId, str] = {}
+        self._cycles_in_flight: set[PublishId] = set()
+        self._refusals: dict[str, str] = {}
+        self._cycles_dropped = 0
+        subscriptions = frame_subscriptions(config, inboxes)
         for room in config.rooms:
             subscriptions[topics.of_room(room.name, "ack")] = 1, partial(self._on_ack, room.name)
             subscriptions[topics.of_room(room.name, "request")] = 1, partial(self._on_request, room.name)
@@ -86,189 +101,201 @@ class MqttGateway:
         self.connection = Connection(
             settings,
             client_id,
-            self._on_news,
+            self._connection_events.append,
             will_topic=topics.status,
             subscriptions=subscriptions,
-            doorbell=doorbell,
+            doorbell=wakeup,
         )
-        receipt = self.connection.enable_delivery_probe(topics)
-        self.relay = OutboxRelay(outbox, self.connection, topics, settings.resend_s, receipt=receipt)
-
-    def _on_news(self, news: ConnectionEvent) -> None:
-        self._news.append(news)
+        probe = self.connection.enable_delivery_probe(topics)
+        self.relay = OutboxRelay(outbox, self.connection, topics, settings.resend_s, receipt=probe)
 
     def _on_ack(self, room: str, payload: bytes) -> None:
         try:
-            self._keep(parse_ack(room, payload), 2 * MAX_WAITING_COMMANDS)  # so requests cannot crowd it out
+            # Twice the limit, so that other requests cannot crowd it out.
+            self._enqueue(parse_ack(room, payload), 2 * MAX_WAITING_REQUESTS)
         except ValueError as error:
             log.warning("room %s: ignored an acknowledgement: %s", room, error)
 
     def _on_request(self, room: str, payload: bytes) -> None:
         try:
-            self._keep(parse_request(room, payload), MAX_WAITING_COMMANDS)
+            self._enqueue(parse_request(room, payload), MAX_WAITING_REQUESTS)
         except ValueError as error:
             log.warning("room %s: ignored a request: %s", room, error)
 
-    def _keep(self, wish: Request | None, most: int) -> None:
-        if wish and len(self.commands) < most:
-            self.commands.append(wish)
+    def _enqueue(self, request: Request | None, max_waiting: int) -> None:
+        if request and len(self.requests) < max_waiting:
+            self.requests.append(request)
 
     def _on_birth(self, payload: bytes) -> None:
+        """Announce the rooms again when Home Assistant has started."""
         if payload == b"online":
-            self._announce = True
+            self._announce_due = True
 
     def _on_status(self, payload: bytes) -> None:
-        """Another daemon has stopped under our name, or the will of our last run has come late."""
-        if payload != b"online" and not self._leaving:
+        """Correct an "offline" from another daemon under our name, or from our last run's late will."""
+        if payload != b"online" and not self._stopping:
             log.warning(
                 "%s was set offline; if the site has two daemons, give each an `instance`", self.topics.status
             )
-            self._latest[self.topics.status] = "online", True
+            self._to_send[self.topics.status] = _ONLINE
 
     def _on_state(self, room: str, payload: bytes) -> None:
-        """A daemon that had this room before has withdrawn it, or a rehearsal has taken its place."""
-        if (not payload or payload.endswith(REHEARSAL_ENDING)) and not self._leaving:
+        """Publish a room again if its former daemon has withdrawn it, or a rehearsal has replaced it."""
+        if (not payload or payload.endswith(REHEARSAL_ENDING)) and not self._stopping:
             self._announce_room(room)
 
     def withdraw(self, room: str) -> None:
         """Have the broker and Home Assistant forget a room. Asking again changes nothing."""
         if room not in self._withdrawing:
-            self._withdrawing[room] = {self.topics.of_room(room, "state")}
-            if (settings := self._config.home_assistant).enabled:
-                self._withdrawing[room].add(home_assistant.discovery(settings.prefix, self.topics, room)[0])
+            self._withdrawing[room] = {self.topics.of_room(room, "state"), *self._discovery(room)}
             self._send_withdrawal(room)
 
     def _send_withdrawal(self, room: str) -> None:
-        """The state goes last: a daemon that has the room now answers that, with its device too."""
+        """Queue the deletion of a room's topics.
+
+        The state goes last: a daemon that has the room now responds to that by publishing its device too.
+        """
         state = self.topics.of_room(room, "state")
-        self._latest.update(dict.fromkeys(sorted(self._withdrawing[room], key=state.__eq__), ("", True)))
+        self._to_send.update(dict.fromkeys(sorted(self._withdrawing[room], key=state.__eq__), _DELETE))
 
     @property
     def withdrawn(self) -> set[str]:
+        """The rooms whose withdrawal the broker has accepted."""
         return {room for room, topics in self._withdrawing.items() if not topics}
 
     def publish_unstored(self, event: Event) -> None:
-        """At most once: a cycle is only of use at the time, and of an erased alert nothing may be kept."""
+        """Publish an event at most once.
+
+        A cycle is only of use at the time, and of an erased alert nothing may be kept.
+        """
         topic = self.topics.of_room(event.room, event.type)
-        ticket = None
         if event.type == "alert":
             self.connection.publish(topic, event.to_json(), qos=1)
-            return
-        if len(self._unsent_cycles) < MAX_UNSENT_CYCLES:
-            ticket = self.connection.publish(topic, event.to_json())
-        if ticket:
-            self._unsent_cycles.add(ticket)
+        elif len(self._cycles_in_flight) < MAX_CYCLES_IN_FLIGHT and (
+            publish_id := self.connection.publish(topic, event.to_json())
+        ):
+            self._cycles_in_flight.add(publish_id)
         else:
-            self.cycles_dropped += 1
+            self._cycles_dropped += 1
 
-    def publish_reply(self, question: Query, payload: str) -> None:
-        """At most once: whoever asked can ask again."""
-        topic = self.topics.of_room(question.room, question.what)
+    def publish_reply(self, query: Query, payload: str) -> None:
+        """Publish a query's reply at most once: whoever asked can ask again."""
+        topic = self.topics.of_room(query.room, query.what)
         if self.connection.limits.refusal(topic, payload.encode(), 0):
-            payload = error_reply(question, f"The {question.what} is larger than the broker allows.")
+            payload = error_reply(query, f"The {query.what} is larger than the broker allows.")
         self.connection.publish(topic, payload)
 
     def publish_state(self, room: str, state: RoomState) -> None:
         if self._rehearsal:
             state.rehearsal = True
         topic = self.topics.of_room(room, "state")
-        self._states[topic] = self._payload(state.to_dict())
-        self._latest[topic] = self._states[topic], True
+        self._to_send[topic] = self._states[topic] = _payload(state.to_dict()), True
 
-    def publish_stats(self, stats: Mapping[str, Any]) -> None:
+    def publish_stats(self, stats: dict[str, Any]) -> None:
         delivery = {
             "every_s": self._config.stats_every_s,
             "outbox_depth": self.relay.depth,
-            "cycles_dropped": self.cycles_dropped,
-            "refused": self._refused | self.relay.refusals,
+            "cycles_dropped": self._cycles_dropped,
+            "refused": self._refusals | self.relay.refusals,
         }
-        self._latest[self.topics.stats] = self._payload({**delivery, **stats}), False
-
-    @staticmethod
-    def _payload(content: Mapping[str, Any]) -> str:
-        text = to_json({"schema": SCHEMA, "time": rfc3339(time.time()), **content})
-        if "\\ud" not in text:
-            return text
-        # Half a surrogate pair, as from an old acknowledgement, makes strict parsers refuse it all.
-        return to_json(json.loads(json.dumps(json.loads(text), ensure_ascii=False).encode(errors="replace")))
+        self._to_send[self.topics.stats] = _payload(delivery | stats), False
 
     @property
     def has_connection_events(self) -> bool:
-        return bool(self._news or self._announce)
+        """Whether the broker has sent something that `process` must act on."""
+        return bool(self._connection_events or self._announce_due)
 
     @property
     def busy(self) -> bool:
-        return bool(self._latest or self._unanswered or self.relay.busy)
+        """Whether anything but cycles waits to be sent or answered."""
+        return bool(self._to_send or self._in_flight or self.relay.busy)
 
     def process(self) -> None:
-        """Act on the broker's answers, and send what can be sent."""
-        while self._news:
-            news = self._news.popleft()
-            if isinstance(news, PublishResult):
-                self._answered(news)
+        """Handle the connection's events, and send what can be sent."""
+        while self._connection_events:
+            event = self._connection_events.popleft()
+            if isinstance(event, PublishResult):
+                self._on_result(event)
                 continue
             self.relay.restart()
-            self._unanswered.clear()
-            self._unsent_cycles.clear()
-            if isinstance(news, Connected):
-                self._latest = {self.topics.status: ("online", True)}
+            self._in_flight.clear()
+            self._cycles_in_flight.clear()
+            if isinstance(event, Connected):
+                self._to_send = {self.topics.status: _ONLINE}
                 for room in self._withdrawing:
                     self._send_withdrawal(room)
-                self._announce = True
-        if (now_s := time.monotonic()) >= self._status_at_s and not self._leaving:
+                self._announce_due = True
+        if (now_s := time.monotonic()) >= self._status_at_s and not self._stopping:
             self._status_at_s = now_s + STATUS_EVERY_S
-            self._latest[self.topics.status] = "online", True
-        if self._announce:
-            self._announce = False
-            for entry in self._config.rooms:
-                self._announce_room(entry.name)
-        while self._latest and self.connection.connected and len(self._unanswered) < MAX_UNANSWERED:
-            topic = next(iter(self._latest))
-            payload, retain = self._latest.pop(topic)
-            if ticket := self.connection.publish(topic, payload, qos=1, retain=retain):
-                self._unanswered[ticket] = topic
+            self._to_send[self.topics.status] = _ONLINE
+        if self._announce_due:
+            self._announce_due = False
+            for configured in self._config.rooms:
+                self._announce_room(configured.name)
+        while self._to_send and self.connection.connected and len(self._in_flight) < MAX_OTHERS_IN_FLIGHT:
+            topic = next(iter(self._to_send))
+            payload, retain = self._to_send.pop(topic)
+            if publish_id := self.connection.publish(topic, payload, qos=1, retain=retain):
+                self._in_flight[publish_id] = topic
         self.relay.send()
 
     def _announce_room(self, room: str) -> None:
-        if (settings := self._config.home_assistant).enabled:
-            topic, payload = home_assistant.discovery(settings.prefix, self.topics, room)
-            self._latest[topic] = payload, False
+        """Queue a room's Home Assistant discovery and its last state."""
+        self._to_send |= self._discovery(room)
         if (topic := self.topics.of_room(room, "state")) in self._states:
-            self._latest[topic] = self._states[topic], True
+            self._to_send[topic] = self._states[topic]
 
-    def _answered(self, answer: PublishResult) -> None:
-        if answer.publish_id in self._unsent_cycles:
-            self._unsent_cycles.remove(answer.publish_id)
+    def _discovery(self, room: str) -> dict[str, _Message]:
+        """A room's Home Assistant discovery by its topic, or nothing if that is switched off."""
+        settings = self._config.home_assistant
+        if not settings.enabled:
+            return {}
+        topic, payload = home_assistant.discovery(settings.prefix, self.topics, room)
+        return {topic: (payload, False)}
+
+    def _on_result(self, result: PublishResult) -> None:
+        if result.publish_id in self._cycles_in_flight:
+            self._cycles_in_flight.remove(result.publish_id)
             return
-        if topic := self._unanswered.pop(answer.publish_id, None):
-            if not answer.refusal:
-                self._refused.pop(topic, None)
+        if topic := self._in_flight.pop(result.publish_id, None):
+            if not result.refusal:
+                self._refusals.pop(topic, None)
                 for topics in self._withdrawing.values():
                     topics.discard(topic)
-            elif topic not in self._refused:
-                self._refused[topic] = answer.refusal
-                log.error("the broker refused %s: %s", topic, answer.refusal)
-        self.relay.on_result(answer)
+            elif topic not in self._refusals:
+                self._refusals[topic] = result.refusal
+                log.error("the broker refused %s: %s", topic, result.refusal)
+        self.relay.on_result(result)
         self.relay.confirm_delivered()
 
     def shut_down(self) -> None:
         """Deliver what time allows. A clean disconnect does not send the will, so say "offline" first."""
-        self._leaving = True
+        self._stopping = True
         self._drain(SHUTDOWN_WAIT_S)
         # Before the last awaited message: a broker that answers into a closed socket sends the will.
         if self.connection.connected:
             self.relay.confirm_delivered(for_good=True)
-        self._latest = {self.topics.status: ("offline", True)}
+        self._to_send = {self.topics.status: ("offline", True)}
         self._drain(1.0)
-        if self._rehearsal:  # an empty message deletes a retained one
-            self._latest = dict.fromkeys((*self._states, self.topics.status), ("", True))
+        if self._rehearsal:
+            self._to_send = dict.fromkeys((*self._states, self.topics.status), _DELETE)
             self._drain(1.0)
         self.connection.stop()
 
     def _drain(self, wait_s: float) -> None:
+        """Send and poll until nothing is outstanding, for at most `wait_s`."""
         deadline_s = time.monotonic() + wait_s
         while self.connection.connected and time.monotonic() < deadline_s:
             self.process()
             if not self.busy:
                 return
             self.connection.poll(0.02)
+
+
+def _payload(content: Mapping[str, Any]) -> str:
+    """The content as JSON, after the schema and the time."""
+    text = to_json({"schema": SCHEMA, "time": rfc3339(time.time()), **content})
+    if "\\ud" not in text:
+        return text
+    # Half a surrogate pair, as from an old acknowledgement, makes strict parsers refuse it all.
+    return to_json(json.loads(json.dumps(json.loads(text), ensure_ascii=False).encode(errors="replace")))

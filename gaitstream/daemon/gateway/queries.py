@@ -1,4 +1,4 @@
-"""Answers dashboards' questions for history and clips. The reading is done in a thread, so no room waits."""
+"""Replies to dashboards' queries for history and clips."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime
+from threading import Semaphore
 from typing import Any
 
 from gaitstream.config.settings import Config, zone_of
@@ -27,68 +28,64 @@ log = logging.getLogger(__name__)
 MAX_WAITING = 16
 
 
-def error_reply(question: Query, error: str) -> str:
-    return to_json({"ref": question.ref, "error": error})
+def error_reply(query: Query, error: str) -> str:
+    return to_json({"ref": query.ref, "error": error})
 
 
 class QueryHandler:
-    def __init__(
-        self, config: Config, on_answer: Callable[[], None], wall_clock: Callable[[], float]
-    ) -> None:
+    """Reads replies in a thread, so that no room waits. It adds each to `replies` and calls `on_reply`."""
+
+    def __init__(self, config: Config, on_reply: Callable[[], None]) -> None:
         self._config = config
-        self._on_answer = on_answer
-        self._wall_clock = wall_clock
+        self._on_reply = on_reply
         self._zone = zone_of(config)
-        self._reader = ThreadPoolExecutor(1, "answers")
-        self._waiting: deque[None] = deque()
+        self._reader = ThreadPoolExecutor(1, "queries")
+        self._slots = Semaphore(MAX_WAITING)
         self.replies: deque[tuple[Query, str]] = deque()
 
-    def submit(self, question: Query, floors: Mapping[str, Plane | None]) -> None:
-        """`floors` has one for each of the room's sensors."""
-        if len(self._waiting) >= MAX_WAITING:
-            self.replies.append((question, error_reply(question, "The monitor is busy. Try again.")))
-            return
-        self._waiting.append(None)
-        self._reader.submit(self._answer, question, floors)
+    def submit(self, query: Query, floors: Mapping[str, Plane | None]) -> None:
+        """Queue a query. For a clip, `floors` has an entry for each of the room's sensors."""
+        if self._slots.acquire(blocking=False):
+            self._reader.submit(self._answer, query, floors)
+        else:
+            self.replies.append((query, error_reply(query, "The monitor is busy. Try again.")))
 
     def close(self) -> None:
         self._reader.shutdown(cancel_futures=True)
 
-    def _answer(self, question: Query, floors: Mapping[str, Plane | None]) -> None:
+    def _answer(self, query: Query, floors: Mapping[str, Plane | None]) -> None:
         try:
             with closing(connect_to_read(self._config.data_dir / FILE_NAME)) as database:
-                if question.what == "history":
-                    found = self._history(database, question.room)
+                if query.what == "history":
+                    reply = self._history(database, query.room)
                 else:
-                    found = self._clip(database, question, floors)
-            text = to_json({"ref": question.ref, **found})
+                    reply = self._clip(database, query, floors)
+            text = to_json({"ref": query.ref, **reply})
         except Exception as error:
             expected = isinstance(error, InputError | OSError | sqlite3.Error)
-            log.error("room %s: its %s: %s", question.room, question.what, error, exc_info=not expected)
-            text = error_reply(question, f"The {question.what} cannot be read; see the monitor's log.")
-        self._waiting.pop()
-        self.replies.append((question, text))
-        self._on_answer()
+            log.error("room %s: its %s: %s", query.room, query.what, error, exc_info=not expected)
+            text = error_reply(query, f"The {query.what} cannot be read; see the monitor's log.")
+        self._slots.release()
+        self.replies.append((query, text))
+        self._on_reply()
 
     def _history(self, database: sqlite3.Connection, room: str) -> dict[str, Any]:
         config = self._config
         sensors = config.sensors_of(room) if config.clips.enabled else ()
         clips = {key for sensor in sensors for key in clips_of(config.data_dir, sensor.name)}
-        today = datetime.fromtimestamp(self._wall_clock(), self._zone).date()
+        today = datetime.now(self._zone).date()
         return recent_history(database, room, today, self._zone, clips)
 
     def _clip(
-        self, database: sqlite3.Connection, question: Query, floors: Mapping[str, Plane | None]
+        self, database: sqlite3.Connection, query: Query, floors: Mapping[str, Plane | None]
     ) -> dict[str, Any]:
         if not self._config.clips.enabled:
             return {"error": "Clips are switched off."}
-        paths = {name: clips_of(self._config.data_dir, name).get(question.alert_id or "") for name in floors}
-        (time,) = database.execute(
-            "SELECT max(time) FROM events WHERE id = ?", (question.alert_id,)
-        ).fetchone()
+        paths = {name: clips_of(self._config.data_dir, name).get(query.alert_id or "") for name in floors}
+        (time,) = database.execute("SELECT max(time) FROM events WHERE id = ?", (query.alert_id,)).fetchone()
         unix_s = datetime.fromisoformat(time).timestamp() if time else None
         clips = [clip_preview(path, floors[name], unix_s) for name, path in paths.items() if path]
         if not clips:
             return {"error": "There is no clip of this alert. A new one is ready some seconds after it."}
         # Of several sensors, the one that saw them last.
-        return {"alert_id": question.alert_id, **max(clips, key=lambda clip: clip["last_seen"] or "")}
+        return {"alert_id": query.alert_id, **max(clips, key=lambda clip: clip["last_seen"] or "")}

@@ -16,22 +16,23 @@ from gaitstream.store.database import EventRow, TopicKey
 
 
 class ResendWindow:
+    """The accepted events in order of time, and how often each has been accepted."""
+
     def __init__(self) -> None:
-        self.newest: dict[TopicKey, Accepted] = {}
+        self.newest: dict[TopicKey, Accepted] = {}  # of each topic's events in the window
         self._times_s = array("d")
         self._seqs = array("q")
-        self._lanes: deque[TopicKey] = deque()
-        self._shared: dict[TopicKey, TopicKey] = {}  # each row comes with strings of its own
-        self._highest: dict[
-            TopicKey, int
-        ] = {}  # ever accepted; a lane is sent in order, so all before it were
+        self._keys: deque[TopicKey] = deque()
+        self._interned: dict[TopicKey, TopicKey] = {}  # saves memory: each row comes with strings of its own
+        # The highest seq ever accepted. A topic is sent in order, so all before it were accepted too.
+        self._highest: dict[TopicKey, int] = {}
         self._repeats: Counter[int] = Counter()  # by seq
 
     def __len__(self) -> int:
         return len(self._seqs)
 
     def count_copy(self, row: EventRow) -> int:
-        """The broker has just accepted it. Returns how often it has now, over all connections."""
+        """Count that the broker has accepted an event. Returns how often it has, over all connections."""
         if row.seq > self._highest.get(row.topic, 0):
             self._highest[row.topic] = row.seq
             return 1
@@ -42,25 +43,25 @@ class ResendWindow:
         self._repeats.pop(seq, None)
 
     def add(self, row: EventRow, now_s: float) -> None:
-        lane = self._shared.setdefault(row.topic, row.topic)
-        self.newest[lane] = Accepted(*lane, row.seq, row.id)
+        key = self._interned.setdefault(row.topic, row.topic)
+        self.newest[key] = Accepted(*key, row.seq, row.id)
         self._times_s.append(now_s)
         self._seqs.append(row.seq)
-        self._lanes.append(lane)
+        self._keys.append(key)
 
     def take_until(self, limit_s: float) -> Iterator[tuple[TopicKey, int]]:
-        """Those accepted by then, the oldest first."""
+        """Remove and yield the topic and seq of the events accepted by `limit_s`, the oldest first."""
         count = bisect_right(self._times_s, limit_s)
         for seq in self._seqs[:count]:
-            lane = self._lanes.popleft()
+            key = self._keys.popleft()
             self.forget_copies(seq)
-            if self.newest[lane].seq == seq:
-                del self.newest[lane]
-            yield lane, seq
+            if self.newest[key].seq == seq:
+                del self.newest[key]
+            yield key, seq
         del self._times_s[:count], self._seqs[:count]
 
     def clear(self) -> None:
-        """They will be sent again. Their copies still count."""
+        """Empty the window, as its events will be sent again. Their copies still count."""
         self.newest.clear()
-        self._lanes.clear()
+        self._keys.clear()
         del self._times_s[:], self._seqs[:]

@@ -28,62 +28,69 @@ _WRITER = ThreadPoolExecutor(1, "clips")  # writing takes most of a second, and 
 
 
 class ClipRecorder:
+    """Buffers one sensor's latest frames, and writes them to a file `after_s` after an alert."""
+
     def __init__(self, config: Config, room: Room, clock: Callable[[], float]) -> None:
         self._settings = config.clips
         self._clock = clock
         self._folder = clip_folder(config.data_dir, room.name)
-        self._chunks: deque[tuple[Chunk, float]] = deque()
-        self._held_s = 0.0
-        self._frames = 0
+        self._chunks: deque[tuple[Chunk, float]] = deque()  # each with its duration in seconds
+        self._buffered_s = 0.0
+        self._buffered_frames = 0
         self._empty_frames = EMPTY_FRAMES
         self._last_s = 0.0
-        self._wanted: deque[tuple[float, str]] = deque()
+        self._requested: deque[tuple[float, str]] = deque()  # when each clip is due, and its file name
 
     def add(self, chunk: Chunk) -> None:
         if not (chunk.body_ids or chunk.ends_clock) and self._empty_frames >= EMPTY_FRAMES:
             return
         self._empty_frames = 0 if chunk.body_ids else self._empty_frames + len(chunk)
-        lasts_s = 0.0
+        duration_s = 0.0
         for time_s in chunk.time_s.tolist():
-            lasts_s += time_s - self._last_s if 0 < time_s - self._last_s < 0.2 else 0.0
+            if 0 < (step_s := time_s - self._last_s) < 0.2:
+                duration_s += step_s
             self._last_s = time_s
-        self._chunks.append((chunk, lasts_s))
-        self._held_s = self._held_s + lasts_s
-        self._frames = self._frames + len(chunk) + 1
-        limit_s = self._settings.before_s + self._settings.after_s * bool(self._wanted)
+        self._chunks.append((chunk, duration_s))
+        self._buffered_s += duration_s
+        self._buffered_frames += len(chunk) + 1
+        limit_s = self._settings.before_s + (self._settings.after_s if self._requested else 0.0)
         while len(self._chunks) > 1 and (
-            self._held_s - self._chunks[0][1] > limit_s or self._frames > 2 * MAX_RATE_HZ * limit_s + 2048
+            self._buffered_s - self._chunks[0][1] > limit_s
+            or self._buffered_frames > 2 * MAX_RATE_HZ * limit_s + 2048
         ):
-            oldest, lasted_s = self._chunks.popleft()
-            self._held_s = self._held_s - lasted_s
-            self._frames = self._frames - len(oldest) - 1
+            oldest, oldest_s = self._chunks.popleft()
+            self._buffered_s -= oldest_s
+            self._buffered_frames -= len(oldest) + 1
 
     def request_clip(self, alert: Alert) -> None:
+        """Schedule a clip, if the alert is raised and of a kind that has one."""
         if alert.state == "raised" and alert_kind(alert.kind).has_clip:
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{alert.kind}-{alert.id}.csv.gz"
-            self._wanted.append((self._clock() + self._settings.after_s, name))
+            self._requested.append((self._clock() + self._settings.after_s, name))
 
     def write_due(self, everything: bool = False) -> None:
-        while self._wanted and (everything or self._wanted[0][0] <= self._clock()):
-            _WRITER.submit(
-                self._write, self._folder / self._wanted.popleft()[1], [c for c, _ in self._chunks]
-            )
+        while self._requested and (everything or self._requested[0][0] <= self._clock()):
+            _, name = self._requested.popleft()
+            _WRITER.submit(self._write, self._folder / name, [chunk for chunk, _ in self._chunks])
 
     def close(self) -> None:
+        """Write the requested clips now, and wait until they are on disk."""
         self.write_due(everything=True)
-        _WRITER.submit(int).result()
+        _WRITER.submit(int).result()  # waits for all that was submitted before
 
     def discard(self) -> None:
-        self._wanted.clear()
+        """Forget the buffered frames and the requested clips."""
+        self._requested.clear()
         self._chunks.clear()
-        self._held_s = 0.0
-        self._frames = 0
+        self._buffered_s = 0.0
+        self._buffered_frames = 0
         self.close()  # so that none is written after the folder has been erased
 
     def _write(self, path: Path, chunks: list[Chunk]) -> None:
+        """Write a clip, after deleting old ones to stay within `max_clips`."""
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # A restless week must not push out a fall.
+            # Clips of being up at night go first, so that many of them cannot push out a fall.
             older = sorted(
                 path.parent.glob("*.csv.gz"), key=lambda old: ("-up_at_night-" not in old.name, old)
             )

@@ -25,22 +25,24 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 STEADY_S = 1.0  # of frames without a break, before an offline sensor counts as back
-GAP_S = 1.2  # a whole drop fits in it
-GAPS_WINDOW = 6
-GAPS_OVER = 2  # times `offline_after_s`
+MIN_GAP_S = 1.2  # a whole drop fits in it
+GAP_WINDOW_LIMITS = 6  # times `offline_after_s`: how long a gap counts
+GAP_CLEAR_LIMITS = 2  # times `offline_after_s` without a gap, before that fault clears
 FRAME_S = 0.25  # what one frame covers; an empty room sends five a second
 MAX_STEP_S = 0.35  # between the frames of an occupied room: acted falls begin to be missed below 3 Hz
-MIN_PACE = 0.2  # stream seconds for each real one
-PERIOD_S = 1.0
+MIN_CLOCK_RATE = 0.2  # stream seconds for each real one
+PERIOD_S = 1.0  # over which rates and shares are measured
 BAD_BODIES_S = 3.0  # one crossing of the view
-MOSTLY = 0.9
-OFTEN = 0.3
-SPIKES_A_BODY = 12  # joints out of a limb's reach
+MAX_GARBAGE_SHARE = 0.9
+MAX_JUMP_SHARE = 0.3
+SPIKES_PER_BODY = 12  # so many joints out of a limb's reach count as one garbage body
 
 SensorStatus = Literal["starting", "online", "offline", "ended"]
 
 
 class SensorFault(NamedTuple):
+    """Why a sensor is offline."""
+
     kind: Literal["silent", "gaps", "time_stamps", "bodies", "two_senders"]
     cause: str
 
@@ -50,14 +52,15 @@ class EngineCounters(NamedTuple):
 
     frames: int = 0
     accepted: int = 0
-    jumps: int = 0
+    clock_jumps: int = 0
     bodies: int = 0
-    garbage: int = 0
+    garbage_bodies: int = 0
     spikes: int = 0
     failures: int = 0
     stream_s: float = 0.0
 
     def since(self, before: EngineCounters) -> EngineCounters:
+        """The increase since `before`. If the engine has been replaced, only that of the failures."""
         if self.failures != before.failures or self.frames < before.frames:  # a new engine counts afresh
             return EngineCounters(failures=self.failures - before.failures)
         return EngineCounters._make(map(operator.sub, self, before))
@@ -65,20 +68,27 @@ class EngineCounters(NamedTuple):
 
 @dataclass
 class _Streak:
-    """Periods that were bad with no good one between. One alone may be the end of a pause."""
+    """Consecutive bad periods. `cause` is set once they last `needed_s`, and cleared by a good one.
+
+    It takes at least two, since one alone may be the end of a pause.
+    """
 
     needed_s: float
     lasted_s: float = 0.0
     periods: int = 0
     cause: str | None = None
 
-    def note(self, cause: str | None, seconds: float) -> None:
-        self.lasted_s, self.periods = (self.lasted_s + seconds, self.periods + 1) if cause else (0.0, 0)
+    def update(self, cause: str | None, seconds: float) -> None:
+        """Add a period. `cause` is what was wrong in it, or None."""
+        self.lasted_s = self.lasted_s + seconds if cause else 0.0
+        self.periods = self.periods + 1 if cause else 0
         if cause is None or (self.periods > 1 and self.lasted_s >= self.needed_s):
             self.cause = cause
 
 
 class SensorHealth:
+    """One sensor's status and fault, worked out from arrival times and the engine's counters."""
+
     def __init__(self, offline_after_s: float, live: bool, now_s: float) -> None:
         """A source that is not `live` may run at any speed."""
         self._limit_s = offline_after_s
@@ -86,41 +96,43 @@ class SensorHealth:
         self.status: SensorStatus = "starting"
         self.fault: SensorFault | None = None
         self.steady = False
-        self.bodies = _Streak(min(offline_after_s, BAD_BODIES_S))
-        self._pace = _Streak(offline_after_s)
+        self.bad_bodies = _Streak(min(offline_after_s, BAD_BODIES_S))
+        self._slow_clock = _Streak(offline_after_s)
         self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and how long it was
-        self._last = self._at_usable = self._at_period = EngineCounters()
+        self._last = self._at_last_usable = self._at_period_start = EngineCounters()
         self._first_arrival_s: float | None = None  # since the last check
         self._steady_since_s = math.inf
         self._interrupted = False
         self.begin(now_s)
 
     def begin(self, now_s: float) -> None:
-        self.arrived_s = self.usable_s = self._period_s = now_s
+        """Count silence from now."""
+        self.arrived_s = self.usable_s = self._period_start_s = now_s
 
     def frames_arrived(self, first_s: float, last_s: float) -> None:
+        """Note when the first and the last frame of a turn arrived."""
         self.arrived_s = last_s
         if self._first_arrival_s is None:
             self._first_arrival_s = first_s
 
-    def interrupted(self) -> None:
-        """Stream time goes on where it was, so it will not show how much was missed."""
+    def mark_interrupted(self) -> None:
+        """Note that stream time will go on where it stopped, and so not show how much was missed."""
         self._interrupted = True
 
-    def check(self, now_s: float, tally: EngineCounters, silence: str, contested: bool) -> None:
-        """`silence` is why there are no frames, should there be none."""
-        step = tally.since(self._last)
-        self._last = tally
+    def check(self, now_s: float, counters: EngineCounters, silence_cause: str, two_senders: bool) -> None:
+        """Update `status`, `fault` and `steady`. `silence_cause` is given as the cause if no frames come."""
+        step = counters.since(self._last)
+        self._last = counters
         if step.accepted and (step.stream_s > 0 or not self._live):
             self._note_usable(step)
         self._first_arrival_s = None
-        if now_s - self._period_s >= PERIOD_S and tally != self._at_period:
-            self._judge_period(tally.since(self._at_period), now_s - self._period_s)
-            self._at_period = tally
-            self._period_s = now_s
+        if now_s - self._period_start_s >= PERIOD_S and counters != self._at_period_start:
+            self._check_period(counters.since(self._at_period_start), now_s - self._period_start_s)
+            self._at_period_start = counters
+            self._period_start_s = now_s
         silent_s = now_s - self.usable_s
         flowing = silent_s < STEADY_S and self._steady_since_s <= self.usable_s
-        fault = self._fault(now_s, silence, contested)
+        fault = self._fault(now_s, silence_cause, two_senders)
         self.steady = flowing and not fault and self.usable_s - self._steady_since_s >= STEADY_S
         if fault:
             self.status = "offline"
@@ -130,71 +142,76 @@ class SensorHealth:
             self.fault = None
 
     def _note_usable(self, step: EngineCounters) -> None:
+        """Note that usable frames have come since the last check, and any gap before them."""
         first_s = self.arrived_s if self._first_arrival_s is None else self._first_arrival_s
         gap_s = first_s - self.usable_s
         if gap_s > STEADY_S or self._steady_since_s == math.inf:
-            # Frames that were only delayed have brought their time along.
+            # Frames that were only delayed still cover the gap in stream time.
             missed_s = (
                 gap_s if self._interrupted else min(gap_s, step.stream_s - FRAME_S * (step.accepted - 1))
             )
-            if self._live and self._steady_since_s < math.inf and GAP_S < missed_s <= self._limit_s:
+            if self._live and self._steady_since_s < math.inf and MIN_GAP_S < missed_s <= self._limit_s:
                 self._gaps.append((first_s, missed_s))
             self._steady_since_s = first_s
         self.usable_s = self.arrived_s
-        self._at_usable = self._last
+        self._at_last_usable = self._last
         self._interrupted = False
 
-    def _judge_period(self, period: EngineCounters, seconds: float) -> None:
+    def _check_period(self, period: EngineCounters, seconds: float) -> None:
+        """Update the streaks of a slow clock and of bad bodies."""
         if self._live and period.accepted:
-            crawls = period.stream_s < MIN_PACE * seconds
-            self._pace.note("its time stamps run far too slowly" if crawls else None, seconds)
+            too_slow = period.stream_s < MIN_CLOCK_RATE * seconds
+            self._slow_clock.update("its time stamps run far too slowly" if too_slow else None, seconds)
         if period.failures:
-            self.bodies.note("its frames cannot be analysed; see the log", min(seconds, 2 * PERIOD_S))
+            self.bad_bodies.update("its frames cannot be analysed; see the log", min(seconds, 2 * PERIOD_S))
         elif period.accepted and 2 * period.bodies >= period.frames:
-            cause = self._wrong_with_bodies(period, seconds)
+            cause = self._body_fault_cause(period, seconds)
             # A few frames clear nothing: the first after a restart adds no time, so their rate looks good.
             if cause or not self._live or period.accepted * MAX_STEP_S >= seconds:
-                self.bodies.note(cause, min(seconds, 2 * PERIOD_S))
+                self.bad_bodies.update(cause, min(seconds, 2 * PERIOD_S))
 
-    def _wrong_with_bodies(self, period: EngineCounters, seconds: float) -> str | None:
-        read = period.bodies * period.accepted / period.frames
-        if period.garbage + period.spikes / SPIKES_A_BODY >= MOSTLY * read:
+    def _body_fault_cause(self, period: EngineCounters, seconds: float) -> str | None:
+        """What was wrong with a period in which bodies were in view, or None."""
+        bodies_read = period.bodies * period.accepted / period.frames
+        if period.garbage_bodies + period.spikes / SPIKES_PER_BODY >= MAX_GARBAGE_SHARE * bodies_read:
             return "its skeletons have no human size or shape; positions must be in metres"
-        if self._live and period.jumps >= OFTEN * period.frames and period.frames * MAX_STEP_S > seconds:
+        jumpy = period.clock_jumps >= MAX_JUMP_SHARE * period.frames
+        if self._live and jumpy and period.frames * MAX_STEP_S > seconds:
             return "its time stamps leap; they must be in seconds"
-        step_s = MAX_STEP_S * (0.8 if self.bodies.cause else 1.0)  # a rate at the limit must not flap
+        step_s = MAX_STEP_S * (0.8 if self.bad_bodies.cause else 1.0)  # a rate at the limit must not flap
         if self._live and min(seconds + step_s, period.stream_s) > step_s * period.accepted:
             return f"fewer than {1 / MAX_STEP_S:.0f} frames a second can be used, too few to see a fall"
         return None
 
-    def _fault(self, now_s: float, silence: str, contested: bool) -> SensorFault | None:
+    def _fault(self, now_s: float, silence_cause: str, two_senders: bool) -> SensorFault | None:
         if (silent_s := now_s - self.usable_s) > self._limit_s:
-            unused = self._last.since(self._at_usable).frames
+            unused = self._last.since(self._at_last_usable).frames
             if not unused or now_s - self.arrived_s > self._limit_s:
-                return SensorFault("silent", silence)
+                return SensorFault("silent", silence_cause)
             if unused * MAX_STEP_S < self.arrived_s - self.usable_s:
                 return SensorFault("gaps", "only a frame now and then arrives, too few to see a fall")
             return SensorFault("time_stamps", "frames arrive, but their time stamps do not advance")
-        if contested:
+        if two_senders:
             return SensorFault(
                 "two_senders", "two senders use this room's name, and only one of them is watched"
             )
-        if self._pace.cause:
-            return SensorFault("time_stamps", self._pace.cause)
-        if self.bodies.cause:
-            return SensorFault("bodies", self.bodies.cause)
-        if self._keeps_breaking_off(now_s, silent_s):
+        if self._slow_clock.cause:
+            return SensorFault("time_stamps", self._slow_clock.cause)
+        if self.bad_bodies.cause:
+            return SensorFault("bodies", self.bad_bodies.cause)
+        if self._has_repeated_gaps(now_s, silent_s):
             return SensorFault("gaps", "its frames keep breaking off for seconds at a time")
         return None
 
-    def _keeps_breaking_off(self, now_s: float, silent_s: float) -> bool:
+    def _has_repeated_gaps(self, now_s: float, silent_s: float) -> bool:
+        """Whether recent gaps and the present silence add up to more than `offline_after_s`."""
         gaps = self._gaps
-        while gaps and now_s - gaps[0][0] > GAPS_WINDOW * self._limit_s:
+        while gaps and now_s - gaps[0][0] > GAP_WINDOW_LIMITS * self._limit_s:
             gaps.popleft()
         if not gaps:
             return False
         if self.fault and self.fault.kind == "gaps":  # it must not clear between two gaps
-            if self.usable_s - gaps[-1][0] < GAPS_OVER * self._limit_s:
+            if self.usable_s - gaps[-1][0] < GAP_CLEAR_LIMITS * self._limit_s:
                 return True
             gaps.clear()
-        return sum(gap_s for _, gap_s in gaps) + silent_s * (silent_s > GAP_S) > self._limit_s
+        return sum(gap_s for _, gap_s in gaps) + (silent_s if silent_s > MIN_GAP_S else 0.0) > self._limit_s

@@ -25,11 +25,11 @@ from gaitstream.skeleton import END_OF_CLOCK, Chunk, Frame
 from gaitstream.sources.feeds import source_of
 from gaitstream.sources.inbox import Inbox, StreamMark
 
-FRAMES_A_TURN = 256  # then the next room has its turn
+FRAMES_PER_TURN = 256  # then the next room has its turn
 
 
 class RoomRunner:
-    """One `[[rooms]]` entry. A second sensor has its own health and alerts, and feeds its `host`'s monitor."""
+    """One `[[rooms]]` entry. A second sensor has its own health and alerts, and feeds `host`'s monitor."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class RoomRunner:
         host: RoomRunner | None = None,
         source: str | None = None,
         wall_clock: Callable[[], float] = time.time,
-        ids: MutableMapping[str, str] | None = None,
+        resident_ids: MutableMapping[str, str] | None = None,
     ) -> None:
         self.room = room
         self._clock = clock
@@ -50,13 +50,13 @@ class RoomRunner:
         self.inbox = Inbox(on_item, clock)
         self.clips = ClipRecorder(config, room, clock) if config.clips.enabled else None
         self.supervisor = Supervisor(
-            config, room, source or room.source, wall_clock, {} if ids is None else ids
+            config, room, source or room.source, wall_clock, {} if resident_ids is None else resident_ids
         )
-        self._fed: Supervisor = host.supervisor if host else self.supervisor
-        self.sensor = SensorCheck(room, self.inbox, self.supervisor, self._fed, clock, wall_clock)
+        self._host: Supervisor = host.supervisor if host else self.supervisor  # gets the frames
+        self.sensor = SensorCheck(room, self.inbox, self.supervisor, self._host, clock, wall_clock)
         self._meter = Meter(clock())
         is_fused = room.part_of or len(config.sensors_of(room.name)) > 1
-        self._offset = ClockOffset() if is_fused and not source_of(room).is_recording else None
+        self._clock_offset = ClockOffset() if is_fused and not source_of(room).is_recording else None
         self._pending_events: list[Event] = []
         self.load(saved)
 
@@ -71,9 +71,10 @@ class RoomRunner:
     def load(self, saved: str | None) -> None:
         """Start from this saved state. The events that follow come with `take_pending_events`."""
         self._pending_events += self.supervisor.start(saved)
-        self.sensor.health.bodies.cause = self.monitor.body_fault
+        self.sensor.health.bad_bodies.cause = self.monitor.body_fault
 
     def load_residents(self, saved: SavedRoom) -> None:
+        """Replace the residents by the saved ones, as after an erasure."""
         unix_s = self._wall_clock()
         self._pending_events += self.supervisor.call(lambda monitor: monitor.restore_residents(saved, unix_s))
 
@@ -89,9 +90,9 @@ class RoomRunner:
     def process_frames(self) -> list[Event]:
         """Push one turn's worth of the inbox, and return its events."""
         events = []
-        first_s = last_s = None
+        first_s = None
         failed = False
-        for item, arrived_s in self.inbox.take(FRAMES_A_TURN):
+        for item, arrived_s in self.inbox.take(FRAMES_PER_TURN):
             if isinstance(item, StreamMark):
                 events += self._on_mark(item)
                 continue
@@ -99,18 +100,18 @@ class RoomRunner:
                 first_s = arrived_s
             last_s = arrived_s
             try:
-                if not failed and (released := self._push(item, arrived_s)):
-                    events += self._fed.record(released)
+                if not failed and (pushed := self._push(item, arrived_s)):
+                    events += self._host.record(pushed)
             except Exception as error:
-                events += self._fed.recover(error)
+                events += self._host.recover(error)
                 failed = True  # making a monitor takes too long to do for each frame of a turn
-        if first_s is not None and last_s is not None:
+        if first_s is not None:
             self.sensor.frames_arrived(first_s, last_s)
             self._meter.add_turn(self._clock(), first_s, last_s, self.inbox.idle)
         return events
 
     def _push(self, item: Frame | Chunk, arrived_s: float) -> list[Event]:
-        monitor = self._fed.monitor
+        monitor = self._host.monitor
         if self.clips:
             self.clips.add(item if isinstance(item, Chunk) else Chunk.of([item]))
         if isinstance(item, Chunk):
@@ -119,9 +120,9 @@ class RoomRunner:
         else:
             self._meter.frames += 1
             self.sensor.bodies_received += len(item.bodies)
-            if self._offset and monitor.sensors.fused and math.isfinite(item.time_s):
+            if self._clock_offset and monitor.sensors.fused and math.isfinite(item.time_s):
                 monitor.sensors.fused.set_clock_offset(
-                    self.room.name, self._offset.update(item.time_s, arrived_s)
+                    self.room.name, self._clock_offset.update(item.time_s, arrived_s)
                 )
         return monitor.push(item, self.room.name)
 
@@ -132,7 +133,7 @@ class RoomRunner:
             return self.sensor.interrupt()
         if mark is StreamMark.END:
             self.sensor.health.status = "ended"
-        return self._fed.call(lambda monitor: monitor.finish(self.room.name))
+        return self._host.call(lambda monitor: monitor.finish(self.room.name))
 
     def check_sensor(self, broker_fault: str | None) -> list[Event]:
         return self.take_pending_events() + self.sensor.run(broker_fault)
@@ -141,23 +142,19 @@ class RoomRunner:
         return self.supervisor.call(lambda monitor: monitor.command(command, self._wall_clock()))
 
     def floor(self) -> Plane | None:
-        return self._fed.monitor.sensors.engine(self.room.name).room.scene.floor
+        """The floor of this sensor's scene, if it is known."""
+        return self._host.monitor.sensors.engine(self.room.name).room.scene.floor
 
     def falls_state(self) -> FallsState:
         """Whether this sensor, while it is online, would show a fall."""
-        cause = self._fed.monitor.not_ready_cause(self.room.name)
-        move = self._fed.monitor.moves.get(self.room.name)
+        cause = self._host.monitor.not_ready_cause(self.room.name)
+        move = self._host.monitor.moves.get(self.room.name)
         return FallsState(ready=cause is None, cause=cause, sensor_moved=move and move.time)
 
     @property
     def state_revision(self) -> tuple[object, ...]:
-        """A value that differs when `state` has changed without an event."""
-        return (
-            self.sensor.state(),
-            self.falls_state(),
-            self.monitor.presence.displayed,
-            self.monitor.away.revision,
-        )
+        """A value that differs when `state` has changed without an event. It leaves out `falls_state`."""
+        return self.sensor.state(), self.monitor.presence.displayed, self.monitor.away.revision
 
     def state(self) -> RoomState:
         monitor = self.monitor
@@ -178,7 +175,7 @@ class RoomRunner:
         )
 
     def stats(self) -> dict[str, Any]:
-        """Rates and latencies since the last call, counts since the start."""
+        """The rates and latencies since the last call, and the counts since the start."""
         dropped = self.inbox.dropped() | self.monitor.sensors.dropped()
         if self.supervisor.failures:
             dropped["engine_failures"] = self.supervisor.failures

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import suppress
+from dataclasses import dataclass
 
 from gaitstream.care.residents.walk_log import DayUpdate
 from gaitstream.config.rooms import Room
@@ -19,103 +20,100 @@ from gaitstream.store.saved_rooms import parse_saved_room
 
 log = logging.getLogger(__name__)
 
-LEAP_S = 60.0  # a live sensor sends a frame every second, also in an empty room
+MAX_LIVE_STEP_S = 60.0  # a live sensor sends a frame every second, also in an empty room
 
 
+@dataclass
 class Supervisor:
-    monitor: RoomMonitor
+    """Owns a room's `monitor`, and catches and counts its failures."""
 
-    def __init__(
-        self,
-        config: Config,
-        room: Room,
-        source: str,
-        wall_clock: Callable[[], float],
-        ids: MutableMapping[str, str],
-    ) -> None:
-        self._config = config
-        self._room = room
-        self._source = source
-        self._wall_clock = wall_clock
-        self._ids = ids
-        self._text: str | None = None  # the last state that could be written out
-        self._told: dict[str, str] = {}  # each open alert's last event that has left the room
-        self._diaries: list[DayUpdate] = []
+    config: Config
+    room: Room
+    source: str
+    wall_clock: Callable[[], float]
+    resident_ids: MutableMapping[str, str]  # by name; shared by the site's rooms
+
+    def __post_init__(self) -> None:
+        self._last_saved: str | None = None  # the last state that could be written out
+        self._emitted_ids: dict[str, str] = {}  # by open alert, the id of its last event that was passed on
+        self._day_updates: list[DayUpdate] = []  # rescued from monitors that have failed
         self.failures = 0
-        self.failure = ""
+        self.last_error = ""
 
-    def start(self, text: str | None) -> list[Alert]:
-        """Returns what follows from changes to the configuration."""
-        events = self._restore(text)
-        self._told = {alert.alert_id: alert.id for alert in self.monitor.open_alerts()}
+    def start(self, saved_json: str | None) -> list[Alert]:
+        """Make the monitor from a saved state. Returns the alerts that a changed configuration causes."""
+        events = self._restore(saved_json)
+        self._emitted_ids = {alert.alert_id: alert.id for alert in self.monitor.open_alerts()}
         return events
 
-    def _restore(self, text: str | None) -> list[Alert]:
-        self._text = text
+    def _restore(self, saved_json: str | None) -> list[Alert]:
+        self._last_saved = saved_json
         try:
-            return self._new_monitor(parse_saved_room(text, self._config, self._room.name))
+            return self._new_monitor(parse_saved_room(saved_json, self.config, self.room.name))
         except Exception:
-            if text is None:
+            if saved_json is None:
                 raise
-            log.exception("room %s: its saved state cannot be used, and is kept aside", self._room.name)
-            return self._new_monitor(SavedRoom(unreadable=[text]))
+            log.exception("room %s: its saved state cannot be used, and is kept aside", self.room.name)
+            return self._new_monitor(SavedRoom(unreadable=[saved_json]))
 
     def _new_monitor(self, saved: SavedRoom) -> list[Alert]:
-        room = self._room
-        self.monitor = RoomMonitor(self._config, room.name, self._source, room.moving_camera)
-        if source_of(room).is_live:
-            self.monitor.inactivity_rule.max_step_s = LEAP_S
-        return self.monitor.restore(saved, self._wall_clock(), self._ids)
+        self.monitor = RoomMonitor(self.config, self.room.name, self.source, self.room.moving_camera)
+        if source_of(self.room).is_live:
+            self.monitor.inactivity_rule.max_step_s = MAX_LIVE_STEP_S
+        return self.monitor.restore(saved, self.wall_clock(), self.resident_ids)
 
     def call(self, action: Callable[[RoomMonitor], Iterable[Event]]) -> list[Event]:
+        """Run `action` on the monitor and return its events. If it fails, `recover`."""
         try:
             return self.record(list(action(self.monitor)))
         except Exception as error:
             return self.recover(error)
 
     def record(self, events: list[Event]) -> list[Event]:
+        """Note the last walk and the alerts among events that are being passed on, and return them all."""
         for event in events:
             if isinstance(event, Walk):
                 self.monitor.last_walk = event.to_dict()
             elif isinstance(event, Alert) and event.state == "cleared":
-                self._told.pop(event.alert_id, None)
+                self._emitted_ids.pop(event.alert_id, None)
             elif isinstance(event, Alert):
-                self._told[event.alert_id] = event.id
+                self._emitted_ids[event.alert_id] = event.id
         return events
 
     def recover(self, error: Exception) -> list[Event]:
-        """Returns the alerts that were raised in the call that failed, and never left it."""
-        self._count(error)
+        """Replace a failed monitor. Returns the alerts that the failed call raised and never returned."""
+        self._count_failure(error)
         with suppress(Exception):
-            self._diaries += self.monitor.walk_rules.log.take_day_updates()
+            self._day_updates += self.monitor.walk_rules.log.take_day_updates()
         events: list[Event] = [*self._restore(self.saved_state())]
-        events += [
-            a for a in self.monitor.open_alerts() if self._told.get(a.alert_id) != a.id and a not in events
-        ]
+        for alert in self.monitor.open_alerts():
+            if self._emitted_ids.get(alert.alert_id) != alert.id and alert not in events:
+                events.append(alert)
         return self.record(events)
 
-    def _count(self, error: Exception) -> None:
-        if repr(error) != self.failure:  # once for each cause, not for each frame
-            log.error("room %s: its engine has failed and starts afresh", self._room.name, exc_info=error)
-        self.failures = self.failures + 1
-        self.failure = repr(error)
+    def _count_failure(self, error: Exception) -> None:
+        if repr(error) != self.last_error:  # once for each cause, not for each frame
+            log.error("room %s: its engine has failed and starts afresh", self.room.name, exc_info=error)
+        self.failures += 1
+        self.last_error = repr(error)
 
     def saved_state(self) -> str:
+        """The monitor's state as JSON, or the last good one if that fails."""
         try:
-            self._text = self.monitor.snapshot().to_json()
+            self._last_saved = self.monitor.snapshot().to_json()
         except Exception as error:
-            self._count(error)
-        return self._text or SavedRoom().to_json()
+            self._count_failure(error)
+        return self._last_saved or SavedRoom().to_json()
 
     def take_day_updates(self) -> list[DayUpdate]:
-        diaries = self._diaries + self.monitor.walk_rules.log.take_day_updates()
-        self._diaries = []
-        return diaries
+        updates = self._day_updates + self.monitor.walk_rules.log.take_day_updates()
+        self._day_updates = []
+        return updates
 
     def residents(self) -> list[ResidentState]:
-        """The open alerts must be published even if these cannot be."""
+        """The residents' states, or none if that fails: the open alerts must be published all the same."""
         try:
             return resident_states(self.monitor.roster)
         except Exception as error:
-            self._count(error)
+            self._count_failure(error)
             return []
