@@ -1,8 +1,8 @@
 """Each broker: the login, its limits, and whether messages really come back.
 
 Mosquitto grants every subscription and applies its ACL on delivery, so only a round trip proves that the
-daemon can hear something. A running daemon or dashboard ignores every probe: it acknowledges an alert, asks a
-question, or speaks for a room or a daemon, that does not exist. None is retained.
+daemon can hear something. A running daemon or dashboard ignores every probe: it acknowledges an alert, makes
+a request, or speaks for a room or a daemon, that does not exist. None is retained.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from gaitstream.config.broker import MqttSettings
 from gaitstream.config.settings import Config
-from gaitstream.doctor.probe import BrokerProbe, new_name, wait_for
+from gaitstream.doctor.probe import BrokerProbe, new_client_id, wait_for
 from gaitstream.doctor.result import CheckResult
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import Handler
@@ -29,25 +29,27 @@ _SEE_ACL = "See mosquitto/acl or nats/users.conf, and docs/broker.md."
 
 
 class _RoundTrip(NamedTuple):
-    """A line that the daemon must be able to read."""
+    """Probes, by topic, for something that the daemon must be able to read, and what is lost if it cannot."""
 
     subject: str
     messages: dict[str, bytes]
-    without_it: str
-    real_topics: Sequence[str] = ()  # anything heard there proves it too
+    consequence: str
+    real_topics: Sequence[str] = ()  # anything received there proves it too
 
 
 class BrokerCheck:
+    """The checks of the configured brokers. The caller starts and stops `connection`."""
+
     def __init__(self, config: Config, frames: Mapping[str, tuple[int, Handler]]) -> None:
-        """Its connection also brings the network rooms' `frames`."""
+        """`frames` are the network rooms' subscriptions, which `connection` also serves."""
         self._config = config
         self._topics = Topics(config.site, config.instance)
         self._settings = broker_settings(config)
         self._frames = frames
-        self._main = self._probe(self._settings, frames)
-        self.connection = self._main.connection
+        self._probe = self._new_probe(self._settings, frames)
+        self.connection = self._probe.connection
 
-    def _of_rooms(self, leaf: str) -> list[str]:
+    def _room_topics(self, leaf: str) -> list[str]:
         return [self._topics.of_room(room.name, leaf) for room in self._config.rooms]
 
     def _trips(self, name: str) -> list[_RoundTrip]:
@@ -55,12 +57,12 @@ class BrokerCheck:
         return [
             _RoundTrip(
                 "acknowledging",
-                dict.fromkeys(self._of_rooms("ack"), ack),
+                dict.fromkeys(self._room_topics("ack"), ack),
                 "no alert there can be acknowledged",
             ),
             _RoundTrip(
                 "requests",
-                dict.fromkeys(self._of_rooms("request"), b'{"what": "probe"}'),
+                dict.fromkeys(self._room_topics("request"), b'{"what": "probe"}'),
                 "the dashboard gets no history or clip, and cannot mark anyone away",
             ),
             _RoundTrip(
@@ -73,58 +75,59 @@ class BrokerCheck:
                 "states",
                 {self._topics.of_room(name, "state"): b""},
                 "a room's state that is overwritten stays wrong for up to a minute",
-                self._of_rooms("state"),
+                self._room_topics("state"),
             ),
         ]
 
-    def _probe(self, settings: MqttSettings, frames: Mapping[str, tuple[int, Handler]]) -> BrokerProbe:
-        trips = self._trips(name := new_name())
-        return BrokerProbe(
-            settings, name, (t for trip in trips for t in (*trip.messages, *trip.real_topics)), frames
-        )
+    def _new_probe(self, settings: MqttSettings, frames: Mapping[str, tuple[int, Handler]]) -> BrokerProbe:
+        name = new_client_id()
+        topics = [topic for trip in self._trips(name) for topic in (*trip.messages, *trip.real_topics)]
+        return BrokerProbe(settings, name, topics, frames)
 
     def results(self) -> Iterator[CheckResult]:
-        self._main.connects(len(self._settings.addresses))
+        self._probe.wait_connected(len(self._settings.addresses))
         if self._config.mqtt is None:
-            yield from self._embedded()
+            yield from self._check_embedded()
         elif len(self._settings.addresses) == 1:
-            yield from self._one(self._main)
+            yield from self._check_broker(self._probe)
         else:
-            yield from self._several()
-        self._main.listening = False
-        yield from self._names()
+            yield from self._check_cluster()
+        self._probe.listening = False
+        yield from self._check_discovery_topics()
 
-    def _several(self) -> Iterator[CheckResult]:
-        """What all have in common is said once."""
+    def _check_cluster(self) -> Iterator[CheckResult]:
+        """Check each of several brokers. A result that all have in common is given once."""
         frames = dict.fromkeys(self._frames, (0, lambda _: None))
         probes = [
-            self._probe(self._settings.model_copy(update={"brokers": (broker,)}), frames)
+            self._new_probe(self._settings.model_copy(update={"brokers": (broker,)}), frames)
             for broker in self._settings.brokers
         ]
         with ExitStack() as stack:
             for probe in probes:
                 probe.connection.start()
                 stack.callback(probe.connection.stop)
-            reached = [probe for probe in probes if probe.connects()]
-            found = {probe: list(self._one(probe)) for probe in probes}
-            apart = list(self._joined(reached))
-        for finding in dict.fromkeys(finding for findings in found.values() for finding in findings):
-            at = [probe.connection.address for probe in probes if finding in found[probe]]
-            plain = len(at) >= len(reached) or finding.text.startswith(at[0])
-            yield finding if plain else finding._replace(text=f"at {', '.join(at)}: {finding.text}")
-        yield from apart
+            reached = [probe for probe in probes if probe.wait_connected()]
+            by_probe = {probe: list(self._check_broker(probe)) for probe in probes}
+            route_results = list(self._check_routes(reached))
+        for result in dict.fromkeys(result for results in by_probe.values() for result in results):
+            addresses = [probe.connection.address for probe in probes if result in by_probe[probe]]
+            if len(addresses) >= len(reached) or result.text.startswith(addresses[0]):
+                yield result
+            else:
+                yield result._replace(text=f"at {', '.join(addresses)}: {result.text}")
+        yield from route_results
 
-    def _joined(self, probes: Sequence[BrokerProbe]) -> Iterator[CheckResult]:
-        """Each machine chooses its broker alone, so what one is sent must come out of all."""
-        own = {probe: set(self._trips(probe.name)[0].messages.items()) for probe in probes}
-        pairs = list(permutations([probe for probe in probes if own[probe] & probe.heard], 2))
+    def _check_routes(self, probes: Sequence[BrokerProbe]) -> Iterator[CheckResult]:
+        """Check that what one broker is sent comes out of all, since each machine chooses its own."""
+        sent = {probe: set(self._trips(probe.name)[0].messages.items()) for probe in probes}
+        pairs = list(permutations([probe for probe in probes if sent[probe] & probe.received], 2))
 
-        def unjoined() -> list[tuple[BrokerProbe, BrokerProbe]]:
-            return [(source, sink) for source, sink in pairs if not own[source] & sink.heard]
+        def unrouted() -> list[tuple[BrokerProbe, BrokerProbe]]:
+            return [(source, sink) for source, sink in pairs if not sent[source] & sink.received]
 
-        wait_for(lambda: not unjoined(), ECHO_WAIT_S)
-        if found := unjoined():
-            source, sink = (probe.connection.address for probe in found[0])
+        wait_for(lambda: not unrouted(), ECHO_WAIT_S)
+        if missing := unrouted():
+            source, sink = (probe.connection.address for probe in missing[0])
             advice = "mqtt.brokers must be the nodes of one cluster. Check the routes between them."
             yield CheckResult(
                 "FAIL", "cluster", f"a probe sent to {source} did not come out of {sink}", advice
@@ -135,7 +138,8 @@ class BrokerCheck:
                 "ok", "cluster", f"a probe sent to each of {count} brokers came out of the others"
             )
 
-    def _one(self, probe: BrokerProbe) -> Iterator[CheckResult]:
+    def _check_broker(self, probe: BrokerProbe) -> Iterator[CheckResult]:
+        """Check one broker's login, limits, subscriptions and topics, stopping at what blocks the rest."""
         connection = probe.connection
         if not connection.connected:
             yield _unreachable(connection.address, connection.fault or "no answer")
@@ -143,7 +147,7 @@ class BrokerCheck:
         # A probe under its own name: nobody takes it for an event, and the daemon's ACL covers it.
         topic = self._topics.of_room("stats", "doctor")
         advice = "Right for a sender. A daemon's user needs the ACL in docs/broker.md."
-        if refusal := probe.refusals({topic: b"{}"}).get(topic):
+        if refusal := probe.try_publishing({topic: b"{}"}).get(topic):
             if connection.connected:
                 yield CheckResult("WARN", "broker", f"publishing to {topic}: {refusal}", advice)
             else:
@@ -151,67 +155,70 @@ class BrokerCheck:
                 text = f"publishing to {topic}: {connection.fault or refusal}"
                 yield CheckResult("FAIL" if "escape_topics" in text else "WARN", "broker", text, advice)
             return
-        accepts = f"{connection.address} accepts this login, over MQTT {connection.protocol}"
-        yield CheckResult("ok", "broker", accepts)
+        text = f"{connection.address} accepts this login, over MQTT {connection.protocol}"
+        yield CheckResult("ok", "broker", text)
         refused = connection.refused_subscriptions
         if probe.may_read_nothing and not any(topic in self._frames for topic in refused):
             yield CheckResult("WARN", "broker", "this user may subscribe to nothing", advice)
             return
-        yield from self._limits(probe)
-        if unspellable := self._unspellable(refused):
-            yield unspellable
+        yield from self._check_limits(probe)
+        if result := self._check_escaping(refused):
+            yield result
             return
         for topic in refused:
-            if topic in self._frames or topic in self._of_rooms("ack"):
+            if topic in self._frames or topic in self._room_topics("ack"):
                 yield CheckResult("FAIL", "broker", f"cannot subscribe to {topic}", _SEE_ACL)
-        yield from (_round_trip(probe, trip) for trip in self._trips(probe.name) if trip.messages)
-        yield from self._writing(probe)
+        yield from (_check_round_trip(probe, trip) for trip in self._trips(probe.name) if trip.messages)
+        yield from self._check_publishing(probe)
 
-    def _unspellable(self, refused: Sequence[str]) -> CheckResult | None:
-        """A probe there would only cost the connection."""
-        awkward = [topic for topic in self._of_rooms("ack") if TopicEscaping(False).suspect([topic])]
-        if self._settings.escape_topics or not awkward or not set(awkward) <= set(refused):
+    def _check_escaping(self, refused: Sequence[str]) -> CheckResult | None:
+        """A failure if all topics that may need escaping were refused. A probe there would disconnect."""
+        suspect = [topic for topic in self._room_topics("ack") if TopicEscaping(False).suspect([topic])]
+        if self._settings.escape_topics or not suspect or not set(suspect) <= set(refused):
             return None
         advice = f"If it takes no space or dot, as NATS, set mqtt.escape_topics = true everywhere. {_SEE_ACL}"
-        return CheckResult("FAIL", "broker", f"cannot subscribe to {', '.join(awkward)}", advice)
+        return CheckResult("FAIL", "broker", f"cannot subscribe to {', '.join(suspect)}", advice)
 
-    def _writing(self, probe: BrokerProbe) -> Iterator[CheckResult]:
-        """Last, as some brokers refuse by disconnecting. Under MQTT 3.1.1 others do not say at all."""
-        answer = json.dumps({"ref": probe.name, "error": "This is a probe."}).encode()
-        clips = self._of_rooms("clip") if self._config.clips.enabled else []
-        for topics, payload, without_it in (
+    def _check_publishing(self, probe: BrokerProbe) -> Iterator[CheckResult]:
+        """Check the topics that the daemon only writes to.
+
+        It comes last, as some brokers refuse by disconnecting. Under MQTT 3.1.1 others do not say at all.
+        """
+        reply = json.dumps({"ref": probe.name, "error": "This is a probe."}).encode()
+        clips = self._room_topics("clip") if self._config.clips.enabled else []
+        for topics, payload, consequence in (
             ([self._topics.delivery_probe(probe.name)], b"", "Without receipts more events are repeated."),
-            (self._of_rooms("history"), answer, "The dashboard then shows no history."),
-            (clips, answer, "Right if no skeleton is to leave this machine; the dashboard shows no clip."),
+            (self._room_topics("history"), reply, "The dashboard then shows no history."),
+            (clips, reply, "Right if no skeleton is to leave this machine; the dashboard shows no clip."),
         ):
-            if refusals := probe.refusals(dict.fromkeys(topics, payload)):
-                text = "publishing to {}: {}".format(*next(iter(refusals.items())))
-                yield CheckResult("WARN", "broker", text, f"{without_it} {_SEE_ACL}")
+            if refusals := probe.try_publishing(dict.fromkeys(topics, payload)):
+                yield CheckResult("WARN", "broker", _first_refusal(refusals), f"{consequence} {_SEE_ACL}")
 
-    def _names(self) -> Iterator[CheckResult]:
-        spelling = TopicEscaping(self._settings.escape_topics)
-        changed = [t for t in (self._topics.status, *self._of_rooms("state")) if spelling.escape(t) != t]
+    def _check_discovery_topics(self) -> Iterator[CheckResult]:
+        """Warn if escaping changes a topic that Home Assistant is told to read."""
+        escaping = TopicEscaping(self._settings.escape_topics)
+        changed = [t for t in (self._topics.status, *self._room_topics("state")) if escaping.escape(t) != t]
         if changed and self._config.home_assistant.enabled:
-            text = f"it looks for {changed[0]}, which is sent as {spelling.escape(changed[0])}"
+            text = f"it looks for {changed[0]}, which is sent as {escaping.escape(changed[0])}"
             advice = "Use names without spaces or dots, or set home_assistant.enabled = false."
             yield CheckResult("WARN", "Home Assistant", text, advice)
 
-    def _embedded(self) -> Iterator[CheckResult]:
-        where = self.connection.address
+    def _check_embedded(self) -> Iterator[CheckResult]:
+        address = self.connection.address
         try:
             socket.create_server(self._settings.addresses[0]).close()
         except OSError:
             advice = (
                 "That is fine if it is this daemon. If it is another broker, add an [mqtt] table to use it."
             )
-            yield CheckResult("WARN", "broker", f"something already listens on {where}", advice)
+            yield CheckResult("WARN", "broker", f"something already listens on {address}", advice)
         else:
-            yield CheckResult("ok", "broker", f"the embedded broker can listen on {where}")
+            yield CheckResult("ok", "broker", f"the embedded broker can listen on {address}")
         if self._config.home_assistant.enabled:
             text = "from 2027.1 it needs MQTT 5, which the embedded broker lacks; use Mosquitto with it"
             yield CheckResult("...", "Home Assistant", text)
 
-    def _limits(self, probe: BrokerProbe) -> Iterator[CheckResult]:
+    def _check_limits(self, probe: BrokerProbe) -> Iterator[CheckResult]:
         limits = probe.connection.limits
         advice = "Change the broker's settings, or use Mosquitto."
         for shortcoming in limits.shortcomings():
@@ -226,24 +233,25 @@ class BrokerCheck:
             )
 
 
-def _round_trip(probe: BrokerProbe, trip: _RoundTrip) -> CheckResult:
-    refusals = probe.refusals(trip.messages)
+def _check_round_trip(probe: BrokerProbe, trip: _RoundTrip) -> CheckResult:
+    refusals = probe.try_publishing(trip.messages)
+    accepted = [topic for topic in trip.messages if topic not in refusals]
 
-    def unheard() -> list[str]:
-        if probe.has_heard(trip.real_topics):
+    def lost() -> list[str]:
+        if probe.has_received(trip.real_topics):
             return []
-        return [t for t, data in trip.messages.items() if t not in refusals and (t, data) not in probe.heard]
+        return [topic for topic in accepted if (topic, trip.messages[topic]) not in probe.received]
 
-    wait_for(lambda: not unheard(), ECHO_WAIT_S)
-    if topics := unheard():
+    wait_for(lambda: not lost(), ECHO_WAIT_S)
+    if topics := lost():
         text = f"a probe on {', '.join(topics)} did not come back"
-        if not probe.hears_refusals:
+        if not probe.reports_refusals:
             advice = f"This user may not read it, or may not write the probe. {_SEE_ACL}"
             return CheckResult("WARN", trip.subject, text, advice)
-        advice = f"Let this user read it, or {trip.without_it}. {_SEE_ACL}"
+        advice = f"Let this user read it, or {trip.consequence}. {_SEE_ACL}"
         return CheckResult("FAIL" if trip.subject == "acknowledging" else "WARN", trip.subject, text, advice)
-    if refusals and not probe.has_heard(trip.real_topics):
-        text = "not proved: publishing to {}: {}".format(*next(iter(refusals.items())))
+    if refusals and not probe.has_received(trip.real_topics):
+        text = f"not proved: {_first_refusal(refusals)}"
         advice = f"Let this user write there too, so that it can be tried. {_SEE_ACL}"
         return CheckResult("WARN", trip.subject, text, advice)
     if trip.real_topics:
@@ -251,10 +259,16 @@ def _round_trip(probe: BrokerProbe, trip: _RoundTrip) -> CheckResult:
     return CheckResult("ok", trip.subject, f"a probe came back for each of {len(trip.messages)} room(s)")
 
 
-def _unreachable(where: str, fault: str) -> CheckResult:
+def _first_refusal(refusals: Mapping[str, str]) -> str:
+    topic = next(iter(refusals))
+    return f"publishing to {topic}: {refusals[topic]}"
+
+
+def _unreachable(address: str, fault: str) -> CheckResult:
+    """The failure for a broker that cannot be connected to, with advice that suits the fault."""
     advice = "Start the broker, and check its address in [mqtt] and the firewall."
     if "login" in fault:
         advice = "Check mqtt.username and the password against the broker's password file."
     elif "tls" in fault.lower():
         advice = "Check mqtt.tls, the date, and that ca_file signed a certificate for that name."
-    return CheckResult("FAIL", "broker", f"{where}: {fault}", advice)
+    return CheckResult("FAIL", "broker", f"{address}: {fault}", advice)

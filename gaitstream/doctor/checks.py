@@ -1,18 +1,17 @@
-"""Model, disk, broker and sensors. Nothing here disturbs a daemon that is running."""
+"""The checks of model, disk, broker and sensors. Nothing here disturbs a daemon that is running."""
 
 from __future__ import annotations
 
 import shutil
 import sqlite3
 import tempfile
-import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
+from gaitstream.daemon.gateway.mqtt_gateway import frame_subscriptions
 from gaitstream.daemon.main_loop import warm_up
 from gaitstream.doctor.broker import BrokerCheck
 from gaitstream.doctor.placement import PlacementCheck
@@ -20,9 +19,8 @@ from gaitstream.doctor.result import CheckResult
 from gaitstream.doctor.room_coverage import CoverageCheck
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
-from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
-from gaitstream.sources.feeds import frame_handlers, source_of, start_feed
+from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.store.database import MIGRATIONS
 from gaitstream.store.saved_scenes import read_saved_rooms
@@ -35,28 +33,33 @@ def run_checks(
     config: Config,
     seconds: float,
     on_room: Callable[[CoverageCheck], None] = lambda _: None,
-    kind: str | None = None,
+    sensor_model: str | None = None,
     fresh: bool = False,
 ) -> Iterator[CheckResult]:
-    """`kind` is that of sensors whose source names none. `fresh` leaves out what the daemon has learnt."""
+    """Run every check, watching live sensors for `seconds`. `on_room` is given each room's coverage.
+
+    `sensor_model` is for sensors whose source names none. `fresh` leaves out the scenes that the daemon has
+    saved.
+    """
     yield CheckResult("ok", "configuration", f"site {config.site}, {len(config.rooms)} room(s)")
     scenes = {} if fresh else _saved_scenes(config)
     try:
         warm_up(config)
         yield CheckResult("ok", "model", f"{config.model} matches its card and runs")
-        surveys = {room.name: PlacementCheck(config, room, scenes.get(room.name)) for room in config.rooms}
+        placements = {room.name: PlacementCheck(config, room, scenes.get(room.name)) for room in config.rooms}
     except InputError as error:
         yield CheckResult(
             "FAIL", "model", str(error), "Choose one from `gaitstream models`, or install gaitstream again."
         )
-        surveys = {}
-    yield from _installation(config, surveys, seconds)
-    for room in config.rooms if surveys else ():
-        if not (room.part_of or room.moving_camera):
-            sensors = [(sensor, surveys[sensor.name]) for sensor in config.sensors_of(room.name)]
-            on_room(overview := CoverageCheck(config, sensors, kind))
-            if overview.coverage.floor or any(survey.frames for _, survey in sensors):
-                yield from overview.results()
+        placements = {}
+    yield from _check_installation(config, placements, seconds)
+    for room in config.rooms:
+        if placements and not (room.part_of or room.moving_camera):
+            sensors = [(sensor, placements[sensor.name]) for sensor in config.sensors_of(room.name)]
+            check = CoverageCheck(config, sensors, sensor_model)
+            on_room(check)
+            if check.coverage.floor or any(placement.frames for _, placement in sensors):
+                yield from check.results()
 
 
 def _saved_scenes(config: Config) -> dict[str, Scene]:
@@ -67,29 +70,26 @@ def _saved_scenes(config: Config) -> dict[str, Scene]:
     return {name: room.scenes[name] for name, room in saved.items() if name in room.scenes}
 
 
-def _installation(
-    config: Config, surveys: Mapping[str, PlacementCheck], seconds: float
+def _check_installation(
+    config: Config, placements: Mapping[str, PlacementCheck], seconds: float
 ) -> Iterator[CheckResult]:
     yield from check_disk(config.data_dir)
     inboxes = {room.name: Inbox(lambda: None) for room in config.rooms}
-    topics = Topics(config.site, config.instance)
-    handlers = frame_handlers(config.rooms, inboxes)
-    frames = {topics.of_room(room, "frames"): (0, handler) for room, handler in handlers.items()}
-    try:
-        broker = BrokerCheck(config, frames)
-    except InputError as error:
-        yield CheckResult("FAIL", "broker", str(error), "Correct the [mqtt] table.")
-        yield from _watch(config, surveys, inboxes, seconds)
-        return
-    broker.connection.start()
-    try:
-        yield from broker.results()
-        yield from _watch(config, surveys, inboxes, seconds)
-    finally:
-        broker.connection.stop()
+    with ExitStack() as stack:
+        try:
+            broker = BrokerCheck(config, frame_subscriptions(config, inboxes))
+        except InputError as error:
+            yield CheckResult("FAIL", "broker", str(error), "Correct the [mqtt] table.")
+        else:
+            broker.connection.start()
+            stack.callback(broker.connection.stop)
+            yield from broker.results()
+        if placements:
+            yield from _check_sensors(config, placements, inboxes, seconds)
 
 
 def check_disk(folder: Path) -> Iterator[CheckResult]:
+    """Check that the data folder can be written and has space, and that its database is sound."""
     existing = next(path for path in (folder, *folder.parents) if path.exists())
     try:
         with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
@@ -128,47 +128,47 @@ def _check_database(path: Path) -> CheckResult:
     return CheckResult("ok", "database", f"{stored} events stored, {waiting} in the outbox")
 
 
-def _watch(
-    config: Config, surveys: Mapping[str, PlacementCheck], inboxes: Mapping[str, Inbox], seconds: float
+def _check_sensors(
+    config: Config, placements: Mapping[str, PlacementCheck], inboxes: Mapping[str, Inbox], seconds: float
 ) -> Iterator[CheckResult]:
-    rooms: list[Room] = []
-    sources = {room.name: source_of(room.model_copy(update={"speed": 0.0})) for room in config.rooms}
-    feeds: list[threading.Thread] = []
-    for room in config.rooms if surveys else ():
+    """Feed each source to its placement check until it ends or the time is up, and give the results."""
+    sources = {}
+    feeds = []
+    for room in config.rooms:
+        source = source_of(room.model_copy(update={"speed": 0.0}))
         try:
-            sources[room.name].check(config.recordings)
+            source.check(config.recordings)
         except InputError as error:
             yield CheckResult("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
             continue
-        rooms.append(room)
-        feeds.append(start_feed(sources[room.name], room.name, inboxes[room.name], config.recordings))
-    if any(sources[room.name].is_live for room in rooms):
+        sources[room.name] = source
+        feeds.append(start_feed(source, room.name, inboxes[room.name], config.recordings))
+    if any(source.is_live for source in sources.values()):
         yield CheckResult(
             "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
         )
-    watched = [room.name for room in rooms]
+    watched = dict(sources)
     deadline_s = time.monotonic() + seconds
     while watched and time.monotonic() < deadline_s:
         time.sleep(0.002)
-        for name in list(watched):
+        for name, source in list(watched.items()):
             for item, _ in inboxes[name].take(1000):
                 if isinstance(item, StreamMark):
-                    surveys[name].pause()
+                    placements[name].pause()
                 else:
-                    surveys[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
-                if item is StreamMark.END or not (sources[name].is_live or sources[name].is_recording):
-                    watched = [other for other in watched if other != name]
-    for room in rooms:
-        inboxes[room.name].close()
-        if frames := surveys[room.name].frames:
-            yield CheckResult("ok", f"{room.name} sensor", f"{frames} frames from {room.source}")
-            yield from surveys[room.name].results()
-        else:
+                    placements[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
+                if item is StreamMark.END or not (source.is_live or source.is_recording):
+                    watched.pop(name, None)
+    for name, source in sources.items():
+        inboxes[name].close()
+        placement = placements[name]
+        if placement.frames:
             yield CheckResult(
-                "FAIL",
-                f"{room.name} sensor",
-                inboxes[room.name].fault or "no frames arrived",
-                sources[room.name].no_frames_advice,
+                "ok", f"{name} sensor", f"{placement.frames} frames from {placement.room.source}"
             )
+            yield from placement.results()
+        else:
+            cause = inboxes[name].fault or "no frames arrived"
+            yield CheckResult("FAIL", f"{name} sensor", cause, source.no_frames_advice)
     for feed in feeds:
         feed.join(1.0)

@@ -13,8 +13,6 @@ from gaitstream.notify import heartbeat
 from gaitstream.notify.background_call import TIMEOUT_S, BackgroundCall
 from gaitstream.notify.channel import Channel
 
-_UNTRIED = "`gaitstream doctor --notify` tries it"
-
 
 def check_notifications(config: Config, send: bool) -> Iterator[CheckResult]:
     if send and not config.notify:
@@ -29,20 +27,22 @@ def check_notifications(config: Config, send: bool) -> Iterator[CheckResult]:
             yield CheckResult("FAIL", subject, str(error))
             continue
         text = f"This is a test of gaitstream at {config.site}, for {name}. Nothing has happened."
-        # As grave as a fall, since what is tested is whether a fall would wake them.
+        # As severe as a fall, since what is tested is whether a fall would wake them.
         call = partial(channel.send, "Test", text, "critical")
-        yield _tried(subject, call, "its service has taken a test; see that it arrived and rang", send)
+        yield _check_call(subject, call, "its service has taken a test; see that it arrived and rang", send)
     try:
         if url := heartbeat.heartbeat_url(config):
-            yield _tried("heartbeat", partial(heartbeat.call, url), "it was called once", send)
+            yield _check_call("heartbeat", partial(heartbeat.ping, url), "it was called once", send)
     except InputError as error:
         yield CheckResult("FAIL", "heartbeat", str(error))
 
 
-def _tried(subject: str, call: Callable[[], str | None], success: str, send: bool) -> CheckResult:
+def _check_call(subject: str, call: Callable[[], str | None], success: str, send: bool) -> CheckResult:
+    """The result of making the call, or without `send` only that its address is usable."""
     if not send:
-        return CheckResult("ok", subject, f"its address can be read; {_UNTRIED}")
-    (errand := BackgroundCall(call, time.monotonic())).wait(TIMEOUT_S)
-    if fault := errand.fault:
+        return CheckResult("ok", subject, "its address can be read; `gaitstream doctor --notify` tries it")
+    attempt = BackgroundCall(call, time.monotonic())
+    attempt.wait(TIMEOUT_S)
+    if fault := attempt.fault:
         return CheckResult("FAIL", subject, fault, "check its URL, and this machine's way to the network")
     return CheckResult("ok", subject, success)

@@ -26,10 +26,10 @@ MAX_ROLL_DEG = 10.0
 MIN_WALKWAY_M = 1.8  # from the first heel strike to the last: two overlapping cycles
 MIN_TRACKED_SHARE = 0.8
 MIN_JUDGED_SHARE = 0.3
-KEPT = 20_000
-STANDING_M = 1.0  # ankles to shoulders
+MAX_SAMPLES = 20_000
+MIN_STANDING_M = 1.0  # ankles to shoulders
 
-_REMEDIES = {
+_ADVICE_BY_REASON = {
     "walking_away": "Put the sensor where people walk towards it.",
     "edge_of_range": "Move the sensor so that the walkway is 1.5 to 4.5 m from it.",
     "turning": "Aim it along a straight stretch, such as a hall.",
@@ -41,10 +41,11 @@ _CLEAR_VIEW = (
 
 
 class _PathRecorder(Observer):
-    """Keeps the paths that people take, as far as the last `KEPT` places on them."""
+    """Keeps the paths that people take, as far as the last `MAX_SAMPLES` places on them."""
 
     def __init__(self) -> None:
-        self.places: deque[tuple[int, Vector]] = deque(maxlen=KEPT)  # a path's number, and a place on it
+        """`saved` is the scene that the daemon has learnt. It is built on here, and never written back."""
+        self.places: deque[tuple[int, Vector]] = deque(maxlen=MAX_SAMPLES)  # each with its path's number
         self._paths: dict[int, int] = {}  # of the people in view
         self._numbers = count()
 
@@ -57,20 +58,22 @@ class _PathRecorder(Observer):
 
 
 class PlacementCheck:
+    """Runs one sensor's frames through a monitor, and reports on tilt, rate, tracking and walkway."""
+
     def __init__(self, config: Config, room: Room, saved: Scene | None = None) -> None:
         """`saved` is what the daemon has learnt. It is built on here, and never written back."""
-        self._room = room
-        self._saved = bool(saved and saved.floor)
+        self.room = room
+        self._has_saved_floor = bool(saved and saved.floor)
         self._paths = _PathRecorder()
         alone = config.model_copy(update={"rooms": ()})
         self._monitor = RoomMonitor(alone, room.name, moving_camera=room.moving_camera, observer=self._paths)
         self._monitor.restore_scenes({room.name: saved} if saved else {})
-        self._steps_s: deque[float] = deque(maxlen=KEPT)
-        self._body_axes: deque[Floats] = deque(maxlen=KEPT)
+        self._steps_s: deque[float] = deque(maxlen=MAX_SAMPLES)
+        self._body_axes: deque[Floats] = deque(maxlen=MAX_SAMPLES)
         self._floor_up: Floats | None = None
         self._last_s = math.nan
         self._last_had_body = False
-        self._leg_joints = self._tracked = self.frames = 0
+        self._leg_joints = self._tracked_joints = self.frames = 0
         self._longest_m = 0.0
         self._reasons: Counter[str | None] = Counter()
 
@@ -80,6 +83,7 @@ class PlacementCheck:
 
     @property
     def not_ready_cause(self) -> str | None:
+        """Why this sensor would not show a fall yet, or None."""
         return self._monitor.not_ready_cause()
 
     @property
@@ -91,10 +95,10 @@ class PlacementCheck:
 
     @property
     def basis(self) -> str:
-        """What `scene` rests on."""
+        """A sentence that says what `scene` was learnt from."""
         if self._monitor.moves:
             return "It was found to have been moved, so only what it saw after that is drawn."
-        if self._saved:
+        if self._has_saved_floor:
             return f"From what the daemon has learnt{', and this check' if self.frames else ' alone'}."
         return "From this check alone." if self.frames else "No frames arrived."
 
@@ -106,21 +110,22 @@ class PlacementCheck:
             steps_s = np.diff(np.r_[self._last_s, chunk.time_s])[occupied[1:] & occupied[:-1]]
             self._steps_s.extend(steps_s[steps_s > 0].tolist())
             axes = chunk.positions_m[:, SHOULDER].mean(axis=1) - chunk.positions_m[:, ANKLE].mean(axis=1)
-            self._body_axes.extend(axes[np.linalg.norm(axes, axis=1) > STANDING_M])
+            self._body_axes.extend(axes[np.linalg.norm(axes, axis=1) > MIN_STANDING_M])
         self._last_s = chunk.time_s[-1]
         self._last_had_body = occupied[-1]
         if chunk.floor is not None and chunk.floor[-1, :3].any():
             self._floor_up = chunk.floor[-1, :3]
-        seen = (chunk.states[:, LEG_JOINTS] == TRACKED) & np.isfinite(chunk.positions_m[:, LEG_JOINTS, 0])
-        self._leg_joints = self._leg_joints + seen.size
-        self._tracked = self._tracked + int(seen.sum())
-        self._note(self._monitor.push(chunk))
+        tracked = (chunk.states[:, LEG_JOINTS] == TRACKED) & np.isfinite(chunk.positions_m[:, LEG_JOINTS, 0])
+        self._leg_joints += tracked.size
+        self._tracked_joints += int(tracked.sum())
+        self._count_events(self._monitor.push(chunk))
 
     def pause(self) -> None:
+        """End the walks in progress, at a break in the frames."""
         self._last_had_body = False
-        self._note(self._monitor.finish())
+        self._count_events(self._monitor.finish())
 
-    def _note(self, events: list[Event]) -> None:
+    def _count_events(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Walk):
                 self._longest_m = max(self._longest_m, event.speed_m_s * (event.end_s - event.start_s))
@@ -129,27 +134,23 @@ class PlacementCheck:
 
     def results(self) -> Iterator[CheckResult]:
         self.pause()
-        yield from self._tilt()
+        yield from self._check_tilt()
         if not self._steps_s:
-            yield self._judge(
-                False,
-                "placement",
-                "nobody was seen",
-                "Run this again, and walk towards the sensor meanwhile.",
-            )
+            advice = "Run this again, and walk towards the sensor meanwhile."
+            yield self._result(False, "placement", "nobody was seen", advice)
             return
         rate_hz = 1 / float(np.median(self._steps_s))
-        share = self._tracked / self._leg_joints
-        yield self._judge(
+        share = self._tracked_joints / self._leg_joints
+        yield self._result(
             rate_hz >= MIN_RATE_HZ,
             "frame rate",
             f"{rate_hz:.0f} Hz",
             "15 Hz is the least. Give the sensor its own USB 3 controller, and the tracker a faster GPU.",
         )
-        yield self._judge(
+        yield self._result(
             share >= MIN_TRACKED_SHARE, "tracking", f"{share:.0%} of leg joints tracked", _CLEAR_VIEW
         )
-        yield self._judge(
+        yield self._result(
             self._longest_m >= MIN_WALKWAY_M,
             "walkway",
             f"the longest walk was {self._longest_m:.1f} m from first step to last",
@@ -158,30 +159,27 @@ class PlacementCheck:
         if total := self._reasons.total():
             judged = self._reasons.pop(None, 0)
             reason = str(max(self._reasons, key=self._reasons.__getitem__, default=""))
-            text = f"{judged} of {total} cycles could be judged" + (
-                f"; most others: {reason}" if reason else ""
-            )
-            yield self._judge(
-                judged >= MIN_JUDGED_SHARE * total, "cycles", text, _REMEDIES.get(reason, _CLEAR_VIEW)
+            text = f"{judged} of {total} cycles could be judged"
+            if reason:
+                text += f"; most others: {reason}"
+            yield self._result(
+                judged >= MIN_JUDGED_SHARE * total, "cycles", text, _ADVICE_BY_REASON.get(reason, _CLEAR_VIEW)
             )
 
-    def _tilt(self) -> Iterator[CheckResult]:
+    def _check_tilt(self) -> Iterator[CheckResult]:
         if self._floor_up is None and not self._body_axes:
             return
         x, y, z = np.median(self._body_axes, axis=0) if self._floor_up is None else self._floor_up
         tilt_deg = math.degrees(math.atan2(-z, math.hypot(x, y)))
         roll_deg = abs(math.degrees(math.atan2(x, y)))
         text = f"{abs(tilt_deg):.0f}° {'down' if tilt_deg >= 0 else 'up'}, {roll_deg:.0f}° sideways"
-        text += " (from posture; no floor is reported)" if self._floor_up is None else ""
+        if self._floor_up is None:
+            text += " (from posture; no floor is reported)"
         level = abs(tilt_deg) <= MAX_TILT_DEG and roll_deg <= MAX_ROLL_DEG
-        yield self._judge(
-            level,
-            "tilt",
-            text,
-            "Mount the sensor level, about 1 m above the floor, so that it sees feet and shoulders.",
-        )
+        advice = "Mount the sensor level, about 1 m above the floor, so that it sees feet and shoulders."
+        yield self._result(level, "tilt", text, advice)
 
-    def _judge(self, good: bool, subject: str, text: str, advice: str) -> CheckResult:
+    def _result(self, good: bool, subject: str, text: str, advice: str) -> CheckResult:
         return CheckResult(
-            "ok" if good else "WARN", f"{self._room.name} {subject}", text, "" if good else advice
+            "ok" if good else "WARN", f"{self.room.name} {subject}", text, "" if good else advice
         )

@@ -4,6 +4,8 @@ from typing import Literal, NamedTuple
 
 
 class CheckResult(NamedTuple):
+    """The outcome of one check, with what to do about it. The grade "..." is only information."""
+
     grade: Literal["ok", "WARN", "FAIL", "..."]
     subject: str
     text: str
