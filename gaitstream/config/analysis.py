@@ -1,13 +1,8 @@
 """The configuration's tables for the engine, the verdict on a walk, and the alert rules."""
 
-from __future__ import annotations
-
 from typing import Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from gaitstream.config.table import StrictModel
 
@@ -41,6 +36,8 @@ class RestingPlace(WorkingArea):
 
 
 class EngineSettings(StrictModel):
+    """`[engine]`: filtering, and the limits of a step, a stride and a walk."""
+
     segmentation: Segmentation = "heel_strike"
     working_area: WorkingArea | None = None
     cutoff_hz: float = Field(5.0, ge=2.0, le=12.0)
@@ -55,6 +52,8 @@ class EngineSettings(StrictModel):
 
 
 class VerdictSettings(StrictModel):
+    """`[verdict]`: the quality gates, and the probabilities at which a walk gets a label."""
+
     max_inferred_share: float = Field(0.2, gt=0.0, le=1.0)
     max_jitter_m: float = Field(0.038, gt=0.0)
     max_bone_change: float = Field(0.14, gt=0.0)
@@ -68,6 +67,8 @@ class VerdictSettings(StrictModel):
 
 
 class AlertSettings(StrictModel):
+    """`[alerts]`: how many walks raise and clear `abnormal_gait`."""
+
     window_walks: int = Field(5, ge=1, le=100)
     raise_walks: int = Field(3, ge=1)
     raise_cycles: int = Field(40, ge=1)
@@ -82,6 +83,8 @@ class AlertSettings(StrictModel):
 
 
 class FallSettings(StrictModel):
+    """`[falls]`: what counts as a fall, and when its alert escalates."""
+
     enabled: bool = True
     min_drop_m: float = Field(0.7, ge=0.2, le=1.3)
     drop_s: float = Field(1.3, ge=0.3, le=2.0)
@@ -94,6 +97,8 @@ class FallSettings(StrictModel):
 
 
 class ActivitySettings(StrictModel):
+    """`[activity]`: when a spell without a sign of life raises `no_activity`."""
+
     enabled: bool = True
     learning_days: int = Field(7, ge=1, le=56)
     margin: float = Field(0.5, ge=0.0, le=3.0)
@@ -102,6 +107,8 @@ class ActivitySettings(StrictModel):
 
 
 class BaselineSettings(StrictModel):
+    """`[baseline]`: learning a resident's build and usual walking, and what counts as a decline."""
+
     learning_days: int = Field(14, ge=2, le=90)
     min_walks_a_day: int = Field(3, ge=1, le=1000)
     speed_drop_m_s: float = Field(0.1, ge=0.02, le=1.0)

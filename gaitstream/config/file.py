@@ -1,7 +1,5 @@
 """Reading the configuration file, and `--set` on top of it."""
 
-from __future__ import annotations
-
 import logging
 import re
 import tomllib
@@ -45,17 +43,21 @@ def load_config(path: str | Path) -> Config:
 
 
 def load_with_overrides(path: Path | None, overrides: Iterable[str] = ()) -> Config:
-    """`overrides` are `key=value`, where a key may be `table.key` or `rooms.NAME.key`."""
+    """Read a file, or take the defaults, and apply `overrides`.
+
+    Each is `key=value`, where a key may be `table.key` or `rooms.NAME.key`.
+    """
     table = _parse(path) if path else {}
-    config = _validated(table, path, str(path))
+    config = _validate(table, path, str(path))
     if overrides := list(overrides):
         for override in overrides:
             set_key(table, *split_override(override))
-        config = _validated(table, path, "--set")
+        config = _validate(table, path, "--set")
     return config
 
 
-def _validated(table: dict[str, Any], path: Path | None, origin: str) -> Config:
+def _validate(table: dict[str, Any], path: Path | None, origin: str) -> Config:
+    """The table as a `Config`. Errors name `origin`, and paths are relative to the folder of `path`."""
     try:
         return Config.model_validate(table, context={"folder": path.absolute().parent if path else Path()})
     except ValidationError as error:
@@ -63,6 +65,7 @@ def _validated(table: dict[str, Any], path: Path | None, origin: str) -> Config:
 
 
 def split_override(override: str) -> tuple[str, Any]:
+    """The key and the value of `key=value`. The value is read as TOML, or else as plain text."""
     key, equals, value = (part.strip() for part in override.partition("="))
     if not (equals and key):
         raise InputError(f"{override[:80]!r} is not key=value, like engine.cutoff_hz=4")
@@ -73,22 +76,26 @@ def split_override(override: str) -> tuple[str, Any]:
 
 
 def set_key(table: dict[str, Any], key: str, value: Any) -> None:
-    *parents, last = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
-    place: Any = table
+    """Set a dotted key in parsed TOML. An entry of a list is chosen by its name or its index."""
+    *parents, leaf = re.sub(r"\[(\d+)\]", r".\1", key).split(".")
+    node: Any = table
     for part in parents:
-        if isinstance(place, list):
+        if isinstance(node, list):
             named = (
-                e for k, e in enumerate(place) if isinstance(e, dict) and part in (e.get("name"), str(k))
+                entry
+                for index, entry in enumerate(node)
+                if isinstance(entry, dict) and part in (entry.get("name"), str(index))
             )
-            place = next(named, None)
-        elif isinstance(place, dict):
-            place = place.setdefault(part, [] if place is table and part == "rooms" else {})
-    if not isinstance(place, dict):
+            node = next(named, None)
+        elif isinstance(node, dict):
+            node = node.setdefault(part, [] if node is table and part == "rooms" else {})
+    if not isinstance(node, dict):
         raise InputError(f"--set: {key[:80]}: there is no such table or room")
-    place[last] = value
+    node[leaf] = value
 
 
 def _parse(path: Path) -> dict[str, Any]:
+    """A TOML file's table. An error has a hint for the common mistakes."""
     text = _read_text(path)
     lines = text.split("\n")
     for number, line in enumerate(lines, start=1):
@@ -101,9 +108,9 @@ def _parse(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise InputError(f"{path}: its lists or tables are nested too deeply") from None
     except ValueError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = lines[int(found[1]) - 1] if found else lines[-1]
-        hint = next((f"; {words}" for pattern, words in _HINTS if re.search(pattern, line[:500])), "")
+        match = re.search(r"at line (\d+)", str(error))
+        line = lines[int(match[1]) - 1] if match else lines[-1]
+        hint = next((f"; {advice}" for pattern, advice in _HINTS if re.search(pattern, line[:500])), "")
         raise InputError(f"{path}: not valid TOML: {str(error)[:200]}{hint}") from error
 
 
@@ -113,6 +120,7 @@ def _has_long_key(line: str) -> bool:
 
 
 def _read_text(path: Path) -> str:
+    """The file's text, in whichever encoding an editor saved it, with plain line ends and spaces."""
     too_large = f"larger than {MAX_FILE_BYTES >> 20} MB, so it is no configuration file"
     data = read_at_most(path, MAX_FILE_BYTES, too_large)
     try:

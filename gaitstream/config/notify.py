@@ -1,7 +1,5 @@
 """The configuration's `[[notify]]`: who is told of which alerts, and when."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
@@ -17,6 +15,8 @@ else:
 
 
 class Recipient(StrictModel):
+    """One `[[notify]]` entry: an Apprise URL, and which alerts are sent to it."""
+
     name: str | None = Field(None, min_length=1, max_length=100)
     url: SecretStr | None = None
     url_file: FilePath | None = None

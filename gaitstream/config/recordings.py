@@ -1,15 +1,9 @@
 """The configuration's `[recordings]`: what a file does not say, or says wrongly."""
 
-from __future__ import annotations
-
 import difflib
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, model_validator
 
 from gaitstream.config.table import StrictModel
 from gaitstream.skeleton import Joint
@@ -21,33 +15,37 @@ MARKER_KEYS = (
 )
 
 
-def _signed(axis: object) -> object:
+def _with_sign(axis: object) -> object:
     return axis.lower().rjust(2, "+") if isinstance(axis, str) else axis
 
 
 def _marker_pairs(table: object) -> object:
-    """Pairs, because settings can be hashed."""
+    """The `markers` table, checked, as pairs: settings must be hashable."""
     if not isinstance(table, dict):
         if isinstance(table, list | tuple) and all(isinstance(pair, list | tuple) for pair in table):
             return _marker_pairs(dict(table))
         raise ValueError('should be a table, like markers = {LKNE = "knee_outer_l"}')
     for key, label in table.items():
         if key not in MARKER_KEYS:
-            near = difflib.get_close_matches(str(key).upper(), [*map(str.upper, MARKER_KEYS)], n=1, cutoff=0)
-            spelt = next(known for known in MARKER_KEYS if known.upper() == near[0])
-            raise ValueError(f"{key!r:.60} is no joint or Plug-in Gait marker; did you mean {spelt}?")
+            matches = difflib.get_close_matches(
+                str(key).upper(), [*map(str.upper, MARKER_KEYS)], n=1, cutoff=0
+            )
+            suggestion = next(known for known in MARKER_KEYS if known.upper() == matches[0])
+            raise ValueError(f"{key!r:.60} is no joint or Plug-in Gait marker; did you mean {suggestion}?")
         if not isinstance(label, str) or not label.strip():
             raise ValueError(f"{key} should be the name that the file uses, in quotation marks")
     return tuple(table.items())
 
 
 class RecordingSettings(StrictModel):
+    """`[recordings]`: rate, units, axes and marker names. What is None is read or inferred from the file."""
+
     fps: float | None = Field(None, ge=5.0, le=1000.0)
     time_unit: Literal["s", "ms", "us", "ticks", "ns"] | None = None
     length_unit: Literal["m", "cm", "mm"] | None = None
     flip_x: bool = False
     swap_sides: bool = False
-    up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_signed)] | None = None
+    up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_with_sign)] | None = None
     handedness: Literal["right", "left"] | None = None
     markers: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_marker_pairs)] = ()
 

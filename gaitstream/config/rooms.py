@@ -1,15 +1,9 @@
 """The configuration's `[[rooms]]`."""
 
-from __future__ import annotations
-
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    create_model,
-    model_validator,
-)
+from pydantic import Field, create_model, model_validator
 
 from gaitstream.config.analysis import RestingPlace, Triple, WorkingArea
 from gaitstream.config.sources import SOURCES, SourceSettings
@@ -65,9 +59,9 @@ class Room(_SourceKeys):
             for key in other.model_fields:
                 if key in self.model_fields_set and key not in type(source).model_fields:
                     raise ValueError(f'{key} belongs to source = "{name}"')
-        placed = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
-        if placed and not self.part_of:
-            raise ValueError(f"{min(placed)} places a second sensor, so it needs part_of")
+        placement_keys = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
+        if placement_keys and not self.part_of:
+            raise ValueError(f"{min(placement_keys)} places a second sensor, so it needs part_of")
         if self.residents and (self.part_of or len(set(self.residents)) < len(self.residents)):
             raise ValueError("residents: name each once, in the room's own entry")
         if self.moving_camera and (self.part_of or self.working_area):

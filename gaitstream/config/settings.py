@@ -1,20 +1,12 @@
 """The configuration file as pydantic models. docs/configuration.md is its reference."""
 
-from __future__ import annotations
-
 import difflib
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    SecretStr,
-    ValidationInfo,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, model_validator
 
 from gaitstream.config.analysis import (
     ActivitySettings,
@@ -33,7 +25,7 @@ from gaitstream.config.table import FilePath, LoginSettings, Name, StrictModel, 
 DEFAULT_MODEL = "default"
 
 
-def _model_beside_file(model: str, info: ValidationInfo) -> str:
+def _resolve_model_path(model: str, info: ValidationInfo) -> str:
     return str(relative_to_config(Path(model), info)) if model.endswith(".json") else model
 
 
@@ -41,17 +33,19 @@ def _known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        near = difflib.get_close_matches(name.title(), available_timezones(), n=1)
+        nearest = difflib.get_close_matches(name.title(), available_timezones(), n=1)
         raise ValueError(
-            f"no time zone is named {name!r}; did you mean {near[0] if near else 'Europe/Paris'}?"
+            f"no time zone is named {name!r}; did you mean {nearest[0] if nearest else 'Europe/Paris'}?"
         ) from None
     return name
 
 
-ModelName = Annotated[str, AfterValidator(_model_beside_file)]
+ModelName = Annotated[str, AfterValidator(_resolve_model_path)]
 
 
 class ClipSettings(StrictModel):
+    """`[clips]`: whether, and for how long around an alert, skeletons are kept."""
+
     enabled: bool = False
     before_s: float = Field(60.0, ge=1.0, le=600.0)
     after_s: float = Field(5.0, ge=0.0, le=120.0)
@@ -59,6 +53,8 @@ class ClipSettings(StrictModel):
 
 
 class DashboardSettings(LoginSettings):
+    """`[dashboard]`: where the page is served, and its login."""
+
     host: str = Field("127.0.0.1", min_length=1)
     port: int = Field(8080, ge=0, le=65535)
     host_names: tuple[str, ...] = ()
@@ -67,15 +63,21 @@ class DashboardSettings(LoginSettings):
 
 
 class StoreSettings(StrictModel):
+    """`[store]`: for how long history is kept."""
+
     retention_days: float = Field(365.0, gt=0.0)
 
 
 class HomeAssistantSettings(StrictModel):
+    """`[home_assistant]`: MQTT discovery."""
+
     enabled: bool = True
     prefix: Name = "homeassistant"
 
 
 class Config(StrictModel):
+    """The whole configuration. Every key has a default."""
+
     site: Name = "home"
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     instance: Name | None = None
@@ -105,29 +107,32 @@ class Config(StrictModel):
     rooms: tuple[Room, ...] = ()
 
     @model_validator(mode="after")
-    def _reachable(self) -> Self:
+    def _check_notifications(self) -> Self:
         urls = self.heartbeat_url, self.heartbeat_url_file, self.heartbeat_url_env
         if sum(each is not None for each in urls) > 1:
             raise ValueError("give only one of heartbeat_url, heartbeat_url_file and heartbeat_url_env")
         if len(self.recipients) < len(self.notify):
             raise ValueError("notify: two have the same name")
         known = [room.name for room in self.rooms]
-        for index, recipient in enumerate(self.notify if known else ()):
-            if unknown := [name for name in recipient.rooms or () if name not in known]:
-                near = difflib.get_close_matches(unknown[0], known, n=1, cutoff=0)[0]
-                raise ValueError(f"notify[{index}].rooms: none is named {unknown[0]!r}; did you mean {near}?")
+        for index, recipient in enumerate(self.notify):
+            unknown = [name for name in recipient.rooms or () if name not in known]
+            if known and unknown:
+                nearest = difflib.get_close_matches(unknown[0], known, n=1, cutoff=0)[0]
+                raise ValueError(
+                    f"notify[{index}].rooms: none is named {unknown[0]!r}; did you mean {nearest}?"
+                )
         return self
 
     @property
     def recipients(self) -> dict[str, Recipient]:
-        """By name. One that has none goes by its place in the file."""
+        """The `[[notify]]` entries by name. One that has none goes by its place in the file."""
         return {each.name or f"recipient {number}": each for number, each in enumerate(self.notify, start=1)}
 
     @model_validator(mode="after")
-    def _distinct_rooms(self) -> Self:
+    def _check_rooms(self) -> Self:
         names = Counter(room.name for room in self.rooms)
-        if twice := [name for name, count in names.items() if count > 1]:
-            raise ValueError(f"rooms: two are named {twice[0]!r}")
+        if repeated := [name for name, count in names.items() if count > 1]:
+            raise ValueError(f"rooms: two are named {repeated[0]!r}")
         sources = {room.name: source_settings(room) for room in self.rooms}
         for refusal, count in Counter(source.refusal_of_second for source in sources.values()).items():
             if refusal and count > 1:
@@ -143,7 +148,7 @@ class Config(StrictModel):
         return self
 
     def residents_of(self, room: str) -> tuple[str, ...]:
-        """Unless it says otherwise, a room has one, who goes by the room's name."""
+        """The names of a room's residents. By default it has one, who goes by the room's name."""
         entry = next((entry for entry in self.rooms if entry.name == room), None)
         if entry and (entry.part_of or entry.residents is not None):
             return entry.residents or ()
@@ -155,6 +160,11 @@ class Config(StrictModel):
         return own + [entry for entry in self.rooms if entry.part_of == room]
 
 
+def listed_residents(config: Config) -> set[tuple[str, str]]:
+    """Each configured resident's name, with each of their rooms."""
+    return {(name, room.name) for room in config.rooms for name in config.residents_of(room.name)}
+
+
 def zone_of(config: Config) -> ZoneInfo | None:
-    """None is the machine's own."""
+    """The site's time zone. None stands for the machine's own."""
     return ZoneInfo(config.time_zone) if config.time_zone else None
