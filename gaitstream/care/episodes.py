@@ -1,6 +1,4 @@
-"""An alert from its raising to the last word on it, summed up from its stored events."""
-
-from __future__ import annotations
+"""Alert episodes: each alert from its raising to its review, summarised from its stored events."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -18,12 +16,14 @@ OUTCOME_WORDS: dict[Outcome, str] = {
 
 
 def severity_rank(severity: str) -> int:
-    """A severity from a later release counts for the least."""
+    """A number that rises with severity. One from a later release ranks lowest."""
     return get_args(Severity).index(severity) if severity in get_args(Severity) else 0
 
 
 @dataclass
 class Episode:
+    """The summary of all the events that share an `alert_id`."""
+
     alert_id: str
     room: str
     kind: str
@@ -40,33 +40,33 @@ class Episode:
 
 
 def episodes_of(alerts: Iterable[Mapping[str, Any]]) -> list[Episode]:
-    """From alert events in the order that they were stored. One whose raising is not there is left out."""
-    found: dict[str, Episode] = {}
-    answered: set[str] = set()
+    """The episodes of alert events, which come in stored order. One whose raising is missing is left out."""
+    episodes: dict[str, Episode] = {}
+    acknowledged: set[str] = set()
     for alert in alerts:
-        key = alert["alert_id"]
+        alert_id = alert["alert_id"]
         evidence = alert["evidence"]
-        if key not in found and alert["state"] == "raised":
+        if alert_id not in episodes and alert["state"] == "raised":
             names = "alert_id", "room", "kind", "severity", "resident", "time", "message"
             fields: dict[str, Any] = {name: alert.get(name) for name in names}
-            found[key] = Episode(**fields)
-        if not (episode := found.get(key)):
+            episodes[alert_id] = Episode(**fields)
+        if not (episode := episodes.get(alert_id)):
             continue
         episode.severity = max(episode.severity, alert["severity"], key=severity_rank)
         episode.open = alert["state"] != "cleared"
-        if (alert["state"] == "acknowledged" or "accepted_by" in evidence) and key not in answered:
-            answered.add(key)
+        if (alert["state"] == "acknowledged" or "accepted_by" in evidence) and alert_id not in acknowledged:
+            acknowledged.add(alert_id)
             episode.acknowledged_by = evidence.get("acknowledged_by", evidence.get("accepted_by"))
-            episode.response_s = _between_s(episode.time, alert["time"])
+            episode.response_s = _elapsed_s(episode.time, alert["time"])
         if "outcome" in evidence:
             episode.outcome = evidence["outcome"]
             episode.note = evidence["note"]
             episode.reviewed_by = evidence["reviewed_by"]
-    return list(found.values())
+    return list(episodes.values())
 
 
-def _between_s(first: str | None, second: str | None) -> float | None:
-    """None if the clock went backwards in between."""
+def _elapsed_s(first: str | None, second: str | None) -> float | None:
+    """The seconds between two events' times. None if one is missing, or the clock went backwards."""
     if not (first and second):
         return None
     seconds = (datetime.fromisoformat(second) - datetime.fromisoformat(first)).total_seconds()

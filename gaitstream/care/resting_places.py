@@ -1,7 +1,5 @@
 """Resting places: where lying low is no cause for alarm."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from gaitstream.config.analysis import RestingPlace
@@ -12,23 +10,31 @@ from gaitstream.engine.scene.planes import floor_coordinates_m
 
 
 class RestingPlaces:
-    """Rectangles are measured from the room's own sensor, into whose space all glances have been put."""
+    """A room's configured beds and sofas.
+
+    They are measured from its own sensor, in whose space all observations are.
+    """
 
     def __init__(self, sensors: Sequence[Room]) -> None:
-        self._places: Sequence[RestingPlace] = sensors[0].resting if sensors else ()
+        self._places = sensors[0].resting if sensors else ()
 
-    def excuse(self, glance: Observation) -> None:
-        """Whoever is down in one is lying on furniture, and has not dropped."""
-        for seen in glance.people if self._places else ():
-            if glance.up and self.place_of(glance.up, seen):
-                seen.posture = "lying" if seen.posture == "on_floor" else seen.posture
-                seen.transition = seen.transition if seen.transition == "rose" else None
+    def excuse(self, observation: Observation) -> None:
+        """Edit an observation, so that whoever is down in a resting place is lying and has not dropped."""
+        if not (self._places and observation.up):
+            return
+        for person in observation.people:
+            if self.place_of(observation.up, person):
+                if person.posture == "on_floor":
+                    person.posture = "lying"
+                if person.transition != "rose":
+                    person.transition = None
 
-    def place_of(self, up: Vector, seen: ObservedPerson) -> RestingPlace | None:
+    def place_of(self, up: Vector, person: ObservedPerson) -> RestingPlace | None:
+        """The first resting place that a person is in. `up` is the floor's normal."""
         if not self._places:
             return None
-        left_m, ahead_m = floor_coordinates_m(up, seen.place_m)
-        found = (
-            p for p in self._places if -p.right_m <= left_m <= p.left_m and p.near_m <= ahead_m <= p.far_m
-        )
-        return next(found, None)
+        left_m, ahead_m = floor_coordinates_m(up, person.place_m)
+        for place in self._places:
+            if -place.right_m <= left_m <= place.left_m and place.near_m <= ahead_m <= place.far_m:
+                return place
+        return None

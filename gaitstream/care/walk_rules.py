@@ -6,8 +6,6 @@ limp also changes how a tracker sees the limbs. A stranger's normal walks count 
 the person who walked unusually can clear the alert.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,17 +17,13 @@ from gaitstream.care.gait.baseline import Deterioration
 from gaitstream.care.gait.daily_summary import date_and_hour, gait_pattern
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.residents.profile import Profile, WalkTraits, build_distance, move_towards
-from gaitstream.care.residents.resident import (
-    ANYONE,
-    Resident,
-)
+from gaitstream.care.residents.resident import ANYONE, Resident
 from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
 from gaitstream.care.residents.walk_log import WalkLog
-from gaitstream.config.settings import zone_of
 from gaitstream.events import UNCERTAIN, Alert, Walk, is_flagged
 
-FLAGGED_GAIN = 0.3  # of a flagged walk, in the build of whoever walks unusually
-SAME_PROFILE_DISTANCE = 1.5
+FLAGGED_GAIN = 0.3  # the weight of a flagged walk in the running build of whoever walks unusually
+SAME_PROFILE_DISTANCE = 1.5  # the furthest that a profile may be from that build, and be the same person
 
 
 class WalkRules:
@@ -39,19 +33,18 @@ class WalkRules:
         self.roster = roster
         self.log = WalkLog()
         self._settings = roster.config.baseline
-        self._zone = zone_of(roster.config)
 
     def observe(
         self, walk: Walk, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
     ) -> tuple[Walk, list[AlertChange]]:
-        """Returns the walk with its resident, and the changes that follow from it."""
+        """The walk with its resident named, and the changes that follow from it."""
         judged = walk.label != UNCERTAIN
         flagged = is_flagged(walk.label)
         if not (judged or walk.reliable):
             return walk, []
         residents = self.roster.by_id
         identifier = self.roster.identifier
-        date, hour = date_and_hour(unix_s, walk.t_s, self._zone)
+        date, hour = date_and_hour(unix_s, walk.t_s, self.roster.zone)
         traits = WalkTraits(
             limbs_m, walk.speed_m_s if walk.reliable else math.nan, judged, flagged, alone, hour
         )
@@ -94,29 +87,30 @@ class WalkRules:
         return usual, bool(profile and profile.baseline.usual)
 
     def _check_decline(self, resident: Resident, profile: Profile) -> list[AlertChange]:
+        """The change to the resident's `decline` alert that their baseline now calls for, if any."""
         room = self.roster.room
-        who = f"Walking in {room}" if resident.name == room else f"{resident.name}'s walking in {room}"
-        if worse := profile.baseline.take_deteriorations(self._settings):
-            since = max(worse, key=lambda each: each.days).since
+        subject = f"Walking in {room}" if resident.name == room else f"{resident.name}'s walking in {room}"
+        if deteriorations := profile.baseline.take_deteriorations(self._settings):
+            since = max(deteriorations, key=lambda each: each.days).since
+            details = "; ".join(each.description for each in deteriorations)
             message = (
-                f"{who} has changed since {since}: {'; '.join(each.description for each in worse)}. "
+                f"{subject} has changed since {since}: {details}. "
                 "Please look in, and consider telling their nurse or doctor."
             )
-            evidence = {"since": since, "changes": {each.measure: _evidence(each) for each in worse}}
+            evidence = {"since": since, "changes": {each.measure: _evidence(each) for each in deteriorations}}
             return [
                 AlertChange("decline", "raised", message, evidence, owner=resident.id, resident=resident.name)
             ]
         if profile.baseline.take_recovery() and self.roster.alerts.is_open("decline", resident.id):
-            return [
-                AlertChange("decline", "cleared", f"{who} is back to what is usual.", {}, owner=resident.id)
-            ]
+            message = f"{subject} is back to what is usual."
+            return [AlertChange("decline", "cleared", message, {}, owner=resident.id)]
         return []
 
     def accept(self, alert: Alert, by: str | None) -> list[AlertChange]:
         """Take a carer's word that the walking behind this alert is the new usual."""
         roster = self.roster
         resident = roster.by_id[roster.alerts.owner_of(alert) or ""]
-        resident.accepted = list(dict.fromkeys([*resident.accepted, *resident.rule.flagged_kinds()]))
+        resident.accepted = list(dict.fromkeys([*resident.accepted, *resident.rule.flagged_patterns()]))
         resident.rule = GaitRule(roster.config.alerts)
         if profile := roster.identifier.profile_of(resident.id):
             profile.baseline.accept(self._settings)
@@ -138,12 +132,11 @@ def _may_clear(resident: Resident, profile: Profile | None, traits: WalkTraits) 
     return traits.alone and (distance <= (SAME_PROFILE_DISTANCE if profile else 1.0) or math.isinf(distance))
 
 
-def _evidence(worse: Deterioration) -> dict[str, Any]:
-    change = worse.now - worse.usual
+def _evidence(deterioration: Deterioration) -> dict[str, Any]:
     return {
-        "usual": worse.usual,
-        "now": worse.now,
-        "change": change,
-        "since": worse.since,
-        "days": worse.days,
+        "usual": deterioration.usual,
+        "now": deterioration.now,
+        "change": deterioration.now - deterioration.usual,
+        "since": deterioration.since,
+        "days": deterioration.days,
     }

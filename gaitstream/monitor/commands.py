@@ -1,7 +1,5 @@
 """What carers can tell a room's monitor."""
 
-from __future__ import annotations
-
 from datetime import date
 from typing import NamedTuple
 
@@ -11,6 +9,8 @@ EVERY_ALERT = "all"  # in place of an `alert_id`
 
 
 class Acknowledge(NamedTuple):
+    """A carer has seen an alert. With `accept`, the walking behind it is the new usual."""
+
     room: str
     alert_id: str
     by: str | None
@@ -18,6 +18,8 @@ class Acknowledge(NamedTuple):
 
 
 class Review(NamedTuple):
+    """A carer's word on what a fall alert turned out to be."""
+
     room: str
     alert_id: str
     by: str | None
@@ -26,6 +28,8 @@ class Review(NamedTuple):
 
 
 class SetAway(NamedTuple):
+    """Mark residents as away, or as home again."""
+
     room: str
     away: bool
     resident: str | None  # or all

@@ -18,6 +18,7 @@ class EventHeaders:
         self._count = 0
 
     def next(self, t_s: float, unix_s: float | None, track: str | None = None) -> EventHeader:
+        """The header of the room's next event."""
         self._count += 1
         return {
             "id": _event_id(f"{self._stream_id!a}/{self._count}"),

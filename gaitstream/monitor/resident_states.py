@@ -15,7 +15,7 @@ def resident_states(roster: Roster) -> list[ResidentState]:
 def _state_of(roster: Roster, resident: Resident) -> ResidentState:
     profile = roster.identifier.profile_of(resident.id)
     baseline = profile.baseline if profile else Baseline()
-    has_walked = profile and profile.number == resident.days_profile
+    walks_are_theirs = profile and profile.number == resident.days_profile
     days = sorted(baseline.days[-KEPT_DAYS:], key=lambda day: date_sort_key(day.date))
     fields = {
         "id": resident.id,
@@ -25,7 +25,7 @@ def _state_of(roster: Roster, resident: Resident) -> ResidentState:
         "learning_days": roster.config.baseline.learning_days,
         "usual": {measure: usual.mean for measure, usual in baseline.usual.items()},
         "days": [{"date": day.date, "walks": day.walks, "speed_m_s": day.mean("speed_m_s")} for day in days],
-        "recent_speeds_m_s": resident.speeds_m_s if has_walked else [],
-        "last_walk": resident.last_walk if has_walked else None,
+        "recent_speeds_m_s": resident.speeds_m_s if walks_are_theirs else [],
+        "last_walk": resident.last_walk if walks_are_theirs else None,
     }
     return ResidentState.model_validate(json_safe(fields))

@@ -5,9 +5,7 @@ frames -> sensors -> strides -> bouts -> walks -> walk rules ---------------.
 ticks, carers' commands, the sensor's health -------------------------------'
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pkgutil import resolve_name
@@ -19,8 +17,8 @@ from gaitstream.care.activity.inactivity_rule import InactivityRule
 from gaitstream.care.activity.saved_activity import SavedActivity
 from gaitstream.care.episodes import OUTCOME_WORDS
 from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, IncidentTracker
-from gaitstream.care.open_alerts import AlertChange
-from gaitstream.care.presence import GHOST_M, PresenceTracker
+from gaitstream.care.open_alerts import AlertChange, HeaderFactory
+from gaitstream.care.presence import MAX_GHOST_MOVE_M, PresenceTracker
 from gaitstream.care.residents.roster import Roster
 from gaitstream.care.resting_places import RestingPlaces
 from gaitstream.care.rule import Rule
@@ -33,7 +31,7 @@ from gaitstream.engine.outputs import EngineOutput, Stride
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.engine.sensor_engine import Engine
-from gaitstream.events import Alert, Event, EventHeader, rfc3339
+from gaitstream.events import Alert, Event, rfc3339
 from gaitstream.monitor.commands import EVERY_ALERT, Acknowledge, Command, Review, SetAway
 from gaitstream.monitor.event_headers import EventHeaders
 from gaitstream.monitor.room_sensors import RoomSensors
@@ -44,13 +42,16 @@ NOT_ALONE_S = 300.0  # after two people were seen at once
 
 
 class Observer:
-    """Is shown what a monitor goes by, for plots, `doctor` and tuning. It must change nothing."""
+    """Callbacks with a monitor's intermediate results, for plots, `doctor` and tuning.
+
+    They must change nothing.
+    """
 
     def on_observation(self, observation: Observation) -> None:
-        pass
+        """Called with each observation, before resting places are applied to it."""
 
     def on_bout(self, bout: Bout, t_s: float) -> None:
-        """A walk has ended."""
+        """Called when a walk has ended."""
 
 
 class RoomMonitor:
@@ -74,7 +75,7 @@ class RoomMonitor:
         self._headers = EventHeaders(room, source, stream_id)
         self._models = ModelSet(config, moving_camera)
         self._correction = load_correction(config.correction) if config.correction else None
-        self._bouts: dict[int, Bout] = {}
+        self._bouts: dict[int, Bout] = {}  # in progress, by the track's serial
         self._not_alone_until_s = -1.0
 
         self.sensors = RoomSensors(config, room, moving_camera, self._models.reads_orientations)
@@ -92,9 +93,9 @@ class RoomMonitor:
         }
 
         self.unix_s: float | None = None  # of the last observation
-        self.moves: dict[str, SensorMove] = {}  # each sensor's last
-        self.last_walk: dict[str, Any] | None = None
-        self.body_fault: str | None = None
+        self.moves: dict[str, SensorMove] = {}  # each sensor's last move
+        self.last_walk: dict[str, Any] | None = None  # only kept here, to be saved
+        self.body_fault: str | None = None  # only kept here, to be saved
         self._unreadable: list[Any] = []  # saved state that could not be read, and is saved again as it was
 
     # Frames and time
@@ -123,6 +124,7 @@ class RoomMonitor:
         return self.incidents.tick(seconds, unix_s, self._headers_now(unix_s))
 
     def _interpret(self, outputs: Sequence[EngineOutput]) -> list[Event]:
+        """The events that follow from the engines' outputs."""
         if not self._judges_walks:
             outputs = [output for output in outputs if isinstance(output, Observation)]
         # All the cycles first, while the network's weights are in the processor's cache.
@@ -133,22 +135,19 @@ class RoomMonitor:
                 events += self._on_observation(output)
                 continue
             bout, cycle = next(classified)
-            header = partial(self._headers.next, output.t_s, output.unix_s, output.track)
+            new_header = partial(self._headers.next, output.t_s, output.unix_s, output.track)
             if not isinstance(output, Stride):
                 self._observer.on_bout(bout, output.t_s)
-                walk, limbs_m = bout.walk_event(header())
+                walk, limbs_m = bout.walk_event(new_header())
                 alone = output.t_s > self._not_alone_until_s
                 walk, changes = self.walk_rules.observe(walk, limbs_m, output.unix_s, alone)
                 self.away.observe_walk(walk)
-                changes += [
-                    change
-                    for rule in self._rules.values()
-                    if rule.enabled
-                    for change in rule.observe_walk(walk)
-                ]
-                events += [walk, *(self.roster.alerts.apply(change, header()) for change in changes)]
+                for rule in self._rules.values():
+                    if rule.enabled:
+                        changes += rule.observe_walk(walk)
+                events += [walk, *(self.roster.alerts.apply(change, new_header()) for change in changes)]
             elif cycle and not output.repeats:
-                events.append(bout.cycle_event(cycle, header()))
+                events.append(bout.cycle_event(cycle, new_header()))
         return events
 
     def _classify(self, output: EngineOutput) -> tuple[Bout, ClassifiedCycle | None]:
@@ -164,22 +163,26 @@ class RoomMonitor:
         self._observer.on_observation(observation)
         self.unix_s = observation.unix_s
         people = observation.people
-        if len(people) > 1 and sum(person.in_view and person.roamed_m > GHOST_M for person in people) > 1:
+        if (
+            len(people) > 1
+            and sum(person.in_view and person.roamed_m > MAX_GHOST_MOVE_M for person in people) > 1
+        ):
             self._not_alone_until_s = observation.t_s + NOT_ALONE_S
         if observation.sensor_moved:
             self.moves[observation.sensor or self.room] = SensorMove(observation.t_s, rfc3339(self.unix_s))
         self.resting.excuse(observation)
-        header = partial(self._headers.next, observation.t_s, self.unix_s)
-        alerts = self.incidents.observe(observation, header) if self._config.falls.enabled else []
+        new_header = partial(self._headers.next, observation.t_s, self.unix_s)
+        alerts = self.incidents.observe(observation, new_header) if self._config.falls.enabled else []
         self.presence.observe(observation)
-        changes = [
-            change for rule in self._rules.values() if rule.enabled for change in rule.observe(observation)
-        ]
+        changes = []
+        for rule in self._rules.values():
+            if rule.enabled:
+                changes += rule.observe(observation)
         if self.roster.away:
             self.away.observe(self.unix_s)
         if self.inactivity_rule.enabled:
             changes += self.inactivity_rule.observe(observation)
-        return alerts + [self.roster.alerts.apply(change, header()) for change in changes]
+        return alerts + [self.roster.alerts.apply(change, new_header()) for change in changes]
 
     # Commands
 
@@ -197,14 +200,14 @@ class RoomMonitor:
 
     def _acknowledge(self, command: Acknowledge | Review, unix_s: float) -> list[Alert]:
         events = []
-        header = self._headers_now(unix_s)
+        new_header = self._headers_now(unix_s)
         for alert in self.open_alerts():
             if alert.state != "raised" or command.alert_id not in (alert.alert_id, EVERY_ALERT):
                 continue
             if alert.kind == "fall":
-                events += self.incidents.acknowledge(alert, command.by, header)
+                events += self.incidents.acknowledge(alert, command.by, new_header)
             else:
-                events += self.roster.alerts.acknowledge(alert, command.by, header)
+                events += self.roster.alerts.acknowledge(alert, command.by, new_header)
         return events
 
     def _accept(self, command: Acknowledge, unix_s: float) -> list[Alert]:
@@ -217,8 +220,10 @@ class RoomMonitor:
         return []
 
     def _review(self, review: Review, unix_s: float) -> list[Alert]:
+        """Acknowledge a fall alert if it is open, and add the carer's review to its episode."""
         events = self._acknowledge(review, unix_s)
         self.incidents.excuse(review.alert_id, review.outcome != "fall")
+        outcome = OUTCOME_WORDS[review.outcome]
         reviewed = Alert(
             **self._headers_now(unix_s)(None),
             alert_id=review.alert_id,
@@ -226,7 +231,7 @@ class RoomMonitor:
             kind="fall",
             state="cleared",
             severity="info",
-            message=f"The alert in {self.room} was {OUTCOME_WORDS[review.outcome]}, says {review.by or 'a carer'}.",
+            message=f"The alert in {self.room} was {outcome}, says {review.by or 'a carer'}.",
             evidence={"outcome": review.outcome, "note": review.note, "reviewed_by": review.by},
         )
         return [*events, reviewed]
@@ -255,8 +260,8 @@ class RoomMonitor:
         message = f"{self.room} is being monitored again."
         return self._apply([AlertChange("sensor_offline", "cleared", message, {})], unix_s)
 
-    def _headers_now(self, unix_s: float | None) -> Callable[[str | None], EventHeader]:
-        """Headers for events that no frame released."""
+    def _headers_now(self, unix_s: float | None) -> HeaderFactory:
+        """A factory of headers for events that no frame released."""
         return partial(self._headers.next, self.sensors.stream_s, unix_s)
 
     def _apply(self, changes: Iterable[AlertChange], unix_s: float) -> list[Alert]:
@@ -270,7 +275,7 @@ class RoomMonitor:
         return sorted(alerts, key=lambda alert: alert.time or "")
 
     def not_ready_cause(self, sensor: str | None = None) -> str | None:
-        """Why this sensor might not show a fall."""
+        """Why this sensor might not show a fall; None if it would."""
         if not self._config.falls.enabled:
             return "fall detection is switched off"
         return self.sensors.engine(sensor).room.not_ready_cause
@@ -287,6 +292,7 @@ class RoomMonitor:
         return [engine.room.scene_revision for engine in self.sensors.engines.values()]
 
     def snapshot(self) -> SavedRoom:
+        """The state to save. It shares the monitor's own objects, so write it out before the next frame."""
         return SavedRoom(
             care=self.roster.snapshot(self.sensors.stream_s),
             incidents=self.incidents.snapshot(),
@@ -329,9 +335,8 @@ class RoomMonitor:
         self.last_walk = saved.last_walk
         for resident in saved.care.residents:
             if resident.listed:  # saved times count back from now
-                recent = resident.rule.recent
                 resident.rule.recent = [
-                    replace(walk, t_s=walk.t_s + self.sensors.stream_s) for walk in recent
+                    replace(walk, t_s=walk.t_s + self.sensors.stream_s) for walk in resident.rule.recent
                 ]
         events = self.roster.restore(saved.care, partial(self._headers_now(unix_s), None), ids)
         self.inactivity_rule.restore(saved.activity.inactivity)

@@ -1,7 +1,5 @@
 """A room's sensors, one or several, as one stream of engine outputs."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable
 
@@ -18,8 +16,8 @@ class RoomSensors:
     """The engine of each of a room's sensors. A `sensor` of None is the room's own, or all for a stop."""
 
     def __init__(self, config: Config, room: str, moving_camera: bool, orientations: bool) -> None:
-        # Who is there matters without falls too.
-        falls = config.falls if config.falls.enabled else config.falls.model_copy(update={"enabled": True})
+        # Presence needs observations, even where fall detection is off.
+        falls = config.falls.model_copy(update={"enabled": True})
 
         def engine_of(sensor: Room | None) -> Engine:
             settings = config.engine
@@ -46,18 +44,19 @@ class RoomSensors:
         engine = self.engine(sensor)
         return self.fused.push(frames, sensor or self._room) if self.fused else engine.push(frames)
 
-    def stop(self, sensor: str | None, how: Callable[[Engine], list[EngineOutput]]) -> list[EngineOutput]:
+    def stop(self, sensor: str | None, action: Callable[[Engine], list[EngineOutput]]) -> list[EngineOutput]:
+        """Apply `Engine.interrupt` or `Engine.finish` to one sensor, or to all."""
         engine = self.engine(sensor)
-        return self.fused.finish(sensor, how) if self.fused else how(engine)
+        return self.fused.finish(sensor, action) if self.fused else action(engine)
 
     def counts(self) -> dict[str, int]:
-        return _total(engine.counts() for engine in self.engines.values())
+        return _sum_counts(engine.counts() for engine in self.engines.values())
 
     def dropped(self) -> dict[str, int]:
-        return _total(engine.dropped() for engine in self.engines.values())
+        return _sum_counts(engine.dropped() for engine in self.engines.values())
 
 
-def _total(counts: Iterable[dict[str, int]]) -> dict[str, int]:
+def _sum_counts(counts: Iterable[dict[str, int]]) -> dict[str, int]:
     total: Counter[str] = Counter()
     for each in counts:
         total.update(each)

@@ -1,6 +1,6 @@
 """All that a room saves, typed and versioned."""
 
-from __future__ import annotations
+# ruff: noqa: RUF012 (pydantic copies a field's default)
 
 import json
 from contextlib import suppress
@@ -26,29 +26,33 @@ class SensorMove:
 
 
 class SavedRoom(SavedModel):
+    """The saved state of a `RoomMonitor`."""
+
     version: Literal[2] = 2  # the first had no number
     care: SavedCare = SavedCare()
     incidents: SavedIncidents = SavedIncidents()
     activity: SavedActivity = SavedActivity()
-    scenes: dict[str, Scene] = Field(default_factory=dict)  # by sensor
-    moved: dict[str, SensorMove] = Field(default_factory=dict)
+    scenes: dict[str, Scene] = {}  # by sensor
+    moved: dict[str, SensorMove] = {}
     last_walk: dict[str, Any] | None = None
     # Once it has left the configuration its alerts are cleared, and then the broker forgets it.
     status: Annotated[Literal["configured", "retired", "withdrawn"], Field(alias="standing")] = "configured"
     body_fault: str | None = None  # an empty room cannot show that it has been mended
-    unreadable: Annotated[list[Any], Field(alias="unread")] = Field(default_factory=list)
+    unreadable: Annotated[list[Any], Field(alias="unread")] = []
 
     def to_json(self) -> str:
-        """ASCII, in which a name is spelt in one way only."""
+        """The state as JSON. It is ASCII, in which a name is spelt in one way only."""
         with suppress(ValueError):  # half a surrogate pair
             if (text := self.model_dump_json()).isascii():
                 return text
         return json.dumps(self.model_dump(mode="json"))
 
     def open_alerts(self) -> list[Alert]:
-        """All that subscribers know as open."""
+        """All the alerts that subscribers know as open."""
         if self.status != "configured":
             return []
-        own = [alert for resident in self.care.residents if resident.listed for alert in resident.alerts]
+        of_residents = [
+            alert for resident in self.care.residents if resident.listed for alert in resident.alerts
+        ]
         falls = [incident.alert for incident in self.incidents.incidents if incident.alert]
-        return [*falls, *own, *self.care.alerts, *self.care.superseded]
+        return [*falls, *of_residents, *self.care.alerts, *self.care.superseded]

@@ -4,8 +4,6 @@ Whatever an older daemon leaves out has a default, and only fields that were set
 docs/delivery.md is its reference.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import date, datetime
 from typing import Annotated, Any
@@ -18,8 +16,8 @@ BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
 Number = BoundedFloat | None
 
 
-def _or_else(fallback: Callable[[], object]) -> WrapValidator:
-    """A part that cannot be read must not hide an alert."""
+def _fall_back_to(fallback: Callable[[], object]) -> WrapValidator:
+    """A validator that replaces an invalid value, so that one bad part cannot hide an alert."""
 
     def validate(value: object, handler: Callable[[object], object]) -> object:
         try:
@@ -30,8 +28,8 @@ def _or_else(fallback: Callable[[], object]) -> WrapValidator:
     return WrapValidator(validate)
 
 
-OR_NONE = _or_else(lambda: None)
-OR_EMPTY = _or_else(list)
+OR_NONE = _fall_back_to(lambda: None)
+OR_EMPTY = _fall_back_to(list)
 Time = Annotated[datetime | None, OR_NONE, PlainSerializer(lambda time: time and rfc3339(time.timestamp()))]
 
 
@@ -48,6 +46,8 @@ class AlertMessage(BaseModel, extra="allow"):
 
 
 class FindingState(BaseModel):
+    """A finding of a walk."""
+
     name: str
     value: BoundedFloat
     usual: tuple[BoundedFloat, BoundedFloat]
@@ -66,6 +66,8 @@ class WalkState(BaseModel, extra="allow"):
 
 
 class DayState(BaseModel):
+    """The summary of one resident's day."""
+
     resident: str | None = None
     date: Annotated[date | str | None, Field(union_mode="left_to_right"), OR_NONE]  # "day 1" without a clock
     walks: Annotated[int | float, Field(ge=-1e6, le=1e6)] | None = None
@@ -77,6 +79,8 @@ class DayState(BaseModel):
 
 
 class ResidentState(BaseModel):
+    """A resident: how far their baseline is learnt, and their recent walking."""
+
     id: str | None = None
     name: str
     status: str
@@ -89,18 +93,24 @@ class ResidentState(BaseModel):
 
 
 class SensorState(BaseModel):
+    """A sensor's health, and the cause if it has a fault."""
+
     source: str | None = None
     status: str
     cause: str | None = None
 
 
 class FallsState(BaseModel):
+    """Whether a fall would be seen, and the cause if not."""
+
     ready: bool = True
     cause: str | None = None
     sensor_moved: Time = None
 
 
 class PresenceState(BaseModel):
+    """Who is in the room, and what they are doing."""
+
     doing: str
     since: Time = None
     people: int = 0
@@ -109,6 +119,8 @@ class PresenceState(BaseModel):
 
 
 class AwayState(BaseModel):
+    """A resident who is marked away."""
+
     resident: str
     until: date | None = None
     by: str | None = None
@@ -116,6 +128,8 @@ class AwayState(BaseModel):
 
 
 class RoomState(BaseModel):
+    """The whole message."""
+
     room: str | None = None
     status_topic: str
     sensor: SensorState
@@ -132,7 +146,7 @@ class RoomState(BaseModel):
 
     @property
     def takes_requests(self) -> bool:
-        """Requests and reviews came in the same release as `clips`."""
+        """Whether the room's daemon answers requests, which came in the same release as `clips`."""
         return self.clips is not None
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,16 +1,12 @@
 """The `no_activity` alert."""
 
-from __future__ import annotations
-
 import math
 
-from gaitstream.care.activity.inactivity import LEAST_SPELL_S, Inactivity, SavedInactivity
-from gaitstream.care.gait.daily_summary import time_of_day_s
+from gaitstream.care.activity.inactivity import MIN_SPELL_S, Inactivity, SavedInactivity
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.presence import PresenceTracker
 from gaitstream.care.residents.roster import Roster
 from gaitstream.care.rule import Rule
-from gaitstream.config.settings import zone_of
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.events import Severity
 from gaitstream.wording import describe_duration
@@ -22,10 +18,9 @@ class InactivityRule(Rule):
     def __init__(self, roster: Roster, presence: PresenceTracker, moving_camera: bool) -> None:
         super().__init__(roster, presence)
         self._settings = roster.config.activity
-        self._zone = zone_of(roster.config)
         self.enabled = self._settings.enabled and bool(roster.by_name) and not moving_camera
         self.inactivity = Inactivity(self._settings)
-        self.max_step_s = math.inf  # a longer one is a leap of the sensor's clock, not an empty room
+        self.max_step_s = math.inf  # a longer step of stream time is a clock's leap, not an empty room
 
     def restore(self, saved: SavedInactivity) -> None:
         self.inactivity = Inactivity(self._settings, saved)
@@ -42,9 +37,7 @@ class InactivityRule(Rule):
         alert = self.roster.alerts.room_alert("no_activity")
         unwatched = presence.offline_sensors or presence.step_s > self.max_step_s
         if inactivity.advance(0.0 if unwatched else presence.step_s):
-            usual_s = inactivity.usual_s_if_overdue(
-                time_of_day_s(observation.unix_s, presence.now_s, self._zone)
-            )
+            usual_s = inactivity.usual_s_if_overdue(self.time_of_day_s(observation))
             if inactivity.quiet_s >= inactivity.too_long_s:
                 if not alert or alert.severity != "critical":
                     changes.append(self._raise("critical", None))
@@ -58,10 +51,10 @@ class InactivityRule(Rule):
                 f"Someone has been seen in {self.roster.room} again, after {describe_duration(quiet_s)}."
             )
             changes.append(AlertChange("no_activity", "cleared", message, {"quiet_s": quiet_s}))
-        if quiet_s < LEAST_SPELL_S:
+        if quiet_s < MIN_SPELL_S:
             inactivity.discard_spell()
         else:
-            inactivity.end_spell(time_of_day_s(observation.unix_s, presence.now_s, self._zone), alerted)
+            inactivity.end_spell(self.time_of_day_s(observation), alerted)
         return changes
 
     def marked_away(self, by: str | None) -> list[AlertChange]:

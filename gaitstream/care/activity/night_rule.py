@@ -1,19 +1,15 @@
 """The `up_at_night` alert."""
 
-from __future__ import annotations
-
-from gaitstream.care.gait.daily_summary import time_of_day_s
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.presence import PresenceTracker
 from gaitstream.care.residents.roster import Roster
 from gaitstream.care.rule import Rule
-from gaitstream.config.settings import zone_of
 from gaitstream.config.table import is_within_hours
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.wording import describe_duration
 
-BACK_IN_BED_S = 60.0
-GONE_S = 900.0
+BACK_IN_BED_S = 60.0  # in bed, before the alert clears
+GONE_S = 900.0  # with nobody seen up, before the alert clears
 
 
 class NightRule(Rule):
@@ -24,7 +20,6 @@ class NightRule(Rule):
         self._hours = next(
             (room.up_at_night for room in roster.config.rooms if room.name == roster.room), None
         )
-        self._zone = zone_of(roster.config)
         self._last_up_s = self._last_out_of_bed_s = 0.0
         self.enabled = bool(self._hours)
 
@@ -43,9 +38,7 @@ class NightRule(Rule):
         is_open = self.roster.alerts.is_open("up_at_night")
         if not (is_open or is_up) or observation.unix_s is None:
             return []
-        at_night = is_within_hours(
-            self._hours or "", time_of_day_s(observation.unix_s, presence.now_s, self._zone)
-        )
+        at_night = is_within_hours(self._hours or "", self.time_of_day_s(observation))
         if not is_open:
             message = f"Someone is up in {room} during the night."
             return [AlertChange("up_at_night", "raised", message, {"hours": self._hours})] if at_night else []

@@ -1,7 +1,5 @@
 """What is saved of a room's activity."""
 
-from __future__ import annotations
-
 from typing import Annotated
 
 from pydantic import Field
@@ -12,18 +10,22 @@ from gaitstream.care.saved_model import SavedModel
 
 
 class SavedActivity(SavedModel):
+    """A room's inactivity, and the presence that is displayed until someone is seen."""
+
     inactivity: Annotated[SavedInactivity, Field(alias="quiet")] = SavedInactivity()
     presence: Annotated[DisplayedPresence, Field(alias="shown")] = DisplayedPresence()
 
 
-def join_activity(past: SavedActivity, later: SavedActivity) -> SavedActivity:
-    """A room's past, and what it has gathered without knowing it."""
+def merge_activity(past: SavedActivity, later: SavedActivity) -> SavedActivity:
+    """A room's stored activity, merged with what it gathered while that could not be read."""
     before = past.inactivity
     since = later.inactivity
-    unbroken = since.quiet_s >= since.watched_s
-    quiet = SavedInactivity(
+    unbroken = since.quiet_s >= since.watched_s  # nobody has been seen, so the earlier spell goes on
+    inactivity = SavedInactivity(
         watched_s=before.watched_s + since.watched_s,
-        quiet_s=since.quiet_s + before.quiet_s * unbroken,
+        quiet_s=since.quiet_s + before.quiet_s if unbroken else since.quiet_s,
         spells=before.spells or since.spells,
     )
-    return SavedActivity(inactivity=quiet, presence=later.presence if later.presence.since else past.presence)
+    return SavedActivity(
+        inactivity=inactivity, presence=later.presence if later.presence.since else past.presence
+    )

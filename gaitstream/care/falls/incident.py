@@ -1,10 +1,8 @@
-"""Someone is down: the one record of it, and the words in which carers are told."""
-
-from __future__ import annotations
+"""The record of someone who is down, and the messages of its alert."""
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from gaitstream.config.analysis import Triple
 from gaitstream.events import Alert, Severity
@@ -19,10 +17,8 @@ SEVERITIES: dict[FallPhase, Severity] = {
 }
 
 
-class Incident(BaseModel):
-    """Times are on the clock of the room's `Incidents`."""
-
-    model_config = ConfigDict(extra="forbid")
+class Incident(BaseModel, extra="forbid"):
+    """One person who is down, or is suspected to be. Times are on the `IncidentTracker`'s clock."""
 
     phase: FallPhase = "suspected"
     place_m: Triple
@@ -38,11 +34,12 @@ class Incident(BaseModel):
     evidence: dict[str, Any] = {}
     alert_id: str | None = None
     alert: Alert | None = None  # its latest event, while it is open
-    # The sensors' people who are them. No tracker's id outlives a restart.
+    # The sensor and serial of each person who is them. No tracker's id outlives a restart.
     bodies: set[tuple[str, int]] = Field(default_factory=set, exclude=True)
 
 
 def first_message(incident: Incident, room: str, down_s: float, others_down: bool) -> str:
+    """The message with which an incident's alert is first raised."""
     who = "Another person" if others_down else "Someone"
     if not incident.dropped:
         return f"{who} in {room} has been on the floor for {describe_duration(down_s)}. Go to them now."
@@ -50,17 +47,19 @@ def first_message(incident: Incident, room: str, down_s: float, others_down: boo
     return f"{who} in {room} may have fallen: they dropped quickly {how}. Go to them now."
 
 
-def _person(incident: Incident, room: str) -> str:
+def _subject(incident: Incident, room: str) -> str:
     return f"The person who {'fell' if incident.dropped else 'was found on the floor'} in {room}"
 
 
-def still_down_message(incident: Incident, room: str, down_s: float, seen: bool) -> str:
-    state = "is still on the floor" if seen else "has not been seen to get up"
-    return f"{_person(incident, room)} {state} after {describe_duration(down_s)}. Go to them now."
+def still_down_message(incident: Incident, room: str, down_s: float, seen_lately: bool) -> str:
+    state = "is still on the floor" if seen_lately else "has not been seen to get up"
+    return f"{_subject(incident, room)} {state} after {describe_duration(down_s)}. Go to them now."
 
 
 def got_up_message(incident: Incident, room: str, down_s: float, others_down: bool) -> str:
-    message = f"{_person(incident, room)} got up after {describe_duration(down_s)}."
+    message = f"{_subject(incident, room)} got up after {describe_duration(down_s)}."
     if incident.alert is None:
         return message
-    return f"{message} {'Another has not. ' * others_down}Please check that they are not hurt."
+    if others_down:
+        message += " Another has not."
+    return f"{message} Please check that they are not hurt."

@@ -15,49 +15,51 @@ word that it is no fall puts that off for half an hour.
 The tracker's people come and go. An incident takes over one who is found down on its spot, and never one
 who was seen to come there. So a carer, a ghost or an exchanged id cannot get up for the fallen person.
 
-Time comes with the glances, and from `wait` while a sensor is silent.
+Time comes with the observations, and from `tick` while a sensor is silent.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
-from gaitstream.care.falls import incident as words
-from gaitstream.care.falls.incident import SEVERITIES, FallPhase, Incident
+from gaitstream.care.falls.incident import (
+    SEVERITIES,
+    Incident,
+    first_message,
+    got_up_message,
+    still_down_message,
+)
+from gaitstream.care.open_alerts import HeaderFactory, acknowledging_event
 from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.kernel.vectors import Vector, flatten, norm, sub
 from gaitstream.engine.posture.observation import Observation, ObservedPerson
-from gaitstream.events import Alert, AlertState, EventHeader
+from gaitstream.events import Alert, AlertState
 
-LOST_WAIT_S = 4.0
-LANDED_WAIT_S = 1.6  # from the last sighting; from landing
-SAME_SPOT_M = 1.2
-SAME_BODY_M = 0.7  # the second between two sensors
-SAME_FALL_S = 5.0
-REAPPEARS_M = 0.75
-WALKS_UP_M = 1.5
-MOVES_M = 0.3
-UP_AGAIN_M = 0.7
-SEEN_LATELY_S = 3.0
-LEAST_ON_FLOOR_S = 2.0
-OFF_FLOOR_S = 3.0
-FORGET_S = 7200.0
-EXCUSED_S = 1800.0
-EXCUSED_UNSEEN_S = 30.0  # after a carer's word that it is no fall
+LOST_WAIT_S = 4.0  # for someone who was lost while dropping to reappear
+LANDED_WAIT_S = 1.6  # the same, from the landing, if that was seen
+SAME_SPOT_M = 1.2  # someone who is found down this near an incident is its person
+SAME_PERSON_M = 0.7  # the same, for someone whom a second sensor sees go down
+SAME_FALL_S = 5.0  # and how soon that must be
+REAPPEAR_M = 0.75  # someone who appears upright this near a suspected drop disproves it
+APPROACH_M = 1.5  # the same, for someone who was only found on the floor
+MIN_ROAMED_M = 0.3  # and how far the newcomer must have moved
+UPRIGHT_CHEST_M = 0.7  # above the floor
+SEEN_LATELY_S = 3.0  # for how long someone counts as still seen down
+MIN_ON_FLOOR_S = 2.0  # of being seen there, before a suspicion becomes an alert
+OFF_FLOOR_S = 3.0  # in other postures, before a suspicion can be dropped
+FORGET_S = 7200.0  # unseen, before an acknowledged incident is dropped
+EXCUSED_S = 1800.0  # to the next alert, after a carer's word that it is no fall
+EXCUSED_UNSEEN_S = 30.0  # unseen, before such an incident is dropped
 MAX_INCIDENTS = 24
 RESTART_GRACE_S = 3.0  # for the sensor to find them again
 MAX_DOWNTIME_S = 86_400.0  # more is taken for a wrong date
 
-HeaderFactory = Callable[[str | None], EventHeader]  # the stamp of a new event about a track
 
-
-class SavedIncidents(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+class SavedIncidents(BaseModel, extra="forbid"):
+    """A room's incidents, with their clock and the date when they were saved."""
 
     version: Literal[1] = 1
     now_s: float = 0.0
@@ -66,199 +68,213 @@ class SavedIncidents(BaseModel):
 
 
 class IncidentTracker:
+    """Opens, escalates and ends a room's incidents. Its methods return the alert events that follow."""
+
     def __init__(self, settings: FallSettings, room: str) -> None:
         self._settings = settings
         self._room = room
-        self._all: list[Incident] = []
-        self._now_s = self._ahead_s = 0.0  # the second is how far it is ahead of stream time
+        self._incidents: list[Incident] = []
+        self._now_s = 0.0  # the incidents' clock, which runs on without frames and over restarts
+        self._ahead_s = 0.0  # how far it is ahead of stream time
         self._unix_s: float | None = None
         self._saved_unix_s: float | None = None
-        self._quiet_until_s = -math.inf
-        self._in_view: dict[str, set[int]] = {}
-        self._glanced_s: dict[str, float] = {}  # each sensor's last, in stream time
-        self.revision = 0  # counts what is worth saving and gives no event
+        self._grace_until_s = -math.inf
+        self._in_view: dict[str, set[int]] = {}  # people's serials, by sensor
+        self._observed_s: dict[str, float] = {}  # each sensor's last observation, in stream time
+        self.revision = 0  # rises with each change that is worth saving and gives no event
 
     def open_alerts(self) -> list[Alert]:
-        return [incident.alert for incident in self._all if incident.alert]
+        return [incident.alert for incident in self._incidents if incident.alert]
 
     def place_m(self, alert_id: str) -> Vector | None:
-        return next((incident.place_m for incident in self._all if incident.alert_id == alert_id), None)
+        """Where the person of this alert is, in the sensor's space."""
+        return next((incident.place_m for incident in self._incidents if incident.alert_id == alert_id), None)
 
-    def observe(self, glance: Observation, stamp: HeaderFactory) -> list[Alert]:
-        # By this sensor's own glances: another's, even of an empty view, must not use up the time.
-        before_s = self._glanced_s.get(glance.sensor, 0.0)
-        self._glanced_s[glance.sensor] = until_s = max(before_s, glance.t_s)
-        self._set_time(max(self._now_s, glance.t_s + self._ahead_s), glance.unix_s)
-        if not (self._all or any(seen.down or seen.transition for seen in glance.people)):
+    def observe(self, observation: Observation, new_header: HeaderFactory) -> list[Alert]:
+        # By this sensor's own clock: another's observations, even of an empty view, must not use up the time.
+        before_s = self._observed_s.get(observation.sensor, 0.0)
+        self._observed_s[observation.sensor] = until_s = max(before_s, observation.t_s)
+        self._set_time(max(self._now_s, observation.t_s + self._ahead_s), observation.unix_s)
+        if not (self._incidents or any(person.down or person.transition for person in observation.people)):
             return []
-        self._in_view[glance.sensor] = {seen.serial for seen in glance.people if seen.in_view}
+        self._in_view[observation.sensor] = {person.serial for person in observation.people if person.in_view}
         alerts: list[Alert] = []
-        for seen in glance.people:
-            incident = self._incident_of(seen, glance) or self._begin(seen, glance)
+        for person in observation.people:
+            incident = self._incident_of(person, observation) or self._begin(person, observation)
             if incident:
-                alerts += self._follow(incident, seen, min(until_s - before_s, 1.0), stamp)
-        for incident in [each for each in self._all if each.phase == "suspected"]:
-            if any(self._disproves(incident, seen, glance) for seen in glance.people):
+                alerts += self._update(incident, person, min(until_s - before_s, 1.0), new_header)
+        for incident in [each for each in self._incidents if each.phase == "suspected"]:
+            if any(self._disproves(incident, person, observation) for person in observation.people):
                 self._forget(incident)
-        return alerts + self._due(stamp)
+        return alerts + self._due(new_header)
 
-    def tick(self, seconds: float, unix_s: float | None, stamp: HeaderFactory) -> list[Alert]:
-        """Time that passed with no frames."""
+    def tick(self, seconds: float, unix_s: float | None, new_header: HeaderFactory) -> list[Alert]:
+        """Let time pass without frames."""
         self._ahead_s += seconds
         self._set_time(self._now_s + seconds, unix_s)
-        return self._due(stamp)
+        return self._due(new_header)
 
-    def finish(self, stamp: HeaderFactory) -> list[Alert]:
-        """The recording has ended, so nobody who was lost while dropping is going to reappear."""
-        waiting = [each for each in self._all if each.phase == "suspected" and each.dropped]
-        return [alert for incident in waiting for alert in self._first_alert(incident, stamp)]
+    def finish(self, new_header: HeaderFactory) -> list[Alert]:
+        """End a recording: alert now for whoever was lost while dropping, as they will not reappear."""
+        waiting = [each for each in self._incidents if each.phase == "suspected" and each.dropped]
+        return [alert for incident in waiting for alert in self._first_alert(incident, new_header)]
 
-    def acknowledge(self, alert: Alert, by: str | None, stamp: HeaderFactory) -> list[Alert]:
-        incident = next(each for each in self._all if each.alert is alert)
-        evidence = {**alert.evidence, "acknowledged_by": by}
-        seen = replace(alert, **stamp(alert.track), state="acknowledged", evidence=evidence)
-        what = "The fall" if incident.dropped else "The person on the floor"
-        message = f"{what} in {self._room} was acknowledged{f' by {by}' if by else ''}."
+    def acknowledge(self, alert: Alert, by: str | None, new_header: HeaderFactory) -> list[Alert]:
+        """Acknowledge and clear an alert. Its incident goes on, unless the person has got up."""
+        incident = next(each for each in self._incidents if each.alert is alert)
+        acknowledged = acknowledging_event(alert, by, new_header)
+        subject = "The fall" if incident.dropped else "The person on the floor"
+        message = f"{subject} in {self._room} was acknowledged{f' by {by}' if by else ''}."
         incident.due_s = self._now_s + self._settings.remind_s
-        cleared = self._tell(incident, "cleared", message, stamp, evidence)
+        cleared = self._event(incident, "cleared", message, new_header, acknowledged.evidence)
         if incident.phase == "got_up":
             self._forget(incident)
-        return [seen, cleared]
+        return [acknowledged, cleared]
 
     def excuse(self, alert_id: str, excused: bool) -> None:
-        """A carer has said that it is no fall, or that it is one after all. Its alert has been closed."""
-        for incident in self._all:
+        """Note a carer's word that a closed alert was no fall, or that it was one after all."""
+        for incident in self._incidents:
             if incident.alert_id == alert_id and incident.excused != excused:
                 wait_s = EXCUSED_S if excused else self._settings.remind_s
                 incident.excused = excused
                 incident.due_s = self._now_s + wait_s
 
     def snapshot(self) -> SavedIncidents:
-        return SavedIncidents(now_s=self._now_s, unix_s=self._unix_s, incidents=self._all)
+        return SavedIncidents(now_s=self._now_s, unix_s=self._unix_s, incidents=self._incidents)
 
     def restore(self, saved: SavedIncidents) -> None:
-        """Into a room whose stream time is 0."""
-        self._all = saved.incidents
+        """Load saved incidents into a room whose stream time is 0."""
+        self._incidents = saved.incidents
         self._now_s = saved.now_s
         self._ahead_s = saved.now_s
         self._unix_s = self._saved_unix_s = saved.unix_s
-        self._quiet_until_s = self._now_s + RESTART_GRACE_S
+        self._grace_until_s = self._now_s + RESTART_GRACE_S
 
-    def raise_again(self, stamp: HeaderFactory) -> list[Alert]:
-        """The open alerts were cleared unanswered, when the room left the configuration."""
-        for incident in self._all:
+    def raise_again(self, new_header: HeaderFactory) -> list[Alert]:
+        """Repeat the open alerts, which were cleared unanswered when the room left the configuration."""
+        for incident in self._incidents:
             if incident.alert:
-                incident.alert = replace(incident.alert, **stamp(incident.track))
+                incident.alert = replace(incident.alert, **new_header(incident.track))
         return self.open_alerts()
 
     def _set_time(self, now_s: float, unix_s: float | None) -> None:
+        """Set the clock. The first date after a restart adds the time for which the daemon was down."""
         if unix_s is not None and self._saved_unix_s is not None:
             # They were down while the daemon was, too.
-            downtime_s = unix_s - self._saved_unix_s - (now_s - self._quiet_until_s + RESTART_GRACE_S)
+            downtime_s = unix_s - self._saved_unix_s - (now_s - self._grace_until_s + RESTART_GRACE_S)
             if 0 < downtime_s < MAX_DOWNTIME_S:
-                now_s = now_s + downtime_s
-                self._ahead_s = self._ahead_s + downtime_s
-                self._quiet_until_s += downtime_s
+                now_s += downtime_s
+                self._ahead_s += downtime_s
+                self._grace_until_s += downtime_s
             self._saved_unix_s = None
         self._now_s = now_s
         self._unix_s = unix_s
 
-    def _incident_of(self, seen: ObservedPerson, glance: Observation) -> Incident | None:
-        body = glance.sensor, seen.serial
-        own = next((each for each in self._all if body in each.bodies), None)
-        if own or not (seen.down or seen.transition):
-            return own
-        fitting = [each for each in self._all if self._may_be(each, seen, glance)]
-        nearest = min(fitting, key=lambda each: math.dist(each.place_m, seen.place_m), default=None)
+    def _incident_of(self, person: ObservedPerson, observation: Observation) -> Incident | None:
+        """The incident that a person belongs to, or the nearest that now takes them over."""
+        key = observation.sensor, person.serial
+        known = next((each for each in self._incidents if key in each.bodies), None)
+        if known or not (person.down or person.transition):
+            return known
+        candidates = [each for each in self._incidents if self._is_same_person(each, person, observation)]
+        nearest = min(candidates, key=lambda each: math.dist(each.place_m, person.place_m), default=None)
         if nearest:
-            nearest.bodies = {b for b in nearest.bodies if b[0] != glance.sensor} | {body}
+            nearest.bodies = {b for b in nearest.bodies if b[0] != observation.sensor} | {key}
         return nearest
 
-    def _may_be(self, incident: Incident, seen: ObservedPerson, glance: Observation) -> bool:
-        """Whether a body that the incident does not know is its person, found again or by another sensor."""
-        here = {serial for sensor, serial in incident.bodies if sensor == glance.sensor}
-        if incident.phase == "got_up" or here & self._in_view[glance.sensor]:
+    def _is_same_person(self, incident: Incident, person: ObservedPerson, observation: Observation) -> bool:
+        """Whether someone new to an incident is its person, found again or by another sensor."""
+        serials = {serial for sensor, serial in incident.bodies if sensor == observation.sensor}
+        if incident.phase == "got_up" or serials & self._in_view[observation.sensor]:
             return False
-        apart_m = _apart_m(incident.place_m, seen.place_m, glance)
-        if seen.found_down:
-            return apart_m < SAME_SPOT_M
+        distance_m = _floor_distance_m(incident.place_m, person.place_m, observation)
+        if person.found_down:
+            return distance_m < SAME_SPOT_M
         together = bool(incident.bodies) and self._now_s - incident.since_s < SAME_FALL_S
-        return together and not here and apart_m < (SAME_BODY_M if seen.in_view else SAME_SPOT_M)
+        return together and not serials and distance_m < (SAME_PERSON_M if person.in_view else SAME_SPOT_M)
 
-    def _begin(self, seen: ObservedPerson, glance: Observation) -> Incident | None:
-        if seen.transition == "rose" or not (seen.transition or seen.posture == "on_floor"):
+    def _begin(self, person: ObservedPerson, observation: Observation) -> Incident | None:
+        """A new suspected incident, if the person has dropped or is on the floor."""
+        if person.transition == "rose" or not (person.transition or person.posture == "on_floor"):
             return None
         now_s = self._now_s
         incident = Incident(
-            place_m=seen.place_m,
-            track=seen.track,
+            place_m=person.place_m,
+            track=person.track,
             since_s=now_s,
             seen_s=now_s,
             due_s=now_s + self._settings.on_floor_s,
-            evidence=self._evidence(seen, now_s),
-            bodies={(glance.sensor, seen.serial)},
+            evidence=self._evidence(person, now_s),
+            bodies={(observation.sensor, person.serial)},
         )
-        self._all.append(incident)
+        self._incidents.append(incident)
         self.revision += 1
         return incident
 
-    def _evidence(self, seen: ObservedPerson, since_s: float) -> dict[str, Any]:
+    def _evidence(self, person: ObservedPerson, since_s: float) -> dict[str, Any]:
         return {
             "fell_s": since_s - self._ahead_s,
-            "drop_m": seen.drop_m if seen.transition else None,
-            "chest_height_m": seen.chest_m,
-            "lost_from_view": seen.transition in ("lost_landed", "lost_dropping"),
+            "drop_m": person.drop_m if person.transition else None,
+            "chest_height_m": person.chest_m,
+            "lost_from_view": person.transition in ("lost_landed", "lost_dropping"),
         }
 
-    def _follow(
-        self, incident: Incident, seen: ObservedPerson, step_s: float, stamp: HeaderFactory
+    def _update(
+        self, incident: Incident, person: ObservedPerson, step_s: float, new_header: HeaderFactory
     ) -> list[Alert]:
-        if seen.transition == "rose":
-            return self._rose(incident, self._now_s - seen.transition_ago_s, stamp)
-        if seen.in_view and seen.down and not seen.clear:
-            incident.place_m = seen.place_m
-            if seen.posture in ("on_floor", "lying"):
+        """Update an incident from an observation of its person, which stands for `step_s` seconds."""
+        if person.transition == "rose":
+            return self._on_rise(incident, self._now_s - person.transition_ago_s, new_header)
+        if person.in_view and person.down and not person.clear:
+            incident.place_m = person.place_m
+            if person.posture in ("on_floor", "lying"):
                 incident.seen_s = self._now_s
         if incident.phase != "suspected":
             return []
-        step_s /= max(1, self._views(incident))  # two sensors see one second, not two
-        if seen.posture == "on_floor":
+        step_s /= max(1, self._view_count(incident))  # two sensors see one second, not two
+        if person.posture == "on_floor":
             incident.floor_s += step_s
-        elif seen.posture != "unknown":
+        elif person.posture != "unknown":
             incident.other_s += step_s
-        if seen.transition is None:
+        if person.transition is None:
             return []
         self.revision += 1
         incident.dropped = True
-        incident.landed = incident.landed or seen.transition != "lost_dropping"
-        incident.since_s = self._now_s - seen.transition_ago_s
-        incident.evidence = self._evidence(seen, incident.since_s)
+        incident.landed = incident.landed or person.transition != "lost_dropping"
+        incident.since_s = self._now_s - person.transition_ago_s
+        incident.evidence = self._evidence(person, incident.since_s)
         incident.due_s = incident.since_s + (LANDED_WAIT_S if incident.landed else LOST_WAIT_S)
-        return self._first_alert(incident, stamp) if seen.transition == "dropped" else []
+        return self._first_alert(incident, new_header) if person.transition == "dropped" else []
 
-    def _disproves(self, incident: Incident, seen: ObservedPerson, glance: Observation) -> bool:
-        """Only a suspicion can be disproved. Once carers have been told, the person must be seen to rise."""
-        up = seen.in_view and seen.posture not in ("unknown", "on_floor") and seen.chest_m > UP_AGAIN_M
-        if (glance.sensor, seen.serial) in incident.bodies:
+    def _disproves(self, incident: Incident, person: ObservedPerson, observation: Observation) -> bool:
+        """Whether a person disproves a suspected incident. After an alert, only a rise ends it."""
+        up = (
+            person.in_view
+            and person.posture not in ("unknown", "on_floor")
+            and person.chest_m > UPRIGHT_CHEST_M
+        )
+        if (observation.sensor, person.serial) in incident.bodies:
             if incident.dropped:
                 return up and not incident.landed
             return incident.other_s > max(OFF_FLOOR_S, incident.floor_s)
-        appeared_s = self._now_s - seen.age_s
-        if not up or self._views(incident) or appeared_s > (incident.due_s or 0.0):
+        appeared_s = self._now_s - person.age_s
+        if not up or self._view_count(incident) or appeared_s > (incident.due_s or 0.0):
             return False
         if incident.dropped:
-            near = _apart_m(incident.place_m, seen.first_m, glance) < REAPPEARS_M
-            other_view = all(sensor != glance.sensor for sensor, _ in incident.bodies) and incident.bodies
+            near = _floor_distance_m(incident.place_m, person.first_m, observation) < REAPPEAR_M
+            other_view = (
+                all(sensor != observation.sensor for sensor, _ in incident.bodies) and incident.bodies
+            )
             return near and not incident.landed and (appeared_s > incident.since_s - 0.1 or bool(other_view))
         # Either it is them, or it is someone who can see for themselves. A ghost does not move.
-        near = _apart_m(incident.place_m, seen.first_m, glance) < WALKS_UP_M
-        return near and appeared_s > incident.since_s and seen.roamed_m > MOVES_M
+        near = _floor_distance_m(incident.place_m, person.first_m, observation) < APPROACH_M
+        return near and appeared_s > incident.since_s and person.roamed_m > MIN_ROAMED_M
 
-    def _views(self, incident: Incident) -> int:
+    def _view_count(self, incident: Incident) -> int:
         """How many sensors have them in view."""
         return sum(serial in self._in_view.get(sensor, ()) for sensor, serial in incident.bodies)
 
-    def _rose(self, incident: Incident, at_s: float, stamp: HeaderFactory) -> list[Alert]:
+    def _on_rise(self, incident: Incident, at_s: float, new_header: HeaderFactory) -> list[Alert]:
         if incident.phase == "suspected":
             self._forget(incident)
             return []
@@ -267,80 +283,80 @@ class IncidentTracker:
         incident.due_s = None
         incident.bodies = set()
         incident.evidence |= {"down_s": down_s, "got_up_s": at_s - self._ahead_s}
-        message = words.got_up_message(incident, self._room, down_s, self._others_down(incident))
+        message = got_up_message(incident, self._room, down_s, self._others_down(incident))
         if incident.alert is None:
             self._forget(incident)
-        return [self._tell(incident, "raised" if incident.alert else "cleared", message, stamp)]
+        return [self._event(incident, "raised" if incident.alert else "cleared", message, new_header)]
 
-    def _due(self, stamp: HeaderFactory) -> list[Alert]:
+    def _due(self, new_header: HeaderFactory) -> list[Alert]:
+        """Raise, escalate or drop the incidents whose time has come."""
         alerts: list[Alert] = []
-        for incident in list(self._all):
+        for incident in list(self._incidents):
             if incident.excused and self._now_s - incident.seen_s > EXCUSED_UNSEEN_S:
                 self._forget(incident)  # or it would take over whoever is next found there
                 continue
-            if incident.due_s is None or self._now_s < max(incident.due_s, self._quiet_until_s):
+            if incident.due_s is None or self._now_s < max(incident.due_s, self._grace_until_s):
                 continue
             unseen_s = self._now_s - incident.seen_s
             if incident.phase == "suspected":
-                least_s = min(LEAST_ON_FLOOR_S, self._settings.on_floor_s / 2)
-                if incident.dropped or incident.floor_s >= max(least_s, incident.other_s):
-                    alerts += self._first_alert(incident, stamp)
-                elif not self._views(incident):
+                min_floor_s = min(MIN_ON_FLOOR_S, self._settings.on_floor_s / 2)
+                if incident.dropped or incident.floor_s >= max(min_floor_s, incident.other_s):
+                    alerts += self._first_alert(incident, new_header)
+                elif not self._view_count(incident):
                     self._forget(incident)
             elif incident.alert or unseen_s < SEEN_LATELY_S:
-                alerts.append(self._still_down(incident, unseen_s < SEEN_LATELY_S, stamp))
+                alerts.append(self._still_down(incident, unseen_s < SEEN_LATELY_S, new_header))
             elif unseen_s > FORGET_S:
                 self._forget(incident)
         return alerts
 
-    def _first_alert(self, incident: Incident, stamp: HeaderFactory) -> list[Alert]:
-        phase: FallPhase = "fell" if incident.dropped else "on_floor"
+    def _first_alert(self, incident: Incident, new_header: HeaderFactory) -> list[Alert]:
         down_s = self._now_s - incident.since_s
-        incident.phase = phase
+        incident.phase = "fell" if incident.dropped else "on_floor"
         incident.due_s = (incident.since_s if incident.dropped else self._now_s) + self._settings.stay_down_s
         if not incident.dropped:
-            incident.evidence |= {"down_s": down_s, "lost_from_view": not self._views(incident)}
-        message = words.first_message(incident, self._room, down_s, self._others_down(incident))
-        return [self._tell(incident, "raised", message, stamp), *self._make_room(stamp)]
+            incident.evidence |= {"down_s": down_s, "lost_from_view": not self._view_count(incident)}
+        message = first_message(incident, self._room, down_s, self._others_down(incident))
+        return [self._event(incident, "raised", message, new_header), *self._evict_excess(new_header)]
 
-    def _still_down(self, incident: Incident, seen: bool, stamp: HeaderFactory) -> Alert:
+    def _still_down(self, incident: Incident, seen_lately: bool, new_header: HeaderFactory) -> Alert:
         down_s = incident.evidence["down_s"] = self._now_s - incident.since_s
         incident.phase = "still_down"
         incident.due_s = None
         incident.excused = False
-        return self._tell(
-            incident, "raised", words.still_down_message(incident, self._room, down_s, seen), stamp
-        )
+        message = still_down_message(incident, self._room, down_s, seen_lately)
+        return self._event(incident, "raised", message, new_header)
 
     def _others_down(self, incident: Incident) -> bool:
-        return any(each is not incident and each.alert and each.phase != "got_up" for each in self._all)
+        return any(each is not incident and each.alert and each.phase != "got_up" for each in self._incidents)
 
-    def _make_room(self, stamp: HeaderFactory) -> list[Alert]:
-        """Where nobody ever acknowledges, the room's state must not grow without end."""
-        told = [each for each in self._all if each.phase != "suspected"]
-        if len(told) <= MAX_INCIDENTS:
+    def _evict_excess(self, new_header: HeaderFactory) -> list[Alert]:
+        """Drop the least urgent incident past `MAX_INCIDENTS`, as happens where nobody acknowledges."""
+        alerted = [each for each in self._incidents if each.phase != "suspected"]
+        if len(alerted) <= MAX_INCIDENTS:
             return []
-        least = min(told, key=lambda each: (each.alert is not None, each.phase != "got_up", each.seen_s))
-        self._forget(least)
+        evicted = min(alerted, key=lambda each: (each.alert is not None, each.phase != "got_up", each.seen_s))
+        self._forget(evicted)
         message = f"An earlier fall in {self._room} was never acknowledged, and newer ones have replaced it."
-        return [self._tell(least, "cleared", message, stamp)] if least.alert else []
+        return [self._event(evicted, "cleared", message, new_header)] if evicted.alert else []
 
     def _forget(self, incident: Incident) -> None:
-        self._all = [each for each in self._all if each is not incident]
+        self._incidents = [each for each in self._incidents if each is not incident]
         self.revision += 1
 
-    def _tell(
+    def _event(
         self,
         incident: Incident,
         state: AlertState,
         message: str,
-        stamp: HeaderFactory,
-        evidence: dict[str, Any] | None = None,
+        new_header: HeaderFactory,
+        evidence: Mapping[str, Any] | None = None,
     ) -> Alert:
-        stamped = stamp(incident.track)
-        incident.alert_id = incident.alert_id or stamped["id"]
+        """Make an incident's next alert event, and keep it as the open alert if it is a raising."""
+        header = new_header(incident.track)
+        incident.alert_id = incident.alert_id or header["id"]
         alert = Alert(
-            **stamped,
+            **header,
             alert_id=incident.alert_id,
             resident=None,
             kind="fall",
@@ -353,5 +369,6 @@ class IncidentTracker:
         return alert
 
 
-def _apart_m(a: Vector, b: Vector, glance: Observation) -> float:
-    return norm(flatten(sub(a, b), glance.up)) if glance.up else math.dist(a, b)
+def _floor_distance_m(a: Vector, b: Vector, observation: Observation) -> float:
+    """The distance along the floor, or in space if the floor is not known."""
+    return norm(flatten(sub(a, b), observation.up)) if observation.up else math.dist(a, b)

@@ -29,60 +29,64 @@ from gaitstream.config.analysis import BaselineSettings
 from gaitstream.events import NORMAL
 
 KEPT_DAYS = 30
-RECENT_DAYS = 5
+RECENT_DAYS = 5  # the most over which a changed measure's present value is averaged
 ALLOWANCE_SPREADS = 0.9
 MAX_DAY_SHARE = 0.6
 MAX_SUM_LIMITS = 2.5  # however long it lasted, a recovery shows within about a week
-MIN_MIX_DAYS = 2
-USUAL_FLAGGED_SHARE = 0.15
-USUAL_KIND_SHARE = 0.03
+MIN_JUDGED_DAYS = 2  # before a flagged gait can be learnt as usual
+USUAL_FLAGGED_SHARE = 0.15  # of the median day's walks, for that
+USUAL_KIND_SHARE = 0.03  # of them, for one pattern to be among the usual
 
 
 @dataclass(frozen=True)
 class DeclineMeasure:
+    """How one daily measure is watched for decline, and how its change is described."""
+
     worse_sign: int  # the sign of a change for the worse
     meaningful_change: float
     min_spread: float  # from day to day: a few days can look steadier than anyone is
     template: str
-    unit: float = 1.0
+    scale: float = 1.0  # gives the template's unit
     limit_factor: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
 
 
-DECLINE_MEASURES = dict(
-    zip(
-        MEASURES,
-        (
-            DeclineMeasure(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
-            DeclineMeasure(-1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5),
-            DeclineMeasure(1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0),
-            DeclineMeasure(
-                -1, 0.1, 0.03, "the shorter step has gone from {:.0f}% to {:.0f}% of the longer", 100, 2.5
-            ),
-            DeclineMeasure(1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5),
-        ),
-        strict=True,
-    )
-)
+DECLINE_MEASURES = {
+    "speed_m_s": DeclineMeasure(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
+    "stride_length_m": DeclineMeasure(
+        -1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5
+    ),
+    "stride_time_cv": DeclineMeasure(
+        1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0
+    ),
+    "step_length_symmetry": DeclineMeasure(
+        -1, 0.1, 0.03, "the shorter step has gone from {:.0f}% to {:.0f}% of the longer", 100, 2.5
+    ),
+    "flagged_share": DeclineMeasure(
+        1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5
+    ),
+}
 
 
 @dataclass
 class UsualValue:
+    """One measure's usual value and variances, and its CUSUM."""
+
     mean: float
     day_variance: float
     walk_variance: float
     total: float = 0.0  # the CUSUM
-    since: str | None = None
-    days: int = 0
+    since: str | None = None  # the date on which it left zero
+    days: int = 0  # since then
     reported: float | None = None  # the value that the open alert gives
 
     @classmethod
     def of(cls, days: Sequence[DailySummary], measure: str) -> UsualValue | None:
+        """The usual value over these days. None if fewer than two have the measure."""
         days = [day for day in days if day.count(measure)]
         if len(days) < 2:
             return None
-        within = sum(day.moments[measure][2] for day in days) / max(
-            1, sum(day.count(measure) - 1 for day in days)
-        )
+        degrees_of_freedom = max(1, sum(day.count(measure) - 1 for day in days))
+        within = sum(day.moments[measure][2] for day in days) / degrees_of_freedom
         means = [day.mean(measure) for day in days]
         between = variance(means) - fmean(within / day.count(measure) for day in days)
         return cls(fmean(means), max(between, DECLINE_MEASURES[measure].min_spread ** 2), within)
@@ -90,6 +94,8 @@ class UsualValue:
 
 @dataclass(frozen=True)
 class Deterioration:
+    """A measure that has been worse than usual for `days` days."""
+
     measure: str
     usual: float
     now: float
@@ -98,20 +104,21 @@ class Deterioration:
 
     @property
     def description(self) -> str:
-        watched = DECLINE_MEASURES[self.measure]
-        return watched.template.format(self.usual * watched.unit, self.now * watched.unit)
+        definition = DECLINE_MEASURES[self.measure]
+        return definition.template.format(self.usual * definition.scale, self.now * definition.scale)
 
 
 @dataclass
 class Baseline:
+    """One person's recent days, and the usual values that were learnt from the first of them."""
+
     days: list[DailySummary] = field(default_factory=list)  # the last is today
     days_learnt: int = 0
     usual: dict[str, UsualValue] = field(default_factory=dict)
-    usual_kinds: list[str] = field(default_factory=list)
+    usual_kinds: list[str] = field(default_factory=list)  # flagged gait patterns that are usual for them
     usual_walks: float = 0.0  # a day
-    rejected_date: Annotated[str | None, Field(alias="doubted")] = (
-        None  # the last walk's date, if it was not believed
-    )
+    # The last walk's date, if it was not believed.
+    rejected_date: Annotated[str | None, Field(alias="doubted")] = None
 
     def begin_day(self, date: str, settings: BaselineSettings) -> bool:
         """Make `date` today. False if it is not believed, and its walk belongs to no day.
@@ -128,23 +135,24 @@ class Baseline:
             return False
         if self.days and self.days[-1].walks >= settings.min_walks_a_day and not self.days[-1].counted:
             for measure, usual in self.usual.items():
-                usual.total, usual.since, usual.days = self._with_today(measure, settings)
+                usual.total, usual.since, usual.days = self._cusum_with_today(measure, settings)
             self.days[-1].counted = True
             if not self.usual:
                 self.days_learnt += 1
                 self._learn(settings)
         today = next((day for day in self.days if day.date == date), None) or DailySummary(date)
-        kept = max(KEPT_DAYS, 3 * settings.learning_days * (not self.usual))
+        kept = KEPT_DAYS if self.usual else max(KEPT_DAYS, 3 * settings.learning_days)
         self.days = [*[day for day in self.days if day is not today][-kept:], today]
         self.rejected_date = None
         return True
 
     def _learn(self, settings: BaselineSettings) -> None:
+        """Update the usual gait patterns, and fix the usual values once there are enough days."""
         days = [day for day in self.days if day.walks >= settings.min_walks_a_day][-self.days_learnt :]
         judged = [day for day in days if day.kinds]
         self.usual_kinds = []
         if (
-            len(judged) >= MIN_MIX_DAYS
+            len(judged) >= MIN_JUDGED_DAYS
             and median(day.mean("flagged_share") for day in judged) >= USUAL_FLAGGED_SHARE
         ):
             kinds = dict.fromkeys(kind for day in days for kind in day.kinds if kind != NORMAL)
@@ -157,34 +165,35 @@ class Baseline:
             self.usual = {measure: usual for measure in MEASURES if (usual := UsualValue.of(days, measure))}
             self.usual_walks = median(day.walks for day in days)
 
-    def _with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
-        """The sum in units of its limit, since when it has been rising, and for how many days."""
+    def _cusum_with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
+        """The CUSUM in units of its limit, since when it has been above zero, and for how many days."""
         usual = self.usual[measure]
         today = self.days[-1]
         if today.counted or today.count(measure) < settings.min_walks_a_day:
             return usual.total, usual.since, usual.days
         spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
-        allowance = max(_matters(measure, settings) / 2, ALLOWANCE_SPREADS * spread)
-        excess = DECLINE_MEASURES[measure].worse_sign * (today.mean(measure) - usual.mean) - allowance
-        share = (
-            min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread))
-            / DECLINE_MEASURES[measure].limit_factor
-        )
+        allowance = max(_meaningful_change(measure, settings) / 2, ALLOWANCE_SPREADS * spread)
+        definition = DECLINE_MEASURES[measure]
+        excess = definition.worse_sign * (today.mean(measure) - usual.mean) - allowance
+        share = min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread)) / definition.limit_factor
         total = usual.total + max(-MAX_DAY_SHARE, share)
-        return (
-            (min(total, MAX_SUM_LIMITS), usual.since or today.date, usual.days + 1)
-            if total > 0
-            else (0.0, None, 0)
-        )
+        if total > 0:
+            return min(total, MAX_SUM_LIMITS), usual.since or today.date, usual.days + 1
+        return 0.0, None, 0
 
     def take_deteriorations(self, settings: BaselineSettings) -> list[Deterioration]:
-        """All that has changed, if any of it has not been said yet. Today counts once it is half walked."""
-        shifts = []
-        new = False
+        """All the measures that are worse, if any has not been reported yet; they then count as reported.
+
+        Today is included once it has half the usual number of walks.
+        """
+        deteriorations = []
+        any_new = False
         with_today = self.days[-1].walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
         for measure, usual in self.usual.items():
             total, since, days = (
-                self._with_today(measure, settings) if with_today else (usual.total, usual.since, usual.days)
+                self._cusum_with_today(measure, settings)
+                if with_today
+                else (usual.total, usual.since, usual.days)
             )
             if since is None or (total < 1 and usual.reported is None):
                 continue
@@ -196,16 +205,20 @@ class Baseline:
             if not counted:
                 continue
             now = fmean(day.mean(measure) for day in counted[-min(days, RECENT_DAYS) :])
-            shifts.append(Deterioration(measure, usual.mean, now, since, days))
-            new |= usual.reported is None or DECLINE_MEASURES[measure].worse_sign * (
-                now - usual.reported
-            ) >= _matters(measure, settings)
-        for shift in shifts if new else ():
-            self.usual[shift.measure].reported = shift.now
-        return shifts if new else []
+            deteriorations.append(Deterioration(measure, usual.mean, now, since, days))
+            sign = DECLINE_MEASURES[measure].worse_sign
+            if usual.reported is None or sign * (now - usual.reported) >= _meaningful_change(
+                measure, settings
+            ):
+                any_new = True
+        if not any_new:
+            return []
+        for deterioration in deteriorations:
+            self.usual[deterioration.measure].reported = deterioration.now
+        return deteriorations
 
     def take_recovery(self) -> bool:
-        """True once, when all that was reported has gone."""
+        """True once, when every reported measure has recovered."""
         reported = [usual for usual in self.usual.values() if usual.reported is not None]
         if not reported or any(usual.total > 0 for usual in reported):
             return False
@@ -220,5 +233,5 @@ class Baseline:
         self.usual = {}
 
 
-def _matters(measure: str, settings: BaselineSettings) -> float:
+def _meaningful_change(measure: str, settings: BaselineSettings) -> float:
     return settings.speed_drop_m_s if measure == "speed_m_s" else DECLINE_MEASURES[measure].meaningful_change

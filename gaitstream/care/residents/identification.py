@@ -2,157 +2,173 @@
 
 Theory of operation
 -------------------
-A walk belongs to the figure whose limbs it is near, unless another is nearly as close, or it is far too
-brisk for them: that is a nurse of the same build. One that is far from all begins a new figure.
+A walk belongs to the profile whose limbs it is near, unless another is nearly as close, or it is far too
+brisk for them: that is a nurse of the same build. One that is far from all begins a new profile.
 
 Three kinds of walk are given more room, if a resident is the nearest and is alone: a limp and a poor
 view, which both change how a tracker sees the limbs, and a walk at night. They teach nothing of the build.
 
-Nobody enrols. The residents are the figures seen on most days, and then in most hours, above all alone
+Nobody enrols. The residents are the profiles seen on most days, and then in most hours, above all alone
 and at night: staff have days off, and come while the resident is there. The configured names go to them
-from the tallest down. That can change during the first period, and each figure keeps its own days, so a
-wrong early guess leaves no trace in a baseline. A figure that has been learnt in full keeps its name.
+from the tallest down. That can change during the first period, and each profile keeps its own days, so a
+wrong early guess leaves no trace in a baseline. A profile that has been learnt in full keeps its name.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gaitstream.care.gait.baseline import Baseline
 from gaitstream.care.residents.profile import MIN_WALKS, Profile, WalkTraits, build_distance
 from gaitstream.config.analysis import BaselineSettings
 
-MARGIN = 0.25  # by which the next figure must be further
-STRANGER_FACTOR = 1.3
+MATCH_MARGIN = 0.25  # by which the next profile must be further
+STRANGER_FACTOR = 1.3  # times the match radius: anyone further is someone else
 LIMP_FACTOR = 1.8  # times the tolerance
-SAME_PERSON_DISTANCE = 0.6  # two figures this close are one person
-LEAD_FACTOR = 1.5  # over the next figure
-MAX_PROFILES = 12
+SAME_PERSON_DISTANCE = 0.6  # two profiles this close are one person
+LEAD_FACTOR = 1.5  # by which a resident's hours or walks must exceed the next profile's
+MAX_PROFILES = 12  # besides the residents'
 
 
 @dataclass(frozen=True)
 class Match:
+    """What a walk's traits say of who made it."""
+
     profile: Profile | None  # whose walk it surely is
     nearest_resident: str | None  # the resident whom it is most like, once any is known
     is_stranger: bool  # surely no resident
 
 
+@dataclass
 class Identifier:
-    def __init__(self, residents: Sequence[str], settings: BaselineSettings) -> None:
-        """`residents` are ids, from the tallest down."""
-        self.residents = list(residents)
-        self._settings = settings
-        self.profiles: list[Profile] = []
-        self.profiles_created = 0
+    """Matches walks to a room's profiles, and decides which profiles are the residents."""
+
+    residents: Sequence[str]  # ids, from the tallest down
+    settings: BaselineSettings
+    profiles: list[Profile] = field(default_factory=list)  # in order of their numbers
+    profiles_created: int = 0
 
     def profile_of(self, resident: str) -> Profile | None:
-        return next((figure for figure in self.profiles if figure.resident == resident), None)
+        return next((profile for profile in self.profiles if profile.resident == resident), None)
 
-    def match(self, walker: WalkTraits) -> Match:
-        """Whose walk this is. It also refines that figure, or begins one."""
-        limbs_m = walker.limbs_m
-        tolerance = self._settings.tolerance
+    def match(self, traits: WalkTraits) -> Match:
+        """Whose walk this is. It also refines that profile, or begins one."""
+        limbs_m = traits.limbs_m
+        tolerance = self.settings.tolerance
         ranked = sorted(
-            ((build_distance(limbs_m, f.limbs_m) / tolerance, f) for f in self.profiles),
+            ((build_distance(limbs_m, each.limbs_m) / tolerance, each) for each in self.profiles),
             key=lambda pair: pair[0],
         )
-        known = [(distance, f) for distance, f in ranked if f.resident and f.baseline.days_learnt]
-        likest = known[0][1].resident if known else None
+        known = [(distance, each) for distance, each in ranked if each.resident and each.baseline.days_learnt]
+        nearest_resident = known[0][1].resident if known else None
         all_known = len(known) == len(self.residents) > 0
-        if known and _may_be_allowed_for(walker, *known[0], ranked):
-            return Match(known[0][1], likest, False)
-        found = None
-        # A tracker draws one person differently in different places, which leaves lesser figures around them.
-        near = [f for distance, f in ranked if distance <= f.match_radius]
-        ranked = [(distance, f) for distance, f in ranked if not any(each.outweighs(f) for each in near)]
+        if known and _matches_loosely(traits, *known[0], ranked):
+            return Match(known[0][1], nearest_resident, False)
+        matched = None
+        # A tracker draws someone differently from place to place, which leaves lesser profiles around them.
+        near = [each for distance, each in ranked if distance <= each.match_radius]
+        ranked = [
+            (distance, each) for distance, each in ranked if not any(other.outweighs(each) for other in near)
+        ]
         if ranked and ranked[0][0] <= ranked[0][1].match_radius:
-            nearest, figure = ranked[0]
-            if _is_unrivalled(nearest, figure, ranked):
-                brisk = figure.is_too_brisk(walker.speed_m_s)
-                figure.add_speed(walker.speed_m_s)
+            nearest, profile = ranked[0]
+            if _is_unrivalled(nearest, profile, ranked):
+                brisk = profile.is_too_brisk(traits.speed_m_s)
+                profile.add_speed(traits.speed_m_s)
                 if brisk:
-                    return Match(None, likest, bool(figure.resident) and all_known)
-                found = figure
-        elif (not ranked or ranked[0][0] > STRANGER_FACTOR * ranked[0][1].match_radius) and self._may_begin(
-            walker
+                    return Match(None, nearest_resident, bool(profile.resident) and all_known)
+                matched = profile
+        elif self._may_begin(traits) and (
+            not ranked or ranked[0][0] > STRANGER_FACTOR * ranked[0][1].match_radius
         ):
-            found = self._begin(limbs_m)
-        if found and walker.seen_well:
-            self._refine(found, walker)
+            matched = self._begin(limbs_m)
+        if matched and traits.seen_well:
+            self._refine(matched, traits)
         stranger = all_known and STRANGER_FACTOR * known[0][1].match_radius < known[0][0] < math.inf
-        return Match(found if found in self.profiles else None, likest, stranger)
+        return Match(matched if matched in self.profiles else None, nearest_resident, stranger)
 
-    def _may_begin(self, walker: WalkTraits) -> bool:
+    def _may_begin(self, traits: WalkTraits) -> bool:
+        """Whether a walk may begin a profile.
+
+        Its distance from itself is 0 only if enough limbs are known.
+        """
         return (
-            bool(self.residents) and walker.seen_well and build_distance(walker.limbs_m, walker.limbs_m) == 0
+            bool(self.residents) and traits.seen_well and build_distance(traits.limbs_m, traits.limbs_m) == 0
         )
 
     def _begin(self, limbs_m: Sequence[float]) -> Profile:
+        """Add a profile. If there are too many, the unnamed one of lowest rank goes."""
         if len(self.profiles) >= MAX_PROFILES + len(self.residents):
-            self.profiles.remove(min((f for f in self.profiles if not f.resident), key=lambda f: f.rank))
+            unnamed = [each for each in self.profiles if not each.resident]
+            self.profiles.remove(min(unnamed, key=lambda each: each.rank))
         self.profiles_created += 1
         self.profiles.append(Profile(self.profiles_created, list(limbs_m)))
         return self.profiles[-1]
 
-    def _refine(self, figure: Profile, walker: WalkTraits) -> None:
-        figure.update(walker)
-        same = SAME_PERSON_DISTANCE * self._settings.tolerance * figure.match_radius
+    def _refine(self, profile: Profile, traits: WalkTraits) -> None:
+        """Update a profile from a walk.
+
+        If it has come to equal another, the lesser goes, unless it is settled.
+        """
+        profile.update(traits)
+        merge_distance = SAME_PERSON_DISTANCE * self.settings.tolerance * profile.match_radius
         for other in self.profiles:
-            if other is not figure and build_distance(figure.limbs_m, other.limbs_m) < same:
-                if not (lesser := min(figure, other, key=lambda each: each.rank)).settled:
+            if other is not profile and build_distance(profile.limbs_m, other.limbs_m) < merge_distance:
+                if not (lesser := min(profile, other, key=lambda each: each.rank)).settled:
                     self.profiles.remove(lesser)
                 break
 
     @property
     def is_settled(self) -> bool:
-        return sum(figure.settled for figure in self.profiles) == len(self.residents)
+        """Whether every resident has a profile for good."""
+        return sum(profile.settled for profile in self.profiles) == len(self.residents)
 
     def assign_names(self) -> None:
+        """Give the residents who are not settled to the leading profiles, if those lead clearly."""
         if self.is_settled:
             return
-        free = [
-            each
-            for each in self.residents
-            if not any(f.settled and f.resident == each for f in self.profiles)
-        ]
-        ranked = sorted((f for f in self.profiles if not f.settled), key=lambda f: f.rank, reverse=True)
-        chosen = ranked[: len(free)]
-        others = ranked[len(free) :]
-        for figure in ranked:
-            figure.resident = None
-        if len(chosen) < len(free) or min(figure.walks for figure in chosen) < MIN_WALKS:
+        assigned = {each.resident for each in self.profiles if each.settled}
+        unassigned = [resident for resident in self.residents if resident not in assigned]
+        ranked = sorted(
+            (each for each in self.profiles if not each.settled), key=lambda each: each.rank, reverse=True
+        )
+        chosen = ranked[: len(unassigned)]
+        others = ranked[len(unassigned) :]
+        for profile in ranked:
+            profile.resident = None
+        if len(chosen) < len(unassigned) or min(profile.walks for profile in chosen) < MIN_WALKS:
             return
         if others and not chosen[-1].leads(others[0], LEAD_FACTOR):
             return
-        for figure, resident in zip(sorted(chosen, key=lambda f: -f.height_m), free, strict=True):
-            figure.resident = resident
-            figure.settled = bool(figure.baseline.usual)
+        chosen.sort(key=lambda each: -each.height_m)
+        for profile, resident in zip(chosen, unassigned, strict=True):
+            profile.resident = resident
+            profile.settled = bool(profile.baseline.usual)
         if self.is_settled:  # nobody else's days are needed any more
-            for figure in others:
-                figure.baseline = Baseline()
-
-    def restore(self, figures: Sequence[Profile], numbered: int) -> None:
-        self.profiles = sorted(figures, key=lambda figure: figure.number)
-        self.profiles_created = numbered
+            for profile in others:
+                profile.baseline = Baseline()
 
 
-def _is_unrivalled(distance: float, figure: Profile, ranked: Sequence[tuple[float, Profile]]) -> bool:
+def _is_unrivalled(distance: float, profile: Profile, ranked: Sequence[tuple[float, Profile]]) -> bool:
+    """Whether no other established profile is nearly as close to the walk."""
     rivals = (
-        far
-        for far, other in ranked
-        if other is not figure and other.walks >= MIN_WALKS and not figure.outweighs(other)
+        other_distance
+        for other_distance, other in ranked
+        if other is not profile and other.walks >= MIN_WALKS and not profile.outweighs(other)
     )
-    return next(rivals, math.inf) >= distance + MARGIN
+    return next(rivals, math.inf) >= distance + MATCH_MARGIN
 
 
-def _may_be_allowed_for(
-    walker: WalkTraits, distance: float, figure: Profile, ranked: Sequence[tuple[float, Profile]]
+def _matches_loosely(
+    traits: WalkTraits, distance: float, profile: Profile, ranked: Sequence[tuple[float, Profile]]
 ) -> bool:
-    if distance <= figure.match_radius or not walker.alone or figure.is_too_brisk(walker.speed_m_s):
+    """Whether a walk outside a resident's radius is theirs anyway: a limp, a poor view, or at night."""
+    if distance <= profile.match_radius or not traits.alone or profile.is_too_brisk(traits.speed_m_s):
         return False
-    limit = (
-        LIMP_FACTOR if walker.flagged else STRANGER_FACTOR if walker.at_night or not walker.seen_well else 0.0
-    )
-    return distance <= limit and _is_unrivalled(distance, figure, ranked)
+    if traits.flagged:
+        limit = LIMP_FACTOR
+    elif traits.at_night or not traits.seen_well:
+        limit = STRANGER_FACTOR
+    else:
+        return False
+    return distance <= limit and _is_unrivalled(distance, profile, ranked)

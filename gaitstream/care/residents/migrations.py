@@ -1,7 +1,5 @@
 """A room's care as the first release saved it: lists in the order of the configured names."""
 
-from __future__ import annotations
-
 import math
 import uuid
 from collections.abc import Mapping, Sequence
@@ -15,43 +13,47 @@ _ID_SPACE = uuid.UUID("0d5c7a52-3f0b-4f5e-8a41-6f1f2b9c8e07")
 
 
 def alert_from_first_format(event: Mapping[str, Any]) -> Alert:
+    """An alert event as the first release saved it, which may have no `resident`."""
     values: dict[str, Any] = {"resident": None, **event}
     return Alert(**{field.name: values[field.name] for field in fields(Alert)})
 
 
 def care_from_first_format(saved: Mapping[str, Any], listed: Sequence[str]) -> SavedCare:
-    """The oldest states name nobody, and go to the first of those `listed` now."""
+    """The first release's state as `SavedCare`.
+
+    The oldest states name nobody, and go to the first of those `listed` now.
+    """
     household = saved.get("household", {"names": listed[:1], "figures": [], "numbered": 0})
-    figures = [(each["name"], _figure(each)) for each in household["figures"]]
+    profiles = [(each["name"], _profile_from_first_format(each)) for each in household["figures"]]
     rules = [saved["gait_rule"], *saved.get("other_gait_rules", [])]
     recent = dict(saved.get("recent", []))
     residents = []
     for slot, name in enumerate(household["names"] or [ANYONE]):
-        figure = next((figure for owner, figure in figures if owner == name), None)
-        walks = recent.get(figure["number"], []) if figure else []
-        own = [alert for alert in saved["alerts"] if alert.get("slot", 0) == slot]
+        profile = next((profile for owner, profile in profiles if owner == name), None)
+        walks = recent.get(profile["number"], []) if profile else []
+        alerts = [alert for alert in saved["alerts"] if alert.get("slot", 0) == slot]
         residents.append(
             {
                 "id": str(uuid.uuid5(_ID_SPACE, name)),  # one name is one person, in all their rooms
                 "name": name,
                 "alerts": [
                     alert_from_first_format(each)
-                    for each in own
+                    for each in alerts
                     if each["kind"] in ("abnormal_gait", "decline")
                 ],
-                "figure": figure,
+                "figure": profile,
                 "rule": rules[slot],
                 "accepted": saved["accepted"][slot] if "accepted" in saved else [],
-                "speeds_m_s": [_number(walk["speed_m_s"]) for walk in walks],
+                "speeds_m_s": [_none_as_nan(walk["speed_m_s"]) for walk in walks],
                 "last_walk": walks[-1] if walks else None,
-                "diary_figure": figure and figure["number"],
+                "diary_figure": profile and profile["number"],
             }
         )
-    nameless = [figure for owner, figure in figures if owner is None]
+    unnamed = [profile for owner, profile in profiles if owner is None]
     return SavedCare.model_validate(
         {
             "residents": residents,
-            "strangers": [{"among": sorted(each["id"] for each in residents), "figures": nameless}],
+            "strangers": [{"among": sorted(each["id"] for each in residents), "figures": unnamed}],
             "numbered": household["numbered"],
             "alerts": [
                 alert_from_first_format(each) for each in saved["alerts"] if each["kind"] == "sensor_offline"
@@ -60,14 +62,14 @@ def care_from_first_format(saved: Mapping[str, Any], listed: Sequence[str]) -> S
     )
 
 
-def _number(value: float | None) -> float:
+def _none_as_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def _figure(old: Mapping[str, Any]) -> dict[str, Any]:
+def _profile_from_first_format(old: Mapping[str, Any]) -> dict[str, Any]:
     days = old["baseline"]["days"]
     return {
         **{key: value for key, value in old.items() if key != "name"},
-        "limbs_m": [_number(length_m) for length_m in old["limbs_m"]],
+        "limbs_m": [_none_as_nan(length_m) for length_m in old["limbs_m"]],
         "baseline": {**old["baseline"], "days": [{**day, "counted": day is not days[-1]} for day in days]},
     }

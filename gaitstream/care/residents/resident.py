@@ -4,7 +4,7 @@ The configuration only says who lives in a room now. The record of someone whom 
 kept as it is, so that a mistyped name costs nothing.
 """
 
-from __future__ import annotations
+# ruff: noqa: RUF012 (pydantic copies a field's default)
 
 import uuid
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gaitstream.care.gait.abnormal_gait import GaitRule, RecentWalk
+from gaitstream.care.gait.abnormal_gait import GaitRule, SavedRule
 from gaitstream.care.residents.profile import Profile
 from gaitstream.care.saved_model import SavedModel
 from gaitstream.events import Alert
@@ -26,32 +26,33 @@ def new_id() -> str:
 
 
 class AwayMark(SavedModel):
+    """A carer's word that a resident is away."""
+
     until: date | None  # their last day away; if None, until they are seen
     by: str | None
     since: str | None
-    left: bool = False  # the room has been empty since, so a sighting is not of their leaving
+    left: bool = False  # the room has been empty since, so whoever is seen is not them leaving
     hours: list[int] = []  # in which someone has lately been there
 
 
 @dataclass(eq=False)
 class Resident:
+    """A listed resident of a running room. The roster holds their profile and their alerts."""
+
     id: str
     name: str
     rule: GaitRule
-    accepted: list[str] = field(default_factory=list)  # kinds of walk that a carer has called usual
+    accepted: list[str] = field(default_factory=list)  # gait patterns that a carer has called usual
     speeds_m_s: list[float] = field(default_factory=list)  # of the last walks
     last_walk: dict[str, Any] | None = None
-    days_profile: int | None = None  # whose days the store has under this resident
+    days_profile: int | None = None  # the number of the profile whose days are stored under them
     flagged_limbs_m: list[float] = field(default_factory=list)  # of whoever has lately walked unusually
     away: AwayMark | None = None
 
 
-class SavedRule(SavedModel):
-    recent: list[RecentWalk] = []
-    normal_run: int = 0
-
-
 class SavedResident(SavedModel):
+    """The saved state of a `Resident`, with their profile and their open alerts."""
+
     id: str
     name: str
     listed: bool = True  # if not, the alerts have been cleared, and are raised again when they are back
@@ -67,6 +68,7 @@ class SavedResident(SavedModel):
 
     @property
     def is_blank(self) -> bool:
+        """Whether nothing shows that they ever lived in the room."""
         return not (self.alerts or self.profile or self.rule.recent or self.accepted or self.days_profile)
 
     @property
@@ -75,21 +77,24 @@ class SavedResident(SavedModel):
 
 
 class UnnamedProfiles(SavedModel):
-    """Nameless figures. They only stand for a name among the residents beside whom they were seen."""
+    """Profiles that are no resident's. They are only used with the residents beside whom they were seen."""
 
     resident_ids: Annotated[list[str], Field(alias="among")]
     profiles: Annotated[list[Profile], Field(alias="figures")]
 
 
 class SavedCare(SavedModel):
+    """The saved state of a `Roster`."""
+
     version: Literal[1] = 1
     residents: list[SavedResident] = []
     unnamed: Annotated[list[UnnamedProfiles], Field(alias="strangers")] = []
-    profiles_created: Annotated[int, Field(alias="numbered")] = 0  # figures so far
+    profiles_created: Annotated[int, Field(alias="numbered")] = 0  # the last profile's number
     alerts: list[Alert] = []  # the room's own
     superseded: list[Alert] = []  # to be cleared at the next start
 
     def alert_lists(self) -> list[list[Alert]]:
+        """Every list of alerts, to be edited in place."""
         return [self.alerts, self.superseded, *(resident.alerts for resident in self.residents)]
 
     def resident_named(self, name: str) -> SavedResident | None:

@@ -1,7 +1,5 @@
 """A room's residents: their records, their profiles, who is away, and the open alerts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import replace
 
@@ -14,11 +12,10 @@ from gaitstream.care.residents.resident import (
     Resident,
     SavedCare,
     SavedResident,
-    SavedRule,
     UnnamedProfiles,
     new_id,
 )
-from gaitstream.config.settings import Config
+from gaitstream.config.settings import Config, zone_of
 from gaitstream.events import Alert, EventHeader
 
 KNOWN_DAYS = 2  # of walks, before a name is believed
@@ -31,6 +28,7 @@ class Roster:
     def __init__(self, config: Config, room: str) -> None:
         self.config = config
         self.room = room
+        self.zone = zone_of(config)
         self.alerts = OpenAlerts()
         self._names = config.residents_of(room) or (ANYONE,)
         self._unlisted: list[SavedResident] = []
@@ -63,7 +61,7 @@ class Roster:
         """The state to save. It shares the room's own objects, so write it out before the next walk."""
         listed = [
             SavedResident(
-                **{**vars(resident), "rule": SavedRule(**resident.rule.snapshot(now_s))},
+                **{**vars(resident), "rule": resident.rule.snapshot(now_s)},
                 alerts=self.alerts.alerts_of(resident.id),
                 profile=self.identifier.profile_of(resident.id),
             )
@@ -78,7 +76,10 @@ class Roster:
         )
 
     def restore(
-        self, saved: SavedCare, header: Callable[[], EventHeader], ids: MutableMapping[str, str] | None = None
+        self,
+        saved: SavedCare,
+        new_header: Callable[[], EventHeader],
+        ids: MutableMapping[str, str] | None = None,
     ) -> list[Alert]:
         """Load saved state. Returns the alerts that a changed list of residents closes or raises again.
 
@@ -91,31 +92,32 @@ class Roster:
             for name in self._names
         ]
         self._set_residents([self._resident_of(record) for record in records])
-        self.alerts.clear()
+        self.alerts = OpenAlerts()
         self.alerts.restore(saved.alerts, None)
         self._restore_profiles(saved, records)
         message = f"An earlier alert in {self.room} was closed, because its records were moved or joined."
-        events = [closing_event(alert, message, "superseded", header()) for alert in saved.superseded]
+        events = [closing_event(alert, message, "superseded", new_header()) for alert in saved.superseded]
         for record in records:
             alerts = record.alerts
             if not record.listed:
-                alerts = [replace(alert, **header(), state="raised") for alert in alerts]
+                alerts = [replace(alert, **new_header(), state="raised") for alert in alerts]
                 events += alerts
             self.alerts.restore(alerts, record.id)
         self._unlisted = [record for record in saved.residents if record.name not in self._names]
         for record in self._unlisted:
             if record.listed:
-                why = f"{record.name} is no longer listed" if record.name else "residents are now listed"
-                message = f"An alert was closed, because {why} in {self.room}."
-                events += [closing_event(a, message, "resident_unlisted", header()) for a in record.alerts]
+                cause = f"{record.name} is no longer listed" if record.name else "residents are now listed"
+                message = f"An alert was closed, because {cause} in {self.room}."
+                events += [
+                    closing_event(alert, message, "resident_unlisted", new_header())
+                    for alert in record.alerts
+                ]
             record.listed = False
         return events
 
     def _resident_of(self, record: SavedResident) -> Resident:
-        rule = GaitRule(self.config.alerts)
-        rule.restore(record.rule.model_dump())
         fields = record.model_dump(exclude={"listed", "alerts", "profile", "rule", "away"}, by_alias=False)
-        return Resident(**fields, rule=rule, away=record.away)
+        return Resident(**fields, rule=GaitRule(self.config.alerts, record.rule), away=record.away)
 
     def _restore_profiles(self, saved: SavedCare, records: Sequence[SavedResident]) -> None:
         ids = sorted(self.by_id)
@@ -123,6 +125,7 @@ class Roster:
         profiles += [
             profile for each in saved.unnamed if each.resident_ids == ids for profile in each.profiles
         ]
-        self.identifier.restore(profiles, saved.profiles_created)
+        self.identifier.profiles = sorted(profiles, key=lambda profile: profile.number)
+        self.identifier.profiles_created = saved.profiles_created
         self._unnamed = [each for each in saved.unnamed if each.resident_ids != ids and each.profiles]
         del self._unnamed[:-KEPT_RESIDENT_LISTS]

@@ -1,6 +1,4 @@
-"""Changes to a room's saved residents: taking one in, letting one go, and joining two records."""
-
-from __future__ import annotations
+"""Changes to a room's saved residents: adding, removing, erasing and merging their records."""
 
 from dataclasses import replace
 
@@ -9,30 +7,37 @@ from gaitstream.events import Alert
 
 
 def add_resident(care: SavedCare, newcomer: SavedResident) -> None:
-    """If the name has a record here, the one that has learnt more goes on, under the newcomer's id."""
+    """Add a record.
+
+    If the name has one here, the one that has learnt more goes on, under the newcomer's id.
+    """
     if newcomer.profile:  # numbers belong to a room
         care.profiles_created += 1
         newcomer.profile.number = newcomer.days_profile = care.profiles_created
-    if own := care.resident_named(newcomer.name):
-        care.residents.remove(own)
-        kept, other = (own, newcomer) if _learning(own) > _learning(newcomer) else (newcomer, own)
+    if existing := care.resident_named(newcomer.name):
+        care.residents.remove(existing)
+        kept, other = (existing, newcomer) if _rank(existing) > _rank(newcomer) else (newcomer, existing)
         kept.id = newcomer.id
-        _join_alerts(care, kept, other)
+        _merge_alerts(care, kept, other)
         newcomer = kept
     care.residents.append(newcomer)
 
 
 def remove_resident(care: SavedCare, resident: SavedResident) -> None:
-    """Their alerts are cleared here, and raised wherever they are taken in."""
+    """Take a record out. Its alerts are cleared here, and raised wherever it is added."""
     care.residents.remove(resident)
-    care.superseded += resident.alerts if resident.listed else []
+    if resident.listed:
+        care.superseded += resident.alerts
     resident.listed = False
     # Two rooms' events come in no order, so the clearing here must not be taken for the end there.
     resident.alerts = [replace(alert, alert_id=new_id()) for alert in resident.alerts]
 
 
 def erase_resident(care: SavedCare, name: str) -> list[Alert]:
-    """Also every nameless figure, since any of them may be the same person. Returns their open alerts."""
+    """Delete a record, and every unnamed profile, as any may be the same person.
+
+    Returns their open alerts.
+    """
     care.unnamed = []
     care.superseded = [alert for alert in care.superseded if alert.resident != name]
     if not (resident := care.resident_named(name)):
@@ -42,39 +47,43 @@ def erase_resident(care: SavedCare, name: str) -> list[Alert]:
 
 
 def merge_care(care: SavedCare, later: SavedCare) -> None:
-    """Add what a room has gathered without knowing its past. No open alert of either goes unanswered."""
+    """Add what a room gathered without its stored state.
+
+    Every open alert of either stays open or is cleared.
+    """
     kinds = {alert.kind for alert in later.alerts}
     care.superseded += later.superseded + [alert for alert in care.alerts if alert.kind in kinds]
     care.alerts = [alert for alert in care.alerts if alert.kind not in kinds] + later.alerts
     for resident in later.residents:
         renamed = (each for each in care.residents if each.id == resident.id)
-        if own := next(renamed, None) or care.resident_named(resident.name):
-            resident.id = own.id
-            resident.name = own.name  # the name that history is labelled with
-            own.away = resident.away = resident.away or own.away
-            if own.profile:
-                _join_alerts(care, own, resident)
+        if existing := next(renamed, None) or care.resident_named(resident.name):
+            resident.id = existing.id
+            resident.name = existing.name  # the name that history is labelled with
+            existing.away = resident.away = resident.away or existing.away
+            if existing.profile:
+                _merge_alerts(care, existing, resident)
                 continue
         add_resident(care, resident)
 
 
-def _learning(resident: SavedResident) -> tuple[bool, int, float, int]:
+def _rank(resident: SavedResident) -> tuple[bool, int, float, int]:
     return resident.profile.rank if resident.profile else (False, -1, 0.0, 0)
 
 
-def _join_alerts(care: SavedCare, kept: SavedResident, other: SavedResident) -> None:
-    """An alert stays open if it can. A decline only clears with a baseline that has found one."""
+def _merge_alerts(care: SavedCare, kept: SavedResident, other: SavedResident) -> None:
+    """Move the other record's alerts to the kept one where they fit, or have them cleared.
+
+    A decline only fits a baseline that has found one, since no other could clear it.
+    """
     usual = kept.profile.baseline.usual.values() if kept.profile else ()
     has_declined = any(each.reported is not None for each in usual)
-    kept.listed = kept.listed if kept.alerts else other.listed
+    if not kept.alerts:
+        kept.listed = other.listed
     for alert in other.alerts:
         fits = (alert.kind != "decline" or has_declined) and all(
-            own.kind != alert.kind for own in kept.alerts
+            each.kind != alert.kind for each in kept.alerts
         )
-        if fits and kept.listed == other.listed:
-            kept.alerts.append(alert)
-            continue
-        if other.listed:
+        if other.listed and not (fits and kept.listed):
             care.superseded.append(alert)
-        if fits and not kept.listed:
+        if fits and (other.listed or not kept.listed):
             kept.alerts.append(alert)

@@ -1,16 +1,12 @@
 """What is noted of each walk that is surely a resident's: for the page, and for the store."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gaitstream.care.gait.baseline import KEPT_DAYS
 from gaitstream.care.gait.daily_summary import DailySummary
 from gaitstream.care.residents.profile import Profile
-from gaitstream.care.residents.resident import (
-    Resident,
-)
+from gaitstream.care.residents.resident import Resident
 from gaitstream.events import Walk
 
 RECENT_WALKS = 20
@@ -33,11 +29,12 @@ class WalkLog:
         self._updates: dict[str, DayUpdate] = {}
 
     def add(self, resident: Resident, profile: Profile, walk: Walk) -> None:
-        waiting = self._updates.get(resident.id) or DayUpdate(resident.name, profile.number, ())
+        """Note a resident's walk. If their profile has changed, the old one's days are to be discarded."""
+        pending = self._updates.get(resident.id) or DayUpdate(resident.name, profile.number, ())
         days = profile.baseline.days
-        discarded = waiting.discarded_profiles
+        discarded = pending.discarded_profiles
         if resident.days_profile == profile.number:
-            days = [*(day for day in waiting.days if day is not days[-1]), days[-1]][-KEPT_DAYS:]
+            days = [*(day for day in pending.days if day is not days[-1]), days[-1]][-KEPT_DAYS:]
         elif resident.days_profile is not None:
             discarded = list({*discarded, resident.days_profile})
             resident.speeds_m_s = []
