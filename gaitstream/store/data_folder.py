@@ -1,7 +1,5 @@
 """The data folder: its lock, and files that are moved out of the way."""
 
-from __future__ import annotations
-
 import sqlite3
 from contextlib import suppress
 from itertools import count
@@ -17,12 +15,16 @@ class DataFolderInUse(InputError):
 
 
 def is_damage(error: Exception) -> bool:
+    """Whether an error means that the file is corrupt, rather than that the disk is full or busy."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or "no such table" in str(error)
 
 
 def take_lock(folder: Path) -> sqlite3.Connection:
-    """SQLite's own file lock works on every platform and dies with the process."""
+    """Lock the folder until the returned connection is closed.
+
+    SQLite's own file lock works on every platform, and ends with the process.
+    """
     path = (folder / FILE_NAME).with_suffix(".lock")
     lock = sqlite3.connect(path, timeout=1.0, isolation_level=None)
     try:
@@ -39,9 +41,9 @@ def take_lock(folder: Path) -> sqlite3.Connection:
     return lock
 
 
-def set_aside(path: Path, why: str) -> Path:
+def set_aside(path: Path, prefix: str) -> Path:
     """Rename a database, with its log, to a name that is free."""
-    names = (path.with_name(f"{why}-{number}.sqlite") for number in count(1))
+    names = (path.with_name(f"{prefix}-{number}.sqlite") for number in count(1))
     aside = next(name for name in names if not name.exists())
     for suffix in ("-wal", "-shm", ""):
         with suppress(FileNotFoundError):

@@ -1,9 +1,8 @@
 """The SQLite file: history, outbox and each room's state. docs/delivery.md describes the tables."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,13 +36,16 @@ MIGRATIONS = (
     ),
 )
 BUSY_WAIT_S = 0.25  # a reader never blocks in WAL mode, and a foreign writer must not stall the rooms
-PURGE_ROWS = 500
+PURGE_ROWS = 500  # at a time, so that the rooms do not wait
+RESIDENT_SQL = "json_extract(payload, '$.resident')"
 
 TopicKey = tuple[str, str]  # a room and an event type: one topic
 Statement = tuple[str, Sequence[object]]
 
 
 class EventRow(NamedTuple):
+    """A row of `events`. `run_s` is the daemon's running time, by which rows age."""
+
     seq: int
     id: str
     room: str
@@ -58,6 +60,8 @@ class EventRow(NamedTuple):
 
 
 class DayRow(NamedTuple):
+    """A row of `days`: the summary of one resident's day."""
+
     resident: str
     room: str
     date: str
@@ -66,13 +70,20 @@ class DayRow(NamedTuple):
     payload: str
 
 
+def check_version(path: Path, version: int) -> None:
+    """Refuse a database whose schema is from a later release."""
+    if version > len(MIGRATIONS):
+        raise InputError(f"{path}: written by a newer gaitstream (schema {version}); upgrade this one")
+
+
 def connect_to_read(path: Path) -> sqlite3.Connection:
-    """Even on a full or read-only disk, where SQLite cannot make the file that indexes its log."""
+    """A connection for reading, even on a full or read-only disk, where SQLite cannot index its log."""
     log = Path(f"{path}-wal")
-    ways = [("mode=ro", "NORMAL"), ("mode=rw", "EXCLUSIVE")]  # the second keeps that index in memory
-    ways += [] if log.exists() and log.stat().st_size else [("mode=ro&immutable=1", "NORMAL")]
+    attempts = [("mode=ro", "NORMAL"), ("mode=rw", "EXCLUSIVE")]  # the second keeps that index in memory
+    if not (log.exists() and log.stat().st_size):
+        attempts.append(("mode=ro&immutable=1", "NORMAL"))
     errors = []
-    for options, locking in ways:
+    for options, locking in attempts:
         connection = None
         try:
             connection = sqlite3.connect(
@@ -92,7 +103,10 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
 
 
 class Database:
-    """Every method may raise `sqlite3.Error`; store/store.py decides what then."""
+    """An open database, migrated if it is writable.
+
+    Every method may raise `sqlite3.Error`, which database_file.py handles.
+    """
 
     def __init__(self, path: Path, writable: bool = True) -> None:
         self.writable = writable
@@ -103,10 +117,7 @@ class Database:
         )
         try:
             version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            if version > len(MIGRATIONS):
-                raise InputError(
-                    f"{path}: written by a newer gaitstream (schema {version}); upgrade this one"
-                )
+            check_version(path, version)
             if not writable:
                 if not version:
                     raise sqlite3.OperationalError("it is empty")
@@ -135,22 +146,26 @@ class Database:
         self,
         rows: Iterable[EventRow],
         states: Mapping[str, str],
-        settled: Mapping[TopicKey, int],
+        delivered: Mapping[TopicKey, int],
         run_s: float,
         seq: int,
         days: Iterable[DayRow] = (),
-        disowned: Iterable[tuple[str, str, int]] = (),
-        post: Iterable[tuple[str, str | None]] = (),
+        discarded_profiles: Iterable[tuple[str, str, int]] = (),
+        notifications: Iterable[tuple[str, str | None]] = (),
     ) -> None:
-        """Events, their place in the outbox and the state that they led to: all of it or none."""
+        """Write events, their place in the outbox and the state that they led to: all of it or none.
+
+        `delivered` has each topic's last delivered `seq`. A notification whose payload is None is deleted.
+        """
         with self._transaction():
             for row in rows:
                 # A commit that reported an error may have succeeded, so a retry must be harmless.
                 self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", row)
                 self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.topic, row.seq))
-            # While it is being learnt a name can pass to another figure, whose days then count instead.
-            for figure in disowned:
-                self._db.execute("DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", figure)
+            # While it is being learnt a name can pass to another profile, whose days then count instead.
+            self._db.executemany(
+                "DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", discarded_profiles
+            )
             for day in days:  # whatever the clock does, a day is never replaced by less of itself
                 self._db.execute(
                     """INSERT INTO days VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (resident, room, date) DO UPDATE
@@ -158,12 +173,14 @@ class Database:
                     WHERE json_extract(excluded.payload, '$.walks') >= json_extract(payload, '$.walks')""",
                     day,
                 )
-            for key, payload in post:
+            for key, payload in notifications:
                 self._db.execute("DELETE FROM notifications WHERE key = ?", (key,))
                 if payload is not None:
                     self._db.execute("INSERT INTO notifications VALUES (?, ?)", (key, payload))
-            for lane, last in settled.items():
-                self._db.execute("DELETE FROM outbox WHERE room = ? AND type = ? AND seq <= ?", (*lane, last))
+            for topic, last in delivered.items():
+                self._db.execute(
+                    "DELETE FROM outbox WHERE room = ? AND type = ? AND seq <= ?", (*topic, last)
+                )
             self._db.executemany("INSERT OR REPLACE INTO rooms VALUES (?, ?)", states.items())
             self._db.execute("INSERT OR REPLACE INTO clock VALUES (1, ?, ?)", (run_s, seq))
 
@@ -172,10 +189,11 @@ class Database:
         return self._db.execute("SELECT run_s, seq FROM clock").fetchone() or (0.0, 0)
 
     def states(self) -> dict[str, str]:
+        """Each room's saved state, as JSON."""
         return dict(self._db.execute("SELECT name, state FROM rooms"))
 
     def notifications(self) -> dict[str, str]:
-        """Notifications that are under way. A file that cannot be written may not have the table yet."""
+        """The pending notifications by key. A file that cannot be written may not have the table yet."""
         exists = self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'notifications'").fetchone()
         return dict(self._db.execute("SELECT key, payload FROM notifications")) if exists else {}
 
@@ -183,28 +201,29 @@ class Database:
         query = "SELECT json_extract(payload, '$.kind') FROM events WHERE id = ? AND room = ?"
         return next((kind for (kind,) in self._db.execute(query, (alert_id, room))), None)
 
-    def outbox_counts(self) -> dict[TopicKey, int]:
-        """How many events wait in each."""
+    def outbox_counts(self) -> Counter[TopicKey]:
+        """How many events wait on each topic."""
         rows = self._db.execute("SELECT room, type, count(*) FROM outbox GROUP BY room, type")
-        return {(room, kind): count for room, kind, count in rows}
+        return Counter({(room, kind): count for room, kind, count in rows})
 
-    def first_after(self, lane: TopicKey, seq: int) -> EventRow | None:
-        found = self._db.execute(
+    def first_after(self, topic: TopicKey, seq: int) -> EventRow | None:
+        """The topic's oldest event in the outbox that is newer than `seq`."""
+        row = self._db.execute(
             """SELECT events.* FROM outbox JOIN events USING (seq)
             WHERE outbox.room = ? AND outbox.type = ? AND outbox.seq > ? ORDER BY outbox.seq LIMIT 1""",
-            (*lane, seq),
+            (*topic, seq),
         ).fetchone()
-        return EventRow(*found) if found else None
+        return EventRow(*row) if row else None
 
     def outbox(self) -> list[EventRow]:
         rows = self._db.execute("SELECT events.* FROM outbox JOIN events USING (seq) ORDER BY seq")
         return [EventRow(*row) for row in rows]
 
-    def outbox_numbers(self) -> set[int]:
+    def outbox_seqs(self) -> set[int]:
         return {seq for (seq,) in self._db.execute("SELECT seq FROM outbox")}
 
     def event_ids(self) -> set[str]:
-        return {found for (found,) in self._db.execute("SELECT id FROM events")}
+        return {event_id for (event_id,) in self._db.execute("SELECT id FROM events")}
 
     def resident_rooms(self) -> set[tuple[str, str]]:
         """Each resident whom history names, with each of their rooms."""
@@ -215,14 +234,16 @@ class Database:
         return {(name, room) for name, room in rows if name is not None}
 
     def alerts_of_others(self, resident: str, rooms: Iterable[str]) -> set[str]:
+        """The ids of the alert events in these rooms that do not name this resident."""
         rows = self._db.execute(
             """SELECT id FROM events WHERE type = 'alert' AND room IN (SELECT value FROM json_each(?))
             AND json_extract(payload, '$.resident') IS NOT ?""",
             (json.dumps(list(rooms)), resident),
         )
-        return {found for (found,) in rows}
+        return {event_id for (event_id,) in rows}
 
     def edit(self, statements: Iterable[Statement], states: Mapping[str, str]) -> None:
+        """Run statements and replace rooms' states, in one transaction."""
         with self._transaction():
             for statement in statements:
                 self._db.execute(*statement)
@@ -237,7 +258,10 @@ class Database:
             self._db.execute(f"PRAGMA busy_timeout = {BUSY_WAIT_S * 1000:.0f}")
 
     def purge(self, before_run_s: float) -> int:
-        """Delete some delivered events from before then; returns how many."""
+        """Delete the days from before then, and up to `PURGE_ROWS` delivered events.
+
+        Returns how many events.
+        """
         self._db.execute("DELETE FROM days WHERE run_s < ?", (before_run_s,))
         return self._db.execute(
             """DELETE FROM events WHERE seq IN (

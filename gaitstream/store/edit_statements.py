@@ -1,28 +1,25 @@
 """The statements that erase and relabel history. Names only ever go in as values."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable
 
-from gaitstream.store.database import Statement
-
-_RESIDENT = "json_extract(payload, '$.resident')"
+from gaitstream.store.database import RESIDENT_SQL, Statement
 
 
-def erasing(
-    resident: str, rooms: Iterable[str], alone: Iterable[str], episodes: Iterable[str]
+def erase_resident(
+    resident: str, rooms: Iterable[str], alone: Iterable[str], alert_ids: Iterable[str]
 ) -> list[Statement]:
-    """All that is theirs, nobody's walks in their `rooms`, and nobody's alerts where they lived `alone`.
+    """Delete a resident's rows, and the nameless events that are theirs.
 
-    Of the last, one that is still on its way is left: it may be an emergency.
+    Those are the walks in their `rooms`, the alerts with `alert_ids`, and the alerts where they lived
+    `alone`. One of the last that is still in the outbox stays: it may be an emergency.
     """
-    lists = (json.dumps(list(each)) for each in (rooms, alone, episodes))
+    lists = (json.dumps(list(each)) for each in (rooms, alone, alert_ids))
     return [
         ("DELETE FROM days WHERE resident = ?", (resident,)),
-        (f"DELETE FROM notifications WHERE {_RESIDENT} = ?", (resident,)),
+        (f"DELETE FROM notifications WHERE {RESIDENT_SQL} = ?", (resident,)),
         (
-            f"""DELETE FROM events WHERE {_RESIDENT} = ?1 OR ({_RESIDENT} IS NULL AND CASE type
+            f"""DELETE FROM events WHERE {RESIDENT_SQL} = ?1 OR ({RESIDENT_SQL} IS NULL AND CASE type
                 WHEN 'walk' THEN room IN (SELECT value FROM json_each(?2))
                 ELSE json_extract(payload, '$.alert_id') IN (SELECT value FROM json_each(?4))
                     OR (room IN (SELECT value FROM json_each(?3)) AND seq NOT IN (SELECT seq FROM outbox))
@@ -33,8 +30,8 @@ def erasing(
     ]
 
 
-def _relabelling_days(column: str, other: str, old: str, new: str) -> list[Statement]:
-    """Of a day that was stored under both names, the fuller summary stays. Its walks all do."""
+def _relabel_days(column: str, other: str, old: str, new: str) -> list[Statement]:
+    """Rename in one column of `days`. Of a day stored under both names, the fuller summary stays."""
     fuller = f"""EXISTS (SELECT 1 FROM days AS twin WHERE twin.{column} = ?2 AND twin.{other} = days.{other}
         AND twin.date = days.date
         AND json_extract(twin.payload, '$.walks') > json_extract(days.payload, '$.walks'))"""
@@ -44,12 +41,12 @@ def _relabelling_days(column: str, other: str, old: str, new: str) -> list[State
     ]
 
 
-def renaming_resident(old: str, new: str) -> list[Statement]:
+def rename_resident(old: str, new: str) -> list[Statement]:
     return [
-        *_relabelling_days("resident", "room", old, new),
+        *_relabel_days("resident", "room", old, new),
         *(
             (
-                f"UPDATE {table} SET payload = json_set(payload, '$.resident', ?2) WHERE {_RESIDENT} = ?1",
+                f"UPDATE {table} SET payload = json_set(payload, '$.resident', ?2) WHERE {RESIDENT_SQL} = ?1",
                 (old, new),
             )
             for table in ("events", "notifications")
@@ -57,9 +54,9 @@ def renaming_resident(old: str, new: str) -> list[Statement]:
     ]
 
 
-def renaming_room(old: str, new: str) -> list[Statement]:
+def rename_room(old: str, new: str) -> list[Statement]:
     return [
-        *_relabelling_days("room", "resident", old, new),
+        *_relabel_days("room", "resident", old, new),
         (
             "UPDATE events SET room = ?2, payload = json_set(payload, '$.room', ?2) WHERE room = ?1",
             (old, new),
@@ -68,7 +65,7 @@ def renaming_room(old: str, new: str) -> list[Statement]:
     ]
 
 
-def moving_day(resident: str, date: str, old: str, new: str) -> list[Statement]:
-    """The day in progress goes on in the new room, and must not be there twice."""
+def move_day(resident: str, date: str, old: str, new: str) -> list[Statement]:
+    """Move the day in progress to the new room, where it goes on, so that it is not stored twice."""
     query = "UPDATE OR IGNORE days SET room = ? WHERE resident = ? AND room = ? AND date = ?"
     return [(query, (new, resident, old, date))]

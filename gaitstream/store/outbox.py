@@ -1,14 +1,11 @@
 """The events that the broker has not accepted yet, on disk or in memory."""
 
-from __future__ import annotations
-
 import logging
 import sqlite3
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 
-from gaitstream.store.data_folder import FILE_NAME as FILE_NAME
 from gaitstream.store.database import Database, EventRow, TopicKey
 from gaitstream.store.database_file import DatabaseFile
 from gaitstream.store.unwritten import Unwritten
@@ -25,8 +22,8 @@ class Outbox:
         self._file = file
         self._unwritten = unwritten
         self._delivered: dict[TopicKey, int] = {}  # each topic's last `seq`
-        self._erased: set[int] = set()  # perhaps while they were being delivered
-        self._skipped = False  # events in a file that could not be read, for newer ones in memory
+        self._erased: set[int] = set()  # the `seq` of erased events, whose delivery may be in flight
+        self._skipped = False  # newer events in memory were served before some that could not be read
         self.has_unwritten_deliveries = False
         self.waiting: Counter[TopicKey] = Counter()
         self.lost = 0  # undelivered events for which even memory had no room
@@ -36,6 +33,7 @@ class Outbox:
         """The topic's oldest undelivered event that is newer than `seq`."""
         seq = max(seq, self._delivered.get(topic, 0))
         in_memory = (row for row in self._unwritten.events if row.topic == topic)
+        # In a list, to tell an empty outbox from a query that failed.
         read = self._file.query(lambda database: [database.first_after(topic, seq)])
         if read is None and self._file.was_read:
             self._skipped |= self.waiting[topic] > self._count_in_memory()[topic]
@@ -46,15 +44,17 @@ class Outbox:
         """Take a topic's oldest event out of the outbox."""
         self._delivered[topic] = seq
         self.has_unwritten_deliveries = True
-        self.waiting[topic] = max(0, self.waiting[topic] - (seq not in self._erased))
+        count = 0 if seq in self._erased else 1  # an erased event has already been taken off
+        self.waiting[topic] = max(0, self.waiting[topic] - count)
 
     def deliveries_to_write(self) -> Mapping[TopicKey, int]:
+        """Each topic's last delivered `seq`, unless that would drop skipped events from the outbox."""
         return self._delivered if self.has_unwritten_deliveries and not self._skipped else {}
 
     def written(self, database: Database) -> None:
         """Note that a transaction has succeeded."""
         if self._skipped:  # they were never delivered, so begin again with them
-            self.restart(Counter(database.outbox_counts()))
+            self.restart(database.outbox_counts())
             self._skipped = False
         self.has_unwritten_deliveries = False
 
@@ -64,10 +64,10 @@ class Outbox:
         self._delivered = {}
         self.renumbered += 1
 
-    def edited(self, database: Database, numbers_before: set[int]) -> None:
+    def edited(self, database: Database, seqs_before: set[int]) -> None:
         """Note that events may have been erased or relabelled. Deliveries in progress go on."""
-        self._erased |= numbers_before - database.outbox_numbers()
-        self.waiting = Counter(database.outbox_counts())
+        self._erased |= seqs_before - database.outbox_seqs()
+        self.waiting = database.outbox_counts()
 
     def salvage(self, database: Database) -> None:
         """Bring into memory what still reads of a damaged file's outbox."""

@@ -1,7 +1,5 @@
 """A room's recent history, as a dashboard shows it. It reads beside the daemon's own connection."""
 
-from __future__ import annotations
-
 import json
 import sqlite3
 from collections import Counter, defaultdict
@@ -21,28 +19,36 @@ MAX_EPISODES = 50
 MAX_ALERT_EVENTS = 1000
 TREND_DAYS = 84
 FINDING_DAYS = 7
-_WALK = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
-_PATHS = ", ".join(f"'$.{name}'" for name in (*_WALK, "start_s", "end_s", "findings"))
+_FIELDS = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
+_JSON_PATHS = ", ".join(f"'$.{name}'" for name in (*_FIELDS, "start_s", "end_s", "findings"))
 
 HistoryItem = dict[str, Any]
 
 
 def midnight(day: date, zone: tzinfo | None) -> datetime:
+    """The start of a day at the site."""
     return datetime.combine(day, time(), zone).astimezone(zone or UTC)
+
+
+def day_start(day: date, zone: tzinfo | None) -> str:
+    """The site's midnight as an event's `time`, to compare others with."""
+    return rfc3339(midnight(day, zone).timestamp()) or ""
 
 
 def recent_history(
     database: sqlite3.Connection, room: str, today: date, zone: tzinfo | None, clips: Container[str]
 ) -> HistoryItem:
-    since, week = (
-        rfc3339(midnight(today - timedelta(n), zone).timestamp()) or "" for n in (0, FINDING_DAYS - 1)
-    )
-    walks = list(_walks(database, room, week))[::-1]
+    """Today's walks, the trend of the days, the week's findings, and the latest alerts.
+
+    `clips` are the ids of the alerts that have one.
+    """
+    since = day_start(today, zone)
+    walks = list(_walks(database, room, day_start(today - timedelta(FINDING_DAYS - 1), zone)))[::-1]
     alerts = database.execute(
         "SELECT payload FROM events WHERE room = ? AND type = 'alert' ORDER BY seq DESC LIMIT ?",
         (room, MAX_ALERT_EVENTS),
     ).fetchall()
-    found = episodes_of(json.loads(payload) for (payload,) in reversed(alerts))[: -MAX_EPISODES - 1 : -1]
+    episodes = episodes_of(json.loads(payload) for (payload,) in reversed(alerts))[: -MAX_EPISODES - 1 : -1]
     days = database.execute(
         "SELECT resident, payload FROM days WHERE room = ? AND date BETWEEN ? AND ? ORDER BY date, resident",
         (room, str(today - timedelta(TREND_DAYS - 1)), str(today)),
@@ -52,23 +58,23 @@ def recent_history(
         "walks": [walk for walk, _ in walks if walk["time"] >= since][-MAX_WALKS:],
         "days": [_day(resident, json.loads(payload)) for resident, payload in days],
         "findings": list(_findings(walks)),
-        "alerts": [{**asdict(episode), "clip": episode.alert_id in clips} for episode in found],
+        "alerts": [{**asdict(episode), "clip": episode.alert_id in clips} for episode in episodes],
     }
 
 
 def _walks(
     database: sqlite3.Connection, room: str, since: str
 ) -> Iterator[tuple[HistoryItem, list[HistoryItem]]]:
-    """The newest first, each with its findings. SQLite does the parsing, outside Python's lock."""
+    """The walks since a time, newest first, each with its findings. SQLite parses them, outside the GIL."""
     rows = database.execute(
-        f"""SELECT time, json_extract(payload, {_PATHS}) FROM events WHERE time >= ?2 AND seq IN (
+        f"""SELECT time, json_extract(payload, {_JSON_PATHS}) FROM events WHERE time >= ?2 AND seq IN (
             SELECT seq FROM events WHERE room = ?1 AND type = 'walk' ORDER BY seq DESC LIMIT ?3)
         ORDER BY seq DESC""",
         (room, since, MAX_WEEK_WALKS),
     )
     for when, values in rows:
-        *own, start_s, end_s, findings = json.loads(values)
-        walk = {"time": when, **dict(zip(_WALK, own, strict=True)), "duration_s": end_s - start_s}
+        *fields, start_s, end_s, findings = json.loads(values)
+        walk = {"time": when, **dict(zip(_FIELDS, fields, strict=True)), "duration_s": end_s - start_s}
         if walk["reliable"] is None:  # from a release that did not say
             walk["reliable"] = walk["label"] != UNCERTAIN
         yield walk, findings or []
@@ -79,12 +85,13 @@ def _day(resident: str, day: HistoryItem) -> HistoryItem:
 
 
 def _findings(walks: list[tuple[HistoryItem, list[HistoryItem]]]) -> Iterator[HistoryItem]:
-    found: dict[str | None, list[HistoryItem]] = defaultdict(list)
+    """Each resident's most common findings, counted over their reliable walks."""
+    by_resident: dict[str | None, list[HistoryItem]] = defaultdict(list)
     counts: Counter[str | None] = Counter()
     for walk, findings in walks:
         if walk["reliable"]:
-            found[walk["resident"]] += findings
+            by_resident[walk["resident"]] += findings
             counts[walk["resident"]] += 1
     for resident, of_walks in counts.most_common():
-        for words, count in most_common_findings(found[resident]):
-            yield {"resident": resident, "words": words, "walks": count, "of_walks": of_walks}
+        for description, count in most_common_findings(by_resident[resident]):
+            yield {"resident": resident, "words": description, "walks": count, "of_walks": of_walks}

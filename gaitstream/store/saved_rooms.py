@@ -1,14 +1,11 @@
 """Reading, retiring and merging rooms' saved states. What cannot be read is kept aside, never overwritten."""
 
-from __future__ import annotations
-
 import json
 import logging
 import uuid
-from dataclasses import replace
 from typing import Any
 
-from gaitstream.care.activity.saved_activity import join_activity
+from gaitstream.care.activity.saved_activity import merge_activity
 from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, SavedIncidents
 from gaitstream.care.falls.migrations import incidents_from_first_format
 from gaitstream.care.open_alerts import closing_event
@@ -20,11 +17,14 @@ from gaitstream.monitor.saved_room import SavedRoom
 
 log = logging.getLogger(__name__)
 
-_UNREADABLE = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
+_PARSE_ERRORS = (AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def parse_saved_room(text: str | None, config: Config, room: str) -> SavedRoom:
-    """Part by part, so that a damaged baseline does not cost an open fall."""
+    """A room's saved state.
+
+    It is read part by part, so that a damaged baseline does not cost an open fall.
+    """
     saved = SavedRoom()
     if text is None:
         return saved
@@ -34,28 +34,29 @@ def parse_saved_room(text: str | None, config: Config, room: str) -> SavedRoom:
         saved.unreadable.append(content)
 
     try:
-        found = json.loads(text)
-        first_format = "version" not in found and "gait_rule" in found
-        if not (first_format or found["version"] == saved.version):
-            raise ValueError(f"its version is {found['version']!r}")
-    except _UNREADABLE as error:
+        parts = json.loads(text)
+        first_format = "version" not in parts and "gait_rule" in parts
+        if not (first_format or parts["version"] == saved.version):
+            raise ValueError(f"its version is {parts['version']!r}")
+    except _PARSE_ERRORS as error:
         keep_aside(text, repr(error))
         return saved
     if first_format:
-        found, whole = _from_first_format(found, config, room), found
-    for name in sorted(found, key=lambda name: name != "unread"):
+        original = parts
+        parts = _from_first_format(original, config, room)
+    for name in sorted(parts, key=lambda name: name != "unread"):  # first, as the others may add to it
         try:
-            value = found[name]() if callable(found[name]) else found[name]
+            value = parts[name]() if callable(parts[name]) else parts[name]
             part = SavedRoom.model_validate({name: value})
             for field in part.model_fields_set:
                 setattr(saved, field, getattr(part, field))
-        except _UNREADABLE as error:
-            keep_aside(whole if first_format else {name: found[name]}, f"{name}: {type(error).__name__}")
+        except _PARSE_ERRORS as error:
+            keep_aside(original if first_format else {name: parts[name]}, f"{name}: {type(error).__name__}")
     return saved
 
 
 def _from_first_format(old: dict[str, Any], config: Config, room: str) -> dict[str, Any]:
-    """Today's parts. Those that have to be worked out, which may fail, are functions."""
+    """The first release's state as today's parts. Those whose conversion may fail are functions."""
 
     def incidents() -> SavedIncidents:
         alert = next(
@@ -79,47 +80,47 @@ def retire(saved: SavedRoom, unix_s: float) -> list[Alert]:
     saved.care.superseded = []
     for resident in saved.care.residents:
         resident.listed = False
-    words = "{} is no longer monitored, so an alert there was closed. Its cause may not have gone."
+    template = "{} is no longer monitored, so an alert there was closed. Its cause may not have gone."
     return [
-        close_without_monitor(alert, words.format(alert.room), "room_removed", unix_s) for alert in alerts
+        close_without_monitor(alert, template.format(alert.room), "room_removed", unix_s) for alert in alerts
     ]
 
 
-def close_without_monitor(
-    alert: Alert, message: str, reason: str, unix_s: float, nameless: bool = False
-) -> Alert:
-    """Where no monitor runs to stamp the event."""
-    stamp = EventHeader(
+def close_without_monitor(alert: Alert, message: str, reason: str, unix_s: float) -> Alert:
+    """The event that closes an alert, where no monitor runs to give it a header."""
+    header = EventHeader(
         id=str(uuid.uuid4()), room=alert.room, time=rfc3339(unix_s), t_s=0.0, source=alert.source, track=None
     )
-    return closing_event(replace(alert, resident=None) if nameless else alert, message, reason, stamp)
+    return closing_event(alert, message, reason, header)
 
 
 def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
-    """A room's past, and what it has gathered without knowing it, as one."""
+    """Merge into a room's stored state what it gathered without it. Both arguments are changed."""
     for each in (saved, later):
         if each.status != "configured":  # its falls were cleared, and the room has moved on
             each.incidents = SavedIncidents()
             each.status = "configured"
     saved.body_fault = later.body_fault
     transfers.merge_care(saved.care, later.care)
-    saved.activity = join_activity(saved.activity, later.activity)
-    saved.incidents = _join_incidents(saved.incidents, later.incidents)
+    saved.activity = merge_activity(saved.activity, later.activity)
+    saved.incidents = _merge_incidents(saved.incidents, later.incidents)
     saved.scenes = later.scenes | saved.scenes
-    saved.moved = saved.moved | later.moved
+    saved.moved |= later.moved
     saved.last_walk = later.last_walk or saved.last_walk
     saved.unreadable += [each for each in later.unreadable if each not in saved.unreadable]
     return saved
 
 
-def _join_incidents(past: SavedIncidents, later: SavedIncidents) -> SavedIncidents:
+def _merge_incidents(past: SavedIncidents, later: SavedIncidents) -> SavedIncidents:
+    """The incidents of both, on the later one's clock."""
     if later.unix_s is None and not later.incidents:
         return past
     apart_s = later.unix_s - past.unix_s if later.unix_s and past.unix_s else 0.0
     shift_s = later.now_s - past.now_s - (apart_s if 0 < apart_s < MAX_DOWNTIME_S else 0.0)
     for incident in past.incidents:
-        incident.since_s = incident.since_s + shift_s
-        incident.seen_s = incident.seen_s + shift_s
-        incident.due_s = None if incident.due_s is None else incident.due_s + shift_s
+        incident.since_s += shift_s
+        incident.seen_s += shift_s
+        if incident.due_s is not None:
+            incident.due_s += shift_s
     later.incidents[:0] = past.incidents
     return later

@@ -1,7 +1,5 @@
 """What a daemon has learnt of its rooms, read while it may be running."""
 
-from __future__ import annotations
-
 import sqlite3
 from contextlib import closing
 

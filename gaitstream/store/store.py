@@ -6,8 +6,6 @@ allows. A damaged file is renamed, never deleted, and what still reads of its ou
 Age is counted in the daemon's own running time, so a wrong date can neither erase history nor keep it.
 """
 
-from __future__ import annotations
-
 import json
 import sqlite3
 import time
@@ -41,12 +39,12 @@ class Store:
         clock: Callable[[], float] = time.monotonic,
         merge: Callable[[str, str, str], str] = lambda _room, stored, _ours: stored,
     ) -> None:
-        """`merge` makes one of a room's stored state and what it has gathered while that could not be read."""
+        """`merge` joins a room's stored state with what it gathered while that could not be read."""
         self._retention_s = retention_days * DAY_S
         self._clock = clock
         self._merge = merge
         self._unwritten = Unwritten()
-        self.file = DatabaseFile(folder, clock, self._load, self._salvage)
+        self.file = DatabaseFile(folder / FILE_NAME, clock, self._load, self._salvage)
         self.outbox = Outbox(self.file, self._unwritten)
         self._states: dict[str, str] = {}
         self._late_rooms: set[str] = set()
@@ -85,6 +83,7 @@ class Store:
         return rooms
 
     def state_of(self, room: str) -> str | None:
+        """A room's saved state, as JSON."""
         return self._states.get(room)
 
     def set_state(self, room: str, state: str) -> None:
@@ -117,6 +116,7 @@ class Store:
         self.outbox.limit_memory()
 
     def kind_of_alert(self, room: str, alert_id: str) -> str | None:
+        """The kind of a room's alert, open or not. None if there was none, or it cannot be read."""
         for row in self._unwritten.events:
             if row.id == alert_id and row.room == room:
                 return str(json.loads(row.payload).get("kind"))
@@ -127,13 +127,14 @@ class Store:
         return None if self.fault else self.file.query(Database.resident_rooms)
 
     def truncate_log(self) -> bool:
+        """Empty the write-ahead log of deleted rows. Returns whether it was done."""
         return not self.fault and bool(self.file.query(Database.truncate_log))
 
     def edit(self, statements: Iterable[Statement], states: Mapping[str, str]) -> bool:
         """Change history and states together, or neither. Returns whether it was done."""
 
         def edit(database: Database) -> bool:
-            before = database.outbox_numbers()
+            before = database.outbox_seqs()
             database.edit(statements, states)
             self._states.update(states)
             self._set_notifications(database.notifications())
@@ -150,7 +151,7 @@ class Store:
             self._purge_at_s = self._clock() + min(PURGE_EVERY_S, self._retention_s)
         if due and self.file.is_writable:
             purged = self.file.query(lambda database: database.purge(self.run_s - self._retention_s))
-            if purged == PURGE_ROWS:
+            if purged == PURGE_ROWS:  # there may be more
                 self._purge_at_s = self._clock()
         changed = (
             self._unwritten.notifications or self._unwritten.rooms or self.outbox.has_unwritten_deliveries
@@ -180,9 +181,9 @@ class Store:
         """Take up where the file left off. Events from before it opened are sent again, after its own."""
         run_s, seq = database.clock()
         states = database.states()
-        waiting = Counter(database.outbox_counts())
+        waiting = database.outbox_counts()
         self._set_notifications(database.notifications() | self.notifications)
-        self._unwritten.follow(seq, run_s, states)
+        self._unwritten.renumber(seq, run_s, states)
         self.outbox.restart(waiting + Counter(row.topic for row in self._unwritten.events))
         self._merge_states(states)
         self._seq += seq
@@ -191,24 +192,28 @@ class Store:
     def _salvage(self, database: Database | None) -> None:
         """Keep what still reads of a damaged file, and have all of it written to the new one."""
         if database:
-            with suppress(sqlite3.Error):
-                if self.file.was_read:
-                    self._states = database.states() | self._states
-                else:
-                    self._merge_states(database.states())
-            if not self.file.was_read:
-                with suppress(sqlite3.Error):
-                    self._set_notifications(database.notifications() | self.notifications)
+            self._salvage_states(database)
             self.outbox.salvage(database)
             self._seq = max([self._seq, *(row.seq for row in self._unwritten.events)])
         self._unwritten.rooms.update(self._states)
         self._unwritten.notifications.update(self.notifications)
 
+    def _salvage_states(self, database: Database) -> None:
+        """Keep the states and notifications that still read. After a load, those in memory are the newer."""
+        if self.file.was_read:
+            with suppress(sqlite3.Error):
+                self._states = database.states() | self._states
+            return
+        with suppress(sqlite3.Error):
+            self._merge_states(database.states())
+        with suppress(sqlite3.Error):
+            self._set_notifications(database.notifications() | self.notifications)
+
     def _merge_states(self, stored: Mapping[str, str]) -> None:
         for room, state in stored.items():
-            self._states[room] = (
-                self._merge(room, state, self._states[room]) if room in self._states else state
-            )
+            if room in self._states:
+                state = self._merge(room, state, self._states[room])
+            self._states[room] = state
         self._late_rooms.update(stored)
 
     def _set_notifications(self, notifications: dict[str, str]) -> None:

@@ -1,13 +1,10 @@
 """What waits in memory for the next transaction."""
 
-from __future__ import annotations
-
 from collections.abc import Container
 from dataclasses import dataclass, field
 
 from gaitstream.care.residents.walk_log import DayUpdate
 from gaitstream.events import to_json
-from gaitstream.store.data_folder import FILE_NAME as FILE_NAME
 from gaitstream.store.database import DayRow, EventRow
 
 
@@ -31,7 +28,7 @@ class Unwritten:
             row = DayRow(update.resident, room, day.date, update.profile, run_s, to_json(day.to_dict()))
             self.days[row[:3]] = row
 
-    def follow(self, seq: int, run_s: float, stored_rooms: Container[str]) -> None:
+    def renumber(self, seq: int, run_s: float, stored_rooms: Container[str]) -> None:
         """Renumber all that was made before the database opened, so that it comes after what is stored."""
         self.events = [row._replace(seq=row.seq + seq, run_s=row.run_s + run_s) for row in self.events]
         # Days that were counted without the room's past may be anyone's. Their walks are all kept.
