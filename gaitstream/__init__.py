@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 # Cheapest first, and only on demand: `--help` must not wait for numba.
-_HOMES = (
+_MODULES = (
     "errors",
     "events",
     "config.settings",
@@ -43,8 +43,8 @@ _HOMES = (
 
 def __getattr__(name: str) -> object:
     if name in __all__:
-        for home in _HOMES:
-            module = import_module(f"{__name__}.{home}")
+        for module_name in _MODULES:
+            module = import_module(f"{__name__}.{module_name}")
             if hasattr(module, name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

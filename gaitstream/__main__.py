@@ -1,3 +1,5 @@
+"""`python -m gaitstream`."""
+
 from gaitstream.cli import main
 
 main()

@@ -9,7 +9,7 @@ from gaitstream.events import Severity
 
 @dataclass(frozen=True)
 class AlertKind:
-    """One kind of alert. Only an acknowledgement, or its rule, closes it; an acceptance closes some too."""
+    """One kind of alert: its titles, its severities, and what raises and closes it."""
 
     title: str
     severities: tuple[Severity, ...] = ("warning",)  # the first, unless its rule names another

@@ -1,6 +1,4 @@
-"""What the monitor says. The same objects go to `--json` and MQTT; docs/events.md is their reference."""
-
-from __future__ import annotations
+"""The events that a monitor gives, for `--json` and MQTT alike. docs/events.md is their reference."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -20,9 +18,9 @@ Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 Severity = Literal["info", "warning", "critical", "emergency"]  # from least to worst
 AlertState = Literal["raised", "acknowledged", "cleared"]
-_AS_THEY_ARE = (str, int)
+_JSON_SCALARS = (str, int)
 _SEQUENCES = (list, tuple)
-_NO_FRACTION = 1.5 * 2.0**52  # a float this large is whole, so adding it rounds as `round` does
+_ROUNDING_OFFSET = 1.5 * 2.0**52  # a float this large is whole, so adding it rounds as `round` does
 
 
 def is_flagged(label: str) -> bool:
@@ -31,6 +29,7 @@ def is_flagged(label: str) -> bool:
 
 
 def rfc3339(unix_s: float | None) -> str | None:
+    """A Unix time as UTC text with milliseconds. None if there is none, or it is out of range."""
     if unix_s is None:
         return None
     try:
@@ -44,13 +43,13 @@ def json_safe(value: Any) -> Any:
     """The value with NaN as None, which JSON lacks, and without digits past a tenth of a millimetre."""
     if isinstance(value, float):
         return round(value * 1e4) / 1e4 if -1e300 < value < 1e300 else None
-    if value is None or isinstance(value, _AS_THEY_ARE):
+    if value is None or isinstance(value, _JSON_SCALARS):
         return value
     if isinstance(value, _SEQUENCES):
         return [json_safe(item) for item in value]
     # Most of an event's numbers are here, so ordinary ones are rounded without a call.
     return {
-        key: (item * 1e4 + _NO_FRACTION - _NO_FRACTION) / 1e4
+        key: (item * 1e4 + _ROUNDING_OFFSET - _ROUNDING_OFFSET) / 1e4
         if type(item) is float and -1e9 < item < 1e9
         else json_safe(item)
         for key, item in value.items()
@@ -58,7 +57,7 @@ def json_safe(value: Any) -> Any:
 
 
 def _dumps(value: Any) -> str:
-    """ASCII, so that it survives any console. NaN becomes null."""
+    """Compact JSON, in ASCII so that it survives any console. NaN becomes null."""
     try:
         data = orjson.dumps(value)
         if data.isascii():
@@ -69,11 +68,12 @@ def _dumps(value: Any) -> str:
 
 
 def to_json(value: Mapping[str, Any]) -> str:
+    """Compact ASCII JSON, with numbers rounded as in an event."""
     return _dumps(json_safe(value))
 
 
 class Finding(TypedDict):
-    """Something measurably off in a walk."""
+    """A measure of a walk that lies outside its usual range."""
 
     name: str
     value: float
@@ -94,6 +94,8 @@ class EventHeader(TypedDict):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
+    """The base class of cycles, walks and alerts. Its fields are those of `EventHeader`."""
+
     type: ClassVar[str]
 
     id: str
@@ -104,6 +106,7 @@ class Event:
     track: str | None
 
     def to_dict(self) -> dict[str, Any]:
+        """The event as a subscriber would parse it."""
         return dict(json.loads(self.to_json()))
 
     def to_json(self) -> str:

@@ -10,5 +10,5 @@ LEG_STYLES: dict[str, dict[str, Any]] = {
 
 
 def plain_text(text: str) -> str:
-    """Matplotlib would read what stands between dollar signs as mathematics."""
+    """Printable text with its dollar signs escaped, which Matplotlib would read as mathematics."""
     return "".join(c if c.isprintable() else "?" for c in text).replace("$", r"\$")

@@ -1,13 +1,11 @@
 """A finding in words that a carer can check by watching. Alerts, the dashboard and the report share them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-# The words for one side, and for both or neither; and what turns the value into their unit.
-_WORDS = {
+# The text for one side, the text for both or neither, and the factor that gives their unit.
+_TEMPLATES = {
     "slow": ("", "speed is {value:.2f} m/s (usually {low:.2f} or more)", 1),
     "short_steps": ("", "steps are only {value:.0f} cm long (usually {low:.0f} or more)", 100),
     "uneven_steps": ("{side} step is {value:.0f}% as long as the other", "steps are uneven", 100),
@@ -24,30 +22,32 @@ _WORDS = {
 
 
 def describe_finding(finding: Mapping[str, Any]) -> str:
-    if finding["name"] not in _WORDS:  # from a later release
+    """A finding as a phrase, like "steps are only 31 cm long (usually 45 or more)"."""
+    if finding["name"] not in _TEMPLATES:  # from a later release
         return str(finding["name"]).replace("_", " ")
-    one_side, both, unit = _WORDS[finding["name"]]
-    value, low, high = (number * unit for number in (finding["value"], *finding["usual"]))
+    one_side, both, scale = _TEMPLATES[finding["name"]]
+    value, low, high = (number * scale for number in (finding["value"], *finding["usual"]))
     step = 0.01 if ":.2f" in both else 1.0
     if value < low:  # so that it is never rounded to the limit that it is said to miss
         value = min(value, (round(low / step) - 1) * step)
     elif value > high:
         value = max(value, (round(high / step) + 1) * step)
-    return ((finding["side"] and one_side) or both).format(
-        side=finding["side"], value=value, low=low, high=high
-    )
+    template = one_side if finding["side"] and one_side else both
+    return template.format(side=finding["side"], value=value, low=low, high=high)
 
 
 def most_common_findings(findings: Iterable[Mapping[str, Any]]) -> Iterator[tuple[str, int]]:
-    """Each in the words of its middle case, with how often it was found; the commonest first."""
-    found = defaultdict(list)
+    """The description of each finding's median case, and how often it occurs. The commonest come first."""
+    groups = defaultdict(list)
     for finding in findings:
-        found[finding["name"], finding["side"]].append(finding)
-    for same in sorted(found.values(), key=len, reverse=True):
-        yield describe_finding(sorted(same, key=lambda finding: finding["value"])[len(same) // 2]), len(same)
+        groups[finding["name"], finding["side"]].append(finding)
+    for group in sorted(groups.values(), key=len, reverse=True):
+        group.sort(key=lambda finding: finding["value"])
+        yield describe_finding(group[len(group) // 2]), len(group)
 
 
 def describe_duration(seconds: float) -> str:
+    """A duration in whole seconds, minutes or hours."""
     if seconds < 120:
-        return f"{seconds:.0f} second{'s' * (round(seconds) != 1)}"
+        return f"{seconds:.0f} second{'' if round(seconds) == 1 else 's'}"
     return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.0f} hours"
