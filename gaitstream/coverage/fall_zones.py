@@ -1,4 +1,4 @@
-"""Where on a room's floor a fall would be seen, from its sensors' optics and the rules in engine/room/.
+"""Where on a room's floor a fall would be seen, from its sensors' optics and the rules in engine/posture/.
 
 Theory of operation
 -------------------
@@ -13,8 +13,6 @@ usual exit. So each spot is asked whether a chest is in view there when standing
 
 Walls and furniture are not known, so this is the most that a sensor can see.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Sequence
@@ -36,13 +34,15 @@ from gaitstream.skeleton import Floats
 
 LYING_M = 0.2  # the trunk's height
 CELL_M = 0.04
-MAX_CELLS = 400  # the second along a side
+MAX_CELLS = 400  # along a side of the grid; beyond that the cells grow
 MAX_REACH_M = 10.0  # of any depth sensor; marker files put their people further off
 
 Mask = NDArray[np.bool_]
 
 
 class FallZone(IntEnum):
+    """How well a fall is seen at a spot, from worst to best."""
+
     UNSEEN = 0
     DROP_ONLY = 1
     IF_TRACKED = 2
@@ -50,9 +50,11 @@ class FallZone(IntEnum):
 
 
 class Optics(NamedTuple):
+    """A depth camera's field of view and range."""
+
     name: str
-    wide_deg: float
-    high_deg: float
+    horizontal_deg: float
+    vertical_deg: float
     near_m: float
     far_m: float
     round: bool = False  # the picture's corners are dark
@@ -74,16 +76,17 @@ class FloorPlane(NamedTuple):
 
     @property
     def axes(self) -> Floats:
-        """Left and ahead, as columns."""
+        """The directions left and ahead, as columns."""
         return np.array([floor_coordinates_m(tuple(self.up), tuple(axis)) for axis in np.eye(3)])
 
     def place_m(self, plan: Floats) -> Floats:
+        """The places in the sensor's space of these points of the plan."""
         return np.asarray(plan @ self.axes.T - self.height_m * self.up)
 
 
 @dataclass(frozen=True)
 class SensorView:
-    """One sensor. Places are in its own space, and `rigid` takes them to that of the room's first."""
+    """What one sensor sees. Places are in its own space, and `rigid` takes them to the room's."""
 
     name: str
     scene: Scene
@@ -93,6 +96,7 @@ class SensorView:
 
     @property
     def own_floor(self) -> FloorPlane | None:
+        """The floor in the sensor's own space, if it is known."""
         plane = self.scene.floor
         return (
             FloorPlane(np.array(plane.up), plane.height_m) if plane and plane.height_m is not None else None
@@ -100,32 +104,37 @@ class SensorView:
 
     @property
     def floor(self) -> FloorPlane | None:
-        """In the room's space."""
-        if (own := self.own_floor) is None:
+        """The floor in the room's space, which is that of its first sensor."""
+        if (local := self.own_floor) is None:
             return None
-        up = self.rigid.rotation @ own.up
-        return FloorPlane(up, own.height_m - float(up @ self.rigid.translation_m))
+        up = self.rigid.rotation @ local.up
+        return FloorPlane(up, local.height_m - float(up @ self.rigid.translation_m))
 
     @property
     def exits_m(self) -> list[Vector]:
-        return [way.place_m for way in self.scene.exits if way.uses >= USUAL_USES]
+        return [each.place_m for each in self.scene.exits if each.uses >= USUAL_USES]
 
     @property
     def reach_m(self) -> float:
         return min(MAX_REACH_M, max(self.scene.far_m, self.optics.far_m if self.optics else 0.0))
 
     def in_view(self, points_m: Floats, as_specified: bool = False) -> Mask:
-        """Past the specified range, it is believed to see as far as it has seen someone walk."""
+        """Which points the sensor sees.
+
+        Unless `as_specified`, it is believed to see past its specified range, as far as it has seen someone
+        walk.
+        """
         if (optics := self.optics) is None:
             return np.zeros(points_m.shape[:-1], bool)
         x, y, z = np.moveaxis(points_m, -1, 0)
-        wide, high = (math.tan(math.radians(angle / 2)) for angle in (optics.wide_deg, optics.high_deg))
-        off_axis = (np.hypot if optics.round else np.maximum)(np.abs(x) / wide, np.abs(y) / high)
+        tan_x = math.tan(math.radians(optics.horizontal_deg / 2))
+        tan_y = math.tan(math.radians(optics.vertical_deg / 2))
+        off_axis = (np.hypot if optics.round else np.maximum)(np.abs(x) / tan_x, np.abs(y) / tan_y)
         walked = np.linalg.norm(points_m, axis=-1) <= (0.0 if as_specified else self.reach_m)
         return np.asarray((off_axis <= z) & (z >= optics.near_m) & ((z <= optics.far_m) | walked))
 
     def well_inside(self, points_m: Floats, floor: FloorPlane) -> Mask:
-        """`at_edge` and `at_exit` of edges.py, turned round and for many points."""
+        """Which points are neither `at_edge` nor `at_exit`, as engine/scene/view_edges.py has them."""
         far_m, left_deg, right_deg = inner_view(self.scene.far_m, *self.scene.side_deg)
         range_m = np.linalg.norm(points_m, axis=-1)
         plan = points_m @ floor.axes
@@ -136,7 +145,7 @@ class SensorView:
         return np.asarray(inside)
 
     def zones_at(self, places_m: Floats) -> NDArray[Any]:
-        """At these places of the room's space."""
+        """The `FallZone` at each of these places of the room's space."""
         if (floor := self.own_floor) is None:
             return np.full(places_m.shape[:-1], FallZone.UNSEEN)
         under_m = floor.place_m((places_m - self.rigid.translation_m) @ self.rigid.rotation @ floor.axes)
@@ -151,7 +160,7 @@ class SensorView:
 
 @dataclass(frozen=True)
 class Coverage:
-    """A room. Its plan is in metres to the left of its first sensor, and ahead of it."""
+    """What a room's sensors see together. Its plan is in metres to the left of the first, and ahead."""
 
     views: Sequence[SensorView]
     resting: Sequence[RestingPlace] = ()
@@ -161,19 +170,20 @@ class Coverage:
         return next(filter(None, (view.floor for view in self.views)), None)
 
     def on_plan(self, view: SensorView, places_m: Sequence[Vector] | Floats) -> Floats:
+        """The points of the plan under these places of a sensor's space."""
         assert self.floor
         return np.asarray(view.rigid(np.reshape(places_m, (-1, 3))) @ self.floor.axes)
 
     def zones_at(self, plan: Floats) -> NDArray[Any]:
-        """The best of any sensor."""
+        """The best `FallZone` of any sensor at each of these points of the plan."""
         assert self.floor
-        found = np.max([view.zones_at(self.floor.place_m(plan)) for view in self.views], axis=0)
+        zones = np.max([view.zones_at(self.floor.place_m(plan)) for view in self.views], axis=0)
         left_m = plan[..., 0]
         ahead_m = plan[..., 1]
         for place in self.resting:
             across = (left_m >= -place.right_m) & (left_m <= place.left_m)
-            found[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = FallZone.UNSEEN
-        return np.asarray(found)
+            zones[across & (ahead_m >= place.near_m) & (ahead_m <= place.far_m)] = FallZone.UNSEEN
+        return np.asarray(zones)
 
     def grid(self) -> tuple[Floats, float]:
         """Points of the plan, over all that any sensor reaches, and the floor in m² that each stands for."""
