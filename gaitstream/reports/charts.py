@@ -1,7 +1,5 @@
 """The report's charts, as SVG images that need no other file."""
 
-from __future__ import annotations
-
 import base64
 import io
 import json
@@ -22,32 +20,29 @@ from gaitstream.reports.measures import split_name
 from gaitstream.store.archive import Record
 
 BAND_FILE = Path(__file__).with_name("normal_band.json")
-_LEAST_SPANS = {"speed_m_s": 0.4, "stride_length_m": 0.4, "step_length_symmetry": 30, "stride_time_cv": 6}
+# Of each y axis, so that noise does not look like a trend.
+_MIN_SPANS = {"speed_m_s": 0.4, "stride_length_m": 0.4, "step_length_symmetry": 30, "stride_time_cv": 6}
 
 
-def _image(figure: Figure) -> str:
+def _data_url(figure: Figure) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
 def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:
-    """One line for each room, by day; or one for a recording, by walk."""
+    """Charts of four measures: one line for each room, by day; or one for a recording, by walk."""
     figure = Figure((7.5, 4), layout="constrained")
-    for axes, (name, span) in zip(figure.subplots(2, 2, sharex=True).flat, _LEAST_SPANS.items(), strict=True):
-        words, unit = split_name(name)
+    for axes, (name, span) in zip(figure.subplots(2, 2, sharex=True).flat, _MIN_SPANS.items(), strict=True):
+        title, unit = split_name(name)
         for points, marker in zip(series.values(), "osD^v" * len(series), strict=False):
             when: Any = [at for at, _ in points]
-            axes.plot(
-                when,
-                np.array([values.get(name) for _, values in points], float) * unit.factor,
-                marker=marker,
-                ms=3,
-            )
+            values = np.array([record.get(name) for _, record in points], float)
+            axes.plot(when, values * unit.factor, marker=marker, ms=3)
         low, high = axes.get_ylim()
         margin = max(0, span - (high - low)) / 2
-        axes.set_ylim(max(0, low - margin), max(high + margin, span * (low < margin)))
-        axes.set_title(f"{words} ({unit.shown})", fontsize=10, loc="left")
+        axes.set_ylim(max(0, low - margin), max(high + margin, span if low < margin else 0))
+        axes.set_title(f"{title} ({unit.symbol})", fontsize=10, loc="left")
         axes.grid(alpha=0.3)
         if isinstance(when[0], date):
             axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))  # type: ignore[no-untyped-call]
@@ -56,25 +51,23 @@ def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             figure.supxlabel("Walk", fontsize=10)
     if len(series) > 1:
-        figure.legend(
-            axes.lines, [f" {plain_text(name)}" for name in series], loc="outside lower center", ncols=4
-        )
-    return _image(figure)
+        labels = [f" {plain_text(name)}" for name in series]  # a legend hides labels that start with _
+        figure.legend(axes.lines, labels, loc="outside lower center", ncols=4)
+    return _data_url(figure)
 
 
 def angles(walks: Sequence[Record]) -> str:
+    """Charts of the median knee and hip flexion over a stride, against the band of healthy adults."""
     band = json.loads(BAND_FILE.read_text(encoding="utf-8"))
     figure = Figure((7.5, 2.9), layout="constrained")
     for axes, name in zip(figure.subplots(1, 2), ("knee_flexion_deg", "hip_flexion_deg"), strict=True):
-        mean, spread = (np.array(band[name][key]) for key in ("mean", "sd"))
-        share = np.linspace(0, 100, len(mean))
-        axes.fill_between(
-            share, mean - 2 * spread, mean + 2 * spread, color="#d9dde2", label="healthy adults"
-        )
+        mean, sd = (np.array(band[name][key]) for key in ("mean", "sd"))
+        percent = np.linspace(0, 100, len(mean))
+        axes.fill_between(percent, mean - 2 * sd, mean + 2 * sd, color="#d9dde2", label="healthy adults")
         for side in SIDES:
             curves = np.array([walk["curves"][f"{side}_{name}"] for walk in walks], float)
-            axes.plot(share, medians(curves), label=side, **LEG_STYLES[side])
+            axes.plot(percent, medians(curves), label=side, **LEG_STYLES[side])
         axes.set_title(f"{split_name(name)[0]} (°)", fontsize=10, loc="left")
         axes.set(xlabel="% of the stride, from heel strike", xlim=(0, 100))
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    return _image(figure)
+    return _data_url(figure)

@@ -5,8 +5,6 @@ stride length or double support, so those take codes of our own. No label is exp
 would make it look like a diagnosis.
 """
 
-from __future__ import annotations
-
 import json
 import uuid
 from collections.abc import Iterable, Iterator
@@ -18,8 +16,8 @@ from gaitstream.reports.measures import is_reliable, split_name
 from gaitstream.store.archive import Record
 from gaitstream.store.recent_history import midnight
 
-_SPACE = uuid.UUID("0b0c6c7e-5f0f-4f6b-8d53-6f1f1d1e7a21")
-OWN_SYSTEM = _SPACE.urn
+_NAMESPACE = uuid.UUID("0b0c6c7e-5f0f-4f6b-8d53-6f1f1d1e7a21")
+OWN_SYSTEM = _NAMESPACE.urn
 DAILY_SPEED = {"system": "http://loinc.org", "code": "41957-2"}
 _ACTIVITY = {"system": "http://terminology.hl7.org/CodeSystem/observation-category", "code": "activity"}
 WALK_PARTS = (
@@ -33,23 +31,24 @@ DAY_PARTS = ("stride_length_m", "step_length_symmetry", "stride_time_cv")
 
 
 def _measure(name: str, value: float) -> Record:
-    words, unit = split_name(name)
+    title, unit = split_name(name)
     quantity = {"value": value, "unit": unit.ucum, "system": "http://unitsofmeasure.org", "code": unit.ucum}
     return {
-        "code": {"coding": [{"system": OWN_SYSTEM, "code": name}], "text": words},
+        "code": {"coding": [{"system": OWN_SYSTEM, "code": name}], "text": title},
         "valueQuantity": quantity,
     }
 
 
 def _entry(key: str, resource: Record) -> Record:
-    """The same thing has the same id in every export."""
-    identity = uuid.uuid5(_SPACE, ascii(key))
+    """A bundle's entry. Its id derives from `key`, so it is the same in every export."""
+    identity = uuid.uuid5(_NAMESPACE, ascii(key))
     return {"fullUrl": identity.urn, "resource": {"id": str(identity), **resource}}
 
 
 def _observation(
     values: Record, parts: Iterable[str], start: datetime, end: datetime, links: Record
 ) -> Record:
+    """An Observation of walking speed, with the measures `parts` as its components."""
     components = [_measure(name, values[name]) for name in parts if values.get(name) is not None]
     return {
         "resourceType": "Observation",
@@ -68,9 +67,13 @@ def _observation(
 def entries(
     site: str, walks: Iterable[Record], days: Iterable[Record], zone: tzinfo | None
 ) -> Iterator[Record]:
-    """Only what is surely a resident's: an Observation is about somebody."""
+    """The bundle's entries: the device, the patients, and their days and reliable walks.
+
+    What is not surely a resident's is left out, since an Observation is about somebody.
+    """
     names = [{"name": f"gaitstream {__version__} (not a medical device)", "type": "model-name"}]
-    yield (device := _entry(f"device/{site}", {"resourceType": "Device", "deviceName": names}))
+    device = _entry(f"device/{site}", {"resourceType": "Device", "deviceName": names})
+    yield device
     patients: dict[str, Record] = {}
     for kind, records in (("day", days), ("walk", walks)):
         for record in records:
@@ -86,29 +89,29 @@ def entries(
                 "device": {"reference": device["fullUrl"]},
             }
             if kind == "walk" and record["time"] and is_reliable(record):
-                end = datetime.fromisoformat(record["time"]) - timedelta(
-                    seconds=record["t_s"] - record["end_s"]
-                )
+                published = datetime.fromisoformat(record["time"])
+                end = published - timedelta(seconds=record["t_s"] - record["end_s"])
                 start = end - timedelta(seconds=record["end_s"] - record["start_s"])
-                yield _entry(
-                    record["id"], _observation(record | record["descriptors"], WALK_PARTS, start, end, links)
-                )
+                values = record | record["descriptors"]
+                yield _entry(record["id"], _observation(values, WALK_PARTS, start, end, links))
             elif kind == "day" and record["date"][0].isdigit():
                 day = date.fromisoformat(record["date"])
-                found = _observation(
+                daily = _observation(
                     record, DAY_PARTS, midnight(day, zone), midnight(day + timedelta(1), zone), links
                 )
-                found["code"] = {"coding": [DAILY_SPEED], "text": "Walking speed, 24-hour mean"}
-                found["note"] = [{"text": f"The mean of {record['walks']} walks that one room's sensor saw."}]
-                yield _entry(f"day/{site}/{name}/{record['room']}/{day}", found)
+                daily["code"] = {"coding": [DAILY_SPEED], "text": "Walking speed, 24-hour mean"}
+                daily["note"] = [{"text": f"The mean of {record['walks']} walks that one room's sensor saw."}]
+                yield _entry(f"day/{site}/{name}/{record['room']}/{day}", daily)
 
 
-def write_bundle(file: IO[str], found: Iterable[Record]) -> int:
-    """Returns the number of Observations."""
+def write_bundle(file: IO[str], bundle: Iterable[Record]) -> int:
+    """Write the entries as a bundle, and return the number of Observations."""
     file.write('{"resourceType": "Bundle", "type": "collection", "entry": [\n')
     count = 0
-    for place, entry in enumerate(found):
-        file.write(",\n" * bool(place) + json.dumps(entry))
+    separator = ""
+    for entry in bundle:
+        file.write(separator + json.dumps(entry))
+        separator = ",\n"
         count += entry["resource"]["resourceType"] == "Observation"
     file.write("\n]}\n")
     return count

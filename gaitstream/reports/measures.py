@@ -1,6 +1,4 @@
-"""A stored walk's measures: whether they hold, and each name as words and a unit. The unit is its ending."""
-
-from __future__ import annotations
+"""A stored walk's measures: whether they are reliable, and the title and unit in each one's name."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +9,10 @@ from gaitstream.events import UNCERTAIN
 
 @dataclass(frozen=True)
 class Unit:
-    shown: str
-    ucum: str
+    """A unit, and how values in it are printed."""
+
+    symbol: str
+    ucum: str  # its code in the Unified Code for Units of Measure
     digits: int
     factor: float = 1.0  # for showing only
 
@@ -28,16 +28,12 @@ _UNITS = {
 
 
 def split_name(name: str) -> tuple[str, Unit]:
-    ending = next(ending for ending in _UNITS if name.endswith(ending))
-    words = (
-        name.removesuffix(ending)
-        .replace("_cv", " variability")
-        .replace("toe_off", "toe-off")
-        .replace("_", " ")
-    )
-    return words.capitalize(), _UNITS[ending]
+    """A measure's title, and the unit that its name ends in."""
+    suffix = next(suffix for suffix in _UNITS if name.endswith(suffix))
+    title = name.removesuffix(suffix).replace("_cv", " variability").replace("toe_off", "toe-off")
+    return title.replace("_", " ").capitalize(), _UNITS[suffix]
 
 
 def is_reliable(walk: Mapping[str, Any]) -> bool:
-    """The first release did not say, and went by the verdict."""
+    """Whether a walk's measures hold. The first release did not store this, and went by the verdict."""
     return bool(walk.get("reliable", walk["label"] != UNCERTAIN))

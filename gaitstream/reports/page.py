@@ -1,7 +1,5 @@
 """One self-contained, printable page about a resident or a recording."""
 
-from __future__ import annotations
-
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,7 +13,7 @@ from gaitstream import __version__
 from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes_of
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN
 from gaitstream.reports import charts
-from gaitstream.reports.measures import is_reliable, split_name
+from gaitstream.reports.measures import Unit, is_reliable, split_name
 from gaitstream.store.archive import Record, ResidentHistory
 from gaitstream.wording import describe_duration, most_common_findings
 
@@ -24,9 +22,8 @@ MAX_ALERTS = 200
 _HEADLINE = ("speed_m_s", "stride_length_m", "cadence_spm")
 
 
-def _figure(values: Sequence[float | None], name: str) -> str:
-    """The median, and the middle half where there is enough for one."""
-    unit = split_name(name)[1]
+def _median_text(values: Sequence[float | None], unit: Unit) -> str:
+    """The median, with the interquartile range if there are enough values for one."""
     known = [value for value in values if value is not None]
     if not known:
         return "not seen"
@@ -37,38 +34,41 @@ def _figure(values: Sequence[float | None], name: str) -> str:
     return f"{middle} ({low} to {high})" if len(known) >= 4 else middle
 
 
-def _rows(walks: Sequence[Record], prefixes: Sequence[str]) -> Iterator[tuple[str, ...]]:
+def _measure_rows(walks: Sequence[Record], prefixes: Sequence[str]) -> Iterator[tuple[str, ...]]:
+    """A table's rows of title, unit and medians.
+
+    `prefixes` are those of the two legs, or one empty one for the measures of the whole body.
+    """
     measures = [{name: walk[name] for name in _HEADLINE} | walk["descriptors"] for walk in walks]
     for key in measures[-1] if measures else ():
         sided = key.startswith(SIDES)
         if key.startswith(prefixes[0]) and sided == bool(prefixes[0]):
             name = key.removeprefix(prefixes[0])
-            words, unit = split_name(name)
-            yield (
-                words,
-                unit.shown,
-                *(_figure([each.get(side + name) for each in measures], name) for side in prefixes),
-            )
+            title, unit = split_name(name)
+            cells = (_median_text([walk.get(side + name) for walk in measures], unit) for side in prefixes)
+            yield title, unit.symbol, *cells
 
 
-def _answers(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, str]]:
-    """By what the carer said: how many, how many were acknowledged, and the median and longest wait."""
+def _response_rows(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, str]]:
+    """A row for each outcome: its falls, how many were acknowledged, and the median and longest wait."""
     rows = []
-    for outcome, words in (*OUTCOME_WORDS.items(), (None, "not said")):
-        if same := [fall for fall in falls if fall.outcome == outcome]:
-            waits_s = [fall.response_s for fall in same if fall.response_s is not None]
-            waits = (describe_duration(how(waits_s)) if waits_s else "" for how in (statistics.median, max))
-            rows.append((words, len(same), len(waits_s), next(waits), next(waits)))
+    for outcome, title in (*OUTCOME_WORDS.items(), (None, "not said")):
+        if matching := [fall for fall in falls if fall.outcome == outcome]:
+            waits_s = [fall.response_s for fall in matching if fall.response_s is not None]
+            median = describe_duration(statistics.median(waits_s)) if waits_s else ""
+            longest = describe_duration(max(waits_s)) if waits_s else ""
+            rows.append((title, len(matching), len(waits_s), median, longest))
     return rows
 
 
-def _when(event: Record, zone: tzinfo | None) -> str:
+def _time_text(event: Record, zone: tzinfo | None) -> str:
     if event["time"]:
         return datetime.fromisoformat(event["time"]).astimezone(zone).strftime("%Y-%m-%d %H:%M")
     return f"{event['t_s']:.1f} s"
 
 
 def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | None) -> str:
+    """The report as HTML."""
     judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
     reliable = list(filter(is_reliable, history.walks))
     measured = reliable or history.walks
@@ -79,13 +79,13 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         for day in days:
             series[day["room"]].append((date.fromisoformat(day["date"]), day))
     elif len(reliable) > 1:
-        series[""] = [(place, walk | walk["descriptors"]) for place, walk in enumerate(measured, start=1)]
+        series[""] = [(number, walk | walk["descriptors"]) for number, walk in enumerate(reliable, 1)]
     with_curves = [walk for walk in judged or measured if walk.get("curves")]
+    findings = (finding for walk in reliable for finding in walk.get("findings", ()))
+    reasons = Counter(walk["reason"].replace("_", " ") for walk in history.walks if walk["reason"])
     templates = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
-    template = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True).get_template(
-        "report.html"
-    )
-    return template.render(
+    environment = jinja2.Environment(loader=templates, autoescape=True, trim_blocks=True)
+    return environment.get_template("report.html").render(
         title=title,
         subtitle=subtitle,
         version=__version__,
@@ -94,21 +94,19 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         dates=dates,
         judged=len(judged),
         reliable=len(reliable),
-        findings=list(
-            most_common_findings(finding for walk in reliable for finding in walk.get("findings", ()))
+        findings=list(most_common_findings(findings)),
+        answers=_response_rows(
+            [episode for episode in episodes_of(history.alerts) if episode.kind == "fall"]
         ),
-        answers=_answers([each for each in episodes_of(history.alerts) if each.kind == "fall"]),
         few=len(reliable) < FEW_WALKS,
         cycles=sum(walk["cycles_judged"] for walk in judged),
         minutes=sum(walk["end_s"] - walk["start_s"] for walk in history.walks) / 60,
         normal=sum(walk["label"] == NORMAL for walk in judged),
-        reasons=Counter(
-            walk["reason"].replace("_", " ") for walk in history.walks if walk["reason"]
-        ).most_common(),
+        reasons=reasons.most_common(),
         corrections=sorted({walk["correction"] for walk in measured if walk.get("correction")}),
         trends=charts.trends(series) if series else None,
         angles=charts.angles(with_curves) if with_curves else None,
-        body_rows=list(_rows(measured, [""])),
-        leg_rows=list(_rows(judged or measured, [f"{side}_" for side in SIDES])),
-        alerts=[(_when(alert, zone), alert) for alert in history.alerts[-MAX_ALERTS:]],
+        body_rows=list(_measure_rows(measured, [""])),
+        leg_rows=list(_measure_rows(judged or measured, [f"{side}_" for side in SIDES])),
+        alerts=[(_time_text(alert, zone), alert) for alert in history.alerts[-MAX_ALERTS:]],
     )

@@ -1,7 +1,5 @@
 """CSV in which no cell can become a formula."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Callable, Iterable
@@ -16,13 +14,14 @@ _NESTED = {"descriptors": "", "probabilities": "probability_"}
 _FORMULA = re.compile(r"""(^|[;,\t\r\n])(?=[\s"\0]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 
 
-def cell(value: Any) -> Any:
+def _safe_cell(value: Any) -> Any:
+    """The value for a cell, with an apostrophe before whatever a spreadsheet would take for a formula."""
     if isinstance(value, dict):
         value = to_json(value)
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
 
 
-def _flat(record: Record) -> Record:
+def _flatten(record: Record) -> Record:
     flat = {key: value for key, value in record.items() if key not in (*_SKIPPED, *_NESTED)}
     for key, prefix in _NESTED.items():
         flat |= {prefix + name: value for name, value in record.get(key, {}).items()}
@@ -30,11 +29,12 @@ def _flat(record: Record) -> Record:
 
 
 def write_csv(file: IO[str], records: Callable[[], Iterable[Record]]) -> int:
-    """`records` is read twice: first for the columns. Returns the number of rows."""
-    columns = list(dict.fromkeys(key for record in records() for key in _flat(record)))
+    """Write the records, and return how many there are. `records` is called twice, first for the columns."""
+    columns = list(dict.fromkeys(key for record in records() for key in _flatten(record)))
     writer = csv.writer(file)
+    writer.writerow(map(_safe_cell, columns or ["id"]))
     count = 0
-    writer.writerow(map(cell, columns or ["id"]))
-    for count, flat in enumerate(map(_flat, records()), start=1):  # noqa: B007 (the count is returned)
-        writer.writerow(cell(flat.get(column)) for column in columns)
+    for flat in map(_flatten, records()):
+        count += 1
+        writer.writerow(_safe_cell(flat.get(column)) for column in columns)
     return count
