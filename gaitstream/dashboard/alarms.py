@@ -1,27 +1,27 @@
 """What the page sounds for, and the one line that sums up the site."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, TypedDict
 
 from gaitstream.alert_kinds import alert_kind
-from gaitstream.dashboard.tiles import NEEDS_ATTENTION, Tile, is_urgent, natural_sort_key, precedence
+from gaitstream.dashboard.tiles import MAX_ATTENTION_RANK, Tile, alert_sort_key, is_urgent, natural_sort_key
 from gaitstream.monitor.state import AlertMessage
 
 Sound = Literal["emergency", "fall", "lost", "chime"]
-ROOMS_NAMED = 3
+MAX_ROOMS_NAMED = 3  # in the summary
 
 
 class Alarm(TypedDict):
+    """One reason for the page to sound, as the browser gets it."""
+
     key: str  # the same for as long as its cause lasts
     sound: Sound
-    local: bool  # one browser may silence it, as an acknowledgement cannot be relied on to
+    local: bool  # a browser may silence it for itself, since an acknowledgement may not work
 
 
 def sound_of(alert: AlertMessage) -> Sound | None:
-    """How someone walks can wait until a carer looks at the page."""
+    """The sound for an alert, if it has one. How someone walks can wait until a carer looks at the page."""
     if alert.state != "raised":
         return None
     if is_urgent(alert):
@@ -30,27 +30,26 @@ def sound_of(alert: AlertMessage) -> Sound | None:
 
 
 def open_alerts(tiles: Sequence[Tile]) -> list[tuple[Tile, AlertMessage]]:
-    """The most urgent first; of equals, the one that has waited longest."""
+    """Every room's open alerts, the most urgent first; of equals, the one that has waited longest."""
 
-    def place(pair: tuple[Tile, AlertMessage]) -> tuple[Any, ...]:
+    def sort_key(pair: tuple[Tile, AlertMessage]) -> tuple[Any, ...]:
         tile, alert = pair
-        dated = alert.time and alert.time.tzinfo
-        return (
-            precedence(alert),
-            alert.time.timestamp() if alert.time and dated else math.inf,
-            natural_sort_key(tile.room),
-        )
+        raised_s = alert.time.timestamp() if alert.time and alert.time.tzinfo else math.inf
+        return alert_sort_key(alert), raised_s, natural_sort_key(tile.room)
 
-    return sorted(((tile, alert) for tile in tiles for alert in tile.alerts), key=place)
+    return sorted(((tile, alert) for tile in tiles for alert in tile.alerts), key=sort_key)
 
 
-def alarms(tiles: Sequence[Tile], connected: bool, unheard: Collection[tuple[str, str]]) -> list[Alarm]:
-    """`unheard` are the rooms and ids of alerts whose acknowledgement has had no effect."""
-    found = [
+def alarms(tiles: Sequence[Tile], connected: bool, unanswered: Collection[tuple[str, str]]) -> list[Alarm]:
+    """An alarm for each raised alert that has a sound, and for each lost connection.
+
+    `unanswered` are the rooms and ids of alerts whose acknowledgement has had no effect.
+    """
+    sounding = [
         Alarm(
             key=f"alert/{tile.room}/{alert.alert_id}/{alert.severity}",
             sound=sound,
-            local=sound == "lost" or bool(tile.stale_cause) or (tile.room, alert.alert_id) in unheard,
+            local=sound == "lost" or bool(tile.stale_cause) or (tile.room, alert.alert_id) in unanswered,
         )
         for tile in tiles
         for alert in tile.alerts
@@ -62,22 +61,25 @@ def alarms(tiles: Sequence[Tile], connected: bool, unheard: Collection[tuple[str
         lost = [f"room/{tile.room}" for tile in tiles if tile.stale_cause and not tile.just_connected]
     else:
         lost = ["monitor"]
-    return found + [Alarm(key=key, sound="lost", local=True) for key in lost]
+    return sounding + [Alarm(key=key, sound="lost", local=True) for key in lost]
 
 
-def summary(tiles: Sequence[Tile], faults: bool) -> dict[str, Any]:
-    """The worst that is so, where, and how many other rooms need attention. `tiles` come worst first."""
-    urgent = [tile for tile in tiles if tile.urgency[0] <= NEEDS_ATTENTION]
+def summary(tiles: Sequence[Tile], has_faults: bool) -> dict[str, Any]:
+    """The site's worst state, where it is, and how many more rooms need attention.
+
+    `tiles` come worst first.
+    """
+    urgent = [tile for tile in tiles if tile.urgency.rank <= MAX_ATTENTION_RANK]
     named: list[str] = []
     if not urgent and tiles:
-        tone, words = ("check", "See the notice below") if faults else ("calm", "No room needs attention")
-    elif all(tile.stale_cause and tile.urgency[1] == "blind" for tile in tiles):
+        tone, text = ("check", "See the notice below") if has_faults else ("calm", "No room needs attention")
+    elif all(tile.stale_cause and tile.urgency.tone == "blind" for tile in tiles):
         tone = "blind"
-        words = "Not current"
+        text = "Not current"
     else:
-        first = urgent[0]
-        _, tone, words = first.urgency
-        named = [tile.room for tile in urgent if tile.urgency[2] == words][:ROOMS_NAMED]
-        words += " (not current)" * bool(first.stale_cause and tone == "fall")
+        _, tone, text = urgent[0].urgency
+        named = [tile.room for tile in urgent if tile.urgency.text == text][:MAX_ROOMS_NAMED]
+        if urgent[0].stale_cause and tone == "fall":
+            text += " (not current)"
     more = len(urgent) - len(named) if named else 0
-    return {"tone": tone, "words": words, "rooms": named, "more": more, "count": len(urgent)}
+    return {"tone": tone, "words": text, "rooms": named, "more": more, "count": len(urgent)}

@@ -1,11 +1,9 @@
-"""What the broker has said of a site, and how far each room's part of it can be believed.
+"""The last state of each room of a site, and whether it is still current.
 
 A retained state says nothing about now. A room is current only while the broker is connected, its
 daemon's status is `online`, and statistics that name the room keep arriving: two daemons may
 share a status by mistake, and a room may have left the configuration.
 """
-
-from __future__ import annotations
 
 import math
 import threading
@@ -19,105 +17,116 @@ from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_BYTES = 1 << 18
 MAX_ROOMS = 10_000
-MISSED_STATS = 2.5
+MISSED_STATS = 2.5  # intervals without statistics, after which a daemon counts as silent
 MIN_TIMEOUT_S = 3.0
 FIRST_STATS_S = 15.0  # after a broker's restart the daemon has to find it again, too
 _WAITING = "Waiting to hear from the monitor."
-_UNHEARD = "Nothing has been heard from this room."
+_NO_STATE = "Nothing has been heard from this room."
 
 
 class Board:
+    """The rooms of one site, kept up to date from MQTT messages. Any thread may use it."""
+
     def __init__(self, site: str, rooms: Iterable[str], clock: Callable[[], float] = time.monotonic) -> None:
         """`rooms` get a tile even if nothing is ever heard of them."""
         self._prefix = Topics(site).status.removesuffix("status")
         self._clock = clock
         self._lock = threading.Lock()
-        self._rooms: dict[str, RoomState | str] = dict.fromkeys(rooms, _UNHEARD)
-        self._expected = set(self._rooms)
-        self._statuses: dict[str, bool] = {}
+        self._rooms: dict[str, RoomState | str] = dict.fromkeys(rooms, _NO_STATE)  # or why there is none
+        self._configured = set(self._rooms)
+        self._online: dict[str, bool] = {}  # by status topic
         self._alive_until_s: dict[tuple[str, str | None], float] = {}  # by status topic and room
-        self._beats: dict[str, Stats] = {}  # the last, by status topic
+        self._stats: dict[str, Stats] = {}  # the last, by status topic
         self._connected_s = clock()
         self.connected = False
 
     @property
     def filters(self) -> list[str]:
+        """The topic filters whose messages `on_message` takes."""
         return [self._prefix + ending for ending in ("status/#", "stats/#", "+/state")]
 
     def set_connected(self, connected: bool) -> None:
         with self._lock:
             self.connected = connected
             self._connected_s = self._clock()
-            self._statuses.clear()
+            self._online.clear()
             self._alive_until_s.clear()
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
-        first, _, rest = topic.removeprefix(self._prefix).partition("/")
+        level, _, rest = topic.removeprefix(self._prefix).partition("/")
         with self._lock:
-            if first == "status":
-                self._statuses[topic] = payload == b"online"
+            if level == "status":
+                self._online[topic] = payload == b"online"
                 if payload != b"online":
                     self._alive_until_s = {
                         key: s for key, s in self._alive_until_s.items() if key[0] != topic
                     }
-            elif first == "stats":
+            elif level == "stats":
                 if not retained:
-                    self._hear_beat(f"{self._prefix}status{'/' * bool(rest)}{rest}", payload)
+                    self._on_stats(
+                        f"{self._prefix}status/{rest}" if rest else f"{self._prefix}status", payload
+                    )
             elif not payload:
-                self._rooms.pop(first, None)
-                if first in self._expected:
-                    self._rooms[first] = "This room is no longer monitored."
-            elif first in self._rooms or len(self._rooms) < MAX_ROOMS:
-                self._rooms[first] = (
+                self._rooms.pop(level, None)
+                if level in self._configured:
+                    self._rooms[level] = "This room is no longer monitored."
+            elif level in self._rooms or len(self._rooms) < MAX_ROOMS:
+                self._rooms[level] = (
                     parse_message(RoomState, payload[:MAX_STATE_BYTES])
                     or "What this room has sent cannot be read."
                 )
 
-    def _hear_beat(self, status_topic: str, payload: bytes) -> None:
-        if not (beat := parse_message(Stats, payload)):
+    def _on_stats(self, status_topic: str, payload: bytes) -> None:
+        if not (stats := parse_message(Stats, payload)):
             return
         now_s = self._clock()
         if len(self._alive_until_s) > 2 * MAX_ROOMS:
             self._alive_until_s = {key: s for key, s in self._alive_until_s.items() if s > now_s}
-            self._beats.clear()
-        until_s = now_s + max(MIN_TIMEOUT_S, MISSED_STATS * min(beat.every_s, 3600.0))
-        for room in (None, *(self._rooms if beat.rooms is None else beat.rooms)):
+            self._stats.clear()
+        until_s = now_s + max(MIN_TIMEOUT_S, MISSED_STATS * min(stats.every_s, 3600.0))
+        for room in (None, *(self._rooms if stats.rooms is None else stats.rooms)):
             self._alive_until_s[status_topic, room] = until_s
-        self._beats[status_topic] = beat
-        self._statuses[status_topic] = True  # only a daemon that runs sends these, whoever last wrote there
+        self._stats[status_topic] = stats
+        self._online[status_topic] = True  # only a daemon that runs sends these, whoever last wrote there
 
     def running_stats(self) -> list[Stats]:
         """The last statistics of each daemon that is running."""
         with self._lock:
             return [
-                beat
-                for topic, beat in self._beats.items()
+                stats
+                for topic, stats in self._stats.items()
                 if self._clock() <= self._alive_until_s.get((topic, None), -math.inf)
             ]
 
     def tile(self, room: str) -> Tile | None:
-        """Only a room that the broker or the configuration has named can become part of a topic."""
+        """A known room's tile, or None.
+
+        Only a room that the broker or the configuration has named can become part of a topic.
+        """
         with self._lock:
             return self._tile(room) if room in self._rooms else None
 
     def tiles(self) -> list[Tile]:
-        """The most urgent first."""
+        """Every room's tile, the most urgent first."""
         with self._lock:
             tiles = [self._tile(room) for room in self._rooms]
         # A rehearsal that was killed must not leave an emergency that nobody can acknowledge.
         tiles = [tile for tile in tiles if not (tile.stale_cause and tile.state and tile.state.rehearsal)]
-        return sorted(tiles, key=lambda tile: (tile.urgency[0], natural_sort_key(tile.room)))
+        return sorted(tiles, key=lambda tile: (tile.urgency.rank, natural_sort_key(tile.room)))
 
     def _tile(self, room: str) -> Tile:
-        known = self._rooms[room]
-        state, doubt = (None, known) if isinstance(known, str) else (known, self._doubt(room, known))
-        early = self._clock() - self._connected_s < FIRST_STATS_S
-        return Tile(room, state, doubt, early and doubt in (_WAITING, _UNHEARD))
+        state = self._rooms[room]
+        starting = self._clock() - self._connected_s < FIRST_STATS_S
+        if isinstance(state, str):
+            return Tile(room, None, state, starting and state == _NO_STATE)
+        cause = self._stale_cause(room, state)
+        return Tile(room, state, cause, starting and cause == _WAITING)
 
-    def _doubt(self, room: str, state: RoomState) -> str | None:
+    def _stale_cause(self, room: str, state: RoomState) -> str | None:
+        """Why the room's state is not current, or None if it is."""
         if not self.connected:
             return "The broker is out of reach."
-        if self._statuses.get(state.status_topic) is False:
+        if self._online.get(state.status_topic) is False:
             return "The monitor is not running."
         if (daemon_s := self._alive_until_s.get((state.status_topic, None))) is None:
             return _WAITING

@@ -1,6 +1,4 @@
-"""The dashboard's side of the broker: what it hears, what it sends, and whether that was answered."""
-
-from __future__ import annotations
+"""The dashboard's side of the broker: what it receives, what it sends, and whether that was answered."""
 
 import asyncio
 import json
@@ -8,13 +6,13 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel
+from starlette.exceptions import HTTPException
 
 from gaitstream.config.settings import Config
 from gaitstream.dashboard.board import Board
-from gaitstream.dashboard.messages import Reply, parse_message
+from gaitstream.dashboard.messages import Model, Reply, parse_message
 from gaitstream.dashboard.reviews import Reviews
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.monitor.state import AlertMessage
@@ -22,118 +20,119 @@ from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import Connected, Connection, ConnectionEvent, PublishId, PublishResult
 from gaitstream.mqtt.topics import Topics
 
-M = TypeVar("M", bound=BaseModel)
-T = TypeVar("T")
 KEEPALIVE_S = 5
-ACK_WAIT_S = 3.0
+ACK_WAIT_S = 3.0  # for an acknowledgement to change its alert
 ANSWER_WAIT_S = 8.0
-MAX_ANSWER_BYTES = 1 << 22
+MAX_REPLY_BYTES = 1 << 22
 MAX_OPEN_QUERIES = 16
-_LOOK_EVERY_S = 0.05
-
-
-class NotDoneError(Exception):
-    """A sentence for the carer, and the status that goes with it."""
-
-    def __init__(self, words: str, status: int = 503) -> None:
-        super().__init__(words)
-        self.status = status
+_POLL_S = 0.05
 
 
 class BrokerLink:
+    """The dashboard's MQTT connection.
+
+    What cannot be done raises `HTTPException`, with a sentence for the carer.
+    """
+
     def __init__(self, config: Config) -> None:
         self._topics = Topics(config.site)
         self.board = Board(config.site, (room.name for room in config.rooms))
         self.reviews = Reviews()
         broker = broker_settings(config)
-        more = [self._topics.of_room("+", leaf) for leaf in ("alert", "history", "clip")]
+        filters = [self._topics.of_room("+", leaf) for leaf in ("alert", "history", "clip")]
         self.connection = Connection(
             broker.model_copy(update={"keepalive_s": min(broker.keepalive_s, KEEPALIVE_S)}),
             f"gaitstream-d{secrets.token_hex(5)}",
-            self._on_news,
-            listener=([*self.board.filters, *more], self._hear),
+            self._on_event,
+            listener=([*self.board.filters, *filters], self._on_message),
         )
         self._refused: deque[PublishResult] = deque(maxlen=4 * MAX_OPEN_QUERIES)
-        self._last_press: PublishId | None = None
-        self._pressed: dict[tuple[str, str], tuple[AlertMessage, float]] = {}  # as it was, and when
-        self._asked: dict[str, list[tuple[Reply, bytes]]] = {}  # by reference
+        self._last_ack: PublishId | None = None
+        self._sent_acks: dict[tuple[str, str], tuple[AlertMessage, float]] = {}  # the alert then, and when
+        self._replies: dict[str, list[tuple[Reply, bytes]]] = {}  # by reference
 
-    def _on_news(self, news: ConnectionEvent) -> None:
-        if not isinstance(news, PublishResult):
-            self.board.set_connected(isinstance(news, Connected))
-        elif news.refusal:
-            self._refused.append(news)
+    def _on_event(self, event: ConnectionEvent) -> None:
+        if not isinstance(event, PublishResult):
+            self.board.set_connected(isinstance(event, Connected))
+        elif event.refusal:
+            self._refused.append(event)
 
-    def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         room, _, leaf = topic.split("/", 2)[2].partition("/")
         if room in ("status", "stats") or leaf == "state":
             self.board.on_message(topic, payload, retained)
-        elif retained or len(payload) > MAX_ANSWER_BYTES:
+        elif retained or len(payload) > MAX_REPLY_BYTES:
             return
         elif leaf == "alert":
             self.reviews.on_message(room, payload)
-        elif self._asked and (answer := parse_message(Reply, payload)):
-            self._asked.get(answer.ref, []).append((answer, payload))  # or it is another dashboard's
+        elif self._replies and (reply := parse_message(Reply, payload)):
+            self._replies.get(reply.ref, []).append((reply, payload))  # or it is another dashboard's
 
-    def _refusal(self, ticket: PublishId | None) -> str | None:
-        return next((each.refusal for each in self._refused.copy() if each.publish_id == ticket), None)
+    def _refusal(self, publish_id: PublishId | None) -> str | None:
+        return next((each.refusal for each in self._refused.copy() if each.publish_id == publish_id), None)
 
     def _send(self, tile: Tile, leaf: str, message: Mapping[str, Any]) -> PublishId:
         topic = self._topics.of_room(tile.room, leaf)
         payload = json.dumps(message, ensure_ascii=False)
-        if tile.stale_cause or not (ticket := self.connection.publish(topic, payload, qos=1)):
-            raise NotDoneError(f"Not sent. {tile.stale_cause or 'The broker is out of reach.'}")
-        return ticket
+        if tile.stale_cause or not (publish_id := self.connection.publish(topic, payload, qos=1)):
+            raise HTTPException(503, f"Not sent. {tile.stale_cause or 'The broker is out of reach.'}")
+        return publish_id
 
     def acknowledge(self, tile: Tile, alert: AlertMessage, by: str, accept: bool) -> None:
-        """It does not wait: `refused_press` and `unheard` tell what became of it."""
+        """Send an acknowledgement without waiting.
+
+        `ack_refusal` and `ineffective_acks` tell what became of it.
+        """
         message = {"alert_id": alert.alert_id, "by": by, "accept_as_usual": accept}
-        self._last_press = self._send(tile, "ack", message)
+        self._last_ack = self._send(tile, "ack", message)
         if accept or alert.state == "raised":
-            self._pressed.setdefault((tile.room, alert.alert_id), (alert, time.monotonic()))
+            self._sent_acks.setdefault((tile.room, alert.alert_id), (alert, time.monotonic()))
 
     @property
     def ack_refusal(self) -> str | None:
-        return self._refusal(self._last_press)
+        """Why the broker refused the last acknowledgement, if it did."""
+        return self._refusal(self._last_ack)
 
     def ineffective_acks(self, tiles: list[Tile]) -> set[tuple[str, str]]:
-        """Alerts that a press has not changed. A broker accepts it even if the daemon may not read it."""
+        """The rooms and ids of alerts that an acknowledgement has not changed in time.
+
+        A broker accepts one even if the daemon may not read it.
+        """
         shown = {(tile.room, alert.alert_id): alert for tile in tiles for alert in tile.alerts}
-        self._pressed = {key: press for key, press in self._pressed.items() if shown.get(key) == press[0]}
+        self._sent_acks = {key: ack for key, ack in self._sent_acks.items() if shown.get(key) == ack[0]}
         overdue_s = time.monotonic() - ACK_WAIT_S
-        return {key for key, (_, sent_s) in self._pressed.items() if sent_s <= overdue_s}
+        return {key for key, (_, sent_s) in self._sent_acks.items() if sent_s <= overdue_s}
 
     async def send_and_confirm(
-        self, tile: Tile, leaf: str, message: Mapping[str, Any], effect: Callable[[], T | None]
-    ) -> T:
-        """Send it, and wait until it has had its effect."""
+        self, tile: Tile, leaf: str, message: Mapping[str, Any], is_done: Callable[[], object]
+    ) -> None:
+        """Send a request to a room, and wait until `is_done` says that it has had its effect."""
         if tile.state and not tile.stale_cause and not tile.state.takes_requests:
-            raise NotDoneError("This room's monitor is of an older release, which cannot do this.", 501)
-        ticket = self._send(tile, leaf, message)
+            raise HTTPException(501, "This room's monitor is of an older release, which cannot do this.")
+        publish_id = self._send(tile, leaf, message)
         until_s = time.monotonic() + ANSWER_WAIT_S
-        while not (result := effect()):
-            if refusal := self._refusal(ticket):
-                raise NotDoneError(f"The broker refused it ({refusal}). Its access list must allow it.", 502)
+        while not is_done():
+            if refusal := self._refusal(publish_id):
+                raise HTTPException(502, f"The broker refused it ({refusal}). Its access list must allow it.")
             if time.monotonic() > until_s:
-                raise NotDoneError(
-                    "The monitor has not answered. The broker's access list may not let this through.", 504
+                raise HTTPException(
+                    504, "The monitor has not answered. The broker's access list may not let this through."
                 )
-            await asyncio.sleep(_LOOK_EVERY_S)
-        return result
+            await asyncio.sleep(_POLL_S)
 
-    async def query(self, tile: Tile, model: type[M], **request: str) -> M:
-        if len(self._asked) >= MAX_OPEN_QUERIES:
-            raise NotDoneError("Too much is being asked at once. Try again.", 429)
+    async def query(self, tile: Tile, model: type[Model], **request: str) -> Model:
+        """Send a query to a room, and return its reply as this model."""
+        if len(self._replies) >= MAX_OPEN_QUERIES:
+            raise HTTPException(429, "Too much is being asked at once. Try again.")
         ref = secrets.token_hex(8)
-        answers = self._asked[ref] = []
+        replies = self._replies[ref] = []
         try:
-            answer, payload = (
-                await self.send_and_confirm(tile, "request", {**request, "ref": ref}, lambda: answers)
-            )[0]
+            await self.send_and_confirm(tile, "request", {**request, "ref": ref}, lambda: replies)
         finally:
-            del self._asked[ref]
-        if answer.error:
-            raise NotDoneError(answer.error, 404)
+            del self._replies[ref]
+        reply, payload = replies[0]
+        if reply.error:
+            raise HTTPException(404, reply.error)
         if not (content := parse_message(model, payload)):
-            raise NotDoneError("The monitor's answer cannot be read.", 502)
+            raise HTTPException(502, "The monitor's answer cannot be read.")
         return content

@@ -1,7 +1,5 @@
 """The coordinates of a room's charts. The template draws them."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -10,30 +8,33 @@ from datetime import date, timedelta
 
 from gaitstream.monitor.state import DayState
 
+# The plot area, within a view box of 320 by 132.
 LEFT = 44.0
 RIGHT = 308.0
 TOP = 10.0
-BOTTOM = 110.0  # within a view box of 320 by 132
-LEAST_DAYS = 14
-MOST_DAYS = 84
+BOTTOM = 110.0
+MIN_DAYS = 14
+MAX_DAYS = 84
 Point = tuple[float, float]  # before it is placed: its share of the way across, and its value
 HOURS = [(hour / 24, f"{hour:02}:00") for hour in (0, 6, 12, 18)]
 
 
 @dataclass(frozen=True)
 class ChartMeasure:
+    """How a measure is titled, scaled and printed."""
+
     title: str
     unit: str
     decimals: int
     step: float  # of the axis
-    least_span: float  # so that noise does not look like a trend
+    min_span: float  # so that noise does not look like a trend
     scale: float = 1.0
     bars: bool = False
 
     def number(self, value: float) -> str:
         return f"{value * self.scale:.{self.decimals}f}"
 
-    def words(self, value: float) -> str:
+    def with_unit(self, value: float) -> str:
         return self.number(value) + self.unit
 
 
@@ -53,12 +54,14 @@ TRENDS = {
 
 @dataclass(frozen=True)
 class Chart:
+    """A chart's series and ticks in the view box's coordinates, and the values at the ends of its y axis."""
+
     measure: ChartMeasure
     low: float
     high: float
     series: list[list[Point]]
     ticks: list[tuple[float, str]]
-    level: float | None  # where a reference value lies
+    level: float | None  # the y of a reference value
     bar_width: float
 
 
@@ -69,12 +72,14 @@ def chart(
     level: float | None = None,
     slots: int = 24,
 ) -> Chart:
-    known = [value for points in series for _, value in points] + ([] if level is None else [level])
-    known += [0.0] * (measure.bars or not known)
+    """Fit a y axis to the series and place their points. `slots` is how many bars would fill the width."""
+    values = [value for points in series for _, value in points] + ([] if level is None else [level])
+    if measure.bars or not values:
+        values.append(0.0)
     step = measure.step
-    margin = max(0.0, measure.least_span - (max(known) - min(known))) / 2
-    low = math.floor(max(min(0.0, *known), min(known) - margin) / step) * step
-    high = max(math.ceil(max(known) / step - 1e-9) * step, low + measure.least_span)
+    margin = max(0.0, measure.min_span - (max(values) - min(values))) / 2
+    low = math.floor(max(min(0.0, *values), min(values) - margin) / step) * step
+    high = max(math.ceil(max(values) / step - 1e-9) * step, low + measure.min_span)
 
     def x(share: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * share, 1)
@@ -87,51 +92,57 @@ def chart(
         low,
         high,
         [[(x(share), y(value)) for share, value in points] for points in series],
-        [(x(share), words) for share, words in ticks],
+        [(x(share), label) for share, label in ticks],
         None if level is None else y(level),
         round(0.7 * (RIGHT - LEFT) / slots, 1),
     )
 
 
-def evenly(values: Sequence[float | None]) -> list[Point]:
+def evenly_spaced(values: Sequence[float | None]) -> list[Point]:
+    """The known values as points, spread over the whole width."""
     last = max(1, len(values) - 1)
     return [(index / last, value) for index, value in enumerate(values) if value is not None]
 
 
 def by_hour(hours: Sequence[float]) -> Chart:
+    """A bar chart of the walks in each hour, from their times of day."""
     counts = sorted(Counter(map(int, hours)).items())
     return chart(WALKS, [[((hour + 0.5) / 24, count) for hour, count in counts]], HOURS)
 
 
 @dataclass(frozen=True)
 class Trend:
+    """A measure's chart over the days, with its first and its last value."""
+
     chart: Chart
     first: tuple[date, float]
     last: tuple[date, float]
-    usual: float | None
 
 
 def trend(days: Sequence[DayState], name: str, today: date, usual: float | None) -> Trend | None:
-    """Days lie where the calendar puts them, so that a week away shows as one."""
+    """The trend of the measure `name`, or None without a value.
+
+    Days lie where the calendar puts them, so that a week away shows as one.
+    """
     dated = sorted(
         (day.date, value)
         for day in days
         if isinstance(day.date, date)
-        and 0 <= (today - day.date).days <= MOST_DAYS
+        and 0 <= (today - day.date).days <= MAX_DAYS
         and (value := getattr(day, name)) is not None
     )
     if not dated or today.year == 1:
         return None
-    slots = max(LEAST_DAYS, (today - dated[0][0]).days + 1)
+    slots = max(MIN_DAYS, (today - dated[0][0]).days + 1)
 
     def share(ago: int) -> float:
         return 1 - (ago + 0.5) / slots
 
     weeks = range(0, slots, 7 * math.ceil(slots / 28))
-    ticks = [(share(ago), day_words(today - timedelta(ago)) if ago else "today") for ago in weeks]
+    ticks = [(share(ago), day_text(today - timedelta(ago)) if ago else "today") for ago in weeks]
     points = [(share((today - day).days), value) for day, value in dated]
-    return Trend(chart(TRENDS[name], [points], ticks, usual, slots), dated[0], dated[-1], usual)
+    return Trend(chart(TRENDS[name], [points], ticks, usual, slots), dated[0], dated[-1])
 
 
-def day_words(day: date) -> str:
+def day_text(day: date) -> str:
     return f"{day.day} {day:%b}"

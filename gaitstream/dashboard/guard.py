@@ -4,8 +4,6 @@ A foreign Host header is how another site reads a page on loopback (DNS rebindin
 how it presses a button with the carer's own login. Both are refused before anything else is looked at.
 """
 
-from __future__ import annotations
-
 import base64
 import hmac
 import ipaddress
@@ -24,8 +22,8 @@ from gaitstream.config.settings import DashboardSettings
 from gaitstream.dashboard.login_limit import LoginLimit
 from gaitstream.errors import InputError
 
-MARK = "x-gaitstream"  # no other site can add a header to a request without our leave
-HEADERS = {
+REQUIRED_HEADER = "x-gaitstream"  # no other site can add a header to a request unless we allow it
+SECURITY_HEADERS = {
     "content-security-policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -37,7 +35,7 @@ HEADERS = {
 }
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _ip_address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
     try:
         return ipaddress.ip_address(host)
     except ValueError:
@@ -45,34 +43,37 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def is_loopback(host: str) -> bool:
-    address = _address(host)
+    address = _ip_address(host)
     return address.is_loopback if address else host.lower() == "localhost"
 
 
 class Guard:
+    """ASGI middleware that checks each request's host, origin and login, and adds security headers."""
+
     def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
         self._app = app
-        self._open = not is_loopback(settings.host)
+        self._public = not is_loopback(settings.host)
         password = password_of(settings, "dashboard")
-        if (self._open or settings.host_names or settings.username) and not password:
+        if (self._public or settings.host_names or settings.username) and not password:
             raise InputError(
                 "dashboard: a page that other machines can reach needs a login: set dashboard.username, and "
                 "a password that is not empty in dashboard.password_file or dashboard.password_env"
             )
         self._login = f"{settings.username}:{password}".encode() if password else None
-        own = (settings.host, socket.gethostname(), f"{socket.gethostname()}.local") if self._open else ()
-        self._names = {name.lower() for name in (*settings.host_names, *own)}
+        hosts = (settings.host, socket.gethostname(), f"{socket.gethostname()}.local") if self._public else ()
+        self._names = {name.lower() for name in (*settings.host_names, *hosts)}
         self._limit = LoginLimit()
-        # It opens nothing without the password. Ports share cookies, so the name differs too.
-        self._cookie = f"gaitstream-{settings.port}", secrets.token_urlsafe(24)
+        # The cookie only exempts from the login limit. Ports share cookies, so its name holds the port.
+        self._cookie_name = f"gaitstream-{settings.port}"
+        self._token = secrets.token_urlsafe(24)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(scope)
-        added = HEADERS
+        added = SECURITY_HEADERS
         if self._login and not refusal:
             secure = "; Secure" if scope["scheme"] == "https" else ""
-            cookie = "{}={}; Path=/; HttpOnly; SameSite=Lax".format(*self._cookie) + secure
-            added = {**HEADERS, "set-cookie": cookie}
+            cookie = f"{self._cookie_name}={self._token}; Path=/; HttpOnly; SameSite=Lax{secure}"
+            added = {**SECURITY_HEADERS, "set-cookie": cookie}
 
         async def with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
@@ -82,14 +83,15 @@ class Guard:
         await (refusal or self._app)(scope, receive, with_headers)
 
     def _refusal(self, scope: Scope) -> Response | None:
+        """The response that refuses a request, or None if it may pass."""
         headers = Headers(scope=scope)
-        if not self._is_ours(headers.get("host", "")):
+        if not self._is_known_host(headers.get("host", "")):
             return PlainTextResponse("Unknown host name. Add it to dashboard.host_names.", 421)
         if scope["method"] not in ("GET", "HEAD"):
             origin = headers.get("origin", f"//{headers['host']}").partition("//")[2]
             if (
                 origin != headers["host"]
-                or MARK not in headers
+                or REQUIRED_HEADER not in headers
                 or headers.get("sec-fetch-site", "same-origin") != "same-origin"
             ):
                 return PlainTextResponse("Requests from other sites are refused.", 403)
@@ -98,7 +100,10 @@ class Guard:
         return self._check_login(self._login, headers, (scope.get("client") or ("",))[0])
 
     def _check_login(self, login: bytes, headers: Headers, address: str) -> Response | None:
-        """It never waits, so requests in parallel are counted one by one."""
+        """The refusal of a wrong or missing login, or None.
+
+        It never waits, so requests in parallel are counted one by one.
+        """
         given = _given_login(headers)
         if given and not self._limit.is_stale(given):
             if not self._has_logged_in(headers) and (wait_s := math.ceil(self._limit.wait_s(address))):
@@ -112,21 +117,21 @@ class Guard:
         )
 
     def _has_logged_in(self, headers: Headers) -> bool:
-        name, token = self._cookie
-        given = cookie_parser(headers.get("cookie", "")).get(name, "")
-        return hmac.compare_digest(given.encode(errors="replace"), token.encode())
+        given = cookie_parser(headers.get("cookie", "")).get(self._cookie_name, "")
+        return hmac.compare_digest(given.encode(errors="replace"), self._token.encode())
 
-    def _is_ours(self, header: str) -> bool:
+    def _is_known_host(self, header: str) -> bool:
         try:
             host = urlsplit(f"//{header}").hostname or ""
         except ValueError:
             return False
         return "@" not in header and (
-            is_loopback(host) or host in self._names or bool(self._open and _address(host))
+            is_loopback(host) or host in self._names or bool(self._public and _ip_address(host))
         )
 
 
 def _given_login(headers: Headers) -> bytes:
+    """`user:password` from HTTP Basic authentication; empty if there is none."""
     scheme, _, encoded = headers.get("authorization", "").partition(" ")
     try:
         return base64.b64decode(encoded) if scheme.lower() == "basic" else b""

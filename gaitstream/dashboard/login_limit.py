@@ -4,8 +4,6 @@ Once the tries are used up no password is even compared, or a quick answer would
 away. A browser that has logged in carries a cookie and is exempt, so guessing cannot shut the carers out.
 """
 
-from __future__ import annotations
-
 import hashlib
 import logging
 import math
@@ -19,42 +17,49 @@ log = logging.getLogger(__name__)
 K = TypeVar("K")
 V = TypeVar("V")
 
-TRIES = 5
-TRY_EVERY_S = 60.0  # for one address: at once, and after that
-ALL_TRIES = 30
-ANY_TRY_EVERY_S = 10.0  # for all addresses together
+TRIES = 5  # from one address, at once
+TRY_EVERY_S = 60.0  # and after those
+ALL_TRIES = 30  # from all addresses together, at once
+ANY_TRY_EVERY_S = 10.0  # and after those
 MAX_REMEMBERED = 1024
 
 
 @dataclass
-class _Allowance:
+class _TokenBucket:
+    """A rate limit of `tries` at once, and one more every `every_s`."""
+
     tries: int
     every_s: float
-    whole_at_s: float = -math.inf
+    full_at_s: float = -math.inf
 
     def wait_s(self, now_s: float) -> float:
-        return max(0.0, self.whole_at_s - now_s - (self.tries - 1) * self.every_s)
+        return max(0.0, self.full_at_s - now_s - (self.tries - 1) * self.every_s)
 
     def spend(self, now_s: float) -> None:
-        self.whole_at_s = max(self.whole_at_s, now_s) + self.every_s
+        self.full_at_s = max(self.full_at_s, now_s) + self.every_s
 
 
 class LoginLimit:
+    """The limit on wrong logins, for each address and for all together."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._key = secrets.token_bytes(16)
-        self._all = _Allowance(ALL_TRIES, ANY_TRY_EVERY_S)
-        self._by_address: dict[str, _Allowance] = {}
+        self._all = _TokenBucket(ALL_TRIES, ANY_TRY_EVERY_S)
+        self._by_address: dict[str, _TokenBucket] = {}
         self._times_wrong: dict[bytes, int] = {}
 
     def wait_s(self, address: str) -> float:
-        """Until a password from this address will be looked at."""
+        """The time until a password from this address will be checked."""
         now_s = self._clock()
-        own = self._by_address.get(address)
-        return max(self._all.wait_s(now_s), own.wait_s(now_s) if own else 0.0)
+        bucket = self._by_address.get(address)
+        return max(self._all.wait_s(now_s), bucket.wait_s(now_s) if bucket else 0.0)
 
     def is_stale(self, login: bytes) -> bool:
-        """A page left open with an old password must not use up every try for good."""
+        """Whether this wrong login has been tried so often that it no longer counts.
+
+        A page left open with an old password must not use up every try for good.
+        """
         return self._times_wrong.get(self._digest(login), 0) >= TRIES
 
     def count_wrong(self, address: str, login: bytes) -> None:
@@ -62,10 +67,10 @@ class LoginLimit:
         _remember(self._times_wrong, digest, self._times_wrong.get(digest, 0) + 1)
         if self.wait_s(address):  # an exempt browser's mistakes must not lengthen the wait
             return
-        own = self._by_address.get(address) or _Allowance(TRIES, TRY_EVERY_S)
-        _remember(self._by_address, address, own)
-        for allowance in (own, self._all):
-            allowance.spend(self._clock())
+        bucket = self._by_address.get(address) or _TokenBucket(TRIES, TRY_EVERY_S)
+        _remember(self._by_address, address, bucket)
+        bucket.spend(self._clock())
+        self._all.spend(self._clock())
         if wait_s := self.wait_s(address):
             log.warning(
                 "dashboard: too many wrong logins, the last from %s; none for %.0f s", address, wait_s
@@ -76,6 +81,7 @@ class LoginLimit:
 
 
 def _remember(memory: dict[K, V], key: K, value: V) -> None:
+    """Store a value as the newest, and forget the oldest if there are too many."""
     memory.pop(key, None)
     memory[key] = value
     if len(memory) > MAX_REMEMBERED:

@@ -1,7 +1,5 @@
 """A daemon's statistics and replies, as far as the page reads them. Older daemons may leave fields out."""
 
-from __future__ import annotations
-
 import json
 from datetime import date
 from typing import Annotated, Any, TypeVar
@@ -10,11 +8,12 @@ from pydantic import BaseModel, Field
 
 from gaitstream.monitor.state import OR_EMPTY, OR_NONE, DayState, Number, Time
 
-M = TypeVar("M", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
 
 
-def parse_message(model: type[M], payload: bytes) -> M | None:
+def parse_message(model: type[Model], payload: bytes) -> Model | None:
+    """The JSON payload as this model, or None if it cannot be read as one."""
     try:
         # pydantic's own parser refuses half a surrogate pair, which a released daemon may have passed on.
         text = json.dumps(json.loads(payload), ensure_ascii=False)
@@ -24,7 +23,7 @@ def parse_message(model: type[M], payload: bytes) -> M | None:
 
 
 class DeliveryStatus(BaseModel):
-    """A recipient of notifications, or the heartbeat."""
+    """How sending goes, to a recipient of notifications or to the heartbeat service."""
 
     name: str = ""
     waiting: int = 0
@@ -32,6 +31,8 @@ class DeliveryStatus(BaseModel):
 
 
 class Stats(BaseModel):
+    """A daemon's periodic statistics, which also show that it is running."""
+
     every_s: float = Field(gt=0)
     rooms: dict[str, Any] | None = None
     notify: Annotated[list[DeliveryStatus], OR_EMPTY] = []
@@ -39,11 +40,15 @@ class Stats(BaseModel):
 
 
 class Reply(BaseModel):
+    """What every reply to a query has: the query's reference, and perhaps an error."""
+
     ref: str
     error: str | None = None
 
 
 class PastWalk(BaseModel):
+    """One of today's walks."""
+
     time: Time = None
     resident: str | None = None
     label: str
@@ -53,6 +58,8 @@ class PastWalk(BaseModel):
 
 
 class PastFinding(BaseModel):
+    """A finding in words, and in how many recent walks it was made."""
+
     resident: str | None = None
     words: str
     walks: int
@@ -60,6 +67,8 @@ class PastFinding(BaseModel):
 
 
 class PastAlert(BaseModel):
+    """An alert, with its acknowledgement and its review."""
+
     alert_id: str
     kind: str
     severity: str
@@ -75,6 +84,8 @@ class PastAlert(BaseModel):
 
 
 class RoomHistory(BaseModel):
+    """The reply to a `history` query."""
+
     date: date
     walks: list[PastWalk]
     days: list[DayState]
@@ -83,11 +94,15 @@ class RoomHistory(BaseModel):
 
 
 class ClipFrame(BaseModel):
+    """One frame of a clip: for each body, its joints' coordinates in one flat list."""
+
     t_s: Seconds
     bodies: list[list[Number]]
 
 
 class Clip(BaseModel):
+    """The reply to a `clip` query: the skeletons around an alert."""
+
     bones: list[tuple[int, int]]
     floor_known: bool
     frames: list[ClipFrame] = Field(min_length=1)

@@ -3,8 +3,6 @@
 An acknowledged fall is no longer in its room's state, and whoever went to help comes back much later.
 """
 
-from __future__ import annotations
-
 import threading
 import time
 from collections.abc import Callable
@@ -19,9 +17,11 @@ MAX_REMEMBERED = 200
 
 @dataclass(frozen=True)
 class ClosedFall:
+    """A fall alert that has been acknowledged or reviewed."""
+
     room: str
     alert: AlertMessage  # its acknowledgement, or its last review
-    heard_s: float
+    received_s: float
 
     @property
     def reviewed(self) -> bool:
@@ -29,6 +29,8 @@ class ClosedFall:
 
 
 class Reviews:
+    """The latest closed falls, kept from the rooms' alert messages. Any thread may use it."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._lock = threading.Lock()
@@ -38,13 +40,13 @@ class Reviews:
         if not (alert := parse_message(AlertMessage, payload)) or alert.kind != "fall":
             return
         key = (room, alert.alert_id)
-        heard = ClosedFall(room, alert, self._clock())
+        fall = ClosedFall(room, alert, self._clock())
         with self._lock:
             known = self._falls.get(key)
             if "closed" in alert.evidence:
                 self._falls.pop(key, None)
-            elif heard.reviewed or (alert.state == "acknowledged" and not (known and known.reviewed)):
-                self._falls[key] = heard
+            elif fall.reviewed or (alert.state == "acknowledged" and not (known and known.reviewed)):
+                self._falls[key] = fall
             if len(self._falls) > MAX_REMEMBERED:
                 del self._falls[next(iter(self._falls))]
 
@@ -53,8 +55,8 @@ class Reviews:
             return self._falls.get((room, alert_id))
 
     def recent(self) -> list[ClosedFall]:
-        """The newest first."""
+        """The falls that carers are still asked about, the newest first."""
         with self._lock:
             return [
-                each for each in reversed(self._falls.values()) if self._clock() - each.heard_s < ASK_FOR_S
+                fall for fall in reversed(self._falls.values()) if self._clock() - fall.received_s < ASK_FOR_S
             ]

@@ -1,7 +1,5 @@
 """uvicorn's HTTP connections, bounded: it lets one that never sends a request stay for good."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 
@@ -11,13 +9,13 @@ MAX_CONNECTIONS = 256  # Windows can wait on 512 sockets
 
 
 class BoundedHttp(H11Protocol):
-    """The oldest makes way. A browser simply opens another."""
+    """An HTTP connection that closes the oldest one when there are too many. A browser opens another."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self.opened_s = time.monotonic()
         super().connection_made(transport)
         if len(self.connections) > MAX_CONNECTIONS:
-            ours = [each for each in self.connections if isinstance(each, BoundedHttp)]
-            oldest = min(ours, key=lambda each: each.opened_s)
+            connections = [other for other in self.connections if isinstance(other, BoundedHttp)]
+            oldest = min(connections, key=lambda other: other.opened_s)
             self.connections.discard(oldest)
             oldest.transport.abort()

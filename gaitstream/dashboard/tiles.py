@@ -1,16 +1,15 @@
 """A room in a few words: how urgent it is, who is there, and what its alerts are called."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gaitstream.alert_kinds import ALERT_KINDS, alert_kind
 from gaitstream.care.episodes import severity_rank
 from gaitstream.monitor.state import AlertMessage, PresenceState, RoomState
 
-NEEDS_ATTENTION = 3  # the last rank of `Tile.urgency` that does
-DOING_WORDS = {
+MAX_ATTENTION_RANK = 3  # a room needs attention up to this `Urgency.rank`
+ACTIVITY_TITLES = {
     "nobody": "Nobody",
     "walking": "Walking",
     "standing": "Standing",
@@ -36,7 +35,7 @@ def title_of(alert: AlertMessage) -> str:
 
 
 def is_urgent(alert: AlertMessage) -> bool:
-    """Someone who has got up again may still be hurt."""
+    """Whether the alert is critical, or is any fall: someone who has got up again may still be hurt."""
     return alert.kind == "fall" or severity_rank(alert.severity) >= severity_rank("critical")
 
 
@@ -44,61 +43,73 @@ def _is_still_down(alert: AlertMessage) -> bool:
     return alert.kind == "fall" and alert.evidence.get("phase") != "got_up"
 
 
-def precedence(alert: AlertMessage) -> tuple[bool, int, int]:
-    kind = [*ALERT_KINDS, alert.kind].index(alert.kind)
+def alert_sort_key(alert: AlertMessage) -> tuple[bool, int, int]:
+    """A key that puts raised alerts first, then the more severe, then by kind."""
+    kind = [*ALERT_KINDS, alert.kind].index(alert.kind)  # an unknown kind comes last
     return alert.state != "raised", -severity_rank(alert.severity), kind
+
+
+class Urgency(NamedTuple):
+    """How urgently a room needs attention."""
+
+    rank: int  # 0 is the most urgent
+    tone: str  # a CSS class
+    text: str
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One room as the page shows it."""
+
     room: str
     state: RoomState | None
     stale_cause: str | None  # why it is not current
-    just_connected: bool = False  # the doubt is only that the page has just connected
+    just_connected: bool = False  # it is stale only because the dashboard has just connected
 
     @property
     def alerts(self) -> list[AlertMessage]:
-        return sorted(self.state.alerts if self.state else [], key=precedence)
+        """The open alerts, the most urgent first."""
+        return sorted(self.state.alerts if self.state else [], key=alert_sort_key)
 
     @property
     def watched(self) -> bool:
+        """Whether the room's state is current and its sensor is online."""
         return not self.stale_cause and self.state is not None and self.state.sensor.status == "online"
 
     @property
     def presence(self) -> PresenceState | None:
-        """None unless it is current."""
+        """Who is in the room; None unless the room is watched."""
         return self.state.presence if self.state and self.watched else None
 
     @property
-    def urgency(self) -> tuple[int, str, str]:
-        """A rank, a style, and the words for it."""
+    def urgency(self) -> Urgency:
         raised = [alert for alert in self.alerts if alert.state == "raised"]
         if raised and is_urgent(raised[0]):
-            return int(raised[0].severity != "emergency"), "fall", title_of(raised[0])
+            return Urgency(0 if raised[0].severity == "emergency" else 1, "fall", title_of(raised[0]))
         if self.stale_cause or not self.state:
-            return 2, "blind", "Not current"
+            return Urgency(2, "blind", "Not current")
         if not self.watched:
-            return 2, "blind", "Not monitored"
+            return Urgency(2, "blind", "Not monitored")
         if self.presence and self.presence.doing == "on_floor":
-            return 3, "check", "Someone is down"
+            return Urgency(3, "check", "Someone is down")
         if raised:
-            return 3, "check", title_of(raised[0])
+            return Urgency(3, "check", title_of(raised[0]))
         if not self.state.falls.ready:
-            return 3, "check", "Falls not watched"
-        return (4, "seen", "Acknowledged") if self.alerts else (5, "calm", "No alerts")
+            return Urgency(3, "check", "Falls not watched")
+        return Urgency(4, "seen", "Acknowledged") if self.alerts else Urgency(5, "calm", "No alerts")
 
     @property
     def doing(self) -> tuple[str, str]:
-        """An icon's name, and the word for it."""
+        """What goes on in the room, as an icon's name and its caption."""
         if self.stale_cause or not self.state:
             return "unknown", "Not current"
         if not self.watched:
             return "offline", "Not monitored"
         if not self.presence:
             return "sensor", "Second sensor" if self.state.part_of else "Monitored"
-        doing = self.presence.doing if self.presence.doing in DOING_WORDS else "present"
+        doing = self.presence.doing if self.presence.doing in ACTIVITY_TITLES else "present"
         if doing == "nobody" and len(self.state.away) >= max(1, len(self.state.residents)):
             return "away", "Away"
         if doing == "in_bed" and any(map(_is_still_down, self.alerts)):
             return doing, "Lying"  # a body that has fallen can be drawn as high as a low bed
-        return doing, DOING_WORDS[doing]
+        return doing, ACTIVITY_TITLES[doing]

@@ -1,7 +1,5 @@
 """The page's parts as HTML. Times are the site's, whatever the browser's own clock says."""
 
-from __future__ import annotations
-
 import hashlib
 import re
 from datetime import date, datetime, timedelta
@@ -21,25 +19,27 @@ from gaitstream.dashboard.tiles import Tile
 from gaitstream.events import is_flagged
 from gaitstream.wording import describe_finding
 
-MAX_QUESTIONS = 20
-_TURNS_TEXT = re.compile("[\u202a-\u202e\u2066-\u2069]")
+MAX_QUESTIONS = 20  # falls that the page asks carers to review
+_BIDI_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
-def _straight(value: object) -> object:
-    """A name must not turn the rest of its sentence around."""
-    return _TURNS_TEXT.sub("", value) if type(value) is str else value
+def _without_bidi(value: object) -> object:
+    """The value without bidirectional controls, with which a name could reverse the rest of its sentence."""
+    return _BIDI_CONTROLS.sub("", value) if type(value) is str else value
 
 
-def span_words(seconds: float) -> str:
+def _span_text(seconds: float) -> str:
     whole = round(seconds)
     if whole < 60:
         return f"{whole} s"
     if whole < 3600:
-        return f"{whole // 60} min" + f" {whole % 60} s" * (whole < 600 and whole % 60 > 0)
+        return f"{whole // 60} min {whole % 60} s" if whole < 600 and whole % 60 else f"{whole // 60} min"
     return f"{whole // 3600} h {whole // 60 % 60} min" if whole < 172_800 else f"{whole // 86_400} days"
 
 
 class Views:
+    """Renders the templates from what the broker link knows."""
+
     def __init__(self, config: Config, link: BrokerLink) -> None:
         self._link = link
         self._zone = zone_of(config)
@@ -48,22 +48,24 @@ class Views:
             autoescape=True,
             trim_blocks=True,
             lstrip_blocks=True,
-            finalize=_straight,
+            finalize=_without_bidi,
             auto_reload=False,
         )
         self._templates.filters |= {
-            "clock": self._clock_words,
-            "since": self._since_words,
-            "ago": self._ago_words,
-            "day": charts.day_words,
-            "span": span_words,
+            "clock": self._clock_text,
+            "since": self._since_text,
+            "ago": self._ago_text,
+            "day": charts.day_text,
+            "span": _span_text,
         }
         self._templates.globals |= {
             "site": config.site,
             "charts": charts,
-            "words": tiles,
+            "activity_titles": tiles.ACTIVITY_TITLES,
+            "is_urgent": tiles.is_urgent,
+            "title_of": tiles.title_of,
             "alert_kind": alert_kind,
-            "in_words": describe_finding,
+            "describe_finding": describe_finding,
             "outcomes": OUTCOME_WORDS,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},
         }
@@ -80,39 +82,42 @@ class Views:
         except (OverflowError, OSError, ValueError):
             return None
 
-    def _clock_words(self, when: datetime | None, dated: bool = False, short: bool = False) -> str:
-        """To someone on a night shift, 22:10 needs no date at three in the morning."""
+    def _clock_text(self, when: datetime | None, dated: bool = False, short: bool = False) -> str:
+        """A time, with its date only if that is needed or `dated`.
+
+        To someone on a night shift, 22:10 needs no date at three in the morning.
+        """
         if not (local := self._local(when)):
             return "an unknown time"
         now = self._now()
         if not dated and (local.date() == now.date() or timedelta(0) < now - local < timedelta(hours=12)):
             return f"{local:%H:%M}"
-        return f"{local:%a %H:%M}" if short else f"{local:%a} {charts.day_words(local)}, {local:%H:%M}"
+        return f"{local:%a %H:%M}" if short else f"{local:%a} {charts.day_text(local)}, {local:%H:%M}"
 
-    def _since_words(self, when: datetime | None) -> str:
-        """As short as a tile needs it."""
+    def _since_text(self, when: datetime | None) -> str:
+        """A time or a date, short enough for a tile."""
         local = self._local(when)
-        long_ago = local and self._now() - local > timedelta(days=1)
-        return charts.day_words(local) if local and long_ago else self._clock_words(when, short=True)
+        if local and self._now() - local > timedelta(days=1):
+            return charts.day_text(local)
+        return self._clock_text(when, short=True)
 
-    def _ago_words(self, when: datetime | None) -> str:
+    def _ago_text(self, when: datetime | None) -> str:
         local = self._local(when)
         minutes = (self._now() - local) // timedelta(minutes=1) if local else 0
-        return f", {span_words(60 * minutes)} ago" if minutes > 0 else ""
+        return f", {_span_text(60 * minutes)} ago" if minutes > 0 else ""
 
     def _render(self, template: str, **context: Any) -> str:
         return self._templates.get_template(template).render(context).encode(errors="replace").decode()
 
     def board(self, template: str, room: str | None) -> str:
-        """Every room's alerts, and below them either all the tiles or one room."""
+        """The HTML of every room's alerts, and below them either all the tiles or one room."""
         link = self._link
-        board = self._link.board
-        every = board.tiles()
-        beats = board.running_stats()
-        connected = board.connected
-        by_room = {tile.room: tile for tile in every}
-        unheard = link.ineffective_acks(every)
-        alerts = alarms.open_alerts(every)
+        all_tiles = link.board.tiles()
+        all_stats = link.board.running_stats()
+        connected = link.board.connected
+        by_room = {tile.room: tile for tile in all_tiles}
+        unanswered = link.ineffective_acks(all_tiles)
+        alerts = alarms.open_alerts(all_tiles)
         closed = link.reviews.recent()
         still_open = {(tile.room, alert.alert_id) for tile, alert in alerts}
         questions = [
@@ -121,14 +126,14 @@ class Views:
             if (tile := by_room.get(fall.room)) and tile.state and tile.state.takes_requests
             if not fall.reviewed and (fall.room, fall.alert.alert_id) not in still_open
         ]
-        failing = [each for beat in beats for each in beat.notify if each.fault]
-        heartbeats = [beat.heartbeat for beat in beats if beat.heartbeat and beat.heartbeat.fault]
-        unsaved = {fault for tile in every if tile.state and (fault := tile.state.storage.get("fault"))}
+        failing = [recipient for stats in all_stats for recipient in stats.notify if recipient.fault]
+        heartbeats = [stats.heartbeat for stats in all_stats if stats.heartbeat and stats.heartbeat.fault]
+        unsaved = {fault for tile in all_tiles if tile.state and (fault := tile.state.storage.get("fault"))}
         shown = by_room.get(room or "")
-        past = shown and (shown.stale_cause, shown.alerts, [each for each in closed if each.room == room])
+        past = shown and (shown.stale_cause, shown.alerts, [fall for fall in closed if fall.room == room])
         return self._render(
             template,
-            tiles=sorted(every, key=lambda tile: tiles.natural_sort_key(tile.room)),
+            tiles=sorted(all_tiles, key=lambda tile: tiles.natural_sort_key(tile.room)),
             alerts=alerts,
             questions=questions[:MAX_QUESTIONS],
             room=room,
@@ -137,13 +142,13 @@ class Views:
             last_day=self.today() + timedelta(MAX_AWAY_DAYS),
             broker_fault=None if connected else link.connection.fault or "connecting",
             refusal=link.ack_refusal,
-            unanswered=sorted({name for name, _ in unheard}, key=tiles.natural_sort_key),
+            unanswered=sorted({name for name, _ in unanswered}, key=tiles.natural_sort_key),
             failing=failing,
             heartbeats=heartbeats,
             unsaved=sorted(unsaved),
             facts={
-                "alarms": alarms.alarms(every, connected, unheard),
-                "summary": alarms.summary(every, bool(failing or heartbeats or unsaved)),
+                "alarms": alarms.alarms(all_tiles, connected, unanswered),
+                "summary": alarms.summary(all_tiles, bool(failing or heartbeats or unsaved)),
                 # When this changes, the room's history is worth asking for again.
                 "past": past and hashlib.sha256(ascii(past).encode()).hexdigest()[:16],
             },
@@ -161,11 +166,12 @@ class Views:
         )
 
     def _hours_of(self, walks: list[PastWalk]) -> list[float]:
+        """The walks' times of day, in hours."""
         times = [time for walk in walks if (time := self._local(walk.time))]
         return [time.hour + time.minute / 60 for time in times]
 
     def _over_the_day(self, walks: list[PastWalk], name: str) -> list[list[charts.Point]]:
-        """The walks that were not flagged, and those that were."""
+        """A measure by time of day, as two series: the walks that were not flagged, and those that were."""
         series: list[list[charts.Point]] = [[], []]
         for walk in walks:
             if walk.reliable and (value := getattr(walk, name)) is not None:

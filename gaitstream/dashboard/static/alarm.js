@@ -1,5 +1,5 @@
 // Which sound is due, given what the dashboard says and what has been silenced in this browser.
-import { gravest } from "./sound.js";
+import { mostUrgent } from "./sound.js";
 
 const GRACE_MS = 5000; // a connection that is back by then wakes nobody
 const PAGE = { key: "page", sound: "lost", local: true };
@@ -15,17 +15,17 @@ export function due(alarms, lost) {
     ...alarm,
     local: alarm.local || lost || unsent.has(alarm.key),
   }));
-  for (const memory of [noticedAt, unsent]) {
-    for (const key of memory.keys()) if (!all.some((alarm) => alarm.key === key)) memory.delete(key);
+  for (const known of [noticedAt, unsent]) {
+    for (const key of known.keys()) if (!all.some((alarm) => alarm.key === key)) known.delete(key);
   }
   for (const key of silenced) if (!all.some((alarm) => alarm.key === key && alarm.local)) silenced.delete(key);
   for (const { key } of all) if (!noticedAt.has(key)) noticedAt.set(key, now);
   const open = all.filter(({ key }) => !silenced.has(key));
-  const ripe = open.filter(({ key, sound }) => sound !== "lost" || now - noticedAt.get(key) >= GRACE_MS);
+  const audible = open.filter(({ key, sound }) => sound !== "lost" || now - noticedAt.get(key) >= GRACE_MS);
   silenceable = open.filter(({ local }) => local);
-  const name = gravest(ripe.map(({ sound }) => sound));
+  const name = mostUrgent(audible.map(({ sound }) => sound));
   // The button is offered only if it would end what is heard.
-  return { name, canSilence: Boolean(name) && ripe.every(({ sound, local }) => local || sound !== name) };
+  return { name, canSilence: Boolean(name) && audible.every(({ sound, local }) => local || sound !== name) };
 }
 
 export function couldNotAcknowledge({ room, alert_id }) {

@@ -2,18 +2,18 @@
 import { morph, parse, setText } from "./morph.js";
 import { post } from "./server.js";
 
-const AGAIN_MS = 30_000;
+const REFRESH_MS = 30_000;
 const [past, notice, content] = ["past", "past-fault", "history"].map((id) => document.getElementById(id));
 let shown = { room: null };
 
-async function ask(mine) {
-  mine.asking = true;
-  const { answer, fault = answer.fault } = await post("history", { room: mine.room });
-  Object.assign(mine, { asking: false, askedAt: Date.now() });
-  if (shown !== mine) return;
-  const old = Boolean(fault && mine.complete);
+async function fetchHistory(view) {
+  view.fetching = true;
+  const { answer, fault = answer.fault } = await post("history", { room: view.room });
+  Object.assign(view, { fetching: false, fetchedAt: Date.now() });
+  if (shown !== view) return;
+  const old = Boolean(fault && view.complete);
   if (answer && !old) morph(content, parse(answer.html).body, () => document.getElementById("view-title"));
-  mine.complete ||= !fault;
+  view.complete ||= !fault;
   content.classList.toggle("stale", old);
   setText(notice, fault ? `${old ? "The history below is old." : "No history or past alerts."} ${fault}` : "");
 }
@@ -26,9 +26,9 @@ export function follow(room, version) {
     content.textContent = "Fetching the history…";
   }
   past.hidden = !version;
-  if (!version || shown.asking || document.hidden) return;
-  if (version !== shown.version || Math.abs(Date.now() - shown.askedAt) > AGAIN_MS) {
+  if (!version || shown.fetching || document.hidden) return;
+  if (version !== shown.version || Math.abs(Date.now() - shown.fetchedAt) > REFRESH_MS) {
     shown.version = version;
-    ask(shown);
+    fetchHistory(shown);
   }
 }

@@ -1,4 +1,4 @@
-// Brings part of the page up to date in place, so that focus, typing and screen readers are left in peace.
+// Brings part of the page up to date in place, so that focus, typing and screen readers are not disturbed.
 
 export const parse = (html) => new DOMParser().parseFromString(html, "text/html");
 
@@ -19,23 +19,23 @@ function copyAttributes(node, fresh) {
 }
 
 function copyChildren(parent, fresh) {
-  const spare = new Map();
+  const unused = new Map();
   for (const node of parent.childNodes) {
-    if (!spare.has(kindOf(node))) spare.set(kindOf(node), []);
-    spare.get(kindOf(node)).push(node);
+    if (!unused.has(kindOf(node))) unused.set(kindOf(node), []);
+    unused.get(kindOf(node)).push(node);
   }
-  const wanted = [...fresh.childNodes].map((model) => {
-    const node = spare.get(kindOf(model))?.shift();
-    if (!node || node.isEqualNode(model)) return node ?? model;
+  const wanted = [...fresh.childNodes].map((source) => {
+    const node = unused.get(kindOf(source))?.shift();
+    if (!node || node.isEqualNode(source)) return node ?? source;
     if (node.nodeType === Node.ELEMENT_NODE) {
-      copyAttributes(node, model);
-      copyChildren(node, model);
+      copyAttributes(node, source);
+      copyChildren(node, source);
     } else {
-      node.nodeValue = model.nodeValue;
+      node.nodeValue = source.nodeValue;
     }
     return node;
   });
-  for (const node of [...spare.values()].flat()) node.remove();
+  for (const node of [...unused.values()].flat()) node.remove();
   // A node that is moved loses its focus, so the others move around the one that has it.
   let next = null;
   for (const node of wanted.reverse()) {
@@ -45,9 +45,9 @@ function copyChildren(parent, fresh) {
   }
 }
 
-// If what had the focus is gone, `refuge` gets it: never another button, which a second Enter would press.
-export function morph(parent, fresh, refuge) {
+// If what had the focus is gone, `fallback` gets it: never another button, which a second Enter would press.
+export function morph(parent, fresh, fallback) {
   const focused = document.activeElement;
   copyChildren(parent, fresh);
-  if (!focused.isConnected) refuge()?.focus({ preventScroll: true });
+  if (!focused.isConnected) fallback()?.focus({ preventScroll: true });
 }

@@ -5,27 +5,27 @@ import { follow } from "./history.js";
 import { morph, parse, setText } from "./morph.js";
 import * as review from "./review.js";
 import { post, subjectOf, urlOf } from "./server.js";
-import { demonstrate, isOn, sound, turnOn } from "./sound.js";
+import { playOnce, isOn, sound, turnOn } from "./sound.js";
 
 const POLL_MS = 500;
 const LOST_MS = 3000;
 const GIVE_UP_MS = 6000;
-const MOST_QUESTIONS = 3; // more would push the rooms off the screen
-const NO_WORD = { tone: "blind", words: "Not current", rooms: [], more: 0, count: 0 };
+const MAX_QUESTIONS = 3; // more would push the rooms off the screen
+const NOT_CURRENT = { tone: "blind", words: "Not current", rooms: [], more: 0, count: 0 };
 const byId = (id) => document.getElementById(id);
 const title = document.title;
-const putOff = new Set(); // the keys of questions answered with "Not now"
-let facts = { alarms: [], summary: NO_WORD };
-let heardAt = -Infinity;
-let asking = null; // the request under way
-let askedAt = -Infinity;
+const postponed = new Set(); // the keys of questions answered with "Not now"
+let facts = { alarms: [], summary: NOT_CURRENT };
+let receivedAt = -Infinity;
+let inFlight = null; // the last poll, until it ends
+let polledAt = -Infinity;
 let shownRoom = null;
 let nextQuestion = null;
 
 const wantedRoom = () => new URLSearchParams(location.hash.slice(1)).get("room");
 
 // An acknowledged fall leads on to saying what it was. The question may come a moment after the alert goes.
-function leadOn() {
+function focusQuestion() {
   const question = [...document.querySelectorAll(".question")].find((card) => card.dataset.key === nextQuestion);
   if (!question || document.activeElement !== byId("alerts")) return;
   question.querySelector("button").focus({ preventScroll: true });
@@ -36,10 +36,10 @@ function show(html, room) {
   const fresh = parse(html);
   const [top, view] = [fresh.getElementById("top"), fresh.getElementById("view")];
   facts = JSON.parse(top.dataset.facts);
-  for (const card of top.querySelectorAll(".question")) if (putOff.has(card.dataset.key)) card.remove();
-  for (const card of [...top.querySelectorAll(".question")].slice(MOST_QUESTIONS)) card.remove();
+  for (const card of top.querySelectorAll(".question")) if (postponed.has(card.dataset.key)) card.remove();
+  for (const card of [...top.querySelectorAll(".question")].slice(MAX_QUESTIONS)) card.remove();
   morph(byId("top"), top, () => byId("alerts"));
-  leadOn();
+  focusQuestion();
   morph(byId("view"), view, () => byId("view-title"));
   follow(room, facts.past);
   if (room === shownRoom) return;
@@ -64,10 +64,10 @@ function showSummary({ tone, words, rooms, more }) {
   byId("state").dataset.tone = tone;
 }
 
-function sumUp() {
-  const lost = Math.abs(Date.now() - heardAt) > LOST_MS; // the wall clock also runs while a phone sleeps
+function updateStatus() {
+  const lost = Math.abs(Date.now() - receivedAt) > LOST_MS; // the wall clock also runs while a phone sleeps
   const { name, canSilence } = due(facts.alarms, lost);
-  const [summary, muted] = [lost ? NO_WORD : facts.summary, !isOn()];
+  const [summary, muted] = [lost ? NOT_CURRENT : facts.summary, !isOn()];
   sound(name);
   showSummary(summary);
   if (!canSilence && document.activeElement === byId("silence")) byId("summary").focus();
@@ -81,33 +81,33 @@ function sumUp() {
 }
 
 async function poll() {
-  asking?.abort();
-  const [mine, room] = [new AbortController(), wantedRoom()];
-  [asking, askedAt] = [mine, Date.now()];
+  inFlight?.abort();
+  const [request, room] = [new AbortController(), wantedRoom()];
+  [inFlight, polledAt] = [request, Date.now()];
   try {
     const query = room === null ? "" : `?${new URLSearchParams({ room })}`;
-    const response = await fetch(urlOf(`board${query}`), { signal: mine.signal });
+    const response = await fetch(urlOf(`board${query}`), { signal: request.signal });
     if (response.ok) {
       show(await response.text(), room);
-      heardAt = Date.now();
+      receivedAt = Date.now();
     }
   } catch {
-    // sumUp shows the silence.
+    // updateStatus shows that the connection is lost.
   }
-  if (asking === mine) asking = null;
-  sumUp();
+  if (inFlight === request) inFlight = null;
+  updateStatus();
 }
 
 function tick() {
-  if (Math.abs(Date.now() - askedAt) > (asking ? GIVE_UP_MS : 0.8 * POLL_MS)) poll();
-  sumUp();
+  if (Math.abs(Date.now() - polledAt) > (inFlight ? GIVE_UP_MS : 0.8 * POLL_MS)) poll();
+  updateStatus();
 }
 
 async function send(path, body) {
   const { fault } = await post(path, body);
   byId("failed").hidden = !fault;
   setText(byId("failed").firstElementChild, fault ?? "");
-  if (!asking) poll();
+  if (!inFlight) poll();
   return !fault;
 }
 
@@ -132,7 +132,7 @@ const ACTIONS = {
   fetch: review.fetchClip,
   close: review.close,
   later(button) {
-    putOff.add(button.closest(".question").dataset.key);
+    postponed.add(button.closest(".question").dataset.key);
     button.closest(".question").remove();
     byId("alerts").focus({ preventScroll: true });
   },
@@ -142,11 +142,11 @@ const ACTIONS = {
   },
   silence() {
     silence();
-    sumUp();
+    updateStatus();
   },
   try({ dataset }) {
     turnOn();
-    demonstrate(dataset.sound ?? "chime");
+    playOnce(dataset.sound ?? "chime");
   },
   dismiss() {
     byId("failed").hidden = true;

@@ -17,7 +17,7 @@ const pointsOf = (body) =>
   );
 
 // The direction on the floor along which these points lie, and their variance along it.
-function lengthwise(points) {
+function principalAxis(points) {
   const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / (points.length || 1);
   const [x0, z0] = [mean(([x]) => x), mean(([, , z]) => z)];
   const [xx, zz] = [mean(([x]) => (x - x0) ** 2), mean(([, , z]) => (z - z0) ** 2)];
@@ -27,8 +27,8 @@ function lengthwise(points) {
 
 // Seen end on, a lying body is a heap. So look across whoever lies, or else across the path walked.
 function sideView(bodies) {
-  const longest = bodies.map(lengthwise).reduce((a, b) => (b.variance > a.variance ? b : a), { variance: 0 });
-  const { angle } = longest.variance > 35 ** 2 ? longest : lengthwise(bodies.flat());
+  const longest = bodies.map(principalAxis).reduce((a, b) => (b.variance > a.variance ? b : a), { variance: 0 });
+  const { angle } = longest.variance > 35 ** 2 ? longest : principalAxis(bodies.flat());
   return ([x, y, z]) => [-(x * Math.cos(angle) + z * Math.sin(angle)), -y];
 }
 
@@ -71,10 +71,10 @@ function seek(t_s) {
   draw(above, clip.fromAbove, bodies);
   const from_s = t_s - (clip.alert_s ?? 0);
   const relation = clip.alert_s === null ? "" : from_s < 0 ? " before the alert" : " after the alert";
-  const words = `${Math.abs(from_s).toFixed(1)} s${relation}${bodies.length ? "" : ", nobody in view"}`;
+  const text = `${Math.abs(from_s).toFixed(1)} s${relation}${bodies.length ? "" : ", nobody in view"}`;
   position.value = t_s;
-  position.setAttribute("aria-valuetext", words);
-  setText(moment, words);
+  position.setAttribute("aria-valuetext", text);
+  setText(moment, text);
 }
 
 function pause() {

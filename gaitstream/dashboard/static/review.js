@@ -1,11 +1,11 @@
-// One alert, looked at closely: its clip, and the carer's word on what it was.
+// The review of one alert: its clip, and the form in which the carer says what it was.
 import { setText } from "./morph.js";
 import { isPlaying, load, unload } from "./player.js";
 import { post, subjectOf } from "./server.js";
 
 const SAVED_MS = 4000;
 const CLIP_TRIES = 7;
-const CLIP_AGAIN_MS = 2000;
+const CLIP_RETRY_MS = 2000;
 const [panel, title, form, saved, clip, clipState, fetchButton] = [
   "review",
   "review-title",
@@ -50,18 +50,18 @@ export function close() {
 
 // A clip is written some seconds after its alert, so one that is missing is asked for a few times.
 export async function fetchClip() {
-  const asked = opened;
-  if (asked.fetching) return;
-  asked.fetching = true;
+  const current = opened;
+  if (current.fetching) return;
+  current.fetching = true;
   setText(clipState, "Fetching the clip…");
-  let reply = await post("clip", asked.subject);
-  for (let tries = 1; reply.missing && tries < CLIP_TRIES && opened === asked; tries++) {
+  let reply = await post("clip", current.subject);
+  for (let tries = 1; reply.missing && tries < CLIP_TRIES && opened === current; tries++) {
     setText(clipState, "Waiting for the clip…");
-    await new Promise((resolve) => setTimeout(resolve, CLIP_AGAIN_MS));
-    reply = await post("clip", asked.subject);
+    await new Promise((resolve) => setTimeout(resolve, CLIP_RETRY_MS));
+    reply = await post("clip", current.subject);
   }
-  asked.fetching = false;
-  if (opened !== asked) return;
+  current.fetching = false;
+  if (opened !== current) return;
   const { answer, fault, missing } = reply;
   setText(clipState, !fault ? "" : missing ? fault : `No clip. ${fault.replace("Not sent. ", "")}`);
   if (fault) return setText(fetchButton, "Try again");
@@ -77,16 +77,16 @@ form.addEventListener("input", () => {
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const [asked, draft] = [opened, drafts.get(opened.key)];
+  const [current, draft] = [opened, drafts.get(opened.key)];
   setText(saved, "Saving…");
-  const { fault } = await post("ack", { ...asked.subject, ...entered() });
-  const untouched = drafts.get(asked.key) === draft;
-  if (!fault && untouched) drafts.delete(asked.key);
-  if (opened !== asked) return;
+  const { fault } = await post("ack", { ...current.subject, ...entered() });
+  const untouched = drafts.get(current.key) === draft;
+  if (!fault && untouched) drafts.delete(current.key);
+  if (opened !== current) return;
   setText(saved, fault ? `Not saved. ${fault.replace("Not sent. ", "")}` : untouched ? "Saved." : "");
   saved.classList.toggle("fault", Boolean(fault));
   // Left open, it would keep the last rooms off the screen.
-  if (!fault) setTimeout(() => opened === asked && !drafts.has(asked.key) && !isPlaying() && close(), SAVED_MS);
+  if (!fault) setTimeout(() => opened === current && !drafts.has(current.key) && !isPlaying() && close(), SAVED_MS);
 });
 
 panel.addEventListener("keydown", ({ key }) => key === "Escape" && close());

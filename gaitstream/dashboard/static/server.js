@@ -1,4 +1,4 @@
-// Speaking to the dashboard, in the carer's name.
+// Requests to the dashboard's server, in the carer's name.
 
 const WAIT_MS = 12_000; // longer than the dashboard waits for the monitor
 const NAME_KEY = "gaitstream-name";
@@ -8,7 +8,7 @@ const name = document.getElementById("name");
 export const urlOf = (path) => new URL(path, location.origin + location.pathname);
 
 // Half a character, as a length limit can leave, would have the whole request refused.
-const whole = (_, value) => (typeof value === "string" ? value.replace(/\p{Surrogate}/gu, "") : value);
+const withoutSurrogates = (_, value) => (typeof value === "string" ? value.replace(/\p{Surrogate}/gu, "") : value);
 
 // Gives {answer}, or {fault}: a sentence for the carer.
 export async function post(path, body) {
@@ -16,7 +16,7 @@ export async function post(path, body) {
     const response = await fetch(urlOf(path), {
       method: "POST",
       headers: { "Content-Type": "application/json", "X-Gaitstream": "1" },
-      body: JSON.stringify({ ...body, by: name.value }, whole),
+      body: JSON.stringify({ ...body, by: name.value }, withoutSurrogates),
       signal: AbortSignal.timeout(WAIT_MS),
     });
     const text = await response.text();
