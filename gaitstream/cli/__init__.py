@@ -1,7 +1,5 @@
 """The `gaitstream` command. Each subcommand imports its machinery when it runs, so `--help` is quick."""
 
-from __future__ import annotations
-
 import io
 import os
 import sys
@@ -55,8 +53,8 @@ for command in (
     app.command()(command)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
+def _print_version(requested: bool) -> None:
+    if requested:
         print(f"gaitstream {__version__}")
         raise typer.Exit
 
@@ -71,6 +69,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command. An `InputError` is printed without a traceback, and exits with 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks some characters

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gaitstream.cli import options
+from gaitstream.cli.files import naming_file
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,47 +38,45 @@ def align(
     if len(files or ()) != (0 if points else 2):
         raise InputError("give two recordings, or --points FILE")
     if points:
-        _from_points(points)
+        _align_points(points)
         return
 
     from gaitstream.formats.recordings import read_recording
     from gaitstream.fusion import alignment
 
-    first, second = (
-        read_recording(file, settings=options.settings_of(None, overrides).recordings) for file in files or ()
-    )
-    found = alignment.align(first, second, any_clock)
-    print(f"# From {found.shared_s:.1f} s of walking; the joints agree to {found.error_m * 100:.1f} cm.")
-    if not found.clocks_agreed:
+    settings = options.settings_of(None, overrides).recordings
+    first, second = (read_recording(file, settings=settings) for file in files or ())
+    fit = alignment.align(first, second, any_clock)
+    print(f"# From {fit.shared_s:.1f} s of walking; the joints agree to {fit.error_m * 100:.1f} cm.")
+    if not fit.clocks_agreed:
         print("# The clocks did not help, so this may be one stride out: check translation_m with a tape.")
-    _print(found.rigid)
-    print(f'# With source = "replay", also: clock_offset_s = {found.clock_offset_s:.3f}')
+    _print_transform(fit.rigid)
+    print(f'# With source = "replay", also: clock_offset_s = {fit.clock_offset_s:.3f}')
 
 
-def _from_points(path: Path) -> None:
+def _align_points(path: Path) -> None:
+    """Fit the transform to a CSV of points that both sensors see, and print it."""
     import numpy as np
 
     from gaitstream.formats.tabular.named_columns import number_in, read_table
     from gaitstream.fusion.rigid import fit_rigid
 
     rows = list(read_table(path, POINT_COLUMNS))
-    points_m = np.array([[number_in(path, *row, name) for name in POINT_COLUMNS] for row in rows]).reshape(
-        -1, 6
-    )
-    if len(bad := np.flatnonzero(~(np.abs(points_m) < 100).all(axis=1))):
-        raise InputError(
-            f"{path}: line {rows[bad[0]][0]}: six coordinates in metres are needed, each under 100"
-        )
-    try:
+    numbers = [number_in(path, *row, name) for row in rows for name in POINT_COLUMNS]
+    points_m = np.reshape(numbers, (-1, 6))
+    for (line, _), point_m in zip(rows, points_m, strict=True):
+        if not (np.abs(point_m) < 100).all():
+            raise InputError(f"{path}: line {line}: six coordinates in metres are needed, each under 100")
+    with naming_file(path):
         rigid, errors_m = fit_rigid(points_m[:, 3:], points_m[:, :3])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     print(f"# From {len(rows)} points; line {rows[errors_m.argmax()][0]} fits worst: {errors_m.max():.3f} m.")
-    _print(rigid)
+    _print_transform(rigid)
 
 
-def _print(rigid: RigidTransform) -> None:
-    def listed(values: Iterable[float], digits: int) -> list[float]:
-        return [round(float(value), digits) + 0.0 for value in values]
+def _print_transform(rigid: RigidTransform) -> None:
+    def rounded(values: Iterable[float], digits: int) -> list[float]:
+        return [round(float(value), digits) + 0.0 for value in values]  # adding 0.0 turns -0.0 into 0.0
 
-    print(f"rotation_deg = {listed(rigid.rotation_deg, 2)}\ntranslation_m = {listed(rigid.translation_m, 3)}")
+    print(
+        f"rotation_deg = {rounded(rigid.rotation_deg, 2)}\ntranslation_m = {rounded(rigid.translation_m, 3)}"
+    )

@@ -1,7 +1,5 @@
 """`gaitstream dashboard`."""
 
-from __future__ import annotations
-
 import logging
 import time
 from pathlib import Path
@@ -9,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from gaitstream.cli.options import settings_of
 from gaitstream.cli.serving import exit_on_stop_signal, start_logging
 
 
@@ -24,21 +23,19 @@ def dashboard(
     """Serve a live page of the site's rooms and alerts."""
     exit_on_stop_signal()  # it holds nothing that must be saved
 
-    from gaitstream.config.file import load_config
-    from gaitstream.config.settings import Config
     from gaitstream.dashboard.guard import is_loopback
     from gaitstream.dashboard.server import Dashboard
 
-    settings = load_config(config) if config else Config()
-    given = {name: value for name, value in (("host", host), ("port", port)) if value not in (None, "")}
-    own = settings.dashboard.model_copy(update=given)
+    settings = settings_of(config)
+    flags = {name: value for name, value in (("host", host), ("port", port)) if value not in (None, "")}
+    web = settings.dashboard.model_copy(update=flags)
     start_logging()
     log = logging.getLogger(__name__)
-    with Dashboard(settings.model_copy(update={"dashboard": own})) as page:
-        if not (is_loopback(own.host) or own.cert_file):
+    with Dashboard(settings.model_copy(update={"dashboard": web})) as server:
+        if not (is_loopback(web.host) or web.cert_file):
             log.warning("without dashboard.cert_file, the login and the page cross the network unencrypted")
-        log.info("ready: %s", page.url)
-        while page.serving:
+        log.info("ready: %s", server.url)
+        while server.serving:
             time.sleep(1)
     log.error("the web server has stopped")  # exit, so that whatever started it starts it again
     raise typer.Exit(1)

@@ -22,81 +22,91 @@ if TYPE_CHECKING:
     from gaitstream.sources.source import Source
 
 SPEED = 4.0
-PIPE_S = 20.0
-STORY = ["normal"] * 2 + ["stiff_legged"] * 4 + ["normal"] * 6 + ["steppage"] * 4 + ["normal"] * 4
-WARD = """This ward is SIMULATED. Room 2 limps, Room 3 has slowed down, and Room 10's sensor is offline.
+PIPE_S = 20.0  # how long the demo lasts when its output is no terminal
+GAITS = ["normal"] * 2 + ["stiff_legged"] * 4 + ["normal"] * 6 + ["steppage"] * 4 + ["normal"] * 4
+WARD_INTRO = """This ward is SIMULATED. Room 2 limps, Room 3 has slowed down, and Room 10's sensor is offline.
 In Room 4 someone falls, 20 s after the start and then about every 10 minutes."""
-ROOM = f"This room is SIMULATED, at {SPEED:g} times real speed: someone walks, begins to limp, and recovers."
-SECONDS = "Show one room for this long, with every cycle. In a pipe it is 20 unless given."
+ROOM_INTRO = (
+    f"This room is SIMULATED, at {SPEED:g} times real speed: someone walks, begins to limp, and recovers."
+)
+WARD_READY = """
+Open the ward page: {url}
+Ctrl+C ends the demo, and leaves nothing behind.
+
+From gaitstream/demo/+/walk and /alert on {broker}:
+room   """
+ROOM_READY = """
+The dashboard: {url} (--seconds keeps it up)
+From gaitstream/demo/hall/cycle, /walk and /alert on {broker}:
+"""
+SECONDS_HELP = "Show one room for this long, with every cycle. In a pipe it is 20 unless given."
 
 
-def demo(seconds: Annotated[float | None, typer.Option(min=0, max=86_400, help=SECONDS)] = None) -> None:
+def demo(seconds: Annotated[float | None, typer.Option(min=0, max=86_400, help=SECONDS_HELP)] = None) -> None:
     """Run the whole daemon on a simulated ward until Ctrl+C, and print what an MQTT subscriber receives."""
     exit_on_stop_signal()
     whole_ward = seconds is None and sys.stdout.isatty()
-    print(WARD if whole_ward else ROOM)
+    print(WARD_INTRO if whole_ward else ROOM_INTRO)
     print("It shows how the parts work together, not how accurate they are.")
     print("Starting; the first run compiles the engine, which takes up to a minute.", flush=True)
     start_logging(logging.ERROR)
     if whole_ward:
-        _ward()
+        _show_ward()
     else:
-        _room(PIPE_S if seconds is None else seconds)
+        _show_room(PIPE_S if seconds is None else seconds)
 
 
-def _room(seconds: float) -> None:
-    def begin(url: str, broker: str, stop: Callable[[], None]) -> None:
-        print(f"\nThe dashboard: {url} (--seconds keeps it up)")
-        print(f"From gaitstream/demo/hall/cycle, /walk and /alert on {broker}:\n{HEADER}", flush=True)
-        timer = threading.Timer(seconds, stop)
-        timer.daemon = True
-        timer.start()
-
-    with _site(
-        {"rooms": [{"name": "hall", "source": "simulator", "gaits": STORY, "speed": SPEED}]}
-    ) as config:
-        _run(config, {}, ("cycle", "walk", "alert"), lambda event: [event_line(event)], begin)
+def _show_room(seconds: float) -> None:
+    room = {"name": "hall", "source": "simulator", "gaits": GAITS, "speed": SPEED}
+    with _temporary_site({"rooms": [room]}) as config:
+        _run(config, {}, ("cycle", "walk", "alert"), lambda event: [event_line(event)], ROOM_READY, seconds)
 
 
-def _ward() -> None:
+def _show_ward() -> None:
     from gaitstream.cli import demo_ward
 
-    shown: set[str] = set()
+    shown_ids: set[str] = set()
 
-    def begin(url: str, broker: str, _stop: Callable[[], None]) -> None:
-        print(f"\nOpen the ward page: {url}\nCtrl+C ends the demo, and leaves nothing behind.\n")
-        print(f"From gaitstream/demo/+/walk and /alert on {broker}:\n{'room':<7}{HEADER}", flush=True)
+    def lines_of(message: dict[str, Any]) -> Iterator[str]:
+        """A line for each new event.
 
-    def lines(message: dict[str, Any]) -> Iterator[str]:
-        """A room's state tells of the alerts that were open before anyone listened."""
+        A room's state holds the alerts that were open before anyone listened.
+        """
         for event in message.get("alerts", [message]):
-            if event["id"] not in shown:
-                shown.update([event["id"]] * (event["type"] == "alert"))
+            if event["id"] not in shown_ids:
+                if event["type"] == "alert":
+                    shown_ids.add(event["id"])
                 yield f"{event['room']:<7}{event_line(event)}"
 
-    with _site(demo_ward.tables()) as config:
+    with _temporary_site(demo_ward.tables()) as config:
         demo_ward.simulate_history(config)
-        _run(config, demo_ward.sources(), ("walk", "alert", "state"), lines, begin)
+        _run(config, demo_ward.sources(), ("walk", "alert", "state"), lines_of, WARD_READY)
 
 
 @contextmanager
-def _site(tables: Mapping[str, Any]) -> Iterator[Config]:
+def _temporary_site(tables: dict[str, Any]) -> Iterator[Config]:
+    """A configuration with these tables, free ports, and a data folder that is removed afterwards."""
     from gaitstream.config.settings import Config
     from gaitstream.mqtt.broker.embedded import free_port
 
     with tempfile.TemporaryDirectory(prefix="gaitstream-demo-") as folder:
-        exit_on_stop_signal(first=lambda: shutil.rmtree(folder, ignore_errors=True))
-        own = {"site": "demo", "data_dir": folder, "stats_every_s": 1, "dashboard": {"port": 0}}
-        yield Config.model_validate({**own, "embedded_broker": {"port": free_port()}, **tables})
+        exit_on_stop_signal(clean_up=lambda: shutil.rmtree(folder, ignore_errors=True))
+        ports = {"dashboard": {"port": 0}, "embedded_broker": {"port": free_port()}}
+        yield Config.model_validate({"site": "demo", "data_dir": folder, "stats_every_s": 1} | ports | tables)
 
 
 def _run(
     config: Config,
     sources: Mapping[str, Source],
     leaves: Iterable[str],
-    lines: Callable[[dict[str, Any]], Iterable[str]],
-    begin: Callable[[str, str, Callable[[], None]], None],
+    lines_of: Callable[[dict[str, Any]], Iterable[str]],
+    ready_text: str,
+    seconds: float | None = None,
 ) -> None:
+    """Run the daemon and the dashboard, and print `lines_of` each message on the rooms' topics `leaves`.
+
+    `ready_text` is printed once all has started, and `seconds` count from then.
+    """
     from gaitstream.daemon.main_loop import Daemon
     from gaitstream.dashboard.server import Dashboard
     from gaitstream.mqtt.broker.embedded import LOOPBACK, broker_settings
@@ -108,7 +118,7 @@ def _run(
 
     def show(_topic: str, payload: bytes, _retained: bool) -> None:
         try:
-            for line in lines(json.loads(payload)):
+            for line in lines_of(json.loads(payload)):
                 print(line, flush=True)
         except OSError:  # the pipe or the terminal has gone
             daemon.stop()
@@ -124,7 +134,12 @@ def _run(
             subscriber.start()
             connected.wait(10)
             url = stack.enter_context(Dashboard(config)).url
-            begin(url, f"{LOOPBACK}:{config.embedded_broker.port}", daemon.stop)
+            broker = f"{LOOPBACK}:{config.embedded_broker.port}"
+            print(ready_text.format(url=url, broker=broker) + HEADER, flush=True)
+            if seconds is not None:
+                timer = threading.Timer(seconds, daemon.stop)
+                timer.daemon = True
+                timer.start()
 
         daemon.run(on_ready=subscribe)
         subscriber.stop()

@@ -1,7 +1,5 @@
 """The demo's small ward. Its weeks of history go through the real engine and rules, with made-up dates."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -23,9 +21,9 @@ from gaitstream.sources.simulator.walkway import crossing
 DAYS = 28
 SLOWING_DAYS = 9
 WALKS_AT_H = (7.5, 10.0, 12.5, 16.0, 20.0)
-STEADY = "Room 1"
-SLOWING = "Room 3"
-OFFLINE = "Room 10"
+STEADY_ROOM = "Room 1"
+SLOWING_ROOM = "Room 3"
+OFFLINE_ROOM = "Room 10"
 USUAL_M_S = 1.05
 SLOW_M_S = 0.8
 
@@ -41,10 +39,11 @@ class ScriptedSource(SimulatorSource):
 
 
 def sources() -> dict[str, ScriptedSource]:
+    """The source of each room that is online."""
     scripts = {
-        STEADY: demo_scripts.sits_down(),
+        STEADY_ROOM: demo_scripts.sits_down(),
         "Room 2": demo_scripts.walks(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
-        SLOWING: demo_scripts.walks(demo_scripts.at_pace(SLOW_M_S), 25.0),
+        SLOWING_ROOM: demo_scripts.walks(demo_scripts.at_pace(SLOW_M_S), 25.0),
         "Room 4": demo_scripts.falls(),
         "Room 5": demo_scripts.lies_in_bed(),
     }
@@ -54,23 +53,26 @@ def sources() -> dict[str, ScriptedSource]:
 
 
 def tables() -> dict[str, Any]:
+    """The ward's tables of the configuration."""
     rooms = [{"name": name, "source": "simulator"} for name in sources()]
     return {
-        "rooms": [*rooms, {"name": OFFLINE, "source": "network", "offline_after_s": 5}],
+        "rooms": [*rooms, {"name": OFFLINE_ROOM, "source": "network", "offline_after_s": 5}],
         "clips": {"enabled": True, "after_s": 3},
     }
 
 
 def simulate_history(config: Config) -> None:
+    """Store four weeks of walks for a steady room, and for one that has slowed down lately."""
     rng = np.random.default_rng(0)
     now_s = time.time()
     midnight_s = now_s - time_of_day_s(now_s, 0.0, None)
-    with closing((site := Site(config)).store):
+    site = Site(config)
+    with closing(site.store):
         for days_ago in range(DAYS, -1, -1):
             slowed = max(0.0, 1 - days_ago / SLOWING_DAYS)
             for room, speed_m_s in (
-                (STEADY, USUAL_M_S),
-                (SLOWING, USUAL_M_S + slowed * (SLOW_M_S - USUAL_M_S)),
+                (STEADY_ROOM, USUAL_M_S),
+                (SLOWING_ROOM, USUAL_M_S + slowed * (SLOW_M_S - USUAL_M_S)),
             ):
                 today_m_s = rng.normal(speed_m_s, 0.015)
                 for at_s in (midnight_s - days_ago * DAY_S + hour * 3600 for hour in WALKS_AT_H):
@@ -81,6 +83,6 @@ def simulate_history(config: Config) -> None:
         while site.ready:
             site.process_frames()
         site.stop()
-        for lane in list(site.store.outbox.waiting):  # they were heard at the time
+        for lane in list(site.store.outbox.waiting):  # so that the history is not published now
             while row := site.store.outbox.first_after(lane, 0):
                 site.store.outbox.mark_delivered(lane, row.seq)

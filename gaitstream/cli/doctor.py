@@ -1,7 +1,6 @@
 """`gaitstream doctor`."""
 
-from __future__ import annotations
-
+import logging
 import re
 from collections.abc import Sequence
 from itertools import chain
@@ -11,8 +10,9 @@ from typing import Annotated
 import typer
 
 from gaitstream.cli.event_lines import printable
-from gaitstream.cli.files import check_plot, replacing
-from gaitstream.cli.serving import ConfigFile, load_with_rooms
+from gaitstream.cli.files import PLOT_DPI, check_plot, replacing
+from gaitstream.cli.options import ConfigFile
+from gaitstream.cli.serving import load_with_rooms
 from gaitstream.errors import InputError
 
 
@@ -35,15 +35,13 @@ def doctor(
     ] = False,
 ) -> None:
     """Check the configuration, model, broker, disk, sensors and their placement. Exits 1 on a failure."""
-    import logging
-
     settings = load_with_rooms(config)
-    fixed = [room.name for room in settings.rooms if not (room.part_of or room.moving_camera)]
+    fixed_rooms = [room.name for room in settings.rooms if not (room.part_of or room.moving_camera)]
     if plot:
         check_plot(plot)
         if not plot.parent.is_dir():  # before anyone has walked for nothing
             raise InputError(f"--plot: there is no folder {plot.parent}")
-        if not fixed:
+        if not fixed_rooms:
             raise InputError("--plot: a moving camera has no room to draw")
     logging.getLogger().addHandler(logging.NullHandler())  # each fault is reported once, below
 
@@ -55,25 +53,25 @@ def doctor(
     if sensor not in (None, *OPTICS):
         raise InputError(f"--sensor: {sensor!r:.40} is none of {', '.join(OPTICS)}")
     failed = False
-    overviews: list[CoverageCheck] = []
-    for finding in chain(
-        check_notifications(settings, notify), run_checks(settings, seconds, overviews.append, sensor, fresh)
-    ):
-        print(printable(f"{finding.grade:<5} {finding.subject}: {finding.text}"), flush=True)
-        if finding.advice:
-            print(printable(f"      -> {finding.advice}"), flush=True)
-        failed |= finding.grade == "FAIL"
+    coverages: list[CoverageCheck] = []
+    results = run_checks(settings, seconds, coverages.append, sensor, fresh)
+    for result in chain(check_notifications(settings, notify), results):
+        print(printable(f"{result.grade:<5} {result.subject}: {result.text}"), flush=True)
+        if result.advice:
+            print(printable(f"      -> {result.advice}"), flush=True)
+        failed |= result.grade == "FAIL"
     if plot:
-        paths = _plot_paths(plot, fixed)
-        for overview in overviews:
-            with replacing(path := paths[overview.room.name], [config]) as part:
-                overview.draw().savefig(part, format=plot.suffix[1:].lower(), dpi=110)
+        paths = _plot_paths(plot, fixed_rooms)
+        for coverage in coverages:
+            path = paths[coverage.room.name]
+            with replacing(path, [config]) as part:
+                coverage.draw().savefig(part, dpi=PLOT_DPI)
             print(printable(f"drew {path}"), flush=True)
     raise typer.Exit(int(failed))
 
 
 def _plot_paths(plot: Path, rooms: Sequence[str]) -> dict[str, Path]:
-    """Names that are harmless and differ, also where a file system ignores case."""
+    """A safe file name for each room's plot. They differ even where a file system ignores case."""
     if len(rooms) == 1:
         return {rooms[0]: plot}
     names = [re.sub(r"[^\w-]+", "_", room)[:40] for room in rooms]

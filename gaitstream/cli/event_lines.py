@@ -1,5 +1,6 @@
 """Events as lines for a person to read."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ HEADER = "  time s  event  track  what        m/s stride m steps/min  verdict"
 
 
 def printable(text: str) -> str:
-    """Names come from files and the network, and must not drive the terminal."""
+    """The text with `?` for what is not printable, so that a name cannot drive the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
@@ -22,7 +23,7 @@ def event_line(event: Mapping[str, Any]) -> str:
         what = event["side"]
         cadence_spm = event["descriptors"]["cadence_spm"]
     else:
-        what = f"{event['cycles']} cycle{'s' * (event['cycles'] != 1)}"
+        what = "1 cycle" if event["cycles"] == 1 else f"{event['cycles']} cycles"
         cadence_spm = event["cadence_spm"]
     verdict = event["label"]
     if event.get("affected_side"):
@@ -37,26 +38,23 @@ def event_line(event: Mapping[str, Any]) -> str:
     return printable(f"{start} {what:<9} {measures}  {verdict}")
 
 
-def why_no_walk(counts: Mapping[str, int], dropped: Mapping[str, int], moving_camera: bool) -> str:
-    if not counts["frames"]:
+def why_no_walk(counts: Mapping[str, int], dropped: Counter[str], moving_camera: bool) -> str:
+    """The likeliest cause that a recording gave no cycle, from what the engine counted and dropped."""
+    frames = counts["frames"]
+    if not frames:
         return "the file has no frames"
-    if (
-        sum(dropped.get(cause, 0) for cause in ("clock_jump", "bad_time", "repeated_time"))
-        > counts["frames"] / 2
-    ):
+    if dropped["clock_jump"] + dropped["bad_time"] + dropped["repeated_time"] > frames / 2:
         return "most time stamps are missing, equal or over a second apart; see --time-unit and --fps"
-    if sum(dropped.get(cause, 0) for cause in ("garbage_body", "jumping_body")) > counts["frames"] / 2 or (
-        dropped.get("spike", 0) > 6 * counts["frames"]
-    ):
+    if dropped["garbage_body"] + dropped["jumping_body"] > frames / 2 or dropped["spike"] > 6 * frames:
         return "most skeletons are not of human size; see --length-unit"
     if not counts["tracks"]:
         return "nobody was in view"
     if not counts["steps"] and not moving_camera:
         return "nobody crossed the room on foot; for a treadmill or a following camera, add --moving-camera"
-    if dropped.get("outside_area"):
+    if dropped["outside_area"]:
         return "the steps were outside the working area"
-    if dropped.get("inconsistent"):
+    if dropped["inconsistent"]:
         return "the feet's and the pelvis's travel did not agree"
-    if dropped.get("in_place"):
+    if dropped["in_place"]:
         return "the steps were on the spot"
     return f"a cycle takes three heel strikes in a row, and {counts['steps']} were found in all"

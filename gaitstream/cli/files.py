@@ -1,7 +1,5 @@
 """The files that a command reads and writes."""
 
-from __future__ import annotations
-
 import glob
 import os
 import re
@@ -14,39 +12,39 @@ from typing import NamedTuple
 from gaitstream.errors import InputError
 
 PLOT_TYPES = (".png", ".svg", ".pdf")
+PLOT_DPI = 110
 
 
-class FoundFile(NamedTuple):
+class InputFile(NamedTuple):
+    """A file that a command was given."""
+
     path: str
-    size_bytes: int
-    in_folder: bool  # so it may be anything
+    in_folder: bool  # it was found in a folder, so it need not be a recording
 
 
-def expand(arguments: Iterable[str]) -> list[FoundFile]:
-    """Folders and patterns as their files. Windows leaves patterns to the program."""
-    found = []
+def expand(arguments: Iterable[str]) -> list[InputFile]:
+    """The files that these names, folders and patterns stand for. Windows leaves patterns to the program."""
+    files = []
     for argument in arguments:
         paths = [argument]
         if not os.path.exists(argument) and re.search(r"[*?[]", argument):
             # One that matches nothing stays, and is reported like any missing file.
-            paths = sorted(glob.glob(argument, recursive=True), key=_as_numbered) or paths
+            paths = _matches(argument) or paths
         for path in paths:
-            inside = (
-                glob.glob(os.path.join(glob.escape(path), "**"), recursive=True)
-                if os.path.isdir(path)
-                else None
-            )
-            for file in (
-                [path] if inside is None else sorted(filter(os.path.isfile, inside), key=_as_numbered)
-            ):
-                found.append(
-                    FoundFile(file, os.path.getsize(file) if os.path.isfile(file) else 0, inside is not None)
-                )
-    return found
+            if os.path.isdir(path):
+                inside = _matches(os.path.join(glob.escape(path), "**"))
+                files += [InputFile(file, True) for file in inside if os.path.isfile(file)]
+            else:
+                files.append(InputFile(path, False))
+    return files
 
 
-def _as_numbered(path: str) -> str:
-    """So that walk2 comes before walk10."""
+def _matches(pattern: str) -> list[str]:
+    return sorted(glob.glob(pattern, recursive=True), key=_natural_order)
+
+
+def _natural_order(path: str) -> str:
+    """A sort key that puts walk2 before walk10."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
 
 
@@ -56,10 +54,22 @@ def check_plot(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path, inputs: Iterable[str | Path | None] = ()) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` only when it is whole."""
+def naming_file(path: Path) -> Iterator[None]:
+    """Put a file's name before any `InputError` that only shows once its content is used."""
     try:
-        if path.exists() and any(each and os.path.exists(each) and path.samefile(each) for each in inputs):
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+@contextmanager
+def replacing(path: Path, inputs: Iterable[str | Path | None] = ()) -> Iterator[Path]:
+    """A temporary file with the same suffix, which replaces `path` only when it is whole.
+
+    `path` must not be one of `inputs`.
+    """
+    try:
+        if path.exists() and any(file and os.path.exists(file) and path.samefile(file) for file in inputs):
             raise InputError(f"{path}: this is one of the inputs, and would be overwritten")
         if path.exists() and not path.is_file():  # a device or a pipe; a folder fails with its own cause
             yield path

@@ -3,8 +3,6 @@
 A click in a Windows console, a paused terminal or a full pipe blocks whoever writes to it.
 """
 
-from __future__ import annotations
-
 import logging
 import queue
 import re
@@ -19,15 +17,20 @@ _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u206
 
 
 class OneLineFormatter(logging.Formatter):
+    """A formatter that escapes control characters, and indents a traceback's lines."""
+
     def formatMessage(self, record: logging.LogRecord) -> str:
-        return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], super().formatMessage(record))
+        return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], super().formatMessage(record))
 
     def format(self, record: logging.LogRecord) -> str:
         return super().format(record).replace("\n", "\n    ")  # a traceback
 
 
 class NonBlockingHandler(logging.Handler):
-    """logging's own QueueListener waits for its stream when it is stopped, and so would the process."""
+    """A handler that writes to standard error from a thread, and drops lines when that is blocked.
+
+    logging's own QueueListener waits for its stream when it is stopped, and so would the process.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -36,7 +39,7 @@ class NonBlockingHandler(logging.Handler):
         threading.Thread(target=self._write, name="log", daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        gap = f"({self._dropped} lines were dropped while the log was blocked)\n" * bool(self._dropped)
+        gap = f"({self._dropped} lines were dropped while the log was blocked)\n" if self._dropped else ""
         try:
             self._lines.put_nowait(f"{gap}{self.format(record)}\n")
             self._dropped = 0
@@ -59,7 +62,7 @@ class NonBlockingHandler(logging.Handler):
             self._lines.task_done()
 
     def flush(self) -> None:
-        """logging calls this at exit."""
+        """Wait briefly for the queued lines to be written. logging calls this at exit."""
         deadline_s = time.monotonic() + FLUSH_WAIT_S
         while self._lines.unfinished_tasks and time.monotonic() < deadline_s:
             time.sleep(0.01)

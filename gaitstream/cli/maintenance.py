@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gaitstream.cli.files import replacing
-from gaitstream.cli.serving import ConfigFile
+from gaitstream.cli.options import ConfigFile, Out, settings_of
 from gaitstream.errors import InputError
+from gaitstream.store.data_folder import FILE_NAME, DataFolderInUse
 
 if TYPE_CHECKING:
     from gaitstream.store.renaming import Renaming
@@ -19,8 +20,7 @@ if TYPE_CHECKING:
 
 @contextmanager
 def _daemon_stopped() -> Iterator[None]:
-    from gaitstream.store.data_folder import DataFolderInUse
-
+    """Turn the error of a locked data folder into advice to stop the daemon."""
     try:
         yield
     except DataFolderInUse as error:
@@ -29,13 +29,13 @@ def _daemon_stopped() -> Iterator[None]:
 
 @contextmanager
 def _renaming(path: Path) -> Iterator[Renaming]:
-    from gaitstream.config.file import load_config
-    from gaitstream.store.data_folder import FILE_NAME
+    """A `Renaming` on the database of the configuration at `path`."""
     from gaitstream.store.renaming import Renaming
     from gaitstream.store.store import Store
 
-    config = load_config(path)
-    if not (database := config.data_dir / FILE_NAME).is_file():
+    config = settings_of(path)
+    database = config.data_dir / FILE_NAME
+    if not database.is_file():
         raise InputError(f"{database}: there is no database; has the daemon run with this configuration?")
     with _daemon_stopped(), closing(Store(config.data_dir, config.store.retention_days)) as store:
         if store.fault:
@@ -74,33 +74,28 @@ def move(
     print(f"Moved {resident} from {source} to {to}. Start the daemon again.")
 
 
-def backup(
-    config: ConfigFile, out: Annotated[Path, typer.Option("--out", "--output", "-o", metavar="FILE")]
-) -> None:
+def backup(config: ConfigFile, out: Out) -> None:
     """Copy the database to one checked file. The daemon may keep running."""
-    from gaitstream.config.file import load_config
     from gaitstream.store.backup import copy_database
-    from gaitstream.store.data_folder import FILE_NAME
 
-    database = load_config(config).data_dir / FILE_NAME
+    database = settings_of(config).data_dir / FILE_NAME
     if out.exists() and not out.is_file():
         raise InputError(f"{out}: a backup must go to a file")
     if out.resolve().parent == database.resolve().parent and out.name.startswith(f"{database.stem}."):
         raise InputError(f"{out}: that name belongs to the database itself")
     with replacing(out, [config, database]) as part:
-        events = copy_database(database, part)
-    print(f"{out}: {events} events, with every room's state and days. Clips are not included.")
+        event_count = copy_database(database, part)
+    print(f"{out}: {event_count} events, with every room's state and days. Clips are not included.")
 
 
 def restore(
     config: ConfigFile, file: Annotated[Path, typer.Argument(metavar="BACKUP", help="Made by `backup`.")]
 ) -> None:
     """Put a backup in the database's place. Stop the daemon first."""
-    from gaitstream.config.file import load_config
     from gaitstream.store import backup as backups
 
     with _daemon_stopped():
-        events, aside = backups.restore(load_config(config), file)
-    print(f"Restored {events} events. Repeat any erase or rename that was done since the backup.")
+        event_count, aside = backups.restore(settings_of(config), file)
+    print(f"Restored {event_count} events. Repeat any erase or rename that was done since the backup.")
     if aside:
         print(f"The database that was there is kept as {aside}.")

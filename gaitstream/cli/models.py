@@ -12,8 +12,7 @@ def models(
     from gaitstream.classify.cards import installed_cards
 
     for card in installed_cards():
-        print(
-            card.model_dump_json()
-            if as_json
-            else f"{card.name}: {card.summary} Labels: {', '.join(card.labels)}"
-        )
+        if as_json:
+            print(card.model_dump_json())
+        else:
+            print(f"{card.name}: {card.summary} Labels: {', '.join(card.labels)}")

@@ -1,4 +1,4 @@
-"""The options that the commands on recordings share, and the settings that they make."""
+"""The options that commands share, and the settings that they make."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ import typer
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
 
-Settings = Annotated[
-    Path | None, typer.Option("--config", metavar="FILE", help="Take settings from this file.")
+ConfigFile = Annotated[Path, typer.Option(metavar="FILE", help="The configuration, in TOML.")]
+OptionalConfigFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Take settings from this file.")
 ]
 Overrides = Annotated[
     list[str] | None,
@@ -27,9 +28,10 @@ MovingCamera = Annotated[
     bool,
     typer.Option("--moving-camera", help="A treadmill or a following camera: the pelvis does not travel."),
 ]
-Fps = Annotated[float | None, typer.Option("--fps", help="Frames a second, for a file with no usable time.")]
+Fps = Annotated[float | None, typer.Option(help="Frames a second, for a file with no usable time.")]
 TimeUnit = Annotated[str | None, typer.Option(metavar="s|ms|us|ticks|ns", help="Of a table's time column.")]
 LengthUnit = Annotated[str | None, typer.Option(metavar="m|cm|mm", help="Of a file's positions.")]
+Out = Annotated[Path, typer.Option("--out", "--output", "-o", metavar="FILE")]
 Jobs = Annotated[int, typer.Option(min=1, max=256, help="Processes.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Send the recordings to this Dask cluster instead.")
@@ -43,10 +45,11 @@ def settings_of(
     correction: str | None = None,
     **recordings: float | str | None,
 ) -> Config:
+    """The configuration at `path`, or the default one, with the command line's options applied."""
     from gaitstream.config.file import load_with_overrides
 
     flags = [f"recordings.{key}={value}" for key, value in recordings.items() if value is not None]
-    chosen: dict[str, Any] = {"correction": correction} if correction else {}
+    update: dict[str, Any] = {"correction": correction} if correction else {}
     if models:  # unlike the file's, these paths are relative to the current folder
-        chosen |= {"model": models[0], "other_models": tuple(models[1:])}
-    return load_with_overrides(path, [*(overrides or ()), *flags]).model_copy(update=chosen)
+        update |= {"model": models[0], "other_models": tuple(models[1:])}
+    return load_with_overrides(path, [*(overrides or ()), *flags]).model_copy(update=update)

@@ -1,7 +1,5 @@
 """Where systems differ for a command: how its terminal is closed, and what its libraries need."""
 
-from __future__ import annotations
-
 import ctypes
 import platform
 import signal
@@ -12,20 +10,23 @@ from contextlib import contextmanager
 from gaitstream.errors import InputError
 
 CLOSING_S = 4.5  # Windows allows 5
-_CLOSE_EVENT = 2
-_SHUTDOWN_EVENT = 6
+_CLOSE_EVENT = 2  # CTRL_CLOSE_EVENT
+_SHUTDOWN_EVENT = 6  # CTRL_SHUTDOWN_EVENT
 _handlers: list[object] = []  # Windows holds only their addresses
 
 
 def on_terminal_closed(stop: Callable[[], None]) -> None:
-    """Call it after `signal.signal`: Windows asks the newest handler first."""
+    """Call `stop` when the terminal is closed.
+
+    Set this after `signal.signal`: Windows asks the newest handler first.
+    """
     if platform.system() != "Windows":
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             signal.signal(signal.SIGHUP, lambda *_: stop())
         return
 
     def handle(event: int) -> bool:
-        """In a thread of Windows' own. The process ends when this returns, so it waits for the stop."""
+        """Runs in a thread of Windows' own. The process ends when it returns, so it waits for the stop."""
         if event not in (_CLOSE_EVENT, _SHUTDOWN_EVENT):
             return False
         stop()
@@ -39,12 +40,12 @@ def on_terminal_closed(stop: Callable[[], None]) -> None:
 
 @contextmanager
 def missing_runtime_explained() -> Iterator[None]:
-    """ONNX Runtime's and numba's libraries link to one that a fresh Windows lacks."""
+    """Explain a missing Visual C++ runtime, which ONNX Runtime and numba need and a fresh Windows lacks."""
     try:
         yield
     except (ImportError, OSError) as error:
         if platform.system() != "Windows" or not any(
-            words in str(error) for words in ("DLL load failed", "llvmlite.dll")
+            text in str(error) for text in ("DLL load failed", "llvmlite.dll")
         ):
             raise
         raise InputError(

@@ -20,11 +20,10 @@ if TYPE_CHECKING:
 
 def record(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Skeleton CSV; gzipped if it ends in .gz.")],
-    config: options.Settings = None,
+    config: options.OptionalConfigFile = None,
     room: Annotated[str | None, typer.Option(metavar="NAME", help="Which room of the configuration.")] = None,
     source: Annotated[
-        str | None,
-        typer.Option(metavar="kinect2|azure|simulator|FILE", help="Instead of a configured room."),
+        str | None, typer.Option(metavar="kinect2|azure|simulator|FILE", help="Instead of a configured room.")
     ] = None,
     seconds: Annotated[
         float | None, typer.Option(min=0, help="Stop after so much of it. Ctrl+C stops at any time.")
@@ -36,23 +35,24 @@ def record(
 ) -> None:
     """Save a source's skeleton frames. No image is ever read."""
     settings = options.settings_of(config, overrides, fps=fps, time_unit=time_unit, length_unit=length_unit)
-    entry = _room(settings, room, source)
+    entry = _chosen_room(settings, room, source)
     start_logging(logging.INFO)
 
     from gaitstream.replay.capture import Capture
 
-    recording = Capture(settings, entry, file)
-    on_stop_signal(recording.stop)
-    recording.run(seconds)
-    print(f"{file}: {recording.frames} frames, {recording.bodies} skeletons", file=sys.stderr)
+    capture = Capture(settings, entry, file)
+    on_stop_signal(capture.stop)
+    capture.run(seconds)
+    print(f"{file}: {capture.frames} frames, {capture.bodies} skeletons", file=sys.stderr)
 
 
-def _room(config: Config, name: str | None, source: str | None) -> Room:
+def _chosen_room(config: Config, name: str | None, source: str | None) -> Room:
+    """The configured room to record, or one made up for `--source`."""
     from gaitstream.config.rooms import SOURCE_CLASSES, Room
 
     if source and not name:
-        known = SOURCE_CLASSES.get(source)
-        if known and not (known.is_remote or known.is_recording):
+        source_class = SOURCE_CLASSES.get(source)
+        if source_class and not (source_class.is_remote or source_class.is_recording):
             return Room(name="record", source=source)
         return Room.model_validate({"name": "record", "source": "replay", "files": [source], "speed": 0})
     rooms = [room for room in config.rooms if name in (None, room.name)]

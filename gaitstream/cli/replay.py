@@ -1,7 +1,5 @@
 """`gaitstream replay`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +16,7 @@ def replay(
         list[str], typer.Argument(metavar="FILE...", help="Recordings, folders or patterns like *.csv.")
     ],
     as_json: Annotated[bool, typer.Option("--json", help="One event a line, and nothing else.")] = False,
-    config: options.Settings = None,
+    config: options.OptionalConfigFile = None,
     overrides: options.Overrides = None,
     model: options.Models = None,
     correction: Annotated[
@@ -58,17 +56,17 @@ def replay(
     settings = options.settings_of(
         config, overrides, model, correction, fps=fps, time_unit=time_unit, length_unit=length_unit
     )
-    found = expand(files)
+    inputs = expand(files)
 
-    from gaitstream.cli.replay_jobs import Console, ReplayOptions, play_all
+    from gaitstream.cli.replay_jobs import Console, ReplayOptions, jobs_of, play_all
     from gaitstream.replay.player import Player
 
-    groups = [found] if together else [[each] for each in found]
-    with Progress("replaying", sum(each.size_bytes for each in found), "MB", 1e6) as progress:
+    replay_jobs = jobs_of(inputs, together)
+    with Progress("replaying", sum(job.size_bytes for job in replay_jobs), "MB", 1e6) as progress:
         player = Player(settings, room, moving_camera, progress.reached, progress.note)
-        console = Console(progress, plot, numbered=len(found) > 1)
-        how = ReplayOptions(as_json, publish, plot.suffix[1:].lower() if plot else None, plot_from)
-        play_all(how, player, groups, console, jobs, scheduler)
+        console = Console(progress, plot, numbered=len(inputs) > 1)
+        replay_options = ReplayOptions(as_json, publish, plot.suffix[1:].lower() if plot else None, plot_from)
+        play_all(replay_options, player, replay_jobs, console, jobs, scheduler)
     if not (console.played or console.failed):
         raise InputError(f"{', '.join(files)}: no recording was found")
     raise typer.Exit(2 if console.failed else 0)

@@ -1,6 +1,4 @@
-"""What `replay` says of each recording. A worker says the same, and this process repeats it in turn."""
-
-from __future__ import annotations
+"""`replay`'s jobs and their reports. This process prints those of a worker, in the order of the jobs."""
 
 import io
 import logging
@@ -13,10 +11,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gaitstream.cli.event_lines import HEADER, event_line, printable, why_no_walk
-from gaitstream.cli.files import FoundFile, replacing
+from gaitstream.cli.files import PLOT_DPI, InputFile, replacing
 from gaitstream.cli.progress import Progress
 from gaitstream.cli.serving import start_logging
-from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event
 from gaitstream.formats.recordings import NoRecording
@@ -27,67 +24,86 @@ from gaitstream.replay.player import Player
 from gaitstream.replay.summary import ReplaySummary
 
 ReportKind = Literal["line", "note", "picture", "played", "skipped", "failed"]
-ENDINGS = ("played", "skipped", "failed")  # one of these is the last that is said of a recording
+ENDINGS = ("played", "skipped", "failed")  # one of these is a job's last report
 Report = Callable[[ReportKind, Any], None]
 
 
+@dataclass
 class Console:
-    def __init__(self, progress: Progress, plot: Path | None, numbered: bool) -> None:
-        self.progress = progress
-        self._plot = plot
-        self._numbered = numbered
-        self.played = 0
-        self.failed = False
-        self._undrawn = False
+    """Prints the jobs' reports and saves their plots."""
+
+    progress: Progress
+    plot: Path | None
+    numbered: bool  # each plot's name gets a number
+    plots_saved: int = 0
+    played: bool = False
+    failed: bool = False
 
     def report(self, kind: ReportKind, content: Any) -> None:
         if kind == "line":
             self.progress.print(content)
         elif kind == "picture":
-            self._draw(*content)
+            self._save_plot(*content)
         elif kind == "played":
-            self.played = self.played + (not self._undrawn)
-            self._undrawn = False
+            self.played = True
         else:
             self.progress.note(content)
             self.failed |= kind == "failed"
 
-    def _draw(self, source: str, picture: bytes) -> None:
-        assert self._plot
-        path = self._plot.with_stem(self._plot.stem + f"-{self.played + 1}" * self._numbered)
+    def _save_plot(self, source: str, picture: bytes) -> None:
+        assert self.plot
+        path = self.plot.with_stem(f"{self.plot.stem}-{self.plots_saved + 1}") if self.numbered else self.plot
         try:
             with replacing(path, [source]) as part:
                 part.write_bytes(picture)
             self.progress.note(f"drew {path}")
+            self.plots_saved += 1
         except InputError as error:
             self.report("failed", str(error))
-            self._undrawn = True
 
 
 @dataclass(frozen=True)
 class Job:
+    """One recording to replay, or those of one room's sensors."""
+
     number: int
     files: Sequence[JobFile]
     in_folder: bool
-    size_bytes: int
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(file.size_bytes for file in self.files)
+
+
+def jobs_of(inputs: Sequence[InputFile], together: bool) -> list[Job]:
+    """A job for each file, or one for them all."""
+    groups = [inputs] if together else [[file] for file in inputs]
+    return [
+        Job(number, [JobFile(file.path) for file in group], group[0].in_folder)
+        for number, group in enumerate(groups)
+        if group
+    ]
 
 
 @dataclass(frozen=True)
 class ReplayOptions:
+    """The options of `replay` that a job needs."""
+
     as_json: bool
     publish: bool
     plot_format: str | None
     plot_from_s: float | None
 
-    def play(self, player: Player, job: Job, say: Report) -> None:
+    def play(self, player: Player, job: Job, report: Report) -> None:
+        """Replay one job. Its last report is one of `ENDINGS`."""
         source = printable(" + ".join(map(str, job.files)))
         totals: Counter[str] = Counter()
 
         def show(event: Event) -> None:
             if not (totals or self.as_json):
-                say("line", f"{source}\n{HEADER}")
+                report("line", f"{source}\n{HEADER}")
             totals[event.type] += 1
-            say("line", event.to_json() if self.as_json else event_line(event.to_dict()))
+            report("line", event.to_json() if self.as_json else event_line(event.to_dict()))
 
         try:
             if self.publish:
@@ -96,90 +112,86 @@ class ReplayOptions:
                 start_logging(logging.ERROR)
                 rehearse(player, job.files[0].name, show)
             else:
-                self._at_full_speed(player, job, show, totals, say)
+                self._at_full_speed(player, job, show, totals, report)
         except InputError as error:
             if isinstance(error, NoRecording) and job.in_folder:
-                say("skipped", f"{job.files[0]}: skipped: not a recording")
+                report("skipped", f"{job.files[0]}: skipped: not a recording")
             else:
-                say("failed", str(error))
+                report("failed", str(error))
         else:
-            say("played", None)
+            report("played", None)
 
     def _at_full_speed(
-        self, player: Player, job: Job, show: Callable[[Event], None], totals: Counter[str], say: Report
+        self, player: Player, job: Job, show: Callable[[Event], None], totals: Counter[str], report: Report
     ) -> None:
         run = player.open([file.path for file in job.files], job.number)
-        outline = ReplaySummary()
+        summary = ReplaySummary()
         for event in run.events:
             show(event)
             if self.plot_format:
-                outline.add(event)
+                summary.add(event)
         monitor = run.monitor
-        cause = None
+        counts = monitor.sensors.counts()
+        dropped = Counter(monitor.sensors.dropped())
         if not self.as_json:
-            found = ", ".join(f"{kind}s {totals[kind]}" for kind in ("cycle", "walk", "alert"))
-            dropped = (
-                ", ".join(f"{why} {count}" for why, count in monitor.sensors.dropped().items()) or "nothing"
-            )
-            frames = monitor.sensors.counts()["frames"]
-            say("line", f"{printable(run.source)}: frames {frames}, {found}; dropped: {dropped}\n")
+            events = ", ".join(f"{kind}s {totals[kind]}" for kind in ("cycle", "walk", "alert"))
+            drops = ", ".join(f"{cause} {count}" for cause, count in dropped.items()) or "nothing"
+            source = printable(run.source)
+            report("line", f"{source}: frames {counts['frames']}, {events}; dropped: {drops}\n")
         if move := monitor.moves.get(player.room):
-            say("note", f"{run.source}: the sensor was found to have been moved at {move.t_s:.1f} s")
-        if not (self.as_json or player.moving_camera) and (hindrance := monitor.not_ready_cause()):
-            say("note", f"{run.source}: a fall might not have been seen: {hindrance}")
+            report("note", f"{run.source}: the sensor was found to have been moved at {move.t_s:.1f} s")
+        if not (self.as_json or player.moving_camera) and (cause := monitor.not_ready_cause()):
+            report("note", f"{run.source}: a fall might not have been seen: {cause}")
+        remark = None
         if not totals["cycle"]:
-            cause = f"no walk found: {why_no_walk(monitor.sensors.counts(), monitor.sensors.dropped(), player.moving_camera)}"
-            say("note", f"{run.source}: {cause}")
+            remark = f"no walk found: {why_no_walk(counts, dropped, player.moving_camera)}"
+            report("note", f"{run.source}: {remark}")
         if self.plot_format:
             from gaitstream.replay.plot import draw
 
-            figure = draw(player, job.files[0].path, outline, self.plot_from_s, cause)
-            figure.savefig(picture := io.BytesIO(), format=self.plot_format, dpi=110)
-            say("picture", (run.source, picture.getvalue()))
+            figure = draw(player, job.files[0].path, summary, self.plot_from_s, remark)
+            picture = io.BytesIO()
+            figure.savefig(picture, format=self.plot_format, dpi=PLOT_DPI)
+            report("picture", (run.source, picture.getvalue()))
 
 
 def play_all(
-    how: ReplayOptions,
+    options: ReplayOptions,
     player: Player,
-    groups: Sequence[Sequence[FoundFile]],
+    jobs: Sequence[Job],
     console: Console,
     processes: int,
     scheduler: str | None,
 ) -> None:
-    jobs = [
-        Job(
-            number,
-            [JobFile(each.path) for each in group],
-            group[0].in_folder,
-            sum(e.size_bytes for e in group),
-        )
-        for number, group in enumerate(groups)
-        if group
-    ]
-    parallel = scheduler is not None or min(processes, len(jobs)) > 1
-    away = [job for job in jobs if parallel and _can_travel(job, remote=scheduler is not None)]
-    if scheduler is None and len(away) == 1:
-        away = []
+    """Replay the jobs, on workers where that helps, and report on them in order."""
+    remote = scheduler is not None
+    sent = [job for job in jobs if _can_be_sent(job, remote)]
+    if not remote and min(processes, len(sent)) <= 1:
+        sent = []
     with Workers(processes, scheduler) as workers:
         room = player.room if player.sensors else None
-        config: Config = player.config.model_copy(update={"rooms": tuple(player.sensors)})
-        work = partial(_in_worker, how, JobConfig.of(config, room, dated=True), room, player.moving_camera)
-        said = workers.stream(work, away, lambda job: job.size_bytes)
-        numbers = {job.number for job in away}
+        config = player.config.model_copy(update={"rooms": tuple(player.sensors)})
+        job_config = JobConfig.of(config, room, dated=True)
+        work = partial(_in_worker, options, job_config, room, player.moving_camera)
+        reports = workers.stream(work, sent, lambda job: job.size_bytes)
+        sent_numbers = {job.number for job in sent}
         for job in jobs:
-            if job.number in numbers:
-                for kind, content in said:
+            if job.number in sent_numbers:
+                for kind, content in reports:
                     console.report(kind, content)
                     if kind in ENDINGS:
                         break
                 console.progress.reached(job.size_bytes)
             else:
-                how.play(player, job, console.report)
+                options.play(player, job, console.report)
             console.progress.add(job.size_bytes)
 
 
-def _can_travel(job: Job, remote: bool) -> bool:
-    """A pipe, or a name like /dev/stdin, means something only to this process."""
+def _can_be_sent(job: Job, remote: bool) -> bool:
+    """Whether a worker can read the job's files.
+
+    A pipe, or a name like /dev/stdin, means something only to this process.
+    """
     return all(
         os.path.isfile(file)
         and not os.path.abspath(file).startswith(("/dev/std", "/dev/fd/", "/proc/"))
@@ -189,7 +201,7 @@ def _can_travel(job: Job, remote: bool) -> bool:
 
 
 def _in_worker(
-    how: ReplayOptions, setup: JobConfig, room: str | None, moving_camera: bool, job: Job, emit: Emit
+    options: ReplayOptions, job_config: JobConfig, room: str | None, moving_camera: bool, job: Job, emit: Emit
 ) -> None:
-    player = Player(setup.config, room, moving_camera, on_note=lambda note: emit(("note", note)))
-    how.play(player, job, lambda kind, content: emit((kind, content)))
+    player = Player(job_config.config, room, moving_camera, on_note=lambda note: emit(("note", note)))
+    options.play(player, job, lambda kind, content: emit((kind, content)))

@@ -1,7 +1,5 @@
 """`gaitstream report`, `export` and `erase`."""
 
-from __future__ import annotations
-
 import io
 import sys
 import time
@@ -10,40 +8,37 @@ from contextlib import contextmanager
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Annotated
+from typing import IO, Annotated
 
 import typer
 
 from gaitstream.cli import options
 from gaitstream.cli.files import expand, replacing
-from gaitstream.cli.serving import ConfigFile
 from gaitstream.errors import InputError
-
-if TYPE_CHECKING:
-    from gaitstream.config.settings import Config
-    from gaitstream.store.archive import Archive
+from gaitstream.store.data_folder import FILE_NAME
 
 ERASE_WAIT_S = 15.0
 ResidentName = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default a resident has the room's name.")
 ]
-First = Annotated[
+FirstDay = Annotated[
     datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day.")
 ]
-Last = Annotated[
+LastDay = Annotated[
     datetime | None, typer.Option("--to", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day.")
 ]
-Out = Annotated[
-    Path | None, typer.Option("--out", "--output", "-o", metavar="FILE", help="Instead of standard output.")
-]
 
 
-class Format(StrEnum):
+class ExportFormat(StrEnum):
+    """The choices of `export --format`."""
+
     csv = "csv"
     fhir = "fhir"
 
 
-class Rows(StrEnum):
+class CsvRows(StrEnum):
+    """The choices of `export --rows`. Each is a method of `Archive`."""
+
     walks = "walks"
     days = "days"
     alerts = "alerts"
@@ -51,6 +46,7 @@ class Rows(StrEnum):
 
 @contextmanager
 def _output(path: Path | None, inputs: list[str | Path | None], encoding: str = "utf-8") -> Iterator[IO[str]]:
+    """The file at `path`, or standard output, open for text."""
     if path is None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="replace", newline="")
@@ -63,21 +59,15 @@ def _output(path: Path | None, inputs: list[str | Path | None], encoding: str = 
         yield file
 
 
-def _archive(config: Config, resident: str | None, first: datetime | None, last: datetime | None) -> Archive:
-    from gaitstream.store.archive import Archive
-
-    return Archive(config, resident, first.date() if first else None, last.date() if last else None)
-
-
 def report(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE...]", help="Recordings, instead of the database.")
     ] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The configuration.")] = None,
     resident: ResidentName = None,
-    first: First = None,
-    last: Last = None,
-    out: Annotated[Path, typer.Option("--out", "--output", "-o", metavar="FILE")] = Path("report.html"),
+    first: FirstDay = None,
+    last: LastDay = None,
+    out: options.Out = Path("report.html"),
     moving_camera: options.MovingCamera = False,
     fps: options.Fps = None,
     time_unit: options.TimeUnit = None,
@@ -85,7 +75,7 @@ def report(
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
     from gaitstream.config.settings import zone_of
-    from gaitstream.store.archive import ResidentHistory
+    from gaitstream.store.archive import Archive, ResidentHistory
 
     if (files and (resident or first or last)) or not (files or config):
         raise InputError("give recordings, or --config FILE with any of --resident, --from and --to")
@@ -96,49 +86,55 @@ def report(
         player = Player(
             settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
         )
-        history = ResidentHistory.of_events(
-            event for file in expand(files) for event in player.open([file.path]).events
-        )
-        title = Path(files[0]).name + " and others" * (len(files) > 1)
+        runs = (player.open([file.path], number) for number, file in enumerate(expand(files)))
+        history = ResidentHistory.of_events(event for run in runs for event in run.events)
+        title = Path(files[0]).name
+        if len(files) > 1:
+            title += " and others"
         subtitle = "From recordings"
     else:
+        since = first and first.date()
+        until = last and last.date()
         if resident is None:
-            names = _archive(settings, None, first, last).residents
+            names = Archive(settings, None, since, until).residents
             if len(names) != 1:
                 raise InputError(f"--resident: say whom the report is about; there are: {', '.join(names)}")
             resident = names[0]
-        history = _archive(settings, resident, first, last).history()
+        history = Archive(settings, resident, since, until).history()
         title = resident
-        since = first.date() if first else "the start"
-        until = last.date() if last else "today"
-        subtitle = f"{settings.site}, from {since} to {until}"
+        subtitle = f"{settings.site}, from {since or 'the start'} to {until or 'today'}"
 
     from gaitstream.reports.page import render
 
-    with _output(out, [config, settings.data_dir / "gaitstream.sqlite", *(files or ())]) as file:
+    with _output(out, [config, settings.data_dir / FILE_NAME, *(files or ())]) as file:
         file.write(render(title, subtitle, history, zone_of(settings)))
     print(f"{out}: {len(history.walks)} walks, {len(history.alerts)} alert events", file=sys.stderr)
 
 
 def export(
-    config: ConfigFile,
-    form: Annotated[Format, typer.Option("--format", help="fhir: a bundle of days and walks.")] = Format.csv,
-    rows: Annotated[Rows, typer.Option(help="What each row of the CSV is.")] = Rows.walks,
+    config: options.ConfigFile,
+    form: Annotated[
+        ExportFormat, typer.Option("--format", help="fhir: a bundle of days and walks.")
+    ] = ExportFormat.csv,
+    rows: Annotated[CsvRows, typer.Option(help="What each row of the CSV is.")] = CsvRows.walks,
     resident: ResidentName = None,
-    first: First = None,
-    last: Last = None,
-    out: Out = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "--output", "-o", metavar="FILE", help="Instead of standard output."),
+    ] = None,
 ) -> None:
     """Write what is stored as CSV or as FHIR Observations."""
-    from gaitstream.config.file import load_config
     from gaitstream.config.settings import zone_of
     from gaitstream.reports import fhir, spreadsheet
+    from gaitstream.store.archive import Archive
 
-    settings = load_config(config)
-    archive = _archive(settings, resident, first, last)
-    encoding = "utf-8-sig" if form is Format.csv else "utf-8"  # Excel needs the mark
-    with _output(out, [config, settings.data_dir / "gaitstream.sqlite"], encoding) as file:
-        if form is Format.csv:
+    settings = options.settings_of(config)
+    archive = Archive(settings, resident, first and first.date(), last and last.date())
+    encoding = "utf-8-sig" if form is ExportFormat.csv else "utf-8"  # Excel needs the byte order mark
+    with _output(out, [config, settings.data_dir / FILE_NAME], encoding) as file:
+        if form is ExportFormat.csv:
             written = f"{spreadsheet.write_csv(file, getattr(archive, rows))} {rows}"
         else:
             entries = fhir.entries(settings.site, archive.walks(), archive.days(), zone_of(settings))
@@ -147,17 +143,17 @@ def export(
 
 
 def erase(
-    config: ConfigFile,
+    config: options.ConfigFile,
     resident: Annotated[str, typer.Option(metavar="NAME", help="By default a resident has the room's name.")],
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Erase a resident's walks, alerts, days, baseline and limb lengths. The daemon may keep running."""
-    from gaitstream.config.file import load_config
     from gaitstream.store import erase_requests
+    from gaitstream.store.archive import Archive
     from gaitstream.store.erasing import erase_unless_in_use
 
-    settings = load_config(config)
-    shared = _archive(settings, resident, None, None).shared_rooms  # it refuses a name that nobody has
+    settings = options.settings_of(config)
+    shared = Archive(settings, resident, None, None).shared_rooms  # it refuses a name that nobody has
     if not yes:
         typer.confirm(
             f"Erase all of {resident}'s data, and what in their rooms can be nobody else's, for good?",
@@ -183,7 +179,6 @@ def erase(
         print(f"Alerts that name nobody, such as falls, may be another's and stay in: {', '.join(shared)}.")
     if not by_daemon and settings.mqtt:
         print("The broker keeps each room's last state until the daemon runs again.")
-    for path in sorted(
-        path for why in ("damaged", "replaced") for path in settings.data_dir.glob(f"{why}-*.sqlite")
-    ):
-        print(f"{path} may still hold some of it; delete that file too.")
+    for prefix in ("damaged", "replaced"):
+        for path in sorted(settings.data_dir.glob(f"{prefix}-*.sqlite")):
+            print(f"{path} may still hold some of it; delete that file too.")

@@ -4,14 +4,9 @@ from typing import Annotated
 
 import typer
 
-from gaitstream.cli.serving import (
-    ConfigFile,
-    exit_on_stop_signal,
-    faults_of,
-    load_with_rooms,
-    on_stop_signal,
-    start_logging,
-)
+from gaitstream.cli.files import naming_file
+from gaitstream.cli.options import ConfigFile
+from gaitstream.cli.serving import exit_on_stop_signal, load_with_rooms, on_stop_signal, start_logging
 from gaitstream.errors import InputError
 
 
@@ -24,7 +19,7 @@ def run(config: ConfigFile) -> None:
     from gaitstream.daemon.main_loop import Daemon
 
     daemon = Daemon(settings)
-    with faults_of(config):
+    with naming_file(config):
         daemon.run(on_ready=lambda: on_stop_signal(daemon.stop))
 
 
@@ -40,7 +35,7 @@ def send(
 
     from gaitstream.sources.feeds import source_of
 
-    local = {each.name: each for each in settings.rooms if not source_of(each).is_remote}
+    local = {entry.name: entry for entry in settings.rooms if not source_of(entry).is_remote}
     if missing := [name for name in room or () if name not in local]:
         raise InputError(f"{config}: rooms: {missing[0]!r} is not a room with a source of its own")
     if not local:
@@ -49,7 +44,7 @@ def send(
 
     from gaitstream.daemon.frame_sender import FrameSender
 
-    with faults_of(config):
+    with naming_file(config):
         sender = FrameSender(settings, [local[name] for name in dict.fromkeys(room or local)])
         on_stop_signal(sender.stop)
         sender.run()

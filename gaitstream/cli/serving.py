@@ -5,45 +5,33 @@ from __future__ import annotations
 import logging
 import os
 import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-import typer
+from typing import TYPE_CHECKING
 
 from gaitstream.cli.log import NonBlockingHandler, OneLineFormatter
+from gaitstream.cli.options import settings_of
 from gaitstream.cli.platforms import on_terminal_closed
 from gaitstream.errors import InputError
 
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
 
-ConfigFile = Annotated[Path, typer.Option("--config", metavar="FILE", help="The configuration, in TOML.")]
-
 
 def load_with_rooms(path: Path) -> Config:
-    from gaitstream.config.file import load_config
-
-    config = load_config(path)
+    """The configuration at `path`, which must have a room."""
+    config = settings_of(path)
     if not config.rooms:
         raise InputError(f"{path}: rooms: there is none; add a [[rooms]] table with a name and a source")
     return config
 
 
-@contextmanager
-def faults_of(path: Path) -> Iterator[None]:
-    """Name the configuration file in errors that only show once its settings are used."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-
-
 def start_logging(level: int = logging.INFO) -> None:
-    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
+    """Log gaitstream's messages from `level` on, Python's warnings, and other libraries' errors."""
+    time_format = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # the journal adds its own
     if not logging.getLogger().handlers:
-        (handler := NonBlockingHandler()).setFormatter(OneLineFormatter(f"{stamp}%(levelname)s %(message)s"))
+        handler = NonBlockingHandler()
+        handler.setFormatter(OneLineFormatter(f"{time_format}%(levelname)s %(message)s"))
         logging.basicConfig(handlers=[handler], level=logging.ERROR)
     logging.captureWarnings(True)
     logging.getLogger("py.warnings").setLevel(logging.WARNING)
@@ -51,17 +39,18 @@ def start_logging(level: int = logging.INFO) -> None:
 
 
 def on_stop_signal(stop: Callable[[], None]) -> None:
+    """Call `stop` on SIGTERM or Ctrl+C, or when the terminal is closed."""
     for name in ("SIGTERM", "SIGINT", "SIGBREAK"):  # the last is Ctrl+Break on Windows
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda *_: stop())
     on_terminal_closed(stop)
 
 
-def exit_on_stop_signal(first: Callable[[], None] = lambda: None) -> None:
-    """For start-up, when there is nothing yet to save."""
+def exit_on_stop_signal(clean_up: Callable[[], None] = lambda: None) -> None:
+    """Exit at once on a stop signal. This is for start-up, when there is nothing yet to save."""
 
-    def leave() -> None:
-        first()
+    def exit_now() -> None:
+        clean_up()
         os._exit(0)
 
-    on_stop_signal(leave)
+    on_stop_signal(exit_now)

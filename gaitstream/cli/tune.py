@@ -1,7 +1,5 @@
 """`gaitstream tune`."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +10,7 @@ from gaitstream.cli import options
 from gaitstream.cli.files import check_plot
 from gaitstream.errors import InputError
 
-USUAL_JOBS = min(8, os.cpu_count() or 1)
+DEFAULT_JOBS = min(8, os.cpu_count() or 1)
 NO_FALL_LABELS = ("false_alarm", "no_fall", "non_fall", "not_fall", "not_a_fall", "everyday")
 
 
@@ -21,7 +19,7 @@ def tune(
         Path | None,
         typer.Argument(help="A CSV of file, subject and label; its folder; or a daemon's data_dir."),
     ] = None,
-    config: options.Settings = None,
+    config: options.OptionalConfigFile = None,
     overrides: options.Overrides = None,
     model: Annotated[
         str | None, typer.Option(metavar="NAME", help="A model's name, or its card's path.")
@@ -42,7 +40,7 @@ def tune(
     plot: Annotated[Path, typer.Option(metavar="FILE", help="The trade-off, as PNG, SVG or PDF.")] = Path(
         "tuned.png"
     ),
-    jobs: options.Jobs = USUAL_JOBS,
+    jobs: options.Jobs = DEFAULT_JOBS,
     fps: options.Fps = None,
     time_unit: options.TimeUnit = None,
     length_unit: options.LengthUnit = None,
@@ -65,10 +63,12 @@ def tune(
     from gaitstream.tuning.gait_scoring import HEALTHY_LABELS
 
     if manifest and manifest.is_dir():
-        folder, manifest = manifest, manifest / "manifest.csv"
-        homes = [folder, *[folder.absolute().parent] * (folder.name == "clips")]
-        if not manifest.exists() and (home := next((h for h in homes if (h / FILE_NAME).exists()), None)):
-            settings = settings.model_copy(update={"data_dir": home})
+        folder = manifest
+        manifest = folder / "manifest.csv"
+        if folder.name == "clips" and not (folder / FILE_NAME).exists():
+            folder = folder.absolute().parent
+        if not manifest.exists() and (folder / FILE_NAME).exists():
+            settings = settings.model_copy(update={"data_dir": folder})
             manifest = None
             reviewed = True
     if not (manifest or reviewed):
@@ -76,25 +76,30 @@ def tune(
     if reviewed and not settings.rooms:
         raise InputError("reviewed clips are replayed in their rooms, so give the daemon's --config")
     entries = read_manifest(manifest) if manifest else []
-    labels = {*HEALTHY_LABELS, *map(label_of, healthy or ())}
-    values = dict(map(_values, sweep or ()))
-    run = TuningRun(
-        out, plot, [config, manifest, settings.data_dir / FILE_NAME], false_weight, jobs, scheduler
-    )
-    others = {entry.label for entry in entries} - {"", *labels, *NO_FALL_LABELS, *ON_PURPOSE_LABELS}
-    only_falls = bool(others) and all(truth_of(label) == "fall" for label in others)
-    if falls or reviewed or only_falls or any(key.startswith("falls.") for key in values):
+    healthy_labels = {*HEALTHY_LABELS, *map(label_of, healthy or ())}
+    swept = dict(map(_parse_sweep, sweep or ()))
+    inputs = [config, manifest, settings.data_dir / FILE_NAME]
+    run = TuningRun(out, plot, inputs, false_weight, jobs, scheduler)
+    other_labels = {entry.label for entry in entries} - {
+        "",
+        *healthy_labels,
+        *NO_FALL_LABELS,
+        *ON_PURPOSE_LABELS,
+    }
+    only_falls = bool(other_labels) and all(truth_of(label) == "fall" for label in other_labels)
+    if falls or reviewed or only_falls or any(key.startswith("falls.") for key in swept):
         from gaitstream.cli.tune_falls import tune_falls
 
-        tune_falls(settings, entries, reviewed, values, run)
+        tune_falls(settings, entries, reviewed, swept, run)
     else:
         from gaitstream.cli.tune_gait import tune_gait
 
-        tune_gait(settings, entries, labels, values, run)
+        tune_gait(settings, entries, healthy_labels, swept, run)
     raise typer.Exit(2 if run.failed else 0)
 
 
-def _values(option: str) -> tuple[str, list[Any]]:
+def _parse_sweep(option: str) -> tuple[str, list[Any]]:
+    """The key and the values of one `--sweep`."""
     from gaitstream.config.file import split_override
 
     key, _, values = option.partition("=")

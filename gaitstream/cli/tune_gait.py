@@ -1,63 +1,51 @@
 """`gaitstream tune`, for the gait alert."""
 
-from __future__ import annotations
+from collections.abc import Collection, Sequence
 
-from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from matplotlib.figure import Figure
 
-from gaitstream.cli.event_lines import printable
-from gaitstream.cli.tuning_run import NO_BETTER, Proposal, TuningRun, of_total, toml_of
+from gaitstream.cli.tuning_run import TuningRun, print_labels, print_scores, toml_of
 from gaitstream.config.settings import Config
 from gaitstream.formats.manifest import ManifestEntry
 from gaitstream.parallel.job_inputs import JobConfig, JobFile
-from gaitstream.tuning import gait_scoring, trade_off
+from gaitstream.tuning import trade_off
+from gaitstream.tuning.combinations import Sweep
 from gaitstream.tuning.fall_cases import truth_of
-from gaitstream.tuning.gait_sweep import USUAL_SWEEP, GaitSweep, candidates
+from gaitstream.tuning.gait_scoring import best, changed_tables, score, split, stays_of
+from gaitstream.tuning.gait_sweep import DEFAULT_SWEEP, GaitSweep, candidates_of
 
 
 def tune_gait(
-    config: Config,
-    listed: Sequence[ManifestEntry],
-    healthy: Collection[str],
-    sweep: Mapping[str, Any],
-    run: TuningRun,
+    config: Config, listed: Sequence[ManifestEntry], healthy: Collection[str], sweep: Sweep, run: TuningRun
 ) -> None:
+    """Sweep the gait settings and write a proposal. `healthy` are the labels that must not alert."""
     entries = [entry for entry in listed if entry.label and truth_of(entry.label) != "fall"]
-    _describe(Counter(entry.label for entry in entries), healthy, len(listed) - len(entries))
+    print_labels("Must not alert", (entry.label for entry in entries if entry.label in healthy))
+    print_labels("Must alert", (entry.label for entry in entries if entry.label not in healthy))
+    if skipped := len(listed) - len(entries):
+        print(f"Left out: {skipped} falls or recordings with no label", flush=True)
     if any(truth_of(entry.label) == "fall" for entry in listed):
         print("To tune falls instead, add --falls.", flush=True)
-    gait_scoring.split(gait_scoring.stays_of(entries, healthy))  # refuse now, not after the sweep
-    found = candidates(config, sweep or USUAL_SWEEP)
-    with run.writing() as write:
-        work = GaitSweep(JobConfig.of(config), *gait_scoring.distinct(found))
+    split(stays_of(entries, healthy))  # refuse now, not after the sweep
+    candidates = candidates_of(config, sweep or DEFAULT_SWEEP)
+    current = candidates[0]
+
+    def propose() -> tuple[str, Figure]:
+        engines = tuple(dict.fromkeys(candidate.engine for candidate in candidates))
+        verdicts = tuple(dict.fromkeys(candidate.verdict for candidate in candidates))
+        work = GaitSweep(JobConfig.of(config), engines, verdicts)
         items = [(JobFile(str(entry.path)), entry.moving_camera) for entry in entries]
-        outcomes = run.run_all(work, entries, items, lambda item: item[0].size_bytes, len(found))
-        score = gait_scoring.scorer(found, outcomes)
-        sides = {}
-        stays = gait_scoring.stays_of([entry for entry in entries if entry in outcomes], healthy)
-        for words, side in zip(("Chosen on", "Scored on"), gait_scoring.split(stays), strict=True):
-            title = f"{words} {len({stay.subject for stay in side})} subjects"
-            sides[title] = {candidate: score(candidate, side) for candidate in found}
-        chosen, scored = sides.values()
-        current = found[0]
-        proposed = gait_scoring.best(chosen, run.false_weight)
-        print(f"\n{'':<34}{'false alerts':<24}missed")
-        for title, scores in sides.items():
-            for name, each in (("current", scores[current]), ("proposed", scores[proposed])):
-                cells = f"{of_total(each.false, each.healthy):<24}{of_total(each.missed, each.impaired)}"
-                print(f"{title * (name == 'current'):<24}{name:<10}{cells}")
-        text = toml_of(gait_scoring.changes(current, proposed))
-        both = {each: scored[each] for each in (current, proposed)}
-        if proposed != current and gait_scoring.best(both, run.false_weight) == current:
-            text = NO_BETTER + text
+        results = run.run_all(work, entries, items, lambda item: item[0].size_bytes, len(candidates))
+        stays = stays_of([entry for entry in entries if entry in results], healthy)
+        halves = {
+            title: {each: score(results, half, work.key_of(each), each.alerts) for each in candidates}
+            for title, half in split(stays).items()
+        }
+        chosen, scored = halves.values()
+        proposed = best(chosen, run.false_weight)
+        print_scores(f"{'false alerts':<24}missed", halves, current, proposed)
+        toml = run.caution(scored, current, proposed) + toml_of(changed_tables(current, proposed))
         labels = "healthy stays with a false alert (%)", "impaired stays missed (%)"
-        write(Proposal(text, trade_off.draw(sides, current, proposed, labels)))
+        return toml, trade_off.draw(halves, current, proposed, labels)
 
-
-def _describe(counts: Counter[str], healthy: Collection[str], skipped: int) -> None:
-    for words, wanted in (("Must not alert", True), ("Must alert", False)):
-        labels = ", ".join(f"{label} ({n})" for label, n in counts.items() if (label in healthy) == wanted)
-        print(printable(f"{words}: {labels}"))
-    if skipped:
-        print(f"Left out: {skipped} falls or recordings with no label", flush=True)
+    run.write(propose)

@@ -1,34 +1,29 @@
 """What tuning gait and tuning falls share: trying each recording, and writing the proposal."""
 
-from __future__ import annotations
-
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TypeVar
 
-from gaitstream.cli.files import replacing
+from matplotlib.figure import Figure
+
+from gaitstream.cli.event_lines import printable
+from gaitstream.cli.files import PLOT_DPI, replacing
 from gaitstream.cli.progress import Progress
 from gaitstream.parallel.workers import Workers
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from gaitstream.tuning.scoring import Score
 
 K = TypeVar("K")
 T = TypeVar("T")
 R = TypeVar("R")
-NO_BETTER = "# This did no better on the subjects that it was not chosen on. Consider keeping yours.\n"
-
-
-class Proposal(NamedTuple):
-    toml: str
-    figure: Figure
 
 
 @dataclass
 class TuningRun:
+    """One run of `tune`: where it writes, how it weighs errors, and the workers that it uses."""
+
     out: Path
     plot: Path
     inputs: Sequence[Path | None]
@@ -43,13 +38,16 @@ class TuningRun:
         keys: Sequence[K],
         items: Sequence[T],
         size_bytes: Callable[[T], int],
-        settings: int,
+        candidate_count: int,
     ) -> dict[K, R]:
-        """`work` gives the cause for a recording that cannot be read, which is left out."""
+        """The result of `work` for each item, under its key.
+
+        `work` returns a cause for a recording that cannot be read, which is left out.
+        """
         outcomes = {}
         with (
             Workers(self.jobs, self.scheduler) as workers,
-            Progress(f"trying {settings} settings", len(items), "recordings") as progress,
+            Progress(f"trying {candidate_count} settings", len(items), "recordings") as progress,
         ):
             for key, outcome in zip(keys, workers.map(work, items, size_bytes), strict=True):
                 if isinstance(outcome, str):
@@ -61,29 +59,49 @@ class TuningRun:
                 progress.reached(0)
         return outcomes
 
-    @contextmanager
-    def writing(self) -> Iterator[Callable[[Proposal], None]]:
-        """A file that cannot be written is refused before the sweep."""
-        written = []
+    def caution(self, scored: Mapping[K, Score], current: K, proposed: K) -> str:
+        """A TOML comment if the proposal does no better on the subjects that it was scored on."""
+        weight = self.false_weight
+        if proposed == current or scored[proposed].cost(weight) < scored[current].cost(weight):
+            return ""
+        return "# This did no better on the subjects that it was not chosen on. Consider keeping yours.\n"
+
+    def write(self, propose: Callable[[], tuple[str, Figure]]) -> None:
+        """Save and print the TOML that `propose` returns, and save its plot.
+
+        A file that cannot be written is refused before `propose` runs the sweep.
+        """
         with replacing(self.out, self.inputs) as toml_part, replacing(self.plot, self.inputs) as plot_part:
-
-            def write(proposal: Proposal) -> None:
-                toml_part.write_text(proposal.toml, encoding="utf-8")
-                proposal.figure.savefig(plot_part, format=self.plot.suffix[1:].lower(), dpi=110)
-                written.append(proposal.toml)
-
-            yield write
-        print(f"\n{written[0]}\nWrote {self.out} and {self.plot}.")
+            toml, figure = propose()
+            toml_part.write_text(toml, encoding="utf-8")
+            figure.savefig(plot_part, dpi=PLOT_DPI)
+        print(f"\n{toml}\nWrote {self.out} and {self.plot}.")
 
 
-def of_total(count: int, total: int) -> str:
-    return f"{count} of {total} ({count / total:.1%})" if total else "-"
+def print_labels(title: str, labels: Iterable[str]) -> None:
+    """Print a line with each label and how often it occurs."""
+    print(printable(f"{title}: {', '.join(f'{label} ({n})' for label, n in Counter(labels).items())}"))
+
+
+def print_scores(header: str, halves: Mapping[str, Mapping[K, Score]], current: K, proposed: K) -> None:
+    """Print a table of the current and the proposed settings' errors on each half of the subjects."""
+    print(f"\n{'':<34}{header}")
+    for title, scores in halves.items():
+        print(f"{title:<24}{'current':<10}{_cells(scores[current])}")
+        print(f"{'':<24}{'proposed':<10}{_cells(scores[proposed])}")
+
+
+def _cells(score: Score) -> str:
+    cells = (f"{count} of {total} ({count / total:.1%})" if total else "-" for count, total in score.errors())
+    return "".join(cell.ljust(24) for cell in cells).rstrip()
 
 
 def toml_of(tables: Mapping[str, Mapping[str, object]]) -> str:
-    lines = [
-        line
-        for name, changed in tables.items()
-        for line in (f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in changed.items()))
-    ]
-    return "\n".join(lines or ["# Nothing that was tried did better than the current settings."]) + "\n"
+    """The changed settings as TOML, or a comment that there are none."""
+    text = ""
+    for name, changed in tables.items():
+        if changed:
+            text += f"[{name}]\n"
+        for key, value in changed.items():
+            text += f"{key} = {json.dumps(value)}\n"
+    return text or "# Nothing that was tried did better than the current settings.\n"

@@ -1,8 +1,7 @@
 """One room's source into a file, until it is stopped."""
 
-from __future__ import annotations
-
 import logging
+import math
 import secrets
 import threading
 import time
@@ -27,11 +26,13 @@ from gaitstream.sources.source import Source
 
 log = logging.getLogger(__name__)
 
-SYNC_S = 1.0
-FRAMES_A_TURN = 256
+SYNC_S = 1.0  # between writes to the disk
+MAX_CHUNK_FRAMES = 256
 
 
 class Capture:
+    """The recording of one room's source into a new file. `frames` and `bodies` count what was written."""
+
     def __init__(self, config: Config, room: Room, path: Path) -> None:
         self._config = config
         self._room = room
@@ -39,22 +40,22 @@ class Capture:
         self._wake = threading.Event()
         self._inbox = Inbox(self._wake.set)
         self._stopping = False
-        self.frames = self.bodies = 0
+        self.frames = 0
+        self.bodies = 0
 
     def stop(self) -> None:
         self._stopping = True
 
     def run(self, seconds: float | None) -> None:
-        """`seconds` are the source's own, or the wall clock's if those pass first."""
+        """Record until `stop`, or for `seconds` by the source's clock or, if sooner, the wall clock."""
         source = source_of(self._room)
         source.check(self._config.recordings)
         try:
             with ExitStack() as stack:
-                chunks = (
-                    self._from_files(source)
-                    if isinstance(source, ReplaySource)
-                    else self._from_feed(source, stack)
-                )
+                if isinstance(source, ReplaySource):
+                    chunks = self._from_files(source)
+                else:
+                    chunks = self._from_feed(source, stack)
                 self._write(stack.enter_context(Recorder(self._path)), chunks, seconds)
         except FileExistsError:
             raise InputError(f"{self._path}: it exists, and a recording is never overwritten") from None
@@ -72,20 +73,24 @@ class Capture:
         log.info("ready: recording %s to %s", self._room.source, self._path)
         started_s = synced_s = time.monotonic()
         recorded_s = 0.0
-        last_s = None
+        last_s = math.inf
         for chunk in chunks:
-            kept = 0
-            for time_s in chunk.time_s.tolist() if seconds is not None else ():
-                recorded_s += time_s - last_s if last_s is not None and time_s > last_s else 0.0
-                kept = kept + (recorded_s <= seconds)  # type: ignore[operator]
-                last_s = time_s
-            if seconds is not None and recorded_s > seconds:
-                chunk = Chunk.of(list(chunk.frames())[:kept])
-                self._stopping = True
-            last_s = None if chunk.ends_clock else last_s
+            if seconds is not None:
+                kept = 0
+                for time_s in chunk.time_s.tolist():
+                    if time_s > last_s:
+                        recorded_s += time_s - last_s
+                    if recorded_s <= seconds:
+                        kept += 1
+                    last_s = time_s
+                if recorded_s > seconds:
+                    chunk = Chunk.of(list(chunk.frames())[:kept])
+                    self._stopping = True
+            if chunk.ends_clock:
+                last_s = math.inf  # no time passes between two clocks
             recorder.write([chunk])
-            self.frames = self.frames + len(chunk)
-            self.bodies = self.bodies + len(chunk.body_ids)
+            self.frames += len(chunk)
+            self.bodies += len(chunk.body_ids)
             if (now_s := time.monotonic()) - synced_s >= SYNC_S:
                 recorder.sync()
                 synced_s = now_s
@@ -100,6 +105,7 @@ class Capture:
             yield from read_with_log(path, self._config.recordings)
 
     def _from_feed(self, source: Source, stack: ExitStack) -> Iterator[Chunk]:
+        """Start a live source, which `stack` stops, and return its chunks."""
         if source.is_remote:
             topic = Topics(self._config.site).of_room(self._room.name, "frames")
             connection = Connection(
@@ -110,17 +116,19 @@ class Capture:
             )
             connection.start()
             stack.callback(connection.stop)
-        stack.callback(start_feed(source, self._room.name, self._inbox, self._config.recordings).join, 1.5)
+        feed = start_feed(source, self._room.name, self._inbox, self._config.recordings)
+        stack.callback(feed.join, 1.5)
         stack.callback(self._inbox.close)
-        return self._taken()
+        return self._from_inbox()
 
-    def _taken(self) -> Iterator[Chunk]:
+    def _from_inbox(self) -> Iterator[Chunk]:
+        """The inbox's frames as chunks, without end. An empty chunk comes when none has arrived."""
         while True:
             if not self._inbox:
                 self._wake.wait(SYNC_S / 4)
             self._wake.clear()
             frames: list[Frame] = []
-            for item, _ in self._inbox.take(FRAMES_A_TURN):
+            for item, _ in self._inbox.take(MAX_CHUNK_FRAMES):
                 if isinstance(item, StreamMark):
                     yield replace(Chunk.of(frames), ends_clock=bool(self.frames or frames))
                     frames = []

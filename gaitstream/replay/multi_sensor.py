@@ -1,7 +1,5 @@
 """Several sensors' recordings through one monitor."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,23 +13,25 @@ from gaitstream.skeleton import END_OF_CLOCK, Chunk, Frame
 
 
 def room_of(name: str, others: Sequence[Alignment]) -> tuple[Room, ...]:
-    """The entries of a room that has one recording, and these others aligned to it."""
+    """The configuration's entries for a room: its first sensor, and one more for each alignment."""
     recorded = {"source": "replay", "files": [Path()]}
     entries = [{"name": name, **recorded}] + [
         {
-            "name": f"{name}-{place}",
+            "name": f"{name}-{number}",
             **recorded,
             "part_of": name,
             "rotation_deg": other.rigid.rotation_deg.tolist(),
             "translation_m": other.rigid.translation_m.tolist(),
             "clock_offset_s": other.clock_offset_s,
         }
-        for place, other in enumerate(others, start=2)
+        for number, other in enumerate(others, start=2)
     ]
     return tuple(map(Room.model_validate, entries))
 
 
-def _timed(sensor: Room, chunks: Iterable[Chunk]) -> Iterator[tuple[float, str, Frame | Chunk | None]]:
+def _with_due_times(
+    sensor: Room, chunks: Iterable[Chunk]
+) -> Iterator[tuple[float, str, Frame | Chunk | None]]:
     """A sensor's frames with the times at which they are due, and None for its end.
 
     Each frame is due at the time of the one before, so that one wild time stamp holds nothing up.
@@ -52,6 +52,6 @@ def in_time_order(
     monitor: RoomMonitor, sensors: Sequence[Room], recordings: Sequence[Iterable[Chunk]]
 ) -> Iterator[Event]:
     """The events of these recordings, pushed as if they were being made together."""
-    streams = [_timed(sensor, chunks) for sensor, chunks in zip(sensors, recordings, strict=True)]
+    streams = [_with_due_times(sensor, chunks) for sensor, chunks in zip(sensors, recordings, strict=True)]
     for _, name, frames in heapq.merge(*streams, key=lambda item: item[0]):
         yield from monitor.finish(name) if frames is None else monitor.push(frames, name)

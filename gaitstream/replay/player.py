@@ -1,7 +1,5 @@
 """Recordings through fresh monitors, alone or as the sensors of one room."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,17 +14,21 @@ from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.replay.multi_sensor import in_time_order, room_of
 from gaitstream.skeleton import Chunk
 
-ROOM = "replay"
+DEFAULT_ROOM = "replay"
 
 
 @dataclass(frozen=True)
 class ReplayRun:
+    """A replay that has been set up. It runs as its `events` are read."""
+
     source: str
     monitor: RoomMonitor
     events: Iterator[Event]  # raises `InputError` after all that came before a bad line
 
 
 class Player:
+    """Replays recordings, each through a fresh monitor."""
+
     def __init__(
         self,
         config: Config,
@@ -41,20 +43,17 @@ class Player:
             names = ", ".join(entry.name for entry in config.rooms if not entry.part_of) or "none"
             raise InputError(f"--room: the configuration has no room named {room!r}; it has {names}")
         self.config = config.model_copy(update={"rooms": tuple(self.sensors[:1])})
-        self.room = room or ROOM
+        self.room = room or DEFAULT_ROOM
         self.moving_camera = moving_camera or any(sensor.moving_camera for sensor in self.sensors)
         self._on_progress = on_progress
         self._on_note = on_note
-        self._runs = 0
-        RoomMonitor(self.config)  # a bad model is one fault, not one for each file
+        RoomMonitor(self.config)  # so that a bad model fails once, not for each file
 
-    def open(self, files: Sequence[str | Path], number: int | None = None) -> ReplayRun:
-        """Event ids derive from `number`, which is otherwise that of the runs so far."""
+    def open(self, files: Sequence[str | Path], number: int = 0) -> ReplayRun:
+        """Set up the replay of one recording, or of one for each sensor. Event ids derive from `number`."""
         source = " + ".join(map(str, files))
-        self._runs = self._runs if number is None else number
-        sizes = [os.path.getsize(file) if os.path.isfile(file) else 0 for file in files]
-        stream_id = f"{self._runs}/{sum(sizes)}/{source}"
-        self._runs = self._runs + 1
+        size_bytes = sum(os.path.getsize(file) for file in files if os.path.isfile(file))
+        stream_id = f"{number}/{size_bytes}/{source}"
         config = self.config if len(files) == 1 else self._with_sensors(files)
         monitor = RoomMonitor(
             config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
@@ -64,29 +63,31 @@ class Player:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
             events = in_time_order(monitor, config.rooms, recordings)
-        return ReplayRun(source, monitor, _finished(events, monitor))
+        return ReplayRun(source, monitor, _then_finish(events, monitor))
 
     def read(self, file: str | Path) -> Iterable[Chunk]:
         return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)
 
     def _with_sensors(self, files: Sequence[str | Path]) -> Config:
+        """The configuration with a sensor for each file: the room's, or else ones found by aligning them."""
         if self.moving_camera:
             raise InputError("--together needs fixed sensors")
         if self.sensors:
             if len(files) != len(self.sensors):
                 raise InputError(f"--together: {self.room} has {len(self.sensors)} sensors, not {len(files)}")
             return self.config.model_copy(update={"rooms": tuple(self.sensors)})
-        others = []
+        alignments = []
         for file in files[1:]:
             try:
-                others.append(found := align(self.read(files[0]), self.read(file)))
+                alignments.append(align(self.read(files[0]), self.read(file)))
             except InputError as error:
                 raise InputError(f"{file}: cannot be aligned with {files[0]}: {error}") from error
-            self._on_note(f"{file}: aligned with {files[0]} to {found.error_m * 100:.1f} cm")
-        return self.config.model_copy(update={"rooms": room_of(self.room, others)})
+            self._on_note(f"{file}: aligned with {files[0]} to {alignments[-1].error_m * 100:.1f} cm")
+        return self.config.model_copy(update={"rooms": room_of(self.room, alignments)})
 
 
-def _finished(events: Iterator[Event], monitor: RoomMonitor) -> Iterator[Event]:
+def _then_finish(events: Iterator[Event], monitor: RoomMonitor) -> Iterator[Event]:
+    """The events, and then those that the monitor gives at the end."""
     try:
         yield from events
     except InputError:

@@ -1,7 +1,5 @@
 """What `replay --plot` draws: the ankles' signal, each person's posture, and where someone was down."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,13 +10,15 @@ from gaitstream.events import Cycle, Event
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.skeleton import Chunk
 
-Samples = dict[tuple[int, str], list[tuple[float, float]]]  # by track: times, and the left ankle's lead
+AnkleSignals = dict[tuple[int, str], list[tuple[float, float]]]  # by track: (time, left ankle's lead)
 AROUND_S = 6.0  # a cycle is released a little after it ends, and at worst begins this long before
 
 
 @dataclass
 class PlotData:
-    samples: Samples = field(default_factory=lambda: defaultdict(list))
+    """The ankle signals, each person's observations with their times, the cycles, and places of falls."""
+
+    samples: AnkleSignals = field(default_factory=lambda: defaultdict(list))
     people: dict[int, list[tuple[float, ObservedPerson]]] = field(default_factory=lambda: defaultdict(list))
     cycles: list[Cycle] = field(default_factory=list)
     down_m: list[Vector] = field(default_factory=list)

@@ -1,7 +1,5 @@
 """`replay --publish`: the daemon itself on one recording, so that a dashboard sees all that it would live."""
 
-from __future__ import annotations
-
 import secrets
 import socket
 import sys
@@ -23,31 +21,33 @@ from gaitstream.replay.player import Player
 
 INSTANCE = "replay"  # its own status topic, so that a live daemon's is left alone
 STATS_EVERY_S = 1.0
-MARK = " (rehearsal)"
+NAME_SUFFIX = " (rehearsal)"
 MAX_NAME_CHARS = 64
 PROBE_S = 3.0
 
 
 def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> None:
+    """Run a daemon on the recording, at recorded speed and with a temporary data folder."""
     for _ in player.read(file):  # a bad line is found now, not an hour in
         pass
     config = player.config
-    own = {"residents", "working_area", "resting"}
-    kept = config.rooms[0].model_dump(include=own) if config.rooms else {}
+    kept = (
+        config.rooms[0].model_dump(include={"residents", "working_area", "resting"}) if config.rooms else {}
+    )
     if player.moving_camera and (kept.get("working_area") or kept.get("resting")):
         raise InputError(
             f"--moving-camera: {player.room} has a working_area or resting places, which are fixed"
         )
-    broker = config.mqtt or (broker_settings(config) if _answers(config.embedded_broker.port) else None)
+    broker = config.mqtt or (broker_settings(config) if _is_listening(config.embedded_broker.port) else None)
     name = player.room
     if broker and _may_be_live(broker, Topics(config.site), name):
-        name = _stand_in(name)
+        name = _rehearsal_name(name)
         print(f"{player.room} is or may be a live room, so this plays as {name!r}", file=sys.stderr)
     room = Room.model_validate(
         {"name": name, "source": "replay", "files": [file], "moving_camera": player.moving_camera, **kept}
     )
 
-    def shown(event: Event) -> None:
+    def show(event: Event) -> None:
         on_event(event)
         sys.stdout.flush()
 
@@ -61,43 +61,46 @@ def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> No
             "clips": config.clips.model_copy(update={"enabled": False}),
             "mqtt": broker,
         }
-        Daemon(config.model_copy(update=changes), Rehearsal(file, shown)).run()
+        Daemon(config.model_copy(update=changes), Rehearsal(file, show)).run()
 
 
-def _stand_in(room: str) -> str:
-    return room[: MAX_NAME_CHARS - len(MARK)] + MARK
+def _rehearsal_name(room: str) -> str:
+    return room[: MAX_NAME_CHARS - len(NAME_SUFFIX)] + NAME_SUFFIX
 
 
 def _may_be_live(broker: MqttSettings, topics: Topics, room: str) -> bool:
-    """False only if the broker shows that it keeps no real state for the room.
+    """Whether the room may be live: false only if the broker shows that it keeps no real state for it.
 
     Nothing says that there is no retained message, and an ACL may hide it. But it would come before the
-    echo of a message to the stand-in's topic, which is only heard by a user who may read states.
+    echo of a message to the rehearsal name's topic, which only a user who may read states receives.
     """
-    own, echo = (topics.of_room(each, "state") for each in (room, _stand_in(room)))
-    heard: dict[str, bytes] = {}
+    state = topics.of_room(room, "state")
+    echo = topics.of_room(_rehearsal_name(room), "state")
+    payloads: dict[str, bytes] = {}
 
-    def hear(topic: str, payload: bytes, retained: bool) -> None:
-        if topic == own or not retained:
-            heard[topic] = payload
+    def on_message(topic: str, payload: bytes, retained: bool) -> None:
+        if topic == state or not retained:
+            payloads[topic] = payload
 
     connection = Connection(
-        broker, f"gaitstream-p{secrets.token_hex(5)}", lambda _: None, listener=([own, echo], hear)
+        broker, f"gaitstream-p{secrets.token_hex(5)}", lambda _: None, listener=([state, echo], on_message)
     )
     connection.start()
     deadline_s = time.monotonic() + PROBE_S
-    asked = False
-    while echo not in heard and not connection.fault and time.monotonic() < deadline_s:
-        asked = asked or bool(connection.publish(echo, "", qos=1))
+    sent = False
+    while echo not in payloads and not connection.fault and time.monotonic() < deadline_s:
+        sent = sent or bool(connection.publish(echo, "", qos=1))
         time.sleep(0.05)
     time.sleep(0.1)  # not every broker keeps two topics in order
     connection.stop()
-    if not asked and connection.fault:
+    if not sent and connection.fault:
         raise InputError(f"--publish: broker {connection.address}: {connection.fault}")
-    return echo not in heard or bool(heard.get(own) and not heard[own].endswith(REHEARSAL_ENDING))
+    return echo not in payloads or bool(
+        payloads.get(state) and not payloads[state].endswith(REHEARSAL_ENDING)
+    )
 
 
-def _answers(port: int) -> bool:
-    """Whether a running daemon has already started the embedded broker."""
+def _is_listening(port: int) -> bool:
+    """Whether a running daemon has already started the embedded broker on this port."""
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0

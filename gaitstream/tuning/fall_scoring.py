@@ -5,8 +5,6 @@ the floor, so `on_floor` is true of them and only `fell` is wrong; a carer is ca
 costs a third of a false alert. No fall that the current settings find is traded for fewer false alerts.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -14,81 +12,74 @@ from gaitstream.config.analysis import FallSettings
 from gaitstream.errors import InputError
 from gaitstream.tuning.fall_cases import FallCase
 from gaitstream.tuning.fall_sweep import FirstAlert
+from gaitstream.tuning.scoring import Score, changed_values, split_subjects
 
-PURPOSE_COST = 1 / 3
-LATE_S = 3.0
+ON_PURPOSE_COST = 1 / 3  # in false alerts
+MAX_DELAY_S = 3.0  # an alert that comes later than now by more counts as lost
 
 Outcomes = Mapping[FallCase, Sequence[FirstAlert | None]]  # under each setting; the first is the current one
 
 
 @dataclass(frozen=True)
-class FallScore:
-    false: int
-    everyday: int
+class FallScore(Score):
+    """A score that also counts those who lay down on purpose, and names the falls that were lost."""
+
     called_fell: int  # `fell`, of those who lay down on purpose
     on_purpose: int
-    missed: int
-    falls: int
     lost: Sequence[FallCase]  # falls that the current settings alert, and these never do or much later
 
     @property
     def false_share(self) -> float:
-        return (self.false + PURPOSE_COST * self.called_fell) / max(1, self.everyday + self.on_purpose)
+        weighted = self.false_alerts + ON_PURPOSE_COST * self.called_fell
+        return weighted / max(1, self.negatives + self.on_purpose)
 
-    @property
-    def missed_share(self) -> float:
-        return self.missed / max(1, self.falls)
-
-    def cost(self, false_weight: float) -> float:
-        return round(false_weight * self.false_share + self.missed_share, 9)
+    def errors(self) -> list[tuple[int, int]]:
+        return [*super().errors(), (self.called_fell, self.on_purpose)]
 
 
-def split(cases: Sequence[FallCase]) -> tuple[list[FallCase], list[FallCase]]:
-    """Subjects in turn. Those with falls stand together, as do those with others, so each side gets both."""
-    fallen, others = ({c.subject for c in cases if (c.truth == "fall") == kind} for kind in (True, False))
+def split(cases: Sequence[FallCase]) -> dict[str, list[FallCase]]:
+    """The cases in two halves by subject, each of which has both falls and other recordings."""
+    fallen = {case.subject for case in cases if case.truth == "fall"}
+    others = {case.subject for case in cases if case.truth != "fall"}
     if min(len(fallen), len(others)) < 2:
         raise InputError(
             "tuning needs falls and other recordings of at least two subjects or rooms each, one to choose "
             f"on and one to score on; there are {len(fallen)} and {len(others)}. A manifest of acted falls "
             "and everyday actions can be given together with --reviewed"
         )
-    order = sorted({((c.subject in fallen) - (c.subject in others), c.set, c.subject) for c in cases})
-    choosing = set(list(dict.fromkeys(subject for *_, subject in order))[::2])
-    return [c for c in cases if c.subject in choosing], [c for c in cases if c.subject not in choosing]
+    order = (((case.subject in fallen) - (case.subject in others), case.set, case.subject) for case in cases)
+    return split_subjects(cases, order)
 
 
-def score(outcomes: Outcomes, cases: Sequence[FallCase], place: int) -> FallScore:
-    quiet, on_purpose, falls = (
-        [outcomes[case][place] for case in cases if case.truth == truth]
+def score(outcomes: Outcomes, cases: Sequence[FallCase], index: int) -> FallScore:
+    """The score on these cases of the candidate at `index`."""
+    everyday, on_purpose, falls = (
+        [outcomes[case][index] for case in cases if case.truth == truth]
         for truth in ("false_alarm", "on_purpose", "fall")
     )
     lost = [
         case
         for case in cases
-        if case.truth == "fall" and (now := outcomes[case][0])
-        if not ((then := outcomes[case][place]) and then.t_s <= now.t_s + LATE_S)
+        if case.truth == "fall" and (current := outcomes[case][0])
+        if not ((alert := outcomes[case][index]) and alert.t_s <= current.t_s + MAX_DELAY_S)
     ]
-    false = len(quiet) - quiet.count(None)
-    called = sum(bool(told and told.fell) for told in on_purpose)
-    return FallScore(false, len(quiet), called, len(on_purpose), falls.count(None), len(falls), lost)
-
-
-def changes(current: FallSettings, other: FallSettings) -> dict[str, object]:
-    return {key: value for key, value in other if value != getattr(current, key)}
+    false_alerts = sum(map(bool, everyday))
+    fell = sum(alert.fell for alert in on_purpose if alert)
+    return FallScore(false_alerts, len(everyday), falls.count(None), len(falls), fell, len(on_purpose), lost)
 
 
 def best(scores: Mapping[FallSettings, FallScore], false_weight: float) -> FallSettings:
-    """The cheapest that loses no fall; of equals, the nearest to the current one, which is the first."""
+    """The candidate of lowest cost that loses no fall; of equals, the nearest to the current (first) one."""
     current = next(iter(scores))
 
     def cost(candidate: FallSettings) -> tuple[float, int, float]:
-        changed = changes(current, candidate)
-        apart = sum(abs(getattr(candidate, key) / getattr(current, key) - 1) for key in changed)
-        return scores[candidate].cost(false_weight), len(changed), apart
+        changed = changed_values(current, candidate)
+        distance = sum(abs(value / getattr(current, key) - 1) for key, value in changed.items())
+        return scores[candidate].cost(false_weight), len(changed), distance
 
-    return min((candidate for candidate, own in scores.items() if not own.lost), key=cost)
+    return min((candidate for candidate in scores if not scores[candidate].lost), key=cost)
 
 
-def unnoticed_share(falls: int) -> float:
-    """A setting that loses this share of all falls passes so many of them, one time in twenty."""
+def max_lost_share(falls: int) -> float:
+    """The 95% upper bound on the share of falls that a setting loses, if it kept all of `falls`."""
     return float(1 - 0.05 ** (1 / falls)) if falls else 1.0

@@ -1,31 +1,21 @@
-"""Every recording under every setting of a sweep, as briefly as the alert rule needs it."""
+"""One recording under every gait setting of a sweep, reduced to what the alert rule needs."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Any, NamedTuple, TypeVar
-
-from pydantic import ValidationError
+from typing import NamedTuple
 
 from gaitstream.classify.bout import Bout
 from gaitstream.classify.model_set import ModelSet
 from gaitstream.classify.network import load_network
 from gaitstream.config.analysis import AlertSettings, EngineSettings, VerdictSettings
-from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import Config
-from gaitstream.config.table import StrictModel
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
 from gaitstream.monitor.room_monitor import Observer, RoomMonitor
 from gaitstream.parallel.job_inputs import JobConfig, JobFile
+from gaitstream.tuning.combinations import Sweep, combinations
 
-T = TypeVar("T", bound=StrictModel)
-
-MAX_CANDIDATES = 5000
-USUAL_SWEEP: dict[str, list[Any]] = {
+DEFAULT_SWEEP: Sweep = {
     "engine.cutoff_hz": [3.5, 5.0, 7.0],
     "engine.min_swing_m": [0.07, 0.12],
     "verdict.flag_probability": [0.6, 0.75, 0.9],
@@ -35,70 +25,41 @@ USUAL_SWEEP: dict[str, list[Any]] = {
 
 
 class Candidate(NamedTuple):
+    """One combination of settings to try. Its fields are named like the configuration's tables."""
+
     engine: EngineSettings
     verdict: VerdictSettings
     alerts: AlertSettings
 
 
 class JudgedWalk(NamedTuple):
+    """A walk's verdict, and the number of cycles that it rests on."""
+
     t_s: float
     label: str
     cycles: int
 
 
-SweepResult = dict[
-    tuple[int, int], tuple[JudgedWalk, ...]
-]  # by the places of an engine's and a verdict's settings
+ResultKey = tuple[int, int]  # the indices of the engine's and the verdict's settings in a `GaitSweep`
+SweepResult = dict[ResultKey, tuple[JudgedWalk, ...]]
 
 
-def candidates(config: Config, sweep: Mapping[str, Sequence[Any]]) -> list[Candidate]:
-    """The current settings first. Combinations that contradict themselves are left out."""
+def candidates_of(config: Config, sweep: Sweep) -> list[Candidate]:
+    """The settings to try, the current ones first. Contradictory combinations are left out."""
     card = load_network(config.model).card
     flag = {"flag_probability": config.verdict.flag_probability or card.flag_probability}
     current = Candidate(config.engine, config.verdict.model_copy(update=flag), config.alerts)
-    if stray := [
-        key for key in sweep if key.partition(".")[0] not in Candidate._fields or key.count(".") != 1
-    ]:
-        raise InputError(f"--sweep: {stray[0]}: only keys of engine, verdict, alerts and falls can be swept")
-    _check_count(current._asdict(), sweep)
-    tables = [variants(name, table, sweep) for name, table in current._asdict().items()]
-    found = [Candidate(*parts) for parts in product(*tables)]
-    if any(candidate.engine.segmentation not in card.segmentations for candidate in found):
+    for key in sweep:
+        if key.partition(".")[0] not in Candidate._fields or key.count(".") != 1:
+            raise InputError(f"--sweep: {key}: only keys of engine, verdict, alerts and falls can be swept")
+    candidates = [Candidate(*tables) for tables in combinations(current._asdict(), sweep)]
+    if any(candidate.engine.segmentation not in card.segmentations for candidate in candidates):
         raise InputError(f"--sweep: the model {card.name!r} does not take that segmentation")
-    return found
-
-
-def _choices(name: str, table: StrictModel, sweep: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
-    own = {key.partition(".")[2]: values for key, values in sweep.items() if key.startswith(f"{name}.")}
-    return {
-        key: list({repr(each): each for each in (getattr(table, key, values[0]), *values)}.values())
-        for key, values in own.items()
-    }
-
-
-def _check_count(tables: Mapping[str, StrictModel], sweep: Mapping[str, Sequence[Any]]) -> None:
-    choices = (values for name, table in tables.items() for values in _choices(name, table, sweep).values())
-    if math.prod(map(len, choices)) > MAX_CANDIDATES:
-        raise InputError(f"--sweep: more combinations than the limit of {MAX_CANDIDATES:,}")
-
-
-def variants(name: str, table: T, sweep: Mapping[str, Sequence[Any]]) -> list[T]:
-    """The table itself, then with every other combination of the sweep's values for it."""
-    _check_count({name: table}, sweep)
-    choices = _choices(name, table, sweep)
-    valid = []
-    for combination in product(*choices.values()):
-        try:
-            changed = table.model_dump() | dict(zip(choices, combination, strict=True))
-            valid.append(getattr(Config.model_validate({name: changed}), name))
-        except ValidationError as error:
-            if any(len(fault["loc"]) > 1 for fault in error.errors()):
-                raise InputError(explain_validation_error("--sweep", error, Config)) from error
-    return list(dict.fromkeys(valid))
+    return candidates
 
 
 class _VerdictRecorder(Observer):
-    """Judges each walk by every verdict setting, from one run of the network."""
+    """An observer that judges each walk by every verdict setting, from one run of the network."""
 
     def __init__(self, model_sets: Sequence[ModelSet]) -> None:
         self._model_sets = model_sets
@@ -112,16 +73,19 @@ class _VerdictRecorder(Observer):
 
 @dataclass(frozen=True)
 class GaitSweep:
-    """Picklable, for the workers."""
+    """The work that a worker does on each recording. It can be pickled."""
 
-    setup: JobConfig
+    job_config: JobConfig
     engines: tuple[EngineSettings, ...]
     verdicts: tuple[VerdictSettings, ...]
+
+    def key_of(self, candidate: Candidate) -> ResultKey:
+        return self.engines.index(candidate.engine), self.verdicts.index(candidate.verdict)
 
     def __call__(self, recording: tuple[JobFile, bool]) -> SweepResult | str:
         """A recording's walks under every setting; or the cause, if it cannot be read."""
         file, moving = recording
-        config = self.setup.config.model_copy(update={"other_models": (), "correction": None})
+        config = self.job_config.config.model_copy(update={"other_models": (), "correction": None})
         model_sets = [ModelSet(config.model_copy(update={"verdict": each}), moving) for each in self.verdicts]
         recorders = [_VerdictRecorder(model_sets) for _ in self.engines]
         monitors = [

@@ -1,28 +1,20 @@
 """`tune`'s plot: false alerts against missed ones, for every setting that was tried."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from matplotlib.figure import Figure
+
+from gaitstream.tuning.scoring import Score
 
 K = TypeVar("K")
 
 
-class Shares(Protocol):
-    @property
-    def false_share(self) -> float: ...
-
-    @property
-    def missed_share(self) -> float: ...
-
-
-def draw(sides: Mapping[str, Mapping[K, Shares]], current: K, proposed: K, labels: tuple[str, str]) -> Figure:
+def draw(halves: Mapping[str, Mapping[K, Score]], current: K, proposed: K, labels: tuple[str, str]) -> Figure:
+    """A scatter plot of the scores for each half of the subjects. `labels` are those of x and y."""
     figure = Figure((10, 4.5), layout="constrained")
-    for axes, (title, scores) in zip(
-        figure.subplots(1, 2, sharex=True, sharey=True), sides.items(), strict=True
-    ):
+    pair = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, (title, scores) in zip(pair, halves.items(), strict=True):
         points = {key: (100 * score.false_share, 100 * score.missed_share) for key, score in scores.items()}
         axes.scatter(*zip(*points.values(), strict=True), s=16, color="#9aa3ad", label="tried")
         axes.scatter(
