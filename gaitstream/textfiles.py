@@ -19,7 +19,7 @@ MAX_RATIO = 400  # a real recording gives about 4, and one of an empty room abou
 MAX_DECOMPRESSED_BYTES = 64 << 30
 _READ_BYTES = 1 << 16
 MAX_UNSEEKABLE_BYTES = 256 << 20
-OTHER_CODE_PAGE = (
+CODE_PAGE_MESSAGE = (
     "is neither UTF-8 nor Western European text, but in another code page (Cyrillic or East Asian, perhaps); "
     "save the file as UTF-8"
 )
@@ -182,12 +182,12 @@ def open_text(content: io.BufferedReader[Any], errors: str = "gaitstream-legacy"
     return io.TextIOWrapper(content, encoding or "utf-8-sig", "replace" if encoding else errors)
 
 
-def is_legacy(text: str) -> bool:
+def has_non_utf8_bytes(text: str) -> bool:
     """Whether text that was decoded with `surrogateescape` held bytes that are not UTF-8."""
     return bool(_ESCAPED.search(text))
 
 
-def as_western(text: str) -> str:
+def as_windows_1252(text: str) -> str:
     """Text that was decoded with `surrogateescape`, with the escaped bytes read as Windows-1252."""
     return text.encode(errors="surrogateescape").decode("utf-8", "gaitstream-legacy")
 

@@ -47,7 +47,10 @@ class ToyRule(Rule):
     def observe_walk(self, walk):
         return [AlertChange("visit", "raised", f"Strides of {walk.stride_length_m:.1f} m.", {})]
 """
-ENTRY = 'AlertKind("A visit", closed_by="acknowledgement", entity=("visit", "motion"), rule="gaitstream.care.toy:ToyRule")'
+ENTRY = (
+    'AlertKind("A visit", closed_by="acknowledgement", entity=("visit", "motion"), '
+    'rule="gaitstream.care.toy:ToyRule")'
+)
 
 
 @pytest.fixture(scope="module")

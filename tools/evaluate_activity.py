@@ -85,7 +85,7 @@ def alerted_after_s(quiet: Inactivity, from_s: float, to_s: float) -> float | No
     while now_s < to_s and quiet.quiet_s <= DAY_S:
         now_s += (step_s := min(STEP_S, to_s - now_s))
         if quiet.advance(step_s) and (
-            quiet.usual_s_if_overdue(now_s % DAY_S) is not None or quiet.quiet_s >= quiet.too_long_s
+            quiet.usual_s_if_overdue(now_s % DAY_S) is not None or quiet.quiet_s >= quiet.max_quiet_s
         ):
             after_s = after_s or now_s - from_s
             if to_s == np.inf:

@@ -26,7 +26,7 @@ def main() -> None:
         if recording.set in SETS and recording.label in WALKS and recording.subject in DEVELOPMENT:
             subjects.add(recording.subject)
             for summary in (bout.summary() for bout in bouts_of(recording)):
-                for name, (value, _) in summary.measured.items():
+                for name, (value, _) in summary.measurements.items():
                     scaled = value / leg_scale(name, summary.descriptors["leg_length_m"])
                     values[name] += [(recording.set, scaled)] * bool(np.isfinite(scaled))
     ranges = {}

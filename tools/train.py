@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.classify.cards import MODELS_DIR, ModelCard, ModelOutput
-from gaitstream.classify.features import FEATURES, POSE_JOINTS
+from gaitstream.classify.features import LAYOUT_NAME, POSE_JOINTS
 from gaitstream.config.settings import DEFAULT_MODEL
 from gaitstream.events import ATYPICAL, UNCERTAIN
 from gaitstream.skeleton import Joint
@@ -43,7 +43,7 @@ def card_for(network: Path, sets: Sequence[str]) -> ModelCard:
         ),
         file=network.name,
         sha256=hashlib.sha256(network.read_bytes()).hexdigest(),
-        features=FEATURES,
+        features=LAYOUT_NAME,
         joints=tuple(Joint(joint).name for joint in POSE_JOINTS),
         labels=(*GIST_LABELS, ATYPICAL, UNCERTAIN),
         outputs=tuple(ModelOutput.model_validate({"label": label, "leg": leg}) for label, leg in OUTPUTS),

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 from gaitstream.events import Severity
 
 Outcome = Literal["fall", "on_purpose", "false_alarm"]
-OUTCOME_WORDS: dict[Outcome, str] = {
+OUTCOME_PHRASES: dict[Outcome, str] = {
     "fall": "a fall",
     "on_purpose": "someone on the floor on purpose",
     "false_alarm": "a false alarm",

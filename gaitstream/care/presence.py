@@ -54,7 +54,7 @@ class _Motion:
     at_s: float = -math.inf
 
     def update(self, person: ObservedPerson, now_s: float) -> None:
-        unnoticed = self.at_s == -math.inf and person.roamed_m > self.threshold_m
+        unnoticed = self.at_s == -math.inf and person.max_displacement_m > self.threshold_m
         if unnoticed or math.dist(self.anchor_m, person.place_m) > self.threshold_m:
             self.anchor_m = person.place_m
             self.at_s = now_s

@@ -18,7 +18,7 @@ class RestingPlaces:
     def __init__(self, sensors: Sequence[Room]) -> None:
         self._places = sensors[0].resting if sensors else ()
 
-    def excuse(self, observation: Observation) -> None:
+    def apply(self, observation: Observation) -> None:
         """Edit an observation, so that whoever is down in a resting place is lying and has not dropped."""
         if not (self._places and observation.up):
             return

@@ -56,7 +56,7 @@ class BoutSummary(NamedTuple):
     stride_length_m: float
     described_cycles: Sequence[ClassifiedCycle]  # those that the descriptors and curves come from
     descriptors: dict[str, float]
-    measured: Measurements
+    measurements: Measurements
     findings: list[Finding]
 
 
@@ -71,11 +71,11 @@ class Bout:
 
     def add(self, stride: Stride) -> ClassifiedCycle:
         """Classify a stride and return its cycle. A repeat replaces the cycle only if it is better seen."""
-        original = stride.repeats or stride
+        original = stride.duplicate_of or stride
         earlier = [cycle.original for cycle in self._cycles if cycle.original.end_s < original.end_s]
         kinematics = descriptors.cycle_kinematics(stride, self._correction)
         new = ClassifiedCycle(original, kinematics, self._models.predict([*earlier, stride]))
-        if not stride.repeats:
+        if not stride.duplicate_of:
             insort(self._cycles, new, key=lambda cycle: cycle.original.end_s)
         elif new.quality_excess < self._cycles[len(earlier)].quality_excess:
             self._cycles[len(earlier)] = new
@@ -106,8 +106,8 @@ class Bout:
         cycles = self._cycles
         validity = validate_walk([cycle.stride for cycle in cycles])
         verdict = self._models.primary.verdict([cycle.predictions[0] for cycle in cycles])
-        if validity.refusal:
-            verdict = Verdict(UNCERTAIN, validity.refusal, None, verdict.probabilities, ())
+        if validity.rejection:
+            verdict = Verdict(UNCERTAIN, validity.rejection, None, verdict.probabilities, ())
         complete = set(validity.complete)
         steady_strides = set(validity.steady)
         basis = set(verdict.basis)
@@ -123,7 +123,7 @@ class Bout:
         speed_m_s = fmean([stride.speed_m_s for stride in strides], weights=times_s)
         length_m = fmean([stride.stride_length_m for stride in strides])
         measured = findings.pace_measures(speed_m_s, length_m) if validity.reliable else {}
-        passed = [cycle.stride for cycle in cycles if not (cycle.quality_excess or validity.refusal)]
+        passed = [cycle.stride for cycle in cycles if not (cycle.quality_excess or validity.rejection)]
         measured |= findings.rhythm_measures([stride for stride in passed if stride in complete])
         if usable := [stride for stride in passed if validity.reliable and stride in steady_strides]:
             measured |= findings.form_measures(usable, values)

@@ -16,13 +16,13 @@ from pydantic import Field, model_validator
 from gaitstream.classify.cards import MODELS_DIR, BaseCard, find_card, modified_ns, read_card
 from gaitstream.classify.onnx_session import OnnxSession
 from gaitstream.engine.kinematics.angles import SIGNALS
-from gaitstream.engine.kinematics.descriptors import LEG
+from gaitstream.engine.kinematics.descriptors import LEG_MEASURES
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats
 
 CORRECTIONS_DIR = MODELS_DIR / "corrections"
 WINDOW = 3
-NAMES = {"signals": SIGNALS, "descriptors": LEG}
+CORRECTABLE = {"signals": SIGNALS, "descriptors": LEG_MEASURES}
 
 
 class CorrectionCard(BaseCard):
@@ -33,7 +33,7 @@ class CorrectionCard(BaseCard):
 
     @model_validator(mode="after")
     def _known_names(self) -> Self:
-        if unknown := set(self.names) - set(NAMES[self.corrects]):
+        if unknown := set(self.names) - set(CORRECTABLE[self.corrects]):
             raise ValueError(f"names: {min(unknown)!r} is not one of the {self.corrects}")
         return self
 
@@ -51,7 +51,7 @@ class Correction:
 
     def __init__(self, card_path: Path) -> None:
         self.card = card = read_card(card_path, CorrectionCard)
-        self._rows = [NAMES[card.corrects].index(name) for name in card.names]
+        self._rows = [CORRECTABLE[card.corrects].index(name) for name in card.names]
         shape = (len(card.names), 2, WINDOW if card.corrects == "signals" else 1)
         self._session = OnnxSession(card_path, card, {"values": shape}, "corrected")
         output_shape = self._session.output_shape

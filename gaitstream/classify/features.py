@@ -27,11 +27,11 @@ from gaitstream.engine.kernel.vectors import (
     scale,
     sub,
 )
-from gaitstream.engine.kinematics.segment_axes import Axes, seen_from
+from gaitstream.engine.kinematics.segment_axes import Axes, to_local
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import OPPOSITE, Floats, Joint
 
-FEATURES = "legs-and-trunk-1"  # the layout's name in a card
+LAYOUT_NAME = "legs-and-trunk-1"  # the layout's name in a card
 STEPS = 21  # samples of a cycle
 CURVES = 22
 CHANNELS = 2 * CURVES + 8  # the curves, their means, and 8 for the pelvis and the timing
@@ -147,9 +147,9 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
     """Write one pose's 22 curve values into `row`: 8 for each leg, then 6 for hips, shoulders and trunk."""
     pelvis = _midpoint(pose_m, _HIP)
     for leg in range(2):
-        thigh = _unit(seen_from(axes, _bone(pose_m, _HIP + leg, _KNEE + leg)))
-        shank = _unit(seen_from(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
-        ankle = scale(seen_from(axes, sub(get(pose_m[_ANKLE + leg]), pelvis)), 1 / leg_m)
+        thigh = _unit(to_local(axes, _bone(pose_m, _HIP + leg, _KNEE + leg)))
+        shank = _unit(to_local(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
+        ankle = scale(to_local(axes, sub(get(pose_m[_ANKLE + leg]), pelvis)), 1 / leg_m)
         knee = math.atan2(thigh[FORWARD], -thigh[UP]) - math.atan2(shank[FORWARD], -shank[UP])
         values = (
             thigh[RIGHT],
@@ -163,9 +163,9 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
         )
         for index in range(len(values)):
             row[2 * index + leg] = values[index]
-    hips = _unit(seen_from(axes, _bone(pose_m, _HIP + 1, _HIP)))
-    shoulders = _unit(seen_from(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
-    trunk = _unit(seen_from(axes, sub(_midpoint(pose_m, _SHOULDER), pelvis)))
+    hips = _unit(to_local(axes, _bone(pose_m, _HIP + 1, _HIP)))
+    shoulders = _unit(to_local(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
+    trunk = _unit(to_local(axes, sub(_midpoint(pose_m, _SHOULDER), pelvis)))
     row[16] = hips[UP]
     row[17] = hips[FORWARD]
     row[18] = shoulders[UP]

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from gaitstream.engine.kinematics.descriptors import variation
+from gaitstream.engine.kinematics.descriptors import coefficient_of_variation
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import SIDES, Finding, Side
 
@@ -53,7 +53,11 @@ def pace_measures(speed_m_s: float, stride_length_m: float) -> Measurements:
 def rhythm_measures(strides: Sequence[Stride]) -> Measurements:
     """The variation in stride time, if there are enough strides. They must have passed the quality gates."""
     times_s = [stride.stride_time_s for stride in strides]
-    return {"irregular": (variation(times_s), None)} if len(times_s) >= MIN_IRREGULAR_CYCLES else {}
+    return (
+        {"irregular": (coefficient_of_variation(times_s), None)}
+        if len(times_s) >= MIN_IRREGULAR_CYCLES
+        else {}
+    )
 
 
 def form_measures(strides: Sequence[Stride], descriptors: Mapping[str, float]) -> Measurements:

@@ -49,7 +49,7 @@ MIN_LONE_STRIDE_LEGS = 0.8
 class WalkValidity(NamedTuple):
     """Whether some strides are a walk, and which of them can be measured."""
 
-    refusal: str | None  # why this is not walking
+    rejection: str | None  # why this is not walking
     complete: list[Stride]  # each is one stride, measured from end to end
     steady: list[Stride]  # those of them that keep the walk's rhythm
     reliable: bool  # its speed, stride length and cadence can be trusted

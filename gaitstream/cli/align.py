@@ -50,7 +50,7 @@ def align(
     print(f"# From {fit.shared_s:.1f} s of walking; the joints agree to {fit.error_m * 100:.1f} cm.")
     if not fit.clocks_agreed:
         print("# The clocks did not help, so this may be one stride out: check translation_m with a tape.")
-    _print_transform(fit.rigid)
+    _print_transform(fit.transform)
     print(f'# With source = "replay", also: clock_offset_s = {fit.clock_offset_s:.3f}')
 
 

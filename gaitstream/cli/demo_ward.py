@@ -35,17 +35,17 @@ class ScriptedSource(SimulatorSource):
     seed: int
 
     def frames(self) -> Iterator[Frame]:
-        return demo_scripts.film_script(self.script, self.seed)
+        return demo_scripts.script_frames(self.script, self.seed)
 
 
 def sources() -> dict[str, ScriptedSource]:
     """The source of each room that is online."""
     scripts = {
-        STEADY_ROOM: demo_scripts.sits_down(),
-        "Room 2": demo_scripts.walks(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
-        SLOWING_ROOM: demo_scripts.walks(demo_scripts.at_pace(SLOW_M_S), 25.0),
-        "Room 4": demo_scripts.falls(),
-        "Room 5": demo_scripts.lies_in_bed(),
+        STEADY_ROOM: demo_scripts.sitting_script(),
+        "Room 2": demo_scripts.walk_script(Walker.usual("stiff_legged", "left"), 4.0) * 3 + [40.0],
+        SLOWING_ROOM: demo_scripts.walk_script(demo_scripts.walker_at_speed(SLOW_M_S), 25.0),
+        "Room 4": demo_scripts.fall_script(),
+        "Room 5": demo_scripts.bed_script(),
     }
     return {
         room: ScriptedSource(script=script, seed=seed) for seed, (room, script) in enumerate(scripts.items())
@@ -77,7 +77,9 @@ def simulate_history(config: Config) -> None:
                 today_m_s = rng.normal(speed_m_s, 0.015)
                 for at_s in (midnight_s - days_ago * DAY_S + hour * 3600 for hour in WALKS_AT_H):
                     if at_s < now_s - 60:
-                        walk = crossing(demo_scripts.at_pace(rng.normal(today_m_s, 0.03)), seed=int(at_s))
+                        walk = crossing(
+                            demo_scripts.walker_at_speed(rng.normal(today_m_s, 0.03)), seed=int(at_s)
+                        )
                         site.rooms[room].inbox.put(replace(walk, unix_s=at_s + walk.time_s))
                         site.rooms[room].inbox.put(StreamMark.NEW_CLOCK)
         while site.ready:

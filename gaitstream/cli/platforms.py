@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from gaitstream.errors import InputError
 
-CLOSING_S = 4.5  # Windows allows 5
+CLOSE_WAIT_S = 4.5  # Windows allows 5
 _CLOSE_EVENT = 2  # CTRL_CLOSE_EVENT
 _SHUTDOWN_EVENT = 6  # CTRL_SHUTDOWN_EVENT
 _handlers: list[object] = []  # Windows holds only their addresses
@@ -30,7 +30,7 @@ def on_terminal_closed(stop: Callable[[], None]) -> None:
         if event not in (_CLOSE_EVENT, _SHUTDOWN_EVENT):
             return False
         stop()
-        time.sleep(CLOSING_S)
+        time.sleep(CLOSE_WAIT_S)
         return True
 
     windows = vars(ctypes)

@@ -147,9 +147,9 @@ class ReplayOptions:
             remark = f"no walk found: {why_no_walk(counts, dropped, player.moving_camera)}"
             report("note", f"{run.source}: {remark}")
         if self.plot_format:
-            from gaitstream.replay.plot import draw
+            from gaitstream.replay.plot import draw_replay
 
-            figure = draw(player, job.files[0].path, summary, self.plot_from_s, remark)
+            figure = draw_replay(player, job.files[0].path, summary, self.plot_from_s, remark)
             picture = io.BytesIO()
             figure.savefig(picture, format=self.plot_format, dpi=PLOT_DPI)
             report("picture", (run.source, picture.getvalue()))
@@ -171,7 +171,7 @@ def play_all(
     with Workers(processes, scheduler) as workers:
         room = player.room if player.sensors else None
         config = player.config.model_copy(update={"rooms": tuple(player.sensors)})
-        job_config = JobConfig.of(config, room, dated=True)
+        job_config = JobConfig.of(config, room, uses_local_time=True)
         work = partial(_in_worker, options, job_config, room, player.moving_camera)
         reports = workers.stream(work, sent, lambda job: job.size_bytes)
         sent_numbers = {job.number for job in sent}

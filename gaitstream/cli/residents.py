@@ -160,12 +160,14 @@ def erase(
             abort=True,
         )
     try:
-        request = erase_requests.request(settings.data_dir, resident)
+        request = erase_requests.write_request(settings.data_dir, resident)
     except OSError as error:
         raise InputError(f"{settings.data_dir}: {error.strerror}; run this as the daemon's user") from error
     deadline_s = time.monotonic() + ERASE_WAIT_S
     by_daemon = True
-    while (request.exists() or erase_requests.scrubbing(request).exists()) and time.monotonic() < deadline_s:
+    while (
+        request.exists() or erase_requests.scrubbing_marker(request).exists()
+    ) and time.monotonic() < deadline_s:
         by_daemon = not erase_unless_in_use(settings, time.time())
         time.sleep(0.05)
     if request.exists():
@@ -173,7 +175,7 @@ def erase(
             f"not erased yet: the database is busy or unwritable. The daemon will finish {request}"
         )
     print(f"Erased {resident}. Reports, exports, backups and what subscribers have kept are not touched.")
-    if erase_requests.scrubbing(request).exists():
+    if erase_requests.scrubbing_marker(request).exists():
         print("A program is reading the database. The daemon wipes the last traces once that has finished.")
     if shared:
         print(f"Alerts that name nobody, such as falls, may be another's and stay in: {', '.join(shared)}.")

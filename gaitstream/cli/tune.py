@@ -57,7 +57,7 @@ def tune(
     )
 
     from gaitstream.cli.tuning_run import TuningRun
-    from gaitstream.formats.manifest import label_of, read_manifest
+    from gaitstream.formats.manifest import normalise_label, read_manifest
     from gaitstream.store.data_folder import FILE_NAME
     from gaitstream.tuning.fall_cases import ON_PURPOSE_LABELS, truth_of
     from gaitstream.tuning.gait_scoring import HEALTHY_LABELS
@@ -76,7 +76,7 @@ def tune(
     if reviewed and not settings.rooms:
         raise InputError("reviewed clips are replayed in their rooms, so give the daemon's --config")
     entries = read_manifest(manifest) if manifest else []
-    healthy_labels = {*HEALTHY_LABELS, *map(label_of, healthy or ())}
+    healthy_labels = {*HEALTHY_LABELS, *map(normalise_label, healthy or ())}
     swept = dict(map(_parse_sweep, sweep or ()))
     inputs = [config, manifest, settings.data_dir / FILE_NAME]
     run = TuningRun(out, plot, inputs, false_weight, jobs, scheduler)

@@ -25,7 +25,7 @@ from gaitstream.tuning.fall_scoring import (
     score,
     split,
 )
-from gaitstream.tuning.fall_sweep import DEFAULT_SWEEP, candidates_of, outcomes_of
+from gaitstream.tuning.fall_sweep import DEFAULT_SWEEP, candidates_of, first_alerts_of
 from gaitstream.tuning.scoring import changed_values
 
 MAX_NAMED = 10
@@ -63,7 +63,7 @@ def tune_falls(
     current = candidates[0]
 
     def propose() -> tuple[str, Figure]:
-        work = partial(outcomes_of, candidates)
+        work = partial(first_alerts_of, candidates)
         outcomes = run.run_all(work, cases, cases, lambda case: case.size_bytes, len(candidates))
         halves = {
             title: {candidate: score(outcomes, half, index) for index, candidate in enumerate(candidates)}

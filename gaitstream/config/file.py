@@ -13,10 +13,10 @@ from gaitstream.config.explain import explain_validation_error
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.textfiles import (
-    OTHER_CODE_PAGE,
-    as_western,
+    CODE_PAGE_MESSAGE,
+    as_windows_1252,
+    has_non_utf8_bytes,
     is_garbled,
-    is_legacy,
     read_at_most,
     wide_encoding,
 )
@@ -131,12 +131,14 @@ def _read_text(path: Path) -> str:
             raise InputError(f"{path}: line {line}: damaged text; save the file as UTF-8") from error
         escaped = data.decode("utf-8-sig", "surrogateescape")
         for number, content in enumerate(re.split(r"\r\n?|\n", escaped), start=1):
-            if is_legacy(code := _BEFORE_COMMENT.split(content)[1]) and is_garbled(as_western(code)):
-                raise InputError(f"{path}: line {number}: this {OTHER_CODE_PAGE}") from error
+            if has_non_utf8_bytes(code := _BEFORE_COMMENT.split(content)[1]) and is_garbled(
+                as_windows_1252(code)
+            ):
+                raise InputError(f"{path}: line {number}: this {CODE_PAGE_MESSAGE}") from error
         log.warning(
             "%s: line %d is not UTF-8, so the file was read as Windows-1252; check its names", path, line
         )
-        text = as_western(escaped)
+        text = as_windows_1252(escaped)
     return re.sub(
         r"(?m)^[\xa0 \t]+|(?<==)\xa0|\xa0(?==)",
         " ",

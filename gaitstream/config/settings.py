@@ -134,7 +134,7 @@ class Config(StrictModel):
         if repeated := [name for name, count in names.items() if count > 1]:
             raise ValueError(f"rooms: two are named {repeated[0]!r}")
         sources = {room.name: source_settings(room) for room in self.rooms}
-        for refusal, count in Counter(source.refusal_of_second for source in sources.values()).items():
+        for refusal, count in Counter(source.only_one_error for source in sources.values()).items():
             if refusal and count > 1:
                 raise ValueError(f"rooms: {refusal}")
         hosts = {room.name: room for room in self.rooms if not (room.part_of or room.moving_camera)}

@@ -22,7 +22,7 @@ class SourceSettings(StrictModel):
 
     is_recording: ClassVar[bool] = False  # its clock is the files', and its frames come to an end
     is_remote: ClassVar[bool] = False  # its frames come through the broker
-    refusal_of_second: ClassVar[str | None] = None  # if a machine can run only one
+    only_one_error: ClassVar[str | None] = None  # if a machine can run only one
 
     def check_keys(self) -> None:
         """Raise `ValueError` if the keys are not enough to open it."""

@@ -28,7 +28,7 @@ from gaitstream.engine.kernel.vectors import ZERO, Vector
 from gaitstream.engine.posture.fall_detection import LOST_HEIGHTS_M, USUAL_CHEST_M
 from gaitstream.engine.scene.planes import floor_coordinates_m
 from gaitstream.engine.scene.saved_scene import Scene
-from gaitstream.engine.scene.view_edges import EXIT_M, NEAR_M, USUAL_USES, inner_view
+from gaitstream.engine.scene.view_edges import EXIT_RADIUS_M, MIN_EXIT_USES, NEAR_M, inner_view
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Floats
 
@@ -95,7 +95,7 @@ class SensorView:
     rigid: RigidTransform = field(default_factory=lambda: RigidTransform.of(ZERO, ZERO))
 
     @property
-    def own_floor(self) -> FloorPlane | None:
+    def local_floor(self) -> FloorPlane | None:
         """The floor in the sensor's own space, if it is known."""
         plane = self.scene.floor
         return (
@@ -105,14 +105,14 @@ class SensorView:
     @property
     def floor(self) -> FloorPlane | None:
         """The floor in the room's space, which is that of its first sensor."""
-        if (local := self.own_floor) is None:
+        if (local := self.local_floor) is None:
             return None
         up = self.rigid.rotation @ local.up
         return FloorPlane(up, local.height_m - float(up @ self.rigid.translation_m))
 
     @property
     def exits_m(self) -> list[Vector]:
-        return [each.place_m for each in self.scene.exits if each.uses >= USUAL_USES]
+        return [each.place_m for each in self.scene.exits if each.uses >= MIN_EXIT_USES]
 
     @property
     def reach_m(self) -> float:
@@ -141,12 +141,12 @@ class SensorView:
         side_deg = np.degrees(np.arcsin(plan[..., 0] / (range_m + 1e-9)))
         inside = (range_m > NEAR_M) & (range_m < far_m) & (side_deg > -right_deg) & (side_deg < left_deg)
         for exit_m in self.exits_m:
-            inside &= np.linalg.norm(plan - np.array(exit_m) @ floor.axes, axis=-1) >= EXIT_M
+            inside &= np.linalg.norm(plan - np.array(exit_m) @ floor.axes, axis=-1) >= EXIT_RADIUS_M
         return np.asarray(inside)
 
     def zones_at(self, places_m: Floats) -> NDArray[Any]:
         """The `FallZone` at each of these places of the room's space."""
-        if (floor := self.own_floor) is None:
+        if (floor := self.local_floor) is None:
             return np.full(places_m.shape[:-1], FallZone.UNSEEN)
         under_m = floor.place_m((places_m - self.rigid.translation_m) @ self.rigid.rotation @ floor.axes)
         standing, sunk, lying = (under_m + m * floor.up for m in (USUAL_CHEST_M, LOST_HEIGHTS_M[0], LYING_M))

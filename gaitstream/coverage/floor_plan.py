@@ -31,9 +31,9 @@ ZONE_STYLES = {
 }
 
 
-def mounting(view: SensorView) -> str:
+def describe_mounting(view: SensorView) -> str:
     """A sensor's height and tilt, in words."""
-    if (floor := view.own_floor) is None:
+    if (floor := view.local_floor) is None:
         return "no floor found"
     pitch_deg = math.degrees(math.asin(min(1.0, abs(floor.up[2]))))
     aim = f"{pitch_deg:.0f}° {'down' if floor.up[2] < 0 else 'up'}" if round(pitch_deg) else "level"
@@ -84,7 +84,7 @@ def draw_plan(
         _draw_direction(axes, room, view)
     mark(first, down_m, "X", "someone down", color=ALERT_COLOUR, markersize=11)
     _draw_grid(axes, np.concatenate(shown))
-    axes.set_title(f"Sensor {mounting(first)}", loc="left", fontsize=9)
+    axes.set_title(f"Sensor {describe_mounting(first)}", loc="left", fontsize=9)
     marks = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     axes.legend(
         handles=[*keys, *marks.values()],

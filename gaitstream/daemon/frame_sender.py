@@ -36,7 +36,7 @@ from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S
 log = logging.getLogger(__name__)
 
 MAX_IN_FLIGHT = 300  # frames in paho's queue, which has no limit of its own
-PROBE_EVERY = 30  # frames
+PROBE_EVERY_FRAMES = 30  # frames
 DAEMON_WAIT_S = 1.0  # for the daemon to connect and subscribe
 EXTRA_FRAMES = 300  # kept besides the inbox's minute, to cover that wait
 FRAMES_PER_TURN = 64
@@ -54,8 +54,10 @@ class _Stream:
         self.due_s = 0.0
         self.waiting: deque[Packet] = deque()
         self._unconfirmed: deque[Packet] = deque(maxlen=MAX_ITEMS)  # sent, perhaps into a dead connection
-        self.probe: PublishId | None = None
-        self._since_probe = self._probe_span = PROBE_EVERY  # in frames; the span is between the last two
+        self.probe_id: PublishId | None = None
+        self._since_probe = self._probe_span = (
+            PROBE_EVERY_FRAMES  # in frames; the span is between the last two
+        )
         self._new_run()
 
     def _new_run(self) -> None:
@@ -65,32 +67,32 @@ class _Stream:
 
     @property
     def wants_probe(self) -> bool:
-        return self.probe is None and self._since_probe >= PROBE_EVERY
+        return self.probe_id is None and self._since_probe >= PROBE_EVERY_FRAMES
 
-    def sent(self, probe_id: PublishId | None) -> None:
+    def mark_sent(self, probe_id: PublishId | None) -> None:
         """Note that the first waiting frame has been published. `probe_id` is given if it went as a probe."""
         self._unconfirmed.append(self.waiting.popleft())
         self._since_probe += 1
         if probe_id:
-            self.probe = probe_id
+            self.probe_id = probe_id
             self._probe_span = self._since_probe
             self._since_probe = 0
 
-    def probe_answered(self) -> None:
+    def on_probe_result(self) -> None:
         """Forget the frames that are known to have arrived.
 
         A broker answers before it passes a message on, so only those up to the previous probe are safe.
         """
-        self.probe = None
+        self.probe_id = None
         while len(self._unconfirmed) > self._since_probe + self._probe_span:
             self._unconfirmed.popleft()
 
-    def connection_lost(self) -> None:
+    def on_connection_lost(self) -> None:
         """Queue the unconfirmed frames again, ahead of those that wait."""
         self.waiting.extendleft(reversed(self._unconfirmed))
         self._unconfirmed.clear()
-        self.probe = None
-        self._since_probe = PROBE_EVERY
+        self.probe_id = None
+        self._since_probe = PROBE_EVERY_FRAMES
 
     def refill(self) -> None:
         """Move one turn's frames from the inbox to `waiting`."""
@@ -130,7 +132,7 @@ class FrameSender:
             _Stream(room, topics.of_room(room.name, "frames"), Inbox(self._wakeup.set, extra=EXTRA_FRAMES))
             for room in rooms
         ]
-        self.sent = 0
+        self.frames_sent = 0
         self._was_offline = False
         self._resume_s = math.inf
 
@@ -165,7 +167,7 @@ class FrameSender:
             feed.join(1.0)
         self._connection.stop()
         dropped = sum(stream.inbox.dropped().get("queue_full", 0) for stream in self._streams)
-        log.info("sent %d frames; %d were dropped without a connection", self.sent, dropped)
+        log.info("sent %d frames; %d were dropped without a connection", self.frames_sent, dropped)
 
     def _send(self) -> float:
         """Publish the frames that are due, and return the seconds to wait.
@@ -191,8 +193,8 @@ class FrameSender:
         is_probe = stream.wants_probe
         if publish_id := self._connection.publish(stream.topic, encode(stream.waiting[0]), qos=int(is_probe)):
             self._in_flight[publish_id] = stream
-            self.sent += 1
-            stream.sent(publish_id if is_probe else None)
+            self.frames_sent += 1
+            stream.mark_sent(publish_id if is_probe else None)
         return bool(publish_id)
 
     def _handle_connection_events(self) -> None:
@@ -208,13 +210,13 @@ class FrameSender:
                 self._in_flight.clear()
                 self._refused_topics.clear()
                 for stream in self._streams:
-                    stream.connection_lost()
+                    stream.on_connection_lost()
 
     def _on_result(self, result: PublishResult) -> None:
         if not (stream := self._in_flight.pop(result.publish_id, None)):
             return
-        if result.publish_id == stream.probe:
-            stream.probe_answered()
+        if result.publish_id == stream.probe_id:
+            stream.on_probe_result()
         if result.refusal and stream.topic not in self._refused_topics:
             self._refused_topics.add(stream.topic)
             log.error("the broker refused %s: %s", stream.topic, result.refusal)

@@ -151,12 +151,12 @@ class Site:
         self.ready.add(room)
         self.on_item()
 
-    def process_frames(self, everywhere: bool = False) -> None:
-        """Give a turn to each ready room, or with `everywhere` to each that has frames.
+    def process_frames(self, all_rooms: bool = False) -> None:
+        """Give a turn to each ready room, or with `all_rooms` to each that has frames.
 
         An empty room's frames do not make it ready.
         """
-        if everywhere:
+        if all_rooms:
             self.mark_ready(self.rooms)
         for name in list(self.ready):
             self.ready.discard(name)
@@ -207,7 +207,7 @@ class Site:
         now_s = self.clock()
         for name in rooms:
             runner = self.rooms[name]
-            if runner.sensor.can_wait:
+            if runner.sensor_check.can_wait:
                 continue
             self._route(runner.check_sensor(broker_fault))
             saved = self._saves[name]
@@ -241,8 +241,8 @@ class Site:
         Call it before the alerts are stored, so that their notifications are stored with them.
         """
         try:
-            if self.escalations.needs_resume:
-                self.escalations.resume(
+            if self.escalations.needs_load:
+                self.escalations.load(
                     alert for runner in self.rooms.values() for alert in runner.monitor.open_alerts()
                 )
             self.escalations.update(alerts)
@@ -336,11 +336,11 @@ class Site:
         self._stopped = True
         for runner in self.rooms.values():
             runner.inbox.close()
-        self.process_frames(everywhere=True)
+        self.process_frames(all_rooms=True)
         for _ in range(MAX_ITEMS // FRAMES_PER_TURN):
             self.process_frames()
         self._commit(
-            [event for runner in self.rooms.values() for event in runner.sensor.interrupt()], self.rooms
+            [event for runner in self.rooms.values() for event in runner.sensor_check.interrupt()], self.rooms
         )
         for runner in self.rooms.values():
             if runner.clips:

@@ -19,7 +19,7 @@ MAX_STATE_BYTES = 1 << 18
 MAX_ROOMS = 10_000
 MISSED_STATS = 2.5  # intervals without statistics, after which a daemon counts as silent
 MIN_TIMEOUT_S = 3.0
-FIRST_STATS_S = 15.0  # after a broker's restart the daemon has to find it again, too
+FIRST_STATS_WAIT_S = 15.0  # after a broker's restart the daemon has to find it again, too
 _WAITING = "Waiting to hear from the monitor."
 _NO_STATE = "Nothing has been heard from this room."
 
@@ -116,7 +116,7 @@ class Board:
 
     def _tile(self, room: str) -> Tile:
         state = self._rooms[room]
-        starting = self._clock() - self._connected_s < FIRST_STATS_S
+        starting = self._clock() - self._connected_s < FIRST_STATS_WAIT_S
         if isinstance(state, str):
             return Tile(room, None, state, starting and state == _NO_STATE)
         cause = self._stale_cause(room, state)

@@ -22,7 +22,7 @@ from gaitstream.mqtt.topics import Topics
 
 KEEPALIVE_S = 5
 ACK_WAIT_S = 3.0  # for an acknowledgement to change its alert
-ANSWER_WAIT_S = 8.0
+REPLY_WAIT_S = 8.0
 MAX_REPLY_BYTES = 1 << 22
 MAX_OPEN_QUERIES = 16
 _POLL_S = 0.05
@@ -110,7 +110,7 @@ class BrokerLink:
         if tile.state and not tile.stale_cause and not tile.state.takes_requests:
             raise HTTPException(501, "This room's monitor is of an older release, which cannot do this.")
         publish_id = self._send(tile, leaf, message)
-        until_s = time.monotonic() + ANSWER_WAIT_S
+        until_s = time.monotonic() + REPLY_WAIT_S
         while not is_done():
             if refusal := self._refusal(publish_id):
                 raise HTTPException(502, f"The broker refused it ({refusal}). Its access list must allow it.")

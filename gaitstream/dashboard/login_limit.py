@@ -17,10 +17,10 @@ log = logging.getLogger(__name__)
 K = TypeVar("K")
 V = TypeVar("V")
 
-TRIES = 5  # from one address, at once
+MAX_TRIES = 5  # from one address, at once
 TRY_EVERY_S = 60.0  # and after those
-ALL_TRIES = 30  # from all addresses together, at once
-ANY_TRY_EVERY_S = 10.0  # and after those
+MAX_TOTAL_TRIES = 30  # from all addresses together, at once
+TOTAL_TRY_EVERY_S = 10.0  # and after those
 MAX_REMEMBERED = 1024
 
 
@@ -45,7 +45,7 @@ class LoginLimit:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._key = secrets.token_bytes(16)
-        self._all = _TokenBucket(ALL_TRIES, ANY_TRY_EVERY_S)
+        self._all = _TokenBucket(MAX_TOTAL_TRIES, TOTAL_TRY_EVERY_S)
         self._by_address: dict[str, _TokenBucket] = {}
         self._times_wrong: dict[bytes, int] = {}
 
@@ -60,14 +60,14 @@ class LoginLimit:
 
         A page left open with an old password must not use up every try for good.
         """
-        return self._times_wrong.get(self._digest(login), 0) >= TRIES
+        return self._times_wrong.get(self._digest(login), 0) >= MAX_TRIES
 
     def count_wrong(self, address: str, login: bytes) -> None:
         digest = self._digest(login)
         _remember(self._times_wrong, digest, self._times_wrong.get(digest, 0) + 1)
         if self.wait_s(address):  # an exempt browser's mistakes must not lengthen the wait
             return
-        bucket = self._by_address.get(address) or _TokenBucket(TRIES, TRY_EVERY_S)
+        bucket = self._by_address.get(address) or _TokenBucket(MAX_TRIES, TRY_EVERY_S)
         _remember(self._by_address, address, bucket)
         bucket.spend(self._clock())
         self._all.spend(self._clock())

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from gaitstream.dashboard.messages import parse_message
 from gaitstream.monitor.state import AlertMessage
 
-ASK_FOR_S = 12 * 3600.0  # a shift; after that it is among the room's past alerts
+REVIEW_WINDOW_S = 12 * 3600.0  # a shift; after that it is among the room's past alerts
 MAX_REMEMBERED = 200
 
 
@@ -50,7 +50,7 @@ class Reviews:
             if len(self._falls) > MAX_REMEMBERED:
                 del self._falls[next(iter(self._falls))]
 
-    def of(self, room: str, alert_id: str) -> ClosedFall | None:
+    def get(self, room: str, alert_id: str) -> ClosedFall | None:
         with self._lock:
             return self._falls.get((room, alert_id))
 
@@ -58,5 +58,7 @@ class Reviews:
         """The falls that carers are still asked about, the newest first."""
         with self._lock:
             return [
-                fall for fall in reversed(self._falls.values()) if self._clock() - fall.received_s < ASK_FOR_S
+                fall
+                for fall in reversed(self._falls.values())
+                if self._clock() - fall.received_s < REVIEW_WINDOW_S
             ]

@@ -109,10 +109,10 @@ class Routes:
         if ack.alert_id == "all":
             raise HTTPException(400, "Say what each fall was by itself.")
         reviews = self._link.reviews
-        before = reviews.of(tile.room, ack.alert_id)
+        before = reviews.get(tile.room, ack.alert_id)
 
         def is_stored() -> bool:
-            now = reviews.of(tile.room, ack.alert_id)
+            now = reviews.get(tile.room, ack.alert_id)
             return now is not None and now is not before and now.alert.evidence.get("outcome") == ack.outcome
 
         message = {"alert_id": ack.alert_id, "by": self._carer(ack), "outcome": ack.outcome}

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from gaitstream.alert_kinds import alert_kind
-from gaitstream.care.episodes import OUTCOME_WORDS
+from gaitstream.care.episodes import OUTCOME_PHRASES
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
 from gaitstream.dashboard import alarms, charts, tiles
@@ -66,7 +66,7 @@ class Views:
             "title_of": tiles.title_of,
             "alert_kind": alert_kind,
             "describe_finding": describe_finding,
-            "outcomes": OUTCOME_WORDS,
+            "outcomes": OUTCOME_PHRASES,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},
         }
 

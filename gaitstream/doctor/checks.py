@@ -22,9 +22,9 @@ from gaitstream.errors import InputError
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import MIGRATIONS
 from gaitstream.store.saved_scenes import read_saved_rooms
-from gaitstream.store.store import FILE_NAME
 
 MIN_FREE_MB = 200
 
@@ -154,7 +154,7 @@ def _check_sensors(
         for name, source in list(watched.items()):
             for item, _ in inboxes[name].take(1000):
                 if isinstance(item, StreamMark):
-                    placements[name].pause()
+                    placements[name].end_walks()
                 else:
                     placements[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
                 if item is StreamMark.END or not (source.is_live or source.is_recording):

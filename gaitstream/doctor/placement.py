@@ -94,7 +94,7 @@ class PlacementCheck:
         return list(paths.values())
 
     @property
-    def basis(self) -> str:
+    def scene_origin(self) -> str:
         """A sentence that says what `scene` was learnt from."""
         if self._monitor.moves:
             return "It was found to have been moved, so only what it saw after that is drawn."
@@ -120,7 +120,7 @@ class PlacementCheck:
         self._tracked_joints += int(tracked.sum())
         self._count_events(self._monitor.push(chunk))
 
-    def pause(self) -> None:
+    def end_walks(self) -> None:
         """End the walks in progress, at a break in the frames."""
         self._last_had_body = False
         self._count_events(self._monitor.finish())
@@ -133,7 +133,7 @@ class PlacementCheck:
                 self._reasons[event.reason if event.label == UNCERTAIN else None] += 1
 
     def results(self) -> Iterator[CheckResult]:
-        self.pause()
+        self.end_walks()
         yield from self._check_tilt()
         if not self._steps_s:
             advice = "Run this again, and walk towards the sensor meanwhile."

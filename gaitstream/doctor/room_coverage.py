@@ -95,7 +95,7 @@ class CoverageCheck:
         """The room's floor plan, under its check results and a line on each sensor."""
         from matplotlib.figure import Figure
 
-        from gaitstream.coverage.floor_plan import draw_plan, mounting
+        from gaitstream.coverage.floor_plan import describe_mounting, draw_plan
         from gaitstream.plot_style import ALERT_COLOUR, plain_text
 
         lines = [
@@ -105,7 +105,7 @@ class CoverageCheck:
         for (sensor, placement), view in zip(self._sensors, self.coverage.views, strict=True):
             assert view.optics
             assumed = "" if self._model or source_of(sensor).sensor_model else " (assumed; see --sensor)"
-            text = f"{sensor.name}: {view.optics.name}{assumed}, {mounting(view)}. {placement.basis}"
+            text = f"{sensor.name}: {view.optics.name}{assumed}, {describe_mounting(view)}. {placement.scene_origin}"
             lines.append((text, "black"))
         has_zones = self._falls_enabled and self.coverage.floor is not None
         if has_zones:

@@ -69,7 +69,7 @@ class Stride(EngineOutput):
     pose_m: Floats  # (41, 25, 3): right, up, forward
     path_m: Floats  # (2, 3): the pelvis at the start and the end, in the sensor's space
     limb_deg: Floats | None  # from quaternions: (41, side, hip or knee, flexion or abduction or rotation)
-    repeats: Stride | None = None  # the same cycle, as another sensor saw it first
+    duplicate_of: Stride | None = None  # the same cycle, as another sensor saw it first
 
     @property
     def stride_time_s(self) -> float:

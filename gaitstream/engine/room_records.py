@@ -8,7 +8,7 @@ HISTORY_ENTRIES = 128  # kept of a person: over 3 s. A power of two
 MAX_FOOTPRINTS = 48
 MAX_EXITS = 24
 MAX_SEATS = 16
-MAX_GLANCES = 16
+MAX_OBSERVATIONS = 16
 MAX_OBSERVED = 2 * MAX_PEOPLE  # in all the observations that wait for Python
 
 # How much a stance, or a floor learnt from such stances, can be trusted.
@@ -148,7 +148,7 @@ ROOM_STATE = record(
 )
 
 # What the kernels hand to Python; see posture/observation.py.
-GLANCE = record(
+OBSERVATION = record(
     ("frame", "i8"),
     ("t_s", "f8"),
     ("people_end", "i8"),  # its people follow those of the observation before, up to here
@@ -156,7 +156,7 @@ GLANCE = record(
     ("up", "f8", 3),
     ("moved", "?"),
 )
-SEEN = record(
+OBSERVED_PERSON = record(
     ("serial", "i8"),
     ("first_key", "i8"),
     ("in_view", "?"),

@@ -43,9 +43,9 @@ class Engine:
         self._gait_states = from_bytes(new_state, gait_records.GAIT_STATE)
         self._tracks = uninitialised(gait_records.MAX_TRACKS, gait_records.TRACK)
         self._tracks["active"] = False  # the rest is set when a track begins
-        self._notices = uninitialised(gait_records.MAX_OUTPUTS, gait_records.OUTPUT)
+        self._outputs = uninitialised(gait_records.MAX_OUTPUTS, gait_records.OUTPUT)
         self.room = RoomEngine(falls, moving_camera)
-        self._state = self._gait_states, self._tracks, self._notices, *self.room.arrays
+        self._state = self._gait_states, self._tracks, self._outputs, *self.room.arrays
         self._clock = self._gait_states["clock"]
         self._reads_orientations = orientations
         self._names: dict[int, str] = {}
@@ -152,7 +152,7 @@ class Engine:
         """What `advance` has counted, as Python objects in order. The gait outputs are all from `frame`."""
         outputs = self.room.observations(observations, date_of, self._names) if observations else []
         if gait_outputs:
-            outputs[earlier:earlier] = read_outputs(self._notices, gait_outputs, date_of(frame), self._names)
+            outputs[earlier:earlier] = read_outputs(self._outputs, gait_outputs, date_of(frame), self._names)
         return outputs
 
     def _forget_names(self) -> None:

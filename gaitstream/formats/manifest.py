@@ -25,7 +25,7 @@ class ManifestEntry:
     room: str = ""  # its name in the configuration
 
 
-def label_of(cell: str) -> str:
+def normalise_label(cell: str) -> str:
     """A label in lower case, with underscores for spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", cell.strip().lower())
 
@@ -44,7 +44,7 @@ def read_manifest(path: Path) -> list[ManifestEntry]:
             path.parent / row["file"].replace("\\", "/"),
             row.get("set", ""),
             row["subject"],
-            label_of(row["label"]),
+            normalise_label(row["label"]),
             row.get("side", "").lower().replace("both", ""),
             row.get("camera", "").lower() == "moving",
             row.get("room", ""),

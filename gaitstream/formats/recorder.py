@@ -17,7 +17,7 @@ from gaitstream.skeleton import JOINTS, Chunk, Joint
 _FIELDS = (*AXES, "state", *QUATERNION)
 _FLOOR_COLUMNS = ("floor_x", "floor_y", "floor_z", "floor_w")
 _JOINT_COLUMNS = [f"{joint.name}_{field}" for joint in Joint for field in _FIELDS]
-HEADER = ",".join(["time_s", "body", "unix_s", *_FLOOR_COLUMNS, *_JOINT_COLUMNS])
+CSV_HEADER = ",".join(["time_s", "body", "unix_s", *_FLOOR_COLUMNS, *_JOINT_COLUMNS])
 _FLOOR_FORMAT = "%.9g,%.9g,%.9g,%.9g"
 _BODY_FORMAT = ",".join(["%.9g,%.9g,%.9g,%d,%.7g,%.7g,%.7g,%.7g"] * JOINTS)  # nine digits hold a float32
 _NO_BODY_CELLS = "," * (len(_FIELDS) * JOINTS - 1)
@@ -31,7 +31,7 @@ def _id_cell(name: str) -> str:
     return name if name.isalnum() else '"' + name.replace('"', '""') + '"'
 
 
-def rows_of(chunk: Chunk) -> str:
+def csv_rows(chunk: Chunk) -> str:
     """A chunk as skeleton CSV: a row for each body, and one with no body for each frame of an empty room."""
     quaternions = chunk.orientations
     if quaternions is None:
@@ -59,7 +59,7 @@ class Recorder:
     def __init__(self, path: Path) -> None:
         self._file = path.open("xb")
         self._gzip = gzip.GzipFile("", "wb", 4, self._file, 0) if path.suffix.lower() == ".gz" else None
-        self._write(f"{HEADER}\n")
+        self._write(f"{CSV_HEADER}\n")
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +71,7 @@ class Recorder:
 
     def write(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
-            self._write(rows_of(chunk))
+            self._write(csv_rows(chunk))
 
     def sync(self) -> None:
         """Flush to the disk, so that what has been written so far survives a power cut."""

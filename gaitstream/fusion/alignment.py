@@ -32,7 +32,7 @@ _JOINTS = np.array(
 class Alignment:
     """A second sensor's place and clock relative to the first's, and how well they fit."""
 
-    rigid: RigidTransform  # from the second sensor's space to the first's
+    transform: RigidTransform  # from the second sensor's space to the first's
     clock_offset_s: float  # to add to the second's times
     error_m: float  # the median distance left between the two skeletons' joints
     shared_s: float  # for how long both saw the walker

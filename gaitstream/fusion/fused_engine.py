@@ -82,7 +82,7 @@ def _in_room_space(observation: Observation, stream: _SensorStream) -> Observati
         return x, y, z
 
     people = [
-        replace(person, place_m=transformed(person.place_m), first_m=transformed(person.first_m))
+        replace(person, place_m=transformed(person.place_m), first_chest_m=transformed(person.first_chest_m))
         for person in observation.people
     ]
     up = observation.up and sub(transformed(observation.up), transformed(ZERO))
@@ -174,7 +174,7 @@ class FusedEngine:
         walk = walk or self._walk_for(stream, stride)
         limit_s = SAME_CYCLE_SHARE * stride.stride_time_s
         repeated = [
-            (other, known.repeats or known)
+            (other, known.duplicate_of or known)
             for other in self._walks
             for source, known in other.strides
             if source is not stream and abs(_middle_s(known) - _middle_s(stride)) < limit_s
@@ -184,7 +184,7 @@ class FusedEngine:
             return []
         walk.open_tracks.add((stream, stride.serial))
         original = repeated[0][1] if repeated else None
-        stride = replace(stride, serial=walk.serial, track=walk.track, repeats=original)
+        stride = replace(stride, serial=walk.serial, track=walk.track, duplicate_of=original)
         walk.strides.append((stream, stride))
         walk.last_output = stride
         walk.end_s = max(walk.end_s, stride.end_s)

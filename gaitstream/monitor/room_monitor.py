@@ -15,7 +15,7 @@ from gaitstream.alert_kinds import ALERT_KINDS, alert_kind
 from gaitstream.care.activity.away import AwayTracker
 from gaitstream.care.activity.inactivity_rule import InactivityRule
 from gaitstream.care.activity.saved_activity import SavedActivity
-from gaitstream.care.episodes import OUTCOME_WORDS
+from gaitstream.care.episodes import OUTCOME_PHRASES
 from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, IncidentTracker
 from gaitstream.care.open_alerts import AlertChange, HeaderFactory
 from gaitstream.care.presence import MAX_GHOST_MOVE_M, PresenceTracker
@@ -146,7 +146,7 @@ class RoomMonitor:
                     if rule.enabled:
                         changes += rule.observe_walk(walk)
                 events += [walk, *(self.roster.alerts.apply(change, new_header()) for change in changes)]
-            elif cycle and not output.repeats:
+            elif cycle and not output.duplicate_of:
                 events.append(bout.cycle_event(cycle, new_header()))
         return events
 
@@ -165,12 +165,12 @@ class RoomMonitor:
         people = observation.people
         if (
             len(people) > 1
-            and sum(person.in_view and person.roamed_m > MAX_GHOST_MOVE_M for person in people) > 1
+            and sum(person.in_view and person.max_displacement_m > MAX_GHOST_MOVE_M for person in people) > 1
         ):
             self._not_alone_until_s = observation.t_s + NOT_ALONE_S
         if observation.sensor_moved:
             self.moves[observation.sensor or self.room] = SensorMove(observation.t_s, rfc3339(self.unix_s))
-        self.resting.excuse(observation)
+        self.resting.apply(observation)
         new_header = partial(self._headers.next, observation.t_s, self.unix_s)
         alerts = self.incidents.observe(observation, new_header) if self._config.falls.enabled else []
         self.presence.observe(observation)
@@ -223,7 +223,7 @@ class RoomMonitor:
         """Acknowledge a fall alert if it is open, and add the carer's review to its episode."""
         events = self._acknowledge(review, unix_s)
         self.incidents.excuse(review.alert_id, review.outcome != "fall")
-        outcome = OUTCOME_WORDS[review.outcome]
+        outcome = OUTCOME_PHRASES[review.outcome]
         reviewed = Alert(
             **self._headers_now(unix_s)(None),
             alert_id=review.alert_id,

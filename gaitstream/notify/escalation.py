@@ -54,18 +54,18 @@ class Escalations:
         self._open: dict[str, tuple[Escalation, Alert]] = {}  # by store key; with the latest event
         self._numbers = count()
         self._loads_seen = -1
-        self._inherited_s = store.inherited_s
+        self._inherited_s = store.earlier_run_s
         # By recipient, the oldest first.
         self.queues: dict[str, list[Notification]] = {name: [] for name in self._recipients}
 
     @property
-    def needs_resume(self) -> bool:
+    def needs_load(self) -> bool:
         """Whether the store has been opened or edited since it was last loaded."""
         return self._loads_seen != self._store.notification_loads
 
-    def resume(self, open_alerts: Iterable[Alert]) -> None:
+    def load(self, open_alerts: Iterable[Alert]) -> None:
         """Load the escalations and queues from the store, and match them to the alerts that are open."""
-        if shift_s := self._store.inherited_s - self._inherited_s:
+        if shift_s := self._store.earlier_run_s - self._inherited_s:
             self._shift_times(shift_s)
         self._loads_seen = self._store.notification_loads
         self._open = {}

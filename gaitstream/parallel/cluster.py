@@ -26,8 +26,8 @@ from gaitstream.logs import silence
 from gaitstream.parallel.batch import Batch
 from gaitstream.parallel.job_inputs import pack, unpack
 
-CONNECT_S = 10.0
-NO_WORKER_S = 60.0
+CONNECT_WAIT_S = 10.0
+WORKER_WAIT_S = 60.0
 POLL_S = 2.0
 MAX_IN_FLIGHT_BYTES = 512 << 20
 
@@ -52,7 +52,7 @@ class Cluster:
         # In two steps, so that a half-started client can be closed. Else it delays the exit by 20 s.
         self._client: Any = object.__new__(self._distributed.Client)
         try:
-            self._client.__init__(address, timeout=CONNECT_S, set_as_default=False)
+            self._client.__init__(address, timeout=CONNECT_WAIT_S, set_as_default=False)
         except Exception as error:  # a bad address, TLS and the network each have their own
             self.close()
             raise InputError(f"{self._flag}: cannot connect: {error}") from error
@@ -92,7 +92,7 @@ class Cluster:
     def close(self) -> None:
         """Disconnect. The scheduler drops the tasks of a client that has gone."""
         with suppress(Exception):
-            self._client.close(timeout=CONNECT_S)
+            self._client.close(timeout=CONNECT_WAIT_S)
 
     def _results(self, future: Any, size_bytes: int) -> Iterator[Any]:
         result = self._wait_for(future)
@@ -116,10 +116,10 @@ class Cluster:
 
     def _await_workers(self) -> None:
         """Wait until the cluster has a worker, and update `size`."""
-        deadline_s = time.monotonic() + NO_WORKER_S
+        deadline_s = time.monotonic() + WORKER_WAIT_S
         while not (threads := self._count_threads()):
             if time.monotonic() > deadline_s:
-                raise InputError(f"{self._flag}: it has had no worker for {NO_WORKER_S:.0f} s")
+                raise InputError(f"{self._flag}: it has had no worker for {WORKER_WAIT_S:.0f} s")
             time.sleep(POLL_S / 10)
         self.size = threads
 

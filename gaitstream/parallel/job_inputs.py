@@ -71,17 +71,17 @@ class JobConfig:
     _utc_offsets_s: tuple[int, int] | None  # standard and summer time, if the worker's must match
 
     @classmethod
-    def of(cls, config: Config, room: str | None = None, dated: bool = False) -> Self:
+    def of(cls, config: Config, room: str | None = None, uses_local_time: bool = False) -> Self:
         """Reduce a configuration, keeping of the rooms only `room`.
 
-        `dated` says that the result depends on the time of day.
+        `uses_local_time` says that the result depends on the time of day.
         """
         kept = {name: getattr(config, name) for name in _ANALYSIS_KEYS}
         kept["rooms"] = tuple(config.sensors_of(room)) if room else ()
         cards = {name: card_file(name) for name in (config.model, *config.other_models) if _is_path(name)}
         if config.correction and _is_path(config.correction):
             cards[config.correction] = card_file(config.correction, correction=True)
-        utc_offsets_s = (time.timezone, time.altzone) if dated and not config.time_zone else None
+        utc_offsets_s = (time.timezone, time.altzone) if uses_local_time and not config.time_zone else None
         return cls(Config().model_copy(update=kept), cards, utc_offsets_s)
 
     @property

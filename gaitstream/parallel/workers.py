@@ -16,10 +16,10 @@ from gaitstream.parallel.batch import Batch, Emit, WorkerError
 
 T = TypeVar("T")
 R = TypeVar("R")
-MAX_BATCH = 32
+MAX_BATCH_ITEMS = 32
 MAX_BATCH_BYTES = 8 << 20
 MIN_BATCHES_PER_WORKER = 8  # so that the workers finish at about the same time
-MAX_QUEUED_PER_WORKER = 3  # batches in flight
+MAX_IN_FLIGHT_PER_WORKER = 3  # batches in flight
 
 
 class Pool(Protocol):
@@ -39,14 +39,14 @@ class Pool(Protocol):
 class Workers:
     """Runs a function over items, in parallel if asked. Leaving the `with` block ends the work."""
 
-    def __init__(self, jobs: int = 1, scheduler: str | None = None, also: Sequence[str] = ()) -> None:
-        """`also` names packages besides gaitstream that must be the same on a cluster's workers."""
+    def __init__(self, jobs: int = 1, scheduler: str | None = None, packages: Sequence[str] = ()) -> None:
+        """`packages` names packages besides gaitstream that must be the same on a cluster's workers."""
         self._jobs = jobs
         self._pool: Pool | None = None
         if scheduler is not None:
             from gaitstream.parallel.cluster import Cluster
 
-            self._pool = Cluster(scheduler, ("gaitstream", *also))
+            self._pool = Cluster(scheduler, ("gaitstream", *packages))
 
     def __enter__(self) -> Self:
         return self
@@ -80,7 +80,7 @@ class Workers:
             return
         in_flight: deque[Iterable[Any]] = deque()
         for batch in _batches(items, size_bytes, pool.size):
-            while in_flight and (len(in_flight) >= MAX_QUEUED_PER_WORKER * pool.size or pool.is_full):
+            while in_flight and (len(in_flight) >= MAX_IN_FLIGHT_PER_WORKER * pool.size or pool.is_full):
                 yield from _raise_errors(in_flight.popleft())
             in_flight.append(pool.submit(Batch(function, batch)))
         while in_flight:
@@ -92,7 +92,7 @@ def _emit_result(function: Callable[[T], R], item: T, emit: Emit) -> None:
 
 
 def _batches(items: Sequence[T], size_bytes: Callable[[T], int], workers: int) -> Iterator[list[T]]:
-    max_items = max(1, min(MAX_BATCH, len(items) // (MIN_BATCHES_PER_WORKER * workers)))
+    max_items = max(1, min(MAX_BATCH_ITEMS, len(items) // (MIN_BATCHES_PER_WORKER * workers)))
     batch: list[T] = []
     batch_bytes = 0
     for number, item in enumerate(items, start=1):

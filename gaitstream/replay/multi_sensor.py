@@ -12,7 +12,7 @@ from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.skeleton import END_OF_CLOCK, Chunk, Frame
 
 
-def room_of(name: str, others: Sequence[Alignment]) -> tuple[Room, ...]:
+def aligned_room_entries(name: str, others: Sequence[Alignment]) -> tuple[Room, ...]:
     """The configuration's entries for a room: its first sensor, and one more for each alignment."""
     recorded = {"source": "replay", "files": [Path()]}
     entries = [{"name": name, **recorded}] + [
@@ -20,8 +20,8 @@ def room_of(name: str, others: Sequence[Alignment]) -> tuple[Room, ...]:
             "name": f"{name}-{number}",
             **recorded,
             "part_of": name,
-            "rotation_deg": other.rigid.rotation_deg.tolist(),
-            "translation_m": other.rigid.translation_m.tolist(),
+            "rotation_deg": other.transform.rotation_deg.tolist(),
+            "translation_m": other.transform.translation_m.tolist(),
             "clock_offset_s": other.clock_offset_s,
         }
         for number, other in enumerate(others, start=2)
@@ -48,7 +48,7 @@ def _with_due_times(
     yield due_s, sensor.name, None
 
 
-def in_time_order(
+def push_in_time_order(
     monitor: RoomMonitor, sensors: Sequence[Room], recordings: Sequence[Iterable[Chunk]]
 ) -> Iterator[Event]:
     """The events of these recordings, pushed as if they were being made together."""

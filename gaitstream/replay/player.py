@@ -11,7 +11,7 @@ from gaitstream.events import Event
 from gaitstream.formats.recordings import read_recording
 from gaitstream.fusion.alignment import align
 from gaitstream.monitor.room_monitor import RoomMonitor
-from gaitstream.replay.multi_sensor import in_time_order, room_of
+from gaitstream.replay.multi_sensor import aligned_room_entries, push_in_time_order
 from gaitstream.skeleton import Chunk
 
 DEFAULT_ROOM = "replay"
@@ -62,7 +62,7 @@ class Player:
         if len(files) == 1:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
-            events = in_time_order(monitor, config.rooms, recordings)
+            events = push_in_time_order(monitor, config.rooms, recordings)
         return ReplayRun(source, monitor, _then_finish(events, monitor))
 
     def read(self, file: str | Path) -> Iterable[Chunk]:
@@ -83,7 +83,7 @@ class Player:
             except InputError as error:
                 raise InputError(f"{file}: cannot be aligned with {files[0]}: {error}") from error
             self._on_note(f"{file}: aligned with {files[0]} to {alignments[-1].error_m * 100:.1f} cm")
-        return self.config.model_copy(update={"rooms": room_of(self.room, alignments)})
+        return self.config.model_copy(update={"rooms": aligned_room_entries(self.room, alignments)})
 
 
 def _then_finish(events: Iterator[Event], monitor: RoomMonitor) -> Iterator[Event]:

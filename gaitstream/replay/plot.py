@@ -19,7 +19,7 @@ from gaitstream.formats.recordings import read_recording
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.plot_style import ALERT_COLOUR, LEG_STYLES, plain_text
 from gaitstream.replay.player import Player
-from gaitstream.replay.plot_data import AnkleSignals, collect
+from gaitstream.replay.plot_data import AnkleSignals, collect_plot_data
 from gaitstream.replay.summary import ReplaySummary
 from gaitstream.sources.feeds import source_of
 
@@ -45,7 +45,7 @@ def _category(label: str) -> str:
     return label if label in _CYCLE_STYLES else "flagged"
 
 
-def draw(
+def draw_replay(
     player: Player, file: str | Path, summary: ReplaySummary, from_s: float | None, remark: str | None
 ) -> Figure:
     """The plot of one recording: its alerts, all its walks, a few stretches in detail, and the floor plan.
@@ -54,7 +54,7 @@ def draw(
     """
     stretches = summary.stretches(from_s)
     monitor = RoomMonitor(player.config, player.room, moving_camera=player.moving_camera)
-    data = collect(monitor, read_recording(file, settings=player.config.recordings), stretches)
+    data = collect_plot_data(monitor, read_recording(file, settings=player.config.recordings), stretches)
     lines = textwrap.wrap(remark or "", LINE_CHARS)
     for alert in summary.alerts[:MAX_MESSAGES]:
         lines += textwrap.wrap(f"{alert.t_s:.1f} s, {alert.kind} {alert.state}: {alert.message}", LINE_CHARS)
@@ -74,11 +74,11 @@ def draw(
     view = SensorView(
         player.room, monitor.sensors.engine().room.scene, None if player.moving_camera else optics, paths_m
     )
-    draw_plan(parts.pop().subplots(), Coverage([view], room.resting if room else ()), data.down_m)
+    draw_plan(parts.pop().subplots(), Coverage([view], room.resting if room else ()), data.fall_places_m)
     for part, (start_s, end_s) in zip(parts, stretches, strict=True):
         ankles, lanes, knees, chests = part.subplots(4, sharex=True, height_ratios=(3, 1.6, 2.4, 3))
         shown = [cycle for cycle in data.cycles if cycle.end_s > start_s and cycle.start_s < end_s]
-        _draw_ankles(ankles, data.samples, shown)
+        _draw_ankles(ankles, data.ankle_signals, shown)
         _draw_chests(chests, data.people.values())
         _draw_cycles(lanes, knees, shown, start_s, end_s)
         _draw_alerts(ankles, [alert for alert in summary.alerts if start_s <= alert.t_s <= end_s])
@@ -129,7 +129,7 @@ def _draw_chests(axes: Axes, people: Iterable[Sequence[tuple[float, ObservedPers
     for observed in people:
         for posture, (marker, colour) in _POSTURE_MARKERS.items():
             if points := [
-                (time_s, person.chest_m) for time_s, person in observed if person.posture == posture
+                (time_s, person.chest_height_m) for time_s, person in observed if person.posture == posture
             ]:
                 axes.plot(*np.transpose(points), marker, color=colour, markersize=3)
     axes.axhline(0, color="#aab0b8", linewidth=0.5)

@@ -18,13 +18,13 @@ AROUND_S = 6.0  # a cycle is released a little after it ends, and at worst begin
 class PlotData:
     """The ankle signals, each person's observations with their times, the cycles, and places of falls."""
 
-    samples: AnkleSignals = field(default_factory=lambda: defaultdict(list))
+    ankle_signals: AnkleSignals = field(default_factory=lambda: defaultdict(list))
     people: dict[int, list[tuple[float, ObservedPerson]]] = field(default_factory=lambda: defaultdict(list))
     cycles: list[Cycle] = field(default_factory=list)
-    down_m: list[Vector] = field(default_factory=list)
+    fall_places_m: list[Vector] = field(default_factory=list)
 
 
-def collect(
+def collect_plot_data(
     monitor: RoomMonitor, chunks: Iterable[Chunk], stretches: Sequence[tuple[float, float]]
 ) -> PlotData:
     """Replay a recording frame by frame. Only what lies near the stretches is kept, to bound the memory."""
@@ -37,7 +37,9 @@ def collect(
 
     def keep(events: Sequence[Event]) -> None:
         data.cycles += [event for event in events if isinstance(event, Cycle) and is_near(event.end_s)]
-        data.down_m += [place_m for event in events if (place_m := monitor.incidents.place_m(event.id))]
+        data.fall_places_m += [
+            place_m for event in events if (place_m := monitor.incidents.place_m(event.id))
+        ]
 
     for chunk in chunks:
         for frame in chunk.frames():
@@ -45,9 +47,9 @@ def collect(
             if not is_near(engine.stream_s):
                 continue
             for serial, track, time_s, lead_m in engine.ankle_signal(samples_read):
-                data.samples[serial, track].append((time_s, lead_m))
+                data.ankle_signals[serial, track].append((time_s, lead_m))
             observation = engine.peek()
-            monitor.resting.excuse(observation)
+            monitor.resting.apply(observation)
             for person in observation.people:
                 data.people[person.serial].append((observation.t_s, person))
         if chunk.ends_clock:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gaitstream.config.broker import MqttSettings
 from gaitstream.config.rooms import Room
-from gaitstream.daemon.gateway.mqtt_gateway import REHEARSAL_ENDING
+from gaitstream.daemon.gateway.mqtt_gateway import REHEARSAL_SUFFIX
 from gaitstream.daemon.main_loop import Daemon, Rehearsal
 from gaitstream.errors import InputError
 from gaitstream.events import Event
@@ -96,7 +96,7 @@ def _may_be_live(broker: MqttSettings, topics: Topics, room: str) -> bool:
     if not sent and connection.fault:
         raise InputError(f"--publish: broker {connection.address}: {connection.fault}")
     return echo not in payloads or bool(
-        payloads.get(state) and not payloads[state].endswith(REHEARSAL_ENDING)
+        payloads.get(state) and not payloads[state].endswith(REHEARSAL_SUFFIX)
     )
 
 

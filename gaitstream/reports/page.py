@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from gaitstream import __version__
-from gaitstream.care.episodes import OUTCOME_WORDS, Episode, episodes_of
+from gaitstream.care.episodes import OUTCOME_PHRASES, Episode, episodes_of
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN
 from gaitstream.reports import charts
 from gaitstream.reports.measures import Unit, is_reliable, split_name
@@ -52,7 +52,7 @@ def _measure_rows(walks: Sequence[Record], prefixes: Sequence[str]) -> Iterator[
 def _response_rows(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, str]]:
     """A row for each outcome: its falls, how many were acknowledged, and the median and longest wait."""
     rows = []
-    for outcome, title in (*OUTCOME_WORDS.items(), (None, "not said")):
+    for outcome, title in (*OUTCOME_PHRASES.items(), (None, "not said")):
         if matching := [fall for fall in falls if fall.outcome == outcome]:
             waits_s = [fall.response_s for fall in matching if fall.response_s is not None]
             median = describe_duration(statistics.median(waits_s)) if waits_s else ""

@@ -49,7 +49,7 @@ class Inbox:
         self.idle = False  # the room has been empty for a while, so its frames do not call `on_item`
         self.closed = threading.Event()
         self.fault: str | None = None  # why the source has no frames, if it knows
-        self.contested_until_s = -math.inf  # until then, two senders count as using this room's name
+        self.two_senders_until_s = -math.inf  # until then, two senders count as using this room's name
 
     def put(self, item: InboxItem, wait: bool = False) -> None:
         """Add an item. With `wait` it blocks until there is room; without, a full queue drops its oldest."""

@@ -21,9 +21,9 @@ from gaitstream.sources.sensor import SensorError
 
 log = logging.getLogger(__name__)
 
-OPEN_S = 120.0  # a body tracker loads its network
-HANG_S = 10.0  # a driver that is well reports four times a second, frames or none
-MAX_LINES = 40  # of a driver's output, logged each minute
+OPEN_WAIT_S = 120.0  # a body tracker loads its network
+REPORT_WAIT_S = 10.0  # a driver that is well reports four times a second, frames or none
+MAX_LINES_PER_MINUTE = 40  # of a driver's output, logged each minute
 MAX_LINE_BYTES = 500
 _WINDOWS_STATUS_NAMES = {0xC0000005: "access violation", 0xC0000409: "aborted"}
 
@@ -63,7 +63,7 @@ class IsolatedSensor:
         try:
             report = self._reports.get(timeout=timeout_s)
         except queue.Empty:
-            limit_s = HANG_S if self._open else OPEN_S
+            limit_s = REPORT_WAIT_S if self._open else OPEN_WAIT_S
             if time.monotonic() - self._last_report_s > limit_s:
                 raise SensorError(f"its driver hangs: no answer for {limit_s:g} s") from None
             return None
@@ -105,7 +105,7 @@ class IsolatedSensor:
                     lines = 0
                 if text := line.decode(errors="replace").strip():
                     lines += 1
-                    if lines <= MAX_LINES:
+                    if lines <= MAX_LINES_PER_MINUTE:
                         log.warning("room %s: driver: %s", self._name, text)
 
 

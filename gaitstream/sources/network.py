@@ -122,7 +122,7 @@ class FrameReceiver:
             run.held.append((now_s, packet))
             self.inbox.count_dropped("earlier_sender")
             if run.rival_since_s is not None and self._last_frame_s - run.rival_since_s > OVERLAP_S:
-                self.inbox.contested_until_s = self._last_frame_s + TAKEOVER_S
+                self.inbox.two_senders_until_s = self._last_frame_s + TAKEOVER_S
             return False
         if self._current and not silent:
             self._current.rival_since_s = now_s

@@ -13,7 +13,7 @@ from pathlib import Path
 from gaitstream.store.clip_folders import clip_folder, event_id_of
 
 
-def request(data_dir: Path, resident: str) -> Path:
+def write_request(data_dir: Path, resident: str) -> Path:
     """Write a request to erase a resident. Returns its file."""
     path = data_dir / f"erase-{secrets.token_hex(8)}.request"
     part = path.with_suffix(".part")
@@ -38,11 +38,11 @@ def mark_deleted(path: Path) -> None:
 
     What is left to do may have to wait for a reader, and must not delete again.
     """
-    scrubbing(path).touch()  # a new file: the request holds the name, and may be another user's
+    scrubbing_marker(path).touch()  # a new file: the request holds the name, and may be another user's
     path.unlink()
 
 
-def scrubbing(path: Path) -> Path:
+def scrubbing_marker(path: Path) -> Path:
     """The marker which says that a request's deleted rows are still in the write-ahead log."""
     return path.with_suffix(".scrubbing")
 

@@ -26,7 +26,7 @@ from gaitstream.store.store import Store
 log = logging.getLogger(__name__)
 
 
-class Erased(NamedTuple):
+class Erasure(NamedTuple):
     """The result of one erasure: the rooms whose state has changed, and the alerts that it closed."""
 
     rooms: set[str]
@@ -35,7 +35,7 @@ class Erased(NamedTuple):
 
 def process_erase_requests(
     config: Config, store: Store, unix_s: float, release: Callable[[Iterable[str]], None] = lambda _: None
-) -> Iterator[Erased]:
+) -> Iterator[Erasure]:
     """Carry out the waiting requests.
 
     `release` has running rooms save their state, and drop the frames that they hold.
@@ -53,7 +53,7 @@ def process_erase_requests(
 
 def _erase(
     config: Config, store: Store, resident: str, unix_s: float, release: Callable[[Iterable[str]], None]
-) -> Erased | None:
+) -> Erasure | None:
     """Erase a resident's history, state and clips. None if the database does not allow it now."""
     if (homes := store.resident_rooms()) is None:
         return None
@@ -91,7 +91,7 @@ def _erase(
     closed = [
         close_without_monitor(replace(alert, resident=None), message, "erased", unix_s) for alert in alerts
     ]
-    return Erased(set(states), closed)
+    return Erasure(set(states), closed)
 
 
 def _forget(saved: SavedRoom, resident: str, lived_there: bool) -> list[Alert]:

@@ -27,7 +27,7 @@ class Outbox:
         self.has_unwritten_deliveries = False
         self.waiting: Counter[TopicKey] = Counter()
         self.lost = 0  # undelivered events for which even memory had no room
-        self.renumbered = 0  # changes when a delivery in progress must start again
+        self.restarts = 0  # changes when a delivery in progress must start again
 
     def first_after(self, topic: TopicKey, seq: int) -> EventRow | None:
         """The topic's oldest undelivered event that is newer than `seq`."""
@@ -62,7 +62,7 @@ class Outbox:
         """Forget what was delivered, so that all of these are sent."""
         self.waiting = waiting
         self._delivered = {}
-        self.renumbered += 1
+        self.restarts += 1
 
     def edited(self, database: Database, seqs_before: set[int]) -> None:
         """Note that events may have been erased or relabelled. Deliveries in progress go on."""
@@ -83,7 +83,7 @@ class Outbox:
                     seq = row.seq
         self._unwritten.events = sorted({row.id: row for row in (*rows, *self._unwritten.events)}.values())
         self.waiting = self._count_in_memory()
-        self.renumbered += 1
+        self.restarts += 1
 
     def limit_memory(self) -> None:
         """Drop unwritten events past the limit: delivered ones first, then walks, and alerts last."""

@@ -52,7 +52,7 @@ class Store:
         self.notification_loads = 0  # changes when they have been read from the file
         self._seq = 0
         self._started_s = self._purge_at_s = clock()
-        self.inherited_s = 0.0  # what `run_s` leapt by when the file was first read
+        self.earlier_run_s = 0.0  # what `run_s` leapt by when the file was first read
         try:
             self._flush()
         except BaseException:
@@ -71,7 +71,7 @@ class Store:
     @property
     def run_s(self) -> float:
         """For how long the daemon has run, over all its starts."""
-        return self.inherited_s + self._clock() - self._started_s
+        return self.earlier_run_s + self._clock() - self._started_s
 
     @property
     def rooms(self) -> set[str]:
@@ -187,7 +187,7 @@ class Store:
         self.outbox.restart(waiting + Counter(row.topic for row in self._unwritten.events))
         self._merge_states(states)
         self._seq += seq
-        self.inherited_s = run_s
+        self.earlier_run_s = run_s
 
     def _salvage(self, database: Database | None) -> None:
         """Keep what still reads of a damaged file, and have all of it written to the new one."""

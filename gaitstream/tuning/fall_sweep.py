@@ -14,7 +14,7 @@ from gaitstream.errors import InputError
 from gaitstream.events import Alert, Event
 from gaitstream.formats.recordings import read_recording
 from gaitstream.monitor.room_monitor import RoomMonitor
-from gaitstream.replay.multi_sensor import in_time_order
+from gaitstream.replay.multi_sensor import push_in_time_order
 from gaitstream.skeleton import Chunk
 from gaitstream.sources.feeds import source_of
 from gaitstream.tuning.combinations import Sweep, combinations
@@ -63,7 +63,7 @@ def _alerts_after_the_end(monitor: RoomMonitor, seconds: float) -> list[Alert]:
     ]
 
 
-def outcomes_of(candidates: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None] | str:
+def first_alerts_of(candidates: Sequence[FallSettings], case: FallCase) -> list[FirstAlert | None] | str:
     """The case's first alert under each candidate; or the cause, if the recording cannot be read."""
     try:
         batches = (
@@ -91,7 +91,7 @@ def _replay(candidates: Sequence[FallSettings], case: FallCase) -> list[FirstAle
     if len(config.rooms) > 1:  # only clips, which are short
         sensors = [sensor for sensor in config.rooms if sensor.name in recordings]
         clips = [_on_one_clock(sensor, recordings[sensor.name]) for sensor in sensors]
-        events = [list(in_time_order(monitor, sensors, clips)) for monitor in monitors]
+        events = [list(push_in_time_order(monitor, sensors, clips)) for monitor in monitors]
     else:
         for chunk in next(iter(recordings.values())):
             for raised, monitor in zip(events, monitors, strict=True):

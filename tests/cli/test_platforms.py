@@ -36,7 +36,7 @@ def test_closing_a_windows_console_stops_and_waits(monkeypatch):
     assert handler(1) == 0
     assert happened == []  # Ctrl+C and Ctrl+Break are signals
     assert handler(2) == 1
-    assert happened == ["stop", platforms.CLOSING_S]
+    assert happened == ["stop", platforms.CLOSE_WAIT_S]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGHUP")

@@ -142,7 +142,7 @@ def heard(*packets):
         if packet:
             receiver.receive(encode(Packet(*packet, Frame(packet[0] * 1000 + packet[1] / 30))))
     frames = [item.time_s for item, _ in inbox.take(9999) if item is not StreamMark.NEW_CLOCK]
-    return [(time_s // 1000, round(time_s % 1000 * 30)) for time_s in frames], inbox.contested_until_s > 0
+    return [(time_s // 1000, round(time_s % 1000 * 30)) for time_s in frames], inbox.two_senders_until_s > 0
 
 
 def test_a_dead_senders_stragglers_cost_its_successor_no_frame_and_raise_nothing():

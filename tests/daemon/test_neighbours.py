@@ -90,7 +90,7 @@ def test_a_live_room_outlasts_a_rehearsal_a_strange_name_and_a_second_daemon(bro
 
 
 def test_the_status_is_repeated_and_a_stop_has_the_last_word(broker, tmp_path):
-    sooner = "from gaitstream.daemon import publisher as p; p.STATUS_EVERY_S = 0.2"
+    sooner = "from gaitstream.daemon.gateway import mqtt_gateway as p; p.STATUS_EVERY_S = 0.2"
     sooner += "; from gaitstream.cli import main; main()"
     config = write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}])
     line = [sys.executable, "-c", sooner, "run", "--config", str(config)]
@@ -222,7 +222,7 @@ def test_a_sensors_last_minute_is_sent_on_after_an_outage(broker, tmp_path, monk
             gaitstream("run", write_config(tmp_path / "d.toml", broker.port, [room("hall")])),
         ):
             inboxes[0].put(Frame(0.0))
-            wait_for(lambda: sender.sent)
+            wait_for(lambda: sender.frames_sent)
             broker.kill()
             for frame in FALL.frames():
                 inboxes[0].put(frame)
@@ -242,12 +242,12 @@ def test_what_went_into_a_dead_connection_is_sent_again_and_little_else():
     for number in range(900):
         stream.inbox.put(Frame(float(number)))
         stream.refill()
-        stream.sent((1, number) if stream.wants_probe else None)
-        if stream.probe and number < 400:
-            stream.probe_answered()
-    stream.connection_lost()
+        stream.mark_sent((1, number) if stream.wants_probe else None)
+        if stream.probe_id and number < 400:
+            stream.on_probe_result()
+    stream.on_connection_lost()
     again = [decode(encode(packet)).number for packet in stream.waiting]
-    assert 400 - 2 * senders.PROBE_EVERY <= again[0] < 400
+    assert 400 - 2 * senders.PROBE_EVERY_FRAMES <= again[0] < 400
     assert again == list(range(again[0], 900))
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from gaitstream.formats.wire import Packet, encode
 from gaitstream.mqtt.broker.embedded import free_port
-from gaitstream.store.store import FILE_NAME
+from gaitstream.store.data_folder import FILE_NAME
 from tests.scenes import LIMP, NORMAL, command, events_of, in_a_row, save
 from tools import crash_rounds, soak
 from tools.reliability.harness import (

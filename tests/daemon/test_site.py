@@ -14,7 +14,6 @@ if sys.platform == "win32":
 
 from gaitstream import InputError
 from gaitstream.care.falls.incident_tracker import IncidentTracker
-from gaitstream.care.residents.roster import Roster
 from gaitstream.daemon import site as sites
 from gaitstream.daemon.rooms.health import EngineCounters, SensorHealth
 from gaitstream.store import backup, erase_requests
@@ -135,7 +134,7 @@ def test_erasing_spares_a_roommates_falls_clips_and_baseline(site, configured):
     site.places[0].configured = configured
     before = stored(site)
     site.start()
-    erase_requests.request(site.data_dir, "Ada")
+    erase_requests.write_request(site.data_dir, "Ada")
     site.wait(3)
     after = stored(site)
     assert fell["id"] in after.events
@@ -153,13 +152,13 @@ def test_a_reader_delays_only_the_last_wipe_and_nothing_is_erased_or_sent_twice(
     with closing(sqlite3.connect(site.data_dir / FILE_NAME)) as reader:
         reader.execute("BEGIN")
         reader.execute("SELECT * FROM events").fetchone()
-        request = erase_requests.request(site.data_dir, "Cy")
-        renumbered = site.site.store.outbox.renumbered
+        request = erase_requests.write_request(site.data_dir, "Cy")
+        renumbered = site.site.store.outbox.restarts
         site.wait(3)
         site.live_a_day(site.places[1], [SHORT_M], walks=6)
         assert request.exists() is False
-        assert erase_requests.scrubbing(request).exists() is True
-        assert site.site.store.outbox.renumbered == renumbered
+        assert erase_requests.scrubbing_marker(request).exists() is True
+        assert site.site.store.outbox.restarts == renumbered
         assert site.states["den"]["residents"][0]["status"] == "learning"
     site.wait(3)
     assert list(site.data_dir.glob("erase-*")) == []

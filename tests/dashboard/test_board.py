@@ -8,7 +8,7 @@ import pytest
 from gaitstream.care.falls.incident import SEVERITIES
 from gaitstream.dashboard import charts, reviews
 from gaitstream.dashboard.alarms import alarms, sound_of
-from gaitstream.dashboard.board import FIRST_STATS_S, Board
+from gaitstream.dashboard.board import FIRST_STATS_WAIT_S, Board
 from gaitstream.dashboard.tiles import Tile, natural_sort_key
 from gaitstream.monitor.state import AlertMessage, DayState, RoomState
 
@@ -114,7 +114,7 @@ def test_waiting_for_the_first_statistics_is_a_loss_only_after_a_while_and_odd_p
         return [(alarm["sound"], alarm["local"]) for alarm in alarms(board.tiles(), True, ())]
 
     assert sounds() == [("fall", True)]
-    now_s += FIRST_STATS_S
+    now_s += FIRST_STATS_WAIT_S
     assert sounds() == [("fall", True), ("lost", True)]
     board.on_message(
         "gaitstream/s/stats", b'{"every_s": 5, "notify": 3, "heartbeat": {"fault": "late"}}', False
@@ -139,7 +139,7 @@ def test_a_fall_is_asked_about_until_it_is_reviewed_erased_or_old():
     assert [unreviewed_after(name, "acknowledged") for name in "abc"] == ["a", "ba", "cba"]
     assert unreviewed_after("a", "cleared", outcome="fall") == unreviewed_after("a", "acknowledged") == "cb"
     assert unreviewed_after("b", "cleared", closed="erased") == "c"
-    now_s += reviews.ASK_FOR_S
+    now_s += reviews.REVIEW_WINDOW_S
     assert heard.recent() == []
 
 

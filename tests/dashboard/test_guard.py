@@ -43,7 +43,7 @@ def test_parallel_guesses_are_cut_off_and_then_the_right_one_tells_nothing(guard
     cookie = ask(guarded, "right").getheader("set-cookie").partition(";")[0]
     with ThreadPoolExecutor(20) as pool:
         answers = list(pool.map(lambda number: ask(guarded, f"guess {number}"), range(20)))
-    assert sorted(answer.status for answer in answers) == [401] * login_limit.TRIES + [429] * 15
+    assert sorted(answer.status for answer in answers) == [401] * login_limit.MAX_TRIES + [429] * 15
     assert not any(answer.getheader("set-cookie") for answer in answers)
     right = ask(guarded, "right", Cookie=f"{cookie}é")
     assert right.status == 429
@@ -75,7 +75,7 @@ def test_tries_come_back_slowly_and_many_addresses_gain_little():
     now_s = 60.0
     assert tries("a" * 100) == 1
     now_s = 10_000.0
-    assert tries(map(str, range(5000))) == login_limit.ALL_TRIES
+    assert tries(map(str, range(5000))) == login_limit.MAX_TOTAL_TRIES
 
 
 def test_idle_connections_make_way(guarded, monkeypatch):

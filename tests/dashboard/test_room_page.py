@@ -152,7 +152,7 @@ def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site,
 
 
 def test_an_access_list_that_lets_no_history_or_clip_through_is_named(site, visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(broker_link, "ANSWER_WAIT_S", 1.0)
+    monkeypatch.setattr(broker_link, "REPLY_WAIT_S", 1.0)
     reads = [f"topic read gaitstream/ward3/{each}" for each in ("status/#", "stats/#", "+/state")]
     acl = ["topic readwrite #", "user page", *reads, "topic write gaitstream/ward3/deaf/request"]
     (tmp_path / "acl").write_text("\n".join(acl) + "\n")

@@ -8,7 +8,7 @@ from gaitstream.config.rooms import Room
 from gaitstream.doctor.checks import check_disk
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
-from gaitstream.store.store import FILE_NAME
+from gaitstream.store.data_folder import FILE_NAME
 from tests.scenes import NORMAL, command, long_walk, sides_exchanged
 from tools.reliability.harness import gaitstream, write_config
 from tools.training import faults

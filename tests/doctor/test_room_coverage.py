@@ -37,7 +37,7 @@ def overview(*chunks, rooms=(HALL,), **settings):
     sensors = [(room, PlacementCheck(config, room)) for room in config.rooms]
     for (_, survey), chunk in zip(sensors, chunks, strict=True):
         survey.add(chunk)
-        survey.pause()
+        survey.end_walks()
     return CoverageCheck(config, sensors, None)
 
 
@@ -99,7 +99,7 @@ def test_well_inside_is_the_engines_own_edge_and_exits():
     scene = scenes.view(np.recarray)[0]
     points_m = np.random.default_rng(0).uniform((-2, -1, 0), (2, 1, 6), (300, 3))
     expected = [not (at_edge(scene, tuple(point)) or at_exit(scene, tuple(point))) for point in points_m]
-    assert view.well_inside(points_m, view.own_floor).tolist() == expected
+    assert view.well_inside(points_m, view.local_floor).tolist() == expected
     assert 50 < sum(expected) < 250
 
 

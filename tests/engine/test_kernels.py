@@ -109,7 +109,7 @@ def test_nothing_depends_on_what_was_in_memory_before():
         monitor = Monitor(stream_id="test")
         engine = monitor._monitor.sensors.engine()
         kept = engine._tracks[["active", "filtered"]].copy()
-        for records in (engine._tracks, engine._notices):
+        for records in (engine._tracks, engine._outputs):
             raw = records.view(np.uint8)
             raw[:] = np.resize(np.frombuffer(filling, np.uint8), len(raw))
         engine._tracks[list(kept.dtype.names)] = kept
@@ -124,7 +124,7 @@ def test_the_quick_number_reader_is_exact_to_the_bit(rows, delimiter):
     lines = [(1, delimiter.join(row).replace(".", "," if delimiter == ";" else ".") + "\n") for row in rows]
     if any(cell in ("-", ".", "-.") for row in rows for cell in row[::2]):
         with pytest.raises(InputError, match="not a number"):
-            text.numbers(lines, delimiter, (2, 0))
+            text.parse_columns(lines, delimiter, (2, 0))
     else:
         expected = [[float(row[column] or "nan") for column in (2, 0)] for row in rows]
-        np.testing.assert_array_equal(text.numbers(lines, delimiter, (2, 0)), expected)
+        np.testing.assert_array_equal(text.parse_columns(lines, delimiter, (2, 0)), expected)

@@ -59,12 +59,12 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
     def told(notices):
         return [repr(n) if isinstance(n, Observation) else (type(n), n.t_s, n.unix_s) for n in notices]
 
-    assert sum(isinstance(notice, Observation) for notice in found) > 2 * room_state.MAX_GLANCES
+    assert sum(isinstance(notice, Observation) for notice in found) > 2 * room_state.MAX_OBSERVATIONS
     assert not all(isinstance(notice, Observation) for notice in found)
     assert told(found) == told(expected)
 
 
-@pytest.mark.parametrize("kind", [room_state.GLANCE, room_state.SEEN, gait_records.CLOCK])
+@pytest.mark.parametrize("kind", [room_state.OBSERVATION, room_state.OBSERVED_PERSON, gait_records.CLOCK])
 def test_records_are_unpacked_as_numpy_reads_them(kind):
     array = records.zeroed(2, kind)
     rng = np.random.default_rng(0)
@@ -84,7 +84,9 @@ def test_medians_and_rounding_are_numpys(count):
 
 def test_variation_is_the_standard_librarys():
     values = [1.1, 0.9, 1.3, 1.05]
-    assert descriptors.variation(values) == pytest.approx(statistics.stdev(values) / statistics.mean(values))
+    assert descriptors.coefficient_of_variation(values) == pytest.approx(
+        statistics.stdev(values) / statistics.mean(values)
+    )
 
 
 @given(st.floats() | st.floats(-2, 2) | st.integers(-99, 99).map(lambda whole: whole / 2e4))
@@ -116,10 +118,10 @@ ROWS = st.sampled_from(
 def test_rows_counted_at_once_are_judged_as_one_by_one(plain, rest, most, ended):
     def lines():
         yield from enumerate(["1,2,3\n"] * plain + rest, 1)
-        raise text.too_long(999)
+        raise text.line_too_long(999)
 
-    expected = outcome(text._each_whole(lines(), ",", 3, most, ended))
-    assert outcome(text.whole_rows(lines(), ",", 3, most, ended)) == expected
+    expected = outcome(text._complete_rows_slowly(lines(), ",", 3, most, ended))
+    assert outcome(text.complete_rows(lines(), ",", 3, most, ended)) == expected
     assert len(expected) > plain
 
 

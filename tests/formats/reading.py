@@ -5,7 +5,7 @@ import pytest
 
 from gaitstream import Chunk, read_recording
 from gaitstream.config.recordings import RecordingSettings
-from gaitstream.formats.recorder import HEADER, rows_of
+from gaitstream.formats.recorder import CSV_HEADER, csv_rows
 from tests.scenes import events_of
 
 
@@ -19,7 +19,7 @@ def read(folder, content, **given):
 
 
 def csv_of(chunk):
-    return f"{HEADER}\n{rows_of(chunk)}"
+    return f"{CSV_HEADER}\n{csv_rows(chunk)}"
 
 
 def walk_of(chunk):

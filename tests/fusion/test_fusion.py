@@ -14,7 +14,7 @@ from gaitstream import Config, InputError, Monitor
 from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.fusion.alignment import align
 from gaitstream.fusion.rigid import RigidTransform, fit_rigid
-from gaitstream.replay.multi_sensor import in_time_order
+from gaitstream.replay.multi_sensor import push_in_time_order
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIMP, NORMAL, command, events_of, invoke, long_walk, save, sides_exchanged, together
@@ -33,7 +33,7 @@ ROOMS = [
 def both(first, second, rooms=ROOMS, **settings):
     config = Config(rooms=rooms, **settings)
     events = list(
-        in_time_order(Monitor(config, room="hall"), config.rooms, [[first], [moved(second, BACK, 0)]])
+        push_in_time_order(Monitor(config, room="hall"), config.rooms, [[first], [moved(second, BACK, 0)]])
     )
     return [[event for event in events if event.type == kind] for kind in ("cycle", "walk")]
 

@@ -9,8 +9,8 @@ from gaitstream.config.rooms import Room
 from gaitstream.daemon.rooms.runner import RoomRunner
 from gaitstream.formats.recorder import Recorder
 from gaitstream.monitor.room_monitor import RoomMonitor
-from gaitstream.replay.multi_sensor import in_time_order
-from gaitstream.replay.plot_data import collect
+from gaitstream.replay.multi_sensor import push_in_time_order
+from gaitstream.replay.plot_data import collect_plot_data
 from gaitstream.sources.feeds import source_of, start_feed
 from tests.scenes import fall
 
@@ -83,13 +83,13 @@ def test_the_plot_is_drawn_from_the_alerts_of_replay(recording, monkeypatch):
 
     for name in ("push", "interrupt", "finish"):
         monkeypatch.setattr(monitor, name, recorded(getattr(monitor, name)))
-    data = collect(monitor, read_recording(path), [(0.0, 30.0)])
+    data = collect_plot_data(monitor, read_recording(path), [(0.0, 30.0)])
     assert alerts_of(events) == replayed(path)
-    assert len(data.down_m) == len(replayed(path)[:1])
+    assert len(data.fall_places_m) == len(replayed(path)[:1])
 
 
 def test_a_sensor_among_several_alerts_as_replay_does(recording):
     path, _ = recording
     monitor = RoomMonitor()
-    events = in_time_order(monitor, [Room(name="room", source="network")], [read_recording(path)])
+    events = push_in_time_order(monitor, [Room(name="room", source="network")], [read_recording(path)])
     assert alerts_of(events) == replayed(path)

@@ -142,7 +142,7 @@ def test_each_broker_has_its_own_limits(broker, tmp_path):
         wait_for(lambda: ours.address == at(broker.port))
         assert ours.limits.retain
         with Subscriber(broker.port) as carer:
-            ours._live.client.socket().shutdown(socket.SHUT_RDWR)
+            ours._live_session.client.socket().shutdown(socket.SHUT_RDWR)
             wait_for(lambda: carer.raw("status"))
         with Subscriber(broker.port) as late:
             assert wait_for(lambda: late.raw("status")) == [b"offline"]
@@ -152,7 +152,7 @@ def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pai
     first, second = pair
     bell = Wakeup()
     states = {"state": (0, print)}
-    with started(first.port, second.port, keepalive_s=2, subscriptions=states, doorbell=bell) as (ours, news):
+    with started(first.port, second.port, keepalive_s=2, subscriptions=states, wakeup=bell) as (ours, news):
 
         def drive_until(condition):
             wait_for(lambda: (ours.poll(0.01), condition())[1])

@@ -16,7 +16,7 @@ from gaitstream.mqtt.broker.embedded import LOOPBACK
 from gaitstream.mqtt.client import connection as connections
 from gaitstream.mqtt.client import session as sessions
 from gaitstream.mqtt.client.connection import Connected, Connection, Disconnected, PublishResult
-from gaitstream.mqtt.client.limits import Limits
+from gaitstream.mqtt.client.limits import BrokerLimits
 from tools.benchmark.load import _packet, _text
 from tools.reliability.harness import PATIENCE_S, Mosquitto, Subscriber, wait_for
 
@@ -114,7 +114,7 @@ def test_without_qos_or_retaining_messages_and_the_will_still_pass(
             assert answers(news, 1) == {ticket: None}
             assert wait_for(lambda: carer.raw("state")) == [b"{}"]
             assert not any(isinstance(item, Disconnected) for item in news)
-            connection._live.client.socket().shutdown(socket.SHUT_RDWR)
+            connection._live_session.client.socket().shutdown(socket.SHUT_RDWR)
             assert wait_for(lambda: carer.raw("status")) == [b"offline"]
         assert all(each in caplog.text for each in words)
         assert "login refused" not in caplog.text
@@ -132,7 +132,7 @@ def test_a_message_that_is_too_large_is_refused_alone(mosquitto, tmp_path):
 @given(st.integers(110, 130) | st.integers(16_370, 16_390), st.integers(0, 1))
 def test_a_packets_size_is_exact(size, qos):
     packet = _packet(0x30, _text("ü"), b"\0\1" * qos, b"\0", bytes(size))
-    limits = Limits(packet_bytes=len(packet))
+    limits = BrokerLimits(packet_bytes=len(packet))
     assert limits.refusal("ü", bytes(size), qos) is None
     assert replace(limits, packet_bytes=len(packet) - 1).refusal("ü", bytes(size), qos)
 
@@ -157,7 +157,7 @@ def test_a_refusal_is_given_in_the_brokers_words(listener):
 
 def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatch, caplog):
     monkeypatch.setattr(sessions, "CONNACK_WAIT_S", 0.5)
-    monkeypatch.setattr(sessions, "ANSWER_WAIT_S", 0.1)
+    monkeypatch.setattr(sessions, "PUBACK_WAIT_S", 0.1)
     with started(listener.getsockname()[1]) as (connection, news):
         broker = Played(listener)
         wait_for(lambda: connection.publish("t", "never answered", qos=1))
@@ -168,7 +168,7 @@ def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatc
 
 def test_a_broker_that_accepts_and_then_disconnects_is_not_hammered(listener, monkeypatch):
     waits_s = []
-    monkeypatch.setattr(sessions, "STEADY_S", PATIENCE_S)
+    monkeypatch.setattr(sessions, "STABLE_S", PATIENCE_S)
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
     with started(listener.getsockname()[1]) as (connection, news):
         connection._stopping.wait = waits_s.append

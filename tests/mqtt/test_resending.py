@@ -32,12 +32,10 @@ class Post:
         self.store = Store(folder, 365)
         self.news = []
         self.sent = []
-        self.doorbell = Wakeup()
-        self.connection = Connection(
-            MqttSettings(port=port), "test", self.news.append, doorbell=self.doorbell
-        )
+        self.wakeup = Wakeup()
+        self.connection = Connection(MqttSettings(port=port), "test", self.news.append, wakeup=self.wakeup)
         self.receipt = self.connection.enable_delivery_probe(TOPICS)
-        self.courier = couriers.OutboxRelay(self.store.outbox, self, TOPICS, 3600, receipt=self.receipt)
+        self.courier = couriers.OutboxRelay(self.store.outbox, self, TOPICS, 3600, probe=self.receipt)
         self.connection.start()
 
     @property
@@ -67,16 +65,16 @@ class Post:
         self.store.add(events, {})
         self.run_until(lambda: self.connected and not self.courier.depth)
         if receipted:
-            self.run_until(lambda: events[-1].id in [held.id for held in self.receipt.held])
+            self.run_until(lambda: events[-1].id in [held.id for held in self.receipt.last_accepted])
         return self.sent
 
     def lose_connection(self):
-        self.connection._attempt.abort("broken by the test")
+        self.connection._session.abort("broken by the test")
 
     def close(self):
         self.connection.stop()
         self.store.close()
-        self.doorbell.close()
+        self.wakeup.close()
 
 
 @pytest.fixture(autouse=True)
@@ -127,8 +125,8 @@ def test_another_databases_receipt_excuses_nothing_and_a_clean_stop_leaves_none(
         post.deliver(replace(walk, id="old"))
     with closing(Post(tmp_path / "new", broker.port)) as post:
         assert post.deliver(replace(walk, id="new")) == ["new"]
-        post.courier.confirm_delivered(for_good=True)
-        post.run_until(lambda: not post.receipt.held)
+        post.courier.confirm_delivered(final=True)
+        post.run_until(lambda: not post.receipt.last_accepted)
     with Subscriber(broker.port) as late:
         late.client.publish("end", "1")
         assert [message.topic for message in wait_for(lambda: late.messages)] == ["end"]
@@ -166,5 +164,5 @@ def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
 def test_nonsense_is_no_receipt(payload):
     receipt = DeliveryProbe("t")
     receipt.on_message(payload)
-    assert receipt.held == []
-    assert receipt.proven is False
+    assert receipt.last_accepted == []
+    assert receipt.confirmed is False

@@ -239,7 +239,7 @@ def test_erasing_a_resident_takes_their_waiting_notifications(tmp_path):
     ward.live_a_day(ward.hall, [TALL_M], walks=4)
     ward.limps()
     assert [letter.resident for letter in ward.site.escalations.queues["desk"]] == ["Ada"]
-    erase_requests.request(ward.data_dir, "Ada")
+    erase_requests.write_request(ward.data_dir, "Ada")
     ward.wait(5)
     with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database:
         assert database.execute("SELECT * FROM notifications").fetchall() == []

@@ -21,7 +21,7 @@ from gaitstream.cli import app
 from gaitstream.mqtt.broker.embedded import LOOPBACK, free_port
 from gaitstream.parallel import cluster, job_inputs
 from gaitstream.parallel.job_inputs import JobConfig, JobFile, pack, unpack
-from gaitstream.parallel.workers import MAX_BATCH, MAX_QUEUED_PER_WORKER, Workers
+from gaitstream.parallel.workers import MAX_BATCH_ITEMS, MAX_IN_FLIGHT_PER_WORKER, Workers
 from gaitstream.sources.simulator.walkway import crossing
 from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, save
 from tools.reliability.harness import COMMAND, Process, wait_for
@@ -138,7 +138,7 @@ def test_order_errors_deaths_and_memory(tmp_path):
         asked = []
         results = workers.map(abs, range(10_000), lambda item: asked.append(item) or 0)
         assert next(results) == 0
-        assert len(asked) <= (2 * MAX_QUEUED_PER_WORKER + 1) * MAX_BATCH
+        assert len(asked) <= (2 * MAX_IN_FLIGHT_PER_WORKER + 1) * MAX_BATCH_ITEMS
         tracemalloc.start()
         total = sum(map(len, workers.stream(chatter, [30, 30])))
         peak = tracemalloc.get_traced_memory()[1]
@@ -227,7 +227,7 @@ def test_a_cluster_gives_the_same_though_workers_are_killed_midway(folder, alone
 
 def test_a_cluster_with_no_worker_or_other_code_is_refused(scheduler, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "NO_WORKER_S", 0)
+        patch.setattr(cluster, "WORKER_WAIT_S", 0)
         with pytest.raises(InputError, match="no worker"):
             Workers(scheduler=scheduler.address)
     other = tmp_path / "other"
@@ -256,7 +256,7 @@ def test_dask_adds_nothing_to_stderr_while_it_runs_or_at_the_exit():
 
 
 def test_a_missing_extra_and_an_unreachable_scheduler_are_named(monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster, "CONNECT_WAIT_S", 0.3)
     nobody = f"{LOOPBACK}:{free_port()}"
     for address, cause in (
         (nobody, "cannot connect"),

@@ -11,7 +11,7 @@ import pytest
 from gaitstream import Chunk, Config, InputError, Monitor, load_config, read_recording
 from gaitstream.formats.recorder import Recorder
 from gaitstream.replay.player import Player
-from gaitstream.replay.plot import draw
+from gaitstream.replay.plot import draw_replay
 from gaitstream.replay.rehearsal import rehearse
 from gaitstream.replay.summary import ReplaySummary
 from gaitstream.sources.simulator.walker import Walker
@@ -129,7 +129,7 @@ def test_the_plot_shows_signal_strikes_labels_refusals_knees_and_alerts(tmp_path
     events = list(player.open([path]).events)
     for event in events:
         outline.add(event)
-    figure = draw(player, path, outline, None, None)
+    figure = draw_replay(player, path, outline, None, None)
     words = " ".join(text.get_text() for text in figure.findobj(lambda found: hasattr(found, "get_text")))
     for expected in ("stiff_legged", "walking away", "abnormal_gait raised", "looked unusual in 3 of"):
         assert expected in words
@@ -151,7 +151,7 @@ def test_the_plot_shows_chest_height_posture_and_a_plan_of_the_room(tmp_path):
     player = Player(Config(rooms=[{"name": "den", "source": "network", "resting": [bed]}]), "den")
     for event in player.open([path]).events:
         outline.add(event)
-    _, stretch, plan = (part.axes for part in draw(player, path, outline, None, None).subfigs)
+    _, stretch, plan = (part.axes for part in draw_replay(player, path, outline, None, None).subfigs)
     heights_m = {line.get_marker(): np.median(line.get_ydata()) for line in stretch[-1].lines}
     assert (heights_m["."], heights_m["x"]) == pytest.approx((1.35, 0.15), abs=0.1)
     (down,) = (line for line in plan[0].lines if line.get_label() == "someone down")

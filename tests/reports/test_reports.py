@@ -20,7 +20,8 @@ from gaitstream.daemon.site import Site
 from gaitstream.reports.spreadsheet import write_csv
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store import database
-from gaitstream.store.store import FILE_NAME, Store
+from gaitstream.store.data_folder import FILE_NAME
+from gaitstream.store.store import Store
 from tests.care.gait.test_baseline import START
 from tests.scenes import LIMP, NORMAL, command, fall, in_a_row, invoke, save
 from tools.reliability.harness import Subscriber, gaitstream, stored_events, write_config
@@ -48,7 +49,7 @@ def filled(tmp_path_factory):
                 runner.inbox.put(replace(chunk, unix_s=START + 6 * 3600 + chunk.time_s))
                 events = [
                     event
-                    for event in runner.process_frames() + runner.sensor.interrupt()
+                    for event in runner.process_frames() + runner.sensor_check.interrupt()
                     if event.type != "cycle"
                 ]
                 store.add_days(name, runner.supervisor.take_day_updates())

@@ -75,7 +75,7 @@ def test_a_slow_tracker_drops_captures_and_keeps_its_results(k4a, azure):
 
 
 def test_long_silence_is_a_failure(azure, monkeypatch):
-    monkeypatch.setattr(source, "SILENCE_S", 0.0)
+    monkeypatch.setattr(source, "MAX_SILENCE_S", 0.0)
     with pytest.raises(SensorError, match="no body frame"):
         azure.read(0)
 

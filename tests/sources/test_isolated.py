@@ -63,7 +63,7 @@ def test_both_real_openers_are_reached_and_their_own_errors_come_through(monkeyp
     [("crash", "crashed (Segmentation fault)"), ("hang", "hangs"), ("exit", "SystemExit")],
 )
 def test_a_failing_driver_is_an_offline_sensor_that_is_opened_again(monkeypatch, how, cause):
-    monkeypatch.setattr(isolated_sensor, "HANG_S", 0.3 if how == "hang" else PATIENCE_S)
+    monkeypatch.setattr(isolated_sensor, "REPORT_WAIT_S", 0.3 if how == "hang" else PATIENCE_S)
     monkeypatch.setattr(isolated_sensor, "CLOSE_WAIT_S", 0.2 if how == "hang" else PATIENCE_S)
     monkeypatch.setattr(sensor_source, "FIRST_REOPEN_S", 0.0)
     scripts = iter([(how,), ()])
@@ -95,7 +95,7 @@ def test_a_driver_that_crashes_or_hangs_while_opening(monkeypatch):
     monkeypatch.setattr(isolated_sensor, "CLOSE_WAIT_S", 0.1)
     (stopping := threading.Event()).set()
     IsolatedSensor("den", SCRIPTED, ("hang", "open"), stopping).close()
-    monkeypatch.setattr(isolated_sensor, "OPEN_S", 0.2)
+    monkeypatch.setattr(isolated_sensor, "OPEN_WAIT_S", 0.2)
     with pytest.raises(SensorError, match="hangs"):
         IsolatedSensor("den", SCRIPTED, ("hang", "open"))
 
@@ -103,7 +103,7 @@ def test_a_driver_that_crashes_or_hangs_while_opening(monkeypatch):
 def test_a_drivers_output_spoils_no_frame_and_floods_no_log(tmp_path, caplog):
     with closing(IsolatedSensor("den", SCRIPTED, ("chatter", "open", tmp_path / "closed"))) as sensor:
         assert sensor.read(PATIENCE_S).time_s == 1.5
-    assert caplog.text.count("k4a says") == isolated_sensor.MAX_LINES
+    assert caplog.text.count("k4a says") == isolated_sensor.MAX_LINES_PER_MINUTE
     wait_for((tmp_path / "closed").exists, "the sensor to be closed in good order")
 
 

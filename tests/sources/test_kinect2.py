@@ -73,7 +73,7 @@ def test_frames_flow_when_the_wall_clock_and_the_sensor_clock_run_backwards(sdk,
 def test_a_pause_is_borne_and_long_silence_is_explained(sdk, kinect, monkeypatch, available, cause):
     sdk.available = available
     assert kinect.read(0) is None
-    monkeypatch.setattr(kinect2, "SILENCE_S", 0.0)
+    monkeypatch.setattr(kinect2, "MAX_SILENCE_S", 0.0)
     sdk.send(SECOND)
     assert kinect.read(PATIENCE_S).time_s == 1
     with pytest.raises(SensorError, match=cause):

@@ -11,7 +11,8 @@ from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
 from gaitstream.mqtt.client.connection import PublishResult
 from gaitstream.mqtt.topics import Topics
 from gaitstream.store import database, outbox
-from gaitstream.store.store import FILE_NAME, Store
+from gaitstream.store.data_folder import FILE_NAME
+from gaitstream.store.store import Store
 from tests.scenes import LIMP, events_of, in_a_row
 
 

@@ -17,7 +17,7 @@ from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import Database, EventRow
 from gaitstream.tuning.fall_cases import reviewed_cases
-from gaitstream.tuning.fall_sweep import outcomes_of
+from gaitstream.tuning.fall_sweep import first_alerts_of
 from tests.scenes import LIES, NORMAL, SITS, STANDS, fall, posed, save
 from tools.evaluation.splicing import as_one, joined
 from tools.papers.sensor_pairs import moved
@@ -144,7 +144,7 @@ class Ward:
 
     def told(self, config=None):
         cases, _ = reviewed_cases(config or self.saved())
-        return [outcomes_of([FallSettings()], case)[0] for case in cases]
+        return [first_alerts_of([FallSettings()], case)[0] for case in cases]
 
 
 def room(name, more=""):
@@ -188,7 +188,7 @@ def test_a_review_is_not_about_another_alert_in_its_clip(tmp_path):
     ward.alert("den", both, "fall", which=0)
     ward.alert("den", both, "false_alarm", which=1)
     settings = [FallSettings(), FallSettings(drop_s=0.6)]
-    told = [outcomes_of(settings, case) for case in reviewed_cases(ward.saved())[0]]
+    told = [first_alerts_of(settings, case) for case in reviewed_cases(ward.saved())[0]]
     assert [[bool(each) for each in own] for own in told] == [[True, True], [True, False]]
 
 

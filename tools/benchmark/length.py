@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gaitstream.formats.joints.azure import AZURE_JOINTS, FIRST
-from gaitstream.formats.recorder import HEADER, rows_of
+from gaitstream.formats.joints.azure import AZURE_JOINTS, FIRST_AZURE_JOINT
+from gaitstream.formats.recorder import CSV_HEADER, csv_rows
 from gaitstream.skeleton import Chunk
 from tools.benchmark.timing import Row, walks
 from tools.reliability.harness import COMMAND
@@ -19,15 +19,15 @@ WALK_EVERY_S = 20.0  # between them the file has nothing, which is an empty room
 
 
 def _csv(chunk: Chunk, hours: int) -> Iterator[str]:
-    rests = [row.partition(",")[2] for row in rows_of(chunk).splitlines(keepends=True)]
-    yield f"{HEADER}\n"
+    rests = [row.partition(",")[2] for row in csv_rows(chunk).splitlines(keepends=True)]
+    yield f"{CSV_HEADER}\n"
     for start_s in np.arange(0, 3600 * hours, WALK_EVERY_S).tolist():
         yield "".join(f"{start_s + index / 30:.4f},{rest}" for index, rest in enumerate(rests))
 
 
 def _azure(chunk: Chunk, hours: int) -> Iterator[str]:
     joints_mm = np.zeros((len(chunk), AZURE_JOINTS, 3))
-    joints_mm[:, FIRST] = chunk.positions_m * (-1000, -1000, 1000)
+    joints_mm[:, FIRST_AZURE_JOINT] = chunk.positions_m * (-1000, -1000, 1000)
     joints_mm[:, [2, 11]] = joints_mm[:, [1, 4]]
     bodies = [json.dumps([{"body_id": 1, "joint_positions": each}]) for each in joints_mm.round(1).tolist()]
     yield '{"frames": [{"timestamp_usec": 0, "bodies": []}'
@@ -60,7 +60,7 @@ def _replayed(text: Iterator[str]) -> tuple[float, float]:
 def rows() -> Iterator[Row]:
     chunk = walks(97)[0].chunk
     forms: dict[str, Callable[[Chunk, int], Iterator[str]]] = {"skeleton CSV": _csv, "Azure JSON": _azure}
-    start_s = _replayed(iter([f"{HEADER}\n", rows_of(chunk) * 3]))[0]
+    start_s = _replayed(iter([f"{CSV_HEADER}\n", csv_rows(chunk) * 3]))[0]
     for name, form in forms.items():
         (short_s, short_mb), (long_s, long_mb) = (_replayed(form(chunk, hours)) for hours in (1, 10))
         ratio = (long_s - start_s) / (short_s - start_s)

@@ -33,7 +33,7 @@ def parser_of(description: str | None) -> argparse.ArgumentParser:
 @contextmanager
 def workers_of(options: argparse.Namespace) -> Iterator[Workers]:
     try:
-        with Workers(options.jobs, options.scheduler, also=["tools"]) as workers:
+        with Workers(options.jobs, options.scheduler, packages=["tools"]) as workers:
             yield workers
     except InputError as error:
         print(error, file=sys.stderr)

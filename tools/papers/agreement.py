@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.stats import f as fisher
 
-from gaitstream.classify.correction import NAMES, windows
+from gaitstream.classify.correction import CORRECTABLE, windows
 from gaitstream.engine.kinematics.angles import limb_angles
 from gaitstream.events import SIDES
 from gaitstream.skeleton import Floats
@@ -90,7 +90,7 @@ def _correction_rows() -> Iterator[tuple[str, str, tuple[float, float, int]]]:
     pairs = [pair for path in paths for pair in read_pairs(path, correct.reference_of(path))]
     approaches: tuple[correct.Approach, ...] = ("signals", "descriptors")
     for approach in approaches:
-        for name in filter(PAPER_RMSE.__contains__, NAMES[approach]):
+        for name in filter(PAPER_RMSE.__contains__, CORRECTABLE[approach]):
             if trials := list(correct.rows_of(pairs, approach, name).values()):
                 yield f"optotrak, {approach}", name, correct.left_out_errors(trials, len(trials))
     for joint, motion in (("knee", "flexion"), ("hip", "flexion"), ("hip", "abduction")):

@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from gaitstream.classify.correction import NAMES, WINDOW, CorrectionCard, windows
+from gaitstream.classify.correction import CORRECTABLE, WINDOW, CorrectionCard, windows
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats
 from tools.papers import marquardt
@@ -27,7 +27,7 @@ VALIDATION_EVERY = 4  # trials: the paper's 60 to 20
 
 def rows_of(pairs: Sequence[Pair], approach: Approach, name: str) -> dict[str, Rows]:
     """By trial, for those that know `name`."""
-    index = NAMES[approach].index(name)
+    index = CORRECTABLE[approach].index(name)
     found = {}
     for trial in dict.fromkeys(pair.trial for pair in pairs):
         own = [pair for pair in pairs if pair.trial == trial]
@@ -62,7 +62,7 @@ def left_out_errors(trials: Sequence[Rows], folds: int) -> tuple[float, float, i
 
 
 def train(pairs: Sequence[Pair], approach: Approach, path: Path, credit: str) -> CorrectionCard:
-    known = {name: list(rows_of(pairs, approach, name).values()) for name in NAMES[approach]}
+    known = {name: list(rows_of(pairs, approach, name).values()) for name in CORRECTABLE[approach]}
     known = {name: trials for name, trials in known.items() if len(trials) >= 3}
     if not known:
         raise InputError(
@@ -95,7 +95,7 @@ def train(pairs: Sequence[Pair], approach: Approach, path: Path, credit: str) ->
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("approach", choices=NAMES)
+    parser.add_argument("approach", choices=CORRECTABLE)
     parser.add_argument(
         "recordings", type=Path, nargs="+", help="NAME.ext, each beside its NAME_reference.csv"
     )

@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from scipy.stats import ttest_ind
 from sklearn.svm import SVC
 
-from gaitstream.classify.layouts.hybrid import CLINICAL, CURVE_POINTS, CURVES, Hybrid, knee_curves_deg
+from gaitstream.classify.layouts.hybrid import (
+    CLINICAL_FEATURES,
+    CURVE_POINTS,
+    CURVES,
+    Hybrid,
+    knee_curves_deg,
+)
 from gaitstream.classify.layouts.joint_positions import GROUPS
 from gaitstream.skeleton import Floats
 from tools.papers.covariance import cluster_centres
@@ -142,7 +148,7 @@ def train(recordings: Sequence[Recording], options: Options) -> Trained:
     )
     chosen = {
         "Clinical features chosen": [
-            name for name, kept in zip(CLINICAL, features.selected, strict=True) if kept
+            name for name, kept in zip(CLINICAL_FEATURES, features.selected, strict=True) if kept
         ]
     }
     network = convert(logits, features.layout.shapes())

@@ -10,13 +10,13 @@ import numpy as np
 
 from gaitstream.engine.gait_records import PHASES
 from gaitstream.engine.kinematics.angles import SIGNALS, joint_signals
-from gaitstream.engine.kinematics.descriptors import LEG, cycle_kinematics, leg_timing
+from gaitstream.engine.kinematics.descriptors import LEG_MEASURES, cycle_kinematics, leg_timing
 from gaitstream.engine.kinematics.landmarks import LANDMARKS, landmarks
 from gaitstream.engine.outputs import Stride
 from gaitstream.errors import InputError
 from gaitstream.events import SIDES
+from gaitstream.formats.names import normalise_name
 from gaitstream.formats.tabular.named_columns import number_in, read_table
-from gaitstream.formats.tabular.text import normalise_name
 from gaitstream.skeleton import Floats
 from tools.training.corpus import strides_of, whole_recording
 
@@ -29,7 +29,7 @@ class Measured:
     """One leg in one cycle. NaN for what a system does not give."""
 
     signals: Floats  # (10, phases)
-    descriptors: Floats  # `LEG`
+    descriptors: Floats  # `LEG_MEASURES`
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +76,10 @@ def _from_table(strides: list[Stride], path: Path) -> Iterator[tuple[Stride, Mea
         for stride in (stride for stride in strides if stride.side == side):
             at_s = np.linspace(stride.start_s, stride.end_s, PHASES)
             signals = np.array([_sampled(time_s, values, at_s) for values in angles])
-            descriptors = np.full(len(LEG), np.nan)
+            descriptors = np.full(len(LEG_MEASURES), np.nan)
             descriptors[-len(LANDMARKS) :] = landmarks(signals, *leg_timing(stride, True))
             ends_m = np.array([_sampled(time_s, values, at_s[[0, -1]]) for values in ankle_m])
-            descriptors[LEG.index("stride_length_m")] = np.linalg.norm(ends_m[:, 1] - ends_m[:, 0])
+            descriptors[LEG_MEASURES.index("stride_length_m")] = np.linalg.norm(ends_m[:, 1] - ends_m[:, 0])
             yield stride, Measured(signals, descriptors)
 
 

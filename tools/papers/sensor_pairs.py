@@ -14,7 +14,7 @@ from gaitstream.events import Event, Walk
 from gaitstream.fusion.alignment import align
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.monitor.room_monitor import RoomMonitor
-from gaitstream.replay.multi_sensor import in_time_order, room_of
+from gaitstream.replay.multi_sensor import aligned_room_entries, push_in_time_order
 from gaitstream.skeleton import Chunk
 from tools.papers.jobs import recordings
 from tools.training.corpus import Recording, events_of, share, table
@@ -63,11 +63,11 @@ def experiments() -> str:
         except InputError:
             continue
         spot_m = np.nanmedian(second.chunk.positions_m[:, 0], axis=0)
-        misses_m.append(np.linalg.norm(found.rigid(rigid(spot_m)) - spot_m))
+        misses_m.append(np.linalg.norm(found.transform(rigid(spot_m)) - spot_m))
         errors_m.append(found.error_m)
-        rooms = room_of("room", [found])
+        rooms = aligned_room_entries("room", [found])
         monitor = RoomMonitor(Config(rooms=rooms))
-        events = in_time_order(monitor, rooms, [[first.chunk], [other]])
+        events = push_in_time_order(monitor, rooms, [[first.chunk], [other]])
         walks = _walks(events)
         once += len(walks) == 1
         surplus.append(sum(w.cycles for w in walks) - max(sum(w.cycles for w in seen) for seen in alone))

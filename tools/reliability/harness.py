@@ -21,7 +21,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
 from gaitstream.mqtt.broker.embedded import LOOPBACK, free_port
-from gaitstream.store.store import FILE_NAME
+from gaitstream.store.data_folder import FILE_NAME
 
 T = TypeVar("T")
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")

@@ -32,7 +32,7 @@ from gaitstream.daemon.frame_sender import FrameSender
 from gaitstream.formats.recorder import Recorder
 from gaitstream.formats.wire import decode
 from gaitstream.mqtt.broker.embedded import LOOPBACK
-from gaitstream.sources.simulator.poses import STANDS_S, standing, toppling
+from gaitstream.sources.simulator.poses import STAND_S, standing, toppling
 from gaitstream.sources.simulator.walkway import SimulatedSensor
 from tools.reliability.cluster import Carer, Cluster
 from tools.reliability.harness import Process, gaitstream, stored_events, wait_for
@@ -95,7 +95,7 @@ def record_falls(folder: Path) -> list[Path]:
     paths = [folder / f"fall-{number}.csv" for number in range(len(FALLS_AFTER_S))]
     falling_m, falling_s = toppling(down_s=DOWN_S)
     for path, after_s in zip(paths, FALLS_AFTER_S, strict=True):
-        waits_s = LOSS_S + after_s - STANDS_S
+        waits_s = LOSS_S + after_s - STAND_S
         waiting_m, waiting_s = standing(waits_s)
         before = waiting_s < (GLIMPSE_S if path == paths[NEWCOMER] else waits_s - 0.01)
         pose_m = np.concatenate([waiting_m[before], falling_m])

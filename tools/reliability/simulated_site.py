@@ -194,7 +194,7 @@ class SimulatedSite:
             for _ in range(int(np.ceil(seconds / TICK_S))):
                 for _ in range(FRAMES_A_TICK):
                     self._moment()
-                self.site.process_frames(everywhere=True)
+                self.site.process_frames(all_rooms=True)
                 self.site.tick()
                 self._publish()
 

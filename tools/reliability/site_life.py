@@ -181,12 +181,12 @@ class SiteLife:
         self._changed(index)
         self.site.wait(seconds)
 
-    @step(1, step_s=[-1.8e9, -86_400.0, -3600.0, 3600.0, 3e8], for_good=EITHER)
-    def step_the_clock(self, step_s: float, for_good: bool) -> None:
+    @step(1, step_s=[-1.8e9, -86_400.0, -3600.0, 3600.0, 3e8], final=EITHER)
+    def step_the_clock(self, step_s: float, final: bool) -> None:
         step_s = max(step_s, -self.site.unix_s)
         self.site.unix_s += step_s
         self.walk(0, "usual", 0)
-        self.site.unix_s -= 0 if for_good else step_s
+        self.site.unix_s -= 0 if final else step_s
 
     @step(1)
     def lose_or_find_the_broker(self) -> None:
@@ -268,7 +268,7 @@ class SiteLife:
     @step(2, needs_disk=True, resident=["Ada", "Cy", "Adda"])
     def erase(self, resident: str) -> None:
         before = self.stored
-        erase_requests.request(self.path.parent, resident)
+        erase_requests.write_request(self.path.parent, resident)
         self.site.wait(2.5)
         after = self.stored = Stored.of(self.path)
         assert not list(self.path.parent.glob("erase-*"))

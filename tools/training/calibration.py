@@ -46,7 +46,7 @@ def unseen_walks(card: Path, fold: Fold, recordings: Sequence[Recording]) -> lis
         right = {"subjects": recording.label, "class": ATYPICAL}.get(fold.leaves_out)
         kind = judge.kinds.index(right) if right in judge.kinds else None
         for walk in walks_in(recording.chunk, recording.moving_camera):
-            if not validate_walk(walk).refusal and (
+            if not validate_walk(walk).rejection and (
                 basis := judge.verdict([judge.predict([s]) for s in walk]).basis
             ):
                 log_odds = float(np.mean([reading.abnormal_log_odds for reading in basis]))

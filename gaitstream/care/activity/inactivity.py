@@ -76,11 +76,11 @@ class Inactivity:
         self.quiet_s += seconds
         return (
             self.quiet_s - self._compared_s >= COMPARE_EVERY_S
-            or self._compared_s < self.too_long_s <= self.quiet_s
+            or self._compared_s < self.max_quiet_s <= self.quiet_s
         )
 
     @property
-    def too_long_s(self) -> float:
+    def max_quiet_s(self) -> float:
         """The age at which any spell is too long, whatever is usual."""
         return self._settings.max_quiet_s
 
@@ -89,7 +89,7 @@ class Inactivity:
         age_s, self._compared_s = self._compared_s, self.quiet_s
         self.revision += 1
         settings = self._settings
-        while age_s < min(self.quiet_s, self.too_long_s):  # a recording can leap over hours
+        while age_s < min(self.quiet_s, self.max_quiet_s):  # a recording can leap over hours
             age_s = min(age_s + COMPARE_EVERY_S, self.quiet_s)
             ago_s = self.quiet_s - age_s
             if age_s < settings.min_quiet_s or self._watched_s - ago_s < settings.learning_days * DAY_S:

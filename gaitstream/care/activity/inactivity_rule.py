@@ -38,7 +38,7 @@ class InactivityRule(Rule):
         unwatched = presence.offline_sensors or presence.step_s > self.max_step_s
         if inactivity.advance(0.0 if unwatched else presence.step_s):
             usual_s = inactivity.usual_s_if_overdue(self.time_of_day_s(observation))
-            if inactivity.quiet_s >= inactivity.too_long_s:
+            if inactivity.quiet_s >= inactivity.max_quiet_s:
                 if not alert or alert.severity != "critical":
                     changes.append(self._raise("critical", None))
             elif usual_s is not None and not alert:

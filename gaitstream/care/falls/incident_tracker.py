@@ -215,7 +215,7 @@ class IncidentTracker:
         return {
             "fell_s": since_s - self._ahead_s,
             "drop_m": person.drop_m if person.transition else None,
-            "chest_height_m": person.chest_m,
+            "chest_height_m": person.chest_height_m,
             "lost_from_view": person.transition in ("lost_landed", "lost_dropping"),
         }
 
@@ -225,7 +225,7 @@ class IncidentTracker:
         """Update an incident from an observation of its person, which stands for `step_s` seconds."""
         if person.transition == "rose":
             return self._on_rise(incident, self._now_s - person.transition_ago_s, new_header)
-        if person.in_view and person.down and not person.clear:
+        if person.in_view and person.down and not person.off_floor:
             incident.place_m = person.place_m
             if person.posture in ("on_floor", "lying"):
                 incident.seen_s = self._now_s
@@ -251,7 +251,7 @@ class IncidentTracker:
         up = (
             person.in_view
             and person.posture not in ("unknown", "on_floor")
-            and person.chest_m > UPRIGHT_CHEST_M
+            and person.chest_height_m > UPRIGHT_CHEST_M
         )
         if (observation.sensor, person.serial) in incident.bodies:
             if incident.dropped:
@@ -261,14 +261,14 @@ class IncidentTracker:
         if not up or self._view_count(incident) or appeared_s > (incident.due_s or 0.0):
             return False
         if incident.dropped:
-            near = _floor_distance_m(incident.place_m, person.first_m, observation) < REAPPEAR_M
+            near = _floor_distance_m(incident.place_m, person.first_chest_m, observation) < REAPPEAR_M
             other_view = (
                 all(sensor != observation.sensor for sensor, _ in incident.bodies) and incident.bodies
             )
             return near and not incident.landed and (appeared_s > incident.since_s - 0.1 or bool(other_view))
         # Either it is them, or it is someone who can see for themselves. A ghost does not move.
-        near = _floor_distance_m(incident.place_m, person.first_m, observation) < APPROACH_M
-        return near and appeared_s > incident.since_s and person.roamed_m > MIN_ROAMED_M
+        near = _floor_distance_m(incident.place_m, person.first_chest_m, observation) < APPROACH_M
+        return near and appeared_s > incident.since_s and person.max_displacement_m > MIN_ROAMED_M
 
     def _view_count(self, incident: Incident) -> int:
         """How many sensors have them in view."""

@@ -21,7 +21,7 @@ STEPS = PHASES - 1  # three poolings halve it evenly
 CURVE_POINTS = 21
 _LEGS = ("own", "other")
 # The paper's table 1, with the cycle's own and other leg for its left and right.
-CLINICAL = (
+CLINICAL_FEATURES = (
     "velocity",
     *(f"{leg}_step_length" for leg in _LEGS),
     "stride_length",
@@ -59,7 +59,7 @@ class Hybrid(InputLayout):
         return np.array(self.templates)
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {"cycle": (STEPS, 3 * len(GROUPS[self.group])), "clinical": (len(CLINICAL),)}
+        return {"cycle": (STEPS, 3 * len(GROUPS[self.group])), "clinical": (len(CLINICAL_FEATURES),)}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:
         stride = walk[-1]

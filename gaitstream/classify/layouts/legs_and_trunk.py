@@ -13,7 +13,7 @@ from gaitstream.skeleton import Floats
 class LegsAndTrunk(InputLayout):
     """The directions of the legs and the trunk through a cycle, without pace or body size."""
 
-    name = features.FEATURES
+    name = features.LAYOUT_NAME
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {"cycle": (features.STEPS, features.CHANNELS)}

@@ -41,7 +41,7 @@ MAX_CYCLES_IN_FLIGHT = 1000
 MAX_OTHERS_IN_FLIGHT = 3  # at QoS 1; with the outbox relay's, within the 20 that brokers allow
 SHUTDOWN_WAIT_S = 3.0
 STATUS_EVERY_S = 60.0  # a cluster's node can keep a late will that we never hear
-REHEARSAL_ENDING = b'"rehearsal":true}'
+REHEARSAL_SUFFIX = b'"rehearsal":true}'
 
 _Message = tuple[str, bool]  # a payload, and whether it is retained
 _ONLINE = "online", True
@@ -104,10 +104,10 @@ class MqttGateway:
             self._connection_events.append,
             will_topic=topics.status,
             subscriptions=subscriptions,
-            doorbell=wakeup,
+            wakeup=wakeup,
         )
         probe = self.connection.enable_delivery_probe(topics)
-        self.relay = OutboxRelay(outbox, self.connection, topics, settings.resend_s, receipt=probe)
+        self.relay = OutboxRelay(outbox, self.connection, topics, settings.resend_s, probe=probe)
 
     def _on_ack(self, room: str, payload: bytes) -> None:
         try:
@@ -141,7 +141,7 @@ class MqttGateway:
 
     def _on_state(self, room: str, payload: bytes) -> None:
         """Publish a room again if its former daemon has withdrawn it, or a rehearsal has replaced it."""
-        if (not payload or payload.endswith(REHEARSAL_ENDING)) and not self._stopping:
+        if (not payload or payload.endswith(REHEARSAL_SUFFIX)) and not self._stopping:
             self._announce_room(room)
 
     def withdraw(self, room: str) -> None:
@@ -274,7 +274,7 @@ class MqttGateway:
         self._drain(SHUTDOWN_WAIT_S)
         # Before the last awaited message: a broker that answers into a closed socket sends the will.
         if self.connection.connected:
-            self.relay.confirm_delivered(for_good=True)
+            self.relay.confirm_delivered(final=True)
         self._to_send = {self.topics.status: ("offline", True)}
         self._drain(1.0)
         if self._rehearsal:

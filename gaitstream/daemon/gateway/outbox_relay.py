@@ -41,7 +41,7 @@ class OutboxRelay:
     topics: Topics
     resend_s: float
     clock: Callable[[], float] = time.monotonic
-    receipt: DeliveryProbe | None = None
+    probe: DeliveryProbe | None = None
 
     def __post_init__(self) -> None:
         self._refused: dict[TopicKey, tuple[float, str]] = {}  # until when, and why
@@ -50,7 +50,7 @@ class OutboxRelay:
         self._probe_at_s = 0.0
         self._probe_unread = self._probe_stale = False
         self._rooms_to_try: dict[str, None] = {}  # an ordered set, so that rooms take turns
-        self._renumbered = self.outbox.renumbered
+        self._renumbered = self.outbox.restarts
         self.restart()
 
     @property
@@ -93,7 +93,7 @@ class OutboxRelay:
             self._refused[row.topic] = self.clock() + REFUSED_RETRY_S, result.refusal
         else:
             self._refused.pop(row.topic, None)
-            max_copies = MAX_LOST_COPIES if self.receipt and self.receipt.proven else MAX_COPIES
+            max_copies = MAX_LOST_COPIES if self.probe and self.probe.confirmed else MAX_COPIES
             if self._window.count_copy(row) >= max_copies and row.topic not in self._window.newest:
                 self._window.forget_copies(row.seq)
                 self.outbox.mark_delivered(row.topic, row.seq)
@@ -102,23 +102,23 @@ class OutboxRelay:
                 self._probe_stale = True
         self.schedule(row.room)
 
-    def confirm_delivered(self, for_good: bool = False) -> None:
+    def confirm_delivered(self, final: bool = False) -> None:
         """Mark as delivered what the broker accepted over `resend_s` ago. Call it when it has just answered.
 
-        `for_good` is for shutting down, when nothing can be sent again: all that it accepted counts, and the
+        `final` is for shutting down, when nothing can be sent again: all that it accepted counts, and the
         delivery probe is deleted.
         """
         self._restart_if_renumbered()
-        for key, seq in self._window.take_until(self.clock() - (0 if for_good else self.resend_s)):
+        for key, seq in self._window.take_until(self.clock() - (0 if final else self.resend_s)):
             self.outbox.mark_delivered(key, seq)
-        if for_good and self.receipt and (self.receipt.proven or self._probe_at_s):
-            self.connection.publish(self.receipt.topic, b"", qos=1, retain=True)
+        if final and self.probe and (self.probe.confirmed or self._probe_at_s):
+            self.connection.publish(self.probe.topic, b"", qos=1, retain=True)
 
     def send(self) -> None:
         """Publish the next event of each scheduled room, and keep the delivery probe up to date."""
         self._restart_if_renumbered()
-        if self.receipt and self._probe_unread and self.connection.connected:
-            self._read_probe(self.receipt)
+        if self.probe and self._probe_unread and self.connection.connected:
+            self._read_probe(self.probe)
         for sent_id, (_, sent_s) in list(self._in_flight.items()):
             if self.clock() - sent_s > RESULT_WAIT_S:
                 self.on_result(PublishResult(sent_id, "no answer"))
@@ -131,8 +131,8 @@ class OutboxRelay:
                 continue
             if publish_id := self.connection.publish(self.topics.of_room(*row.topic), row.payload, qos=1):
                 self._in_flight[publish_id] = row, self.clock()
-        if self.receipt:
-            self._write_probe(self.receipt)
+        if self.probe:
+            self._write_probe(self.probe)
 
     def _read_probe(self, probe: DeliveryProbe) -> None:
         """Skip the events that the delivery probe shows the broker to have.
@@ -140,7 +140,7 @@ class OutboxRelay:
         They may not be on its disk yet, so they wait out `resend_s` again.
         """
         self._probe_unread = False
-        for room, kind, seq, event_id in probe.held:
+        for room, kind, seq, event_id in probe.last_accepted:
             key = room, kind
             last = self.outbox.first_after(key, seq - 1) if self.outbox.waiting[key] else None
             if last and last.id == event_id:
@@ -160,8 +160,8 @@ class OutboxRelay:
 
     def _restart_if_renumbered(self) -> None:
         """Forget all sequence numbers if the store has changed them."""
-        if self._renumbered != self.outbox.renumbered:
-            self._renumbered = self.outbox.renumbered
+        if self._renumbered != self.outbox.restarts:
+            self._renumbered = self.outbox.restarts
             self._window = ResendWindow()
             self.restart()
 

@@ -11,7 +11,7 @@ from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Iterator
 
-from gaitstream.mqtt.client.delivery_probe import Accepted
+from gaitstream.mqtt.client.delivery_probe import AcceptedEvent
 from gaitstream.store.database import EventRow, TopicKey
 
 
@@ -19,7 +19,7 @@ class ResendWindow:
     """The accepted events in order of time, and how often each has been accepted."""
 
     def __init__(self) -> None:
-        self.newest: dict[TopicKey, Accepted] = {}  # of each topic's events in the window
+        self.newest: dict[TopicKey, AcceptedEvent] = {}  # of each topic's events in the window
         self._times_s = array("d")
         self._seqs = array("q")
         self._keys: deque[TopicKey] = deque()
@@ -44,7 +44,7 @@ class ResendWindow:
 
     def add(self, row: EventRow, now_s: float) -> None:
         key = self._interned.setdefault(row.topic, row.topic)
-        self.newest[key] = Accepted(*key, row.seq, row.id)
+        self.newest[key] = AcceptedEvent(*key, row.seq, row.id)
         self._times_s.append(now_s)
         self._seqs.append(row.seq)
         self._keys.append(key)

@@ -53,7 +53,7 @@ class RoomRunner:
             config, room, source or room.source, wall_clock, {} if resident_ids is None else resident_ids
         )
         self._host: Supervisor = host.supervisor if host else self.supervisor  # gets the frames
-        self.sensor = SensorCheck(room, self.inbox, self.supervisor, self._host, clock, wall_clock)
+        self.sensor_check = SensorCheck(room, self.inbox, self.supervisor, self._host, clock, wall_clock)
         self._meter = Meter(clock())
         is_fused = room.part_of or len(config.sensors_of(room.name)) > 1
         self._clock_offset = ClockOffset() if is_fused and not source_of(room).is_recording else None
@@ -66,12 +66,12 @@ class RoomRunner:
 
     @property
     def status(self) -> SensorStatus:
-        return self.sensor.health.status
+        return self.sensor_check.health.status
 
     def load(self, saved: str | None) -> None:
         """Start from this saved state. The events that follow come with `take_pending_events`."""
         self._pending_events += self.supervisor.start(saved)
-        self.sensor.health.bad_bodies.cause = self.monitor.body_fault
+        self.sensor_check.health.bad_bodies.cause = self.monitor.body_fault
 
     def load_residents(self, saved: SavedRoom) -> None:
         """Replace the residents by the saved ones, as after an erasure."""
@@ -85,7 +85,7 @@ class RoomRunner:
     def start(self) -> None:
         """Count the source's silence from now, as it has just been started."""
         self._meter.since_s = self._clock()
-        self.sensor.health.begin(self._clock())
+        self.sensor_check.health.begin(self._clock())
 
     def process_frames(self) -> list[Event]:
         """Push one turn's worth of the inbox, and return its events."""
@@ -106,7 +106,7 @@ class RoomRunner:
                 events += self._host.recover(error)
                 failed = True  # making a monitor takes too long to do for each frame of a turn
         if first_s is not None:
-            self.sensor.frames_arrived(first_s, last_s)
+            self.sensor_check.frames_arrived(first_s, last_s)
             self._meter.add_turn(self._clock(), first_s, last_s, self.inbox.idle)
         return events
 
@@ -116,10 +116,10 @@ class RoomRunner:
             self.clips.add(item if isinstance(item, Chunk) else Chunk.of([item]))
         if isinstance(item, Chunk):
             self._meter.frames += len(item)
-            self.sensor.bodies_received += len(item.body_ids)
+            self.sensor_check.bodies_received += len(item.body_ids)
         else:
             self._meter.frames += 1
-            self.sensor.bodies_received += len(item.bodies)
+            self.sensor_check.bodies_received += len(item.bodies)
             if self._clock_offset and monitor.sensors.fused and math.isfinite(item.time_s):
                 monitor.sensors.fused.set_clock_offset(
                     self.room.name, self._clock_offset.update(item.time_s, arrived_s)
@@ -130,13 +130,13 @@ class RoomRunner:
         if self.clips:
             self.clips.add(END_OF_CLOCK)
         if mark is StreamMark.NEW_CLOCK:
-            return self.sensor.interrupt()
+            return self.sensor_check.interrupt()
         if mark is StreamMark.END:
-            self.sensor.health.status = "ended"
+            self.sensor_check.health.status = "ended"
         return self._host.call(lambda monitor: monitor.finish(self.room.name))
 
     def check_sensor(self, broker_fault: str | None) -> list[Event]:
-        return self.take_pending_events() + self.sensor.run(broker_fault)
+        return self.take_pending_events() + self.sensor_check.run(broker_fault)
 
     def command(self, command: Command) -> list[Event]:
         return self.supervisor.call(lambda monitor: monitor.command(command, self._wall_clock()))
@@ -154,14 +154,14 @@ class RoomRunner:
     @property
     def state_revision(self) -> tuple[object, ...]:
         """A value that differs when `state` has changed without an event. It leaves out `falls_state`."""
-        return self.sensor.state(), self.monitor.presence.displayed, self.monitor.away.revision
+        return self.sensor_check.state(), self.monitor.presence.displayed, self.monitor.away.revision
 
     def state(self) -> RoomState:
         monitor = self.monitor
         return RoomState(
             room=self.room.name,
             status_topic=self._status_topic,
-            sensor=self.sensor.state(),
+            sensor=self.sensor_check.state(),
             falls=self.falls_state(),
             presence=None if self.room.part_of else monitor.presence.displayed.model_dump(),
             away=[

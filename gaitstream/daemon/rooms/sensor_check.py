@@ -69,7 +69,7 @@ class SensorCheck:
         if self._walk_open and now_s - health.arrived_s > END_WALK_AFTER_S and not self.inbox:
             events += self.interrupt()
         was_offline = health.status == "offline"
-        two_senders = now_s < self.inbox.contested_until_s
+        two_senders = now_s < self.inbox.two_senders_until_s
         health.check(now_s, self._counters(), self._silence_cause(broker_fault), two_senders)
         self.supervisor.monitor.body_fault = health.bad_bodies.cause
         self.host.monitor.presence.set_offline(self.room.name, health.status == "offline")

@@ -80,7 +80,7 @@ def _digest(path: Path) -> str:
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, which here loads faster and never fails. It is not public, so numba's version is capped."""
+    """numba's cache, made to load faster and never to fail. It is not public, so numba is capped."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The cached machine code, or None to have it compiled."""

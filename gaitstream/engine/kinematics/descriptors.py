@@ -21,9 +21,9 @@ from gaitstream.skeleton import Floats
 CURVE_POINTS = 21
 MIN_CYCLES_FOR_SPREAD = 3
 
-# A cycle reports these for both legs, and the rest of `LEG` for its own side only.
+# A cycle reports these for both legs, and the rest of `LEG_MEASURES` for its own side only.
 _OF_BOTH_LEGS = ("stride_length_m", "stride_time_s", "step_time_s", "cadence_spm")
-LEG = (*_OF_BOTH_LEGS, "step_length_m", "stance_share", "swing_share", "step_width_m", *LANDMARKS)
+LEG_MEASURES = (*_OF_BOTH_LEGS, "step_length_m", "stance_share", "swing_share", "step_width_m", *LANDMARKS)
 BODY_MEASURES = ("double_support_share", "trunk_lean_deg", "trunk_rock_deg", "trunk_sway_deg", "leg_length_m")
 # A walk reports these without `left_` or `right_`.
 _SIDELESS = ("step_width_m", *LANDMARKS[:4])
@@ -33,21 +33,23 @@ _SYMMETRIES = {
     "swing_symmetry": "swing_share",
     "knee_flexion_symmetry": "knee_flexion_max_deg",
 }
-_OWN = [index for index, name in enumerate(LEG) if name not in _OF_BOTH_LEGS or name == "step_time_s"]
+_OWN = [
+    index for index, name in enumerate(LEG_MEASURES) if name not in _OF_BOTH_LEGS or name == "step_time_s"
+]
 _own_measures = itemgetter(*_OWN)
 _CYCLE_NAMES = (
     "cadence_spm",
     "toe_off_s",
     *(f"{side}_{name}" for side in SIDES for name in _OF_BOTH_LEGS),
-    *(LEG[index] for index in _OWN),
+    *(LEG_MEASURES[index] for index in _OWN),
     *BODY_MEASURES,
 )
 # Each walk descriptor's index among the medians: the left leg's, the right leg's, then the body's.
 _WALK_INDICES = {
     name if name in _SIDELESS else f"{side}_{name}": first + index
-    for side, first in zip(SIDES, (0, len(LEG)), strict=True)
-    for index, name in enumerate(LEG)
-} | {name: 2 * len(LEG) + index for index, name in enumerate(BODY_MEASURES)}
+    for side, first in zip(SIDES, (0, len(LEG_MEASURES)), strict=True)
+    for index, name in enumerate(LEG_MEASURES)
+} | {name: 2 * len(LEG_MEASURES) + index for index, name in enumerate(BODY_MEASURES)}
 _WALK_SIGNALS = np.array([HIP_FLEXION, KNEE_FLEXION])
 _WALK_CURVES = [f"{side}_{SIGNALS[signal]}" for side in SIDES for signal in _WALK_SIGNALS.tolist()]
 _CURVE = Struct(f"{CURVE_POINTS}d")
@@ -67,7 +69,7 @@ class CycleKinematics:
 
     stride: Stride
     curves: Floats  # (2, 10, 21): each side's `SIGNALS`, from its own heel strike
-    legs: Floats  # each side's `LEG`
+    legs: Floats  # each side's `LEG_MEASURES`
     body: tuple[float, ...]  # in the order of `BODY_MEASURES`
 
 
@@ -108,7 +110,7 @@ def cycle_kinematics(stride: Stride, corrector: Corrector | None = None) -> Cycl
                 stride.step_width_m,
             )
         )
-    legs = np.empty((2, len(LEG)))
+    legs = np.empty((2, len(LEG_MEASURES)))
     curves = np.empty((2, len(SIGNALS), CURVE_POINTS))
     legs[:, : -len(LANDMARKS)] = rows
     trunk_deg = read_curves(signals, stride.pose_m, tuple(timing), legs, curves)
@@ -151,11 +153,13 @@ def walk_descriptors(cycles: Sequence[CycleKinematics]) -> dict[str, float]:
         low, high = sorted((result[f"left_{measure}"], result[f"right_{measure}"]))
         result[name] = max(0.0, low / high) if high > 0 else math.nan
     times_s = [cycle.stride.stride_time_s for cycle in cycles]
-    result["stride_time_cv"] = variation(times_s) if len(times_s) >= MIN_CYCLES_FOR_SPREAD else math.nan
+    result["stride_time_cv"] = (
+        coefficient_of_variation(times_s) if len(times_s) >= MIN_CYCLES_FOR_SPREAD else math.nan
+    )
     return result
 
 
-def variation(values: Sequence[float]) -> float:
+def coefficient_of_variation(values: Sequence[float]) -> float:
     """The sample standard deviation over the mean. The standard library's works in fractions, slowly."""
     mean = math.fsum(values) / len(values)
     return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1)) / mean

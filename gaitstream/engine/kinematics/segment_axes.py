@@ -26,7 +26,7 @@ def axes_across(right: Vector, roughly_up: Vector) -> Axes:
 
 
 @kernel
-def seen_from(parent: Axes, vector: Vector) -> Vector:
+def to_local(parent: Axes, vector: Vector) -> Vector:
     """A vector in the coordinates of a segment's axes."""
     return dot(vector, parent[0]), dot(vector, parent[1]), dot(vector, parent[2])
 
@@ -34,7 +34,7 @@ def seen_from(parent: Axes, vector: Vector) -> Vector:
 @kernel
 def swing_deg(parent: Axes, up: Vector) -> tuple[float, float]:
     """How far a segment's lower end has swung forward, and then to the right."""
-    right, upward, forward = seen_from(parent, up)
+    right, upward, forward = to_local(parent, up)
     return math.degrees(math.atan2(-forward, upward)), math.degrees(math.asin(-right / (norm(up) + 1e-12)))
 
 
@@ -42,8 +42,8 @@ def swing_deg(parent: Axes, up: Vector) -> tuple[float, float]:
 def cardan_deg(parent: Axes, child: Axes) -> Vector:
     """The swing, and then the twist about the child's long axis that brings its right side forward."""
     forward_deg, right_deg = swing_deg(parent, child[1])
-    up = seen_from(parent, child[1])
-    right = seen_from(parent, child[0])
+    up = to_local(parent, child[1])
+    right = to_local(parent, child[0])
     untwisted = unit(cross((1.0, 0.0, 0.0), up))
     twist = math.atan2(dot(right, untwisted), dot(right, cross(up, untwisted)))
     return forward_deg, right_deg, math.degrees(twist)

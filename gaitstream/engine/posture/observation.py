@@ -15,8 +15,8 @@ Posture = Literal["unknown", "upright", "seated", "lying", "on_floor"]  # lying 
 Transition = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
 POSTURES: tuple[Posture, ...] = ("unknown", "upright", "seated", "lying", "on_floor")
 _TRANSITIONS: tuple[Transition | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
-_OBSERVATION = unpacker(room_records.GLANCE)
-_PERSON = unpacker(room_records.SEEN)
+_OBSERVATION = unpacker(room_records.OBSERVATION)
+_PERSON = unpacker(room_records.OBSERVED_PERSON)
 
 
 @dataclass(slots=True, eq=False)
@@ -29,13 +29,13 @@ class ObservedPerson:
     posture: Posture
     confidence: float  # the posture's share of the recent votes
     place_m: Vector  # the middle of the trunk, in the sensor's space
-    chest_m: float  # above the floor; NaN without one
-    clear: bool  # off the floor: on their feet or on a seat
+    chest_height_m: float  # above the floor; NaN without one
+    off_floor: bool  # off the floor: on their feet or on a seat
     down: bool  # they have landed, on the floor or on something low, and have not risen since
     found_down: bool  # and nobody saw them get there
     age_s: float  # since they were first seen
-    first_m: Vector  # their chest, when it was first seen
-    roamed_m: float  # the furthest that it has been from there
+    first_chest_m: Vector  # their chest, when it was first seen
+    max_displacement_m: float  # the furthest that it has been from there
     transition: Transition | None
     transition_ago_s: float
     drop_m: float

@@ -6,7 +6,13 @@ from typing import Any
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import get, mix, put
-from gaitstream.engine.room_records import MAX_GLANCES, MAX_OBSERVED, MAX_PEOPLE, NO_TRANSITION, POSTURE_COUNT
+from gaitstream.engine.room_records import (
+    MAX_OBSERVATIONS,
+    MAX_OBSERVED,
+    MAX_PEOPLE,
+    NO_TRANSITION,
+    POSTURE_COUNT,
+)
 from gaitstream.engine.scene.planes import height_m
 
 
@@ -33,7 +39,9 @@ def peek(room_states: Any, people: Any, buffer: Any, observed: Any, t_s: float) 
 @kernel
 def buffer_has_space(room: Record) -> bool:
     """Whether the buffer can take another observation, however many people it has."""
-    return bool(room.observation_count < MAX_GLANCES and room.observed_count + MAX_PEOPLE <= MAX_OBSERVED)
+    return bool(
+        room.observation_count < MAX_OBSERVATIONS and room.observed_count + MAX_PEOPLE <= MAX_OBSERVED
+    )
 
 
 @kernel

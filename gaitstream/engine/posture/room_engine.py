@@ -15,7 +15,7 @@ from gaitstream.engine.outputs import DateOf, EngineOutput
 from gaitstream.engine.posture.observation import Observation, read_observations
 from gaitstream.engine.posture.observation_buffer import peek
 from gaitstream.engine.scene.saved_scene import Scene, read_scene, write_scene
-from gaitstream.engine.scene.view_edges import USUAL_USES
+from gaitstream.engine.scene.view_edges import MIN_EXIT_USES
 
 
 class RoomEngine:
@@ -25,8 +25,8 @@ class RoomEngine:
         self._states = from_bytes(_new_room_state(settings, moving_camera), room_records.ROOM_STATE)
         self.people = zeroed(room_records.MAX_PEOPLE, room_records.PERSON)
         self._buffer = (
-            uninitialised(room_records.MAX_GLANCES, room_records.GLANCE),
-            uninitialised(room_records.MAX_OBSERVED, room_records.SEEN),
+            uninitialised(room_records.MAX_OBSERVATIONS, room_records.OBSERVATION),
+            uninitialised(room_records.MAX_OBSERVED, room_records.OBSERVED_PERSON),
         )
         summaries = zeroed(room_records.MAX_BODIES, room_records.BODY_SUMMARY)
         self.arrays = self._states, self.people, summaries, *self._buffer
@@ -58,7 +58,7 @@ class RoomEngine:
     def scene_revision(self) -> int:
         """A value that differs when the scene has learnt something new, not when it has only been refined."""
         scene = self._state["scene"]
-        exits = np.count_nonzero(scene["exit_uses"] >= USUAL_USES)
+        exits = np.count_nonzero(scene["exit_uses"] >= MIN_EXIT_USES)
         places = (np.count_nonzero(scene[name]) for name in ("footprint_weight", "seat_s"))
         return hash((int(scene["trust"]), exits, *places))
 

@@ -17,8 +17,8 @@ FAR_M = 4.3
 SIDE_DEG = 23.0
 MARGIN_M = 0.4  # inside the furthest that anyone has walked
 MARGIN_DEG = 8.0
-EXIT_M = 0.6  # an exit's radius
-USUAL_USES = 2.5  # from which a place counts as an exit
+EXIT_RADIUS_M = 0.6  # an exit's radius
+MIN_EXIT_USES = 2.5  # from which a place counts as an exit
 MAX_USES = 20.0
 PASSING_DECAY = 0.9  # of an exit's uses, when someone walks past it
 
@@ -58,9 +58,9 @@ def at_edge(scene: Record, point: Vector) -> bool:
 
 @kernel
 def _exit_at(scene: Record, point: Vector) -> int:
-    """The index of the nearest possible exit within `EXIT_M`, or -1."""
+    """The index of the nearest possible exit within `EXIT_RADIUS_M`, or -1."""
     nearest = -1
-    nearest_m = EXIT_M
+    nearest_m = EXIT_RADIUS_M
     for index in range(MAX_EXITS):
         if scene.exit_uses[index] > 0 and apart_m(scene.floor, point, get(scene.exit_m[index])) < nearest_m:
             nearest = index
@@ -71,7 +71,7 @@ def _exit_at(scene: Record, point: Vector) -> int:
 @kernel
 def at_exit(scene: Record, point: Vector) -> bool:
     index = _exit_at(scene, point)
-    return bool(index >= 0 and scene.exit_uses[index] >= USUAL_USES)
+    return bool(index >= 0 and scene.exit_uses[index] >= MIN_EXIT_USES)
 
 
 @kernel

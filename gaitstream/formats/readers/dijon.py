@@ -54,9 +54,9 @@ def read(lines: Iterator[Line], settings: RecordingSettings, _note: OnNote) -> I
 
 
 def _chunk(delimiter: str, width: int, rate_hz: float, rows: list[CountedLine]) -> Chunk:
-    stamps = text.numbers([line for line, _ in rows], delimiter, (0, 1))
+    stamps = text.parse_columns([line for line, _ in rows], delimiter, (0, 1))
     full = [line for line, count in rows if count == width]
-    joints = text.numbers(full, delimiter, range(width - BODY_COLUMNS, width)).reshape(-1, JOINTS, 8)
+    joints = text.parse_columns(full, delimiter, range(width - BODY_COLUMNS, width)).reshape(-1, JOINTS, 8)
     return Chunk(
         time_s=stamps[:, 1] / 1000 if width == FULL_WIDTHS[1] else stamps[:, 0] / rate_hz,
         first_row=np.r_[0, np.cumsum([count == width for _, count in rows])],

@@ -43,8 +43,8 @@ def read(lines: Iterator[Line], _settings: RecordingSettings, _note: OnNote) -> 
     delimiter = text.delimiter_of(first[1])
     minutes = 0
     previous_s = math.nan
-    rows = text.whole_rows(chain([first], lines), delimiter, COLUMNS, trailing=True)
-    for table in text.parse_batches(rows, lambda batch: text.numbers(batch, delimiter, _USED_COLUMNS)):
+    rows = text.complete_rows(chain([first], lines), delimiter, COLUMNS, trailing=True)
+    for table in text.parse_batches(rows, lambda batch: text.parse_columns(batch, delimiter, _USED_COLUMNS)):
         time_s = table[:, 0].copy()
         positions_m = np.empty((len(table), JOINTS, 3))
         minutes, previous_s = gist_frames.unwrap_minutes(time_s, minutes, previous_s)

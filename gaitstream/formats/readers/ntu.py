@@ -96,7 +96,9 @@ def _body(lines: list[Line]) -> tuple[str, list[Line]] | None:
 def _chunk(rate_hz: float, blocks: list[FrameBlock]) -> Chunk:
     bodies = [body for _, frame_bodies in blocks for body in frame_bodies]
     rows = [line for _, joints in bodies for line in joints]
-    values = text.numbers(rows, "\t", _USED_COLUMNS, _COLUMN_NAMES).reshape(-1, JOINTS, len(_USED_COLUMNS))
+    values = text.parse_columns(rows, "\t", _USED_COLUMNS, _COLUMN_NAMES).reshape(
+        -1, JOINTS, len(_USED_COLUMNS)
+    )
     return Chunk(
         time_s=np.array([frame for frame, _ in blocks]) / rate_hz,
         first_row=np.r_[0, np.cumsum([len(frame_bodies) for _, frame_bodies in blocks])],

@@ -84,9 +84,9 @@ def _blocks(lines: Iterator[Line], labels: list[str], clock: _TrcClock) -> Itera
         return
     delimiter = _delimiter(first)
     names = ["Frame#", "Time", *(f"{label[:40]} {axis}" for label in labels for axis in "xyz")]
-    rows = text.whole_rows(_padded(chain([first], lines), delimiter, len(names)), delimiter, len(names))
+    rows = text.complete_rows(_padded(chain([first], lines), delimiter, len(names)), delimiter, len(names))
     used = range(len(names))
-    for values in text.parse_batches(rows, lambda batch: text.numbers(batch, delimiter, used, names)):
+    for values in text.parse_batches(rows, lambda batch: text.parse_columns(batch, delimiter, used, names)):
         with np.errstate(all="ignore"):
             time_s = clock.times_s(values[:, 0], values[:, 1])
         yield time_s, values[:, 2:].reshape(len(values), -1, 3)

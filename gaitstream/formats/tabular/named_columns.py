@@ -12,7 +12,14 @@ from gaitstream.errors import InputError
 from gaitstream.formats.names import normalise_name
 from gaitstream.formats.tabular import text
 from gaitstream.formats.tabular.text import DELIMITERS, MAX_TITLE_LINES, cells_of
-from gaitstream.textfiles import OTHER_CODE_PAGE, as_western, is_garbled, is_legacy, open_bytes, open_text
+from gaitstream.textfiles import (
+    CODE_PAGE_MESSAGE,
+    as_windows_1252,
+    has_non_utf8_bytes,
+    is_garbled,
+    open_bytes,
+    open_text,
+)
 
 MAX_ROWS = 1_000_000
 MAX_ROW_LINES = 50
@@ -45,11 +52,15 @@ def _rows(lines: Iterator[text.Line], required: Sequence[str]) -> Iterator[tuple
         if count >= MAX_ROWS:
             raise InputError(f"line {line[0]}: more rows than the limit of {MAX_ROWS:,}")
         cells = cells_of((line[0], line[1].rstrip("\n\0")), delimiter)
-        if is_legacy(line[1]):
+        if has_non_utf8_bytes(line[1]):
             for name, cell in zip(names, cells, strict=False):
-                if name in _IDENTIFYING_COLUMNS and is_legacy(cell) and is_garbled(as_western(cell)):
-                    raise InputError(f"line {line[0]}: {name} {OTHER_CODE_PAGE}")
-            cells = [as_western(cell) for cell in cells]
+                if (
+                    name in _IDENTIFYING_COLUMNS
+                    and has_non_utf8_bytes(cell)
+                    and is_garbled(as_windows_1252(cell))
+                ):
+                    raise InputError(f"line {line[0]}: {name} {CODE_PAGE_MESSAGE}")
+            cells = [as_windows_1252(cell) for cell in cells]
         # One name in two encodings must not become two subjects. A path has to stay as it is.
         cells = [
             (cell if names[index : index + 1] == ["file"] else unicodedata.normalize("NFC", cell)).strip()

@@ -95,7 +95,7 @@ class SkeletonTable:
         width = len(self._header.names)
         while not self._ended:
             section = self._section(lines, headers, min_cells)
-            rows = text.whole_rows(section, self._delimiter, min_cells, width)
+            rows = text.complete_rows(section, self._delimiter, min_cells, width)
             for batch in text.parse_batches(rows, self._parse, self._same_frame):
                 yield self._chunk(batch)
             if not self._ended:
@@ -137,7 +137,7 @@ class SkeletonTable:
         numeric = [column for column in self._numeric_columns if not (self._is_iso and column == header.time)]
         values = np.full((len(rows), self._numeric_columns[-1] + 2), np.nan)
         names = [header.names[column] for column in numeric]
-        values[:, numeric] = text.numbers(rows, self._delimiter, numeric, names, self._parse_cell)
+        values[:, numeric] = text.parse_columns(rows, self._delimiter, numeric, names, self._parse_cell)
         if self._is_iso and header.time is not None:
             values[:, header.time] = [self._iso_seconds(line, header.time) for line in rows]
         states = np.nan_to_num(values[:, self._states[0]], nan=TRACKED)

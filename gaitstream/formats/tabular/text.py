@@ -55,17 +55,17 @@ def _blocks_of_lines(text: IO[str]) -> Iterator[Iterable[Line]]:
         else:
             *complete, rest = block.split("\n")
             if len(complete[0]) > MAX_LINE_CHARS:
-                raise too_long(line_count + 1)
+                raise line_too_long(line_count + 1)
             contents = map(str.lstrip, complete, repeat(_FILLER))
             yield compress(enumerate([line + "\n" for line in complete], line_count + 1), contents)
             line_count += len(complete)
         if len(rest := rest.rstrip("\0")) > MAX_LINE_CHARS:  # zeros follow a power cut
-            raise too_long(line_count + 1)
+            raise line_too_long(line_count + 1)
     if rest.lstrip(_FILLER):
         yield [(line_count + 1, rest)]
 
 
-def too_long(line_number: int) -> LineTooLong:
+def line_too_long(line_number: int) -> LineTooLong:
     return LineTooLong(f"line {line_number}: longer than the limit of {MAX_LINE_CHARS:,} characters")
 
 
@@ -170,7 +170,7 @@ def trimmed_cells(line: Line) -> list[str]:
     return cells
 
 
-def whole_rows(
+def complete_rows(
     rows: Iterable[Line], delimiter: str, min_cells: int, max_cells: int | None = None, trailing: bool = False
 ) -> Iterator[Line]:
     """The rows, checked to have `min_cells` to `max_cells` cells.
@@ -184,7 +184,7 @@ def whole_rows(
 def _complete_batches(
     lines: Iterator[Line], delimiter: str, min_cells: int, max_cells: int | None, trailing: bool
 ) -> Iterator[Iterable[Line]]:
-    """`whole_rows` in batches. A kernel checks plain rows; from the first other one, Python checks each."""
+    """`complete_rows` in batches. A kernel checks plain rows; from the first other one, Python checks each."""
     from gaitstream.formats.tabular.decimals import count_plain_rows  # numba takes a while to import
 
     batches = _batches(lines, _CHECK_BATCH_ROWS)
@@ -196,7 +196,7 @@ def _complete_batches(
         yield batch[:count]
         if count < len(batch):
             rest = chain(batch[count:], chain.from_iterable(batches))
-            yield _each_whole(rest, delimiter, min_cells, max_cells, trailing)
+            yield _complete_rows_slowly(rest, delimiter, min_cells, max_cells, trailing)
             return
 
 
@@ -205,10 +205,10 @@ def _bytes_of(texts: list[str]) -> bytes:
     return "".join(texts).encode("ascii", "replace")
 
 
-def _each_whole(
+def _complete_rows_slowly(
     lines: Iterable[Line], delimiter: str, min_cells: int, max_cells: int | None, trailing: bool
 ) -> Iterator[Line]:
-    """`whole_rows`, checked one line at a time."""
+    """`complete_rows`, checked one line at a time."""
     short: tuple[int, int] | None = None
     for line in lines:
         if short:
@@ -251,7 +251,7 @@ def parse_number(cell: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def numbers(
+def parse_columns(
     rows: Sequence[Line],
     delimiter: str,
     columns: Sequence[int],
@@ -288,7 +288,7 @@ def _target_columns(columns: tuple[int, ...]) -> NDArray[np.int64]:
 def _parse_slowly(
     rows: Sequence[Line], delimiter: str, columns: Sequence[int], names: Sequence[str], parse_cell: CellParser
 ) -> Floats:
-    """`numbers` for any rows: by NumPy if it can, and else a cell at a time."""
+    """`parse_columns` for any rows: by NumPy if it can, and else a cell at a time."""
     texts = [line[1] for line in rows]
     separator = None if delimiter == " " else delimiter
     for attempt in (texts, (_for_loadtxt(text, delimiter) for text in texts)):

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 from gaitstream import textfiles
 from gaitstream.errors import InputError
 from gaitstream.formats.errors import NoRecording, library_errors
-from gaitstream.formats.tabular.text import MAX_LINE_CHARS, Line, too_long
+from gaitstream.formats.tabular.text import MAX_LINE_CHARS, Line, line_too_long
 
 MAX_SHEET_BYTES = 512 << 20  # unpacked; about two hours of 25 joints at 30 Hz
 MAX_OTHER_BYTES = 16 << 20  # its texts and styles, which are held in memory
@@ -77,7 +77,7 @@ def _lines(sheet: Any) -> Iterator[Line]:
             width = max(width, len(cells))
             line = "\t".join(cells + [""] * (width - len(cells))) if width > 1 else cells[0]
             if len(line) > MAX_LINE_CHARS:
-                raise too_long(number)
+                raise line_too_long(number)
             yield number, line + "\n"
 
 

@@ -27,7 +27,7 @@ from gaitstream.mqtt.broker.subscriber_queue import QueuedMessage, SubscriberQue
 log = logging.getLogger(__name__)
 
 MAX_CONNECTIONS = 256  # Windows can wait on 512 sockets
-MAX_AWAY = 32  # offline sessions; beyond that, the one that left first is forgotten
+MAX_OFFLINE_SESSIONS = 32  # offline sessions; beyond that, the one that left first is forgotten
 KEEPALIVE_GRACE = 1.5  # MQTT 3.1.1, 3.1.2.10
 
 
@@ -85,7 +85,7 @@ class SessionBroker(Broker):  # type: ignore[misc]
         if not queue.persistent:
             await self._forget(client_id)
         online = set(self._clients.values())
-        for oldest in [name for name in self._queues if name not in online][:-MAX_AWAY]:
+        for oldest in [name for name in self._queues if name not in online][:-MAX_OFFLINE_SESSIONS]:
             log.warning("embedded broker: too many clients are away; forgetting %r", oldest)
             await self._forget(oldest)
 

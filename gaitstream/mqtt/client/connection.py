@@ -29,7 +29,7 @@ from gaitstream.mqtt.client.connection_events import (
     PublishResult,
 )
 from gaitstream.mqtt.client.delivery_probe import DeliveryProbe
-from gaitstream.mqtt.client.limits import Limits
+from gaitstream.mqtt.client.limits import BrokerLimits
 from gaitstream.mqtt.client.session import BrokerInfo, Session, SessionOptions
 from gaitstream.mqtt.client.stale_retained import StaleRetained
 from gaitstream.mqtt.client.topic_escaping import TopicEscaping
@@ -84,7 +84,7 @@ class Connection:
         will_topic: str | None = None,
         subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
         listener: Listener | None = None,
-        doorbell: Wakeup | None = None,
+        wakeup: Wakeup | None = None,
     ) -> None:
         """`subscriptions` are single topics, and never get what is retained. A `listener` gets everything."""
         self._subscriptions = dict(subscriptions or {})
@@ -104,13 +104,13 @@ class Connection:
             [(escaping.escape(topic), min(qos, max_qos)) for topic, qos in filters],
             on_event,
             self._dispatch,
-            doorbell,
+            wakeup,
         )
         self._brokers = [BrokerInfo(address) for address in settings.addresses]
-        self._attempt: Session | None = None
+        self._session: Session | None = None
         self._numbers = count(1)  # of sessions
         self._unsent_ids = count(-1, -1)  # publish ids for what is refused without asking the broker
-        self._stale = StaleRetained() if doorbell and len(self._brokers) > 1 else None
+        self._stale = StaleRetained() if wakeup and len(self._brokers) > 1 else None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep_connected, name="mqtt", daemon=True)
         self._fault: str | None = None
@@ -126,13 +126,13 @@ class Connection:
 
     def stop(self) -> None:
         self._stopping.set()
-        if session := self._attempt:
+        if session := self._session:
             session.abort("stopped")
         self._thread.join(STOP_WAIT_S)
 
     @property
     def _live_session(self) -> Session | None:
-        return session if (session := self._attempt) and session.live else None
+        return session if (session := self._session) and session.live else None
 
     @property
     def connected(self) -> bool:
@@ -152,22 +152,22 @@ class Connection:
     @property
     def protocol(self) -> str | None:
         """The version of MQTT that last worked."""
-        session = self._attempt
+        session = self._session
         return session.protocol if session and session.announced else self._protocol
 
     @property
-    def limits(self) -> Limits:
+    def limits(self) -> BrokerLimits:
         """The limits that the present broker last stated."""
-        return session.broker.limits if (session := self._attempt) else Limits()
+        return session.broker.limits if (session := self._session) else BrokerLimits()
 
     @property
     def subscribed(self) -> bool:
         """Whether the broker has answered every subscription."""
-        return bool((session := self._attempt) and session.subscribed)
+        return bool((session := self._session) and session.subscribed)
 
     @property
     def refused_subscriptions(self) -> list[str]:
-        session = self._attempt
+        session = self._session
         return [self._escaping.unescape(topic) for topic in session.refused_subscriptions] if session else []
 
     def publish(
@@ -199,7 +199,7 @@ class Connection:
         """
         wakeup = self._options.wakeup
         assert wakeup is not None
-        if (session := self._attempt) is None:
+        if (session := self._session) is None:
             wakeup.wait(wait_s)
             return False
         busy = session.poll(wakeup, wait_s)
@@ -242,7 +242,7 @@ class Connection:
         for protocol in ("5", "5", "3.1.1") if configured == "auto" else (configured,):
             retry = True
             while retry:  # a refused last will reveals one limit at a time
-                session = self._attempt = Session(self._options, broker, next(self._numbers), protocol)
+                session = self._session = Session(self._options, broker, next(self._numbers), protocol)
                 if self._stopping.is_set():
                     return session
                 retry = session.run()

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 MAX_FAILURES = 3  # some brokers disconnect whoever touches a topic that the ACL lacks
 
 
-class Accepted(NamedTuple):
+class AcceptedEvent(NamedTuple):
     """The last event that the broker accepted on one topic.
 
     The id tells it from another database's event with the same number.
@@ -30,7 +30,7 @@ class Accepted(NamedTuple):
     id: str
 
 
-_PAYLOAD = TypeAdapter(list[Accepted])
+_PAYLOAD = TypeAdapter(list[AcceptedEvent])
 
 
 class DeliveryProbe:
@@ -38,8 +38,8 @@ class DeliveryProbe:
 
     def __init__(self, topic: str) -> None:
         self.topic = topic
-        self.held: list[Accepted] = []  # by the broker, as heard on this connection
-        self.proven = False  # one has come back, so the broker lets us both write and read it
+        self.last_accepted: list[AcceptedEvent] = []  # by the broker, as heard on this connection
+        self.confirmed = False  # one has come back, so the broker lets us both write and read it
         self._pending = False  # subscribing or writing may have ended the connection
         self._failures = 0
 
@@ -49,11 +49,11 @@ class DeliveryProbe:
 
     def begin(self) -> bool:
         """Reset for a new connection, and return whether to subscribe to the probe there."""
-        if self._pending and not self.proven:
+        if self._pending and not self.confirmed:
             self._failures += 1
             if not self.usable:
                 log.info("the broker keeps no receipt on %s; see docs/broker.md", self.topic)
-        self.held = []
+        self.last_accepted = []
         self._pending = self.usable
         return self.usable
 
@@ -63,12 +63,12 @@ class DeliveryProbe:
 
     def on_message(self, payload: bytes) -> None:
         try:
-            self.held = _PAYLOAD.validate_json(payload)
-            self.proven = True
+            self.last_accepted = _PAYLOAD.validate_json(payload)
+            self.confirmed = True
         except ValidationError:  # withdrawn, or not ours
-            self.held = []
+            self.last_accepted = []
 
-    def encode(self, accepted: Iterable[Accepted]) -> bytes:
+    def encode(self, accepted: Iterable[AcceptedEvent]) -> bytes:
         """The payload to publish. A lost connection then counts as a failure until one has come back."""
         self._pending = True
         return _PAYLOAD.dump_json(list(accepted))

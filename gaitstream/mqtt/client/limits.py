@@ -10,7 +10,7 @@ MAX_PACKET_BYTES = 268_435_460  # the protocol's own
 
 
 @dataclass(frozen=True)
-class Limits:
+class BrokerLimits:
     """A broker's limits. The defaults hold for a broker that states none."""
 
     in_flight: int = MAX_IN_FLIGHT

@@ -30,7 +30,7 @@ from gaitstream.mqtt.client.connection_events import (
     PublishResult,
 )
 from gaitstream.mqtt.client.delivery_probe import DeliveryProbe
-from gaitstream.mqtt.client.limits import Limits
+from gaitstream.mqtt.client.limits import BrokerLimits
 from gaitstream.mqtt.client.topic_escaping import ADVICE, TopicEscaping
 from gaitstream.mqtt.client.wakeup import Wakeup
 
@@ -38,8 +38,8 @@ log = logging.getLogger(__name__)
 
 CONNACK_WAIT_S = 5.0
 KEEPALIVE_CHECK_S = 0.5
-STEADY_S = 2.0  # a connection that ends sooner does not reset the back-off
-ANSWER_WAIT_S = 60.0
+STABLE_S = 2.0  # a connection that ends sooner does not reset the back-off
+PUBACK_WAIT_S = 60.0
 FILTERS_PER_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
 # MQTT 5 reason codes
 _UNSUPPORTED_PROTOCOL = 132
@@ -53,7 +53,7 @@ class BrokerInfo:
     """A broker's address, and the limits and the last fault that have been learnt of it."""
 
     address: Address
-    limits: Limits = field(default_factory=Limits)
+    limits: BrokerLimits = field(default_factory=BrokerLimits)
     fault: str | None = None
 
 
@@ -190,7 +190,7 @@ class Session:
             client.loop_start()
         start_s = time.monotonic()
         self._wait_until_lost()
-        self.stable = self.accepted and time.monotonic() - start_s >= STEADY_S
+        self.stable = self.accepted and time.monotonic() - start_s >= STABLE_S
         self.fault = self.fault or self._infer_fault()
 
     def _wait_until_lost(self) -> None:
@@ -204,8 +204,8 @@ class Session:
             if (mid := self.client.oldest_in_flight()) is None or mid != oldest_mid:
                 oldest_mid = mid
                 since_s = time.monotonic()
-            elif time.monotonic() - since_s >= ANSWER_WAIT_S:
-                self.fault = f"it has left a message unanswered for {ANSWER_WAIT_S:g} s"
+            elif time.monotonic() - since_s >= PUBACK_WAIT_S:
+                self.fault = f"it has left a message unanswered for {PUBACK_WAIT_S:g} s"
                 return
 
     def _infer_fault(self) -> str:
@@ -255,7 +255,7 @@ class Session:
                 broker.limits = replace(broker.limits, qos=0)
             return
         self.accepted = True
-        broker.limits = Limits.of(properties)
+        broker.limits = BrokerLimits.of(properties)
         self.client.apply_limits(broker.limits.in_flight, getattr(properties, "ServerKeepAlive", None))
         log.info("broker %s: connected with MQTT %s", broker.address, self.protocol)
         for shortcoming in broker.limits.shortcomings():

@@ -22,12 +22,12 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.formats.joints.azure import FIRST, SECOND, to_camera_space
+from gaitstream.formats.joints.azure import FIRST_AZURE_JOINT, SECOND_AZURE_JOINT, to_camera_space
 from gaitstream.skeleton import TRACKED, Body, Frame
-from gaitstream.sources.azure.imu import Vertical
+from gaitstream.sources.azure.imu import UpEstimator
 from gaitstream.sources.sensor import Sensor, SensorError
 
-SILENCE_S = 30.0  # generous, as the tracker's first result waits for its network to warm up
+MAX_SILENCE_S = 30.0  # generous, as the tracker's first result waits for its network to warm up
 MAX_WAIT_S = 0.1  # for a capture, before looking for a result again
 MAX_IMU_SAMPLES = 4096  # in one go, so that draining ends whatever the device does
 
@@ -125,7 +125,7 @@ class _AzureSensor:
             if self._imu_running:
                 self._cleanups.append((k4a.k4a_device_stop_imu, self._device))
             to_depth = calibration.extrinsics[k4a.K4A_CALIBRATION_TYPE_ACCEL][k4a.K4A_CALIBRATION_TYPE_DEPTH]
-            self._vertical = Vertical(list(to_depth.rotation))
+            self._vertical = UpEstimator(list(to_depth.rotation))
         except BaseException:
             self.close()
             raise
@@ -191,8 +191,8 @@ class _AzureSensor:
                     break
         if frame is not None:
             self._last_frame_s = time.monotonic()
-        elif time.monotonic() - self._last_frame_s >= SILENCE_S:
-            raise SensorError(f"the Azure Kinect sent no body frame for {SILENCE_S:g} s: {_CHECK_CABLES}")
+        elif time.monotonic() - self._last_frame_s >= MAX_SILENCE_S:
+            raise SensorError(f"the Azure Kinect sent no body frame for {MAX_SILENCE_S:g} s: {_CHECK_CABLES}")
         return frame
 
     def _feed_tracker(self, timeout_ms: int) -> None:
@@ -250,7 +250,9 @@ class _AzureSensor:
         )
         joints = np.frombuffer(bytes(skeleton), _JOINT)
         # Out of range, predicted and medium are Kinect v2's three states. A midpoint takes its worse end's.
-        confidence = np.minimum(joints["confidence"][FIRST], joints["confidence"][SECOND])
+        confidence = np.minimum(
+            joints["confidence"][FIRST_AZURE_JOINT], joints["confidence"][SECOND_AZURE_JOINT]
+        )
         return Body(
             str(self._k4abt.k4abt_frame_get_body_id(native, index)),
             to_camera_space(joints["position_mm"].astype(np.float64)),

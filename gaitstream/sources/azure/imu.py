@@ -11,7 +11,7 @@ MEMORY_SAMPLES = 1600  # about a second
 MIN_UPRIGHT = 0.5  # cosine of 60 degrees
 
 
-class Vertical:
+class UpEstimator:
     """A running average of the direction of gravity, in camera space."""
 
     def __init__(self, accelerometer_to_depth: Sequence[float]) -> None:

@@ -15,7 +15,7 @@ from gaitstream.sources.kinect2.loader import BINDINGS_MODULES
 from gaitstream.sources.kinect2.pykinect import PyKinect
 from gaitstream.sources.sensor import Sensor, SensorError
 
-SILENCE_S = 10.0  # starting takes up to 3 s, and often pauses for 2 s more after the first frames
+MAX_SILENCE_S = 10.0  # starting takes up to 3 s, and often pauses for 2 s more after the first frames
 
 
 class Backend(Protocol):
@@ -91,12 +91,12 @@ class _Kinect2Sensor:
                 return frame
             if now_s >= deadline_s:
                 break
-        if now_s - self._last_frame_s < SILENCE_S:
+        if now_s - self._last_frame_s < MAX_SILENCE_S:
             return None
         # Unplugging raises nothing in the SDK. The frames just stop.
         if backend.available():
             raise SensorError(
-                f"the Kinect v2 is connected but sent no body frame for {SILENCE_S:g} s: "
+                f"the Kinect v2 is connected but sent no body frame for {MAX_SILENCE_S:g} s: "
                 "cut its power for a moment, and give it a USB 3 controller of its own"
             )
         raise SensorError(

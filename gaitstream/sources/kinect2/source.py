@@ -15,7 +15,7 @@ class Kinect2Source(SensorSource):
     """A Kinect v2 on this Windows PC. Its driver runs in a child process."""
 
     sensor_model = "kinect2"
-    refusal_of_second = 'a PC runs one Kinect v2; bring the others in with source = "network"'
+    only_one_error = 'a PC runs one Kinect v2; bring the others in with source = "network"'
 
     backend: Literal["auto", "pykinect2", "kinect-next"] = "auto"
 

@@ -25,7 +25,7 @@ def _walking(walker: Walker, distance_m: float = WALKWAY_M) -> Floats:
     return walker.pose_m(np.arange(0, distance_m / walker.speed_m_s, 1 / RATE_HZ))
 
 
-def at_pace(speed_m_s: float) -> Walker:
+def walker_at_speed(speed_m_s: float) -> Walker:
     """A normal walker at this speed. People slow down with shorter and with fewer steps, about equally."""
     share = (speed_m_s / 1.09) ** 0.5
     return Walker("normal", stride_time_s=1.1 / share, stride_length_m=1.2 * share)
@@ -41,35 +41,49 @@ def _still(pose_m: Floats, seconds: float) -> Floats:
     return np.broadcast_to(pose_m, (round(seconds * RATE_HZ), *pose_m.shape))
 
 
-def walks(walker: Walker, pause_s: float) -> list[ScriptStep]:
+def walk_script(walker: Walker, pause_s: float) -> list[ScriptStep]:
     """A script: one walk, then an empty room."""
     return [_walking(walker), pause_s]
 
 
-def sits_down() -> list[ScriptStep]:
+def sitting_script() -> list[ScriptStep]:
     """A script: a walk, then a shorter one to a chair, and a rest there."""
     upright_m = standing(1.0)[0]
     seated_m = upright_m[0] - (0.0, SEAT_DROP_M, SEAT_DROP_M)
     seated_m[LOWER_LEGS] = upright_m[0, LOWER_LEGS]
     lowering_m = np.linspace(upright_m[0], seated_m, round(2 * RATE_HZ))
     rest_m = np.concatenate([upright_m, lowering_m, _still(seated_m, 90.0), lowering_m[::-1], upright_m])
-    return [_walking(at_pace(1.05)), 2.0, _joined(_walking(at_pace(1.05), 1.8), rest_m, 0.4), 15.0]
+    return [
+        _walking(walker_at_speed(1.05)),
+        2.0,
+        _joined(_walking(walker_at_speed(1.05), 1.8), rest_m, 0.4),
+        15.0,
+    ]
 
 
-def lies_in_bed() -> list[ScriptStep]:
+def bed_script() -> list[ScriptStep]:
     """A script: two minutes in bed, then a walk."""
-    return [_still(toppling()[0][-1] + (-0.8, BED_HEIGHT_M, 1.8), 120.0), 15.0, *walks(at_pace(0.9), 15.0)]
+    return [
+        _still(toppling()[0][-1] + (-0.8, BED_HEIGHT_M, 1.8), 120.0),
+        15.0,
+        *walk_script(walker_at_speed(0.9), 15.0),
+    ]
 
 
-def falls() -> list[ScriptStep]:
+def fall_script() -> list[ScriptStep]:
     """A script: a fall soon after the start, down until it is an emergency, then ten minutes of walks."""
-    walker = at_pace(1.0)
+    walker = walker_at_speed(1.0)
     toppling_m = toppling(down_s=45.0, rises=True)[0][round(1.5 * RATE_HZ) :]
     fall = _joined(_walking(walker, 1.8), toppling_m, 0.4)
-    return [*walks(walker, FALLS_AFTER_S - 6), fall, 15.0, *walks(walker, 30.0) * round(FALLS_EVERY_S / 35)]
+    return [
+        *walk_script(walker, FALLS_AFTER_S - 6),
+        fall,
+        15.0,
+        *walk_script(walker, 30.0) * round(FALLS_EVERY_S / 35),
+    ]
 
 
-def film_script(script: Iterable[ScriptStep], seed: int = 0) -> Iterator[Frame]:
+def script_frames(script: Iterable[ScriptStep], seed: int = 0) -> Iterator[Frame]:
     """A script's frames, repeated without end."""
     rng = np.random.default_rng(seed)
     frame_numbers = count()

@@ -8,8 +8,8 @@ from gaitstream.skeleton import Floats
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import RATE_HZ
 
-STANDS_S = 2.0
-RISES_S = 2.0
+STAND_S = 2.0
+RISE_S = 2.0
 PIVOT_M = 0.1  # above the floor
 
 
@@ -26,9 +26,9 @@ def toppling(
     takes_s: float = 0.9, down_s: float = 4.0, to_deg: float = 88.0, rises: bool = False
 ) -> tuple[Floats, Floats]:
     """The poses and times of someone who stands, tips over sideways about the feet, and perhaps gets up."""
-    up_at_s = STANDS_S + takes_s + down_s
-    pose_m, time_s = standing(up_at_s + (RISES_S + STANDS_S if rises else 0.0))
-    share = np.clip((time_s - STANDS_S) / takes_s, 0, 1) ** 2 - np.clip((time_s - up_at_s) / RISES_S, 0, 1)
+    up_at_s = STAND_S + takes_s + down_s
+    pose_m, time_s = standing(up_at_s + (RISE_S + STAND_S if rises else 0.0))
+    share = np.clip((time_s - STAND_S) / takes_s, 0, 1) ** 2 - np.clip((time_s - up_at_s) / RISE_S, 0, 1)
     angle = np.radians(to_deg * share)[:, None]
     right = pose_m[..., 0].copy()
     up = pose_m[..., 1] - PIVOT_M

@@ -14,7 +14,8 @@ FILES = {
     "engine/entry.py": KERNEL
     + "from gaitstream.pose.deep.callee import scaled\n@entry_kernel\ndef entry(x):\n    return scaled(x)\n",
     "pose/deep/callee.py": KERNEL
-    + "from gaitstream.config import (\n    limits,\n)\n@kernel\ndef scaled(x):\n    return x * limits.GAIN + 0\n",
+    + "from gaitstream.config import (\n    limits,\n)\n"
+    + "@kernel\ndef scaled(x):\n    return x * limits.GAIN + 0\n",
     "config/limits.py": "GAIN = 2\n",
     "care/unrelated.py": "LIMIT = 1\n",
 }

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
-from gaitstream.engine.scene.view_edges import USUAL_USES
+from gaitstream.engine.scene.view_edges import MIN_EXIT_USES
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, SITS, STANDS, posed
@@ -95,7 +95,7 @@ def test_someone_on_a_stool_has_not_moved_the_sensor():
 
 def test_where_walks_begin_and_end_become_exits():
     watch, _ = watched(*walks() * 5)
-    exits = sorted(way.place_m[2] for way in watch.scene.exits if way.uses >= USUAL_USES)
+    exits = sorted(way.place_m[2] for way in watch.scene.exits if way.uses >= MIN_EXIT_USES)
     assert exits == pytest.approx([1.6, 5.0], abs=0.2)
 
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from gaitstream import Chunk, InputError, Joint, read_recording
 from gaitstream.config.recordings import RecordingSettings
-from gaitstream.formats.joints.azure import FIRST
+from gaitstream.formats.joints.azure import FIRST_AZURE_JOINT
 from gaitstream.formats.manifest import read_manifest
 from gaitstream.formats.tabular import text
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
@@ -136,7 +136,7 @@ SAME = {
     "azure": (
         table(
             joints={
-                name: [*FIRST, k].index(k) % 25 if k not in (2, 11) else {2: 1, 11: 20}[k]
+                name: [*FIRST_AZURE_JOINT, k].index(k) % 25 if k not in (2, 11) else {2: 1, 11: 20}[k]
                 for k, name in enumerate(AZURE)
             },
             scale=(-1000, -1000, 1000),

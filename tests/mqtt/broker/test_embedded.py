@@ -155,7 +155,7 @@ def test_a_full_mailbox_keeps_alerts_longest_then_walks(port, daemon, monkeypatc
 
 
 def test_sessions_that_never_return_are_bounded(port, monkeypatch, caplog):
-    monkeypatch.setattr(server, "MAX_AWAY", 2)
+    monkeypatch.setattr(server, "MAX_OFFLINE_SESSIONS", 2)
     for name in "abc":
         with deaf_client(port, name, clean=False) as stream:
             stream.sendall(b"\xe0\0")
