@@ -1,5 +1,7 @@
 """The `gaitstream` command. Each subcommand imports its machinery when it runs, so `--help` is quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -70,6 +72,7 @@ def _options(
 
 def main() -> None:
     """Run the command. An `InputError` is printed without a traceback, and exits with 2."""
+    atexit.register(gc.freeze)  # or the last collection would look through all of numba's objects
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy console lacks some characters

@@ -85,6 +85,6 @@ def simulate_history(config: Config) -> None:
         while site.ready:
             site.process_frames()
         site.stop()
-        for lane in list(site.store.outbox.waiting):  # so that the history is not published now
-            while row := site.store.outbox.first_after(lane, 0):
-                site.store.outbox.mark_delivered(lane, row.seq)
+        for topic in list(site.store.outbox.waiting):  # so that the history is not published now
+            while row := site.store.outbox.first_after(topic, 0):
+                site.store.outbox.mark_delivered(topic, row.seq)

@@ -105,7 +105,8 @@ class CoverageCheck:
         for (sensor, placement), view in zip(self._sensors, self.coverage.views, strict=True):
             assert view.optics
             assumed = "" if self._model or source_of(sensor).sensor_model else " (assumed; see --sensor)"
-            text = f"{sensor.name}: {view.optics.name}{assumed}, {describe_mounting(view)}. {placement.scene_origin}"
+            mounting = describe_mounting(view)
+            text = f"{sensor.name}: {view.optics.name}{assumed}, {mounting}. {placement.scene_origin}"
             lines.append((text, "black"))
         has_zones = self._falls_enabled and self.coverage.floor is not None
         if has_zones:

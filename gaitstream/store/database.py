@@ -163,9 +163,8 @@ class Database:
                 self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?, ?, ?)", row)
                 self._db.execute("INSERT OR IGNORE INTO outbox VALUES (?, ?, ?)", (*row.topic, row.seq))
             # While it is being learnt a name can pass to another profile, whose days then count instead.
-            self._db.executemany(
-                "DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", discarded_profiles
-            )
+            for profile in discarded_profiles:
+                self._db.execute("DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", profile)
             for day in days:  # whatever the clock does, a day is never replaced by less of itself
                 self._db.execute(
                     """INSERT INTO days VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (resident, room, date) DO UPDATE

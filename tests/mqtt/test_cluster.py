@@ -80,7 +80,7 @@ def test_a_room_that_is_not_escaped_is_refused_alone_with_its_cause(cluster):
         def answer(topic):
             ticket = wait_for(lambda: connection.publish(topic, "{}", qos=1))
             seen = len(news)
-            wait_for(lambda: len(news) > seen or any(getattr(n, "ticket", None) == ticket for n in news))
+            wait_for(lambda: len(news) > seen or any(getattr(n, "publish_id", None) == ticket for n in news))
             return next((n for n in news if isinstance(n, PublishResult) and n.publish_id == ticket), None)
 
         assert ADVICE in wait_for(lambda: answer("gaitstream/ward3/Room 10/walk")).refusal

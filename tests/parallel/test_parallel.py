@@ -168,7 +168,7 @@ def test_no_secret_is_packed_and_a_file_opens_or_fails_as_at_home(tmp_path, monk
     for file, cause in ((larger, "larger than the limit"), (gone, "No such file")):
         with pytest.raises(OSError, match=cause):
             os.fspath(file)
-    setup = JobConfig.of(config, dated=True)
+    setup = JobConfig.of(config, uses_local_time=True)
     monkeypatch.setattr(time, "timezone", time.timezone + 3600)
     with pytest.raises(InputError, match="set time_zone"):
         _ = setup.config

@@ -281,7 +281,7 @@ def write_what_is_read_from(ward):
             {room: ask(carer, room, "history") | {"ref": None} for room in ("flat", "reviewed")},
         )
     # `erase` leaves this when it is interrupted.
-    code = "import sys, pathlib, gaitstream.store.erase_requests as e; e.request(pathlib.Path(sys.argv[1]), 'Cy')"
+    code = "import sys, pathlib, gaitstream.store.erasure as e; e.request(pathlib.Path(sys.argv[1]), 'Cy')"
     for old in OUT.glob("erase-*"):
         old.unlink()
     release.output([*release.python, "-c", code, OUT])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import sqlite3
+import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -73,7 +74,7 @@ class QueryHandler:
         config = self._config
         sensors = config.sensors_of(room) if config.clips.enabled else ()
         clips = {key for sensor in sensors for key in clips_of(config.data_dir, sensor.name)}
-        today = datetime.now(self._zone).date()
+        today = datetime.fromtimestamp(time.time(), self._zone).date()
         return recent_history(database, room, today, self._zone, clips)
 
     def _clip(

@@ -184,7 +184,7 @@ def complete_rows(
 def _complete_batches(
     lines: Iterator[Line], delimiter: str, min_cells: int, max_cells: int | None, trailing: bool
 ) -> Iterator[Iterable[Line]]:
-    """`complete_rows` in batches. A kernel checks plain rows; from the first other one, Python checks each."""
+    """`complete_rows` in batches. A kernel checks plain rows, and Python all from the first other."""
     from gaitstream.formats.tabular.decimals import count_plain_rows  # numba takes a while to import
 
     batches = _batches(lines, _CHECK_BATCH_ROWS)
