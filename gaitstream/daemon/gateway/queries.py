@@ -83,8 +83,10 @@ class QueryHandler:
         if not self._config.clips.enabled:
             return {"error": "Clips are switched off."}
         paths = {name: clips_of(self._config.data_dir, name).get(query.alert_id or "") for name in floors}
-        (time,) = database.execute("SELECT max(time) FROM events WHERE id = ?", (query.alert_id,)).fetchone()
-        unix_s = datetime.fromisoformat(time).timestamp() if time else None
+        (stored,) = database.execute(
+            "SELECT max(time) FROM events WHERE id = ?", (query.alert_id,)
+        ).fetchone()
+        unix_s = datetime.fromisoformat(stored).timestamp() if stored else None
         clips = [clip_preview(path, floors[name], unix_s) for name, path in paths.items() if path]
         if not clips:
             return {"error": "There is no clip of this alert. A new one is ready some seconds after it."}
