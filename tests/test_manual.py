@@ -9,6 +9,7 @@ import pytest
 from gaitstream import Config
 
 ROOT = Path(__file__).parent.parent
+FOLDERS = ("gaitstream", "tests", "tools")
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -49,3 +50,17 @@ def test_every_page_is_listed_and_every_page_that_the_code_names_exists():
 def test_the_examples_load(name):
     examples = re.findall(r"(?s)```toml\n(.*?)```", (ROOT / "docs" / name).read_text(encoding="utf-8"))
     assert any(config.notify for config in [Config.model_validate(tomllib.loads(text)) for text in examples])
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_every_file_that_a_developer_is_sent_to_exists(page):
+    files = [
+        f"/{path.relative_to(ROOT).as_posix()}"
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / page).read_text(encoding="utf-8"))
+    assert len(named) > 10
+    assert [
+        name for name in named if name != "models/" and not any(f"/{name}" in file for file in files)
+    ] == []
