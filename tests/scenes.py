@@ -85,12 +85,12 @@ def together(*chunks):
 
 def run_engine(chunk, settings=None, **options):
     engine = Engine(settings, **options)
-    notices = engine.push(chunk) + engine.finish()
-    return engine, notices
+    outputs = engine.push(chunk) + engine.finish()
+    return engine, outputs
 
 
 def strides_of(chunk, **options):
-    return [notice for notice in run_engine(chunk, **options)[1] if isinstance(notice, Stride)]
+    return [output for output in run_engine(chunk, **options)[1] if isinstance(output, Stride)]
 
 
 def hip_flexion_deg(stride):

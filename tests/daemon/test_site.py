@@ -173,7 +173,7 @@ def test_erasing_an_event_on_its_way_holds_up_no_later_one(tmp_path):
     assert post.store.edit([("DELETE FROM events", ()), ("DELETE FROM outbox", ())], {})
     post.connected = False
     post.run(replace(walk, id="his"), after_s=20)
-    post.courier.confirm_delivered()
+    post.relay.confirm_delivered()
     post.connected = True
     assert post.run() == ["his"]
     post.store.close()

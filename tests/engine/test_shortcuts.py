@@ -43,7 +43,7 @@ def test_joints_in_step_are_resampled_as_each_would_be_alone(rate_hz):
 
 
 @pytest.mark.parametrize("others", [0, 5])
-def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
+def test_observations_that_wait_come_as_they_do_frame_by_frame(others):
     walking = [frame.bodies for frame in long_walk(seconds=5).frames()]
     still = [
         replace(walking[0][0], id=f"still{k}", positions_m=np.add(walking[0][0].positions_m, (k + 1, 0, 0)))
@@ -54,13 +54,13 @@ def test_glances_that_wait_come_as_they_do_frame_by_frame(others):
     whole = Engine(falls=FallSettings())
     single = Engine(falls=FallSettings())
     found = whole.push(chunk) + whole.finish()
-    expected = [notice for frame in chunk.frames() for notice in single.push(frame)] + single.finish()
+    expected = [output for frame in chunk.frames() for output in single.push(frame)] + single.finish()
 
-    def told(notices):
-        return [repr(n) if isinstance(n, Observation) else (type(n), n.t_s, n.unix_s) for n in notices]
+    def told(outputs):
+        return [repr(n) if isinstance(n, Observation) else (type(n), n.t_s, n.unix_s) for n in outputs]
 
-    assert sum(isinstance(notice, Observation) for notice in found) > 2 * room_state.MAX_OBSERVATIONS
-    assert not all(isinstance(notice, Observation) for notice in found)
+    assert sum(isinstance(output, Observation) for output in found) > 2 * room_state.MAX_OBSERVATIONS
+    assert not all(isinstance(output, Observation) for output in found)
     assert told(found) == told(expected)
 
 

@@ -36,11 +36,13 @@ def cluster(tmp_path_factory):
 
 @contextmanager
 def started(cluster, **changes):
-    news = []
-    connection = Connection(MqttSettings(**cluster.mqtt("daemon") | changes), "test", news.append)
+    connection_events = []
+    connection = Connection(
+        MqttSettings(**cluster.mqtt("daemon") | changes), "test", connection_events.append
+    )
     connection.start()
     try:
-        yield connection, news
+        yield connection, connection_events
     finally:
         connection.stop()
 
@@ -75,13 +77,21 @@ def test_doctor_does_not_fail_a_senders_login(cluster):
 
 
 def test_a_room_that_is_not_escaped_is_refused_alone_with_its_cause(cluster):
-    with started(cluster, escape_topics=False) as (connection, news):
+    with started(cluster, escape_topics=False) as (connection, connection_events):
 
         def answer(topic):
-            ticket = wait_for(lambda: connection.publish(topic, "{}", qos=1))
-            seen = len(news)
-            wait_for(lambda: len(news) > seen or any(getattr(n, "publish_id", None) == ticket for n in news))
-            return next((n for n in news if isinstance(n, PublishResult) and n.publish_id == ticket), None)
+            publish_id = wait_for(lambda: connection.publish(topic, "{}", qos=1))
+            seen = len(connection_events)
+            wait_for(
+                lambda: (
+                    len(connection_events) > seen
+                    or any(getattr(n, "publish_id", None) == publish_id for n in connection_events)
+                )
+            )
+            return next(
+                (n for n in connection_events if isinstance(n, PublishResult) and n.publish_id == publish_id),
+                None,
+            )
 
         assert ADVICE in wait_for(lambda: answer("gaitstream/ward3/Room 10/walk")).refusal
         assert wait_for(lambda: answer("gaitstream/ward3/hall/walk")).refusal is None

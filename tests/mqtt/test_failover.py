@@ -25,12 +25,12 @@ def at(port):
 
 @contextmanager
 def started(*ports, keepalive_s=60, **more):
-    news = []
+    connection_events = []
     settings = MqttSettings(brokers=[at(port) for port in ports], keepalive_s=keepalive_s)
-    connection = Connection(settings, "test", news.append, **more)
+    connection = Connection(settings, "test", connection_events.append, **more)
     connection.start()
     try:
-        yield connection, news
+        yield connection, connection_events
     finally:
         connection.stop()
 
@@ -126,8 +126,8 @@ def test_a_broker_that_never_answers_gets_one_try_not_one_for_each_protocol(brok
     monkeypatch.setattr(sessions, "CONNACK_WAIT_S", 1.0)
     with socket.create_server((LOOPBACK, 0)) as silent:
         port = silent.getsockname()[1]
-        with started(port, broker.port) as (_, news):
-            session = wait_for(lambda: news)[0].session
+        with started(port, broker.port) as (_, connection_events):
+            session = wait_for(lambda: connection_events)[0].session
     assert session % 2 == 0  # even if a loaded machine needs a second round
     assert f"{at(port)}: no answer; trying the next" in caplog.text
 
@@ -152,7 +152,10 @@ def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pai
     first, second = pair
     bell = Wakeup()
     states = {"state": (0, print)}
-    with started(first.port, second.port, keepalive_s=2, subscriptions=states, wakeup=bell) as (ours, news):
+    with started(first.port, second.port, keepalive_s=2, subscriptions=states, wakeup=bell) as (
+        ours,
+        connection_events,
+    ):
 
         def drive_until(condition):
             wait_for(lambda: (ours.poll(0.01), condition())[1])
@@ -161,11 +164,11 @@ def test_a_broker_that_hangs_is_left_and_what_it_says_on_waking_is_put_right(pai
         first.child.send_signal(signal.SIGSTOP)
         ours.publish("state", "calm", qos=1, retain=True)
         drive_until(lambda: ours.address == at(second.port) and ours.subscribed)
-        assert news == [Connected(1), Disconnected(1), Connected(2)]
+        assert connection_events == [Connected(1), Disconnected(1), Connected(2)]
         assert "it has stopped answering" in caplog.text
         with Subscriber(second.port) as node:
-            ticket = ours.publish("state", "fall", qos=1, retain=True)
-            drive_until(lambda: PublishResult(ticket, None) in news)
+            publish_id = ours.publish("state", "fall", qos=1, retain=True)
+            drive_until(lambda: PublishResult(publish_id, None) in connection_events)
             for late in ("another's", "calm"):  # as a cluster would pass them on
                 node.client.publish("state", late, qos=1, retain=True)
             drive_until(lambda: len(node.messages) == 4)
@@ -183,11 +186,11 @@ def test_an_escaped_topic_keeps_its_levels_and_reads_back(topic):
 
 
 def test_a_broker_that_has_taken_a_space_is_not_suspected_of_refusing_it(broker, caplog):
-    news = []
-    ours = Connection(MqttSettings(port=broker.port, protocol="3.1.1"), "test", news.append)
+    connection_events = []
+    ours = Connection(MqttSettings(port=broker.port, protocol="3.1.1"), "test", connection_events.append)
     ours.start()
-    ticket = wait_for(lambda: ours.publish("Room 10", "", qos=1))
-    wait_for(lambda: PublishResult(ticket, None) in news)
+    publish_id = wait_for(lambda: ours.publish("Room 10", "", qos=1))
+    wait_for(lambda: PublishResult(publish_id, None) in connection_events)
     broker.child.send_signal(signal.SIGSTOP)
     ours.publish("Room 10", "", qos=1)
     broker.kill()

@@ -23,11 +23,11 @@ from tools.reliability.harness import PATIENCE_S, Mosquitto, Subscriber, wait_fo
 
 @contextmanager
 def started(port, **more):
-    news = []
-    connection = Connection(MqttSettings(port=port, protocol="5"), "test", news.append, **more)
+    connection_events = []
+    connection = Connection(MqttSettings(port=port, protocol="5"), "test", connection_events.append, **more)
     connection.start()
     try:
-        yield connection, news
+        yield connection, connection_events
     finally:
         connection.stop()
 
@@ -42,9 +42,9 @@ def strict(folder, setting, **more):
         yield broker, *ours
 
 
-def answers(news, count):
-    wait_for(lambda: sum(isinstance(item, PublishResult) for item in news) >= count)
-    return {item.publish_id: item.refusal for item in news if isinstance(item, PublishResult)}
+def answers(connection_events, count):
+    wait_for(lambda: sum(isinstance(item, PublishResult) for item in connection_events) >= count)
+    return {item.publish_id: item.refusal for item in connection_events if isinstance(item, PublishResult)}
 
 
 class Played:
@@ -72,26 +72,26 @@ def listener():
 
 
 def test_no_more_is_in_flight_than_the_receive_maximum(listener):
-    with started(listener.getsockname()[1]) as (connection, news):
+    with started(listener.getsockname()[1]) as (connection, connection_events):
         broker = Played(listener, ReceiveMaximum=10)
         wait_for(lambda: connection.connected)
-        tickets = [connection.publish("t", bytes([number]), qos=1) for number in range(12)]
+        publish_ids = [connection.publish("t", bytes([number]), qos=1) for number in range(12)]
         connection.publish("t", b"end")  # QoS 0 overtakes what waits
         first = [broker.read() for _ in range(11)]
         assert [kind for kind, _ in first] == [0x32] * 10 + [0x30]
         for _, body in first[:10]:
             broker.stream.sendall(_packet(0x40, body[3:5]))
         assert [broker.read()[1][-1] for _ in range(2)] == [10, 11]
-        assert set(tickets[:10]) <= set(answers(news, 11))
+        assert set(publish_ids[:10]) <= set(answers(connection_events, 11))
 
 
 def test_a_backlog_passes_a_window_of_one_in_order(mosquitto, tmp_path):
-    with strict(tmp_path, "max_inflight_messages 1") as (broker, connection, news):
+    with strict(tmp_path, "max_inflight_messages 1") as (broker, connection, connection_events):
         with Subscriber(broker.port) as carer:
             broker.child.send_signal(signal.SIGSTOP)
-            tickets = [connection.publish("t", bytes([number]), qos=1) for number in range(30)]
+            publish_ids = [connection.publish("t", bytes([number]), qos=1) for number in range(30)]
             broker.child.send_signal(signal.SIGCONT)
-            assert answers(news, 30) == dict.fromkeys(tickets)
+            assert answers(connection_events, 30) == dict.fromkeys(publish_ids)
             wait_for(lambda: len(carer.messages) == 30)
         assert connection.limits.in_flight == 1
         assert b"".join(carer.raw("t")) == bytes(range(30))
@@ -108,12 +108,12 @@ def test_a_backlog_passes_a_window_of_one_in_order(mosquitto, tmp_path):
 def test_without_qos_or_retaining_messages_and_the_will_still_pass(
     mosquitto, tmp_path, caplog, setting, words
 ):
-    with strict(tmp_path, setting, will_topic="status") as (broker, connection, news):
+    with strict(tmp_path, setting, will_topic="status") as (broker, connection, connection_events):
         with Subscriber(broker.port) as carer:
-            ticket = connection.publish("state", "{}", qos=1, retain=True)
-            assert answers(news, 1) == {ticket: None}
+            publish_id = connection.publish("state", "{}", qos=1, retain=True)
+            assert answers(connection_events, 1) == {publish_id: None}
             assert wait_for(lambda: carer.raw("state")) == [b"{}"]
-            assert not any(isinstance(item, Disconnected) for item in news)
+            assert not any(isinstance(item, Disconnected) for item in connection_events)
             connection._live_session.client.socket().shutdown(socket.SHUT_RDWR)
             assert wait_for(lambda: carer.raw("status")) == [b"offline"]
         assert all(each in caplog.text for each in words)
@@ -122,11 +122,14 @@ def test_without_qos_or_retaining_messages_and_the_will_still_pass(
 
 def test_a_message_that_is_too_large_is_refused_alone(mosquitto, tmp_path):
     topics = {f"ward/room number {number}/ack": (1, print) for number in range(40)}
-    with strict(tmp_path, "max_packet_size 300", subscriptions=topics) as (_, connection, news):
+    with strict(tmp_path, "max_packet_size 300", subscriptions=topics) as (_, connection, connection_events):
         over, fits = (connection.publish("t", bytes(size), qos=1) for size in (292, 291))
-        assert answers(news, 2) == {over: "it takes packets of up to 300 bytes, and this has 301", fits: None}
+        assert answers(connection_events, 2) == {
+            over: "it takes packets of up to 300 bytes, and this has 301",
+            fits: None,
+        }
         assert connection.subscribed is True
-        assert len(news) == 3
+        assert len(connection_events) == 3
 
 
 @given(st.integers(110, 130) | st.integers(16_370, 16_390), st.integers(0, 1))
@@ -158,11 +161,11 @@ def test_a_refusal_is_given_in_the_brokers_words(listener):
 def test_a_broker_that_answers_pings_but_no_message_is_left(listener, monkeypatch, caplog):
     monkeypatch.setattr(sessions, "CONNACK_WAIT_S", 0.5)
     monkeypatch.setattr(sessions, "PUBACK_WAIT_S", 0.1)
-    with started(listener.getsockname()[1]) as (connection, news):
+    with started(listener.getsockname()[1]) as (connection, connection_events):
         broker = Played(listener)
         wait_for(lambda: connection.publish("t", "never answered", qos=1))
         wait_for(lambda: "left a message unanswered" in caplog.text)
-        assert news == [Connected(1), Disconnected(1)]
+        assert connection_events == [Connected(1), Disconnected(1)]
         assert broker.read()[0] == 0x32
 
 
@@ -170,11 +173,11 @@ def test_a_broker_that_accepts_and_then_disconnects_is_not_hammered(listener, mo
     waits_s = []
     monkeypatch.setattr(sessions, "STABLE_S", PATIENCE_S)
     monkeypatch.setattr(connections.random, "uniform", lambda *_: 1.0)
-    with started(listener.getsockname()[1]) as (connection, news):
+    with started(listener.getsockname()[1]) as (connection, connection_events):
         connection._stopping.wait = waits_s.append
         for session in range(1, 5):
             with Played(listener).stream:
-                wait_for(lambda session=session: Connected(session) in news)
+                wait_for(lambda session=session: Connected(session) in connection_events)
         wait_for(lambda: len(waits_s) == 4)
         listener.close()
     assert waits_s[:4] == [0.2, 0.4, 0.8, 1.6]

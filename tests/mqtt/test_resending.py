@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.daemon.gateway import outbox_relay as couriers
+from gaitstream.daemon.gateway import outbox_relay as relays
 from gaitstream.mqtt.client import connection as connections
 from gaitstream.mqtt.client.connection import Connection, PublishResult
 from gaitstream.mqtt.client.delivery_probe import MAX_FAILURES, DeliveryProbe
@@ -30,12 +30,14 @@ class Post:
 
     def __init__(self, folder, port):
         self.store = Store(folder, 365)
-        self.news = []
+        self.connection_events = []
         self.sent = []
         self.wakeup = Wakeup()
-        self.connection = Connection(MqttSettings(port=port), "test", self.news.append, wakeup=self.wakeup)
+        self.connection = Connection(
+            MqttSettings(port=port), "test", self.connection_events.append, wakeup=self.wakeup
+        )
         self.receipt = self.connection.enable_delivery_probe(TOPICS)
-        self.courier = couriers.OutboxRelay(self.store.outbox, self, TOPICS, 3600, probe=self.receipt)
+        self.relay = relays.OutboxRelay(self.store.outbox, self, TOPICS, 3600, probe=self.receipt)
         self.connection.start()
 
     @property
@@ -50,11 +52,13 @@ class Post:
     def run_until(self, condition):
         def turn():
             self.connection.poll(0.01)
-            while self.news:
-                news = self.news.pop(0)
-                self.courier.on_result(news) if isinstance(news, PublishResult) else self.courier.restart()
-            self.courier.schedule()
-            self.courier.send()
+            while self.connection_events:
+                connection_events = self.connection_events.pop(0)
+                self.relay.on_result(connection_events) if isinstance(
+                    connection_events, PublishResult
+                ) else self.relay.restart()
+            self.relay.schedule()
+            self.relay.send()
             return condition()
 
         wait_for(turn)
@@ -63,7 +67,7 @@ class Post:
         """Returns the ids that were sent for it."""
         self.sent.clear()
         self.store.add(events, {})
-        self.run_until(lambda: self.connected and not self.courier.depth)
+        self.run_until(lambda: self.connected and not self.relay.depth)
         if receipted:
             self.run_until(lambda: events[-1].id in [held.id for held in self.receipt.last_accepted])
         return self.sent
@@ -120,19 +124,19 @@ def test_a_daemon_that_was_killed_repeats_nothing_to_a_broker_that_was_not(broke
     assert [walk["id"] for walk in carer.json("/walk")].count(first) == 1
 
 
-def test_another_databases_receipt_excuses_nothing_and_a_clean_stop_leaves_none(broker, tmp_path, walk):
+def test_another_databases_probe_excuses_nothing_and_a_clean_stop_leaves_none(broker, tmp_path, walk):
     with closing(Post(tmp_path / "old", broker.port)) as post:
         post.deliver(replace(walk, id="old"))
     with closing(Post(tmp_path / "new", broker.port)) as post:
         assert post.deliver(replace(walk, id="new")) == ["new"]
-        post.courier.confirm_delivered(final=True)
+        post.relay.confirm_delivered(final=True)
         post.run_until(lambda: not post.receipt.last_accepted)
     with Subscriber(broker.port) as late:
         late.client.publish("end", "1")
         assert [message.topic for message in wait_for(lambda: late.messages)] == ["end"]
 
 
-def test_without_receipts_an_event_is_sent_three_times_at_most(mosquitto, tmp_path, walk, caplog):
+def test_without_probes_an_event_is_sent_three_times_at_most(mosquitto, tmp_path, walk, caplog):
     (tmp_path / "acl").write_text("topic readwrite gaitstream/#\n")
     with (
         Mosquitto(tmp_path, f"allow_anonymous true\nacl_file {tmp_path}/acl") as broker,
@@ -147,7 +151,7 @@ def test_without_receipts_an_event_is_sent_three_times_at_most(mosquitto, tmp_pa
 
 
 @pytest.mark.parametrize("fatal", ["subscribing", "writing"])
-def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
+def test_probes_are_given_up_where_they_cost_the_connection(fatal):
     receipt = DeliveryProbe("t")
     asked = []
     for _ in range(MAX_FAILURES + 2):
@@ -161,7 +165,7 @@ def test_receipts_are_given_up_where_they_cost_the_connection(fatal):
 @pytest.mark.parametrize(
     "payload", [b"", b"\xff", b"[[1]]", b'[["hall", "walk", 99999999999999999999, "x"]]']
 )
-def test_nonsense_is_no_receipt(payload):
+def test_nonsense_is_no_probe(payload):
     receipt = DeliveryProbe("t")
     receipt.on_message(payload)
     assert receipt.last_accepted == []

@@ -72,7 +72,7 @@ class Ward(SimulatedSite):
         return [title for title, _ in self.told[name]]
 
 
-def test_the_chain_goes_on_until_someone_answers(tmp_path):
+def test_the_escalation_goes_on_until_someone_answers(tmp_path):
     ward = Ward(tmp_path, desk={"follow_up": True}, sister={"after_s": 10}, son={"after_s": 25})
     ward.falls()
     ward.wait(7)
@@ -91,7 +91,7 @@ def test_the_chain_goes_on_until_someone_answers(tmp_path):
     assert ward.site.store.notifications == {}
 
 
-def test_worse_news_does_not_restart_the_wait_and_a_reminder_does(tmp_path):
+def test_a_worse_alert_does_not_restart_the_wait_and_a_reminder_does(tmp_path):
     ward = Ward(tmp_path, desk={}, sister={"after_s": 35}, doctor={"min_severity": "emergency"})
     ward.falls(stays=True)
     ward.wait(36)
@@ -165,7 +165,7 @@ def test_a_failing_recipient_is_shown_retried_and_holds_up_nobody(tmp_path):
     assert [each["fault"] for each in ward.post.status()] == [None, None, "it is broken"]
 
 
-def test_a_refused_letter_holds_up_no_other(tmp_path):
+def test_a_refused_notification_holds_up_no_other(tmp_path):
     ward = Ward(tmp_path, desk={})
     ward.broken.add("Fall: den")
     ward.falls(ward.den)
@@ -198,7 +198,7 @@ def test_people_are_told_without_a_disk_and_not_again_when_it_is_back(tmp_path, 
     assert len(ward.open_alerts("hall", "fall")) == 1
 
 
-def test_a_database_that_opens_late_ages_no_chain_and_no_letter(tmp_path):
+def test_a_database_that_opens_late_ages_no_escalation_and_no_notification(tmp_path):
     ward = Ward(tmp_path, desk={}, backup={"after_s": 3600})
     ward.stop()
     with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database, database:
@@ -238,7 +238,7 @@ def test_erasing_a_resident_takes_their_waiting_notifications(tmp_path):
     ward.broken.add("desk")
     ward.live_a_day(ward.hall, [TALL_M], walks=4)
     ward.limps()
-    assert [letter.resident for letter in ward.site.escalations.queues["desk"]] == ["Ada"]
+    assert [notification.resident for notification in ward.site.escalations.queues["desk"]] == ["Ada"]
     erase_requests.write_request(ward.data_dir, "Ada")
     ward.wait(5)
     with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database:
@@ -254,4 +254,7 @@ def test_a_full_outbox_gives_up_the_least_grave_first(tmp_path, monkeypatch):
     ward.acknowledge("den")
     ward.limps()
     ward.falls()
-    assert [letter.title for letter in ward.site.escalations.queues["desk"]] == ["Fall: den", "Fall: hall"]
+    assert [notification.title for notification in ward.site.escalations.queues["desk"]] == [
+        "Fall: den",
+        "Fall: hall",
+    ]

@@ -44,15 +44,17 @@ def test_a_fall_reaches_a_webhook_and_a_mailbox_as_text(tmp_path, broker, web):
             wait_for(lambda: mail.messages and web.taken("desk") and web.taken("son"), "three notifications")
             assert daemon.stop() == 0
     (hook,) = web.taken("desk")
-    (letter,) = mail.messages
+    (notification,) = mail.messages
     assert hook["title"] == "Fall"
     assert hook["type"] == "failure"
-    assert letter["subject"] == "Fall"
+    assert notification["subject"] == "Fall"
     assert hook["message"].startswith(f"Someone in {HOSTILE} may have fallen")
     assert all(
-        "<b>" not in part.get_content() for part in letter.walk() if part.get_content_type() == "text/html"
+        "<b>" not in part.get_content()
+        for part in notification.walk()
+        if part.get_content_type() == "text/html"
     )
-    assert HOSTILE in letter.get_body(("plain",)).get_content()
+    assert HOSTILE in notification.get_body(("plain",)).get_content()
     assert SECRET not in daemon.log
 
 

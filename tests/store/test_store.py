@@ -31,7 +31,7 @@ class Post:
         self.sent = []
         self.unanswered = []
         self.store = Store(folder, retention_days, lambda: self.now_s)
-        self.courier = OutboxRelay(self.store.outbox, self, Topics("ward3"), 10.0, lambda: self.now_s)
+        self.relay = OutboxRelay(self.store.outbox, self, Topics("ward3"), 10.0, lambda: self.now_s)
 
     def publish(self, topic, payload, qos):
         self.sent.append(json.loads(payload)["id"])
@@ -45,16 +45,16 @@ class Post:
         if events:
             self.store.add(events, {"hall": events[-1].id})
         self.store.maintain()
-        self.courier.schedule()
-        self.courier.send()
+        self.relay.schedule()
+        self.relay.send()
         while self.unanswered:
-            ticket, topic = self.unanswered.pop(0)
-            self.courier.on_result(
-                PublishResult(ticket, "Not authorized" if topic.endswith(refuse) else None)
+            publish_id, topic = self.unanswered.pop(0)
+            self.relay.on_result(
+                PublishResult(publish_id, "Not authorized" if topic.endswith(refuse) else None)
             )
-            self.courier.send()
+            self.relay.send()
         if self.connected:
-            self.courier.confirm_delivered()
+            self.relay.confirm_delivered()
         self.store.maintain()
         return self.sent[before:]
 
@@ -68,12 +68,12 @@ def test_events_wait_over_a_restart_and_go_in_order(tmp_path, event):
     post = Post(tmp_path)
     post.connected = False
     assert post.run(event("w1"), event("a2"), event("w3")) == []
-    assert post.courier.depth == 3
+    assert post.relay.depth == 3
     post.store.close()
     post = Post(tmp_path)
     assert post.store.state_of("hall") == "w3"
     assert post.run(event("w4")) == ["w1", "a2", "w3", "w4"]
-    assert post.courier.depth == 0
+    assert post.relay.depth == 0
 
 
 def test_what_a_broker_accepted_just_before_it_vanished_is_sent_again(tmp_path, event):
@@ -81,7 +81,7 @@ def test_what_a_broker_accepted_just_before_it_vanished_is_sent_again(tmp_path, 
     post.run(event("w1"))
     post.run(event("w2"), after_s=11)
     assert column(tmp_path, "SELECT seq FROM outbox") == [2]
-    post.courier.restart()
+    post.relay.restart()
     assert post.run() == ["w2"]
 
 
@@ -89,18 +89,18 @@ def test_a_refused_topic_keeps_its_events_and_blocks_no_other(tmp_path, event, c
     post = Post(tmp_path)
     assert post.run(event("w1"), event("w2"), event("a3"), refuse="/walk") == ["w1", "a3"]
     assert post.run(refuse="/walk", after_s=60) == ["w1"]
-    assert post.courier.depth == 2
-    assert post.courier.refusals == {"gaitstream/ward3/hall/walk": "Not authorized"}
+    assert post.relay.depth == 2
+    assert post.relay.refusals == {"gaitstream/ward3/hall/walk": "Not authorized"}
     assert caplog.text.count("refused gaitstream/ward3/hall/walk: Not authorized") == 1
     assert post.run(after_s=60) == ["w1", "w2"]
-    assert post.courier.refusals == {}
+    assert post.relay.refusals == {}
 
 
 def test_a_backlog_keeps_to_the_in_flight_limit_and_silence_is_retried(tmp_path, event):
     post = Post(tmp_path)
     post.store.add([event(f"w{n}", room=f"room {n % 30}") for n in range(90)], {})
-    post.courier.schedule()
-    post.courier.send()
+    post.relay.schedule()
+    post.relay.send()
     assert len(post.unanswered) == 16
     post.unanswered.clear()
     assert len(set(post.run(after_s=31) + post.run(after_s=6))) == 90
@@ -150,7 +150,7 @@ def test_on_a_full_disk_alerts_flow_and_are_written_later(tmp_path, event, caplo
     fill_disk(post, False)
     assert post.run(after_s=5) == []
     assert post.store.fault is None
-    assert post.courier.depth == 0
+    assert post.relay.depth == 0
     assert column(tmp_path, "SELECT id FROM events ORDER BY seq") == ["w0", *names]
     assert column(tmp_path, "SELECT seq FROM outbox") == []
 

@@ -63,7 +63,7 @@ def as_gaitkit_frames(chunk: Chunk, method: str) -> list[Any]:
 
 def ours(chunk: Chunk) -> list[Stride]:
     engine = Engine(_CONFIG.engine, falls=_CONFIG.falls)
-    return [notice for notice in engine.push(chunk) + engine.finish() if isinstance(notice, Stride)]
+    return [output for output in engine.push(chunk) + engine.finish() if isinstance(output, Stride)]
 
 
 def theirs(frames: list[Any], method: str) -> Any:

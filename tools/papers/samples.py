@@ -63,12 +63,12 @@ def samples_of(recording: Recording, segmentation: Segmentation = "heel_strike")
     )
     walks: dict[int, list[Stride]] = {}
     found = []
-    for notice in engine.push(recording.chunk) + engine.finish():
-        if isinstance(notice, Stride):
-            walks[notice.serial] = [*walks.get(notice.serial, []), notice]
-            found.append(Sample(recording, walks[notice.serial]))
+    for output in engine.push(recording.chunk) + engine.finish():
+        if isinstance(output, Stride):
+            walks[output.serial] = [*walks.get(output.serial, []), output]
+            found.append(Sample(recording, walks[output.serial]))
         else:
-            walks.pop(notice.serial, None)
+            walks.pop(output.serial, None)
     return found
 
 

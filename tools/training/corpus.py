@@ -125,16 +125,16 @@ def notices_of(chunk: Chunk, moving_camera: bool) -> list[EngineOutput]:
 
 
 def strides_of(chunk: Chunk, moving_camera: bool) -> list[Stride]:
-    return [notice for notice in notices_of(chunk, moving_camera) if isinstance(notice, Stride)]
+    return [output for output in notices_of(chunk, moving_camera) if isinstance(output, Stride)]
 
 
 def walks_in(chunk: Chunk, moving_camera: bool) -> Iterator[list[Stride]]:
     walks: dict[int, list[Stride]] = {}
-    for notice in notices_of(chunk, moving_camera):
-        if isinstance(notice, Stride):
-            walks.setdefault(notice.serial, []).append(notice)
+    for output in notices_of(chunk, moving_camera):
+        if isinstance(output, Stride):
+            walks.setdefault(output.serial, []).append(output)
         else:
-            yield walks.pop(notice.serial)
+            yield walks.pop(output.serial)
 
 
 def bouts_of(recording: Recording, model: str = DEFAULT_MODEL) -> Iterator[Bout]:

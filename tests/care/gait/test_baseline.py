@@ -158,8 +158,8 @@ def test_a_new_name_in_the_configuration_inherits_nothing():
 
 def test_days_are_the_sites():
     home = Home(time_zone="Pacific/Auckland").live(1, (ADA, 1.0, 0))  # 08:00 to 17:00 UTC is 21:00 to 06:00
-    (diary,) = home.care.log.take_day_updates()
-    assert [(day.date, day.walks) for day in diary.days] == [("2026-03-01", 3), ("2026-03-02", 7)]
+    (day_update,) = home.care.log.take_day_updates()
+    assert [(day.date, day.walks) for day in day_update.days] == [("2026-03-01", 3), ("2026-03-02", 7)]
     with pytest.raises(ValueError, match="did you mean Europe/Berlin"):
         Config(time_zone="europe/berlim")
 

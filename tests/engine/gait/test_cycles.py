@@ -128,9 +128,9 @@ def turning_on_the_spot():
 @pytest.mark.parametrize("moving_camera", [False, True])
 @pytest.mark.parametrize("scene", [lambda: standing(20), sitting, stepping_in_place, turning_on_the_spot])
 def test_what_is_not_walking_gives_no_cycle(scene, moving_camera):
-    engine, notices = run_engine(film(*scene(), noise_m=0.006), moving_camera=moving_camera)
+    engine, outputs = run_engine(film(*scene(), noise_m=0.006), moving_camera=moving_camera)
     assert engine.counts()["tracks"] == 1
-    assert notices == []
+    assert outputs == []
 
 
 def test_a_treadmill_needs_the_moving_camera_mode():
@@ -156,17 +156,17 @@ def test_a_following_camera_notices_that_too():
 def test_stopping_ends_the_walk_while_the_person_stays():
     time_s = np.arange(0, 14, 1 / 30)
     walked_s = np.minimum(time_s, 4) + np.maximum(0, time_s - 9)
-    _, notices = run_engine(film(NORMAL.pose_m(walked_s), time_s))
-    ends_s = [notice.t_s for notice in notices if isinstance(notice, WalkEnd)]
+    _, outputs = run_engine(film(NORMAL.pose_m(walked_s), time_s))
+    ends_s = [output.t_s for output in outputs if isinstance(output, WalkEnd)]
     assert ends_s == [pytest.approx(6.5, abs=0.4), pytest.approx(time_s[-1])]
-    assert max(notice.stride_time_s for notice in notices if isinstance(notice, Stride)) < 1.2
+    assert max(output.stride_time_s for output in outputs if isinstance(output, Stride)) < 1.2
 
 
 def test_an_endless_walk_is_cut_into_walks_without_losing_a_cycle():
     chunk = on_treadmill(seconds=35)
-    _, notices = run_engine(chunk, EngineSettings(max_walk_s=10), moving_camera=True)
-    assert sum(isinstance(notice, WalkEnd) for notice in notices) == 4
-    assert len(notices) - 4 == len(strides_of(chunk, moving_camera=True))
+    _, outputs = run_engine(chunk, EngineSettings(max_walk_s=10), moving_camera=True)
+    assert sum(isinstance(output, WalkEnd) for output in outputs) == 4
+    assert len(outputs) - 4 == len(strides_of(chunk, moving_camera=True))
 
 
 def test_feet_and_arms_are_not_needed():

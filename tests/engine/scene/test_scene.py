@@ -21,8 +21,8 @@ LEVEL = {"tilt_deg": 0, "height_m": 1.0}
 
 def watched(*parts):
     engine = Engine(falls=FallSettings())
-    notices = [notice for chunk in joined(parts) for notice in engine.push(chunk)]
-    return engine.room, [notice for notice in notices if isinstance(notice, Observation)]
+    outputs = [output for chunk in joined(parts) for output in engine.push(chunk)]
+    return engine.room, [output for output in outputs if isinstance(output, Observation)]
 
 
 def walks(count=1, **sensor):
@@ -57,9 +57,11 @@ def test_a_room_says_that_it_cannot_see_falls_until_it_has_a_floor():
 
 def test_a_plane_that_jumps_to_a_table_is_not_believed():
     sitting = posed((SITS, 30), **LEVEL)
-    watch, glances = watched(posed((STANDS, 2), (SITS, 1.5), **LEVEL), with_floor(sitting, (0, 1, 0), 0.3))
+    watch, observations = watched(
+        posed((STANDS, 2), (SITS, 1.5), **LEVEL), with_floor(sitting, (0, 1, 0), 0.3)
+    )
     assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.02)
-    assert glances[-1].people[0].posture == "seated"
+    assert observations[-1].people[0].posture == "seated"
 
 
 def test_a_sensor_that_starts_on_a_bed_is_put_right_by_feet():
@@ -68,29 +70,29 @@ def test_a_sensor_that_starts_on_a_bed_is_put_right_by_feet():
 
 
 def test_hours_of_lying_straight_do_not_turn_the_floor():
-    watch, glances = watched(
+    watch, observations = watched(
         *walks(), posed((LIES + np.array((0, 0.55, 0)), 60), reports_floor=False, **LEVEL)
     )
     assert off_deg(watch.scene.floor.up, (0, 1, 0)) < 4
-    assert glances[-1].people[0].posture == "lying"
+    assert observations[-1].people[0].posture == "lying"
 
 
 @pytest.mark.parametrize("reports_floor", [False, True])
 def test_a_moved_sensor_is_noticed_once_and_relearnt(reports_floor):
     before = walks(3, reports_floor=reports_floor)
     after = walks(4, tilt_deg=28, reports_floor=reports_floor)
-    watch, glances = watched(*before, *after)
-    assert sum(glance.sensor_moved for glance in glances) == 1
+    watch, observations = watched(*before, *after)
+    assert sum(observation.sensor_moved for observation in observations) == 1
     assert off_deg(watch.scene.floor.up, (0, np.cos(np.radians(28)), -np.sin(np.radians(28)))) < 4
-    assert not any(seen.transition for glance in glances for seen in glance.people)
+    assert not any(seen.transition for observation in observations for seen in observation.people)
 
 
 def test_someone_on_a_stool_has_not_moved_the_sensor():
-    watch, glances = watched(
+    watch, observations = watched(
         *walks(2), posed((STANDS + np.array((0, 0.45, 0)), 40), reports_floor=False, **LEVEL)
     )
     assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.08)
-    assert not any(glance.sensor_moved for glance in glances)
+    assert not any(observation.sensor_moved for observation in observations)
 
 
 def test_where_walks_begin_and_end_become_exits():

@@ -28,10 +28,10 @@ from tests.scenes import (
 CLEAN = long_walk()
 
 
-def assert_like_clean(notices):
-    found = [(notice.end_s, notice.stride_length_m) for notice in notices if isinstance(notice, Stride)]
+def assert_like_clean(outputs):
+    found = [(output.end_s, output.stride_length_m) for output in outputs if isinstance(output, Stride)]
     np.testing.assert_allclose(found, [(s.end_s, s.stride_length_m) for s in strides_of(CLEAN)], atol=0.04)
-    assert sum(isinstance(notice, WalkEnd) for notice in notices) == 1
+    assert sum(isinstance(output, WalkEnd) for output in outputs) == 1
 
 
 @pytest.mark.parametrize(
@@ -53,9 +53,9 @@ def assert_like_clean(notices):
 def test_a_bad_value_is_counted_and_changes_nothing(where, value, cause):
     positions_m = CLEAN.positions_m.copy()
     positions_m[where] = value
-    engine, notices = run_engine(replace(CLEAN, positions_m=positions_m))
+    engine, outputs = run_engine(replace(CLEAN, positions_m=positions_m))
     assert engine.dropped() == {cause: 1}
-    assert_like_clean(notices)
+    assert_like_clean(outputs)
 
 
 def test_an_untracked_joint_is_bridged_whatever_its_position_says():
@@ -63,10 +63,10 @@ def test_an_untracked_joint_is_bridged_whatever_its_position_says():
     states = CLEAN.states.copy()
     positions_m[50:55, Joint.AnkleLeft] += 0.2
     states[50:55, Joint.AnkleLeft] = NOT_TRACKED
-    engine, notices = run_engine(replace(CLEAN, positions_m=positions_m, states=states))
+    engine, outputs = run_engine(replace(CLEAN, positions_m=positions_m, states=states))
     assert engine.dropped() == {"untracked_joint": 5}
-    assert_like_clean(notices)
-    assert max(notice.inferred_share for notice in notices[:-1]) > 0
+    assert_like_clean(outputs)
+    assert max(output.inferred_share for output in outputs[:-1]) > 0
 
 
 def test_a_tracker_that_flips_for_some_frames():
@@ -88,18 +88,18 @@ def test_a_tracker_that_flips_for_some_frames():
 def test_one_bad_time_stamp(time_s, cause):
     times_s = CLEAN.time_s.copy()
     times_s[50] = time_s
-    engine, notices = run_engine(replace(CLEAN, time_s=times_s))
+    engine, outputs = run_engine(replace(CLEAN, time_s=times_s))
     assert engine.dropped() == {cause: 1}
-    assert_like_clean(notices)
+    assert_like_clean(outputs)
 
 
 def test_stream_time_starts_at_zero_and_outlives_a_clock_reset():
     frames = [replace(frame, time_s=frame.time_s + 1.7e9) for frame in CLEAN.frames()] + list(CLEAN.frames())
-    notices = run_engine(Chunk.of(frames))[1]
-    first_end = next(index for index, notice in enumerate(notices) if isinstance(notice, WalkEnd))
-    assert_like_clean(notices[: first_end + 1])
-    assert len(notices) >= 2 * first_end
-    assert [notice.t_s for notice in notices] == sorted(notice.t_s for notice in notices)
+    outputs = run_engine(Chunk.of(frames))[1]
+    first_end = next(index for index, output in enumerate(outputs) if isinstance(output, WalkEnd))
+    assert_like_clean(outputs[: first_end + 1])
+    assert len(outputs) >= 2 * first_end
+    assert [output.t_s for output in outputs] == sorted(output.t_s for output in outputs)
 
 
 def test_one_empty_frame_lets_time_pass():
@@ -120,15 +120,15 @@ def test_one_sensors_floor_is_not_kept_for_the_next():
 def test_a_short_gap_is_bridged_and_a_long_one_ends_the_walk():
     frames = list(CLEAN.frames())
     assert_like_clean(run_engine(Chunk.of(frames[:54] + frames[60:]))[1])
-    notices = run_engine(Chunk.of(frames[:75] + frames[95:]))[1]
-    assert sum(isinstance(notice, WalkEnd) for notice in notices) == 2
-    assert not any(s.start_s < 2.8 < s.end_s for s in notices if isinstance(s, Stride))
+    outputs = run_engine(Chunk.of(frames[:75] + frames[95:]))[1]
+    assert sum(isinstance(output, WalkEnd) for output in outputs) == 2
+    assert not any(s.start_s < 2.8 < s.end_s for s in outputs if isinstance(s, Stride))
 
 
 def test_a_new_id_on_the_same_spot_continues_the_track():
-    engine, notices = run_engine(replace(CLEAN, body_ids=["72057594037927999"] * 70 + ["8"] * 110))
-    assert_like_clean(notices)
-    assert {notice.track for notice in notices} == {"72057594037927999"}
+    engine, outputs = run_engine(replace(CLEAN, body_ids=["72057594037927999"] * 70 + ["8"] * 110))
+    assert_like_clean(outputs)
+    assert {output.track for output in outputs} == {"72057594037927999"}
     assert engine.counts()["id_changes"] == 1
 
 
@@ -138,8 +138,8 @@ def test_six_people_are_kept_apart_and_a_seventh_is_counted():
         chunk = long_walk(replace(NORMAL, stride_time_s=1.0 + index / 10))
         positions_m = chunk.positions_m + np.array([index, 0, 0])
         people.append(replace(chunk, positions_m=positions_m, body_ids=[str(index)] * len(chunk)))
-    engine, notices = run_engine(together(*people))
-    times_s = {notice.track: notice.stride_time_s for notice in notices if isinstance(notice, Stride)}
+    engine, outputs = run_engine(together(*people))
+    times_s = {output.track: output.stride_time_s for output in outputs if isinstance(output, Stride)}
     assert times_s == pytest.approx({str(index): 1.0 + index / 10 for index in range(6)}, abs=0.03)
     assert engine.dropped() == {"too_many_bodies": len(CLEAN)}
 

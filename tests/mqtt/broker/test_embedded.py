@@ -139,7 +139,7 @@ def test_a_stalled_subscriber_costs_bounded_memory_and_holds_nobody_up(port, dae
     assert held_bytes < 3 * subscriber_queue.MAX_BYTES
 
 
-def test_a_full_mailbox_keeps_alerts_longest_then_walks(port, daemon, monkeypatch, caplog):
+def test_a_full_subscriber_queue_keeps_alerts_longest_then_walks(port, daemon, monkeypatch, caplog):
     monkeypatch.setattr(subscriber_queue, "MAX_BYTES", 10_000)
     with Subscriber(port, ["hall/#"], session="carer"):
         pass

@@ -17,22 +17,26 @@ from tools.reliability.harness import Subscriber, wait_for
 
 def test_an_exception_in_a_handler_does_not_end_the_connection(broker, caplog):
     heard = []
-    news = []
+    connection_events = []
 
     def handler(payload):
         heard.append(payload)
         raise RuntimeError("a fault of ours")
 
     connection = Connection(
-        MqttSettings(port=broker.port), "test", news.append, subscriptions={"t": (1, handler)}
+        MqttSettings(port=broker.port), "test", connection_events.append, subscriptions={"t": (1, handler)}
     )
     connection.start()
     wait_for(lambda: connection.connected)
-    tickets = [connection.publish("t", text, qos=1) for text in ("one", "two")]
-    wait_for(lambda: len(heard) == 2 and len(news) == 3)
+    publish_ids = [connection.publish("t", text, qos=1) for text in ("one", "two")]
+    wait_for(lambda: len(heard) == 2 and len(connection_events) == 3)
     connection.stop()
     assert "a message on t could not be handled" in caplog.text
-    assert news == [Connected(1), *(PublishResult(ticket, None) for ticket in tickets), Disconnected(1)]
+    assert connection_events == [
+        Connected(1),
+        *(PublishResult(publish_id, None) for publish_id in publish_ids),
+        Disconnected(1),
+    ]
 
 
 def test_an_unforeseen_failure_while_connecting_is_only_one_failed_try(broker, monkeypatch, caplog):
@@ -70,12 +74,12 @@ def test_stopping_does_not_wait_for_a_frozen_broker(broker):
 
 
 def test_a_broker_that_falls_silent_is_noticed_and_found_again(broker):
-    news = []
-    connection = Connection(MqttSettings(port=broker.port, keepalive_s=2), "test", news.append)
+    connection_events = []
+    connection = Connection(MqttSettings(port=broker.port, keepalive_s=2), "test", connection_events.append)
     connection.start()
     wait_for(lambda: connection.connected)
     broker.child.send_signal(signal.SIGSTOP)
-    wait_for(lambda: Disconnected(1) in news)
+    wait_for(lambda: Disconnected(1) in connection_events)
     broker.child.send_signal(signal.SIGCONT)
     wait_for(lambda: connection.connected)
     assert connection.protocol == "5"
