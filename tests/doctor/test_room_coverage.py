@@ -113,7 +113,9 @@ def test_a_resting_place_is_blind_and_its_sides_are_read_off_the_two_scales():
     box = bed.get_window_extent()
     left_m, near_m = axes.transData.inverted().transform((box.xmin, box.ymin))
     right_m = axes.child_axes[0].transData.inverted().transform((box.xmax, 0))[0]
-    assert (left_m, right_m, near_m) == pytest.approx((-0.5, 1.4, 2.5), abs=0.02)
+    assert left_m == pytest.approx(-0.5, abs=0.02)
+    assert right_m == pytest.approx(1.4, abs=0.02)
+    assert near_m == pytest.approx(2.5, abs=0.02)
     assert [line.get_label() for line in axes.lines].count("paths") == 4
     assert "usual exits" in words_in(figure)
 

@@ -153,7 +153,8 @@ def test_the_plot_shows_chest_height_posture_and_a_plan_of_the_room(tmp_path):
         outline.add(event)
     _, stretch, plan = (part.axes for part in draw_replay(player, path, outline, None, None).subfigs)
     heights_m = {line.get_marker(): np.median(line.get_ydata()) for line in stretch[-1].lines}
-    assert (heights_m["."], heights_m["x"]) == pytest.approx((1.35, 0.15), abs=0.1)
+    assert heights_m["."] == pytest.approx(1.35, abs=0.1)
+    assert heights_m["x"] == pytest.approx(0.15, abs=0.1)
     (down,) = (line for line in plan[0].lines if line.get_label() == "someone down")
     assert down.get_xydata().tolist() == [pytest.approx([1.05, 3.0], abs=0.15)]
     assert "resting place" in [patch.get_label() for patch in plan[0].patches]

@@ -71,7 +71,8 @@ def test_calibration_finds_a_known_overconfidence():
         recording = Recording(Path(), "set", "subject", label, "", False)
         walks.append(calibration.UnseenWalk(recording, "subjects", 1, 2 * log_odds + 1, np.zeros(6), None))
     scaling = calibration.abnormal_scaling(walks)
-    assert (scaling.gain, scaling.bias) == pytest.approx((0.5, -0.5), abs=0.08)
+    assert scaling.gain == pytest.approx(0.5, abs=0.08)
+    assert scaling.bias == pytest.approx(-0.5, abs=0.08)
 
 
 def test_figures():

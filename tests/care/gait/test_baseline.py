@@ -81,7 +81,8 @@ def test_a_drop_in_speed_is_raised_once_with_what_how_much_and_since_when_and_cl
     assert alert.resident == "Ada"
     assert 41 <= day <= 44
     change = alert.evidence["changes"]["speed_m_s"]
-    assert (change["usual"], change["change"]) == pytest.approx((1.0, -0.12), abs=0.04)
+    assert change["usual"] == pytest.approx(1.0, abs=0.04)
+    assert change["change"] == pytest.approx(-0.12, abs=0.04)
     assert (
         f"Ada's walking in hall has changed since 2026-04-10: speed has fallen from {change['usual']:.2f}"
         in alert.message

@@ -93,7 +93,8 @@ def test_angles_and_width_of_known_poses():
         "cadence_spm": 100,
     }
     assert {name: measured[name] for name in expected} == pytest.approx(expected, abs=0.5)
-    assert (measured["step_width_m"], measured["leg_length_m"]) == pytest.approx((0.18, 0.8), abs=0.005)
+    assert measured["step_width_m"] == pytest.approx(0.18, abs=0.005)
+    assert measured["leg_length_m"] == pytest.approx(0.8, abs=0.005)
 
 
 def sitting():
