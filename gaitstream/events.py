@@ -18,6 +18,8 @@ Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 Severity = Literal["info", "warning", "critical", "emergency"]  # from least to worst
 AlertState = Literal["raised", "acknowledged", "cleared"]
+Curves = Mapping[str, tuple[float, ...]]  # by name, each over one cycle
+JsonObject = dict[str, Any]
 _JSON_SCALARS = (str, int)
 _SEQUENCES = (list, tuple)
 _ROUNDING_OFFSET = 1.5 * 2.0**52  # a float this large is whole, so adding it rounds as `round` does
@@ -105,12 +107,12 @@ class Event:
     source: str
     track: str | None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """The event as a subscriber would parse it."""
         return dict(json.loads(self.to_json()))
 
     def to_json(self) -> str:
-        values: dict[str, Any] = {"schema": SCHEMA, "type": self.type}
+        values: JsonObject = {"schema": SCHEMA, "type": self.type}
         for name in self.__dataclass_fields__:
             value = getattr(self, name)
             if name == "curves":  # they are rounded when they are made
@@ -139,7 +141,7 @@ class Cycle(Event):
     opinions: Mapping[str, Mapping[str, Any]]
     correction: str | None
     descriptors: Mapping[str, float]
-    curves: Mapping[str, tuple[float, ...]]
+    curves: Curves
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -164,7 +166,7 @@ class Walk(Event):
     opinions: Mapping[str, Mapping[str, Any]]
     correction: str | None
     descriptors: Mapping[str, float]
-    curves: Mapping[str, tuple[float, ...]]
+    curves: Curves
     reliable: bool = True  # its speed, stride length and cadence
     findings: Sequence[Finding] = ()
 

@@ -9,7 +9,6 @@ the person who walked unusually can clear the alert.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 from gaitstream.alert_kinds import ALERT_KINDS
 from gaitstream.care.gait.abnormal_gait import GaitRule
@@ -20,7 +19,7 @@ from gaitstream.care.residents.profile import Profile, WalkTraits, build_distanc
 from gaitstream.care.residents.resident import ANYONE, Resident
 from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
 from gaitstream.care.residents.walk_log import WalkLog
-from gaitstream.events import UNCERTAIN, Alert, Walk, is_flagged
+from gaitstream.events import UNCERTAIN, Alert, JsonObject, Walk, is_flagged
 
 FLAGGED_GAIN = 0.3  # the weight of a flagged walk in the running build of whoever walks unusually
 SAME_PROFILE_DISTANCE = 1.5  # the furthest that a profile may be from that build, and be the same person
@@ -132,7 +131,7 @@ def _may_clear(resident: Resident, profile: Profile | None, traits: WalkTraits) 
     return traits.alone and (distance <= (SAME_PROFILE_DISTANCE if profile else 1.0) or math.isinf(distance))
 
 
-def _evidence(deterioration: Deterioration) -> dict[str, Any]:
+def _evidence(deterioration: Deterioration) -> JsonObject:
     return {
         "usual": deterioration.usual,
         "now": deterioration.now,

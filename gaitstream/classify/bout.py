@@ -1,7 +1,5 @@
 """A walk in progress: its cycles with their kinematics and predictions, and the events made from them."""
 
-from __future__ import annotations
-
 from bisect import insort
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """A model is data: a JSON card beside an ONNX file. docs/model.md describes the card."""
 
-from __future__ import annotations
-
 import hashlib
 from functools import cache
 from pathlib import Path

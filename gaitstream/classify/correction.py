@@ -4,8 +4,6 @@ One small network for each name in the card, all in one ONNX file. It changes wh
 the classifiers, which learnt from uncorrected cycles, never see it.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self

@@ -6,8 +6,6 @@
 - feet, which trackers guess or lack, and arms, which carry things.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -18,6 +16,7 @@ from gaitstream.engine.kernel.vectors import (
     ZERO,
     Vector,
     add,
+    bone,
     cross,
     flatten,
     get,
@@ -94,8 +93,8 @@ def features(pose_m: Any, other_strike_share: float, fixed_camera: bool) -> Any:
         down = add(down, scale(sub(_midpoint(pose, _ANKLE), _midpoint(pose, _HIP)), 1 / STEPS))
         pelvis = add(pelvis, scale(_midpoint(pose, _HIP), 1 / STEPS))
         for leg in range(2):
-            thigh = _bone(pose, _HIP + leg, _KNEE + leg)
-            shank = _bone(pose, _KNEE + leg, _ANKLE + leg)
+            thigh = bone(pose, _KNEE + leg, _HIP + leg)
+            shank = bone(pose, _ANKLE + leg, _KNEE + leg)
             leg_m += (norm(thigh) + norm(shank) + 2e-6) / (2 * STEPS)
     up = _unit(scale(down, -1.0))
     forward = _unit(flatten((0.0, 0.0, 1.0), up))
@@ -138,17 +137,12 @@ def _midpoint(pose_m: Any, pair: int) -> Vector:
 
 
 @kernel
-def _bone(pose_m: Any, start: int, end: int) -> Vector:
-    return sub(get(pose_m[end]), get(pose_m[start]))
-
-
-@kernel
 def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
     """Write one pose's 22 curve values into `row`: 8 for each leg, then 6 for hips, shoulders and trunk."""
     pelvis = _midpoint(pose_m, _HIP)
     for leg in range(2):
-        thigh = _unit(to_local(axes, _bone(pose_m, _HIP + leg, _KNEE + leg)))
-        shank = _unit(to_local(axes, _bone(pose_m, _KNEE + leg, _ANKLE + leg)))
+        thigh = _unit(to_local(axes, bone(pose_m, _KNEE + leg, _HIP + leg)))
+        shank = _unit(to_local(axes, bone(pose_m, _ANKLE + leg, _KNEE + leg)))
         ankle = scale(to_local(axes, sub(get(pose_m[_ANKLE + leg]), pelvis)), 1 / leg_m)
         knee = math.atan2(thigh[FORWARD], -thigh[UP]) - math.atan2(shank[FORWARD], -shank[UP])
         values = (
@@ -163,8 +157,8 @@ def _curves(pose_m: Any, axes: Axes, leg_m: float, row: Any) -> None:
         )
         for index in range(len(values)):
             row[2 * index + leg] = values[index]
-    hips = _unit(to_local(axes, _bone(pose_m, _HIP + 1, _HIP)))
-    shoulders = _unit(to_local(axes, _bone(pose_m, _SHOULDER + 1, _SHOULDER)))
+    hips = _unit(to_local(axes, bone(pose_m, _HIP, _HIP + 1)))
+    shoulders = _unit(to_local(axes, bone(pose_m, _SHOULDER, _SHOULDER + 1)))
     trunk = _unit(to_local(axes, sub(_midpoint(pose_m, _SHOULDER), pelvis)))
     row[16] = hips[UP]
     row[17] = hips[FORWARD]

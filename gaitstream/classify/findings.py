@@ -5,8 +5,6 @@ walks, which tools/fit_usual_ranges.py writes. Lengths are scaled by the leg's l
 root (Hof 1996).
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping, Sequence

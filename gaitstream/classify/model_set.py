@@ -1,7 +1,5 @@
 """The configured models, run side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any

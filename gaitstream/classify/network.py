@@ -1,7 +1,5 @@
 """A model ready to run: one cycle in, the logits of the card's outputs out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """ONNX Runtime, set up for one small input at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 

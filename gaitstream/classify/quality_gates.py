@@ -5,8 +5,6 @@ limp look healthy. So a cycle that is over a limit never counts against a person
 `DISQUALIFYING_EXCESS` times the limit it may still count for them.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

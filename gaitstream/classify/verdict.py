@@ -5,8 +5,6 @@ agree on the first and differ on the second then still add up to a flag. Each is
 scaled by the card so that the result is a calibrated probability for that number of cycles.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

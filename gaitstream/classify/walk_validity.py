@@ -4,8 +4,6 @@ This needs neither the knees nor to know which leg is which, so it often holds w
 walk across the view, or away from the sensor.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from statistics import median

@@ -1,19 +1,13 @@
 """`gaitstream align`."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from gaitstream.cli import options
 from gaitstream.cli.files import naming_file
 from gaitstream.errors import InputError
-
-if TYPE_CHECKING:
-    from gaitstream.fusion.rigid import RigidTransform
 
 POINT_COLUMNS = ("first_x", "first_y", "first_z", "second_x", "second_y", "second_z")
 
@@ -50,7 +44,7 @@ def align(
     print(f"# From {fit.shared_s:.1f} s of walking; the joints agree to {fit.error_m * 100:.1f} cm.")
     if not fit.clocks_agreed:
         print("# The clocks did not help, so this may be one stride out: check translation_m with a tape.")
-    _print_transform(fit.transform)
+    print(fit.transform.to_toml())
     print(f'# With source = "replay", also: clock_offset_s = {fit.clock_offset_s:.3f}')
 
 
@@ -70,13 +64,4 @@ def _align_points(path: Path) -> None:
     with naming_file(path):
         rigid, errors_m = fit_rigid(points_m[:, 3:], points_m[:, :3])
     print(f"# From {len(rows)} points; line {rows[errors_m.argmax()][0]} fits worst: {errors_m.max():.3f} m.")
-    _print_transform(rigid)
-
-
-def _print_transform(rigid: RigidTransform) -> None:
-    def rounded(values: Iterable[float], digits: int) -> list[float]:
-        return [round(float(value), digits) + 0.0 for value in values]  # adding 0.0 turns -0.0 into 0.0
-
-    print(
-        f"rotation_deg = {rounded(rigid.rotation_deg, 2)}\ntranslation_m = {rounded(rigid.translation_m, 3)}"
-    )
+    print(rigid.to_toml())

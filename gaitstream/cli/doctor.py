@@ -11,8 +11,7 @@ import typer
 
 from gaitstream.cli.event_lines import printable
 from gaitstream.cli.files import PLOT_DPI, check_plot, replacing
-from gaitstream.cli.options import ConfigFile
-from gaitstream.cli.serving import load_with_rooms
+from gaitstream.cli.options import ConfigFile, load_with_rooms
 from gaitstream.errors import InputError
 
 

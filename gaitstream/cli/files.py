@@ -63,7 +63,7 @@ def naming_file(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path, inputs: Iterable[str | Path | None] = ()) -> Iterator[Path]:
+def replacing(path: Path, inputs: Iterable[str | Path | None]) -> Iterator[Path]:
     """A temporary file with the same suffix, which replaces `path` only when it is whole.
 
     `path` must not be one of `inputs`.

@@ -12,7 +12,7 @@ import typer
 from gaitstream.cli.files import replacing
 from gaitstream.cli.options import ConfigFile, Out, settings_of
 from gaitstream.errors import InputError
-from gaitstream.store.data_folder import FILE_NAME, DataFolderInUse
+from gaitstream.store.data_folder import FILE_NAME, DataFolderInUse, existing_database
 
 if TYPE_CHECKING:
     from gaitstream.store.renaming import Renaming
@@ -34,9 +34,7 @@ def _renaming(path: Path) -> Iterator[Renaming]:
     from gaitstream.store.store import Store
 
     config = settings_of(path)
-    database = config.data_dir / FILE_NAME
-    if not database.is_file():
-        raise InputError(f"{database}: there is no database; has the daemon run with this configuration?")
+    database = existing_database(config.data_dir)
     with _daemon_stopped(), closing(Store(config.data_dir, config.store.retention_days)) as store:
         if store.fault:
             raise InputError(f"{database}: {store.fault}; run this as the daemon's user")

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gaitstream.errors import InputError
+
 if TYPE_CHECKING:
     from gaitstream.config.settings import Config
 
@@ -53,3 +55,11 @@ def settings_of(
     if models:  # unlike the file's, these paths are relative to the current folder
         update |= {"model": models[0], "other_models": tuple(models[1:])}
     return load_with_overrides(path, [*(overrides or ()), *flags]).model_copy(update=update)
+
+
+def load_with_rooms(path: Path) -> Config:
+    """The configuration at `path`, which must have a room."""
+    config = settings_of(path)
+    if not config.rooms:
+        raise InputError(f"{path}: rooms: there is none; add a [[rooms]] table with a name and a source")
+    return config

@@ -16,7 +16,7 @@ from gaitstream.cli.progress import Progress
 from gaitstream.cli.serving import start_logging
 from gaitstream.errors import InputError
 from gaitstream.events import Event
-from gaitstream.formats.recordings import NoRecording
+from gaitstream.formats.errors import NoRecording
 from gaitstream.parallel.batch import Emit
 from gaitstream.parallel.job_inputs import MAX_FILE_BYTES, JobConfig, JobFile
 from gaitstream.parallel.workers import Workers

@@ -5,8 +5,8 @@ from typing import Annotated
 import typer
 
 from gaitstream.cli.files import naming_file
-from gaitstream.cli.options import ConfigFile
-from gaitstream.cli.serving import exit_on_stop_signal, load_with_rooms, on_stop_signal, start_logging
+from gaitstream.cli.options import ConfigFile, load_with_rooms
+from gaitstream.cli.serving import exit_on_stop_signal, on_stop_signal, start_logging
 from gaitstream.errors import InputError
 
 

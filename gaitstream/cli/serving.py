@@ -1,29 +1,12 @@
-"""What the long-running commands share: the configuration's rooms, the log and signals."""
-
-from __future__ import annotations
+"""What the long-running commands share: the log and signals."""
 
 import logging
 import os
 import signal
 from collections.abc import Callable
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from gaitstream.cli.log import NonBlockingHandler, OneLineFormatter
-from gaitstream.cli.options import settings_of
 from gaitstream.cli.platforms import on_terminal_closed
-from gaitstream.errors import InputError
-
-if TYPE_CHECKING:
-    from gaitstream.config.settings import Config
-
-
-def load_with_rooms(path: Path) -> Config:
-    """The configuration at `path`, which must have a room."""
-    config = settings_of(path)
-    if not config.rooms:
-        raise InputError(f"{path}: rooms: there is none; add a [[rooms]] table with a name and a source")
-    return config
 
 
 def start_logging(level: int = logging.INFO) -> None:

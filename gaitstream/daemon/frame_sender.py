@@ -5,8 +5,6 @@ a connection the last minute is kept. It is sent on, after all that was not know
 daemon has had time to find the broker again too: nothing keeps frames for a daemon that is not connected.
 """
 
-from __future__ import annotations
-
 import logging
 import math
 import secrets

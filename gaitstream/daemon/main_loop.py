@@ -4,8 +4,6 @@ One thread runs the broker's socket, every room's engine and the store, so none 
 the watchdog that it feeds stops being fed when any of them hangs. Sources only fill inboxes.
 """
 
-from __future__ import annotations
-
 import gc
 import logging
 import threading

@@ -1,11 +1,8 @@
 """What the daemon sends beyond its broker, and only if configured to: notifications and a heartbeat."""
 
-from __future__ import annotations
-
-from typing import Any
-
 from gaitstream.config.settings import Config
 from gaitstream.daemon.site import Site
+from gaitstream.events import JsonObject
 from gaitstream.notify.channel import Channel
 from gaitstream.notify.heartbeat import Heartbeat, heartbeat_url
 from gaitstream.notify.sender import NotificationSender
@@ -45,7 +42,7 @@ class Notifier:
                 return f"{name} is not monitored"
         return None
 
-    def stats(self) -> dict[str, Any]:
+    def stats(self) -> JsonObject:
         return {
             "notify": self._sender.status(),
             "heartbeat": self._heartbeat and {"fault": self._heartbeat.fault},

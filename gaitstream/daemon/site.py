@@ -1,7 +1,5 @@
 """A daemon's rooms and their store. It knows no broker and is given its clocks, so tests can drive it."""
 
-from __future__ import annotations
-
 import logging
 import math
 import time

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 
 from gaitstream.alert_kinds import alert_kind
 from gaitstream.dashboard.tiles import MAX_ATTENTION_RANK, Tile, alert_sort_key, is_urgent, natural_sort_key
+from gaitstream.events import JsonObject
 from gaitstream.monitor.state import AlertMessage
 
 Sound = Literal["emergency", "fall", "lost", "chime"]
@@ -64,7 +65,7 @@ def alarms(tiles: Sequence[Tile], connected: bool, unanswered: Collection[tuple[
     return sounding + [Alarm(key=key, sound="lost", local=True) for key in lost]
 
 
-def summary(tiles: Sequence[Tile], has_faults: bool) -> dict[str, Any]:
+def summary(tiles: Sequence[Tile], has_faults: bool) -> JsonObject:
     """The site's worst state, where it is, and how many more rooms need attention.
 
     `tiles` come worst first.

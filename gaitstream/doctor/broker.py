@@ -5,9 +5,8 @@ daemon can hear something. A running daemon or dashboard ignores every probe: it
 a request, or speaks for a room or a daemon, that does not exist. None is retained.
 """
 
-from __future__ import annotations
-
 import json
+import secrets
 import socket
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
@@ -16,10 +15,10 @@ from typing import NamedTuple
 
 from gaitstream.config.broker import MqttSettings
 from gaitstream.config.settings import Config
-from gaitstream.doctor.probe import BrokerProbe, new_client_id, wait_for
+from gaitstream.doctor.probe import BrokerProbe, wait_for
 from gaitstream.doctor.result import CheckResult
 from gaitstream.mqtt.broker.embedded import broker_settings
-from gaitstream.mqtt.client.connection import Handler
+from gaitstream.mqtt.client.connection import Subscriptions
 from gaitstream.mqtt.client.topic_escaping import TopicEscaping
 from gaitstream.mqtt.topics import Topics
 
@@ -40,7 +39,7 @@ class _RoundTrip(NamedTuple):
 class BrokerCheck:
     """The checks of the configured brokers. The caller starts and stops `connection`."""
 
-    def __init__(self, config: Config, frames: Mapping[str, tuple[int, Handler]]) -> None:
+    def __init__(self, config: Config, frames: Subscriptions) -> None:
         """`frames` are the network rooms' subscriptions, which `connection` also serves."""
         self._config = config
         self._topics = Topics(config.site, config.instance)
@@ -79,8 +78,8 @@ class BrokerCheck:
             ),
         ]
 
-    def _new_probe(self, settings: MqttSettings, frames: Mapping[str, tuple[int, Handler]]) -> BrokerProbe:
-        name = new_client_id()
+    def _new_probe(self, settings: MqttSettings, frames: Subscriptions) -> BrokerProbe:
+        name = f"gaitstream-d{secrets.token_hex(5)}"
         topics = [topic for trip in self._trips(name) for topic in (*trip.messages, *trip.real_topics)]
         return BrokerProbe(settings, name, topics, frames)
 

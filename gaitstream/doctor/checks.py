@@ -1,7 +1,5 @@
 """The checks of model, disk, broker and sensors. Nothing here disturbs a daemon that is running."""
 
-from __future__ import annotations
-
 import shutil
 import sqlite3
 import tempfile
@@ -32,9 +30,9 @@ MIN_FREE_MB = 200
 def run_checks(
     config: Config,
     seconds: float,
-    on_room: Callable[[CoverageCheck], None] = lambda _: None,
-    sensor_model: str | None = None,
-    fresh: bool = False,
+    on_room: Callable[[CoverageCheck], None],
+    sensor_model: str | None,
+    fresh: bool,
 ) -> Iterator[CheckResult]:
     """Run every check, watching live sensors for `seconds`. `on_room` is given each room's coverage.
 

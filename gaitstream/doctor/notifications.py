@@ -1,7 +1,5 @@
 """Whether the addresses of `[[notify]]` and the heartbeat can be used. Nothing is sent unless asked."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Callable, Iterator
 from functools import partial

@@ -1,7 +1,5 @@
 """Whether a sensor stands where it can see whole strides."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, deque
 from collections.abc import Iterator

@@ -1,19 +1,18 @@
 """One connection's trial messages: which the broker refuses, and which come back."""
 
-from __future__ import annotations
-
-import secrets
 import time
 from collections.abc import Callable, Iterable, Mapping
 
 from gaitstream.config.broker import MqttSettings
-from gaitstream.mqtt.client.connection import Connection, ConnectionEvent, Handler, PublishId, PublishResult
+from gaitstream.mqtt.client.connection import (
+    Connection,
+    ConnectionEvent,
+    PublishId,
+    PublishResult,
+    Subscriptions,
+)
 
 BROKER_WAIT_S = 12.0
-
-
-def new_client_id() -> str:
-    return f"gaitstream-d{secrets.token_hex(5)}"
 
 
 class BrokerProbe:
@@ -24,7 +23,7 @@ class BrokerProbe:
         settings: MqttSettings,
         name: str,
         topics: Iterable[str],
-        frames: Mapping[str, tuple[int, Handler]],
+        frames: Subscriptions,
     ) -> None:
         self.name = name  # the client id, which also marks its messages
         self._topics = dict.fromkeys(topics)

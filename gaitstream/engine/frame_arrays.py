@@ -1,7 +1,5 @@
 """Frames as the arguments of `advance`. That checks neither types nor bounds, so this does."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

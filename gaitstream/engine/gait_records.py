@@ -1,6 +1,7 @@
 """All the memory that the gait kernels ever use, as named fields of NumPy records."""
 
 from gaitstream.engine.kernel.records import record
+from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import JOINTS, Joint
 
 RATE_HZ = 30.0  # every source is resampled to this, so one filter and one model serve all
@@ -18,12 +19,15 @@ SHOULDER = (int(Joint.ShoulderLeft), int(Joint.ShoulderRight))
 HIP = (int(Joint.HipLeft), int(Joint.HipRight))
 KNEE = (int(Joint.KneeLeft), int(Joint.KneeRight))
 ANKLE = (int(Joint.AnkleLeft), int(Joint.AnkleRight))
+FOOT = (int(Joint.FootLeft), int(Joint.FootRight))
+KNEES_AND_ANKLES = (*KNEE, *ANKLE)
 LEG_JOINTS = (*HIP, *KNEE, *ANKLE)
 
 FRAME_DROPS = ("bad_time", "repeated_time", "backward_time", "clock_jump")
 BODY_DROPS = ("garbage_body", "zero_body", "repeated_body", "jumping_body", "too_many_bodies")
 JOINT_DROPS = ("garbage_joint", "untracked_joint", "spike")
 STRIDE_DROPS = ("stride_time", "in_place", "inconsistent", "outside_area", "overflow")
+DROPS = FRAME_DROPS + BODY_DROPS + JOINT_DROPS + STRIDE_DROPS
 COUNTERS = ("frames", "tracks", "id_changes", "steps", "cycles")
 
 # `EngineSettings`, and what the source delivers.
@@ -44,7 +48,7 @@ GAIT_SETTINGS = record(
     ("max_walk_s", "f8"),
 )
 
-COUNTS = record(*[(name, "i8") for name in COUNTERS + FRAME_DROPS + BODY_DROPS + JOINT_DROPS + STRIDE_DROPS])
+COUNTS = record(*[(name, "i8") for name in COUNTERS + DROPS])
 
 # See tracking/clock.py.
 CLOCK = record(
@@ -138,39 +142,10 @@ TRACK = record(
     *STEPS,
 )
 
-# In the order of the fields of `Stride`, which explains them.
-MEASURES = (
-    "start_s",
-    "strike_s",
-    "other_toe_off_s",
-    "other_strike_s",
-    "toe_off_s",
-    "end_s",
-    "stride_length_m",
-    "other_stride_length_m",
-    "other_stride_time_s",
-    "speed_m_s",
-    "step_length_m",
-    "other_step_length_m",
-    "step_width_m",
-    "leg_length_m",
-    "inferred_share",
-    "jitter_m",
-    "bone_change",
-    "near_m",
-    "far_m",
-    "turn_deg",
-    "speed_change",
-    "posture_change_m",
-    "facing",
-    "mirrored_share",
-    "frame_rate_hz",
-    "climb_m",
-    "lead_change",
-    "view_deg",
-)
+# The numbers of a `Stride`, which explains them, in its order.
+MEASURES = [name for name, annotation in Stride.__annotations__.items() if annotation == "float"]
 
-# What the kernels hand to Python; see outputs.py.
+# What the kernels hand to Python; see sensor_engine.py.
 CYCLE, WALK_END = range(2)
 OUTPUT = record(
     ("kind", "i8"),

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from gaitstream.engine import gait_records
-from gaitstream.engine.kernel.records import unpacker
-from gaitstream.events import SIDES, Side
+from gaitstream.events import Side
 from gaitstream.skeleton import Floats
 
 DateOf = Callable[[int], float | None]  # the Unix time of a frame, by its index
-_NUMBERS = unpacker(gait_records.OUTPUT, without=("pose_m", "path_m", "limb_deg"))
 
 
 @dataclass(slots=True, eq=False)
@@ -34,7 +30,7 @@ class WalkEnd(EngineOutput):
 class Stride(EngineOutput):
     """One measured cycle. "Other" is the foot that is not `side`.
 
-    The measures are in the order of `gait_records.MEASURES`.
+    Each field of type `float` is also one of the kernels' record, `gait_records.OUTPUT`.
     """
 
     side: Side
@@ -74,21 +70,3 @@ class Stride(EngineOutput):
     @property
     def stride_time_s(self) -> float:
         return self.end_s - self.start_s
-
-
-def read_outputs(
-    records: Any, count: int, unix_s: float | None, names: Mapping[int, str]
-) -> list[EngineOutput]:
-    """The first `count` of an array of `gait_records.OUTPUT`. `names` holds the bodies' ids by key."""
-    outputs: list[EngineOutput] = []
-    for index in range(count):
-        values = _NUMBERS.unpack_from(records, index * _NUMBERS.size)
-        kind, t_s, key, serial, side, *measures, has_angles = values
-        if kind == gait_records.CYCLE:
-            pose_m = records["pose_m"][index].copy()
-            path_m = records["path_m"][index].copy()
-            arrays = pose_m, path_m, records["limb_deg"][index].copy() if has_angles else None
-            outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
-        else:
-            outputs.append(WalkEnd(t_s, unix_s, names[key], serial))
-    return outputs

@@ -1,10 +1,9 @@
 """The engine as Python sees it: frames in, outputs out."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from gaitstream.engine import gait_records
 from gaitstream.engine.advance import CONTINUE, FINISH, INTERRUPT, advance
 from gaitstream.engine.frame_arrays import MAX_ROWS, FrameBuffer, arrays_of
 from gaitstream.engine.kernel.jit import bound
-from gaitstream.engine.kernel.records import from_bytes, uninitialised
-from gaitstream.engine.outputs import DateOf, EngineOutput, read_outputs
+from gaitstream.engine.kernel.records import from_bytes, uninitialised, unpacker
+from gaitstream.engine.outputs import DateOf, EngineOutput, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.posture.room_engine import RoomEngine
 from gaitstream.engine.tracking.lowpass import gaussian_taps
+from gaitstream.events import SIDES
 from gaitstream.skeleton import Chunk, Frame
 
 MAX_NAMES = 64  # body ids that are remembered before those no longer in use are dropped
 _EVERYWHERE = (np.inf, np.inf, -np.inf, np.inf)
 _NO_FRAMES = arrays_of(Chunk.of([]), {}, False)
-_DROPS = (
-    gait_records.FRAME_DROPS + gait_records.BODY_DROPS + gait_records.JOINT_DROPS + gait_records.STRIDE_DROPS
-)
+_NUMBERS = unpacker(gait_records.OUTPUT, without=("pose_m", "path_m", "limb_deg"))
 
 
 class Engine:
@@ -121,7 +119,7 @@ class Engine:
     def dropped(self) -> dict[str, int]:
         """How many frames, bodies, joints and strides have been dropped, by cause."""
         counts = self._gait_states["counts"].item()[len(gait_records.COUNTERS) :]
-        return {name: count for name, count in zip(_DROPS, counts, strict=True) if count}
+        return {name: count for name, count in zip(gait_records.DROPS, counts, strict=True) if count}
 
     def _run(self, chunk: Chunk) -> list[EngineOutput]:
         outputs: list[EngineOutput] = []
@@ -152,7 +150,7 @@ class Engine:
         """What `advance` has counted, as Python objects in order. The gait outputs are all from `frame`."""
         outputs = self.room.observations(observations, date_of, self._names) if observations else []
         if gait_outputs:
-            outputs[earlier:earlier] = read_outputs(self._outputs, gait_outputs, date_of(frame), self._names)
+            outputs[earlier:earlier] = _read_outputs(self._outputs, gait_outputs, date_of(frame), self._names)
         return outputs
 
     def _forget_names(self) -> None:
@@ -190,3 +188,21 @@ def _new_gait_state(settings: EngineSettings, moving_camera: bool, orientations:
     for name, value in values.items():
         gait_states["settings"][name] = value
     return gait_states.tobytes()
+
+
+def _read_outputs(
+    records: Any, count: int, unix_s: float | None, names: Mapping[int, str]
+) -> list[EngineOutput]:
+    """The first `count` of an array of `gait_records.OUTPUT`. `names` holds the bodies' ids by key."""
+    outputs: list[EngineOutput] = []
+    for index in range(count):
+        values = _NUMBERS.unpack_from(records, index * _NUMBERS.size)
+        kind, t_s, key, serial, side, *measures, has_angles = values
+        if kind == gait_records.CYCLE:
+            pose_m = records["pose_m"][index].copy()
+            path_m = records["path_m"][index].copy()
+            arrays = pose_m, path_m, records["limb_deg"][index].copy() if has_angles else None
+            outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
+        else:
+            outputs.append(WalkEnd(t_s, unix_s, names[key], serial))
+    return outputs

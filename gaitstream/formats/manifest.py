@@ -1,7 +1,5 @@
 """A list of recordings with their subjects and labels, for tuning and training."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Writing skeleton CSV so that a power cut costs no more than the last second."""
 
-from __future__ import annotations
-
 import gzip
 import os
 from collections.abc import Iterable

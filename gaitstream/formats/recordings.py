@@ -20,8 +20,6 @@ from gaitstream.formats.tabular.text import Line
 from gaitstream.skeleton import Chunk
 from gaitstream.textfiles import OnNote, open_bytes, open_text
 
-__all__ = ["NoRecording", "read_recording"]
-
 # The files in readers/ that have a `FORMAT`. The first that matches reads the recording.
 _READERS = (
     "gist",
@@ -46,7 +44,7 @@ def read_recording(
     on_progress: Callable[[int], None] | None = None,
     *,
     settings: RecordingSettings = _DEFAULT_SETTINGS,
-    on_note: Callable[[str], None] | None = None,
+    on_note: OnNote | None = None,
 ) -> Generator[Chunk, None, None]:
     """Stream a recording. Raises `InputError` with the file, the line and the cause.
 

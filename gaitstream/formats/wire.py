@@ -1,7 +1,5 @@
 """One frame as bytes, for `gaitstream send` and the `network` source. docs/sensors.md defines the form."""
 
-from __future__ import annotations
-
 import math
 import struct
 import zlib

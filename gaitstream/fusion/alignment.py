@@ -5,8 +5,6 @@ stride later a walk looks much the same, one stride further on. Clocks that over
 trusted to within `NEAR_LAG_S`, and others are searched in full only on request or as a last resort.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass
 

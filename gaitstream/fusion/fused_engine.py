@@ -11,8 +11,6 @@ a repeat of that one. A walk ends when all its sensors have ended it and every s
 `max_pause_s` past it, so that the next sensor down a corridor can still take it up.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace

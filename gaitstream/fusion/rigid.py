@@ -41,6 +41,13 @@ class RigidTransform:
         sine = axis @ (skew[2, 1], skew[0, 2], skew[1, 0]) / 2
         return np.asarray(axis * math.degrees(math.atan2(sine, (np.trace(self.rotation) - 1) / 2)))
 
+    def to_toml(self) -> str:
+        """The two lines that place a second sensor in the configuration."""
+        return (
+            f"rotation_deg = {_rounded(self.rotation_deg, 2)}\n"
+            f"translation_m = {_rounded(self.translation_m, 3)}"
+        )
+
     def __call__(self, points_m: Floats) -> Floats:
         return np.asarray(points_m @ self.rotation.T + self.translation_m)
 
@@ -57,3 +64,7 @@ def fit_rigid(points_m: Floats, onto_m: Floats) -> tuple[RigidTransform, Floats]
     rotation = left * (1, 1, np.sign(np.linalg.det(left @ right))) @ right
     rigid = RigidTransform(rotation, onto_centre_m - rotation @ centre_m)
     return rigid, np.linalg.norm(rigid(points_m) - onto_m, axis=1)
+
+
+def _rounded(values: Floats, digits: int) -> list[float]:
+    return [round(float(value), digits) + 0.0 for value in values]  # adding 0.0 turns -0.0 into 0.0

@@ -31,7 +31,7 @@ from gaitstream.engine.outputs import EngineOutput, Stride
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.engine.sensor_engine import Engine
-from gaitstream.events import Alert, Event, rfc3339
+from gaitstream.events import Alert, Event, JsonObject, rfc3339
 from gaitstream.monitor.commands import EVERY_ALERT, Acknowledge, Command, Review, SetAway
 from gaitstream.monitor.event_headers import EventHeaders
 from gaitstream.monitor.room_sensors import RoomSensors
@@ -94,7 +94,7 @@ class RoomMonitor:
 
         self.unix_s: float | None = None  # of the last observation
         self.moves: dict[str, SensorMove] = {}  # each sensor's last move
-        self.last_walk: dict[str, Any] | None = None  # only kept here, to be saved
+        self.last_walk: JsonObject | None = None  # only kept here, to be saved
         self.body_fault: str | None = None  # only kept here, to be saved
         self._unreadable: list[Any] = []  # saved state that could not be read, and is saved again as it was
 

@@ -14,7 +14,7 @@ from gaitstream.care.falls.incident_tracker import SavedIncidents
 from gaitstream.care.residents.resident import SavedCare
 from gaitstream.care.saved_model import SavedModel
 from gaitstream.engine.scene.saved_scene import Scene
-from gaitstream.events import Alert
+from gaitstream.events import Alert, JsonObject
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class SavedRoom(SavedModel):
     activity: SavedActivity = SavedActivity()
     scenes: dict[str, Scene] = {}  # by sensor
     moved: dict[str, SensorMove] = {}
-    last_walk: dict[str, Any] | None = None
+    last_walk: JsonObject | None = None
     # Once it has left the configuration its alerts are cleared, and then the broker forgets it.
     status: Annotated[Literal["configured", "retired", "withdrawn"], Field(alias="standing")] = "configured"
     body_fault: str | None = None  # an empty room cannot show that it has been mended

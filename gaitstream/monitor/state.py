@@ -6,11 +6,11 @@ docs/delivery.md is its reference.
 
 from collections.abc import Callable
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BaseModel, Field, PlainSerializer, ValidationError, WrapValidator
 
-from gaitstream.events import rfc3339
+from gaitstream.events import JsonObject, rfc3339
 
 BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
 Number = BoundedFloat | None
@@ -42,7 +42,7 @@ class AlertMessage(BaseModel, extra="allow"):
     severity: str
     message: str
     time: Time = None
-    evidence: dict[str, Any] = {}
+    evidence: JsonObject = {}
 
 
 class FindingState(BaseModel):
@@ -149,5 +149,5 @@ class RoomState(BaseModel):
         """Whether the room's daemon answers requests, which came in the same release as `clips`."""
         return self.clips is not None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         return self.model_dump(mode="json", exclude_unset=True)

@@ -4,8 +4,6 @@ Alerts are read from the retained state. Home Assistant keeps no session, so an 
 is down would be lost.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import re
@@ -13,7 +11,7 @@ from typing import Any, get_args
 
 from gaitstream import __version__
 from gaitstream.alert_kinds import ALERT_KINDS
-from gaitstream.events import AlertState, Severity
+from gaitstream.events import AlertState, JsonObject, Severity
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_CHARS = 255
@@ -50,12 +48,12 @@ def discovery(prefix: str, topics: Topics, room: str) -> tuple[str, str]:
     return f"{prefix}/device/{device_id}/config", json.dumps(payload)
 
 
-def _last_walk_sensor(name: str, field: str, **options: Any) -> dict[str, Any]:
+def _last_walk_sensor(name: str, field: str, **options: Any) -> JsonObject:
     template = f"{{{{ value_json.last_walk.{field} if value_json.last_walk else None }}}}"
     return {"platform": "sensor", "name": name, "value_template": template, **options}
 
 
-def _binary_sensor(name: str, device_class: str, condition: str) -> dict[str, Any]:
+def _binary_sensor(name: str, device_class: str, condition: str) -> JsonObject:
     template = f"{{{{ 'ON' if {condition} else 'OFF' }}}}"
     return {
         "platform": "binary_sensor",
@@ -80,7 +78,7 @@ def _worst_alert_template(expression: str, otherwise: str) -> str:
     )
 
 
-def _components(topics: Topics, room: str) -> dict[str, dict[str, Any]]:
+def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
     """A room's entities, by the key that ends their unique id."""
     measured = {"state_class": "measurement", "suggested_display_precision": 2}
     alerts = {

@@ -1,7 +1,5 @@
 """A blocking call to an outside service, run in a thread that the program can exit without."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable
 

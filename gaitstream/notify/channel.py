@@ -1,7 +1,5 @@
 """One recipient's service, through Apprise. Its URL is a secret, so Apprise's messages are not passed on."""
 
-from __future__ import annotations
-
 import re
 
 from gaitstream.config.notify import Recipient

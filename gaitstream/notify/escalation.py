@@ -8,8 +8,6 @@ They get its latest event, and every later one. So nobody who heard of a fall mi
 up, and an alert that waits for a recipient's hours is sent with its latest message.
 """
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterable
 from itertools import count

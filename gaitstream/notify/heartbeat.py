@@ -1,7 +1,5 @@
 """Calls an outside service while all is well, so that it notices when the calls stop."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """One notification for one recipient, and its wording."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, tzinfo
 
@@ -41,9 +39,7 @@ class Notification(BaseModel):
         return self.text + ("\nThis comes late: it has since been acknowledged, or is over." if late else "")
 
 
-def title_and_text(
-    alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float = 0.0
-) -> tuple[str, str]:
+def title_and_text(alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float) -> tuple[str, str]:
     """An alert event's wording for a phone. `unanswered_s` is how long nobody has acknowledged it."""
     kind = alert_kind(alert.kind)
     title = kind.phone_title or kind.title

@@ -1,16 +1,14 @@
 """Sends notifications to their recipients, one at a time for each, until they arrive."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from gaitstream.care.episodes import severity_rank
 from gaitstream.care.gait.daily_summary import DAY_S
+from gaitstream.events import JsonObject
 from gaitstream.notify.background_call import BackgroundCall
 from gaitstream.notify.escalation import Escalations
 from gaitstream.notify.notification import Notification
@@ -91,7 +89,7 @@ class NotificationSender:
         route.cause = cause
         route.retry_at_s = now_s + wait_s
 
-    def status(self) -> list[dict[str, Any]]:
+    def status(self) -> list[JsonObject]:
         """Each recipient's queue length and fault.
 
         With nothing left to send, nothing can show that a fault has gone. It is then shown for a day.

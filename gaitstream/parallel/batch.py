@@ -1,7 +1,5 @@
 """The unit of work that is sent to a worker."""
 
-from __future__ import annotations
-
 import traceback
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple

@@ -5,8 +5,6 @@ no shared disk. It is part of the task and not scattered, so Dask can run it aga
 batch checks the worker's code against ours, because a worker may join at any time.
 """
 
-from __future__ import annotations
-
 import hashlib
 import pickle
 import time

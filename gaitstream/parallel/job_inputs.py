@@ -1,7 +1,5 @@
 """The inputs that a job sends to a worker: its files, and no more of the configuration than it needs."""
 
-from __future__ import annotations
-
 import errno
 import io
 import os

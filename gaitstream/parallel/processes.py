@@ -4,8 +4,6 @@ The standard library's pools cannot stop a job that is running, and hold a whole
 thread serves each process, and spools what it emits to an unnamed temporary file once that grows large.
 """
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import pickle

@@ -5,8 +5,6 @@ done. Only a few batches are in flight at a time, however many items there are. 
 repeat, because a batch whose worker dies is run again.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial

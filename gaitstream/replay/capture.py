@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
-from gaitstream.config.rooms import Room
+from gaitstream.config.rooms import SOURCE_CLASSES, Room
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.formats.recorder import Recorder
@@ -135,3 +135,17 @@ class Capture:
                 else:
                     frames += [item] if isinstance(item, Frame) else item.frames()
             yield Chunk.of(frames)
+
+
+def chosen_room(config: Config, name: str | None, source: str | None) -> Room:
+    """The configured room to record, or one made up for `--source`."""
+    if source and not name:
+        source_class = SOURCE_CLASSES.get(source)
+        if source_class and not (source_class.is_remote or source_class.is_recording):
+            return Room(name="record", source=source)
+        return Room.model_validate({"name": "record", "source": "replay", "files": [source], "speed": 0})
+    rooms = [room for room in config.rooms if name in (None, room.name)]
+    if source or len(rooms) != 1:
+        names = ", ".join(room.name for room in config.rooms) or "none"
+        raise InputError(f"give either --source, or --config with --room; the configuration's rooms: {names}")
+    return rooms[0]

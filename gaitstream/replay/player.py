@@ -13,6 +13,7 @@ from gaitstream.fusion.alignment import align
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.replay.multi_sensor import aligned_room_entries, push_in_time_order
 from gaitstream.skeleton import Chunk
+from gaitstream.textfiles import OnNote
 
 DEFAULT_ROOM = "replay"
 
@@ -35,7 +36,7 @@ class Player:
         room: str | None = None,
         moving_camera: bool = False,
         on_progress: Callable[[int], None] | None = None,
-        on_note: Callable[[str], None] = lambda _: None,
+        on_note: OnNote = lambda _: None,
     ) -> None:
         """`room` takes that room's name, camera, working area and sensors from the configuration."""
         self.sensors = config.sensors_of(room) if room else []

@@ -20,7 +20,7 @@ from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.plot_style import ALERT_COLOUR, LEG_STYLES, plain_text
 from gaitstream.replay.player import Player
 from gaitstream.replay.plot_data import AnkleSignals, collect_plot_data
-from gaitstream.replay.summary import ReplaySummary
+from gaitstream.replay.summary import ReplaySummary, Stretch
 from gaitstream.sources.feeds import source_of
 
 MAX_MESSAGES = 6
@@ -98,7 +98,7 @@ def draw_replay(
     return figure
 
 
-def _draw_overview(axes: Axes, summary: ReplaySummary, stretches: Sequence[tuple[float, float]]) -> None:
+def _draw_overview(axes: Axes, summary: ReplaySummary, stretches: Sequence[Stretch]) -> None:
     for category, (marker, colour) in _WALK_MARKERS.items():
         walks = [walk for walk in summary.walks if _category(walk.label) == category]
         ends_s = [walk.end_s for walk in walks]

@@ -8,6 +8,7 @@ from gaitstream.engine.kernel.vectors import Vector
 from gaitstream.engine.posture.observation import ObservedPerson
 from gaitstream.events import Cycle, Event
 from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.replay.summary import Stretch
 from gaitstream.skeleton import Chunk
 
 AnkleSignals = dict[tuple[int, str], list[tuple[float, float]]]  # by track: (time, left ankle's lead)
@@ -25,7 +26,7 @@ class PlotData:
 
 
 def collect_plot_data(
-    monitor: RoomMonitor, chunks: Iterable[Chunk], stretches: Sequence[tuple[float, float]]
+    monitor: RoomMonitor, chunks: Iterable[Chunk], stretches: Sequence[Stretch]
 ) -> PlotData:
     """Replay a recording frame by frame. Only what lies near the stretches is kept, to bound the memory."""
     data = PlotData()

@@ -9,6 +9,8 @@ MAX_STRETCH_S = 14.0
 MARGIN_S = 1.0
 AROUND_FALL_S = 6.0
 
+Stretch = tuple[float, float]  # its start and end, in stream time
+
 
 class WalkSummary(NamedTuple):
     """The few fields of a walk that the plot needs, so that a long recording takes little memory."""
@@ -33,7 +35,7 @@ class ReplaySummary:
         elif isinstance(event, Alert):
             self.alerts.append(event)
 
-    def stretches(self, from_s: float | None) -> list[tuple[float, float]]:
+    def stretches(self, from_s: float | None) -> list[Stretch]:
         """The spans of time to draw, in order.
 
         What led to alerts is chosen first, unless `from_s` is given; then other walks from the start.
@@ -48,7 +50,7 @@ class ReplaySummary:
                     wanted.append((down_s - AROUND_FALL_S, min(alert.t_s, down_s + AROUND_FALL_S) + MARGIN_S))
                 wanted += [spans[key] for key in alert.evidence.get("walk_ids", ()) if key in spans]
         wanted += [span for span in spans.values() if span[1] > from_s]
-        chosen: list[tuple[float, float]] = []
+        chosen: list[Stretch] = []
         for start_s, end_s in wanted:
             start_s = max(start_s, from_s)
             if any(low <= start_s + MARGIN_S and end_s - MARGIN_S <= high for low, high in chosen):

@@ -14,10 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gaitstream.engine.kinematics.descriptors import medians
-from gaitstream.events import SIDES
+from gaitstream.events import SIDES, JsonObject
 from gaitstream.plot_style import LEG_STYLES, plain_text
 from gaitstream.reports.measures import split_name
-from gaitstream.store.archive import Record
 
 BAND_FILE = Path(__file__).with_name("normal_band.json")
 # Of each y axis, so that noise does not look like a trend.
@@ -30,7 +29,7 @@ def _data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:
+def trends(series: Mapping[str, Sequence[tuple[date | int, JsonObject]]]) -> str:
     """Charts of four measures: one line for each room, by day; or one for a recording, by walk."""
     figure = Figure((7.5, 4), layout="constrained")
     for axes, (name, span) in zip(figure.subplots(2, 2, sharex=True).flat, _MIN_SPANS.items(), strict=True):
@@ -56,7 +55,7 @@ def trends(series: Mapping[str, Sequence[tuple[date | int, Record]]]) -> str:
     return _data_url(figure)
 
 
-def angles(walks: Sequence[Record]) -> str:
+def angles(walks: Sequence[JsonObject]) -> str:
     """Charts of the median knee and hip flexion over a stride, against the band of healthy adults."""
     band = json.loads(BAND_FILE.read_text(encoding="utf-8"))
     figure = Figure((7.5, 2.9), layout="constrained")

@@ -12,8 +12,8 @@ from datetime import date, datetime, timedelta, tzinfo
 from typing import IO
 
 from gaitstream import __version__
+from gaitstream.events import JsonObject
 from gaitstream.reports.measures import is_reliable, split_name
-from gaitstream.store.archive import Record
 from gaitstream.store.recent_history import midnight
 
 _NAMESPACE = uuid.UUID("0b0c6c7e-5f0f-4f6b-8d53-6f1f1d1e7a21")
@@ -30,7 +30,7 @@ WALK_PARTS = (
 DAY_PARTS = ("stride_length_m", "step_length_symmetry", "stride_time_cv")
 
 
-def _measure(name: str, value: float) -> Record:
+def _measure(name: str, value: float) -> JsonObject:
     title, unit = split_name(name)
     quantity = {"value": value, "unit": unit.ucum, "system": "http://unitsofmeasure.org", "code": unit.ucum}
     return {
@@ -39,15 +39,15 @@ def _measure(name: str, value: float) -> Record:
     }
 
 
-def _entry(key: str, resource: Record) -> Record:
+def _entry(key: str, resource: JsonObject) -> JsonObject:
     """A bundle's entry. Its id derives from `key`, so it is the same in every export."""
     identity = uuid.uuid5(_NAMESPACE, ascii(key))
     return {"fullUrl": identity.urn, "resource": {"id": str(identity), **resource}}
 
 
 def _observation(
-    values: Record, parts: Iterable[str], start: datetime, end: datetime, links: Record
-) -> Record:
+    values: JsonObject, parts: Iterable[str], start: datetime, end: datetime, links: JsonObject
+) -> JsonObject:
     """An Observation of walking speed, with the measures `parts` as its components."""
     components = [_measure(name, values[name]) for name in parts if values.get(name) is not None]
     return {
@@ -65,8 +65,8 @@ def _observation(
 
 
 def entries(
-    site: str, walks: Iterable[Record], days: Iterable[Record], zone: tzinfo | None
-) -> Iterator[Record]:
+    site: str, walks: Iterable[JsonObject], days: Iterable[JsonObject], zone: tzinfo | None
+) -> Iterator[JsonObject]:
     """The bundle's entries: the device, the patients, and their days and reliable walks.
 
     What is not surely a resident's is left out, since an Observation is about somebody.
@@ -74,7 +74,7 @@ def entries(
     names = [{"name": f"gaitstream {__version__} (not a medical device)", "type": "model-name"}]
     device = _entry(f"device/{site}", {"resourceType": "Device", "deviceName": names})
     yield device
-    patients: dict[str, Record] = {}
+    patients: dict[str, JsonObject] = {}
     for kind, records in (("day", days), ("walk", walks)):
         for record in records:
             if not (name := record.get("resident")) or record["speed_m_s"] is None:
@@ -104,7 +104,7 @@ def entries(
                 yield _entry(f"day/{site}/{name}/{record['room']}/{day}", daily)
 
 
-def write_bundle(file: IO[str], bundle: Iterable[Record]) -> int:
+def write_bundle(file: IO[str], bundle: Iterable[JsonObject]) -> int:
     """Write the entries as a bundle, and return the number of Observations."""
     file.write('{"resourceType": "Bundle", "type": "collection", "entry": [\n')
     count = 0

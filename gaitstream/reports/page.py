@@ -11,10 +11,10 @@ import numpy as np
 
 from gaitstream import __version__
 from gaitstream.care.episodes import OUTCOME_PHRASES, Episode, episodes_of
-from gaitstream.events import NORMAL, SIDES, UNCERTAIN
+from gaitstream.events import NORMAL, SIDES, UNCERTAIN, JsonObject
 from gaitstream.reports import charts
 from gaitstream.reports.measures import Unit, is_reliable, split_name
-from gaitstream.store.archive import Record, ResidentHistory
+from gaitstream.store.archive import ResidentHistory
 from gaitstream.wording import describe_duration, most_common_findings
 
 FEW_WALKS = 10
@@ -34,7 +34,7 @@ def _median_text(values: Sequence[float | None], unit: Unit) -> str:
     return f"{middle} ({low} to {high})" if len(known) >= 4 else middle
 
 
-def _measure_rows(walks: Sequence[Record], prefixes: Sequence[str]) -> Iterator[tuple[str, ...]]:
+def _measure_rows(walks: Sequence[JsonObject], prefixes: Sequence[str]) -> Iterator[tuple[str, ...]]:
     """A table's rows of title, unit and medians.
 
     `prefixes` are those of the two legs, or one empty one for the measures of the whole body.
@@ -61,7 +61,7 @@ def _response_rows(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, s
     return rows
 
 
-def _time_text(event: Record, zone: tzinfo | None) -> str:
+def _time_text(event: JsonObject, zone: tzinfo | None) -> str:
     if event["time"]:
         return datetime.fromisoformat(event["time"]).astimezone(zone).strftime("%Y-%m-%d %H:%M")
     return f"{event['t_s']:.1f} s"
@@ -72,7 +72,7 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
     judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
     reliable = list(filter(is_reliable, history.walks))
     measured = reliable or history.walks
-    series: dict[str, list[tuple[date | int, Record]]] = defaultdict(list)
+    series: dict[str, list[tuple[date | int, JsonObject]]] = defaultdict(list)
     days = [day for day in history.days if day["date"][0].isdigit()]
     dates = sorted({day["date"] for day in days})
     if len(dates) > 1:

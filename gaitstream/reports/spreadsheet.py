@@ -5,8 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import IO, Any
 
-from gaitstream.events import to_json
-from gaitstream.store.archive import Record
+from gaitstream.events import JsonObject, to_json
 
 _SKIPPED = ("schema", "curves", "opinions")
 _NESTED = {"descriptors": "", "probabilities": "probability_"}
@@ -21,14 +20,14 @@ def _safe_cell(value: Any) -> Any:
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
 
 
-def _flatten(record: Record) -> Record:
+def _flatten(record: JsonObject) -> JsonObject:
     flat = {key: value for key, value in record.items() if key not in (*_SKIPPED, *_NESTED)}
     for key, prefix in _NESTED.items():
         flat |= {prefix + name: value for name, value in record.get(key, {}).items()}
     return flat
 
 
-def write_csv(file: IO[str], records: Callable[[], Iterable[Record]]) -> int:
+def write_csv(file: IO[str], records: Callable[[], Iterable[JsonObject]]) -> int:
     """Write the records, and return how many there are. `records` is called twice, first for the columns."""
     columns = list(dict.fromkeys(key for record in records() for key in _flatten(record)))
     writer = csv.writer(file)

@@ -4,8 +4,6 @@ It reads which function opens the sensor, and then writes frames until its stand
 happens when its parent is killed. It must never import ONNX Runtime: Azure's tracker brings its own.
 """
 
-from __future__ import annotations
-
 import faulthandler
 import logging
 import os

@@ -1,7 +1,5 @@
 """The bounded queue between a source and whoever takes its frames. One thread puts, and one takes."""
 
-from __future__ import annotations
-
 import math
 import threading
 import time

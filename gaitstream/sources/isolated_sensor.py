@@ -1,7 +1,5 @@
 """A sensor whose driver runs in a child process, so that its crash or hang is only a `SensorError`."""
 
-from __future__ import annotations
-
 import logging
 import os
 import pickle

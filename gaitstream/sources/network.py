@@ -4,8 +4,6 @@ A new run takes over at once, as after a restart. If the run that it replaced go
 the first gets the room back, and the room says so for as long as both are heard.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from collections import deque

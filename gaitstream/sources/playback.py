@@ -1,7 +1,5 @@
 """Putting recorded or simulated frames into an inbox, at full speed or at a multiple of real speed."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The `replay` source."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import closing

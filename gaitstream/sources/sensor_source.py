@@ -1,7 +1,5 @@
 """Sources that read a sensor on this machine, and open it again whenever it fails."""
 
-from __future__ import annotations
-
 import logging
 import threading
 import time

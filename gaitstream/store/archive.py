@@ -12,13 +12,12 @@ from typing import Any
 
 from gaitstream.config.settings import Config, listed_residents, zone_of
 from gaitstream.errors import InputError
-from gaitstream.events import Event
-from gaitstream.store.data_folder import FILE_NAME
+from gaitstream.events import Event, JsonObject
+from gaitstream.store.data_folder import existing_database
 from gaitstream.store.database import RESIDENT_SQL, check_version, connect_to_read
 from gaitstream.store.recent_history import day_start
 from gaitstream.store.saved_rooms import parse_saved_room
 
-Record = dict[str, Any]
 # An event that names nobody, in one of the resident's rooms while they lived there.
 _UNATTRIBUTED_SQL = f"""({RESIDENT_SQL} IS NULL AND EXISTS (
     SELECT 1 FROM json_each(?5) WHERE json_extract(value, '$[0]') = room
@@ -30,9 +29,9 @@ _UNATTRIBUTED_SQL = f"""({RESIDENT_SQL} IS NULL AND EXISTS (
 class ResidentHistory:
     """All that a report shows, as stored records."""
 
-    walks: list[Record] = field(default_factory=list)
-    alerts: list[Record] = field(default_factory=list)
-    days: list[Record] = field(default_factory=list)
+    walks: list[JsonObject] = field(default_factory=list)
+    alerts: list[JsonObject] = field(default_factory=list)
+    days: list[JsonObject] = field(default_factory=list)
     unattributed_walks: int = 0  # in the resident's rooms
 
     @classmethod
@@ -51,12 +50,8 @@ class Archive:
     """The database, read while a daemon may be writing it. `first` and `last` are days at the site."""
 
     def __init__(self, config: Config, resident: str | None, first: date | None, last: date | None) -> None:
-        self._path = config.data_dir / FILE_NAME
+        self._path = existing_database(config.data_dir)
         self._resident = resident
-        if not self._path.is_file():
-            raise InputError(
-                f"{self._path}: there is no database; has the daemon run with this configuration?"
-            )
         if first and last and first > last:
             raise InputError(f"--from {first} is after --to {last}")
         if any(day and not 1971 <= day.year < 3000 for day in (first, last)):
@@ -95,7 +90,7 @@ class Archive:
         except sqlite3.Error as error:
             raise InputError(f"{self._path}: cannot be read: {error}") from error
 
-    def _events(self, kind: str, condition: str) -> Iterator[Record]:
+    def _events(self, kind: str, condition: str) -> Iterator[JsonObject]:
         """The events of one type within the dates. With a resident, only those that meet `condition`."""
         rows = self._rows(
             f"""SELECT payload FROM events WHERE type = ?1
@@ -108,14 +103,14 @@ class Archive:
         )
         return (json.loads(payload) for (payload,) in rows)
 
-    def walks(self) -> Iterator[Record]:
+    def walks(self) -> Iterator[JsonObject]:
         return self._events("walk", f"{RESIDENT_SQL} = ?4")
 
-    def alerts(self) -> Iterator[Record]:
+    def alerts(self) -> Iterator[JsonObject]:
         """A resident's own alerts, and those in their rooms that name nobody, as is so for every fall."""
         return self._events("alert", f"{RESIDENT_SQL} = ?4 OR {_UNATTRIBUTED_SQL}")
 
-    def days(self) -> Iterator[Record]:
+    def days(self) -> Iterator[JsonObject]:
         query = """SELECT resident, room, payload FROM days WHERE date BETWEEN ?1 AND ?2
             AND (?3 IS NULL OR resident = ?3) ORDER BY date, resident, room"""
         if not self._has_days:

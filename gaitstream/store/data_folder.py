@@ -49,3 +49,11 @@ def set_aside(path: Path, prefix: str) -> Path:
         with suppress(FileNotFoundError):
             Path(f"{path}{suffix}").rename(f"{aside}{suffix}")
     return aside
+
+
+def existing_database(folder: Path) -> Path:
+    """The database's path, for a command that is of no use without one."""
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise InputError(f"{path}: there is no database; has the daemon run with this configuration?")
+    return path

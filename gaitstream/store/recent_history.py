@@ -6,11 +6,10 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import asdict
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
-from typing import Any
 
 from gaitstream.care.episodes import episodes_of
 from gaitstream.care.gait.daily_summary import MEASURES
-from gaitstream.events import UNCERTAIN, rfc3339
+from gaitstream.events import UNCERTAIN, JsonObject, rfc3339
 from gaitstream.wording import most_common_findings
 
 MAX_WALKS = 500
@@ -21,8 +20,6 @@ TREND_DAYS = 84
 FINDING_DAYS = 7
 _FIELDS = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
 _JSON_PATHS = ", ".join(f"'$.{name}'" for name in (*_FIELDS, "start_s", "end_s", "findings"))
-
-HistoryItem = dict[str, Any]
 
 
 def midnight(day: date, zone: tzinfo | None) -> datetime:
@@ -37,7 +34,7 @@ def day_start(day: date, zone: tzinfo | None) -> str:
 
 def recent_history(
     database: sqlite3.Connection, room: str, today: date, zone: tzinfo | None, clips: Container[str]
-) -> HistoryItem:
+) -> JsonObject:
     """Today's walks, the trend of the days, the week's findings, and the latest alerts.
 
     `clips` are the ids of the alerts that have one.
@@ -64,7 +61,7 @@ def recent_history(
 
 def _walks(
     database: sqlite3.Connection, room: str, since: str
-) -> Iterator[tuple[HistoryItem, list[HistoryItem]]]:
+) -> Iterator[tuple[JsonObject, list[JsonObject]]]:
     """The walks since a time, newest first, each with its findings. SQLite parses them, outside the GIL."""
     rows = database.execute(
         f"""SELECT time, json_extract(payload, {_JSON_PATHS}) FROM events WHERE time >= ?2 AND seq IN (
@@ -80,13 +77,13 @@ def _walks(
         yield walk, findings or []
 
 
-def _day(resident: str, day: HistoryItem) -> HistoryItem:
+def _day(resident: str, day: JsonObject) -> JsonObject:
     return {"resident": resident, **{name: day.get(name) for name in ("date", "walks", *MEASURES)}}
 
 
-def _findings(walks: list[tuple[HistoryItem, list[HistoryItem]]]) -> Iterator[HistoryItem]:
+def _findings(walks: list[tuple[JsonObject, list[JsonObject]]]) -> Iterator[JsonObject]:
     """Each resident's most common findings, counted over their reliable walks."""
-    by_resident: dict[str | None, list[HistoryItem]] = defaultdict(list)
+    by_resident: dict[str | None, list[JsonObject]] = defaultdict(list)
     counts: Counter[str | None] = Counter()
     for walk, findings in walks:
         if walk["reliable"]:

@@ -12,7 +12,7 @@ from gaitstream.care.open_alerts import closing_event
 from gaitstream.care.residents import transfers
 from gaitstream.care.residents.migrations import alert_from_first_format, care_from_first_format
 from gaitstream.config.settings import Config
-from gaitstream.events import Alert, EventHeader, rfc3339
+from gaitstream.events import Alert, EventHeader, JsonObject, rfc3339
 from gaitstream.monitor.saved_room import SavedRoom
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def parse_saved_room(text: str | None, config: Config, room: str) -> SavedRoom:
     return saved
 
 
-def _from_first_format(old: dict[str, Any], config: Config, room: str) -> dict[str, Any]:
+def _from_first_format(old: JsonObject, config: Config, room: str) -> JsonObject:
     """The first release's state as today's parts. Those whose conversion may fail are functions."""
 
     def incidents() -> SavedIncidents:

@@ -17,7 +17,7 @@ from pathlib import Path
 from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.care.residents.walk_log import DayUpdate
 from gaitstream.events import Event
-from gaitstream.store.data_folder import FILE_NAME as FILE_NAME
+from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import PURGE_ROWS, Database, EventRow, Statement
 from gaitstream.store.database_file import DatabaseFile
 from gaitstream.store.outbox import Outbox

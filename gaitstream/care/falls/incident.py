@@ -1,11 +1,11 @@
 """The record of someone who is down, and the messages of its alert."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from gaitstream.config.analysis import Triple
-from gaitstream.events import Alert, Severity
+from gaitstream.events import Alert, JsonObject, Severity
 from gaitstream.wording import describe_duration
 
 FallPhase = Literal["suspected", "fell", "on_floor", "still_down", "got_up"]
@@ -31,7 +31,7 @@ class Incident(BaseModel, extra="forbid"):
     excused: bool = False  # a carer has said that it is no fall
     floor_s: float = 0.0  # for how long they have been seen on the floor,
     other_s: float = 0.0  # and in any other posture
-    evidence: dict[str, Any] = {}
+    evidence: JsonObject = {}
     alert_id: str | None = None
     alert: Alert | None = None  # its latest event, while it is open
     # The sensor and serial of each person who is them. No tracker's id outlives a restart.

@@ -36,7 +36,7 @@ from gaitstream.care.open_alerts import HeaderFactory, acknowledging_event
 from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.kernel.vectors import Vector, flatten, norm, sub
 from gaitstream.engine.posture.observation import Observation, ObservedPerson
-from gaitstream.events import Alert, AlertState
+from gaitstream.events import Alert, AlertState, JsonObject
 
 LOST_WAIT_S = 4.0  # for someone who was lost while dropping to reappear
 LANDED_WAIT_S = 1.6  # the same, from the landing, if that was seen
@@ -211,7 +211,7 @@ class IncidentTracker:
         self.revision += 1
         return incident
 
-    def _evidence(self, person: ObservedPerson, since_s: float) -> dict[str, Any]:
+    def _evidence(self, person: ObservedPerson, since_s: float) -> JsonObject:
         return {
             "fell_s": since_s - self._ahead_s,
             "drop_m": person.drop_m if person.transition else None,

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
-from typing import Any
 
-from gaitstream.events import UNCERTAIN, Walk, is_flagged
+from gaitstream.events import UNCERTAIN, JsonObject, Walk, is_flagged
 
 DAY_S = 86_400.0
 MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
@@ -82,7 +81,7 @@ class DailySummary:
     def mean(self, measure: str) -> float:
         return self.moments[measure][1] if measure in self.moments else math.nan
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """The day as the store keeps it."""
         count, _, squares = self.moments.get("speed_m_s", (0, 0.0, 0.0))
         return {

@@ -26,7 +26,6 @@ MATCH_MARGIN = 0.25  # by which the next profile must be further
 STRANGER_FACTOR = 1.3  # times the match radius: anyone further is someone else
 LIMP_FACTOR = 1.8  # times the tolerance
 SAME_PERSON_DISTANCE = 0.6  # two profiles this close are one person
-LEAD_FACTOR = 1.5  # by which a resident's hours or walks must exceed the next profile's
 MAX_PROFILES = 12  # besides the residents'
 
 
@@ -138,7 +137,7 @@ class Identifier:
             profile.resident = None
         if len(chosen) < len(unassigned) or min(profile.walks for profile in chosen) < MIN_WALKS:
             return
-        if others and not chosen[-1].leads(others[0], LEAD_FACTOR):
+        if others and not chosen[-1].leads(others[0]):
             return
         chosen.sort(key=lambda each: -each.height_m)
         for profile, resident in zip(chosen, unassigned, strict=True):

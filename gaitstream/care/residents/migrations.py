@@ -7,14 +7,14 @@ from dataclasses import fields
 from typing import Any
 
 from gaitstream.care.residents.resident import ANYONE, SavedCare
-from gaitstream.events import Alert
+from gaitstream.events import Alert, JsonObject
 
 _ID_SPACE = uuid.UUID("0d5c7a52-3f0b-4f5e-8a41-6f1f2b9c8e07")
 
 
 def alert_from_first_format(event: Mapping[str, Any]) -> Alert:
     """An alert event as the first release saved it, which may have no `resident`."""
-    values: dict[str, Any] = {"resident": None, **event}
+    values: JsonObject = {"resident": None, **event}
     return Alert(**{field.name: values[field.name] for field in fields(Alert)})
 
 
@@ -66,7 +66,7 @@ def _none_as_nan(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def _profile_from_first_format(old: Mapping[str, Any]) -> dict[str, Any]:
+def _profile_from_first_format(old: Mapping[str, Any]) -> JsonObject:
     days = old["baseline"]["days"]
     return {
         **{key: value for key, value in old.items() if key != "name"},

@@ -26,6 +26,7 @@ OWN_QUANTILE = 0.35  # of the speeds; others who are taken for them are seldom s
 BRISK_SPREADS = 3.2
 BRISK_M_S = 0.16  # the least by which a speed must exceed theirs to be someone else's
 MINOR_PROFILE_SHARE = 0.35  # of another profile's walks
+LEAD_FACTOR = 1.5  # by which a resident's hours or walks must exceed the next profile's
 NIGHT_HOURS = (23, 0, 1, 2, 3, 4, 5)
 ALONE_WEIGHT = 2.0
 NIGHT_WEIGHT = 2.0
@@ -109,12 +110,12 @@ class Profile:
         brisker = other.pace_m_s > self.pace_m_s + BRISK_M_S
         return not (other.resident or brisker) and other.walks < MINOR_PROFILE_SHARE * self.walks
 
-    def leads(self, other: Profile, factor: float) -> bool:
+    def leads(self, other: Profile) -> bool:
         """Whether this person is clearly in the room more than the other."""
         if self.baseline.days_learnt > other.baseline.days_learnt + 1:
             return True
-        return self.hours >= factor * other.hours or (
-            self.hours >= other.hours and self.walks >= factor * other.walks
+        return self.hours >= LEAD_FACTOR * other.hours or (
+            self.hours >= other.hours and self.walks >= LEAD_FACTOR * other.walks
         )
 
     def is_too_brisk(self, speed_m_s: float) -> bool:

@@ -7,16 +7,15 @@ kept as it is, so that a mistyped name costs nothing.
 # ruff: noqa: RUF012 (pydantic copies a field's default)
 
 import uuid
-from dataclasses import dataclass, field
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from gaitstream.care.gait.abnormal_gait import GaitRule, SavedRule
 from gaitstream.care.residents.profile import Profile
 from gaitstream.care.saved_model import SavedModel
-from gaitstream.events import Alert
+from gaitstream.events import Alert, JsonObject
 
 ANYONE = ""  # the name of the record that a room with no residents keeps for whoever passes
 
@@ -35,36 +34,33 @@ class AwayMark(SavedModel):
     hours: list[int] = []  # in which someone has lately been there
 
 
-@dataclass(eq=False)
-class Resident:
-    """A listed resident of a running room. The roster holds their profile and their alerts."""
+class _ResidentFields(SavedModel):
+    """What a running room holds of a resident, and saves as it is."""
 
     id: str
     name: str
-    rule: GaitRule
-    accepted: list[str] = field(default_factory=list)  # gait patterns that a carer has called usual
-    speeds_m_s: list[float] = field(default_factory=list)  # of the last walks
-    last_walk: dict[str, Any] | None = None
-    days_profile: int | None = None  # the number of the profile whose days are stored under them
-    flagged_limbs_m: list[float] = field(default_factory=list)  # of whoever has lately walked unusually
+    accepted: list[str] = []  # gait patterns that a carer has called usual
+    speeds_m_s: list[float] = []  # of the last walks
+    last_walk: JsonObject | None = None
+    # The number of the profile whose days are stored under them.
+    days_profile: Annotated[int | None, Field(alias="diary_figure")] = None
+    flagged_limbs_m: list[float] = []  # of whoever has lately walked unusually
     away: AwayMark | None = None
 
 
-class SavedResident(SavedModel):
+class Resident(_ResidentFields, arbitrary_types_allowed=True):
+    """A listed resident of a running room. The roster holds their profile and their alerts."""
+
+    rule: GaitRule
+
+
+class SavedResident(_ResidentFields):
     """The saved state of a `Resident`, with their profile and their open alerts."""
 
-    id: str
-    name: str
     listed: bool = True  # if not, the alerts have been cleared, and are raised again when they are back
     alerts: list[Alert] = []
     profile: Annotated[Profile | None, Field(alias="figure")] = None
     rule: SavedRule = SavedRule()
-    accepted: list[str] = []
-    speeds_m_s: list[float] = []
-    last_walk: dict[str, Any] | None = None
-    days_profile: Annotated[int | None, Field(alias="diary_figure")] = None
-    flagged_limbs_m: list[float] = []
-    away: AwayMark | None = None
 
     @property
     def is_blank(self) -> bool:

@@ -33,7 +33,9 @@ class Roster:
         self._names = config.residents_of(room) or (ANYONE,)
         self._unlisted: list[SavedResident] = []
         self._unnamed: list[UnnamedProfiles] = []
-        self._set_residents([Resident(new_id(), name, GaitRule(config.alerts)) for name in self._names])
+        self._set_residents(
+            [Resident(id=new_id(), name=name, rule=GaitRule(config.alerts)) for name in self._names]
+        )
 
     def _set_residents(self, residents: Sequence[Resident]) -> None:
         self.by_id = {resident.id: resident for resident in residents}
@@ -116,8 +118,8 @@ class Roster:
         return events
 
     def _resident_of(self, record: SavedResident) -> Resident:
-        fields = record.model_dump(exclude={"listed", "alerts", "profile", "rule", "away"}, by_alias=False)
-        return Resident(**fields, rule=GaitRule(self.config.alerts, record.rule), away=record.away)
+        fields = record.model_dump(exclude={"listed", "alerts", "profile", "rule"}, by_alias=False)
+        return Resident(**fields, rule=GaitRule(self.config.alerts, record.rule))
 
     def _restore_profiles(self, saved: SavedCare, records: Sequence[SavedResident]) -> None:
         ids = sorted(self.by_id)

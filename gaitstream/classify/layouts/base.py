@@ -1,7 +1,5 @@
 """What all layouts share. Each sees a left cycle as a right one, so either leg's limp scores the same."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
@@ -13,6 +11,7 @@ from gaitstream.engine.gait_records import HIP
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import OPPOSITE, Floats
 
+Shapes = dict[str, tuple[int, ...]]  # by the input's name
 _MIRROR = np.array([-1, 1, 1], np.float32)
 
 
@@ -27,7 +26,7 @@ class InputLayout(StrictModel):
         return False
 
     @abstractmethod
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         """The shape of each of the network's inputs, for one cycle."""
 
     @abstractmethod

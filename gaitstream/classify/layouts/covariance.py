@@ -1,7 +1,5 @@
 """The input of Khokhlova et al. 2018: the covariance of both knees' and hips' flexion."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Literal
@@ -9,7 +7,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from gaitstream.classify.layouts.base import InputLayout
+from gaitstream.classify.layouts.base import InputLayout, Shapes
 from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, PHASES, RATE_HZ, SPINE_MID
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
@@ -52,7 +50,7 @@ class Covariance(InputLayout):
     window_frames: int | None = Field(None, ge=30, le=900)  # at 30 Hz; without it, the cycle
     logarithm: bool = False  # of the matrix, which evens out its skewed spread; not in the paper
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         return {"cycle": (len(_ROWS),)}
 
     def values(self, angles_deg: Floats) -> Floats:

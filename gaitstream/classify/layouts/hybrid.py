@@ -1,7 +1,5 @@
 """The inputs of Chen et al. 2020: the normalised skeleton, and 14 features that clinicians chose."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated
@@ -9,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
+from gaitstream.classify.layouts.base import InputLayout, Shapes, as_right_cycle
 from gaitstream.classify.layouts.covariance import flexions_deg
 from gaitstream.classify.layouts.joint_positions import GROUPS, Group
 from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, PHASES, SPINE_BASE, SPINE_MID, SPINE_TOP
@@ -58,7 +56,7 @@ class Hybrid(InputLayout):
     def template_array(self) -> Floats:
         return np.array(self.templates)
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         return {"cycle": (STEPS, 3 * len(GROUPS[self.group])), "clinical": (len(CLINICAL_FEATURES),)}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:

@@ -1,14 +1,12 @@
 """The input of Jun et al. 2020, for one cycle: the positions of a group of joints."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator
 
-from gaitstream.classify.layouts.base import InputLayout, as_right_cycle
+from gaitstream.classify.layouts.base import InputLayout, Shapes, as_right_cycle
 from gaitstream.engine.gait_records import HIP
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import JOINTS, Floats
@@ -55,7 +53,7 @@ class JointPositions(InputLayout):
 
     group: Group = "legs"
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         return {"cycle": (STEPS, 3 * len(GROUPS[self.group]))}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:

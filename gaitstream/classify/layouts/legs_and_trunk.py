@@ -1,11 +1,9 @@
 """The default model's input, which classify/features.py computes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from gaitstream.classify import features
-from gaitstream.classify.layouts.base import InputLayout
+from gaitstream.classify.layouts.base import InputLayout, Shapes
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
 
@@ -15,7 +13,7 @@ class LegsAndTrunk(InputLayout):
 
     name = features.LAYOUT_NAME
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         return {"cycle": (features.STEPS, features.CHANNELS)}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:

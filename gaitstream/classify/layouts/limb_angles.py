@@ -1,13 +1,11 @@
 """The input of Khokhlova et al. 2019: flexion and rotation of both hips and knees, in ten parts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from gaitstream.classify.layouts.base import InputLayout
+from gaitstream.classify.layouts.base import InputLayout, Shapes
 from gaitstream.engine.kinematics.angles import limb_angles
 from gaitstream.engine.outputs import Stride
 from gaitstream.skeleton import Floats
@@ -26,7 +24,7 @@ class LimbAngles(InputLayout):
     def reads_orientations(self) -> bool:
         return self.angles_from == "orientations"
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
+    def shapes(self) -> Shapes:
         return {"cycle": (PARTS, 8)}
 
     def inputs(self, walk: Sequence[Stride], moving_camera: bool) -> dict[str, Floats]:

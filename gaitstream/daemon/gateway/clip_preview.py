@@ -1,18 +1,15 @@
 """A clip as a dashboard plays it: a few joints, a few times a second, measured along the floor."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gaitstream.engine.scene.planes import floor_coordinates_m
 from gaitstream.engine.scene.saved_scene import Plane
-from gaitstream.events import rfc3339
+from gaitstream.events import JsonObject, rfc3339
 from gaitstream.formats.recordings import read_recording
 from gaitstream.skeleton import Body, Frame, Joint
 
@@ -36,7 +33,7 @@ _JOINTS = list(dict.fromkeys(joint for limb in _LIMBS for joint in limb))
 _BONES = [(_JOINTS.index(a), _JOINTS.index(b)) for limb in _LIMBS for a, b in pairwise(limb)]
 
 
-def clip_preview(path: Path, floor: Plane | None, alert_unix_s: float | None) -> dict[str, Any]:
+def clip_preview(path: Path, floor: Plane | None, alert_unix_s: float | None) -> JsonObject:
     """The end of a clip, as the reply to a `clip` query.
 
     `floor` is the room's present one, for a clip whose sensor reported none.

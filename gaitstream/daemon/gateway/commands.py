@@ -1,13 +1,12 @@
 """What carers and dashboards send to a room: acknowledgements and requests. docs/delivery.md lists them."""
 
-from __future__ import annotations
-
 import json
 import unicodedata
 from datetime import date
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, get_args
 
 from gaitstream.care.episodes import Outcome
+from gaitstream.events import JsonObject
 from gaitstream.monitor.commands import Acknowledge, Command, Review, SetAway
 
 MAX_BYTES = 8192
@@ -23,7 +22,7 @@ class Query(NamedTuple):
     room: str
     what: Literal["history", "clip"]
     ref: str | None
-    alert_id: str | None = None
+    alert_id: str | None
 
 
 Request = Command | Query
@@ -63,7 +62,7 @@ def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
     raise ValueError("its `what` is none of history, clip, away, home")
 
 
-def _json_object(payload: bytes) -> dict[str, Any]:
+def _json_object(payload: bytes) -> JsonObject:
     if len(payload) > MAX_BYTES:
         raise ValueError(f"it is over {MAX_BYTES:,} bytes")
     try:
@@ -75,7 +74,7 @@ def _json_object(payload: bytes) -> dict[str, Any]:
     return message
 
 
-def _text(message: dict[str, Any], key: str, max_chars: int) -> str | None:
+def _text(message: JsonObject, key: str, max_chars: int) -> str | None:
     """An optional text field, shortened and made one line of valid UTF-8 for messages, logs and tables."""
     if not isinstance(text := message.get(key), str | None):
         raise ValueError(f"its {key} is not text")

@@ -1,7 +1,5 @@
 """Everything that the daemon publishes and subscribes to."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging
@@ -15,7 +13,7 @@ from gaitstream.config.settings import Config
 from gaitstream.daemon.gateway.commands import Query, Request, parse_ack, parse_request
 from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
 from gaitstream.daemon.gateway.queries import error_reply
-from gaitstream.events import SCHEMA, Event, rfc3339, to_json
+from gaitstream.events import SCHEMA, Event, JsonObject, rfc3339, to_json
 from gaitstream.monitor.state import RoomState
 from gaitstream.mqtt import home_assistant
 from gaitstream.mqtt.broker.embedded import broker_settings
@@ -23,9 +21,9 @@ from gaitstream.mqtt.client.connection import (
     Connected,
     Connection,
     ConnectionEvent,
-    Handler,
     PublishId,
     PublishResult,
+    Subscriptions,
 )
 from gaitstream.mqtt.client.wakeup import Wakeup
 from gaitstream.mqtt.topics import Topics
@@ -48,7 +46,7 @@ _ONLINE = "online", True
 _DELETE = "", True  # an empty message deletes a retained one
 
 
-def frame_subscriptions(config: Config, inboxes: Mapping[str, Inbox]) -> dict[str, tuple[int, Handler]]:
+def frame_subscriptions(config: Config, inboxes: Mapping[str, Inbox]) -> Subscriptions:
     """The subscriptions that fill the inboxes of the rooms whose source is remote."""
     return {
         Topics(config.site).of_room(room.name, "frames"): (0, FrameReceiver(inboxes[room.name]).receive)
@@ -191,7 +189,7 @@ class MqttGateway:
         topic = self.topics.of_room(room, "state")
         self._to_send[topic] = self._states[topic] = _payload(state.to_dict()), True
 
-    def publish_stats(self, stats: dict[str, Any]) -> None:
+    def publish_stats(self, stats: JsonObject) -> None:
         delivery = {
             "every_s": self._config.stats_every_s,
             "outbox_depth": self.relay.depth,

@@ -8,8 +8,6 @@ the broker has outlived its answer by `resend_s`, and is sent again if the conne
 unless the delivery probe shows that it still has it, and only so many times.
 """
 
-from __future__ import annotations
-
 import logging
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Replies to dashboards' queries for history and clips."""
 
-from __future__ import annotations
-
 import logging
 import sqlite3
 import time
@@ -11,14 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import datetime
 from threading import Semaphore
-from typing import Any
 
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.gateway.clip_preview import clip_preview
 from gaitstream.daemon.gateway.commands import Query
 from gaitstream.engine.scene.saved_scene import Plane
 from gaitstream.errors import InputError
-from gaitstream.events import to_json
+from gaitstream.events import JsonObject, to_json
 from gaitstream.store.clip_folders import clips_of
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import connect_to_read
@@ -70,7 +67,7 @@ class QueryHandler:
         self.replies.append((query, text))
         self._on_reply()
 
-    def _history(self, database: sqlite3.Connection, room: str) -> dict[str, Any]:
+    def _history(self, database: sqlite3.Connection, room: str) -> JsonObject:
         config = self._config
         sensors = config.sensors_of(room) if config.clips.enabled else ()
         clips = {key for sensor in sensors for key in clips_of(config.data_dir, sensor.name)}
@@ -79,7 +76,7 @@ class QueryHandler:
 
     def _clip(
         self, database: sqlite3.Connection, query: Query, floors: Mapping[str, Plane | None]
-    ) -> dict[str, Any]:
+    ) -> JsonObject:
         if not self._config.clips.enabled:
             return {"error": "Clips are switched off."}
         paths = {name: clips_of(self._config.data_dir, name).get(query.alert_id or "") for name in floors}

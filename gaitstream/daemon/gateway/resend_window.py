@@ -4,8 +4,6 @@ A backlog goes out at thousands of events a second, and all of the last `resend_
 kept as bare numbers, not as objects.
 """
 
-from __future__ import annotations
-
 from array import array
 from bisect import bisect_right
 from collections import Counter, deque

@@ -3,8 +3,6 @@
 Only time with somebody in view counts towards `before_s`: the walks behind an alert may be hours apart.
 """
 
-from __future__ import annotations
-
 import logging
 import time
 from collections import deque

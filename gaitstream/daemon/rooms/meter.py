@@ -1,7 +1,5 @@
 """A room's frame rate and latency, and how its sensor's clock stands to ours."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, MutableMapping
-from typing import Any
 
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
@@ -15,7 +14,7 @@ from gaitstream.daemon.rooms.meter import ClockOffset, Meter
 from gaitstream.daemon.rooms.sensor_check import SensorCheck
 from gaitstream.daemon.rooms.supervisor import Supervisor
 from gaitstream.engine.scene.saved_scene import Plane
-from gaitstream.events import Event
+from gaitstream.events import Event, JsonObject
 from gaitstream.monitor.commands import Command
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.monitor.saved_room import SavedRoom
@@ -174,7 +173,7 @@ class RoomRunner:
             residents=self.supervisor.residents(),
         )
 
-    def stats(self) -> dict[str, Any]:
+    def stats(self) -> JsonObject:
         """The rates and latencies since the last call, and the counts since the start."""
         dropped = self.inbox.dropped() | self.monitor.sensors.dropped()
         if self.supervisor.failures:

@@ -1,7 +1,5 @@
 """The periodic check of one sensor, and the alerts that follow from it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The real time that passes while a room's stream time stands still."""
 
-from __future__ import annotations
-
 import math
 
 GRACE_S = 2.0  # frames that are no later than this still account for the time themselves

@@ -1,7 +1,5 @@
 """A room's monitor, made again from its own state whenever it fails. One room's fault stops no other."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import suppress

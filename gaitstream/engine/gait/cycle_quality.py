@@ -4,7 +4,16 @@ import math
 from typing import Any
 
 from gaitstream.engine.gait.steps import lead_at
-from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, LEG_JOINTS, PHASES, RATE_HZ, SHOULDER
+from gaitstream.engine.gait_records import (
+    ANKLE,
+    HIP,
+    KNEE,
+    KNEES_AND_ANKLES,
+    LEG_JOINTS,
+    PHASES,
+    RATE_HZ,
+    SHOULDER,
+)
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
@@ -49,7 +58,7 @@ def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector
             guessed += 1 if track.guessed[slot_of(sample), joint] else 0
         mirrored += 1 if track.mirrored[slot_of(sample)] else 0
         if first < sample < last:
-            for joint in (KNEE[0], KNEE[1], ANKLE[0], ANKLE[1]):
+            for joint in KNEES_AND_ANKLES:
                 roughness_m2 += _roughness_m(track, sample, joint) ** 2
         as_delivered = -1.0 if track.relabelled[slot_of(sample)] else 1.0
         facing += as_delivered * dot(across_at(track, sample), cross(forward, up))

@@ -19,13 +19,14 @@ from typing import Any
 
 from gaitstream.engine.gait.cycle_quality import SIDE_VIEW_DEG
 from gaitstream.engine.gait.steps import forget_strike, lead_at
-from gaitstream.engine.gait_records import ANKLE, KNEE, RATE_HZ
+from gaitstream.engine.gait_records import ANKLE, FOOT, KNEE, KNEES_AND_ANKLES, RATE_HZ
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
     ZERO,
     Vector,
     add,
+    bone,
     cross,
     distance,
     dot,
@@ -37,9 +38,8 @@ from gaitstream.engine.kernel.vectors import (
 )
 from gaitstream.engine.kinematics.orientations import forget_angles
 from gaitstream.engine.tracking.ring import pelvis_between, slot_of
-from gaitstream.skeleton import Joint
 
-LEG_PAIRS = (KNEE, ANKLE, (int(Joint.FootLeft), int(Joint.FootRight)))
+LEG_PAIRS = (KNEE, ANKLE, FOOT)
 CROSSED_M = -0.06  # right of left, knees and ankles together
 CROSSED_RATIO = 0.8  # an exchange must cut the prediction error to this share
 LEG_JUMP_M = 0.45  # of prediction error, all four joints together
@@ -81,7 +81,7 @@ def undo_leg_swap(gait: Record, track: Record) -> bool:
         _exchange_legs(body_m, centre, _sideways(track))
     apart = ZERO
     for left, right in (KNEE, ANKLE):
-        apart = add(apart, sub(get(body_m[right]), get(body_m[left])))
+        apart = add(apart, bone(body_m, right, left))
     crossed = dot(apart, get(track.across)) < CROSSED_M
     before_m = _prediction_error_m(gait, track)
     if not (crossed or (before_m > LEG_JUMP_M and track.has_heading)):
@@ -99,7 +99,7 @@ def undo_leg_swap(gait: Record, track: Record) -> bool:
 def _prediction_error_m(gait: Record, track: Record) -> float:
     """How far knees and ankles are in all from where they were heading. NaN if that is not known."""
     total_m = 0.0
-    for joint in (KNEE[0], KNEE[1], ANKLE[0], ANKLE[1]):
+    for joint in KNEES_AND_ANKLES:
         held_m = get(track.held_m[joint])
         waited_s = gait.clock.stream_s - track.held_s[joint]
         if waited_s > gait.settings.max_gap_s:

@@ -110,3 +110,9 @@ def _median(a: float, b: float, c: float) -> float:
 def present(a: Vector) -> bool:
     """Whether a point is known, that is, not `MISSING`."""
     return not math.isnan(a[0])
+
+
+@kernel
+def bone(pose_m: Any, tip: int, base: int) -> Vector:
+    """The vector from the joint `base` to the joint `tip`."""
+    return sub(get(pose_m[tip]), get(pose_m[base]))

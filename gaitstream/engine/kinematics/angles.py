@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, SHOULDER, SPINE_BASE, SPINE_MID
+from gaitstream.engine.gait_records import ANKLE, FOOT, HIP, KNEE, SHOULDER, SPINE_BASE, SPINE_MID
 from gaitstream.engine.kernel.jit import entry_kernel, kernel
 from gaitstream.engine.kernel.vectors import (
     Vector,
     add,
     angle_deg,
+    bone,
     cross,
     get,
     mix,
@@ -59,14 +60,7 @@ SIGNALS = (
 
 ELBOW = (int(Joint.ElbowLeft), int(Joint.ElbowRight))
 WRIST = (int(Joint.WristLeft), int(Joint.WristRight))
-FOOT = (int(Joint.FootLeft), int(Joint.FootRight))
 HINGE_SINE = 0.35  # a knee straighter than about 20 degrees says little about where its hinge points
-
-
-@kernel
-def _bone(pose_m: Any, upper: int, lower: int) -> Vector:
-    """The vector from the lower joint to the upper."""
-    return sub(get(pose_m[upper]), get(pose_m[lower]))
 
 
 @kernel
@@ -83,10 +77,10 @@ def trunk_of(pose_m: Any) -> Vector:
 @kernel
 def _pelvis_axes(pose_m: Any) -> tuple[Axes, bool]:
     """The pelvis's axes, and whether there was a spine to take its tilt from; if not, it is upright."""
-    up = _bone(pose_m, SPINE_MID, SPINE_BASE)
+    up = bone(pose_m, SPINE_MID, SPINE_BASE)
     if not present(up):
         up = trunk_of(pose_m)
-    return axes_across(_bone(pose_m, HIP[1], HIP[0]), up if present(up) else WALK_AXES[1]), present(up)
+    return axes_across(bone(pose_m, HIP[1], HIP[0]), up if present(up) else WALK_AXES[1]), present(up)
 
 
 @entry_kernel
@@ -96,18 +90,18 @@ def joint_signals(poses_m: Any) -> Any:
     for phase in range(len(poses_m)):
         pose_m = poses_m[phase]
         pelvis, has_spine = _pelvis_axes(pose_m)
-        trunk = axes_along(trunk_of(pose_m), _bone(pose_m, SHOULDER[1], SHOULDER[0]))
+        trunk = axes_along(trunk_of(pose_m), bone(pose_m, SHOULDER[1], SHOULDER[0]))
         pelvis_deg = cardan_deg(WALK_AXES, pelvis)
         trunk_deg = cardan_deg(WALK_AXES, trunk)
         for side in range(2):
             outward = 1.0 if side else -1.0
             signals = result[side, :, phase]
-            thigh = _bone(pose_m, HIP[side], KNEE[side])
-            arm = _bone(pose_m, SHOULDER[side], ELBOW[side])
+            thigh = bone(pose_m, HIP[side], KNEE[side])
+            arm = bone(pose_m, SHOULDER[side], ELBOW[side])
             hip_deg = swing_deg(pelvis, thigh)
             shoulder_deg = swing_deg(trunk, arm)
-            signals[ELBOW_FLEXION] = angle_deg(arm, _bone(pose_m, ELBOW[side], WRIST[side]))
-            signals[KNEE_FLEXION] = angle_deg(thigh, _bone(pose_m, KNEE[side], ANKLE[side]))
+            signals[ELBOW_FLEXION] = angle_deg(arm, bone(pose_m, ELBOW[side], WRIST[side]))
+            signals[KNEE_FLEXION] = angle_deg(thigh, bone(pose_m, KNEE[side], ANKLE[side]))
             signals[HIP_FLEXION] = hip_deg[0]
             signals[HIP_ADDUCTION] = -outward * hip_deg[1]
             signals[SHOULDER_FLEXION] = shoulder_deg[0]
@@ -132,12 +126,12 @@ def limb_angles(poses_m: Any) -> Any:
         pose_m = poses_m[phase]
         pelvis = _pelvis_axes(pose_m)[0]
         for side in range(2):
-            thigh_up = unit(_bone(pose_m, HIP[side], KNEE[side]))
-            shank_up = unit(_bone(pose_m, KNEE[side], ANKLE[side]))
+            thigh_up = unit(bone(pose_m, HIP[side], KNEE[side]))
+            shank_up = unit(bone(pose_m, KNEE[side], ANKLE[side]))
             sine = math.sin(math.radians(min(90.0, angle_deg(thigh_up, shank_up))))
             hinge = scale(unit(cross(thigh_up, shank_up)), (sine / HINGE_SINE) ** 4)
             thigh = axes_along(thigh_up, add(pelvis[0], hinge))
-            toes = _bone(pose_m, FOOT[side], ANKLE[side])
+            toes = bone(pose_m, FOOT[side], ANKLE[side])
             shank = axes_along(shank_up, cross(shank_up, toes) if present(toes) else thigh[0])
             hip_deg, knee_deg = leg_angles_deg(pelvis, thigh, shank, side)
             put(result[phase, side, 0], hip_deg)

@@ -1,7 +1,5 @@
 """The named measures and curves of a cycle and of a walk. docs/events.md defines each."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ from gaitstream.engine.kernel.small_arrays import FEW_ROWS, column_medians, to_t
 from gaitstream.engine.kinematics.angles import HIP_FLEXION, KNEE_FLEXION, SIGNALS, joint_signals
 from gaitstream.engine.kinematics.landmarks import LANDMARKS, read_curves
 from gaitstream.engine.outputs import Stride
-from gaitstream.events import SIDES
+from gaitstream.events import SIDES, Curves
 from gaitstream.skeleton import Floats
 
 CURVE_POINTS = 21
@@ -128,11 +126,11 @@ def cycle_descriptors(kinematics: CycleKinematics) -> dict[str, float]:
     return dict(zip(_CYCLE_NAMES, [*values, *_own_measures(own), *kinematics.body], strict=True))
 
 
-def _named_curves(names: Sequence[str], curves: Floats) -> dict[str, tuple[float, ...]]:
+def _named_curves(names: Sequence[str], curves: Floats) -> Curves:
     return dict(zip(names, _CURVE.iter_unpack(to_tenths(curves)), strict=True))
 
 
-def cycle_curves(kinematics: CycleKinematics) -> dict[str, tuple[float, ...]]:
+def cycle_curves(kinematics: CycleKinematics) -> Curves:
     """The curves of the cycle's own side, by name."""
     return _named_curves(SIGNALS, kinematics.curves[SIDES.index(kinematics.stride.side)])
 
@@ -165,7 +163,7 @@ def coefficient_of_variation(values: Sequence[float]) -> float:
     return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1)) / mean
 
 
-def walk_curves(cycles: Sequence[CycleKinematics]) -> dict[str, tuple[float, ...]]:
+def walk_curves(cycles: Sequence[CycleKinematics]) -> Curves:
     """Each leg's mean hip and knee flexion."""
     means = sum((cycle.curves for cycle in cycles[1:]), cycles[0].curves) / len(cycles)
     return _named_curves(_WALK_CURVES, means.take(_WALK_SIGNALS, axis=1).reshape(-1, CURVE_POINTS))

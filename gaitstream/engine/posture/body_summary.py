@@ -10,6 +10,7 @@ from gaitstream.engine.kernel.vectors import (
     MISSING,
     Vector,
     add,
+    bone,
     distance,
     dot,
     exceeds,
@@ -63,7 +64,7 @@ def add_summary(room: Record, summaries: Any, key: int, body_m: Any, inferred: A
     feet, summary.feet_tracked = _pair_centre(body_m, inferred, ANKLE)
     put(summary.knees_m, knees)
     put(summary.feet_m, feet)
-    put(summary.ankle_gap_m, sub(get(body_m[ANKLE[0]]), get(body_m[ANKLE[1]])))
+    put(summary.ankle_gap_m, bone(body_m, ANKLE[0], ANKLE[1]))
     summary.leg_m = distance(pelvis, knees) + distance(knees, feet)
 
 

@@ -1,7 +1,5 @@
 """What the room's kernels see at one moment, as Python objects."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal

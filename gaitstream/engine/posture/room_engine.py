@@ -1,7 +1,5 @@
 """The room's kernels for one sensor, as Python sees them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import cast

@@ -1,7 +1,5 @@
 """What has been learnt of a room, as it is saved."""
 
-from __future__ import annotations
-
 import math
 from typing import Annotated, Literal
 

@@ -13,6 +13,7 @@ from gaitstream.engine.kernel.vectors import (
     ZERO,
     Vector,
     add,
+    bone,
     dot,
     exceeds,
     get,
@@ -150,8 +151,8 @@ def undo_flip(gait: Record, track: Record) -> bool:
     True if they were exchanged.
     """
     body_m = gait.body_m
-    across = sub(get(body_m[HIP[1]]), get(body_m[HIP[0]]))
-    shoulders = sub(get(body_m[SHOULDER[1]]), get(body_m[SHOULDER[0]]))
+    across = bone(body_m, HIP[1], HIP[0])
+    shoulders = bone(body_m, SHOULDER[1], SHOULDER[0])
     if not present(across):
         return False
     across = unit(add(across, shoulders) if present(shoulders) else across)

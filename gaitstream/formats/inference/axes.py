@@ -16,8 +16,6 @@ people walk forwards, and knees bend forwards. Kinect fits a back as a front, so
 towards it count. Mirrored axes cannot be told from exchanged names; the names are believed.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

@@ -1,7 +1,5 @@
 """Whether positions are those of a human body in space. Proportions need no unit and no axes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 The first chunks are held back until their bodies settle the transform, so that one holds for the whole file.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

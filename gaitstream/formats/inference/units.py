@@ -1,7 +1,5 @@
 """Which unit a table's times and lengths are in, where frame spacing and body size leave no doubt."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -5,8 +5,6 @@ A centre that the file holds is taken as it is. Otherwise a hip comes from the p
 markers. With only the outer one, it is half a usual joint's width further in.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from gaitstream.formats.arrays import dot, length, unit

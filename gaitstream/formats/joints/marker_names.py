@@ -1,7 +1,5 @@
 """What gait laboratories and video tools call their points, as roles such as `left knee outer`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 

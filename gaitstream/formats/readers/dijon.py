@@ -3,8 +3,6 @@
 Each row: frame, optional time in ms, then 25 x `state x y z qx qy qz qw`. Any other length is an empty room.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from itertools import chain

@@ -1,7 +1,5 @@
 """The GIST pathological-gait layout (Jun et al. 2020): `time, 0, x, y, z, 1, x, y, z, ...` with no header."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import chain

@@ -1,7 +1,5 @@
 """Rows of numbers with no header: a tracker's joints in its own order, perhaps after a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain

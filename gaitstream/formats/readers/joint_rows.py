@@ -1,7 +1,5 @@
 """A row for each joint, which is named or numbered in a cell. The rows are gathered into bodies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice

@@ -1,7 +1,5 @@
 """Named points over time, as C3D and TRC hold them, to frames. Such a file has no sensor."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """A row for each body, in which every joint's name stands in a cell before its numbers."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, pairwise

@@ -4,8 +4,6 @@ The number of frames; then for each the number of bodies; then for each a line t
 number of joints, and a line a joint: x y z, four pixel coordinates, a quaternion with w first, the state.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice

@@ -1,7 +1,5 @@
 """Skeleton CSV, the open format for any tracker, and tables like it. docs/recordings.md defines it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
 

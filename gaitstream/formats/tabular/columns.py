@@ -1,7 +1,5 @@
 """What a skeleton table's header means, in any recorder's spelling."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

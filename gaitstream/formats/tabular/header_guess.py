@@ -1,7 +1,5 @@
 """Names for the columns around a joint's name in a table that has no header, from what they hold."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

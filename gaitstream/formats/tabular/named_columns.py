@@ -1,7 +1,5 @@
 """Small tables with named columns, as spreadsheets save them: manifests, points, reference angles."""
 
-from __future__ import annotations
-
 import csv
 import unicodedata
 from collections.abc import Iterator, Sequence

@@ -1,9 +1,7 @@
 """A table with a row for each body, as chunks. Most text readers rearrange their rows into one."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,7 +16,7 @@ from gaitstream.formats.tabular import columns, text
 from gaitstream.formats.tabular.columns import AXES, QUATERNION, Columns
 from gaitstream.formats.tabular.table_clock import TableClock, find_clock
 from gaitstream.formats.tabular.text import Line
-from gaitstream.skeleton import INFERRED, NOT_TRACKED, TRACKED, Chunk, Floats, Joint
+from gaitstream.skeleton import END_OF_CLOCK, INFERRED, NOT_TRACKED, TRACKED, Chunk, Floats, Joint
 from gaitstream.textfiles import OnNote
 
 NEW_CLOCK = "# new clock"  # a line that says that the times after it are on another clock
@@ -99,7 +97,7 @@ class SkeletonTable:
             for batch in text.parse_batches(rows, self._parse, self._same_frame):
                 yield self._chunk(batch)
             if not self._ended:
-                yield replace(Chunk.of([]), ends_clock=True)
+                yield END_OF_CLOCK
 
     def _section(self, lines: Iterator[Line], headers: Container[str], min_cells: int) -> Iterator[Line]:
         """The data lines up to the next `NEW_CLOCK` line. Sets `_ended` if the file ends first."""

@@ -1,7 +1,5 @@
 """A skeleton table's times, from whatever it has: a time in any unit, dates, frame numbers or nothing."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Text as lines, cells and numbers."""
 
-from __future__ import annotations
-
 import csv
 import math
 import re

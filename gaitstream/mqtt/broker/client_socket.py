@@ -1,7 +1,5 @@
 """One client's socket at the embedded broker."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 

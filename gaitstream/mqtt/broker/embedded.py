@@ -1,7 +1,5 @@
 """The embedded broker, for a home with no other: amqtt on loopback, without logins, MQTT 3.1.1 only."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 import socket

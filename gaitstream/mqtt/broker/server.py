@@ -7,8 +7,6 @@ queue, from which one message is in flight at a time. amqtt also enforces no kee
 replaced connection open, whose last will then arrives after its successor's "online".
 """
 
-from __future__ import annotations
-
 import asyncio
 import logging
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The embedded broker's bounded queue for each subscriber."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 from collections import deque

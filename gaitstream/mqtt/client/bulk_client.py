@@ -5,14 +5,13 @@ core. This reads all that has arrived at once, and hands plain QoS 0 messages st
 packet still goes through paho.
 """
 
-from __future__ import annotations
-
 import socket
-from collections.abc import Callable
 from contextlib import suppress
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import MQTTErrorCode
+
+from gaitstream.mqtt.client.connection_events import OnMessage
 
 READ_BYTES = 1 << 16
 _PLAIN_PUBLISH = 0x30  # QoS 0, not retained
@@ -21,7 +20,7 @@ _PLAIN_PUBLISH = 0x30  # QoS 0, not retained
 class BulkClient(paho.Client):
     """A paho client that buffers its reads, and gives plain QoS 0 messages to `on_plain`."""
 
-    on_plain: Callable[[str, bytes, bool], None]  # topic, payload, retained
+    on_plain: OnMessage
     _buffer = b""
     _offset = 0
 

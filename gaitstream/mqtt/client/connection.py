@@ -7,13 +7,11 @@ The reading and writing are done by paho's thread or, given a `Wakeup`, by whoev
 daemon does the latter: handing each frame from thread to thread would cost more than analysing it.
 """
 
-from __future__ import annotations
-
 import logging
 import random
 import ssl
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from itertools import count, cycle
 
 from gaitstream.config.broker import MqttSettings
@@ -23,10 +21,10 @@ from gaitstream.mqtt.client.connection_events import (
     Connected,
     ConnectionEvent,
     Disconnected,
-    Handler,
     Listener,
     PublishId,
     PublishResult,
+    Subscriptions,
 )
 from gaitstream.mqtt.client.delivery_probe import DeliveryProbe
 from gaitstream.mqtt.client.limits import BrokerLimits
@@ -41,9 +39,9 @@ __all__ = [
     "Connection",
     "ConnectionEvent",
     "Disconnected",
-    "Handler",
     "PublishId",
     "PublishResult",
+    "Subscriptions",
 ]
 
 log = logging.getLogger(__name__)
@@ -82,7 +80,7 @@ class Connection:
         on_event: Callable[[ConnectionEvent], None],
         *,
         will_topic: str | None = None,
-        subscriptions: Mapping[str, tuple[int, Handler]] | None = None,
+        subscriptions: Subscriptions | None = None,
         listener: Listener | None = None,
         wakeup: Wakeup | None = None,
     ) -> None:

@@ -1,9 +1,9 @@
 """What a connection tells its owner."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+PublishId = tuple[int, int]  # session number and message id
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,8 @@ class PublishResult:
     refusal: str | None
 
 
-PublishId = tuple[int, int]  # session number and message id
 ConnectionEvent = Connected | Disconnected | PublishResult
 Handler = Callable[[bytes], None]
-Listener = tuple[Sequence[str], Callable[[str, bytes, bool], None]]  # filters; topic, payload, retained
+Subscriptions = dict[str, tuple[int, Handler]]  # by topic: the QoS, and what takes each payload
+OnMessage = Callable[[str, bytes, bool], None]  # topic, payload, retained
+Listener = tuple[Sequence[str], OnMessage]  # with its topic filters

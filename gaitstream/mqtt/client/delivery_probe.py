@@ -5,8 +5,6 @@ back on connecting. A broker that saves all its messages together, as Mosquitto 
 only if it has also lost every probe written since. So what the probe names need not be sent again.
 """
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterable
 from typing import Annotated, NamedTuple

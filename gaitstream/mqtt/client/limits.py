@@ -1,7 +1,5 @@
 """What a broker's CONNACK allows (MQTT 5, 3.2.2.3). It disconnects a client that goes beyond any of it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Self
 

@@ -5,8 +5,6 @@ and would let an old retained state overwrite a new one. What must arrive is sen
 Connecting here, not in paho's thread, also keeps the exception that paho's `on_connect_fail` is never given.
 """
 
-from __future__ import annotations
-
 import logging
 import select
 import ssl
@@ -26,6 +24,7 @@ from gaitstream.mqtt.client.connection_events import (
     Connected,
     ConnectionEvent,
     Disconnected,
+    OnMessage,
     PublishId,
     PublishResult,
 )
@@ -69,7 +68,7 @@ class SessionOptions:
     will_topic: str | None
     filters: Sequence[tuple[str, int]]
     on_event: Callable[[ConnectionEvent], None]
-    on_message: Callable[[str, bytes, bool], None]
+    on_message: OnMessage
     wakeup: Wakeup | None
     probe: DeliveryProbe | None = None
 

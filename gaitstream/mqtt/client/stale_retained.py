@@ -5,8 +5,6 @@ node. A room's state without its fall would then stay retained. So a client that
 stale messages publishes the newest again.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterable
 

@@ -5,8 +5,6 @@ wildcards. With `escape_topics` those are written as in a URL. Without it, such 
 connection of all the others again and again, and MQTT 3.1.1 gives no reason: so it is inferred.
 """
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterable

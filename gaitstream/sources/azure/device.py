@@ -5,8 +5,6 @@ timeout, then release the previous capture or frame a second time, and keep the 
 on the class, where they outlive a failed device and are shared between two.
 """
 
-from __future__ import annotations
-
 import ctypes
 import importlib
 import logging

@@ -1,7 +1,5 @@
 """Kinect v2 as a live sensor, through whichever back end is installed."""
 
-from __future__ import annotations
-
 import contextlib
 import platform
 import time

@@ -1,7 +1,5 @@
 """What goes on in the demo's simulated rooms: frames without end, at real speed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import count, cycle
@@ -83,7 +81,7 @@ def fall_script() -> list[ScriptStep]:
     ]
 
 
-def script_frames(script: Iterable[ScriptStep], seed: int = 0) -> Iterator[Frame]:
+def script_frames(script: Iterable[ScriptStep], seed: int) -> Iterator[Frame]:
     """A script's frames, repeated without end."""
     rng = np.random.default_rng(seed)
     frame_numbers = count()

@@ -1,7 +1,5 @@
 """What a simulated person does besides walking, as poses on a path (right, up, along) and their times."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from gaitstream.skeleton import Floats

@@ -1,7 +1,5 @@
 """A simulated room: a sensor on the wall, and a walker who crosses its view again and again."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
