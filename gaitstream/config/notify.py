@@ -27,6 +27,8 @@ class Recipient(StrictModel):
     hours: Hours | None = None
     after_s: float = Field(0.0, ge=0.0, le=86_400.0)
     follow_up: bool = False
+    repeat_s: float = Field(120.0, ge=0.0, le=86_400.0)
+    acknowledge: bool = False
 
     @model_validator(mode="after")
     def _one_url(self) -> Self:

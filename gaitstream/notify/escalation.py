@@ -9,6 +9,7 @@ up, and an alert that waits for a recipient's hours is sent with its latest mess
 """
 
 import logging
+import secrets
 from collections.abc import Callable, Iterable
 from itertools import count
 from typing import Annotated
@@ -21,6 +22,7 @@ from gaitstream.config.notify import Recipient
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.config.table import is_within_hours
 from gaitstream.events import Alert
+from gaitstream.monitor.commands import Acknowledge
 from gaitstream.notify.notification import Notification, title_and_text
 from gaitstream.store.store import Store
 
@@ -37,6 +39,7 @@ class Escalation(BaseModel, validate_by_name=True, serialize_by_alias=True):
     since_unix_s: float
     worst: str  # the highest severity that the alert has had
     last_event_ids: Annotated[dict[str, str], Field(alias="told")] = {}  # by recipient, the last event's id
+    tokens: dict[str, str] = Field({}, repr=False)  # by recipient, so that none can answer as another
 
 
 class Escalations:
@@ -148,7 +151,14 @@ class Escalations:
         ]
         for name, recipient in due:
             if_unanswered = recipient.after_s > 0 and name not in escalation.last_event_ids
-            self._enqueue(name, alert, escalation.worst, age_s if recipient.after_s else 0.0, if_unanswered)
+            token = (
+                escalation.tokens.setdefault(name, secrets.token_urlsafe(16))
+                if recipient.acknowledge
+                else None
+            )
+            self._enqueue(
+                name, alert, escalation.worst, age_s if recipient.after_s else 0.0, if_unanswered, token
+            )
             escalation.last_event_ids[name] = alert.id
         return bool(due)
 
@@ -185,7 +195,13 @@ class Escalations:
                 self._enqueue(name, alert, "info")
 
     def _enqueue(
-        self, name: str, alert: Alert, severity: str, unanswered_s: float = 0.0, if_unanswered: bool = False
+        self,
+        name: str,
+        alert: Alert,
+        severity: str,
+        unanswered_s: float = 0.0,
+        if_unanswered: bool = False,
+        token: str | None = None,
     ) -> None:
         """Queue and save a notification. In a full queue, the oldest of the least severe is given up."""
         title, text = title_and_text(alert, self._site, self._zone, unanswered_s)
@@ -201,6 +217,7 @@ class Escalations:
                 made_s=self._store.run_s,
                 number=next(self._numbers),
                 escalation=if_unanswered,
+                token=token,
             )
         )
         self._save(queue[-1])
@@ -216,6 +233,15 @@ class Escalations:
         name = notification.recipient
         log.error("a notification for %s is given up after %s: %s", name, after, notification.title)
         self.remove(notification)
+
+    def redeem(self, recipient: str, token: str) -> Acknowledge | None:
+        """The command that a recipient's token stands for, or None unless its alert is still unanswered."""
+        given = token.encode(errors="replace")
+        for escalation, alert in self._open.values():
+            issued = escalation.tokens.get(recipient)
+            if issued and secrets.compare_digest(issued.encode(), given):
+                return Acknowledge(alert.room, alert.alert_id, recipient)
+        return None
 
     def remove(self, notification: Notification) -> None:
         """Forget a notification that has been sent, or never will be."""

@@ -3,7 +3,7 @@
 import re
 from datetime import datetime, tzinfo
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from gaitstream.alert_kinds import alert_kind
 from gaitstream.events import Alert
@@ -25,6 +25,7 @@ class Notification(BaseModel):
     number: int
     escalation: bool = False  # only worth sending while nobody has acknowledged
     overtaken: bool = False  # the alert has since been acknowledged or cleared
+    token: str | None = Field(None, repr=False)  # with which its recipient can acknowledge the alert
     tries: int = 0  # failed ones; not saved
 
     @property
