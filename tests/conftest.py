@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from tools.reliability.harness import MOSQUITTO, Mosquitto
+from tools.reliability.harness import MOSQUITTO, NTFY, Mosquitto
 
 # A shell has its background jobs ignore Ctrl+C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -73,6 +73,12 @@ def data():
 def mosquitto():
     if not MOSQUITTO:
         pytest.skip("Mosquitto is not installed")
+
+
+@pytest.fixture(scope="session")
+def ntfy_installed():
+    if not NTFY:
+        pytest.skip("ntfy is not installed")
 
 
 @pytest.fixture

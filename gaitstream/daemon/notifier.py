@@ -1,31 +1,51 @@
 """What the daemon sends beyond its broker, and only if configured to: notifications and a heartbeat."""
 
+import logging
+
 from gaitstream.config.settings import Config
 from gaitstream.daemon.site import Site
 from gaitstream.events import JsonObject
 from gaitstream.notify.channel import Channel
 from gaitstream.notify.heartbeat import Heartbeat, heartbeat_url
+from gaitstream.notify.reply_listener import ReplyListener
 from gaitstream.notify.sender import NotificationSender
+
+log = logging.getLogger(__name__)
 
 
 class Notifier:
-    """Drives a site's notifications and its heartbeat from the main loop."""
+    """Drives a site's notifications, the replies to them and its heartbeat from the main loop."""
 
     def __init__(self, config: Config) -> None:
         """Raises `InputError` for a bad URL, before anything has been started."""
         self._channels = {
-            name: Channel(f"notify[{index}]", recipient).send
+            name: Channel(f"notify[{index}]", recipient)
             for index, (name, recipient) in enumerate(config.recipients.items())
         }
+        self._listeners = {
+            name: ReplyListener(name, channel.reply_topic)
+            for name, channel in self._channels.items()
+            if channel.reply_topic
+        }
+        for name, channel in self._channels.items():
+            for doubt in channel.url.doubts:
+                log.warning("notify %s: %s", name, doubt)
         url = heartbeat_url(config)
         self._heartbeat = Heartbeat(url, config.heartbeat_every_s) if url else None
 
     def start(self, site: Site) -> None:
         self._site = site
-        self._sender = NotificationSender(site.escalations, self._channels)
+        senders = {name: channel.send for name, channel in self._channels.items()}
+        self._sender = NotificationSender(site.escalations, senders)
+        for listener in self._listeners.values():
+            listener.start()
 
     def tick(self, connected: bool) -> None:
-        """Send what is due. `connected` is whether the broker is in reach."""
+        """Carry out the replies, then send what is due. `connected` is whether the broker is in reach."""
+        for name, listener in self._listeners.items():
+            for token in listener.take_tokens():
+                if command := self._site.escalations.redeem(name, token):
+                    self._site.command(command)
         self._sender.tick()
         if self._heartbeat:
             self._heartbeat.tick(lambda: self._fault_cause() if connected else "the broker is out of reach")
@@ -43,10 +63,17 @@ class Notifier:
         return None
 
     def stats(self) -> JsonObject:
+        recipients = self._sender.status()
+        for recipient in recipients:
+            listener = self._listeners.get(recipient["name"])
+            if listener and (fault := listener.fault) and not recipient["fault"]:
+                recipient["fault"] = f"only the Acknowledge button fails, as {fault}"
         return {
-            "notify": self._sender.status(),
+            "notify": recipients,
             "heartbeat": self._heartbeat and {"fault": self._heartbeat.fault},
         }
 
     def stop(self) -> None:
+        for listener in self._listeners.values():
+            listener.stop()
         self._sender.stop()

@@ -1,20 +1,23 @@
 """One recipient's service, through Apprise. Its URL is a secret, so Apprise's messages are not passed on."""
 
 import re
+from typing import Any
 
 from gaitstream.config.notify import Recipient
 from gaitstream.config.secrets import read_secret
 from gaitstream.errors import InputError
-from gaitstream.logs import silence
+from gaitstream.notify.failures import error_cause, status_cause
+from gaitstream.notify.library_log import CallRecord, recording
+from gaitstream.notify.reply_topic import ReplyTopic
+from gaitstream.notify.service_url import ServiceUrl
 
 # Chat services would alert a whole group for these, so a word joiner is put after the @.
 _MENTION = re.compile(r"@(?=everyone|here|all\b|channel|room\b)|(?<=<)@", re.IGNORECASE)
-_STATUS = re.compile(r"\b(?:error|status|code)[=: ]+([45]\d\d)\b", re.IGNORECASE)
-
-
-def silence_http_libraries() -> None:
-    """Keep their logs, which can show a secret URL, out of ours."""
-    silence("apprise", "urllib3", "requests_oauthlib", "oauthlib")
+_MARKUP = re.compile(r"[<>*`~|\[\]\\]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
+_FULL_WIDTH_OFFSET = 0xFEE0  # from an ASCII sign to its look-alike
+# These have a field for the title, in which nothing is markup.
+_PLAIN_TITLES = {f"Notify{name}" for name in ("Ntfy", "Pushover", "Gotify", "Email", "JSON", "XML", "Form")}
+_KEEPS_MESSAGE = (307, 308)  # any other redirect is followed with an empty GET
 
 
 class Channel:
@@ -26,43 +29,65 @@ class Channel:
             url = recipient.url.get_secret_value()
         else:
             url = read_secret(f"{key}.url", recipient.url_file, recipient.url_env) or ""
-        self._url = url.strip()
-        silence_http_libraries()
-        import apprise  # only here, since it takes time and memory
+        self.url = ServiceUrl(key, url.strip())
+        self.reply_topic = self._reply_topic(key) if recipient.acknowledge else None
 
-        # No image, or the phone would fetch Apprise's logo; and no thread pool, which would outlive a stop.
-        self._asset = apprise.AppriseAsset(
-            app_id="gaitstream",
-            app_desc="gaitstream",
-            app_url="",
-            image_url_mask="",
-            image_url_logo="",
-            async_mode=False,
-            interpret_emojis=False,
-            service_timeout=0,
-        )
-        self._apprise_class = apprise.Apprise
-        services = self._apprise_class(asset=self._asset)
-        if "\n" in self._url or not services.add(self._url) or len(services) != 1:
+    def _reply_topic(self, key: str) -> ReplyTopic:
+        plugin = self.url.plugin()
+        if self.url.service != "NotifyNtfy":
             raise InputError(
-                f"{key}: its URL is not one that Apprise knows; give one, like ntfys://HOST/TOPIC"
+                f"{key}.acknowledge: only ntfy has the button, and this URL is for {plugin.service_name}"
             )
+        if self.url.has_option("actions"):
+            raise InputError(
+                f"{key}.acknowledge: the button takes the place of the URL's actions; remove one"
+            )
+        return ReplyTopic(plugin)
 
-    def send(self, title: str, body: str, severity: str) -> str | None:
-        """Send one message, blocking. Returns why it failed, or None."""
-        # A new one each time, as an earlier call may still hang in the last.
-        service = self._apprise_class(self._url, asset=self._asset)
-        with service.notify(
-            body=_MENTION.sub("@\u2060", body.encode(errors="replace").decode()),
-            title=title,
-            notify_type=severity if severity in ("info", "warning") else "failure",
-            body_format="text",
-        ) as result:
-            return None if result else _cause(" ".join(entry.message for entry in result.logs()))
+    def send(self, title: str, body: str, severity: str, token: str | None = None) -> str | None:
+        """Send one message, blocking, with a button for `token`. Returns why it failed, or None."""
+        changes = self.url.priority_for(severity)
+        if token and self.reply_topic:
+            changes["actions"] = self.reply_topic.button(token)
+        plugin = self.url.plugin(**changes)
+        may_follow = plugin.redirects
+        plugin.redirects = False
+        taken, call = self._notify(plugin, title, body, severity)
+        if may_follow and call.statuses and call.statuses[-1] in _KEEPS_MESSAGE:
+            taken, call = self._notify(self.url.plugin(**changes), title, body, severity)
+            call.statuses = [status for status in call.statuses if status not in _KEEPS_MESSAGE]
+        return _cause(taken, call)
+
+    def _notify(self, plugin: Any, title: str, body: str, severity: str) -> tuple[bool, CallRecord]:
+        """Whether Apprise says that the message was taken, and what it met."""
+        import apprise
+
+        title = _as_text(" ".join(title.split()))
+        # Apprise escapes a title only where it becomes a part of the body.
+        if plugin.title_maxlen > 0 and self.url.service not in _PLAIN_TITLES:
+            title = _MARKUP.sub(lambda sign: chr(ord(sign[0]) + _FULL_WIDTH_OFFSET), title)
+        with (
+            recording() as call,
+            apprise.Apprise(plugin, asset=plugin.asset).notify(
+                body=_as_text(body),
+                title=title,
+                notify_type=severity if severity in ("info", "warning") else "failure",
+                body_format="text",
+            ) as result,
+        ):
+            return bool(result), call
 
 
-def _cause(text: str) -> str:
-    """Why sending failed, in our own words, from what Apprise logged."""
-    if status := _STATUS.search(text):
-        return f"the service answered with status {status[1]}"
-    return "the service cannot be reached" if "connection" in text.lower() else "the service did not take it"
+def _as_text(text: str) -> str:
+    return _MENTION.sub("@\u2060", text.encode(errors="replace").decode())
+
+
+def _cause(taken: bool, call: CallRecord) -> str | None:
+    """Why a call did not deliver its message, or None. Some plugins take a redirect for a success."""
+    if redirects := [status for status in call.statuses if 300 <= status < 400]:
+        return status_cause("the service", redirects[0])
+    if taken:
+        return None
+    if errors := [status for status in call.statuses if status >= 400]:
+        return status_cause("the service", errors[-1])
+    return error_cause("the service", call.error) if call.error else "the service did not take it"

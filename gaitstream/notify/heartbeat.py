@@ -10,12 +10,21 @@ from gaitstream.config.secrets import read_secret
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.notify.background_call import BackgroundCall
-from gaitstream.notify.channel import silence_http_libraries
+from gaitstream.notify.failures import error_cause, status_cause
+from gaitstream.notify.library_log import silence_http_libraries
 
 log = logging.getLogger(__name__)
 
 RESPONSE_WAIT_S = 10.0
 RETRY_S = 10.0
+ANSWER_BYTES = 64  # as much of an answer as is read
+
+# How answers begin that have status 200 although the call did not count.
+_IGNORED = {
+    b"OK (not found)": "it knows no such check",
+    b"OK (rate limited)": "it ignored the call, as they come too often",
+    b'{"ok":false': "it did not count the call",
+}
 
 
 def heartbeat_url(config: Config) -> str | None:
@@ -42,9 +51,12 @@ def ping(url: str) -> str | None:
     silence_http_libraries()
     try:
         with requests.get(url, timeout=RESPONSE_WAIT_S, stream=True, allow_redirects=False) as response:
-            return None if response.status_code < 300 else f"it answered with status {response.status_code}"
-    except requests.RequestException:
-        return "it cannot be reached"
+            if response.status_code >= 300:
+                return status_cause("it", response.status_code)
+            answer = next(response.iter_content(ANSWER_BYTES), b"")
+    except requests.RequestException as error:
+        return error_cause("it", error)
+    return next((cause for start, cause in _IGNORED.items() if answer.startswith(start)), None)
 
 
 class Heartbeat:

@@ -14,10 +14,12 @@ SECRET = "s3cret-t0ken"
 
 
 class Web:
-    """It answers with `status`, and only while `open` is set."""
+    """It answers with `status` and `body`, and only while `open` is set. It redirects paths in `moved`."""
 
     def __init__(self):
         self.status = 200
+        self.body = None
+        self.moved = {}  # by path, the status and the new path
         self.open = threading.Event()
         self.calls = []
         self.open.set()
@@ -26,12 +28,14 @@ class Web:
         class Handler(BaseHTTPRequestHandler):
             def answer(self):
                 body = self.rfile.read(int(self.headers.get("content-length", 0)))
-                status = web.status
+                status, location = web.moved.get(self.path, (web.status, None))
                 web.calls.append((self.path, status, body))
                 web.open.wait()
                 self.send_response(status)
+                if location:
+                    self.send_header("Location", location)
                 self.end_headers()
-                self.wfile.write(self.path.encode())  # services do repeat what they were sent
+                self.wfile.write(web.body or self.path.encode())  # services do repeat what they were sent
 
             do_GET = do_POST = answer
 
@@ -62,6 +66,7 @@ class Web:
 class Mail:
     def __init__(self):
         self.messages = []
+        self.answer = "250 OK"
         self._server = Controller(
             self, hostname=LOOPBACK, port=free_port(), server_hostname="test", ready_timeout=60
         )
@@ -69,7 +74,7 @@ class Mail:
 
     async def handle_DATA(self, _server, _session, envelope):
         self.messages.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-        return "250 OK"
+        return self.answer
 
     def __enter__(self):
         self._server.start()

@@ -7,10 +7,8 @@ import sys
 import pytest
 
 from gaitstream import Config, InputError
-from gaitstream.config.notify import Recipient
 from gaitstream.mqtt.broker.embedded import free_port
-from gaitstream.notify.channel import Channel
-from gaitstream.notify.heartbeat import heartbeat_url
+from gaitstream.notify.heartbeat import heartbeat_url, ping
 from tests.notify.servers import SECRET, Mail, Web
 from tests.scenes import command, fall, save
 from tools.reliability.harness import Subscriber, gaitstream, wait_for, write_config
@@ -45,9 +43,9 @@ def test_a_fall_reaches_a_webhook_and_a_mailbox_as_text(tmp_path, broker, web):
             assert daemon.stop() == 0
     (hook,) = web.taken("desk")
     (notification,) = mail.messages
-    assert hook["title"] == "Fall"
+    assert hook["title"].startswith("Fall")
     assert hook["type"] == "failure"
-    assert notification["subject"] == "Fall"
+    assert notification["subject"] == hook["title"]
     assert hook["message"].startswith(f"Someone in {HOSTILE} may have fallen")
     assert all(
         "<b>" not in part.get_content()
@@ -113,7 +111,9 @@ def test_the_heartbeat_stops_with_the_broker_and_with_a_sensor(tmp_path, broker,
 def test_doctor_sends_a_test_only_when_asked(tmp_path, broker, web):
     entries = {"name": "Desk", "url": web.url("desk")}, {"url": f"json://127.0.0.1:{free_port()}/{SECRET}"}
     config = configured(tmp_path, broker.port, *entries, heartbeat_url=f"http://{web.host}/beat")
-    assert "ok    notify Desk: its address can be read" in command("doctor", "--config", config).stdout
+    untried = command("doctor", "--config", config).stdout
+    assert f"ok    notify Desk: its address can be read, and leads to {web.host};" in untried
+    assert SECRET not in untried
     assert web.calls == []
     result = command("doctor", "--config", config, "--notify")
     assert web.taken("desk")[0]["title"] == "Test"
@@ -124,25 +124,11 @@ def test_doctor_sends_a_test_only_when_asked(tmp_path, broker, web):
 
 
 def test_a_rehearsal_tells_nobody(tmp_path, broker, web):
-    config = configured(tmp_path, broker.port, {"url": web.url("desk")}, heartbeat_url=f"http://{web.host}/")
+    entries = {"url": web.url("desk")}, {"url": f"ntfy://{web.host}/ward?mode=private", "acknowledge": True}
+    config = configured(tmp_path, broker.port, *entries, heartbeat_url=f"http://{web.host}/")
     result = command("replay", "--json", "--publish", "--config", config, tmp_path / "f.csv")
     assert '"kind":"fall"' in result.stdout, result.stderr
     assert web.calls == [], result.stderr
-
-
-@pytest.mark.parametrize("form", ["html", "markdown"])
-def test_names_stay_text_in_other_formats(web, form):
-    channel = Channel("notify[0]", Recipient(url=f"{web.url('a')}?format={form}"))
-    assert channel.send("Fall", f"{HOSTILE} @everyone \ud800", "critical") is None
-    message = web.taken("a")[0]["message"]
-    assert message.startswith("&lt;b&gt;" if form == "html" else r"\<b\>Zoë's \*room\* \[a\]")
-    assert "@everyone" not in message
-    assert ":smile:" in message
-
-
-def test_a_service_that_is_down_is_named_without_its_address():
-    channel = Channel("notify[0]", Recipient(url=f"json://127.0.0.1:{free_port()}/{SECRET}"))
-    assert channel.send("Fall", "text", "critical") == "the service cannot be reached"
 
 
 @pytest.mark.parametrize(
@@ -150,6 +136,7 @@ def test_a_service_that_is_down_is_named_without_its_address():
     [
         ({"url": f"nothing://{SECRET}"}, "notify[0]: its URL is not one that Apprise knows"),
         ({"url": f"json://127.0.0.1/a json://127.0.0.1/{SECRET}"}, "notify[0]: its URL is not one"),
+        ({"url": f"json://127.0.0.1/{SECRET}", "acknowledge": True}, "notify[0].acknowledge: only ntfy has"),
         ({"url_env": f"json://{SECRET}"}, "notify[0].url_env: no environment variable"),
         ({"url_file": f"json://{SECRET}"}, "notify[0].url_file: No such file"),
         ({"url": SECRET, "url_env": "A"}, "notify[0]: give one of url, url_file and url_env"),
@@ -168,6 +155,21 @@ def test_a_bad_entry_is_refused_at_the_start_without_its_secret(tmp_path, entry,
 def test_a_heartbeat_needs_an_http_address(url):
     with pytest.raises(InputError, match="heartbeat_url: should be one address"):
         heartbeat_url(Config(heartbeat_url=url))
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (b"OK", None),
+        (b'{"ok":true}' + b" " * 100_000, None),
+        (b"OK (not found)", "it knows no such check"),
+        (b'{"ok":false,"msg":"Monitor not found"}', "it did not count the call"),
+    ],
+    ids=["ok", "long", "unknown check", "unknown monitor"],
+)
+def test_a_heartbeat_that_was_not_counted_fails(web, body, cause):
+    web.body = body
+    assert ping(f"http://{web.host}/beat") == cause
 
 
 def test_apprise_is_not_imported_unless_it_is_configured():

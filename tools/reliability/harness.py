@@ -1,4 +1,4 @@
-"""A real Mosquitto, a subscriber and the installed command, as processes on loopback. Tests use them too."""
+"""Mosquitto, ntfy, a subscriber and the installed command, as processes on loopback. Tests use them too."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ from gaitstream.store.data_folder import FILE_NAME
 
 T = TypeVar("T")
 MOSQUITTO = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
+NTFY = shutil.which("ntfy") or shutil.which("ntfy", path=str(Path(sys.prefix) / "ntfy" / "bin"))
 COMMAND = shutil.which("gaitstream", path=str(Path(sys.executable).parent)) or "gaitstream"
 PATIENCE_S = 90.0
 
@@ -96,8 +97,43 @@ class Mosquitto(Process):
         super().__init__([MOSQUITTO or "mosquitto", "-c", str(path)], path.with_suffix(".log"))
 
     def _is_ready(self) -> bool:
-        with socket.socket() as probe:
-            return probe.connect_ex((LOOPBACK, self.port)) == 0
+        return _is_listening(self.port)
+
+
+class Ntfy(Process):
+    """An ntfy server that keeps its messages over a restart. With `logins`, access must be granted."""
+
+    def __init__(self, folder: Path, *options: str, logins: bool = False) -> None:
+        self.port = free_port()
+        self.host = f"{LOOPBACK}:{self.port}"
+        path = folder / f"ntfy-{self.port}.yml"
+        settings = {
+            "listen-http": self.host,
+            "cache-file": str(path.with_suffix(".cache")),
+            "visitor-request-limit-burst": 100_000,
+        }
+        if logins:
+            settings |= {"auth-file": str(path.with_suffix(".auth")), "auth-default-access": "deny-all"}
+        path.write_text(json.dumps(settings))
+        self._settings = ["--config", str(path)]
+        super().__init__([NTFY or "ntfy", "serve", *self._settings, *options], path.with_suffix(".log"))
+
+    def _is_ready(self) -> bool:
+        return _is_listening(self.port)
+
+    def manage(self, command: str, *arguments: str, password: str = "") -> str:
+        """Run `ntfy user`, `access` or `token` on this server, and return what it prints."""
+        return subprocess.check_output(
+            [NTFY or "ntfy", command, *self._settings, *arguments],
+            env={**os.environ, "NTFY_PASSWORD": password},
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
 
 
 class Message(NamedTuple):
