@@ -10,7 +10,7 @@ from gaitstream.notify.sender import NotificationSender
 
 
 class Desk:
-    """One recipient's queue and service, which answers by a message's title: `hanging`, or from `statuses`."""
+    """One recipient's queue, and a service that answers by title: see `hanging` and `statuses`."""
 
     def __init__(self):
         self.queues = {"desk": []}
