@@ -95,5 +95,6 @@ def restore(
     with _daemon_stopped():
         event_count, aside = backups.restore(settings_of(config), file)
     print(f"Restored {event_count} events. Repeat any erase or rename that was done since the backup.")
+    print("Alerts that only the backup has are closed at the next start, if it is over a day old by then.")
     if aside:
         print(f"The database that was there is kept as {aside}.")

@@ -3,6 +3,7 @@
 import json
 import logging
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 from gaitstream.care.activity.saved_activity import merge_activity
@@ -94,6 +95,13 @@ def close_without_monitor(alert: Alert, message: str, reason: str, unix_s: float
     return closing_event(alert, message, reason, header)
 
 
+def drop_alerts(saved: SavedRoom, is_dropped: Callable[[str | None], bool]) -> None:
+    """Take alerts and incidents out of a state, by `alert_id` and without an event. A suspicion has None."""
+    saved.incidents.incidents = [each for each in saved.incidents.incidents if not is_dropped(each.alert_id)]
+    for alerts in saved.care.alert_lists():
+        alerts[:] = [alert for alert in alerts if not is_dropped(alert.alert_id)]
+
+
 def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
     """Merge into a room's stored state what it gathered without it. Both arguments are changed."""
     for each in (saved, later):
@@ -103,7 +111,7 @@ def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
     saved.body_fault = later.body_fault
     transfers.merge_care(saved.care, later.care)
     saved.activity = merge_activity(saved.activity, later.activity)
-    saved.incidents = _merge_incidents(saved.incidents, later.incidents)
+    saved.incidents = merge_incidents(saved.incidents, later.incidents)
     saved.scenes = later.scenes | saved.scenes
     saved.moved |= later.moved
     saved.last_walk = later.last_walk or saved.last_walk
@@ -111,7 +119,7 @@ def merge_saved_rooms(saved: SavedRoom, later: SavedRoom) -> SavedRoom:
     return saved
 
 
-def _merge_incidents(past: SavedIncidents, later: SavedIncidents) -> SavedIncidents:
+def merge_incidents(past: SavedIncidents, later: SavedIncidents) -> SavedIncidents:
     """The incidents of both, on the later one's clock."""
     if later.unix_s is None and not later.incidents:
         return past

@@ -66,6 +66,29 @@ def merge_care(care: SavedCare, later: SavedCare) -> None:
         add_resident(care, resident)
 
 
+def add_from_backup(care: SavedCare, past: SavedCare, follows: bool) -> None:
+    """Add to a room's present residents what only a backup has. With `follows`, they went on from it."""
+    kinds = {alert.kind for alert in care.alerts}
+    care.superseded += past.superseded + [alert for alert in past.alerts if alert.kind in kinds]
+    care.alerts += [alert for alert in past.alerts if alert.kind not in kinds]
+    care.profiles_created = max(care.profiles_created, past.profiles_created)
+    for record in past.residents:
+        same = next((each for each in care.residents if each.id == record.id), None)
+        if same and not care.resident_named(record.name):
+            same.name = record.name  # the name that the backup's history is labelled with
+        if same and same.profile:
+            if record.alerts:
+                _merge_alerts(care, same, record)
+        elif not (same and follows and not record.profile):
+            if known := care.resident_named(record.name):
+                record.away = known.away = known.away if follows else known.away or record.away
+                record.last_walk = known.last_walk or record.last_walk
+            add_resident(care, record)
+    if not follows:
+        listed = [each.resident_ids for each in care.unnamed]
+        care.unnamed[:0] = [each for each in past.unnamed if each.resident_ids not in listed]
+
+
 def _rank(resident: SavedResident) -> tuple[bool, int, float, int]:
     return resident.profile.rank if resident.profile else (False, -1, 0.0, 0)
 
