@@ -23,7 +23,6 @@ from gaitstream.mqtt.topics import Topics
 KEEPALIVE_S = 5
 ACK_WAIT_S = 3.0  # for an acknowledgement to change its alert
 REPLY_WAIT_S = 8.0
-MAX_REPLY_BYTES = 1 << 22
 MAX_OPEN_QUERIES = 16
 _POLL_S = 0.05
 
@@ -61,7 +60,7 @@ class BrokerLink:
         room, _, leaf = topic.split("/", 2)[2].partition("/")
         if room in ("status", "stats") or leaf == "state":
             self.board.on_message(topic, payload, retained)
-        elif retained or len(payload) > MAX_REPLY_BYTES:
+        elif retained:
             return
         elif leaf == "alert":
             self.reviews.on_message(room, payload)

@@ -19,12 +19,13 @@ from gaitstream.doctor.probe import BrokerProbe, wait_for
 from gaitstream.doctor.result import CheckResult
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import Subscriptions
+from gaitstream.mqtt.client.limits import MAX_PAYLOAD_BYTES, NEEDED_PACKET_BYTES
 from gaitstream.mqtt.client.topic_escaping import TopicEscaping
 from gaitstream.mqtt.topics import Topics
 
 ECHO_WAIT_S = 3.0  # after the broker has accepted the probe
-MIN_PACKET_BYTES = 32_768  # a room's state is the largest message
 _SEE_ACL = "See mosquitto/acl or nats/users.conf, and docs/broker.md."
+_RAISE_LIMIT = f"Let it take {NEEDED_PACKET_BYTES} bytes: max_packet_size in Mosquitto, max_payload in NATS."
 
 
 class _RoundTrip(NamedTuple):
@@ -185,13 +186,21 @@ class BrokerCheck:
         """
         reply = json.dumps({"ref": probe.name, "error": "This is a probe."}).encode()
         clips = self._room_topics("clip") if self._config.clips.enabled else []
+        histories = self._room_topics("history")
         for topics, payload, consequence in (
             ([self._topics.delivery_probe(probe.name)], b"", "Without receipts more events are repeated."),
-            (self._room_topics("history"), reply, "The dashboard then shows no history."),
+            (histories, reply, "The dashboard then shows no history."),
             (clips, reply, "Right if no skeleton is to leave this machine; the dashboard shows no clip."),
         ):
             if refusals := probe.try_publishing(dict.fromkeys(topics, payload)):
                 yield CheckResult("WARN", "broker", _first_refusal(refusals), f"{consequence} {_SEE_ACL}")
+                histories = [topic for topic in histories if topic not in refusals]
+        # A broker states no limit under MQTT 3.1.1, and not every one under 5.
+        if probe.connection.connected and probe.connection.limits.packet_bytes >= NEEDED_PACKET_BYTES:
+            largest = dict.fromkeys(histories[:1], reply.ljust(MAX_PAYLOAD_BYTES))
+            if refusals := probe.try_publishing(largest):
+                text = f"{_first_refusal(refusals)}, with {MAX_PAYLOAD_BYTES} bytes as a long clip or history has"
+                yield CheckResult("WARN", "broker", text, _RAISE_LIMIT)
 
     def _check_discovery_topics(self) -> Iterator[CheckResult]:
         """Warn if escaping changes a topic that Home Assistant is told to read."""
@@ -222,9 +231,10 @@ class BrokerCheck:
         advice = "Change the broker's settings, or use Mosquitto."
         for shortcoming in limits.shortcomings():
             yield CheckResult("WARN", "broker", shortcoming, advice)
-        if limits.packet_bytes < MIN_PACKET_BYTES:
-            text = f"it takes packets of up to {limits.packet_bytes} bytes, and a room's state can be larger"
-            yield CheckResult("WARN", "broker", text, f"Let it take {MIN_PACKET_BYTES} or more.")
+        if limits.packet_bytes < NEEDED_PACKET_BYTES:
+            larger = "a room's state, history or clip can be larger"
+            text = f"it takes packets of up to {limits.packet_bytes} bytes, and {larger}"
+            yield CheckResult("WARN", "broker", text, _RAISE_LIMIT)
         if probe.connection.protocol != "5":
             text = "MQTT 3.1.1 cannot report a refused event, and Home Assistant ends it in 2027.1"
             yield CheckResult(

@@ -12,6 +12,7 @@ from gaitstream.mqtt.broker.embedded import free_port
 from tools.reliability.harness import Mosquitto, Subscriber, wait_for
 
 ACL = (Path(__file__).parents[2] / "mosquitto" / "acl").read_text()
+MOSQUITTO_CONF = (Path(__file__).parents[2] / "mosquitto" / "mosquitto.conf").read_text()
 READ, WRITE = (f"topic {right} gaitstream/ward3/+/ack\n" for right in ("read", "write"))
 ROOMS = [{"name": name, "source": "network"} for name in ("hall", "den")]
 
@@ -68,6 +69,16 @@ def test_a_brokers_limits_are_named(mosquitto, tmp_path):
     retaining, size = faults(tmp_path, setting="retain_available false\nmax_packet_size 2000")
     assert "retains nothing" in retaining
     assert "up to 2000 bytes" in size
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_a_packet_limit_is_held_to_the_largest_message(mosquitto, tmp_path, protocol):
+    def about_size(setting):
+        return [each for each in faults(tmp_path, setting=setting, protocol=protocol) if "bytes" in each]
+
+    [shipped] = [line for line in MOSQUITTO_CONF.splitlines() if line.startswith("max_packet_size")]
+    assert about_size(shipped) == []
+    assert len(about_size("max_packet_size 65536")) == 1
 
 
 @pytest.mark.parametrize("enabled", [True, False])

@@ -25,6 +25,7 @@ from gaitstream.mqtt.client.connection import (
     PublishResult,
     Subscriptions,
 )
+from gaitstream.mqtt.client.limits import MAX_PAYLOAD_BYTES
 from gaitstream.mqtt.client.wakeup import Wakeup
 from gaitstream.mqtt.topics import Topics
 from gaitstream.sources.feeds import source_of
@@ -179,7 +180,7 @@ class MqttGateway:
     def publish_reply(self, query: Query, payload: str) -> None:
         """Publish a query's reply at most once: whoever asked can ask again."""
         topic = self.topics.of_room(query.room, query.what)
-        if self.connection.limits.refusal(topic, payload.encode(), 0):
+        if len(payload) > MAX_PAYLOAD_BYTES or self.connection.limits.refusal(topic, payload.encode(), 0):
             payload = error_reply(query, f"The {query.what} is larger than the broker allows.")
         self.connection.publish(topic, payload)
 

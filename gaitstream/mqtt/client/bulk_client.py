@@ -3,17 +3,24 @@
 paho takes four system calls and several objects to read a message, which for a ward's frames is most of a
 core. This reads all that has arrived at once, and hands plain QoS 0 messages straight on. Every other
 packet still goes through paho.
+
+paho would also keep a packet of any size, and MQTT 3.1.1 cannot ask a broker for a limit. Of a packet over
+`MAX_INCOMING_BYTES` only the head is kept. Closing the connection instead would fetch a retained one again.
 """
 
 import socket
+import time
+from collections.abc import Callable
 from contextlib import suppress
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import MQTTErrorCode
 
 from gaitstream.mqtt.client.connection_events import OnMessage
+from gaitstream.mqtt.client.limits import MAX_INCOMING_BYTES
 
 READ_BYTES = 1 << 16
+_HEAD_BYTES = 2 + 0xFFFF + 2  # the longest topic, with its length and a message id
 _PLAIN_PUBLISH = 0x30  # QoS 0, not retained
 
 
@@ -21,6 +28,8 @@ class BulkClient(paho.Client):
     """A paho client that buffers its reads, and gives plain QoS 0 messages to `on_plain`."""
 
     on_plain: OnMessage
+    on_too_large: Callable[[str, int], None]  # gets the topic, and the packet's size in bytes
+    passed_over_at_s = float("-inf")  # when a part of a packet that is too large was last read
     _buffer = b""
     _offset = 0
 
@@ -43,13 +52,36 @@ class BulkClient(paho.Client):
         """The topic of a message at QoS 1. None once its acknowledgement has been handled."""
         return message.topic if (message := self._out_messages.get(mid)) else None
 
+    @property
+    def is_passing_over(self) -> bool:
+        """Whether the packet that is being read is too large to keep."""
+        return self._in_packet["remaining_length"] > MAX_INCOMING_BYTES
+
     def _sock_recv(self, bufsize: int) -> bytes:
         if self._offset == len(self._buffer):
-            self._buffer = super()._sock_recv(max(bufsize, READ_BYTES))
+            self._buffer = super()._sock_recv(READ_BYTES)
             self._offset = 0
         data = self._buffer[self._offset : self._offset + bufsize]
         self._offset += len(data)
+        if self.is_passing_over:
+            del self._in_packet["packet"][_HEAD_BYTES:]
+            self.passed_over_at_s = time.monotonic()
+            self._ping_t = 0.0  # the broker is alive, and its answer to a ping waits behind this packet
         return data
+
+    def _packet_handle(self) -> MQTTErrorCode:
+        if not self.is_passing_over:
+            return super()._packet_handle()
+        command = self._in_packet["command"]
+        qos = command >> 1 & 3
+        if command & 0xF0 != _PLAIN_PUBLISH or qos > 1:  # no subscription asks for QoS 2
+            return MQTTErrorCode.MQTT_ERR_PROTOCOL
+        head = self._in_packet["packet"]
+        topic_end = 2 + int.from_bytes(head[:2])
+        self.on_too_large(head[2:topic_end].decode(errors="replace"), self._in_packet["remaining_length"])
+        if qos:  # unanswered, it would keep its place in the broker's window for good
+            return self._send_puback(int.from_bytes(head[topic_end : topic_end + 2]))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
         if self._sock is not None and self._offset == len(self._buffer):

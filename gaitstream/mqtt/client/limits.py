@@ -5,6 +5,9 @@ from typing import Any, Self
 
 MAX_IN_FLIGHT = 20  # what brokers allow by default; under MQTT 3.1.1 they cannot say
 MAX_PACKET_BYTES = 268_435_460  # the protocol's own
+MAX_PAYLOAD_BYTES = 1_000_000  # of a reply, the largest message that is sent; a clip has under 800,000
+NEEDED_PACKET_BYTES = 1 << 20  # what a broker must take for that, with any topic
+MAX_INCOMING_BYTES = 1 << 22  # of a packet; a larger one is passed over
 
 
 @dataclass(frozen=True)

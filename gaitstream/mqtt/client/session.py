@@ -17,6 +17,8 @@ from typing import Any
 
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from gaitstream.config.broker import Address, MqttSettings
 from gaitstream.mqtt.client.bulk_client import BulkClient, disable_nagle
@@ -29,7 +31,7 @@ from gaitstream.mqtt.client.connection_events import (
     PublishResult,
 )
 from gaitstream.mqtt.client.delivery_probe import DeliveryProbe
-from gaitstream.mqtt.client.limits import BrokerLimits
+from gaitstream.mqtt.client.limits import MAX_INCOMING_BYTES, BrokerLimits
 from gaitstream.mqtt.client.topic_escaping import ADVICE, TopicEscaping
 from gaitstream.mqtt.client.wakeup import Wakeup
 
@@ -39,6 +41,7 @@ CONNACK_WAIT_S = 5.0
 KEEPALIVE_CHECK_S = 0.5
 STABLE_S = 2.0  # a connection that ends sooner does not reset the back-off
 PUBACK_WAIT_S = 60.0
+PASS_OVER_WAIT_S = 0.01  # for the next part of a packet that is too large
 FILTERS_PER_PACKET = 8  # so that a ward's subscriptions fit any broker's packets
 # MQTT 5 reason codes
 _UNSUPPORTED_PROTOCOL = 132
@@ -94,6 +97,7 @@ class Session:
         self.refused_subscriptions: list[str] = []
         self._pending_filters: dict[int | None, Sequence[tuple[str, int]]] = {}  # by message id
         self._probe: DeliveryProbe | None = None
+        self._too_large_topic: str | None = None  # the last that was logged
         self.fault = ""
         version = paho.MQTTv5 if protocol == "5" else paho.MQTTv311
         client = BulkClient(
@@ -106,6 +110,7 @@ class Session:
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.on_plain = options.on_message
+        client.on_too_large = self._on_too_large
         if options.settings.username is not None:
             client.username_pw_set(options.settings.username, options.password)
         if options.tls:
@@ -148,7 +153,9 @@ class Session:
             wakeup.wait(wait_s)
             return False
         decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
-        timeout_s = 0 if decrypted else wait_s
+        # All else waits behind such a packet, so the caller must not go to sleep between its parts.
+        passing_over = client.is_passing_over
+        timeout_s = 0 if decrypted else PASS_OVER_WAIT_S if passing_over else wait_s
         try:
             outgoing = [stream] if client.want_write() else []
             readable, writable, _ = select.select([wakeup.socket, stream], outgoing, [], timeout_s)
@@ -167,14 +174,17 @@ class Session:
                     client.loop_misc()
             except Exception as error:  # paho raises on a packet that it cannot parse
                 self.abort(f"the broker's data cannot be read ({error!r})")
-        return bool(decrypted or readable or writable)
+        return bool(decrypted or readable or writable or passing_over)
 
     def _connect_and_wait(self) -> None:
         options = self._options
         client = self.client
+        properties = _connect_properties() if self.protocol == "5" else None
         try:
             # The certificate is verified against this broker's own name.
-            client.connect(*self.broker.address, keepalive=options.settings.keepalive_s)
+            client.connect(
+                *self.broker.address, keepalive=options.settings.keepalive_s, properties=properties
+            )
         except ssl.SSLError as error:
             self.fault = f"TLS failed: {getattr(error, 'verify_message', None) or error.reason or error}"
             return
@@ -197,6 +207,9 @@ class Session:
         oldest_mid = None
         since_s = 0.0
         while not self._ended.wait(CONNACK_WAIT_S):
+            if time.monotonic() - self.client.passed_over_at_s < CONNACK_WAIT_S:
+                oldest_mid = None
+                continue  # the broker's answers wait behind that packet
             if not (self.announced and (self._options.wakeup or _is_running(self.client))):
                 return
             # An unacknowledged message keeps its place in the window for good, while pings still pass.
@@ -313,6 +326,26 @@ class Session:
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
         self._options.on_message(message.topic, bytes(message.payload), bool(message.retain))
+
+    def _on_too_large(self, topic: str, size_bytes: int) -> None:
+        if topic != self._too_large_topic:
+            self._too_large_topic = topic
+            log.warning(
+                "broker %s: ignored a message of %d bytes on %r; if it is retained, delete it there",
+                self.broker.address,
+                size_bytes,
+                topic[:300],
+            )
+
+
+def _connect_properties() -> Properties:
+    """What an MQTT 5 broker is asked for: to leave out any packet that would be passed over."""
+    properties = Properties(PacketTypes.CONNECT)
+    properties.MaximumPacketSize = MAX_INCOMING_BYTES
+    # Mosquitto 2.0.11 never frees the place in the window of a message that it has left out. With its own
+    # window, 20 of them would stop every acknowledgement.
+    properties.ReceiveMaximum = 0xFFFF
+    return properties
 
 
 def _reason_text(reason: Any, properties: Any) -> str:
