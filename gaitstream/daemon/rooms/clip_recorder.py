@@ -13,10 +13,12 @@ from pathlib import Path
 from gaitstream.alert_kinds import alert_kind
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
+from gaitstream.daemon.rooms.clip_limit import excess_clips
 from gaitstream.events import Alert
 from gaitstream.formats.recorder import Recorder
 from gaitstream.skeleton import Chunk
 from gaitstream.store.clip_folders import clip_folder
+from gaitstream.store.data_folder import FILE_NAME
 
 log = logging.getLogger(__name__)
 
@@ -32,17 +34,20 @@ class ClipRecorder:
         self._settings = config.clips
         self._clock = clock
         self._folder = clip_folder(config.data_dir, room.name)
+        self._database = config.data_dir / FILE_NAME
         self._chunks: deque[tuple[Chunk, float]] = deque()  # each with its duration in seconds
         self._buffered_s = 0.0
         self._buffered_frames = 0
         self._empty_frames = EMPTY_FRAMES
         self._last_s = 0.0
+        self._seen_since_clip = False  # somebody has been in view since the last one was written
         self._requested: deque[tuple[float, str]] = deque()  # when each clip is due, and its file name
 
     def add(self, chunk: Chunk) -> None:
         if not (chunk.body_ids or chunk.ends_clock) and self._empty_frames >= EMPTY_FRAMES:
             return
         self._empty_frames = 0 if chunk.body_ids else self._empty_frames + len(chunk)
+        self._seen_since_clip |= bool(chunk.body_ids)
         duration_s = 0.0
         for time_s in chunk.time_s.tolist():
             if 0 < (step_s := time_s - self._last_s) < 0.2:
@@ -61,14 +66,17 @@ class ClipRecorder:
             self._buffered_frames -= len(oldest) + 1
 
     def request_clip(self, alert: Alert) -> None:
-        """Schedule a clip, if the alert is raised and of a kind that has one."""
-        if alert.state == "raised" and alert_kind(alert.kind).has_clip:
+        """Schedule a clip, if the alert is raised, of a kind that has one, and there is something to see."""
+        is_reminder = alert.evidence.get("phase") == "still_down"
+        is_new = alert.id == alert.alert_id or (self._seen_since_clip and not is_reminder)
+        if alert.state == "raised" and alert_kind(alert.kind).has_clip and is_new:
             name = f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{alert.kind}-{alert.id}.csv.gz"
             self._requested.append((self._clock() + self._settings.after_s, name))
 
     def write_due(self, everything: bool = False) -> None:
         while self._requested and (everything or self._requested[0][0] <= self._clock()):
             _, name = self._requested.popleft()
+            self._seen_since_clip = False
             _WRITER.submit(self._write, self._folder / name, [chunk for chunk, _ in self._chunks])
 
     def close(self) -> None:
@@ -85,15 +93,16 @@ class ClipRecorder:
         self.close()  # so that none is written after the folder has been erased
 
     def _write(self, path: Path, chunks: list[Chunk]) -> None:
-        """Write a clip, after deleting old ones to stay within `max_clips`."""
+        """Write a clip, after deleting others to stay within `max_clips`, unless it matters least itself."""
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Clips of being up at night go first, so that many of them cannot push out a fall.
-            older = sorted(
-                path.parent.glob("*.csv.gz"), key=lambda old: ("-up_at_night-" not in old.name, old)
-            )
-            for old in older[: max(0, len(older) + 1 - self._settings.max_clips)]:
-                old.unlink()
+            clips = [*path.parent.glob("*.csv.gz"), path]
+            excess = excess_clips(clips, self._settings.max_clips, self._database)
+            for clip in excess:
+                clip.unlink(missing_ok=True)
+            if path in excess:
+                log.info("%s is not kept: all that clips.max_clips allows matter more", path)
+                return
             with Recorder(path) as recorder:
                 recorder.write(chunks)
                 recorder.sync()
