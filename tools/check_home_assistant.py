@@ -15,7 +15,11 @@ import subprocess
 import sys
 import tempfile
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
+
+STATUSES = ("online", "offline", "online")
+HELD_KEYS = ("alert", "message", "severity", "monitor")  # how those end that must outlast a restart
 
 
 def samples() -> dict[str, Any]:
@@ -65,6 +69,24 @@ def _fault_in(values: list[str], platform: str, entity: dict[str, Any]) -> str |
     return None
 
 
+def _availability(hass: Any, entity: dict[str, Any]) -> list[bool]:
+    """Whether Home Assistant's own code has an entity available before, during and after a daemon's restart."""
+    module = import_module("homeassistant.components.mqtt.entity")
+    hass.data[module.DATA_MQTT] = SimpleNamespace(client=SimpleNamespace(connected=True))
+    mixin = module.MqttAvailabilityMixin(entity)
+    mixin.hass = hass
+    mixin.entity_id = "sensor.checked"
+    if template := entity.get("availability_template"):
+        template.hass = hass
+    available = []
+    for status in STATUSES:
+        mixin._availability_message_received(
+            SimpleNamespace(topic=entity["availability_topic"], payload=status)
+        )
+        available.append(mixin.available)
+    return available
+
+
 async def check(sample: dict[str, Any], folder: str) -> None:
     """Runs in Home Assistant's environment."""
     hass = import_module("homeassistant.core").HomeAssistant(folder)
@@ -84,7 +106,9 @@ async def check(sample: dict[str, Any], folder: str) -> None:
         fitting = units.get(entity.get("device_class")) if platform == "sensor" else None
         if fitting and entity.get("unit_of_measurement") not in fitting:
             raise SystemExit(f"{key}: the unit does not fit the device class")
-        values = []
+        if (available := _availability(hass, entity)) != [True, key.endswith(HELD_KEYS), True]:
+            raise SystemExit(f"{key}: over a restart of the daemon, its availability is {available}")
+        values = list(STATUSES) if entity.get("state_topic") == entity["availability_topic"] else []
         if template := entity.get("value_template"):
             template.hass = hass
             payloads = [sample["alert"]] if platform == "event" else sample["states"]

@@ -2,6 +2,9 @@
 
 Alerts are read from the retained state. Home Assistant keeps no session, so an event sent while it
 is down would be lost.
+
+While the daemon is down, the entities of alerts keep their value. If they became unavailable, automations would
+take their return for a new alert. All others do become unavailable, and "Monitor" goes off.
 """
 
 import hashlib
@@ -15,6 +18,8 @@ from gaitstream.events import AlertState, JsonObject, Severity
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_CHARS = 255
+# An entity cannot leave out its device's availability topic, but it can read every status as "online".
+_ALWAYS_AVAILABLE = {"availability_template": "{{ 'online' }}"}
 
 
 def birth_topic(prefix: str) -> str:
@@ -85,11 +90,21 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
         kind.entity[0]: _binary_sensor(
             kind.title, kind.entity[1], f"value_json.alerts | selectattr('kind', 'eq', '{name}') | list"
         )
+        | _ALWAYS_AVAILABLE
         for name, kind in ALERT_KINDS.items()
         if kind.entity
     }
     return {
         **alerts,
+        "monitor": {
+            "platform": "binary_sensor",
+            "name": "Monitor",
+            "device_class": "connectivity",
+            "state_topic": topics.status,
+            "payload_on": "online",
+            "payload_off": "offline",
+            **_ALWAYS_AVAILABLE,
+        },
         "sensor": _binary_sensor("Sensor", "connectivity", "value_json.sensor.status == 'online'"),
         "falls_unwatched": _binary_sensor(
             "Falls not watched",
@@ -102,6 +117,7 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
             "platform": "sensor",
             "name": "Open alert",
             "value_template": _worst_alert_template(f"message[:{MAX_STATE_CHARS}]", "No alert"),
+            **_ALWAYS_AVAILABLE,
         },
         "severity": {
             "platform": "sensor",
@@ -109,6 +125,7 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
             "device_class": "enum",
             "options": ["no_alert", *get_args(Severity)],
             "value_template": _worst_alert_template("severity", "no_alert"),
+            **_ALWAYS_AVAILABLE,
         },
         "label": _last_walk_sensor("Last walk resembles", "label"),
         "speed": _last_walk_sensor(
@@ -129,6 +146,7 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
                 "{{ {'event_type': value_json.kind ~ '_' ~ value_json.state, 'id': value_json.id, "
                 "'alert_id': value_json.alert_id, 'message': value_json.message} | tojson }}"
             ),
+            **_ALWAYS_AVAILABLE,
         },
         "acknowledge": {
             "platform": "button",

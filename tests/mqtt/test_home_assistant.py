@@ -91,3 +91,30 @@ def test_any_name_gives_a_valid_distinct_id_and_stays_out_of_templates():
         assert not any(
             "7 * 7" in entity.get("value_template", "") for entity in config["components"].values()
         )
+
+
+def when_status_is(status):
+    """Which entities are available, and what those show that read the status. A component's option wins."""
+    device = json.loads(discovery("homeassistant", TOPICS, "hall")[1])
+    available = {}
+    for key, component in device["components"].items():
+        entity = device | component
+        assert entity["availability_topic"] == TOPICS.status
+        if (
+            jinja2.Template(entity.get("availability_template", "{{ value }}")).render(value=status)
+            == "online"
+        ):
+            reads_status = entity["state_topic"] == TOPICS.status
+            available[key] = (
+                {entity["payload_on"]: "on", entity["payload_off"]: "off"}[status] if reads_status else None
+            )
+    return available
+
+
+def test_a_restart_changes_no_alert_entity_and_a_daemon_that_is_down_still_shows():
+    up = when_status_is("online")
+    down = when_status_is("offline")
+    alerts = {"fall_alert", "activity_alert", "night_alert", "gait_alert", "decline_alert"}
+    assert down.keys() == alerts | {"message", "severity", "alert", "monitor"}
+    assert up.keys() - down.keys() >= {"falls_unwatched", "sensor", "acknowledge"}
+    assert (up["monitor"], down["monitor"]) == ("on", "off")
