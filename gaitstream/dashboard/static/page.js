@@ -1,6 +1,7 @@
 // Keeps the page fresh, and says so loudly when it cannot.
 // A room's page is only another address after the "#": loading a new document would turn the sound off.
 import { couldNotAcknowledge, due, silence } from "./alarm.js";
+import "./awake.js";
 import { follow } from "./history.js";
 import { morph, parse, setText } from "./morph.js";
 import * as review from "./review.js";
@@ -170,14 +171,7 @@ byId("view").addEventListener("submit", (event) => {
   send("away", { room, resident, away: !("away" in dataset), until: elements.until?.value || null });
 });
 
-// Where the browser allows it, the screen stays awake and a hidden tab is not frozen.
-const stayAwake = () => navigator.wakeLock?.request().catch(() => {});
-navigator.locks?.request("gaitstream", { mode: "shared" }, () => new Promise(() => {})).catch(() => {});
-stayAwake();
-document.addEventListener("visibilitychange", () => {
-  if (!document.hidden) stayAwake();
-  tick();
-});
+document.addEventListener("visibilitychange", tick);
 
 // Whatever gets the focus must not end up behind the bar.
 new ResizeObserver(() => {
