@@ -70,7 +70,7 @@ def _fault_in(values: list[str], platform: str, entity: dict[str, Any]) -> str |
 
 
 def _availability(hass: Any, entity: dict[str, Any]) -> list[bool]:
-    """Whether Home Assistant's own code has an entity available before, during and after a daemon's restart."""
+    """Whether Home Assistant's own code has an entity available before, during and after a restart."""
     module = import_module("homeassistant.components.mqtt.entity")
     hass.data[module.DATA_MQTT] = SimpleNamespace(client=SimpleNamespace(connected=True))
     mixin = module.MqttAvailabilityMixin(entity)

@@ -199,7 +199,7 @@ class BrokerCheck:
         if probe.connection.connected and probe.connection.limits.packet_bytes >= NEEDED_PACKET_BYTES:
             largest = dict.fromkeys(histories[:1], reply.ljust(MAX_PAYLOAD_BYTES))
             if refusals := probe.try_publishing(largest):
-                text = f"{_first_refusal(refusals)}, with {MAX_PAYLOAD_BYTES} bytes as a long clip or history has"
+                text = f"{_first_refusal(refusals)}, for a reply of {MAX_PAYLOAD_BYTES} bytes"
                 yield CheckResult("WARN", "broker", text, _RAISE_LIMIT)
 
     def _check_discovery_topics(self) -> Iterator[CheckResult]:

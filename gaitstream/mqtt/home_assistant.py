@@ -3,8 +3,8 @@
 Alerts are read from the retained state. Home Assistant keeps no session, so an event sent while it
 is down would be lost.
 
-While the daemon is down, the entities of alerts keep their value. If they became unavailable, automations would
-take their return for a new alert. All others do become unavailable, and "Monitor" goes off.
+While the daemon is down, the entities of alerts keep their value. If they became unavailable, automations
+would take their return for a new alert. All others do become unavailable, and "Monitor" goes off.
 """
 
 import hashlib

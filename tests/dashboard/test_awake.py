@@ -11,7 +11,8 @@ from tools.reliability.harness import wait_for
 
 LOGIN = {"username": "desk", "password": "correct horse"}
 LOOPBACK_ONLY = "--host-resolver-rules=MAP ward.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND"
-REASONS = """(url) => (document.querySelector("discards-main")?.shadowRoot?.querySelector("discards-tab")?.tabInfos_ ?? [])
+REASONS = """(url) => (document.querySelector("discards-main")
+  ?.shadowRoot?.querySelector("discards-tab")?.tabInfos_ ?? [])
   .filter((tab) => tab.tabUrl == url).map((tab) => tab.cannotFreezeReasons.join().toLowerCase())"""
 
 

@@ -340,7 +340,7 @@ class Session:
 
 def _connect_properties() -> Properties:
     """What an MQTT 5 broker is asked for: to leave out any packet that would be passed over."""
-    properties = Properties(PacketTypes.CONNECT)
+    properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
     properties.MaximumPacketSize = MAX_INCOMING_BYTES
     # Mosquitto 2.0.11 never frees the place in the window of a message that it has left out. With its own
     # window, 20 of them would stop every acknowledgement.
