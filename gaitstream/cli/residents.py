@@ -2,7 +2,6 @@
 
 import io
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -17,9 +16,12 @@ from gaitstream.cli.files import expand, replacing
 from gaitstream.errors import InputError
 from gaitstream.store.data_folder import FILE_NAME
 
-ERASE_WAIT_S = 15.0
 ResidentName = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default a resident has the room's name.")
+]
+Rooms = Annotated[
+    list[str] | None,
+    typer.Option("--room", metavar="NAME", help="Only this room's resident of the name; may be repeated."),
 ]
 FirstDay = Annotated[
     datetime | None, typer.Option("--from", formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The first day.")
@@ -65,6 +67,7 @@ def report(
     ] = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE", help="The configuration.")] = None,
     resident: ResidentName = None,
+    rooms: Rooms = None,
     first: FirstDay = None,
     last: LastDay = None,
     out: options.Out = Path("report.html"),
@@ -77,8 +80,8 @@ def report(
     from gaitstream.config.settings import zone_of
     from gaitstream.store.archive import Archive, ResidentHistory
 
-    if (files and (resident or first or last)) or not (files or config):
-        raise InputError("give recordings, or --config FILE with any of --resident, --from and --to")
+    if (files and (resident or rooms or first or last)) or not (files or config):
+        raise InputError("give recordings, or --config FILE with any of --resident, --room, --from and --to")
     settings = options.settings_of(config, fps=fps, time_unit=time_unit, length_unit=length_unit)
     if files:
         from gaitstream.replay.player import Player
@@ -96,12 +99,14 @@ def report(
         since = first and first.date()
         until = last and last.date()
         if resident is None:
-            names = Archive(settings, None, since, until).residents
+            names = Archive(settings, None, since, until, rooms or ()).residents
             if len(names) != 1:
                 raise InputError(f"--resident: say whom the report is about; there are: {', '.join(names)}")
             resident = names[0]
-        history = Archive(settings, resident, since, until).history()
-        title = resident
+        archive = Archive(settings, resident, since, until, rooms or ())
+        archive.check_one_person(resident)
+        history = archive.history()
+        title = ", ".join([resident, *archive.rooms_that_tell_apart(resident)])
         subtitle = f"{settings.site}, from {since or 'the start'} to {until or 'today'}"
 
     from gaitstream.reports.page import render
@@ -118,6 +123,7 @@ def export(
     ] = ExportFormat.csv,
     rows: Annotated[CsvRows, typer.Option(help="What each row of the CSV is.")] = CsvRows.walks,
     resident: ResidentName = None,
+    rooms: Rooms = None,
     first: FirstDay = None,
     last: LastDay = None,
     out: Annotated[
@@ -131,13 +137,24 @@ def export(
     from gaitstream.store.archive import Archive
 
     settings = options.settings_of(config)
-    archive = Archive(settings, resident, first and first.date(), last and last.date())
+    archive = Archive(settings, resident, first and first.date(), last and last.date(), rooms or ())
+    if resident is not None:
+        archive.check_one_person(resident)
+    elif form is ExportFormat.fhir:  # it makes one patient of a name, where a CSV has the room in each row
+        for name in archive.residents:
+            archive.check_one_person(name)
     encoding = "utf-8-sig" if form is ExportFormat.csv else "utf-8"  # Excel needs the byte order mark
     with _output(out, [config, settings.data_dir / FILE_NAME], encoding) as file:
         if form is ExportFormat.csv:
             written = f"{spreadsheet.write_csv(file, getattr(archive, rows))} {rows}"
         else:
-            entries = fhir.entries(settings.site, archive.walks(), archive.days(), zone_of(settings))
+            entries = fhir.entries(
+                settings.site,
+                archive.walks(),
+                archive.days(),
+                zone_of(settings),
+                archive.rooms_that_tell_apart,
+            )
             written = f"{fhir.write_bundle(file, entries)} observations"
     print(f"exported {written}", file=sys.stderr)
 
@@ -145,36 +162,32 @@ def export(
 def erase(
     config: options.ConfigFile,
     resident: Annotated[str, typer.Option(metavar="NAME", help="By default a resident has the room's name.")],
+    rooms: Rooms = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
     """Erase a resident's walks, alerts, days, baseline and limb lengths. The daemon may keep running."""
+    from gaitstream.cli.erase_wait import wait_until_erased
     from gaitstream.store import erase_requests
     from gaitstream.store.archive import Archive
-    from gaitstream.store.erasing import erase_unless_in_use
 
     settings = options.settings_of(config)
-    shared = Archive(settings, resident, None, None).shared_rooms  # it refuses a name that nobody has
+    archive = Archive(settings, resident, None, None, rooms or ())
+    archive.check_one_person(resident)
+    shared = archive.shared_rooms
+    where = f" in {', '.join(rooms)}" if rooms else ""
     if not yes:
         typer.confirm(
-            f"Erase all of {resident}'s data, and what in their rooms can be nobody else's, for good?",
+            f"Erase all of {resident}'s data{where}, and what in their rooms can be nobody else's, for good?",
             abort=True,
         )
     try:
-        request = erase_requests.write_request(settings.data_dir, resident)
+        request = erase_requests.write_request(settings.data_dir, resident, rooms or ())
     except OSError as error:
         raise InputError(f"{settings.data_dir}: {error.strerror}; run this as the daemon's user") from error
-    deadline_s = time.monotonic() + ERASE_WAIT_S
-    by_daemon = True
-    while (
-        request.exists() or erase_requests.scrubbing_marker(request).exists()
-    ) and time.monotonic() < deadline_s:
-        by_daemon = not erase_unless_in_use(settings, time.time())
-        time.sleep(0.05)
-    if request.exists():
-        raise InputError(
-            f"not erased yet: the database is busy or unwritable. The daemon will finish {request}"
-        )
-    print(f"Erased {resident}. Reports, exports, backups and what subscribers have kept are not touched.")
+    by_daemon = wait_until_erased(settings, request)
+    print(
+        f"Erased {resident}{where}. Reports, exports, backups and what subscribers have kept are not touched."
+    )
     if erase_requests.scrubbing_marker(request).exists():
         print("A program is reading the database. The daemon wipes the last traces once that has finished.")
     if shared:

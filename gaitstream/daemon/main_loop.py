@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from itertools import cycle
 
 from gaitstream.config.settings import Config
+from gaitstream.daemon.boot_clock import boot_clock
 from gaitstream.daemon.gateway.commands import Query, Request
 from gaitstream.daemon.gateway.mqtt_gateway import MqttGateway
 from gaitstream.daemon.gateway.queries import QueryHandler
@@ -95,7 +96,7 @@ class Daemon:
             self._site = site = (
                 Site(config, self._wake, source=rehearsal.source, on_event=rehearsal.mark)
                 if rehearsal
-                else Site(config, self._wake)
+                else Site(config, self._wake, boot_clock=boot_clock)
             )
             stack.callback(site.store.close)
             self._notifier.start(site)
@@ -175,6 +176,8 @@ class Daemon:
                 site.check_rooms(group, gateway.connection.fault)
             if tick_due := group is groups[-1]:
                 self._tick()
+            elif site.eraser.busy:
+                site.erase_slice()
             if stats_due := now_s >= self._stats_at_s:
                 self._publish_stats(now_s)
             if self._publish_changes() or tick_due or stats_due or gateway.has_connection_events:
@@ -204,7 +207,7 @@ class Daemon:
         connection = self._gateway.connection
         wait_s = max(0.0, until_s - time.monotonic())
         site = self._site
-        if site.ready:
+        if site.ready or site.eraser.busy:
             connection.poll(0.0)
         elif not all(runner.inbox.idle for runner in site.rooms.values()) or self._gateway.busy:
             connection.poll(wait_s + SLACK_S if wait_s and len(site.rooms) <= ROOMS_PER_CHECK else wait_s)

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
@@ -11,20 +12,22 @@ from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config, zone_of
 from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS
+from gaitstream.daemon.rooms.clip_recorder import ClipRecorder
 from gaitstream.daemon.rooms.runner import FRAMES_PER_TURN, RoomRunner
+from gaitstream.daemon.unwatched import BootClock, Gap, GapFinder, gap_alerts
 from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor.commands import Command, Review, SetAway
 from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.monitor.state import RoomState
 from gaitstream.notify.escalation import Escalations
 from gaitstream.sources.inbox import MAX_ITEMS
-from gaitstream.store.erasing import process_erase_requests
+from gaitstream.store.eraser import Eraser
+from gaitstream.store.erasure import Forgotten
 from gaitstream.store.saved_rooms import merge_saved_rooms, parse_saved_room, retire
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
-ERASE_EVERY_S = 2.0
 SCENE_SAVE_EVERY_S = 5.0  # a room of which only the scene has changed is saved no more often
 COMMIT_EVERY_S = 0.1  # walks that end closer together share one wait for the disk
 STATE_RESEND_EVERY_S = 60.0  # in case a retained state was overwritten unnoticed
@@ -48,6 +51,7 @@ class Site:
     wall_clock: Callable[[], float] = time.time
     source: str | None = None  # replaces the name of the rooms' sources in events
     on_event: Callable[[Event], Event] = lambda event: event  # returns it as it is to be stored and sent
+    boot_clock: BootClock | None = None  # without it, unwatched time is not looked for
 
     def __post_init__(self) -> None:
         config = self.config
@@ -60,13 +64,21 @@ class Site:
         self._saves: dict[str, _LastSave] = {}
         self._state_revisions: dict[str, tuple[Any, ...]] = {}
         self._unstored: list[Event] = []
-        self._erase_at_s = self._commit_at_s = -math.inf
+        self._commit_at_s = -math.inf
         self._resend_state_at_s = {  # spread out, so that not all are built at once
             room.name: self.clock() + STATE_RESEND_EVERY_S * (1 - index / len(config.rooms))
             for index, room in enumerate(config.rooms)
         }
         self._stopped = False
-        self.store = Store(config.data_dir, config.store.retention_days, self.clock, self._merge_saved)
+        self._gaps = GapFinder(config.data_dir, self.wall_clock, self.boot_clock) if self.boot_clock else None
+        self.store = Store(
+            config.data_dir,
+            config.store.retention_days,
+            self.clock,
+            self._merge_saved,
+            migrate_in_background=True,
+        )
+        self.eraser = Eraser(config, self.clock, self.wall_clock, self._release_rooms, self._on_forgotten)
         self.escalations = Escalations(config, self.store, self.wall_clock)
         try:
             self._open_rooms()
@@ -224,14 +236,31 @@ class Site:
             self._commit()
 
     def maintain(self) -> None:
-        """The site's own periodic work: commits, escalations, the store and erase requests."""
+        """The site's own periodic work: gaps, commits, escalations, the store and erase requests."""
+        self._check_for_gap()
         self._commit()
         self._update_escalations()
         self.store.maintain()
         self._load_late_rooms()
-        if (now_s := self.clock()) >= self._erase_at_s:
-            self._erase_at_s = now_s + ERASE_EVERY_S
-            self._process_erasures()
+        self.erase_slice()
+
+    def _check_for_gap(self) -> None:
+        if self._gaps:
+            self._gaps.check(self._tell_gap)
+
+    def _tell_gap(self, gap: Gap) -> None:
+        unix_s = self.wall_clock()
+        zone = zone_of(self.config)
+        alerts = []
+        for name, runner in self.rooms.items():
+            if not runner.room.part_of:
+                t_s = runner.monitor.sensors.stream_s
+                alerts += gap_alerts(gap, name, runner.supervisor.source, t_s, unix_s, zone)
+        self._commit(alerts)
+
+    def erase_slice(self) -> None:
+        """Go on with the erase requests. While `eraser.busy`, call it between all turns of the rooms."""
+        self.eraser.run_slice(self.store)
 
     def _update_escalations(self, alerts: Iterable[Alert] = ()) -> None:
         """Pass on new alerts and the time. A failure is only logged, so that it never costs an alert.
@@ -259,19 +288,26 @@ class Site:
             if before and before[0].sensor_moved != falls.sensor_moved:
                 log.warning("room %s: the sensor has been moved; check its resting places", name)
 
-    def _process_erasures(self) -> None:
-        def flush_rooms(rooms: Iterable[str]) -> None:
-            running = self.rooms.keys() & rooms
-            for name in running:
-                if clips := self.rooms[name].clips:
-                    clips.discard()
-            self._commit([], running)
+    def _release_rooms(self, rooms: Iterable[str]) -> list[Future[None]]:
+        """Save these rooms and drop the frames that they hold. Returns the clips' writes that may remain."""
+        running = self.rooms.keys() & rooms
+        self._commit([], running)
+        executor = ThreadPoolExecutor(1, "discard")  # `discard` waits for the disk
+        discards = []
+        for name in running:
+            runner = self.rooms[name]
+            if runner.clips:
+                discards.append(executor.submit(runner.clips.discard))
+                runner.clips = ClipRecorder(self.config, runner.room, self.clock)
+        executor.shutdown(wait=False)
+        return discards
 
-        for erased in process_erase_requests(self.config, self.store, self.wall_clock(), flush_rooms):
-            for name in self.rooms.keys() & erased.rooms:
-                self.rooms[name].load_residents(self._read_saved(name))
-                self.changed.add(name)
-            self.publish_only += map(self.on_event, erased.closed)
+    def _on_forgotten(self, forgotten: Forgotten) -> None:
+        for name in self.rooms.keys() & forgotten.rooms:
+            self.rooms[name].load_residents(self._read_saved(name))
+            self.changed.add(name)
+        self.publish_only += map(self.on_event, forgotten.closed)
+        self._update_escalations()  # at once, or a queue would send or save again what was erased
 
     def _route(self, events: Iterable[Event]) -> None:
         """Pass cycles to `on_cycle`, and keep other events for the next commit."""
@@ -332,6 +368,8 @@ class Site:
     def stop(self) -> None:
         """Process the waiting frames, end the walks in progress, and save."""
         self._stopped = True
+        if self._gaps:
+            self._gaps.stop()
         for runner in self.rooms.values():
             runner.inbox.close()
         self.process_frames(all_rooms=True)

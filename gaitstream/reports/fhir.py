@@ -7,7 +7,7 @@ would make it look like a diagnosis.
 
 import json
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, timedelta, tzinfo
 from typing import IO
 
@@ -65,11 +65,16 @@ def _observation(
 
 
 def entries(
-    site: str, walks: Iterable[JsonObject], days: Iterable[JsonObject], zone: tzinfo | None
+    site: str,
+    walks: Iterable[JsonObject],
+    days: Iterable[JsonObject],
+    zone: tzinfo | None,
+    rooms_of: Callable[[str], list[str]] = lambda _name: [],
 ) -> Iterator[JsonObject]:
     """The bundle's entries: the device, the patients, and their days and reliable walks.
 
-    What is not surely a resident's is left out, since an Observation is about somebody.
+    What is not surely a resident's is left out, since an Observation is about somebody. `rooms_of`
+    gives the rooms that tell a resident from a namesake, who must be another patient.
     """
     names = [{"name": f"gaitstream {__version__} (not a medical device)", "type": "model-name"}]
     device = _entry(f"device/{site}", {"resourceType": "Device", "deviceName": names})
@@ -80,9 +85,8 @@ def entries(
             if not (name := record.get("resident")) or record["speed_m_s"] is None:
                 continue
             if name not in patients:
-                patients[name] = _entry(
-                    f"patient/{site}/{name}", {"resourceType": "Patient", "name": [{"text": name}]}
-                )
+                key = "/".join(["patient", site, name, *rooms_of(name)])
+                patients[name] = _entry(key, {"resourceType": "Patient", "name": [{"text": name}]})
                 yield patients[name]
             links = {
                 "subject": {"reference": patients[name]["fullUrl"]},

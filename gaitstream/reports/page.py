@@ -1,5 +1,6 @@
 """One self-contained, printable page about a resident or a recording."""
 
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from gaitstream.events import NORMAL, SIDES, UNCERTAIN, JsonObject
 from gaitstream.reports import charts
 from gaitstream.reports.measures import Unit, is_reliable, split_name
 from gaitstream.store.archive import ResidentHistory
+from gaitstream.store.watched_time import WatchedTime
 from gaitstream.wording import describe_duration, most_common_findings
 
 FEW_WALKS = 10
@@ -61,6 +63,17 @@ def _response_rows(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, s
     return rows
 
 
+def _watched_text(watched: WatchedTime, zone: tzinfo | None) -> str:
+    """The share, rounded down so that 100% means all of it, and where the rest went."""
+    first, last = (f"{datetime.fromtimestamp(unix_s, zone):%Y-%m-%d %H:%M}" for unix_s in watched.period)
+    text = f"{math.floor(round(1000 * watched.share, 6)) / 10:g}% of the time from {first} to {last}."
+    if watched.monitor_down_s:
+        text += f" The monitor was not running for {describe_duration(watched.monitor_down_s)}."
+    if watched.sensor_offline_s:
+        text += f" A sensor was offline for {describe_duration(watched.sensor_offline_s)}."
+    return text
+
+
 def _time_text(event: JsonObject, zone: tzinfo | None) -> str:
     if event["time"]:
         return datetime.fromisoformat(event["time"]).astimezone(zone).strftime("%Y-%m-%d %H:%M")
@@ -92,6 +105,7 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         made=datetime.now(zone).date(),
         history=history,
         dates=dates,
+        watched=[(each.room, _watched_text(each, zone)) for each in history.watched],
         judged=len(judged),
         reliable=len(reliable),
         findings=list(most_common_findings(findings)),

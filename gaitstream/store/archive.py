@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
 from typing import Any
 
+from gaitstream.care.residents.profile import Profile
 from gaitstream.config.settings import Config, listed_residents, zone_of
 from gaitstream.errors import InputError
-from gaitstream.events import Event, JsonObject
+from gaitstream.events import Event, JsonObject, rfc3339
 from gaitstream.store.data_folder import existing_database
 from gaitstream.store.database import RESIDENT_SQL, check_version, connect_to_read
+from gaitstream.store.last_watched import MIN_GAP_S, read_last_watched
+from gaitstream.store.namesakes import why_not_one_person
 from gaitstream.store.recent_history import day_start
 from gaitstream.store.saved_rooms import parse_saved_room
+from gaitstream.store.watched_time import Span, WatchedTime, unix_s_of, watched_time
 
 # An event that names nobody, in one of the resident's rooms while they lived there.
 _UNATTRIBUTED_SQL = f"""({RESIDENT_SQL} IS NULL AND EXISTS (
@@ -33,6 +38,7 @@ class ResidentHistory:
     alerts: list[JsonObject] = field(default_factory=list)
     days: list[JsonObject] = field(default_factory=list)
     unattributed_walks: int = 0  # in the resident's rooms
+    watched: list[WatchedTime] = field(default_factory=list)  # for each of those
 
     @classmethod
     def of_events(cls, events: Iterable[Event]) -> ResidentHistory:
@@ -47,9 +53,20 @@ class ResidentHistory:
 
 
 class Archive:
-    """The database, read while a daemon may be writing it. `first` and `last` are days at the site."""
+    """The database, read while a daemon may be writing it.
 
-    def __init__(self, config: Config, resident: str | None, first: date | None, last: date | None) -> None:
+    `first` and `last` are days at the site. With `rooms`, all others are left out.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        resident: str | None,
+        first: date | None,
+        last: date | None,
+        rooms: Collection[str] = (),
+    ) -> None:
+        self._config = config
         self._path = existing_database(config.data_dir)
         self._resident = resident
         if first and last and first > last:
@@ -67,21 +84,72 @@ class Archive:
         rows = self._rows(query) if self._has_days else ()
         stays = {(name, room): (start, end) for name, room, start, end in rows}
         homes = listed | set(stays)
-        recorded = set()
+        self._recorded = set(homes)  # also where nothing shows that they lived
+        self._profiles: dict[tuple[str, str], Profile] = {}
+        self._sensors = {
+            room.name: {each.name for each in config.sensors_of(room.name)} for room in config.rooms
+        }
         for room, state in self._rows("SELECT name, state FROM rooms"):
-            records = [each for each in parse_saved_room(state, config, room).care.residents if each.name]
+            saved = parse_saved_room(state, config, room)
+            records = [each for each in saved.care.residents if each.name]
             homes |= {(each.name, room) for each in records if not each.is_blank}
-            recorded |= {each.name for each in records}
-        self.residents = sorted(recorded | {name for name, _ in homes})
-        own_rooms = sorted(room for name, room in homes if name == resident)
+            self._recorded |= {(each.name, room) for each in records}
+            self._profiles |= {(each.name, room): each.profile for each in records if each.profile}
+            self._sensors.setdefault(room, {room}).update(saved.scenes)
+        self._check_names(rooms)
+        self._chosen_rooms = set(rooms)
+        sensors = sorted(sensor for room in rooms for sensor in self._sensors.get(room, {room}))
+        self._sensors_json = json.dumps(sensors) if rooms else None
+        self.residents = sorted({name for name, room in self._recorded if not rooms or room in rooms})
+        own_rooms = [room for room in self._rooms_of(resident) if (resident, room) in homes]
         self.shared_rooms = sorted({room for name, room in homes if name != resident and room in own_rooms})
-        self._tenures_json = json.dumps(
-            [[room, *_time_range(*_tenure(resident, room, listed, stays), zone)] for room in own_rooms]
-        )
-        if resident is not None and resident not in self.residents:
+        self._tenures = [
+            (room, *_time_range(*_tenure(resident, room, listed, stays), zone)) for room in own_rooms
+        ]
+
+    def _check_names(self, rooms: Collection[str]) -> None:
+        resident = self._resident
+        names = sorted({name for name, _ in self._recorded})
+        if resident is not None and resident not in names:
+            raise InputError(f"--resident: nobody is named {resident!r}; there are: {', '.join(names)}")
+        choices = {room for name, room in self._recorded if resident in (name, None)}
+        if resident is None:
+            choices.update(self._sensors)
+        if unknown := sorted(set(rooms) - choices):
+            cause = "no room is named" if resident is None else f"{resident!r} has no records in"
+            raise InputError(f"--room: {cause} {unknown[0]!r}; the rooms are: {', '.join(sorted(choices))}")
+
+    def _rooms_of(self, resident: str | None) -> list[str]:
+        rooms = {room for name, room in self._recorded if name == resident}
+        return sorted(rooms & self._chosen_rooms if self._chosen_rooms else rooms)
+
+    def rooms_that_tell_apart(self, resident: str) -> list[str]:
+        """A name's chosen rooms, if it also has others. Otherwise the name says who is meant."""
+        rooms = self._rooms_of(resident)
+        return rooms if any(name == resident and room not in rooms for name, room in self._recorded) else []
+
+    def check_one_person(self, resident: str) -> None:
+        """Refuse a name whose records cannot be one person's, unless the rooms have been chosen."""
+        if self._chosen_rooms:
+            return
+        rooms = self._rooms_of(resident)
+        profiles = {room: profile for (name, room), profile in self._profiles.items() if name == resident}
+        if reason := why_not_one_person(rooms, profiles, lambda room: self._walk_spans(resident, room)):
+            choices = ", ".join(f"--room {room!r}" for room in rooms)
             raise InputError(
-                f"--resident: nobody is named {resident!r}; there are: {', '.join(self.residents)}"
+                f"{resident!r} seems to be more than one person: {reason}. Choose from {choices}; "
+                "give several if they are one person's"
             )
+
+    def _walk_spans(self, resident: str, room: str) -> list[Span]:
+        query = f"""SELECT time, json_extract(payload, '$.t_s', '$.start_s', '$.end_s') FROM events
+            WHERE room = ? AND type = 'walk' AND time IS NOT NULL AND {RESIDENT_SQL} = ?"""
+        spans = []
+        for released, values in self._rows(query, room, resident):
+            t_s, start_s, end_s = json.loads(values)
+            stream_start_s = unix_s_of(released) - t_s
+            spans.append((stream_start_s + start_s, stream_start_s + end_s))
+        return spans
 
     def _rows(self, query: str, *values: object) -> Iterator[Any]:
         try:
@@ -95,11 +163,13 @@ class Archive:
         rows = self._rows(
             f"""SELECT payload FROM events WHERE type = ?1
             AND coalesce(time, '') >= ?2 AND coalesce(time, '') < ?3
-            AND (?4 IS NULL OR {condition}) AND ?5 = ?5 ORDER BY seq""",
+            AND (?4 IS NULL OR {condition}) AND ?5 = ?5
+            AND (?6 IS NULL OR room IN (SELECT value FROM json_each(?6))) ORDER BY seq""",
             kind,
             *self._time_range,
             self._resident,
-            self._tenures_json,
+            json.dumps(self._tenures),
+            self._sensors_json,
         )
         return (json.loads(payload) for (payload,) in rows)
 
@@ -112,15 +182,43 @@ class Archive:
 
     def days(self) -> Iterator[JsonObject]:
         query = """SELECT resident, room, payload FROM days WHERE date BETWEEN ?1 AND ?2
-            AND (?3 IS NULL OR resident = ?3) ORDER BY date, resident, room"""
+            AND (?3 IS NULL OR resident = ?3)
+            AND (?4 IS NULL OR room IN (SELECT value FROM json_each(?4))) ORDER BY date, resident, room"""
         if not self._has_days:
             return
-        for resident, room, payload in self._rows(query, *self._dates, self._resident):
+        for resident, room, payload in self._rows(query, *self._dates, self._resident, self._sensors_json):
             yield {"resident": resident, "room": room, **json.loads(payload)}
 
     def history(self) -> ResidentHistory:
         unattributed = sum(1 for _ in self._events("walk", _UNATTRIBUTED_SQL))
-        return ResidentHistory(list(self.walks()), list(self.alerts()), list(self.days()), unattributed)
+        watched = [each for tenure in self._tenures if (each := self._watched(*tenure))]
+        return ResidentHistory(
+            list(self.walks()), list(self.alerts()), list(self.days()), unattributed, watched
+        )
+
+    def _watched(self, room: str, since: str, until: str) -> WatchedTime | None:
+        """A room's watched time within the dates and a tenure, from its first stored event on."""
+        sensors = json.dumps(sorted(self._sensors.get(room, {room})))
+        events = "events WHERE room IN (SELECT value FROM json_each(?))"
+        query = f"SELECT min(time), max(time) FROM {events} AND time BETWEEN '1971' AND '3000'"
+        first, last = next(self._rows(query, sensors))
+        if first is None:
+            return None
+        down = []
+        seen = read_last_watched(self._config.data_dir)
+        if seen and self._config.sensors_of(room):  # it should be watched now
+            now_s = time.time()
+            last = rfc3339(now_s)
+            if now_s - seen.unix_s > MIN_GAP_S:
+                down.append((seen.unix_s, now_s))
+        start = max(first, since, self._time_range[0])
+        end = min(last, until, self._time_range[1])
+        if start >= end:
+            return None
+        query = f"""SELECT payload FROM {events} AND type = 'alert'
+            AND json_extract(payload, '$.kind') = 'sensor_offline' ORDER BY seq"""
+        alerts = (json.loads(payload) for (payload,) in self._rows(query, sensors))
+        return watched_time(room, (unix_s_of(start), unix_s_of(end)), alerts, down)
 
 
 def _time_range(first: date | None, last: date | None, zone: tzinfo | None) -> tuple[str, str]:

@@ -1,12 +1,11 @@
 """The SQLite file: history, outbox and each room's state. docs/delivery.md describes the tables."""
 
-import json
 import sqlite3
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gaitstream.errors import InputError
 
@@ -36,7 +35,9 @@ MIGRATIONS = (
     ),
 )
 BUSY_WAIT_S = 0.25  # a reader never blocks in WAL mode, and a foreign writer must not stall the rooms
-PURGE_ROWS = 500  # at a time, so that the rooms do not wait
+READ_ROWS = 1000  # in one slice of upkeep, for which the rooms wait
+DELETE_ROWS = 100  # likewise; each is a page of its own, and one of an index, to be written twice
+MAX_LOG_PAGES = 2000  # past which deleting waits for a reader, as the rooms wait while the log is emptied
 RESIDENT_SQL = "json_extract(payload, '$.resident')"
 
 TopicKey = tuple[str, str]  # a room and an event type: one topic
@@ -74,6 +75,12 @@ def check_version(path: Path, version: int) -> None:
     """Refuse a database whose schema is from a later release."""
     if version > len(MIGRATIONS):
         raise InputError(f"{path}: written by a newer gaitstream (schema {version}); upgrade this one")
+
+
+def needs_migration(path: Path) -> bool:
+    """Whether the file has the schema of an earlier release."""
+    with closing(connect_to_read(path)) as database:
+        return bool(database.execute("PRAGMA user_version").fetchone()[0] < len(MIGRATIONS))
 
 
 def connect_to_read(path: Path) -> sqlite3.Connection:
@@ -218,28 +225,19 @@ class Database:
         rows = self._db.execute("SELECT events.* FROM outbox JOIN events USING (seq) ORDER BY seq")
         return [EventRow(*row) for row in rows]
 
-    def outbox_seqs(self) -> set[int]:
-        return {seq for (seq,) in self._db.execute("SELECT seq FROM outbox")}
-
     def event_ids(self) -> set[str]:
         return {event_id for (event_id,) in self._db.execute("SELECT id FROM events")}
 
     def resident_rooms(self) -> set[tuple[str, str]]:
-        """Each resident whom history names, with each of their rooms."""
+        """Each resident whom history names, with each of their rooms. It reads all of the file."""
         rows = self._db.execute(
             """SELECT resident, room FROM days
             UNION SELECT json_extract(payload, '$.resident'), room FROM events"""
         )
         return {(name, room) for name, room in rows if name is not None}
 
-    def alerts_of_others(self, resident: str, rooms: Iterable[str]) -> set[str]:
-        """The ids of the alert events in these rooms that do not name this resident."""
-        rows = self._db.execute(
-            """SELECT id FROM events WHERE type = 'alert' AND room IN (SELECT value FROM json_each(?))
-            AND json_extract(payload, '$.resident') IS NOT ?""",
-            (json.dumps(list(rooms)), resident),
-        )
-        return {event_id for (event_id,) in rows}
+    def select(self, statement: Statement) -> list[Any]:
+        return self._db.execute(*statement).fetchall()
 
     def edit(self, statements: Iterable[Statement], states: Mapping[str, str]) -> None:
         """Run statements and replace rooms' states, in one transaction."""
@@ -256,16 +254,7 @@ class Database:
         finally:
             self._db.execute(f"PRAGMA busy_timeout = {BUSY_WAIT_S * 1000:.0f}")
 
-    def purge(self, before_run_s: float) -> int:
-        """Delete the days from before then, and up to `PURGE_ROWS` delivered events.
-
-        Returns how many events.
-        """
-        self._db.execute("DELETE FROM days WHERE run_s < ?", (before_run_s,))
-        return self._db.execute(
-            """DELETE FROM events WHERE seq IN (
-                SELECT seq FROM events WHERE run_s < ? AND NOT EXISTS (
-                    SELECT 1 FROM outbox WHERE (room, type, seq) = (events.room, events.type, events.seq))
-                LIMIT ?)""",
-            (before_run_s, PURGE_ROWS),
-        ).rowcount
+    def log_has_room(self) -> bool:
+        """Copy the write-ahead log into the file. False if a reader prevents that, and the log is long."""
+        _, pages, copied = self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchone()
+        return bool(pages == copied or pages <= MAX_LOG_PAGES)

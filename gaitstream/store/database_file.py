@@ -3,18 +3,20 @@
 import logging
 import sqlite3
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from gaitstream.store.data_folder import is_damage, set_aside, take_lock
-from gaitstream.store.database import Database
+from gaitstream.store.database import Database, needs_migration
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 RETRY_S = 2.0
+QUICK_MIGRATION_BYTES = 20_000_000  # a migration may read the whole file
 
 
 @dataclass
@@ -25,12 +27,14 @@ class DatabaseFile:
     clock: Callable[[], float]
     on_first_open: Callable[[Database], None]  # reads what the file holds
     on_damage: Callable[[Database | None], None]  # saves what it can of one that is still open
+    migrate_in_background: bool = False  # a large file is then only read, with a `fault`, until that is done
     was_read: bool = False
     fault: str | None = None
     damaged_file: str | None = None  # the name under which the last was set aside
     _database: Database | None = None
     _lock: sqlite3.Connection | None = None
     _retry_at_s: float = 0.0
+    _migration: Future[None] | None = None
 
     @property
     def is_writable(self) -> bool:
@@ -57,6 +61,10 @@ class DatabaseFile:
             log.warning("%s: writing again", self.path)
         self.fault = None
 
+    def wait_for_migration(self) -> None:
+        if self._migration:
+            wait([self._migration])
+
     def close(self) -> None:
         for handle in (self._database, self._lock):
             if handle:
@@ -71,12 +79,27 @@ class DatabaseFile:
         try:
             self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = self._lock or take_lock(self.path.parent)
+            if self.migrate_in_background and self._is_migrating():
+                raise sqlite3.OperationalError("it is being upgraded")
             return self._adopt(Database(self.path))
         except (sqlite3.Error, OSError) as error:
             if not is_damage(error):
                 with suppress(sqlite3.Error, OSError):
                     self._adopt(Database(self.path, writable=False))
             raise
+
+    def _is_migrating(self) -> bool:
+        """Whether a thread is migrating the file, which this starts if need be. Raises its error."""
+        if self._migration is None:
+            is_large = self.path.exists() and self.path.stat().st_size > QUICK_MIGRATION_BYTES
+            if is_large and needs_migration(self.path):
+                executor = ThreadPoolExecutor(1, "migration")
+                self._migration = executor.submit(lambda: Database(self.path).close())
+                executor.shutdown(wait=False)
+        elif self._migration.done():
+            ended, self._migration = self._migration, None
+            ended.result()
+        return self._migration is not None
 
     def _adopt(self, database: Database) -> Database:
         """Make this the open database, and load it if it is the first."""

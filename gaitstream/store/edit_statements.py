@@ -1,33 +1,37 @@
 """The statements that erase and relabel history. Names only ever go in as values."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from gaitstream.store.database import RESIDENT_SQL, Statement
 
+# CROSS JOIN fixes the order, so that neither table is read through.
+_OUTBOX_ROWS_SQL = """SELECT outbox.* FROM json_each(?) CROSS JOIN events ON events.seq = value
+    CROSS JOIN outbox ON (outbox.room, outbox.type, outbox.seq) = (events.room, events.type, events.seq)"""
 
-def erase_resident(
-    resident: str, rooms: Iterable[str], alone: Iterable[str], alert_ids: Iterable[str]
-) -> list[Statement]:
-    """Delete a resident's rows, and the nameless events that are theirs.
 
-    Those are the walks in their `rooms`, the alerts with `alert_ids`, and the alerts where they lived
-    `alone`. One of the last that is still in the outbox stays: it may be an emergency.
-    """
-    lists = (json.dumps(list(each)) for each in (rooms, alone, alert_ids))
+def in_outbox(seqs: Sequence[int]) -> Statement:
+    """The query for the outbox's rows of these events."""
+    return _OUTBOX_ROWS_SQL, (json.dumps(seqs),)
+
+
+def delete_events(seqs: Sequence[int]) -> list[Statement]:
+    values = (json.dumps(seqs),)
     return [
-        ("DELETE FROM days WHERE resident = ?", (resident,)),
-        (f"DELETE FROM notifications WHERE {RESIDENT_SQL} = ?", (resident,)),
-        (
-            f"""DELETE FROM events WHERE {RESIDENT_SQL} = ?1 OR ({RESIDENT_SQL} IS NULL AND CASE type
-                WHEN 'walk' THEN room IN (SELECT value FROM json_each(?2))
-                ELSE json_extract(payload, '$.alert_id') IN (SELECT value FROM json_each(?4))
-                    OR (room IN (SELECT value FROM json_each(?3)) AND seq NOT IN (SELECT seq FROM outbox))
-                END)""",
-            (resident, *lists),
-        ),
-        ("DELETE FROM outbox WHERE seq NOT IN (SELECT seq FROM events)", ()),
+        (f"DELETE FROM outbox WHERE (room, type, seq) IN ({_OUTBOX_ROWS_SQL})", values),
+        ("DELETE FROM events WHERE seq IN (SELECT value FROM json_each(?))", values),
     ]
+
+
+def delete_days(rowids: Sequence[int]) -> Statement:
+    return "DELETE FROM days WHERE rowid IN (SELECT value FROM json_each(?))", (json.dumps(rowids),)
+
+
+def delete_notifications(resident: str) -> Statement:
+    """Delete those that name a resident whose events are gone. A namesake's still have their alert."""
+    query = f"""DELETE FROM notifications WHERE {RESIDENT_SQL} = ?1 AND NOT EXISTS (SELECT 1 FROM events
+        WHERE id = json_extract(notifications.payload, '$.alert_id') AND {RESIDENT_SQL} = ?1)"""
+    return query, (resident,)
 
 
 def _relabel_days(column: str, other: str, old: str, new: str) -> list[Statement]:

@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 from gaitstream.store.database import Database, EventRow, TopicKey
@@ -64,10 +64,11 @@ class Outbox:
         self._delivered = {}
         self.restarts += 1
 
-    def edited(self, database: Database, seqs_before: set[int]) -> None:
-        """Note that events may have been erased or relabelled. Deliveries in progress go on."""
-        self._erased |= seqs_before - database.outbox_seqs()
-        self.waiting = database.outbox_counts()
+    def erased(self, rows: Iterable[tuple[str, str, int]]) -> None:
+        """Note that these rows of the outbox have been erased. Deliveries in progress go on."""
+        for room, kind, seq in rows:
+            self._erased.add(seq)
+            self.waiting[room, kind] = max(0, self.waiting[room, kind] - 1)
 
     def salvage(self, database: Database) -> None:
         """Bring into memory what still reads of a damaged file's outbox."""
@@ -88,9 +89,11 @@ class Outbox:
     def limit_memory(self) -> None:
         """Drop unwritten events past the limit: delivered ones first, then walks, and alerts last."""
         events = self._unwritten.events
-        while len(events) > MAX_UNWRITTEN:
-            row = min(events, key=lambda row: (self._is_waiting(row), row.type == "alert"))
-            events.remove(row)
+        if len(events) <= MAX_UNWRITTEN:
+            return
+        ranked = sorted(events, key=lambda row: (self._is_waiting(row), row.type == "alert"))
+        events[:] = sorted(ranked[-MAX_UNWRITTEN:])
+        for row in ranked[:-MAX_UNWRITTEN]:
             if self._is_waiting(row):
                 self.waiting[row.topic] -= 1
                 self.lost += 1

@@ -10,20 +10,23 @@ import json
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.care.residents.walk_log import DayUpdate
 from gaitstream.events import Event
+from gaitstream.store import edit_statements
 from gaitstream.store.data_folder import FILE_NAME
-from gaitstream.store.database import PURGE_ROWS, Database, EventRow, Statement
+from gaitstream.store.database import Database, EventRow, Statement
 from gaitstream.store.database_file import DatabaseFile
 from gaitstream.store.outbox import Outbox
+from gaitstream.store.retention import Retention
 from gaitstream.store.unwritten import Unwritten
 
-PURGE_EVERY_S = 60.0
+CLOCK_SAVE_EVERY_S = 60.0
 
 
 class Store:
@@ -38,20 +41,21 @@ class Store:
         retention_days: float,
         clock: Callable[[], float] = time.monotonic,
         merge: Callable[[str, str, str], str] = lambda _room, stored, _ours: stored,
+        migrate_in_background: bool = False,
     ) -> None:
         """`merge` joins a room's stored state with what it gathered while that could not be read."""
-        self._retention_s = retention_days * DAY_S
+        self._retention = Retention(retention_days * DAY_S)
         self._clock = clock
         self._merge = merge
         self._unwritten = Unwritten()
-        self.file = DatabaseFile(folder / FILE_NAME, clock, self._load, self._salvage)
+        self.file = DatabaseFile(folder / FILE_NAME, clock, self._load, self._salvage, migrate_in_background)
         self.outbox = Outbox(self.file, self._unwritten)
         self._states: dict[str, str] = {}
         self._late_rooms: set[str] = set()
         self.notifications: dict[str, str] = {}  # by key
         self.notification_loads = 0  # changes when they have been read from the file
         self._seq = 0
-        self._started_s = self._purge_at_s = clock()
+        self._started_s = self._save_clock_at_s = clock()
         self.earlier_run_s = 0.0  # what `run_s` leapt by when the file was first read
         try:
             self._flush()
@@ -61,6 +65,7 @@ class Store:
         self._late_rooms.clear()
 
     def close(self) -> None:
+        self.file.wait_for_migration()
         self.file.write(self._write, force=True)
         self.file.close()
 
@@ -130,33 +135,70 @@ class Store:
         """Empty the write-ahead log of deleted rows. Returns whether it was done."""
         return not self.fault and bool(self.file.query(Database.truncate_log))
 
+    def select(self, statement: Statement) -> list[Any] | None:
+        """A query's rows, after all that waits has been written. None while some is only in memory."""
+        self._flush_changes()
+        return None if self.fault else self.file.query(lambda database: database.select(statement))
+
+    def log_has_room(self) -> bool:
+        """Whether more may be deleted now; see `Database.log_has_room`."""
+        return not self.fault and bool(self.file.query(Database.log_has_room))
+
     def edit(self, statements: Iterable[Statement], states: Mapping[str, str]) -> bool:
-        """Change history and states together, or neither. Returns whether it was done."""
+        """Relabel history and change states together, or neither. Returns whether it was done.
+
+        It takes as long as the outbox is, so it is not for a running daemon.
+        """
 
         def edit(database: Database) -> bool:
-            before = database.outbox_seqs()
-            database.edit(statements, states)
-            self._states.update(states)
-            self._set_notifications(database.notifications())
-            self.outbox.edited(database, before)
+            self._edit(database, statements, states)
+            self.outbox.waiting = database.outbox_counts()
             return True
 
         self._flush()
         return not self.fault and bool(self.file.query(edit))
 
+    def erase(
+        self,
+        seqs: Sequence[int],
+        statements: Iterable[Statement] = (),
+        states: Mapping[str, str] | None = None,
+    ) -> bool:
+        """Delete events, also from the outbox, and run statements. Returns whether it was done.
+
+        With `states` those are replaced in the same transaction, and the notifications are read again.
+        """
+
+        def erase(database: Database) -> bool:
+            undelivered = database.select(edit_statements.in_outbox(seqs))
+            all_statements = [*edit_statements.delete_events(seqs), *statements]
+            if states is None:
+                database.edit(all_statements, {})
+            else:
+                self._edit(database, all_statements, states)
+            self.outbox.erased(undelivered)
+            return True
+
+        self._flush_changes()
+        return not self.fault and bool(self.file.query(erase))
+
+    def _edit(self, database: Database, statements: Iterable[Statement], states: Mapping[str, str]) -> None:
+        database.edit(statements, states)
+        self._states.update(states)
+        self._set_notifications(database.notifications())
+
     def maintain(self) -> None:
-        """Retry after a fault, record deliveries, and apply the retention. Call it often."""
-        due = self._clock() >= self._purge_at_s
-        if due:
-            self._purge_at_s = self._clock() + min(PURGE_EVERY_S, self._retention_s)
-        if due and self.file.is_writable:
-            purged = self.file.query(lambda database: database.purge(self.run_s - self._retention_s))
-            if purged == PURGE_ROWS:  # there may be more
-                self._purge_at_s = self._clock()
-        changed = (
-            self._unwritten.notifications or self._unwritten.rooms or self.outbox.has_unwritten_deliveries
-        )
-        if due or changed or self.fault:
+        """Retry after a fault, record deliveries, and apply a slice of the retention. Call it often."""
+        if self.file.is_writable and not self.fault:
+            self.file.query(lambda database: self._retention.purge_slice(database, self.run_s))
+        if self._clock() >= self._save_clock_at_s:
+            self._save_clock_at_s = self._clock() + CLOCK_SAVE_EVERY_S
+            self._flush()
+        else:
+            self._flush_changes()
+
+    def _flush_changes(self) -> None:
+        if self._unwritten or self.outbox.has_unwritten_deliveries or self.fault:
             self._flush()
 
     def _flush(self) -> None:

@@ -39,6 +39,9 @@ class Unwritten:
         }
         self.discarded_profiles = {each for each in self.discarded_profiles if each[1] not in stored_rooms}
 
+    def __bool__(self) -> bool:
+        return any(vars(self).values())
+
     def clear(self) -> None:
-        for part in (self.events, self.days, self.discarded_profiles, self.rooms, self.notifications):
+        for part in vars(self).values():
             part.clear()

@@ -170,7 +170,7 @@ def test_erasing_an_event_on_its_way_holds_up_no_later_one(tmp_path):
     walk = events_of(in_a_row([LIMP]))[-1]
     post = Post(tmp_path)
     post.run(replace(walk, id="hers"))
-    assert post.store.edit([("DELETE FROM events", ()), ("DELETE FROM outbox", ())], {})
+    assert post.store.erase([1])
     post.connected = False
     post.run(replace(walk, id="his"), after_s=20)
     post.relay.confirm_delivered()
