@@ -6,6 +6,7 @@ it may start long afterwards. A recent backup is like a restart. An old one must
 
 import logging
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from gaitstream.alert_kinds import alert_kind
 from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S
 from gaitstream.care.presence import DisplayedPresence
 from gaitstream.config.settings import Config
-from gaitstream.events import Alert
+from gaitstream.events import Alert, Event
 from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.store.saved_rooms import close_without_monitor, drop_alerts, parse_saved_room
 from gaitstream.store.store import Store
@@ -58,24 +59,24 @@ def write_notes(data_dir: Path, notes: list[RestoreNote]) -> None:
         os.fsync(file.fileno())
 
 
-def expire_restored(config: Config, store: Store, unix_s: float) -> list[Alert]:
-    """End what only a backup of over a day ago says is going on. Returns the events that it has stored.
+def expire_restored(config: Config, store: Store, unix_s: float, on_event: Callable[[Event], Event]) -> None:
+    """End what only a backup of over a day ago says is going on. Events pass `on_event` to be stored.
 
     Call it once the store has been read, and before rooms and escalations are loaded from it.
     """
     if not (store.file.was_read and (notes := read_notes(config.data_dir))):
-        return []
-    closed = []
+        return
     for note in notes:
         if unix_s - note.saved_unix_s >= MAX_DOWNTIME_S:
-            closed += _expire(config, store, note, unix_s)
+            _expire(config, store, note, unix_s, on_event)
     if not store.fault:
         with suppress(OSError):
             (config.data_dir / NOTE_NAME).unlink()
-    return closed
 
 
-def _expire(config: Config, store: Store, note: RestoreNote, unix_s: float) -> list[Alert]:
+def _expire(
+    config: Config, store: Store, note: RestoreNote, unix_s: float, on_event: Callable[[Event], Event]
+) -> None:
     closed = []
     states = {}
     for room in store.rooms:
@@ -95,10 +96,9 @@ def _expire(config: Config, store: Store, note: RestoreNote, unix_s: float) -> l
             store.outbox.mark_delivered(topic, row.seq)
     for key in note.notification_keys:
         store.set_notification(key, None)
-    store.add(closed, states)
+    store.add(map(on_event, closed), states)
     for alert in closed:
         log.warning("room %s: %s cleared: %s", alert.room, alert.kind, alert.message)
-    return closed
 
 
 def _forget_last_moment(saved: SavedRoom) -> None:

@@ -51,7 +51,7 @@ class Home(SimulatedSite):
     def restores(self):
         restore(self.config, self.copy)
         with closing(Store(self.data_dir, 90, lambda: self.now_s)) as store:
-            self.said += [alert.to_dict() for alert in expire_restored(self.config, store, self.unix_s)]
+            expire_restored(self.config, store, self.unix_s, self._heard)
         self.delivered.clear()
         self.broker_up = True
         self.start()
