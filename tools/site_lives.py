@@ -13,9 +13,12 @@ def main() -> None:
     parser.add_argument("--lives", type=int, default=300)
     parser.add_argument("--steps", type=int, default=60, help="in each life")
     parser.add_argument("--seed", type=int, default=0, help="the first life's")
+    parser.add_argument("--days", action="store_true", help="lives of days, with flaps and nobody answering")
     arguments = parser.parse_args()
     logging.disable()
-    seen = site_life.run(range(arguments.seed, arguments.seed + arguments.lives), arguments.steps)
+    seen = site_life.run(
+        range(arguments.seed, arguments.seed + arguments.lives), arguments.steps, arguments.days
+    )
     for what, times in sorted(seen.items()):
         print(f"{times:7} {what}")
     print("Every invariant held.")

@@ -1,6 +1,5 @@
 """One notification for one recipient, and its wording."""
 
-import re
 from datetime import datetime, tzinfo
 
 from pydantic import BaseModel, Field
@@ -9,7 +8,23 @@ from gaitstream.alert_kinds import alert_kind
 from gaitstream.events import Alert
 from gaitstream.wording import describe_duration
 
-_PLAIN_NAME = re.compile(r"(?:[^\W_]|[ ,-])+")  # services escape a message, but not all of them its title
+OUTAGE = "sensor_offline"
+OVER = "over"
+
+
+class Subject(BaseModel):
+    """An alert that a notification is about, as a summary would list it. It never names a resident."""
+
+    alert_id: str
+    kind: str
+    room: str
+    label: str  # its title, without the room
+    when: str
+    outcome: str | None = None  # how it ended; None while it is unanswered
+    times: int = 1  # how many ended alerts it stands for
+    cause: str | None = None  # of an outage
+    flapping: bool = False
+    downtime: str | None = None  # the message that says from when to when the monitor was down
 
 
 class Notification(BaseModel):
@@ -26,6 +41,10 @@ class Notification(BaseModel):
     escalation: bool = False  # only worth sending while nobody has acknowledged
     overtaken: bool = False  # the alert has since been acknowledged or cleared
     token: str | None = Field(None, repr=False)  # with which its recipient can acknowledge the alert
+    subjects: list[Subject] = []  # an earlier release saved none, so its notifications are sent as they are
+    repeat: bool = False
+    summary: bool = False
+    held: bool = False  # not in the queue yet, so that other warnings can join it
     tries: int = 0  # failed ones; not saved
 
     @property
@@ -40,20 +59,46 @@ class Notification(BaseModel):
         return self.text + ("\nThis comes late: it has since been acknowledged, or is over." if late else "")
 
 
-def title_and_text(alert: Alert, site: str, zone: tzinfo | None, unanswered_s: float) -> tuple[str, str]:
-    """An alert event's wording for a phone. `unanswered_s` is how long nobody has acknowledged it."""
+def is_downtime(alert: Alert) -> bool:
+    """Whether the event tells of a time in which the monitor itself was down."""
+    return alert.kind == OUTAGE and alert.state == "raised" and alert.evidence.get("fault") == "monitor_down"
+
+
+def subject_of(alert: Alert, zone: tzinfo | None) -> Subject:
     kind = alert_kind(alert.kind)
-    title = kind.phone_title or kind.title
-    text = alert.message
+    label = kind.phone_title or kind.title
     if alert.state == "raised":
-        title = kind.phone_phase_titles.get(alert.evidence.get("phase", ""), title)
-    elif alert.state == "cleared":
+        label = kind.phone_phase_titles.get(alert.evidence.get("phase", ""), label)
+    return Subject(
+        alert_id=alert.alert_id,
+        kind=alert.kind,
+        room=alert.room,
+        label=label,
+        when=f"{datetime.fromisoformat(alert.time).astimezone(zone):%a %d %b %H:%M}" if alert.time else "",
+        outcome=outcome_of(alert),
+        cause=alert.evidence.get("cause") if alert.kind == OUTAGE else None,
+    )
+
+
+def outcome_of(alert: Alert) -> str | None:
+    """How this event ends an escalation, in words. None if it does not."""
+    if alert.state == "acknowledged":
+        return f"acknowledged by {alert.evidence.get('acknowledged_by') or 'a carer'}"
+    return OVER if alert.state == "cleared" else None
+
+
+def title_and_text(alert: Alert, subject: Subject, site: str, notes: list[str]) -> tuple[str, str]:
+    """An alert event's wording for a phone. Each of `notes` is a line under its message."""
+    title = subject.label
+    text = alert.message
+    if alert.state == "cleared":
         title = f"{title}, over"
-    else:
+    elif alert.state == "acknowledged":
         title = f"{title}, acknowledged"
         text = f"{alert.evidence.get('acknowledged_by') or 'A carer'} has acknowledged this: {text}"
-    if unanswered_s:
-        text += f"\nNobody has acknowledged this for {describe_duration(unanswered_s)}."
-    when = f", {datetime.fromisoformat(alert.time).astimezone(zone):%a %d %b %H:%M}" if alert.time else ""
-    place = f": {alert.room}" if _PLAIN_NAME.fullmatch(alert.room) else ""
-    return title + place, f"{text}\n{site}, {alert.room}{when}"
+    place = ", ".join(filter(None, (site, alert.room, subject.when)))
+    return f"{title}: {alert.room}", "\n".join([text, *notes, place])
+
+
+def unanswered_note(unanswered_s: float) -> str:
+    return f"Nobody has acknowledged this for {describe_duration(unanswered_s)}."

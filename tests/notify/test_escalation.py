@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from gaitstream.notify import escalation
+from gaitstream.notify import recipient_queue
 from gaitstream.notify.sender import NotificationSender
 from gaitstream.store import erase_requests
 from gaitstream.store.backup import copy_database, restore
@@ -242,12 +242,14 @@ def test_erasing_a_resident_takes_their_waiting_notifications(tmp_path):
     erase_requests.write_request(ward.data_dir, "Ada")
     ward.wait(5)
     with closing(sqlite3.connect(ward.data_dir / FILE_NAME)) as database:
-        assert database.execute("SELECT * FROM notifications").fetchall() == []
+        ((key, payload),) = database.execute("SELECT * FROM notifications")
+    assert key == "budget/desk"
+    assert "Ada" not in payload
     assert ward.post.status()[0]["waiting"] == 0
 
 
 def test_a_full_outbox_gives_up_the_least_grave_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(escalation, "MAX_QUEUED", 2)
+    monkeypatch.setattr(recipient_queue, "MAX_QUEUED", 2)
     ward = Ward(tmp_path, desk={})
     ward.broken.add("desk")
     ward.falls(ward.den)

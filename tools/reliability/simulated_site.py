@@ -26,13 +26,13 @@ from gaitstream.sources.network import FrameReceiver
 from gaitstream.sources.simulator.poses import toppling
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
+from tools.reliability.simulated_phones import START_UNIX_S, Phones
 
 FRAMES_A_TICK = 4
 RATE_HZ = FRAMES_A_TICK / TICK_S
 OFFLINE_S = 4.0
 ON_FLOOR_S = 5.0
 REMIND_S = 8.0
-START_UNIX_S = 1.8e9
 TALL_M = 0.88
 SHORT_M = 0.78  # legs
 
@@ -97,7 +97,12 @@ class Place:
 
 
 class SimulatedSite:
-    def __init__(self, folder: Path, places: Sequence[Place], **settings: Any) -> None:
+    """A site, and all that it has said. Without `phones`, notifications stay in their queues."""
+
+    def __init__(
+        self, folder: Path, places: Sequence[Place], phones: Phones | None = None, **settings: Any
+    ) -> None:
+        self.phones = phones
         self.data_dir = folder / "state"
         self.places = places
         self._settings = settings
@@ -106,6 +111,7 @@ class SimulatedSite:
         self.disk: Disk = "fine"
         self.broker_up = True
         self.said: list[dict[str, Any]] = []  # every walk and alert, as the rooms made them
+        self.said_at_s: dict[str, float] = {}  # by id
         self.delivered: set[str] = set()
         self.states: dict[str, dict[str, Any]] = {}  # as a broker that misses nothing would retain them
         self.start()
@@ -183,6 +189,7 @@ class SimulatedSite:
     def _heard(self, event: Event) -> Event:
         if event.type != "cycle":
             self.said.append(event.to_dict())
+            self.said_at_s[event.id] = self.now_s
         return event
 
     def play(self, place: Place, frames: Sequence[Frame]) -> None:
@@ -198,6 +205,14 @@ class SimulatedSite:
                 self.site.tick()
                 self._publish()
 
+    def leap(self, seconds: float) -> None:
+        """Let time pass at the cost of one tick. No frames arrive in it, so the sensors seem to fail."""
+        self.now_s += seconds - TICK_S
+        self.unix_s += seconds - TICK_S
+        for place in self.places:
+            place.filmed += round((seconds - TICK_S) * RATE_HZ)
+        self.wait(TICK_S)
+
     def _moment(self) -> None:
         self.now_s = self.now_s + 1 / RATE_HZ
         self.unix_s = self.unix_s + 1 / RATE_HZ
@@ -210,6 +225,8 @@ class SimulatedSite:
         site = self.site
         self.states |= {room: site.state(room).to_dict() for room in site.changed}
         self.delivered |= {event.id for event in site.publish_only if event.type == "alert"}
+        if self.phones:
+            self.phones.receive(site.escalations, self.now_s)
         site.changed.clear()
         site.publish_only.clear()
         for room in list(site.retired) if self.broker_up else ():

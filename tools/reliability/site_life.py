@@ -1,6 +1,6 @@
-"""A site's life as a state machine: anything may happen, in any order, and four things must stay true.
+"""A site's life as a state machine: anything may happen, in any order, and six things must stay true.
 
-The invariants know only what was done to the site, what it published, and what is in its database file.
+The invariants know only what was done to the site, what it published or sent, and what is in its database.
 Steps are drawn by weight: Hypothesis spent most of a run on restores, and its seeds change with the source.
 """
 
@@ -11,10 +11,11 @@ import random
 import shutil
 import sqlite3
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -23,6 +24,7 @@ from gaitstream.store import backup, erase_requests
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
+from tools.reliability.simulated_phones import Message, Phones
 from tools.reliability.simulated_site import (
     OFFLINE_S,
     ON_FLOOR_S,
@@ -43,12 +45,21 @@ SLACK_S = 5.0
 PLACES = (0, 1)
 EITHER = (False, True)
 NEEDS_A_BODY = ("millimetres", "slow")  # an empty room's frames do not show these
+RECIPIENTS: list[dict[str, Any]] = [
+    {"name": "desk", "repeat_s": 4, "follow_up": True},
+    {"name": "son", "repeat_s": 120, "after_s": 10, "acknowledge": True},
+]
+LONGEST_INTERVAL_S = 1800.0
+OTHERS_A_DAY = 54  # as the manual promises
+LEAP_S = 60.0
+URGENT = ("critical", "emergency")
 
 
 class Step(NamedTuple):
     action: Callable[..., None]
     weight: int
     needs_disk: bool
+    long: bool  # only taken in lives of days
     choices: dict[str, Sequence[object]]
 
 
@@ -57,9 +68,11 @@ STEPS: list[Step] = []
 INVARIANTS: list[Action] = []
 
 
-def step(weight: int, needs_disk: bool = False, **choices: Sequence[object]) -> Callable[[Action], Action]:
+def step(
+    weight: int, needs_disk: bool = False, long: bool = False, **choices: Sequence[object]
+) -> Callable[[Action], Action]:
     def register(action: Action) -> Action:
-        STEPS.append(Step(action, weight, needs_disk, choices))
+        STEPS.append(Step(action, weight, needs_disk, long, choices))
         return action
 
     return register
@@ -122,19 +135,25 @@ class SiteLife:
         (database, unix_s) = lived_in()
         self.path.parent.mkdir()
         self.path.write_bytes(database)
-        self.site = SimulatedSite(self.folder, places())
+        self.phones = Phones()
+        notify = [{"url": "unused://", **each} for each in RECIPIENTS]
+        self.site = SimulatedSite(self.folder, places(), self.phones, notify=notify)
         self.site.unix_s = unix_s
         self.stored = Stored.of(self.path)
         self.safe = 0  # how many of the events are known to be on disk
         self.gone: set[str] = set()  # events that were erased, or left behind by a restore
         self.since_s = [0.0, 0.0]  # since when nothing has changed in each place
         self.names = iter(range(1, 10**6))
+        self.rooms_of: defaultdict[str, set[str]] = defaultdict(set)  # by alert, each name its room has had
+        self.date_steps_s: list[float] = []  # when the date leapt, which a restart may take for downtime
 
     def close(self) -> None:
         self.site.stop(killed=True)
         self.seen.update(
             " ".join(filter(None, (e.get("kind", "walk"), e.get("state")))) for e in self.site.said
         )
+        self.seen["hours"] += round(self.site.now_s / 3600)
+        self.seen["a message"] += sum(map(len, self.phones.messages.values()))
         shutil.rmtree(self.folder)
 
     def _changed(self, *indices: int) -> None:
@@ -148,6 +167,7 @@ class SiteLife:
     def walk(self, index: int, gait: Gait, days: int) -> None:
         if not (place := self.site.places[index]).down:
             for _ in range(days):
+                self.date_steps_s.append(self.site.now_s)
                 self.site.live_a_day(place, [SHORT_M], gait, walks=2)
             self.site.play(place, walking(SHORT_M if days else TALL_M, gait))
 
@@ -184,6 +204,7 @@ class SiteLife:
     @step(1, step_s=[-1.8e9, -86_400.0, -3600.0, 3600.0, 3e8], final=EITHER)
     def step_the_clock(self, step_s: float, final: bool) -> None:
         step_s = max(step_s, -self.site.unix_s)
+        self.date_steps_s.append(self.site.now_s)
         self.site.unix_s += step_s
         self.walk(0, "usual", 0)
         self.site.unix_s -= 0 if final else step_s
@@ -197,6 +218,34 @@ class SiteLife:
     def fill_or_free_the_disk(self) -> None:
         self.site.set_disk("full" if self.site.disk == "fine" else "fine")
         self.site.wait(3)
+
+    @step(5, long=True, hours=[0.5, 3, 8])
+    def nobody_answers(self, hours: float) -> None:
+        for _ in range(round(hours * 3600 / LEAP_S)):
+            self.site.leap(LEAP_S)
+            self.an_unanswered_fall_keeps_calling()
+        self._changed(0, 1)
+
+    @step(3, long=True, times=[10, 40], down_s=[OFFLINE_S + 1, LEAP_S])
+    def flap(self, times: int, down_s: float) -> None:
+        for _ in range(times):
+            self.site.leap(down_s)
+            self.site.wait(2 * OFFLINE_S + 2)
+            self.an_unanswered_fall_keeps_calling()
+        self._changed(0, 1)
+
+    @step(1, long=True, seconds=[30, 3600])
+    def cut_the_power(self, seconds: int) -> None:
+        with self._stopped(killed=True):
+            self.site.now_s += seconds
+            self.site.unix_s += seconds
+
+    @step(1, long=True, hours=[0.5, 3])
+    def lose_the_phones_service(self, hours: float) -> None:
+        self.phones.service_up = False
+        self.nobody_answers(hours)
+        self.phones.service_up = True
+        self.site.wait(1)
 
     @contextmanager
     def _stopped(self, killed: bool = False) -> Iterator[None]:
@@ -355,9 +404,55 @@ class SiteLife:
         self.stored = now
         self.safe = len(site.said)
 
+    def _raised_at_s(self, alert_id: str) -> float:
+        """When an open alert was raised, or raised again after an answer."""
+        events = (each for each in reversed(self.site.said) if each.get("alert_id") == alert_id)
+        *_, first = takewhile(lambda each: each["state"] == "raised", events)
+        return self.site.said_at_s[first["id"]]
 
-def run(seeds: Iterable[int], steps: int) -> Counter[str]:
-    """A life for each seed. Raises with the steps that broke an invariant, or returns what was met."""
+    @invariant
+    def an_unanswered_fall_keeps_calling(self) -> None:
+        """Intervals that double from `repeat_s` are each that much longer than all before them together."""
+        site = self.site
+        falls = [(room, alert) for room in site.site.rooms for alert in site.open_alerts(room, "fall")]
+        for room, alert in falls:
+            rooms = self.rooms_of[alert["alert_id"]]
+            rooms |= {room, alert["room"]}
+            if alert["severity"] not in URGENT or not self.phones.service_up:
+                continue
+            raised_s = self._raised_at_s(alert["alert_id"])
+            for recipient in RECIPIENTS:
+                messages = reversed(self.phones.messages[recipient["name"]])
+                last = next((each for each in messages if _calls_to(each, rooms)), None)
+                due_s = raised_s + recipient.get("after_s", 0)
+                if last and last.at_s >= raised_s:
+                    interval_s = min(LONGEST_INTERVAL_S, recipient["repeat_s"] + last.at_s - raised_s)
+                    due_s = max(due_s, last.at_s + interval_s)
+                    self.seen["a fall unanswered for an hour"] += site.now_s - raised_s > 3600
+                assert site.now_s <= due_s + SLACK_S
+
+    @invariant
+    def other_messages_stay_within_the_budget(self) -> None:
+        for messages in self.phones.messages.values():
+            times_s = [each.at_s for each in messages if not _is_of_a_fall(each)]
+            for first_s, one_too_many_s in zip(times_s, times_s[OTHERS_A_DAY:], strict=False):
+                new_date = any(first_s <= each <= one_too_many_s for each in self.date_steps_s)
+                assert new_date or one_too_many_s - first_s >= 86_400
+
+
+def _calls_to(message: Message, rooms: Iterable[str]) -> bool:
+    return message.severity in URGENT and any(room in message.body for room in rooms)
+
+
+def _is_of_a_fall(message: Message) -> bool:
+    return message.severity in URGENT or message.title.startswith("Fall")
+
+
+def run(seeds: Iterable[int], steps: int, days: bool = False) -> Counter[str]:
+    """A life for each seed. Raises with the steps that broke an invariant, or returns what was met.
+
+    With `days`, some steps take hours.
+    """
     seen: Counter[str] = Counter()
     for seed in seeds:
         rng = random.Random(seed)
@@ -365,7 +460,11 @@ def run(seeds: Iterable[int], steps: int) -> Counter[str]:
         story = []
         try:
             for _ in range(steps):
-                possible = [each for each in STEPS if life.is_sound() or not each.needs_disk]
+                possible = [
+                    each
+                    for each in STEPS
+                    if (life.is_sound() or not each.needs_disk) and (days or not each.long)
+                ]
                 (chosen,) = rng.choices(possible, [each.weight for each in possible])
                 arguments = {name: rng.choice(values) for name, values in chosen.choices.items()}
                 story.append(f"{chosen.action.__name__}(**{arguments})")

@@ -1,0 +1,60 @@
+"""How many messages a phone gets on a bad day, from SIMULATED alerts."""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from tools.reliability.simulated_phones import ScriptedAlerts
+
+
+def three_hours_on_the_floor(site: ScriptedAlerts) -> None:
+    fall = site.fall("room 1")
+    site.wait(30)
+    site.change(fall, severity="emergency", evidence={"phase": "still_down"})
+    site.wait(3 * 3600 - 30)
+
+
+def twenty_falls_unanswered_for_a_day(site: ScriptedAlerts) -> None:
+    for room in site.rooms:
+        site.fall(room)
+        site.wait(86_400 / len(site.rooms))
+
+
+def ten_flaps_in_half_a_minute(site: ScriptedAlerts) -> None:
+    site.flap("room 1", 10, down_s=1.5, up_s=1.5)
+    site.wait(600)
+
+
+def a_night_of_flapping(site: ScriptedAlerts) -> None:
+    site.flap("room 1", 241, down_s=20, up_s=100)
+
+
+def twenty_rooms_go_down(site: ScriptedAlerts) -> None:
+    for room in site.rooms:
+        site.lose_sensor(room)
+        site.wait(0.25)
+    site.wait(600)
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    print("default follow_up")
+    for story in (
+        three_hours_on_the_floor,
+        twenty_falls_unanswered_for_a_day,
+        ten_flaps_in_half_a_minute,
+        a_night_of_flapping,
+        twenty_rooms_go_down,
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            site = ScriptedAlerts(Path(folder), default={}, follow_up={"follow_up": True})
+            story(site)
+            site.stop()
+        told = site.phones.messages
+        print(f"{len(told['default']):7} {len(told['follow_up']):9} {story.__name__.replace('_', ' ')}")
+
+
+if __name__ == "__main__":
+    main()
