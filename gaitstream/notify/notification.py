@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 
 from gaitstream.alert_kinds import alert_kind
 from gaitstream.events import Alert
+from gaitstream.store.last_watched import MONITOR_DOWN
 from gaitstream.wording import describe_duration
 
 OUTAGE = "sensor_offline"
@@ -61,7 +62,7 @@ class Notification(BaseModel):
 
 def is_downtime(alert: Alert) -> bool:
     """Whether the event tells of a time in which the monitor itself was down."""
-    return alert.kind == OUTAGE and alert.state == "raised" and alert.evidence.get("fault") == "monitor_down"
+    return alert.kind == OUTAGE and alert.state == "raised" and alert.evidence.get("fault") == MONITOR_DOWN
 
 
 def subject_of(alert: Alert, zone: tzinfo | None) -> Subject:

@@ -4,16 +4,11 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from gaitstream.care.episodes import severity_rank
 from gaitstream.events import Alert
 from gaitstream.notify.stopwatch import Stopwatch
 
 MAX_REPEAT_S = 1800.0
 REPEATS_ONCE_UP = 3
-
-
-def is_urgent(severity: str) -> bool:
-    return severity_rank(severity) >= severity_rank("critical")
 
 
 class Repeats(BaseModel):

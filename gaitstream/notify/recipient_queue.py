@@ -9,7 +9,7 @@ from gaitstream.care.episodes import severity_rank
 from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.notify.budget import Budget, SensorRecord
 from gaitstream.notify.notification import OUTAGE, OVER, Notification
-from gaitstream.notify.progress import is_urgent
+from gaitstream.notify.priority import is_urgent
 from gaitstream.notify.summary import merge_subjects, summary_title_and_text
 from gaitstream.store.store import Store
 

@@ -19,7 +19,8 @@ from gaitstream.notify.notification import (
     title_and_text,
     unanswered_note,
 )
-from gaitstream.notify.progress import REPEATS_ONCE_UP, Escalation, Repeats, Unanswered, is_urgent
+from gaitstream.notify.priority import is_urgent
+from gaitstream.notify.progress import REPEATS_ONCE_UP, Escalation, Repeats, Unanswered
 from gaitstream.notify.recipient_queue import RecipientQueue
 from gaitstream.notify.summary import FLAPPING_NOTE, listing
 from gaitstream.store.store import Store
@@ -223,18 +224,17 @@ class RecipientRules:
 
     def tell_downtime(self, alert: Alert) -> None:
         """Say from when to when the monitor was down. It is the site's news, and nothing overtakes it."""
-        message = alert.message + (" This goes for every room." if len(self._hosts) > 1 else "")
         subject = subject_of(alert, self._zone)
         subject.alert_id = f"downtime/{alert.id}"
         subject.room = self._site
         subject.outcome = OVER
-        subject.downtime = message
+        subject.downtime = alert.message
         notification = self.queue.new(
             alert_id=subject.alert_id,
             resident=None,
             severity=alert.severity,
             title=f"{subject.label} for a time: {self._site}",
-            text=f"{message}\n{self._site}",
+            text=f"{alert.message}\n{self._site}",
             subjects=[subject],
         )
         self.queue.add_warning(notification, self._in_hours())

@@ -1,10 +1,12 @@
 """Flaps, outages of many rooms, the budget and backlogs: few messages, which hide nothing."""
 
 import random
+from datetime import UTC
 
 import pytest
 
-from gaitstream.store.edit_statements import erase_resident
+from gaitstream.daemon.unwatched import Gap, gap_alerts
+from gaitstream.store.edit_statements import delete_notifications
 from tools.reliability.simulated_phones import ScriptedAlerts
 
 HOUR_S = 3600
@@ -32,10 +34,11 @@ def spend_the_budget(site):
     site.phones.messages.clear()
 
 
-def monitor_was_down(site, since):
+def monitor_was_down(site, for_s):
+    gap = Gap(site.unix_s - for_s, site.unix_s)
     for room in site.rooms:
-        message = f"Nobody was watched from {since} to 08:00."
-        site.clear(site.begin("sensor_offline", room, message, fault="monitor_down"))
+        raised, _ = gap_alerts(gap, room, "script", 0.0, site.unix_s, UTC)
+        site.clear(site.change(raised))
 
 
 def test_ten_flaps_say_so_and_an_outage_that_then_lasts_is_told(site):
@@ -148,7 +151,7 @@ def test_erasing_takes_the_name_out_of_what_is_held(site, warnings):
     spend_the_budget(site)
     for _ in range(warnings):
         del site.open[limp(site).alert_id]
-    assert site.store.edit(erase_resident("Ada", [], [], []), {})
+    assert site.store.edit([delete_notifications("Ada")], {})
     site.wait(10)
     assert "Ada" not in str(site.store.notifications)
     site.wait(2 * HOUR_S)
@@ -185,32 +188,32 @@ def test_an_outage_is_not_given_up_when_the_service_is_down_for_days(site):
 
 
 def test_the_monitors_downtime_is_told_once_for_the_site_each_time(site):
-    monitor_was_down(site, "03:10")
+    monitor_was_down(site, 5 * HOUR_S)
     site.wait(10)
     site.restart(after_s=300)
-    monitor_was_down(site, "07:55")
+    monitor_was_down(site, 300)
     site.wait(600)
     for name in ("desk", "keen"):
         first, second = told(site, name)
         assert first.title == "Not monitored for a time: home"
-        assert "from 03:10 to 08:00" in first.body
-        assert "from 07:55 to 08:00" in second.body
+        assert "from Fri 15 Jan 03:00 to Fri 15 Jan 08:00" in first.body
+        assert "from Fri 15 Jan 08:00 to Fri 15 Jan 08:05" in second.body
 
 
 def test_the_monitors_downtime_keeps_its_times_in_a_backlog(site):
     site.phones.service_up = False
     site.clear(limp(site))
-    monitor_was_down(site, "03:10")
+    monitor_was_down(site, 5 * HOUR_S)
     site.restart()
     site.phones.service_up = True
     site.wait(10)
     (summary,) = told(site)
-    assert summary.body.count("from 03:10 to 08:00") == 1
+    assert summary.body.count("from Fri 15 Jan 03:00 to Fri 15 Jan 08:00") == 1
 
 
 def test_the_monitors_downtime_waits_for_hours_and_spares_a_second_line(tmp_path):
     site = ScriptedAlerts(tmp_path, desk={"hours": "09:00-17:00"}, son={"after_s": 60})
-    monitor_was_down(site, "03:10")
+    monitor_was_down(site, 5 * HOUR_S)
     site.wait(2 * HOUR_S)
     assert [each.at_s for each in told(site)] == [HOUR_S]
     assert told(site, "son") == []
