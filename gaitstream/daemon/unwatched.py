@@ -49,57 +49,59 @@ class GapFinder:
 
     def __post_init__(self) -> None:
         self._last: Moment | None = None
-        self._before_boot: Moment | None = None  # the last of an earlier boot, until its gap is known
-        self._started_s = 0.0
+        self._before_start: Moment | None = None  # the last of an earlier run, until its gap is known
+        self._has_file = False  # the data folder may be mounted late
+        self._started_s = 0.0  # of uptime
         self._save_at_s = -math.inf
 
     def check(self, on_gap: Callable[[Gap], None]) -> None:
         """Note that the rooms are being watched now. `on_gap` is called before a gap is saved as told."""
-        now = self._now()
-        last = self._last or self._first_check(now)
-        self._last = now
-        gaps = [self._gap_over_boot(now)]
-        if last and (length_s := now.uptime_s - last.uptime_s) > MIN_GAP_S:
-            gaps.append(Gap(now.unix_s - length_s, now.unix_s))
-        for gap in filter(None, gaps):
+        now = Moment(self.wall_clock(), *self.boot_clock())
+        last, self._last = self._last, now
+        if last is None:
+            self._started_s = now.uptime_s
+        slept_s = now.uptime_s - last.uptime_s if last else 0.0
+        save_due = slept_s > MIN_GAP_S or now.uptime_s >= self._save_at_s
+        if save_due and not self._has_file:
+            self._read_saved()
+        if gap := self._gap_before_start(now):
             on_gap(gap)
-        if any(gaps) or now.uptime_s >= self._save_at_s:
+        if slept_s > MIN_GAP_S:
+            on_gap(Gap(now.unix_s - slept_s, now.unix_s))
+        if save_due:
             self._save_at_s = now.uptime_s + SAVE_EVERY_S
-            write_last_watched(self.data_dir, now)
+            self._has_file |= write_last_watched(self.data_dir, now)
 
     def stop(self) -> None:
         """Save the last check, at which watching ended."""
         if self._last:
             write_last_watched(self.data_dir, self._last)
 
-    def _now(self) -> Moment:
-        return Moment(self.wall_clock(), *self.boot_clock())
+    def _read_saved(self) -> None:
+        """Take up the saved moment, unless it cannot be written: then it may be older than the last run."""
+        if saved := read_last_watched(self.data_dir):
+            self._has_file = True
+            self._before_start = saved if write_last_watched(self.data_dir, saved) else None
 
-    def _first_check(self, now: Moment) -> Moment | None:
-        """Read the saved moment. Returns it if it is of this boot."""
-        self._started_s = now.uptime_s
-        saved = read_last_watched(self.data_dir)
-        if not (saved and write_last_watched(self.data_dir, saved)):  # else it may have been left behind
-            return None
-        if now.boot_id and saved.boot_id == now.boot_id:
-            return saved
-        self._before_boot = saved if _is_set(saved.unix_s) else None
-        return None
-
-    def _gap_over_boot(self, now: Moment) -> Gap | None:
-        """The gap from an earlier boot to this start, as soon as the wall clock shows it."""
-        if not (before := self._before_boot):
+    def _gap_before_start(self, now: Moment) -> Gap | None:
+        """The gap from an earlier run to this start, once, as soon as the clocks show it."""
+        before, self._before_start = self._before_start, None
+        if before is None:
             return None
         running_s = now.uptime_s - self._started_s
-        gap = Gap(before.unix_s, now.unix_s - running_s)
-        length_s = gap.to_unix_s - gap.from_unix_s
+        started_unix_s = now.unix_s - running_s
+        if now.boot_id and before.boot_id == now.boot_id:
+            length_s = self._started_s - before.uptime_s
+            return Gap(started_unix_s - length_s, started_unix_s) if length_s > MIN_GAP_S else None
+        if not _is_set(before.unix_s):
+            return None
+        length_s = started_unix_s - before.unix_s
         if _is_set(now.unix_s) and length_s > MIN_GAP_S:
-            self._before_boot = None
-            return gap
+            return Gap(before.unix_s, started_unix_s)
         rebooted = now.boot_id is not None or self._started_s < before.uptime_s
         clock_stood_still = rebooted and length_s < self._started_s + SAVE_EVERY_S
-        if running_s > CLOCK_SET_WITHIN_S or not clock_stood_still:
-            self._before_boot = None
+        if clock_stood_still and running_s < CLOCK_SET_WITHIN_S:
+            self._before_start = before
         return None
 
 

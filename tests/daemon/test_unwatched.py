@@ -103,6 +103,16 @@ def test_a_power_cut_is_told_once_the_clock_is_right(tmp_path, monkeypatch, cloc
     site.stop()
 
 
+def test_a_gap_is_told_when_the_data_folder_is_mounted_late(site):
+    site.stop()
+    site.sleep(HOUR_S)
+    site.set_disk("away")
+    site.start()
+    site.set_disk("fine")
+    site.wait(22)
+    assert site.gaps_s() == pytest.approx([HOUR_S], abs=1)
+
+
 def test_none_is_invented(site, tmp_path):
     backup.copy_database(site.data_dir / FILE_NAME, copy := tmp_path / "copy")
     for _ in range(3):
