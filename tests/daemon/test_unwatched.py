@@ -177,3 +177,13 @@ def test_the_daemon_tells_of_a_gap_since_another_boot(tmp_path, broker):
         cleared = carer.wait("/hall/alert", lambda alert: alert["state"] == "cleared")
     assert cleared["evidence"]["from"] == rfc3339(before.unix_s)
     assert json.loads((data_dir / last_watched.FILE_NAME).read_text())["unix_s"] > before.unix_s
+
+
+def test_a_phone_hears_once_for_the_whole_site(tmp_path):
+    notify = [{"name": "desk", "url": "json://127.0.0.1:1/"}]
+    site = Machine(tmp_path, [Place("hall", ["Ada"]), Place("den", ["Cy"])], notify=notify)
+    site.sleep(HOUR_S)
+    site.wait(30)
+    (notification,) = site.site.escalations.queues["desk"]
+    assert "Nobody was watched from Fri 15 Jan 08:00 to Fri 15 Jan 09:00" in notification.text
+    site.stop()
