@@ -1,4 +1,4 @@
-"""How loudly a message rings: a fall at the URL's priority, anything else at most at the ordinary one."""
+"""How loudly a message rings: a fall at the URL's priority, and anything else lower."""
 
 from typing import NamedTuple
 
@@ -22,8 +22,10 @@ class Scale(NamedTuple):
         return whole[0] if whole else levels[0] if len(levels) == 1 else None
 
     def word_for(self, level: int, severity: str) -> str:
-        """The priority for a message, given the URL's."""
-        return self.levels[level if is_urgent(severity) else min(level, self.ordinary)].split()[0]
+        """The priority for a message: the URL's if it is urgent, else lower and at most the ordinary one."""
+        if not is_urgent(severity):
+            level = max(0, min(level - 1, self.ordinary))
+        return self.levels[level].split()[0]
 
 
 _FIVE_STEPS = Scale(("low -2", "moderate -1", "normal 0", "high 1", "emergency 2"), ordinary=2)

@@ -76,9 +76,10 @@ class ServiceUrl:
 
     def priority_for(self, severity: str) -> dict[str, str]:
         """The change to the plugin that makes a message ring as its severity asks."""
-        if self._scale is None or self._level is None:
+        if self._scale is None:
             return {}
-        return {"priority": self._scale.word_for(self._level, severity)}
+        level = self._scale.ordinary if self._level is None else self._level
+        return {"priority": self._scale.word_for(level, severity)}
 
     def _priority_level(self) -> int | None:
         word = self._options.get("priority")

@@ -137,7 +137,13 @@ def test_the_access_that_a_button_needs_is_checked_without_using_the_quota(tmp_p
 
 @pytest.mark.parametrize(
     ("option", "priorities"),
-    [("max", [5, 5, 3, 3]), ("urgent", [5, 5, 3, 3]), ("4", [4, 4, 3, 3]), ("low", [2] * 4), ("", [3] * 4)],
+    [
+        ("max", [5, 5, 3, 3]),
+        ("urgent", [5, 5, 3, 3]),
+        ("4", [4, 4, 3, 3]),
+        ("low", [2, 2, 1, 1]),
+        ("", [3, 3, 2, 2]),
+    ],
 )
 def test_severity_sets_the_priority(ntfy, option, priorities):
     channel = channel_of(url_of(ntfy, options=f"&priority={option}"))
