@@ -23,6 +23,7 @@ from gaitstream.notify.escalation import Escalations
 from gaitstream.sources.inbox import MAX_ITEMS
 from gaitstream.store.eraser import Eraser
 from gaitstream.store.erasure import Forgotten
+from gaitstream.store.restore_note import expire_restored
 from gaitstream.store.saved_rooms import merge_saved_rooms, parse_saved_room, retire
 from gaitstream.store.store import Store
 
@@ -88,6 +89,7 @@ class Site:
 
     def _open_rooms(self) -> None:
         """Start each configured room from its saved state, hosts before their second sensors."""
+        expire_restored(self.config, self.store, self.wall_clock(), self.on_event)
         saved = {name: self._read_saved(name) for name in self.store.rooms}
         resident_ids = {each.name: each.id for room in saved.values() for each in room.care.residents}
         for room in sorted(self.config.rooms, key=lambda room: room.part_of is not None):
@@ -146,6 +148,8 @@ class Site:
     def _load_late_rooms(self) -> None:
         """Load the saved rooms of a database that could not be read at the start, and now can."""
         late = self.store.take_late_rooms()
+        if late:
+            expire_restored(self.config, self.store, self.wall_clock(), self.on_event)
         running = late & self.rooms.keys()
         for name in running:
             self.rooms[name].load(self.store.state_of(name))

@@ -22,6 +22,7 @@ from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.database import MIGRATIONS
+from gaitstream.store.file_uri import file_uri
 from gaitstream.store.saved_scenes import read_saved_rooms
 
 MIN_FREE_MB = 200
@@ -112,7 +113,7 @@ def check_disk(folder: Path) -> Iterator[CheckResult]:
 
 def _check_database(path: Path) -> CheckResult:
     try:
-        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(f"{file_uri(path.absolute())}?mode=ro", uri=True)) as database:
             if database.execute("PRAGMA user_version").fetchone()[0] > len(MIGRATIONS):
                 return CheckResult("FAIL", "database", "written by a newer gaitstream", "Upgrade gaitstream.")
             if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":

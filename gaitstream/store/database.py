@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gaitstream.errors import InputError
+from gaitstream.store.file_uri import file_uri
 
 # Append only: entry n takes a database from version n to n + 1, and what is released never changes.
 MIGRATIONS = (
@@ -94,7 +95,7 @@ def connect_to_read(path: Path) -> sqlite3.Connection:
         connection = None
         try:
             connection = sqlite3.connect(
-                f"{path.absolute().as_uri()}?{options}", timeout=BUSY_WAIT_S, isolation_level=None, uri=True
+                f"{file_uri(path.absolute())}?{options}", timeout=BUSY_WAIT_S, isolation_level=None, uri=True
             )
             connection.execute(f"PRAGMA locking_mode = {locking}")
             connection.execute("SELECT count(*) FROM sqlite_master").fetchone()

@@ -96,7 +96,7 @@ def test_an_ordinary_url_is_taken_and_its_host_shown(url, destination):
     [
         ("ntfy://home.test/ward?priority=loud", "its priority is none of", {"priority": "default"}),
         ("pover://user@token?priority=max", "its priority is none of", {"priority": "normal"}),
-        ("ntfy://home.test/ward/no.topic", "ignores a part", {}),
+        ("ntfy://home.test/ward/no.topic", "ignores a part", {"priority": "default"}),
     ],
 )
 def test_a_url_that_still_reaches_someone_is_only_doubted(url, doubt, priority):

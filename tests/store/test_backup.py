@@ -3,6 +3,7 @@
 import json
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 from datetime import date
 
@@ -11,9 +12,10 @@ import pytest
 from gaitstream.monitor.commands import SetAway
 from gaitstream.store.backup import copy_database, restore
 from gaitstream.store.data_folder import FILE_NAME
-from gaitstream.store.restore_note import expire_restored
 from gaitstream.store.saved_rooms import parse_saved_room
 from gaitstream.store.store import Store
+from tests.scenes import command
+from tools.reliability.harness import Subscriber, gaitstream, write_config
 from tools.reliability.simulated_site import TALL_M, Place, SimulatedSite, acted, walking
 
 MONTH_S = 30 * 86_400
@@ -50,8 +52,6 @@ class Home(SimulatedSite):
 
     def restores(self):
         restore(self.config, self.copy)
-        with closing(Store(self.data_dir, 90, lambda: self.now_s)) as store:
-            expire_restored(self.config, store, self.unix_s, self._heard)
         self.delivered.clear()
         self.broker_up = True
         self.start()
@@ -187,3 +187,28 @@ def test_a_fresh_database_gets_the_baseline_back_and_keeps_its_own_floor_and_awa
     assert ada.id == then.care.residents[0].id
     assert ada.away.by == "now"
     assert home.saved().scenes == now.scenes != then.scenes
+
+
+def test_an_old_emergency_also_expires_on_a_disk_that_comes_late(home):
+    home.falls()
+    home.back_up()
+    home.loses_its_database("gone", MONTH_S)
+    restore(home.config, home.copy)
+    home.set_disk("away")
+    home.start()
+    home.set_disk("fine")
+    home.wait(10)
+    assert home.said[-1]["evidence"] == {"closed": "old_backup"}
+    assert (home.open_alerts("hall"), home.waiting()) == ([], [])
+
+
+def test_the_commands_publish_only_the_end_of_an_old_emergency(home, broker, tmp_path):
+    home.unix_s = time.time() - MONTH_S
+    home.broker_up = False
+    home.falls()
+    home.back_up()
+    config = write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}])
+    assert command("restore", "--config", config, home.copy).returncode == 0
+    with Subscriber(broker.port) as carer, gaitstream("run", config):
+        assert carer.wait("/hall/alert")["evidence"] == {"closed": "old_backup"}
+        assert "fall" not in [alert["kind"] for alert in carer.wait("/hall/state")["alerts"]]
