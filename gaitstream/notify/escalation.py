@@ -95,7 +95,9 @@ class Escalations:
         self.update(raised.values())
 
     def _resume(self, escalation: Escalation, alert: Alert) -> None:
-        escalation.resume(self._store.run_s, self._wall_clock())
+        if not escalation.resume(self._store.run_s, self._wall_clock()):
+            for repeats in escalation.repeats.values():
+                repeats.told_age_s = None
         if is_urgent(escalation.worst):
             for name in escalation.last_event_ids:  # an earlier release did not save when it told them
                 escalation.repeats.setdefault(name, Repeats(told_age_s=escalation.age_s(self._store.run_s)))

@@ -14,7 +14,7 @@ REPEATS_ONCE_UP = 3
 class Repeats(BaseModel):
     """The repeats of one alert to one recipient."""
 
-    told_age_s: float  # the escalation's age at their last message
+    told_age_s: float | None  # the escalation's age at their last message; None if that cannot be known
     doublings: int = 0
     once_up: int = 0  # how many there have been since the alert stopped being urgent
     any_sent: bool = False

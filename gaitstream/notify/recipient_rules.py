@@ -155,6 +155,8 @@ class RecipientRules:
 
     def _is_repeat_due(self, escalation: Escalation, sent_today: int) -> bool:
         repeats = escalation.repeats[self.name]
+        if repeats.told_age_s is None:
+            return True
         interval_s = repeats.interval_s(self.settings.repeat_s, slowest=sent_today >= REPEATS_A_DAY)
         return escalation.age_s(self._store.run_s) - repeats.told_age_s >= interval_s
 

@@ -23,8 +23,13 @@ class Stopwatch(BaseModel):
         self.saved_unix_s = unix_s
         return self.model_dump_json()
 
-    def resume(self, run_s: float, unix_s: float) -> None:
-        """Add the downtime since it was saved. It never gets younger, though a restore sets `run_s` back."""
+    def resume(self, run_s: float, unix_s: float) -> bool:
+        """Add the downtime since it was saved. Returns whether the date could tell how long that was.
+
+        It never gets younger, though a restore may set `run_s` back.
+        """
         passed_s = unix_s - (self.saved_unix_s or self.since_unix_s)
-        age_s = self.saved_age_s + (passed_s if 0 < passed_s < MAX_DOWNTIME_S else 0.0)
+        is_known = 0 <= passed_s < MAX_DOWNTIME_S
+        age_s = self.saved_age_s + (passed_s if is_known else 0.0)
         self.since_s = min(self.since_s, run_s - age_s)
+        return is_known

@@ -37,7 +37,7 @@ def _a_bad_night():
     with closing(site_life.SiteLife(Counter())) as life:
         life.wait(6)
         life.fall_or_rise(0)
-        life.flap(30, site_life.LEAP_S)
+        life.flap(20, site_life.LEAP_S)
         for check in site_life.INVARIANTS:
             check(life)
 

@@ -34,9 +34,11 @@ def test_repeats_double_up_to_half_an_hour_and_say_for_how_long(tmp_path, restar
     assert "Nobody has acknowledged this for 3 hours." in last.body
 
 
-def test_downtime_counts_and_gives_one_repeat(tmp_path):
+@pytest.mark.parametrize("date_error_s", [0, -1e9, 1e8])
+def test_downtime_gives_one_repeat_at_once_even_if_the_date_is_wrong(tmp_path, date_error_s):
     site = ScriptedAlerts(tmp_path, desk={})
     site.fall("room 1")
+    site.unix_s += date_error_s
     site.restart(after_s=5 * HOUR_S)
     site.wait(60)
     assert minutes(site) == [0, 300]

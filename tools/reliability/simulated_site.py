@@ -206,7 +206,7 @@ class SimulatedSite:
                 self._publish()
 
     def leap(self, seconds: float) -> None:
-        """Let time pass at the cost of one tick. No frames arrive in it, so the sensors seem to fail."""
+        """Let time pass at the cost of one tick. Only that tick's frames arrive."""
         self.now_s += seconds - TICK_S
         self.unix_s += seconds - TICK_S
         for place in self.places:

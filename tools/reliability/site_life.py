@@ -146,6 +146,8 @@ class SiteLife:
         self.names = iter(range(1, 10**6))
         self.rooms_of: defaultdict[str, set[str]] = defaultdict(set)  # by alert, each name its room has had
         self.date_steps_s: list[float] = []  # when the date leapt, which a restart may take for downtime
+        self.date_set_back_s = -1.0
+        self.started_s = 0.0
 
     def close(self) -> None:
         self.site.stop(killed=True)
@@ -206,6 +208,8 @@ class SiteLife:
         step_s = max(step_s, -self.site.unix_s)
         self.date_steps_s.append(self.site.now_s)
         self.site.unix_s += step_s
+        if step_s < 0 and final:
+            self.date_set_back_s = self.site.now_s
         self.walk(0, "usual", 0)
         self.site.unix_s -= 0 if final else step_s
 
@@ -229,7 +233,12 @@ class SiteLife:
     @step(3, long=True, times=[10, 40], down_s=[OFFLINE_S + 1, LEAP_S])
     def flap(self, times: int, down_s: float) -> None:
         for _ in range(times):
+            troubles = [place.trouble for place in self.site.places]
+            for place in self.site.places:
+                place.trouble = "silent"
             self.site.leap(down_s)
+            for place, trouble in zip(self.site.places, troubles, strict=True):
+                place.trouble = trouble
             self.site.wait(2 * OFFLINE_S + 2)
             self.an_unanswered_fall_keeps_calling()
         self._changed(0, 1)
@@ -256,6 +265,7 @@ class SiteLife:
             del site.said[self.safe :]
             site.states.clear()
         yield
+        self.started_s = site.now_s
         site.start()
         self._changed(0, 1)
 
@@ -427,7 +437,8 @@ class SiteLife:
                 due_s = raised_s + recipient.get("after_s", 0)
                 if last and last.at_s >= raised_s:
                     interval_s = min(LONGEST_INTERVAL_S, recipient["repeat_s"] + last.at_s - raised_s)
-                    due_s = max(due_s, last.at_s + interval_s)
+                    hides_downtime = last.at_s <= self.date_set_back_s <= self.started_s
+                    due_s = max(due_s, (self.started_s if hides_downtime else last.at_s) + interval_s)
                     self.seen["a fall unanswered for an hour"] += site.now_s - raised_s > 3600
                 assert site.now_s <= due_s + SLACK_S
 
