@@ -141,8 +141,8 @@ class RecipientRules:
         queue.add(repeat)
         for each in urgent:
             repeats = each.escalation.repeats[self.name]
+            repeats.doublings += each in due and repeats.told_age_s is not None  # else it may be early
             repeats.told_age_s = each.escalation.age_s(self._store.run_s)
-            repeats.doublings += each in due
             repeats.once_up += not is_urgent(each.alert.severity)
             repeats.any_sent = True
         return urgent

@@ -44,6 +44,15 @@ def test_downtime_gives_one_repeat_at_once_even_if_the_date_is_wrong(tmp_path, d
     assert minutes(site) == [0, 300]
 
 
+def test_a_repeat_for_a_wrong_date_does_not_put_off_the_next(tmp_path):
+    site = ScriptedAlerts(tmp_path, desk={})
+    site.fall("room 1")
+    site.unix_s -= 1e9
+    site.restart()
+    site.wait(130)
+    assert minutes(site) == [0, 0, 2]
+
+
 def test_repeats_go_on_after_a_restore_sets_the_running_time_back(tmp_path):
     site = ScriptedAlerts(tmp_path, desk={})
     site.store.maintain()

@@ -437,6 +437,8 @@ class SiteLife:
                 due_s = raised_s + recipient.get("after_s", 0)
                 if last and last.at_s >= raised_s:
                     interval_s = min(LONGEST_INTERVAL_S, recipient["repeat_s"] + last.at_s - raised_s)
+                    if any(raised_s <= each <= self.started_s for each in self.date_steps_s):
+                        interval_s = min(LONGEST_INTERVAL_S, 2 * interval_s)  # it passed for downtime
                     hides_downtime = last.at_s <= self.date_set_back_s <= self.started_s
                     due_s = max(due_s, (self.started_s if hides_downtime else last.at_s) + interval_s)
                     self.seen["a fall unanswered for an hour"] += site.now_s - raised_s > 3600
