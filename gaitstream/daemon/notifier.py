@@ -28,8 +28,8 @@ class Notifier:
             if channel.reply_topic
         }
         for name, channel in self._channels.items():
-            for doubt in channel.url.doubts:
-                log.warning("notify %s: %s", name, doubt)
+            for warning in channel.url.warnings:
+                log.warning("notify %s: %s", name, warning)
         url = heartbeat_url(config)
         self._heartbeat = Heartbeat(url, config.heartbeat_every_s) if url else None
 

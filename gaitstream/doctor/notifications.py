@@ -40,8 +40,8 @@ def check_notifications(config: Config, send: bool) -> Iterator[CheckResult]:
 def _check_channel(site: str, name: str, channel: Channel, send: bool) -> Iterator[CheckResult]:
     subject = f"notify {name}"
     host = channel.url.destination
-    for doubt in channel.url.doubts:
-        yield CheckResult("FAIL", subject, doubt, "mend its URL; see docs/phones.md")
+    for warning in channel.url.warnings:
+        yield CheckResult("FAIL", subject, warning, "mend its URL; see docs/phones.md")
     if not send:
         yield _untried(subject, host)
         return

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field
 
 from gaitstream.care.gait.daily_summary import DAY_S
 from gaitstream.events import Alert
-from gaitstream.notify.stopwatch import Stopwatch
+from gaitstream.notify.aging_record import AgingRecord
 
 WARNINGS_A_DAY = 20
 UNWATCHED_RESERVE = 10  # more, for news that a room is unwatched
@@ -79,7 +79,7 @@ class SensorRecord(BaseModel):
         self.told_s = [*_within(self.told_s, NIGHT_S, now_s), now_s]
 
 
-class Budget(Stopwatch):
+class Budget(AgingRecord):
     """When one recipient was sent warnings and repeats. Times are its own age, and it names nobody."""
 
     warnings_s: list[float] = Field(default_factory=list)

@@ -24,9 +24,9 @@ from gaitstream.config.settings import Config
 from gaitstream.events import Alert
 from gaitstream.monitor.commands import Acknowledge
 from gaitstream.notify.budget import Budget
+from gaitstream.notify.escalation_state import Escalation, Repeats, Unanswered
 from gaitstream.notify.notification import OUTAGE, Notification, is_downtime
 from gaitstream.notify.priority import is_urgent
-from gaitstream.notify.progress import Escalation, Repeats, Unanswered
 from gaitstream.notify.recipient_queue import BUDGET_PREFIX, RecipientQueue
 from gaitstream.notify.recipient_rules import RecipientRules
 from gaitstream.store.store import Store

@@ -10,6 +10,7 @@ from gaitstream.config.settings import Config, zone_of
 from gaitstream.config.table import is_within_hours
 from gaitstream.events import Alert
 from gaitstream.notify.budget import REPEATS_A_DAY, UP_REPEATS_A_DAY
+from gaitstream.notify.escalation_state import REPEATS_ONCE_UP, Escalation, Repeats, Unanswered
 from gaitstream.notify.notification import (
     OUTAGE,
     OVER,
@@ -20,7 +21,6 @@ from gaitstream.notify.notification import (
     unanswered_note,
 )
 from gaitstream.notify.priority import is_urgent
-from gaitstream.notify.progress import REPEATS_ONCE_UP, Escalation, Repeats, Unanswered
 from gaitstream.notify.recipient_queue import RecipientQueue
 from gaitstream.notify.summary import FLAPPING_NOTE, listing
 from gaitstream.store.store import Store

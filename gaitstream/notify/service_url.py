@@ -1,7 +1,7 @@
 """A recipient's URL as Apprise reads it, checked by parsing alone against what was written.
 
 A URL that would go to another server or login than the one written, or to nobody, is refused. One that
-still reaches its recipient only has `doubts`, since a daemon that does not start tells nobody.
+still reaches its recipient only has `warnings`, since a daemon that does not start tells nobody.
 """
 
 import re
@@ -58,7 +58,7 @@ class ServiceUrl:
         self.service = type(self._read).__name__
         if misreading := self._misreading():
             raise InputError(f"{key}: its URL would be misread: {misreading}")
-        self.doubts = ["Apprise ignores a part of its URL, such as a target"] if parsing.warned else []
+        self.warnings = ["Apprise ignores a part of its URL, such as a target"] if parsing.warned else []
         self._scale = SCALES.get(self.service)
         self._level = self._priority_level()
         self._arguments["optional"] = False  # or a failure would pass for a success
@@ -87,7 +87,7 @@ class ServiceUrl:
             return None
         if (level := self._scale.level_of(word)) is None:
             words = ", ".join(each.split()[0] for each in self._scale.levels)
-            self.doubts.append(f"its priority is none of {words}, so a fall rings as any message does")
+            self.warnings.append(f"its priority is none of {words}, so a fall rings as any message does")
             return self._scale.ordinary
         return level
 

@@ -88,20 +88,20 @@ def test_a_url_that_would_be_misread_is_refused(url):
 def test_an_ordinary_url_is_taken_and_its_host_shown(url, destination):
     url = read(url).url
     assert url.destination == destination
-    assert url.doubts == []
+    assert url.warnings == []
 
 
 @pytest.mark.parametrize(
-    ("url", "doubt", "priority"),
+    ("url", "warning", "priority"),
     [
         ("ntfy://home.test/ward?priority=loud", "its priority is none of", {"priority": "default"}),
         ("pover://user@token?priority=max", "its priority is none of", {"priority": "normal"}),
         ("ntfy://home.test/ward/no.topic", "ignores a part", {"priority": "default"}),
     ],
 )
-def test_a_url_that_still_reaches_someone_is_only_doubted(url, doubt, priority):
+def test_a_url_that_still_reaches_someone_only_has_a_warning(url, warning, priority):
     url = read(url).url
-    assert doubt in url.doubts[0]
+    assert warning in url.warnings[0]
     assert url.priority_for("critical") == priority
 
 

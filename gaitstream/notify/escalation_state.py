@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import BaseModel, Field
 
 from gaitstream.events import Alert
-from gaitstream.notify.stopwatch import Stopwatch
+from gaitstream.notify.aging_record import AgingRecord
 
 MAX_REPEAT_S = 1800.0
 REPEATS_ONCE_UP = 3
@@ -24,7 +24,7 @@ class Repeats(BaseModel):
         return longest_s if slowest else min(longest_s, repeat_s * 2.0 ** min(self.doublings, 32))
 
 
-class Escalation(Stopwatch, validate_by_name=True, serialize_by_alias=True):
+class Escalation(AgingRecord, validate_by_name=True, serialize_by_alias=True):
     """The saved progress of one raised alert that nobody has acknowledged. Its tables are by recipient."""
 
     worst: str  # the highest severity that the alert has had

@@ -7,7 +7,7 @@ from gaitstream.care.gait.daily_summary import DAY_S
 MAX_DOWNTIME_S = 2 * DAY_S  # more is taken for a wrong date
 
 
-class Stopwatch(BaseModel):
+class AgingRecord(BaseModel):
     """The base class of saved records that age. They go by running time; the date only adds downtime."""
 
     since_s: float  # of the store's running time
