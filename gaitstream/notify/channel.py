@@ -1,6 +1,8 @@
 """One recipient's service, through Apprise. Its URL is a secret, so Apprise's messages are not passed on."""
 
+import json
 import re
+from itertools import accumulate
 from typing import Any
 
 from gaitstream.config.notify import Recipient
@@ -18,6 +20,8 @@ _FULL_WIDTH_OFFSET = 0xFEE0  # from an ASCII sign to its look-alike
 # These have a field for the title, in which nothing is markup.
 _PLAIN_TITLES = {f"Notify{name}" for name in ("Ntfy", "Pushover", "Gotify", "Email", "JSON", "XML", "Form")}
 _KEEPS_MESSAGE = (307, 308)  # any other redirect is followed with an empty GET
+_NTFY_TEXT_BYTES = 4000  # as JSON; by default it refuses a text over 4096 bytes, and a request over 8192
+_MIN_TEXT_CHARS = 1000  # Apprise gives 160 for an SMS, but gateways send a longer one in parts
 
 
 class Channel:
@@ -69,13 +73,24 @@ class Channel:
         with (
             recording() as call,
             apprise.Apprise(plugin, asset=plugin.asset).notify(
-                body=_as_text(body),
+                body=self._fitted(_as_text(body), plugin),
                 title=title,
                 notify_type=severity if severity in ("info", "warning") else "failure",
                 body_format="text",
             ) as result,
         ):
             return bool(result), call
+
+    def _fitted(self, text: str, plugin: Any) -> str:
+        """The text, cut if the service would refuse it for its length. What matters most comes first."""
+        if self.url.service == "NotifyNtfy":
+            sizes = accumulate(len(json.dumps(char)) - len('""') for char in text)
+            most_chars = sum(size <= _NTFY_TEXT_BYTES for size in sizes)
+        elif plugin.overflow_mode == "upstream":  # else the URL has Apprise split or cut it
+            most_chars = max(_MIN_TEXT_CHARS, plugin.body_maxlen)
+        else:
+            return text
+        return text if len(text) <= most_chars else f"{text[: most_chars - 3]}..."
 
 
 def _as_text(text: str) -> str:

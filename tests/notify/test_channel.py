@@ -127,3 +127,10 @@ def test_names_stay_text_in_other_formats(web, form):
 def test_a_service_that_is_down_is_named_without_its_address():
     channel = Channel("notify[0]", Recipient(url=f"json://127.0.0.1:{free_port()}/{SECRET}"))
     assert channel.send("Fall", "text", "critical") == "the service cannot be reached"
+
+
+@pytest.mark.parametrize(("option", "lengths"), [("", [32_768]), ("?overflow=split", [32_768, 7232])])
+def test_a_text_over_a_services_limit_is_cut_unless_the_url_has_it_split(web, option, lengths):
+    channel = Channel("notify[0]", Recipient(url=web.url("desk") + option))
+    assert channel.send("Summary", "x" * 40_000, "warning") is None
+    assert [len(hook["message"]) for hook in web.taken("desk")] == lengths

@@ -199,3 +199,12 @@ def test_doctor_checks_the_button_and_the_priority(tmp_path, broker, ntfy):
     assert "ok    notify Ann's button" in result.stdout
     assert "FAIL  notify Bo: notify[1].acknowledge: only ntfy has the button" in result.stdout
     assert [each["title"] for each in messages(ntfy)] == ["Test"]
+
+
+@pytest.mark.parametrize("room", ["Bed 12, ", "Спальня, ", "🛏 ", '"\n'])
+def test_a_text_that_the_server_would_refuse_for_its_length_is_cut(ntfy, room):
+    text = "Still not monitored: " + room * 2000
+    assert channel_of(url_of(ntfy)).send("🛏" * 200, text, "warning", TOKEN) is None
+    (arrived,) = messages(ntfy)
+    assert arrived["message"].endswith("...")
+    assert arrived["message"].startswith(text[:500])
