@@ -1,7 +1,8 @@
 """What a recipient has been sent lately, and so what must wait. A fall's own events never do.
 
 The public ntfy server takes 250 messages a day, and then refuses falls too. In any 24 hours a recipient gets
-at most 54 messages about warnings (30, and then one an hour) and 148 repeats (100, and then two an hour).
+at most 54 messages about warnings (20, a reserve of 10, and one an hour) and 148 repeats
+(100, and then two an hour).
 
 Each message about a room's sensor makes the next wait longer for the sensor to stay as it is. Only an outage
 that follows word of a recovery never waits, so the last word is never that an unwatched room is watched.
@@ -83,16 +84,21 @@ class Budget(AgingRecord):
     """When one recipient was sent warnings and repeats. Times are its own age, and it names nobody."""
 
     warnings_s: list[float] = Field(default_factory=list)
+    reserve_s: list[float] = Field(default_factory=list)  # those of them that only the reserve allowed
     sensor_messages_s: list[float] = Field(default_factory=list)
     repeats_s: list[float] = Field(default_factory=list)
     sensors: dict[str, SensorRecord] = Field(default_factory=dict)  # by room
 
-    def allows_warning(self, now_s: float, of_unwatched: bool = False) -> bool:
-        allowed = WARNINGS_A_DAY + (UNWATCHED_RESERVE if of_unwatched else 0)
-        return len(_within(self.warnings_s, DAY_S, now_s)) < allowed
+    def allows_warning(self, now_s: float) -> bool:
+        return len(_within(self.warnings_s, DAY_S, now_s)) < WARNINGS_A_DAY
 
-    def allows_summary(self, now_s: float) -> bool:
-        return not _within(self.warnings_s, SUMMARY_EVERY_S, now_s)
+    def allows_held(self, now_s: float, of_unwatched: bool = False) -> bool:
+        """Whether held warnings may go: within the budget, as the hour's summary, or from the reserve."""
+        return (
+            self.allows_warning(now_s)
+            or not _within(self.warnings_s, SUMMARY_EVERY_S, now_s)
+            or (of_unwatched and len(_within(self.reserve_s, DAY_S, now_s)) < UNWATCHED_RESERVE)
+        )
 
     def is_gathering(self, now_s: float, held_s: float, quiet_s: float) -> bool:
         """Whether news of sensors should wait for more. The first is `held_s` old, the last `quiet_s`."""
@@ -102,6 +108,8 @@ class Budget(AgingRecord):
         return quiet_s < SETTLE_S or (len(recent_s) > 1 and now_s - recent_s[-1] < MAX_GATHER_S)
 
     def note_warning(self, now_s: float, of_sensors: bool) -> None:
+        if not self.allows_held(now_s):
+            self.reserve_s = [*_within(self.reserve_s, DAY_S, now_s), now_s]
         self.warnings_s = [*_within(self.warnings_s, DAY_S, now_s), now_s]
         if of_sensors:
             self.sensor_messages_s = [*_within(self.sensor_messages_s, TOGETHER_S, now_s), now_s]

@@ -148,7 +148,7 @@ class RecipientQueue:
         now_s = self.now_s
         run_s = self._store.run_s
         of_unwatched = any(each.kind == OUTAGE and not each.outcome for each in held.subjects)
-        if not (self.budget.allows_warning(now_s, of_unwatched) or self.budget.allows_summary(now_s)):
+        if not self.budget.allows_held(now_s, of_unwatched):
             return False
         gathering = self.budget.is_gathering(now_s, run_s - self._held_since_s, run_s - held.made_s)
         return not (gathering and _is_of_sensors(held))

@@ -217,3 +217,15 @@ def test_the_monitors_downtime_waits_for_hours_and_spares_a_second_line(tmp_path
     site.wait(2 * HOUR_S)
     assert [each.at_s for each in told(site)] == [HOUR_S]
     assert told(site, "son") == []
+
+
+def test_summaries_do_not_use_up_what_is_kept_for_unwatched_rooms(site):
+    spend_the_budget(site)
+    for _ in range(12):
+        limp(site)
+        site.wait(HOUR_S + 60, step_s=60)
+    site.phones.messages.clear()
+    for room in site.rooms[:12]:
+        site.lose_sensor(room)
+        site.restart(after_s=150)
+    assert [each.title for each in told(site)] == [f"Not monitored: {room}" for room in site.rooms[:10]]
