@@ -1,13 +1,14 @@
 """What the daemon sends beyond its broker, and only if configured to: notifications and a heartbeat."""
 
 import logging
+from collections import deque
 
 from gaitstream.config.settings import Config
 from gaitstream.daemon.site import Site
 from gaitstream.events import JsonObject
 from gaitstream.notify.channel import Channel
 from gaitstream.notify.heartbeat import Heartbeat, heartbeat_url
-from gaitstream.notify.reply_listener import ReplyListener
+from gaitstream.notify.reply_listener import MAX_WAITING, ReplyListener
 from gaitstream.notify.sender import NotificationSender
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ class Notifier:
             for name, channel in self._channels.items()
             if channel.reply_topic
         }
+        self._tokens = {name: deque[str](maxlen=MAX_WAITING) for name in self._listeners}
         for name, channel in self._channels.items():
             for warning in channel.url.warnings:
                 log.warning("notify %s: %s", name, warning)
@@ -42,13 +44,22 @@ class Notifier:
 
     def tick(self, connected: bool) -> None:
         """Carry out the replies, then send what is due. `connected` is whether the broker is in reach."""
-        for name, listener in self._listeners.items():
-            for token in listener.take_tokens():
-                if command := self._site.escalations.redeem(name, token):
-                    self._site.command(command)
+        self._acknowledge()
         self._sender.tick()
         if self._heartbeat:
             self._heartbeat.tick(lambda: self._fault_cause() if connected else "the broker is out of reach")
+
+    def _acknowledge(self) -> None:
+        """Carry out the taps. A token is tried again until the database has opened, which may know it."""
+        escalations = self._site.escalations
+        for name, tokens in self._tokens.items():
+            tokens.extend(self._listeners[name].take_tokens())
+            is_last_try = escalations.knows_all_tokens
+            for token in tokens:
+                if command := escalations.redeem(name, token):
+                    self._site.command(command)
+            if is_last_try:
+                tokens.clear()
 
     def _fault_cause(self) -> str | None:
         """Why no heartbeat may be sent, or None if all is well."""

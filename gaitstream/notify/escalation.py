@@ -58,6 +58,11 @@ class Escalations:
         """Whether the store has been opened or edited since it was last loaded."""
         return self._loads_seen != self._store.notification_loads
 
+    @property
+    def knows_all_tokens(self) -> bool:
+        """Whether the saved escalations are loaded. They are not while the database has yet to open."""
+        return self._store.notification_loads > 0 and not self.needs_load
+
     def _queues(self) -> list[RecipientQueue]:
         return [each.queue for each in self._recipients.values()]
 
