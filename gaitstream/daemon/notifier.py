@@ -38,7 +38,8 @@ class Notifier:
     def start(self, site: Site) -> None:
         self._site = site
         senders = {name: channel.send for name, channel in self._channels.items()}
-        self._sender = NotificationSender(site.escalations, senders)
+        min_retry_s = {name: channel.min_retry_s for name, channel in self._channels.items()}
+        self._sender = NotificationSender(site.escalations, senders, site.clock, min_retry_s)
         for listener in self._listeners.values():
             listener.start()
 

@@ -20,6 +20,7 @@ _FULL_WIDTH_OFFSET = 0xFEE0  # from an ASCII sign to its look-alike
 # These have a field for the title, in which nothing is markup.
 _PLAIN_TITLES = {f"Notify{name}" for name in ("Ntfy", "Pushover", "Gotify", "Email", "JSON", "XML", "Form")}
 _KEEPS_MESSAGE = (307, 308)  # any other redirect is followed with an empty GET
+_MIN_RETRY_S = {"NotifyPushover": 5.0}  # as the service asks
 _NTFY_TEXT_BYTES = 4000  # as JSON; by default it refuses a text over 4096 bytes, and a request over 8192
 _MIN_TEXT_CHARS = 1000  # Apprise gives 160 for an SMS, but gateways send a longer one in parts
 
@@ -34,6 +35,7 @@ class Channel:
         else:
             url = read_secret(f"{key}.url", recipient.url_file, recipient.url_env) or ""
         self.url = ServiceUrl(key, url.strip())
+        self.min_retry_s = _MIN_RETRY_S.get(self.url.service, 0.0)
         self.reply_topic = self._reply_topic(key) if recipient.acknowledge else None
 
     def _reply_topic(self, key: str) -> ReplyTopic:

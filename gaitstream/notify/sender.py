@@ -74,6 +74,7 @@ class _Route:
     """The state of sending to one recipient."""
 
     send: Send
+    min_retry_s: float
     in_flight: tuple[_Call, ...] = ()
     retries: dict[str, _Retry] = field(default_factory=dict)  # by notification's key
     failures: int = 0  # in a row
@@ -92,10 +93,12 @@ class NotificationSender:
         escalations: Escalations,
         senders: Mapping[str, Send],
         clock: Callable[[], float] = time.monotonic,
+        min_retry_s: Mapping[str, float] = {},
     ) -> None:
+        """`min_retry_s` is the shortest wait after a failure, for recipients whose service asks for one."""
         self._escalations = escalations
         self._clock = clock
-        self._routes = {name: _Route(send) for name, send in senders.items()}
+        self._routes = {name: _Route(send, min_retry_s.get(name, 0.0)) for name, send in senders.items()}
 
     def tick(self) -> None:
         """Collect the calls that have finished, and start the next ones."""
@@ -139,7 +142,7 @@ class NotificationSender:
             log.error("%s could not be told: %s; %s", name, cause, advice)
         route.failures += 1
         route.cause = cause
-        route.retry_at_s = now_s + AFTER_OUTAGE.wait_s(route.failures)
+        route.retry_at_s = now_s + max(route.min_retry_s, AFTER_OUTAGE.wait_s(route.failures))
         back_off = AFTER_OUTAGE
         if refused:
             back_off = AFTER_URGENT_REFUSAL if is_urgent(failed.severity) else AFTER_REFUSAL
@@ -147,7 +150,8 @@ class NotificationSender:
         route.retries = {key: retry for key, retry in route.retries.items() if key in queued}
         if notification := queued.get(failed.key):
             notification.tries += 1
-            route.retries[failed.key] = _Retry(now_s + back_off.wait_s(notification.tries), refused)
+            wait_s = max(route.min_retry_s, back_off.wait_s(notification.tries))
+            route.retries[failed.key] = _Retry(now_s + wait_s, refused)
 
     def status(self) -> list[JsonObject]:
         """Each recipient's queue length and fault.
