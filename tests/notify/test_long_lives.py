@@ -38,6 +38,7 @@ def _a_bad_night():
         life.wait(6)
         life.fall_or_rise(0)
         life.flap(20, site_life.LEAP_S)
+        life.cut_the_power(3600)
         for check in site_life.INVARIANTS:
             check(life)
 

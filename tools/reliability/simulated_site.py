@@ -97,12 +97,21 @@ class Place:
 
 
 class SimulatedSite:
-    """A site, and all that it has said. Without `phones`, notifications stay in their queues."""
+    """A site, and all that it has said. Without `phones`, notifications stay in their queues.
+
+    With `finds_gaps`, it takes a leap of `now_s` of over two minutes for time in which nobody was watched.
+    """
 
     def __init__(
-        self, folder: Path, places: Sequence[Place], phones: Phones | None = None, **settings: Any
+        self,
+        folder: Path,
+        places: Sequence[Place],
+        phones: Phones | None = None,
+        finds_gaps: bool = False,
+        **settings: Any,
     ) -> None:
         self.phones = phones
+        self._finds_gaps = finds_gaps
         self.data_dir = folder / "state"
         self.places = places
         self._settings = settings
@@ -170,9 +179,18 @@ class SimulatedSite:
         def wall_clock() -> float:
             return self.unix_s
 
+        def boot_clock() -> tuple[float, str]:
+            return self.now_s, "the only boot"
+
         config = self.config
         with self.on_its_disk():
-            self.site = Site(config, clock=clock, wall_clock=wall_clock, on_event=self._heard)
+            self.site = Site(
+                config,
+                clock=clock,
+                wall_clock=wall_clock,
+                on_event=self._heard,
+                boot_clock=boot_clock if self._finds_gaps else None,
+            )
         self._receivers = {
             name: FrameReceiver(room.inbox, clock, wall_clock) for name, room in self.site.rooms.items()
         }

@@ -19,9 +19,11 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from gaitstream.daemon.unwatched import SAVE_EVERY_S
 from gaitstream.errors import InputError
 from gaitstream.store import backup, erase_requests
 from gaitstream.store.data_folder import FILE_NAME
+from gaitstream.store.last_watched import MIN_GAP_S, MONITOR_DOWN
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
 from tools.reliability.simulated_phones import Message, Phones
@@ -137,7 +139,7 @@ class SiteLife:
         self.path.write_bytes(database)
         self.phones = Phones()
         notify = [{"url": "unused://", **each} for each in RECIPIENTS]
-        self.site = SimulatedSite(self.folder, places(), self.phones, notify=notify)
+        self.site = SimulatedSite(self.folder, places(), self.phones, finds_gaps=True, notify=notify)
         self.site.unix_s = unix_s
         self.stored = Stored.of(self.path)
         self.safe = 0  # how many of the events are known to be on disk
@@ -245,9 +247,18 @@ class SiteLife:
 
     @step(1, long=True, seconds=[30, 3600])
     def cut_the_power(self, seconds: int) -> None:
+        site = self.site
+        was_sound = self.is_sound()
+        site.wait(SAVE_EVERY_S)  # after a fault of the disk, the last watched moment has to be saved again
         with self._stopped(killed=True):
-            self.site.now_s += seconds
-            self.site.unix_s += seconds
+            site.now_s += seconds
+            site.unix_s += seconds
+            before = len(site.said)
+        if was_sound:
+            self.seen["a power cut"] += 1
+            raised = [each for each in site.said[before:] if each.get("state") == "raised"]
+            rooms = [each["room"] for each in raised if each["evidence"].get("fault") == MONITOR_DOWN]
+            assert rooms == (list(site.site.rooms) if seconds > MIN_GAP_S else [])
 
     @step(1, long=True, hours=[0.5, 3])
     def lose_the_phones_service(self, hours: float) -> None:
