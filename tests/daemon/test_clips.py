@@ -70,3 +70,11 @@ def test_of_falls_the_oldest_goes(home):
     for name in ("20200101T000000Z-fall-oldest", "20200102T000000Z-fall-older"):
         (folder / f"{name}.csv.gz").touch()
     assert {home.falls_and_rises(), "older"} == home.clips()
+
+
+def test_a_date_that_was_set_back_does_not_cost_the_new_falls_clip(home):
+    folder = clip_folder(home.data_dir, "hall")
+    folder.mkdir(parents=True)
+    for name in ("29990101T000000Z-fall-oldest", "29990102T000000Z-fall-older"):
+        (folder / f"{name}.csv.gz").touch()
+    assert {home.falls_and_rises(), "older"} == home.clips()

@@ -6,7 +6,7 @@ order is: the later clips of any alert; being up at night; other kinds; falls. W
 
 import json
 import sqlite3
-from collections.abc import Collection
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -14,15 +14,15 @@ from gaitstream.store.clip_folders import event_id_of
 from gaitstream.store.database import connect_to_read
 
 
-def excess_clips(clips: Collection[Path], max_clips: int, database: Path) -> list[Path]:
-    """The clips that must go, so that `max_clips` remain."""
+def excess_clips(clips: Sequence[Path], max_clips: int, database: Path) -> list[Path]:
+    """The clips that must go, so that `max_clips` remain. `clips` come oldest first."""
     if len(clips) <= max_clips:
         return []
     later_ids = _later_event_ids([event_id_of(clip) for clip in clips], database)
 
-    def worth(clip: Path) -> tuple[bool, bool, bool, str]:
+    def worth(clip: Path) -> tuple[bool, bool, bool]:
         name = clip.name
-        return event_id_of(clip) not in later_ids, "-up_at_night-" not in name, "-fall-" in name, name
+        return event_id_of(clip) not in later_ids, "-up_at_night-" not in name, "-fall-" in name
 
     return sorted(clips, key=worth)[:-max_clips]
 

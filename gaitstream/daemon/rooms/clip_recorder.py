@@ -96,7 +96,7 @@ class ClipRecorder:
         """Write a clip, after deleting others to stay within `max_clips`, unless it matters least itself."""
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            clips = [*path.parent.glob("*.csv.gz"), path]
+            clips = [*sorted(path.parent.glob("*.csv.gz")), path]  # the newest, also if its date is wrong
             excess = excess_clips(clips, self._settings.max_clips, self._database)
             for clip in excess:
                 clip.unlink(missing_ok=True)
