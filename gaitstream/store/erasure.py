@@ -11,10 +11,12 @@ during the erasure goes too. Every step may be repeated, and after a kill all of
 """
 
 import json
+import logging
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config
@@ -27,6 +29,8 @@ from gaitstream.store.erase_requests import Request
 from gaitstream.store.erase_scope import EraseScope, EventFacts
 from gaitstream.store.saved_rooms import close_without_monitor, parse_saved_room
 from gaitstream.store.store import Store
+
+log = logging.getLogger(__name__)
 
 READING_SHARE = 0.5  # of the progress that is shown
 STATE_WORK = 0.02  # of a slice, to parse one room's state
@@ -78,7 +82,15 @@ class Erasure:
         self._seqs = range(1)  # of the events that were there at the start
         self.store = store
         self.share_done = 0.0
-        self.steps = self._run()
+        self.steps = self._run_or_wait()
+
+    def _run_or_wait(self) -> Iterator[Step]:
+        """The steps. A failure must not stop the daemon, which would meet the request again at each start."""
+        try:
+            yield from self._run()
+        except Exception as error:
+            log.exception("an erasure has failed")
+            yield from repeat(Wait(f"a fault to be mended ({error!r}), and then a restart"))
 
     def _run(self) -> Iterator[Step]:
         request = self._request

@@ -174,6 +174,24 @@ def test_the_rooms_do_not_wait_for_a_clip_that_is_being_written_and_it_is_erased
     site.stop()
 
 
+def test_an_erasure_that_fails_leaves_the_rooms_watched_and_is_tried_at_the_next_start(tmp_path, monkeypatch):
+    site = ward(tmp_path, 100)
+
+    def unreadable(*_):
+        raise OSError("Input/output error")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(erasure, "clip_folder", unreadable)
+        request = erase_requests.write_request(site.data_dir, "hall")
+        site.play(site.places[1], acted("falling"))
+    assert site.open_alerts("den", "fall")
+    assert "Input/output error" in erase_requests.read_progress(request).waiting_for
+    site.stop()
+    site.start()
+    run_until(site, lambda: is_erased(site))
+    site.stop()
+
+
 def test_a_large_file_is_migrated_while_the_rooms_are_watched(tmp_path, monkeypatch):
     site = ward(tmp_path, 100)
     site.play(site.places[0], acted("falling"))
