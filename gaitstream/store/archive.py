@@ -21,7 +21,14 @@ from gaitstream.store.last_watched import MIN_GAP_S, read_last_watched
 from gaitstream.store.namesakes import why_not_one_person
 from gaitstream.store.recent_history import day_start
 from gaitstream.store.saved_rooms import parse_saved_room
-from gaitstream.store.watched_time import Span, WatchedTime, unix_s_of, watched_time
+from gaitstream.store.watched_time import (
+    Span,
+    WatchedTime,
+    monitor_down_spans,
+    offline_spans,
+    unix_s_of,
+    watched_time,
+)
 
 # An event that names nobody, in one of the resident's rooms while they lived there.
 _UNATTRIBUTED_SQL = f"""({RESIDENT_SQL} IS NULL AND EXISTS (
@@ -86,6 +93,7 @@ class Archive:
         homes = listed | set(stays)
         self._recorded = set(homes)  # also where nothing shows that they lived
         self._profiles: dict[tuple[str, str], Profile] = {}
+        self._open_ids: set[str] = set()
         self._sensors = {
             room.name: {each.name for each in config.sensors_of(room.name)} for room in config.rooms
         }
@@ -96,6 +104,7 @@ class Archive:
             self._recorded |= {(each.name, room) for each in records}
             self._profiles |= {(each.name, room): each.profile for each in records if each.profile}
             self._sensors.setdefault(room, {room}).update(saved.scenes)
+            self._open_ids |= {alert.alert_id for alert in saved.open_alerts()}
         self._check_names(rooms)
         self._chosen_rooms = set(rooms)
         sensors = sorted(sensor for room in rooms for sensor in self._sensors.get(room, {room}))
@@ -197,14 +206,18 @@ class Archive:
         )
 
     def _watched(self, room: str, since: str, until: str) -> WatchedTime | None:
-        """A room's watched time within the dates and a tenure, from its first stored event on."""
+        """A room's watched time within the dates and a tenure, from its first stored event or gap on."""
         sensors = json.dumps(sorted(self._sensors.get(room, {room})))
         events = "events WHERE room IN (SELECT value FROM json_each(?))"
         query = f"SELECT min(time), max(time) FROM {events} AND time BETWEEN '1971' AND '3000'"
         first, last = next(self._rows(query, sensors))
         if first is None:
             return None
-        down = []
+        query = f"""SELECT payload FROM {events} AND type = 'alert'
+            AND json_extract(payload, '$.kind') = 'sensor_offline' ORDER BY seq"""
+        alerts = [json.loads(payload) for (payload,) in self._rows(query, sensors)]
+        down = monitor_down_spans(alerts)
+        first = min([first, *(rfc3339(from_s) or first for from_s, _ in down)])  # a gap is told at its end
         seen = read_last_watched(self._config.data_dir)
         if seen and self._config.sensors_of(room):  # it should be watched now
             now_s = time.time()
@@ -215,10 +228,8 @@ class Archive:
         end = min(last, until, self._time_range[1])
         if start >= end:
             return None
-        query = f"""SELECT payload FROM {events} AND type = 'alert'
-            AND json_extract(payload, '$.kind') = 'sensor_offline' ORDER BY seq"""
-        alerts = (json.loads(payload) for (payload,) in self._rows(query, sensors))
-        return watched_time(room, (unix_s_of(start), unix_s_of(end)), alerts, down)
+        period = unix_s_of(start), unix_s_of(end)
+        return watched_time(room, period, down, offline_spans(alerts, self._open_ids))
 
 
 def _time_range(first: date | None, last: date | None, zone: tzinfo | None) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """For how much of a period a room was watched, by its `sensor_offline` alerts."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Container, Iterable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -27,24 +28,38 @@ def unix_s_of(time: str) -> float:
     return datetime.fromisoformat(time).timestamp()
 
 
-def watched_time(room: str, period: Span, alerts: Iterable[JsonObject], down: Iterable[Span]) -> WatchedTime:
-    """`alerts` are all the `sensor_offline` events of the room's sensors, and `down` gaps that none tells."""
-    down = list(down)
-    offline: list[Span] = []
-    open_since_s: dict[str, float] = {}
+def monitor_down_spans(alerts: Iterable[JsonObject]) -> list[Span]:
+    """The gaps of which these `sensor_offline` events tell."""
+    return [
+        (unix_s_of(evidence["from"]), unix_s_of(evidence["to"]))
+        for evidence in (alert["evidence"] for alert in alerts)
+        if evidence.get("fault") == MONITOR_DOWN and evidence["from"] and evidence["to"]
+    ]
+
+
+def offline_spans(alerts: Iterable[JsonObject], open_ids: Container[str]) -> list[Span]:
+    """The sensors' outages in these `sensor_offline` events.
+
+    One that is not open ends with its last event, since a restore may have lost the one that cleared it.
+    """
+    spans: dict[str, Span] = {}
     for alert in alerts:
+        alert_id = alert["alert_id"]
         evidence = alert["evidence"]
-        if evidence.get("fault") == MONITOR_DOWN:
-            if evidence["from"] and evidence["to"]:
-                down.append((unix_s_of(evidence["from"]), unix_s_of(evidence["to"])))
-        elif alert["time"] and alert["state"] == "raised":
-            since_s = unix_s_of(alert["time"]) - (evidence.get("silent_s") or 0.0)
-            open_since_s.setdefault(alert["alert_id"], since_s)
-        elif alert["time"] and alert["state"] == "cleared" and alert["alert_id"] in open_since_s:
-            offline.append((open_since_s.pop(alert["alert_id"]), unix_s_of(alert["time"])))
-    offline += [(since_s, period[1]) for since_s in open_since_s.values()]
+        if not alert["time"] or evidence.get("fault") == MONITOR_DOWN:
+            continue
+        unix_s = unix_s_of(alert["time"])
+        until_s = math.inf if alert_id in open_ids else unix_s
+        if alert_id in spans:
+            spans[alert_id] = spans[alert_id][0], until_s
+        elif alert["state"] == "raised":
+            spans[alert_id] = unix_s - (evidence.get("silent_s") or 0.0), until_s
+    return list(spans.values())
+
+
+def watched_time(room: str, period: Span, down: Sequence[Span], offline: Sequence[Span]) -> WatchedTime:
     down_s = _covered_s(down, period)
-    return WatchedTime(room, period, down_s, _covered_s(down + offline, period) - down_s)
+    return WatchedTime(room, period, down_s, _covered_s([*down, *offline], period) - down_s)
 
 
 def _covered_s(spans: Iterable[Span], period: Span) -> float:

@@ -168,6 +168,37 @@ def test_the_report_counts_gaps_and_offline_sensors_once(site, monkeypatch):
     assert watched.monitor_down_s == pytest.approx(2 * HOUR_S, abs=15)
 
 
+def test_the_report_counts_a_gap_that_is_the_rooms_first_event(site, monkeypatch):
+    monkeypatch.setattr(archive.time, "time", lambda: site.unix_s)
+    site.sleep(HOUR_S)
+    site.wait(1)
+    site.unix_s += HOUR_S
+    site.wait(11)
+    (watched,) = archive.Archive(site.config, "Ada", None, None).history().watched
+    assert watched.share == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize(("came_back", "offline_s"), [(True, 5), (False, HOUR_S + 11)])
+def test_an_outage_whose_end_a_restore_has_lost_does_not_last_for_ever(
+    site, tmp_path, monkeypatch, came_back, offline_s
+):
+    monkeypatch.setattr(archive.time, "time", lambda: site.unix_s)
+    hall = site.places[0]
+    site.play(hall, walking(TALL_M, "usual"))
+    hall.trouble = "silent"
+    site.wait(6)
+    backup.copy_database(site.data_dir / FILE_NAME, tmp_path / "copy")
+    hall.trouble = None if came_back else "silent"
+    site.wait(5)
+    site.stop()
+    backup.restore(site.config, tmp_path / "copy")
+    site.start()
+    site.unix_s += HOUR_S - 11
+    site.wait(11)
+    (watched,) = archive.Archive(site.config, "Ada", None, None).history().watched
+    assert watched.sensor_offline_s == pytest.approx(offline_s, abs=3)
+
+
 def test_the_daemon_tells_of_a_gap_since_another_boot(tmp_path, broker):
     config = write_config(tmp_path / "d.toml", broker.port, [{"name": "hall", "source": "network"}])
     (data_dir := tmp_path / "d-state").mkdir()
