@@ -1,7 +1,6 @@
 """Time in which nobody was watched is told once, is in the report, and is never invented."""
 
 import json
-from functools import partial
 
 import pytest
 
@@ -25,8 +24,11 @@ class Machine(SimulatedSite):
     uptime_at_zero_s = 5000.0
 
     def start(self):
+        def on_this_machine(config, **keywords):
+            return Site(config, **keywords | {"boot_clock": self._boot_clock})
+
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(simulated_site, "Site", partial(Site, boot_clock=self._boot_clock))
+            patch.setattr(simulated_site, "Site", on_this_machine)
             super().start()
 
     def _boot_clock(self):
