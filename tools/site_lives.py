@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 
-from tools.reliability import site_life
+from tools.reliability import random_lives
 
 
 def main() -> None:
@@ -16,7 +16,7 @@ def main() -> None:
     parser.add_argument("--days", action="store_true", help="lives of days, with flaps and nobody answering")
     arguments = parser.parse_args()
     logging.disable()
-    seen = site_life.run(
+    seen = random_lives.run(
         range(arguments.seed, arguments.seed + arguments.lives), arguments.steps, arguments.days
     )
     for what, times in sorted(seen.items()):

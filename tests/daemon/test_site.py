@@ -23,8 +23,9 @@ from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
 from tests.store.test_store import Post
-from tools.reliability import site_life
+from tools.reliability import random_lives, site_life
 from tools.reliability.simulated_site import SHORT_M, TALL_M, Place, SimulatedSite, acted
+from tools.reliability.stored_records import Stored
 
 
 @pytest.fixture
@@ -49,7 +50,7 @@ def site(tmp_path):
 
 
 def stored(site):
-    return site_life.Stored.of(site.data_dir / FILE_NAME)
+    return Stored.of(site.data_dir / FILE_NAME)
 
 
 def episodes(site, room):
@@ -293,7 +294,7 @@ def test_a_restore_keeps_what_is_open_now_and_does_not_reopen_what_was_cleared(s
     assert (site.open_alerts("flat"), site.open_alerts("den")) == alerts
     assert stored(site).events.keys() == then.events.keys() | {alerts[1][0]["id"]}
     assert alerts[1][0]["id"] in site.delivered
-    assert site_life.Stored.of(aside) == now
+    assert Stored.of(aside) == now
 
 
 def test_a_rename_that_a_restore_has_undone_can_be_repeated(site, tmp_path):
@@ -331,7 +332,7 @@ def test_one_name_is_one_resident_in_all_her_rooms(site):
 
 
 def test_random_lives_keep_the_invariants():
-    seen = site_life.run(range(8), 50)
+    seen = random_lives.run(range(8), 50)
     met = ("someone down", "a fall in full view", "a restore", "a rename or a move", "sensor_offline cleared")
     assert [what for what in met if not seen[what]] == []
 
@@ -361,7 +362,7 @@ def test_each_invariant_catches_a_fault_that_is_put_back(monkeypatch, invariant)
     owner, name, spoil = FAULTS[invariant]
     monkeypatch.setattr(owner, name, spoil(getattr(owner, name)))
     with pytest.raises((AssertionError, KeyError)) as caught:
-        site_life.run(range(20), 50)
+        random_lives.run(range(20), 50)
     assert any(entry.name.startswith(invariant) for entry in caught.traceback)
 
 

@@ -11,11 +11,11 @@ if sys.platform == "win32":
 
 from gaitstream.notify.recipient_queue import RecipientQueue
 from gaitstream.notify.recipient_rules import RecipientRules
-from tools.reliability import site_life
+from tools.reliability import random_lives, site_invariants, site_life
 
 
 def test_lives_of_days_keep_the_invariants():
-    seen = site_life.run(range(2), 40, days=True)
+    seen = random_lives.run(range(2), 40, days=True)
     assert seen["hours"] >= 48
     met = ("a fall unanswered for an hour", "a restore", "sensor_offline cleared")
     assert [what for what in met if not seen[what]] == []
@@ -34,12 +34,12 @@ FAULTS = {"an_unanswered_fall": _never_repeating, "other_messages": _sending_eve
 
 
 def _a_bad_night():
-    with closing(site_life.SiteLife(Counter())) as life:
+    with closing(site_life.SiteLife(Counter(), site_invariants.an_unanswered_fall_keeps_calling)) as life:
         life.wait(6)
         life.fall_or_rise(0)
         life.flap(20, site_life.LEAP_S)
         life.cut_the_power(3600)
-        for check in site_life.INVARIANTS:
+        for check in site_invariants.INVARIANTS:
             check(life)
 
 

@@ -1,21 +1,13 @@
-"""A site's life as a state machine: anything may happen, in any order, and six things must stay true.
-
-The invariants know only what was done to the site, what it published or sent, and what is in its database.
-Steps are drawn by weight: Hypothesis spent most of a run on restores, and its seeds change with the source.
-"""
+"""A simulated site as a state machine: each step is something that may happen to it."""
 
 from __future__ import annotations
 
-import json
-import random
 import shutil
-import sqlite3
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import cache
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
@@ -26,11 +18,9 @@ from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.last_watched import MIN_GAP_S, MONITOR_DOWN
 from gaitstream.store.renaming import Renaming
 from gaitstream.store.store import Store
-from tools.reliability.simulated_phones import Message, Phones
+from tools.reliability.simulated_phones import Phones
 from tools.reliability.simulated_site import (
     OFFLINE_S,
-    ON_FLOOR_S,
-    REMIND_S,
     SHORT_M,
     TALL_M,
     Disk,
@@ -41,23 +31,21 @@ from tools.reliability.simulated_site import (
     acted,
     walking,
 )
+from tools.reliability.stored_records import Stored
 
-NOTICED_S = 3 * OFFLINE_S + 2  # gaps take the longest to add up
 SLACK_S = 5.0
 PLACES = (0, 1)
 EITHER = (False, True)
-NEEDS_A_BODY = ("millimetres", "slow")  # an empty room's frames do not show these
 RECIPIENTS: list[dict[str, Any]] = [
     {"name": "desk", "repeat_s": 4, "follow_up": True},
     {"name": "son", "repeat_s": 120, "after_s": 10, "acknowledge": True},
 ]
-LONGEST_INTERVAL_S = 1800.0
-OTHERS_A_DAY = 54  # as the manual promises
 LEAP_S = 60.0
-URGENT = ("critical", "emergency")
 
 
 class Step(NamedTuple):
+    """Something that may happen, with the values that its arguments are drawn from."""
+
     action: Callable[..., None]
     weight: int
     needs_disk: bool
@@ -67,7 +55,6 @@ class Step(NamedTuple):
 
 Action = Callable[..., None]
 STEPS: list[Step] = []
-INVARIANTS: list[Action] = []
 
 
 def step(
@@ -78,11 +65,6 @@ def step(
         return action
 
     return register
-
-
-def invariant(check: Action) -> Action:
-    INVARIANTS.append(check)
-    return check
 
 
 def places() -> list[Place]:
@@ -102,36 +84,12 @@ def lived_in() -> tuple[bytes, float]:
         return (site.data_dir / FILE_NAME).read_bytes(), site.unix_s
 
 
-class Stored(NamedTuple):
-    events: dict[str, tuple[str, str, str | None, str | None]]  # by id: room, type, resident, kind
-    days: dict[tuple[str, str, str], int]  # by resident, room and date: walks
-    learnt: dict[tuple[str, str], tuple[str, int]]  # by name and room: id, and the walks behind the figure
-
-    @classmethod
-    def of(cls, path: Path) -> Stored:
-        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
-            events = database.execute(
-                "SELECT id, room, type, json_extract(payload, '$.resident'), json_extract(payload, '$.kind') "
-                "FROM events"
-            ).fetchall()
-            days = database.execute("SELECT resident, room, date, json_extract(payload, '$.walks') FROM days")
-            rooms = {name: json.loads(state) for name, state in database.execute("SELECT * FROM rooms")}
-            assert not any(state["unread"] for state in rooms.values())
-            learnt = {
-                (each["name"], room): (each["id"], each["figure"]["walks"])
-                for room, state in rooms.items()
-                for each in state["care"]["residents"]
-                if each["figure"] and each["figure"]["settled"]
-            }
-            # Until someone is learnt, their days may turn out to be another person's.
-            return cls(
-                {row[0]: row[1:] for row in events}, {d[:3]: d[3] for d in days if d[:2] in learnt}, learnt
-            )
-
-
 class SiteLife:
-    def __init__(self, seen: Counter[str]) -> None:
+    """A site, and what was done to it. `check_meanwhile` is called all through a step that takes hours."""
+
+    def __init__(self, seen: Counter[str], check_meanwhile: Callable[[SiteLife], None]) -> None:
         self.seen = seen
+        self._check_meanwhile = check_meanwhile
         self.folder = Path(tempfile.mkdtemp(prefix="gaitstream-life-"))
         self.path = self.folder / "state" / FILE_NAME
         (database, unix_s) = lived_in()
@@ -229,7 +187,7 @@ class SiteLife:
     def nobody_answers(self, hours: float) -> None:
         for _ in range(round(hours * 3600 / LEAP_S)):
             self.site.leap(LEAP_S)
-            self.an_unanswered_fall_keeps_calling()
+            self._check_meanwhile(self)
         self._changed(0, 1)
 
     @step(3, long=True, times=[10, 40], down_s=[OFFLINE_S + 1, LEAP_S])
@@ -242,7 +200,7 @@ class SiteLife:
             for place, trouble in zip(self.site.places, troubles, strict=True):
                 place.trouble = trouble
             self.site.wait(2 * OFFLINE_S + 2)
-            self.an_unanswered_fall_keeps_calling()
+            self._check_meanwhile(self)
         self._changed(0, 1)
 
     @step(1, long=True, seconds=[30, 3600])
@@ -369,135 +327,3 @@ class SiteLife:
             self.gone |= (before.events.keys() - self.stored.events.keys()) & self.site.delivered
             copy.unlink()
             self.seen["a restore"] += 1
-
-    def _steady(self, least_s: float) -> Iterator[tuple[Place, dict[str, Any]]]:
-        for place, since_s in zip(self.site.places, self.since_s, strict=True):
-            if place.configured and self.site.now_s - since_s >= least_s:
-                yield place, self.site.states[place.name]
-
-    @invariant
-    def someone_who_is_down_has_an_alert_once_any_timer_has_run_out(self) -> None:
-        for place, _ in self._steady(max(ON_FLOOR_S, REMIND_S) + SLACK_S):
-            if place.down and not place.trouble:
-                self.seen["someone down"] += 1
-                assert self.site.open_alerts(place.name, "fall")
-
-    @invariant
-    def every_raised_alert_is_open_or_was_cleared_by_an_event(self) -> None:
-        self.seen["steps"] += 1
-        last = {event["alert_id"]: event for event in self.site.said if event["type"] == "alert"}
-        for event in last.values():
-            if event["kind"] == "fall" and event["state"] == "cleared":
-                said = event["evidence"]
-                assert "acknowledged_by" in said or "closed" in said or said["phase"] == "got_up"
-        raised = {alert_id for alert_id, event in last.items() if event["state"] != "cleared"}
-        rooms = self.site.site.rooms
-        shown = [alert["alert_id"] for room in rooms for alert in self.site.open_alerts(room)]
-        if self.site.disk != "away":  # until then, nothing can know of the past
-            assert sorted(shown) == sorted(raised)
-
-    @invariant
-    def a_room_that_looks_watched_is(self) -> None:
-        if self.site.broker_up and self.site.disk != "away":
-            assert self.site.states.keys() == self.site.site.rooms.keys()
-        for place, state in self._steady(NOTICED_S):
-            told = (state["sensor"]["status"], bool(self.site.open_alerts(place.name, "sensor_offline")))
-            if place.trouble and (place.down or place.trouble not in NEEDS_A_BODY):
-                self.seen[f"a sensor's trouble: {place.trouble}"] += 1
-                assert told == ("offline", True)
-            elif place.down:
-                assert told == ("online", False)
-
-    @invariant
-    def nothing_stored_vanishes(self) -> None:
-        if not self.is_sound():
-            return
-        site = self.site
-        before = self.stored
-        now = Stored.of(self.path)
-        said = {event["id"] for event in site.said} - self.gone
-        assert (before.events.keys() | said) - now.events.keys() == set()
-        assert not site.broker_up or said <= site.delivered
-        assert [key for key, walks in before.days.items() if now.days.get(key, 0) < walks] == []
-        for key, (resident_id, walks) in before.learnt.items():
-            assert now.learnt[key][0] == resident_id
-            assert now.learnt[key][1] >= walks
-        self.stored = now
-        self.safe = len(site.said)
-
-    def _raised_at_s(self, alert_id: str) -> float:
-        """When an open alert was raised, or raised again after an answer."""
-        events = (each for each in reversed(self.site.said) if each.get("alert_id") == alert_id)
-        *_, first = takewhile(lambda each: each["state"] == "raised", events)
-        return self.site.said_at_s[first["id"]]
-
-    @invariant
-    def an_unanswered_fall_keeps_calling(self) -> None:
-        """Intervals that double from `repeat_s` are each that much longer than all before them together."""
-        site = self.site
-        falls = [(room, alert) for room in site.site.rooms for alert in site.open_alerts(room, "fall")]
-        for room, alert in falls:
-            rooms = self.rooms_of[alert["alert_id"]]
-            rooms |= {room, alert["room"]}
-            if alert["severity"] not in URGENT or not self.phones.service_up:
-                continue
-            raised_s = self._raised_at_s(alert["alert_id"])
-            for recipient in RECIPIENTS:
-                messages = reversed(self.phones.messages[recipient["name"]])
-                last = next((each for each in messages if _calls_to(each, rooms)), None)
-                due_s = raised_s + recipient.get("after_s", 0)
-                if last and last.at_s >= raised_s:
-                    interval_s = min(LONGEST_INTERVAL_S, recipient["repeat_s"] + last.at_s - raised_s)
-                    if any(raised_s <= each <= self.started_s for each in self.date_steps_s):
-                        interval_s = min(LONGEST_INTERVAL_S, 2 * interval_s)  # it passed for downtime
-                    hides_downtime = last.at_s <= self.date_set_back_s <= self.started_s
-                    due_s = max(due_s, (self.started_s if hides_downtime else last.at_s) + interval_s)
-                    self.seen["a fall unanswered for an hour"] += site.now_s - raised_s > 3600
-                assert site.now_s <= due_s + SLACK_S
-
-    @invariant
-    def other_messages_stay_within_the_budget(self) -> None:
-        for messages in self.phones.messages.values():
-            times_s = [each.at_s for each in messages if not _is_of_a_fall(each)]
-            for first_s, one_too_many_s in zip(times_s, times_s[OTHERS_A_DAY:], strict=False):
-                new_date = any(first_s <= each <= one_too_many_s for each in self.date_steps_s)
-                assert new_date or one_too_many_s - first_s >= 86_400
-
-
-def _calls_to(message: Message, rooms: Iterable[str]) -> bool:
-    return message.severity in URGENT and any(room in message.body for room in rooms)
-
-
-def _is_of_a_fall(message: Message) -> bool:
-    return message.severity in URGENT or message.title.startswith("Fall")
-
-
-def run(seeds: Iterable[int], steps: int, days: bool = False) -> Counter[str]:
-    """A life for each seed. Raises with the steps that broke an invariant, or returns what was met.
-
-    With `days`, some steps take hours.
-    """
-    seen: Counter[str] = Counter()
-    for seed in seeds:
-        rng = random.Random(seed)
-        life = SiteLife(seen)
-        story = []
-        try:
-            for _ in range(steps):
-                possible = [
-                    each
-                    for each in STEPS
-                    if (life.is_sound() or not each.needs_disk) and (days or not each.long)
-                ]
-                (chosen,) = rng.choices(possible, [each.weight for each in possible])
-                arguments = {name: rng.choice(values) for name, values in chosen.choices.items()}
-                story.append(f"{chosen.action.__name__}(**{arguments})")
-                chosen.action(life, **arguments)
-                for check in INVARIANTS:
-                    check(life)
-        except Exception as error:
-            error.add_note("\n".join([f"Seed {seed}, after:", *story]))
-            raise
-        finally:
-            life.close()
-    return seen
