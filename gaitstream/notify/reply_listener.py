@@ -14,14 +14,12 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
-from gaitstream.notify.failures import Refusal, error_cause
+from gaitstream.notify.failures import error_cause
 from gaitstream.notify.reply_topic import ReplyTopic, read_fault
+from gaitstream.notify.retries import AFTER_OUTAGE, is_fault
 
 log = logging.getLogger(__name__)
 
-FIRST_RETRY_S = 1.0
-MAX_RETRY_S = 60.0
-FAILING_TRIES = 3  # failures in a row before an outage is a fault
 RECHECK_S = 40.0  # how soon a denied write access is looked at again
 MAX_LINE_BYTES = 4096  # a tap's line has about 200
 MAX_WAITING = 256  # then the server waits, so that a flood loses no tap
@@ -54,7 +52,7 @@ class ReplyListener:
         return [self._tokens.get_nowait() for _ in range(self._tokens.qsize())]
 
     def _run(self) -> None:
-        wait_s = FIRST_RETRY_S
+        retries = 0  # since a connection last held
         while not self._stopped.is_set():
             started_s = time.monotonic()
             try:
@@ -62,12 +60,12 @@ class ReplyListener:
             except Exception as error:  # whatever it is, the next tap must still be heard
                 cause = error_cause("the server", error)
             self._failures += 1
-            if isinstance(cause, Refusal) or self._failures >= FAILING_TRIES:
+            if is_fault(cause, self._failures):
                 self._set_fault(cause)
-            if time.monotonic() - started_s > MAX_RETRY_S:
-                wait_s = FIRST_RETRY_S
-            self._stopped.wait(wait_s)
-            wait_s = min(MAX_RETRY_S, 2 * wait_s)
+            if time.monotonic() - started_s > AFTER_OUTAGE.longest_s:
+                retries = 0
+            retries += 1
+            self._stopped.wait(AFTER_OUTAGE.wait_s(retries))
 
     def _listen(self) -> str:
         """Read one connection to its end. Returns why it ended."""

@@ -27,31 +27,16 @@ from gaitstream.notify.escalation import Escalations
 from gaitstream.notify.failures import Refusal
 from gaitstream.notify.notification import Notification
 from gaitstream.notify.priority import is_urgent
+from gaitstream.notify.retries import AFTER_OUTAGE, AFTER_REFUSAL, AFTER_URGENT_REFUSAL, is_fault
 
 log = logging.getLogger(__name__)
 
-FAILING_TRIES = 3  # failures in a row before `status` shows an outage
 ORDER_WAIT_S = 1.0  # an urgent notification waits this long for the call of its alert's last one
 MAX_STARTS = 4  # urgent calls to one recipient in one tick
 SHUTDOWN_WAIT_S = 1.5
 
 # Takes title, body, severity and, if there is one, `token`. Returns why it failed, or None.
 Send = Callable[..., str | None]
-
-
-class BackOff(NamedTuple):
-    """Waits that double with each failure."""
-
-    first_s: float
-    longest_s: float
-
-    def wait_s(self, failures: int) -> float:
-        return min(self.longest_s, self.first_s * 2.0 ** min(failures - 1, 16))
-
-
-AFTER_OUTAGE = BackOff(1.0, 60.0)
-AFTER_URGENT_REFUSAL = BackOff(30.0, 300.0)
-AFTER_REFUSAL = BackOff(300.0, 3600.0)
 
 
 class _Call(NamedTuple):
@@ -161,7 +146,7 @@ class NotificationSender:
         statuses = []
         for name, route in self._routes.items():
             waiting = len(self._escalations.queues[name])
-            is_sure = route.failures >= FAILING_TRIES or isinstance(route.cause, Refusal)
+            is_sure = is_fault(route.cause, route.failures)
             failing = is_sure and (waiting or self._clock() < route.retry_at_s + DAY_S)
             fault = str(route.cause) if failing else None
             statuses.append({"name": name, "waiting": waiting, "fault": fault})

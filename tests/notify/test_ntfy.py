@@ -12,6 +12,7 @@ from gaitstream.notify import reply_listener
 from gaitstream.notify.channel import Channel
 from gaitstream.notify.failures import Refusal
 from gaitstream.notify.reply_listener import ReplyListener
+from gaitstream.notify.retries import BackOff
 from tests.notify.servers import SECRET, Web
 from tests.notify.test_sending import HOSTILE, configured
 from tests.scenes import command
@@ -30,8 +31,7 @@ def ntfy(tmp_path):
 
 @pytest.fixture(autouse=True)
 def _short_waits(monkeypatch):
-    monkeypatch.setattr(reply_listener, "FIRST_RETRY_S", 0.02)
-    monkeypatch.setattr(reply_listener, "MAX_RETRY_S", 0.1)
+    monkeypatch.setattr(reply_listener, "AFTER_OUTAGE", BackOff(0.02, 0.1))
 
 
 def url_of(server, login="", options=""):
