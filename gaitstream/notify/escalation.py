@@ -27,8 +27,9 @@ from gaitstream.notify.budget import Budget
 from gaitstream.notify.escalation_state import Escalation, Repeats, Unanswered
 from gaitstream.notify.notification import OUTAGE, Notification, is_downtime
 from gaitstream.notify.priority import is_urgent
-from gaitstream.notify.recipient_queue import BUDGET_PREFIX, RecipientQueue
+from gaitstream.notify.recipient_queue import RecipientQueue
 from gaitstream.notify.recipient_rules import RecipientRules
+from gaitstream.store.database import BUDGET_PREFIX, ESCALATION_PREFIX
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -84,7 +85,7 @@ class Escalations:
                     self._resume(Escalation.model_validate_json(text), raised[key])
                 elif (name := key.removeprefix(BUDGET_PREFIX)) != key and name in self._recipients:
                     budgets[name] = Budget.model_validate_json(text)
-                elif key.startswith(("chain/", BUDGET_PREFIX)):
+                elif key.startswith((ESCALATION_PREFIX, BUDGET_PREFIX)):
                     self._store.set_notification(key, None)
                 elif (notification := Notification.model_validate_json(text)).recipient in self._recipients:
                     notifications[notification.recipient].append(notification)
@@ -201,4 +202,4 @@ class Escalations:
 
 
 def _key(alert: Alert) -> str:
-    return f"chain/{alert.alert_id}"
+    return ESCALATION_PREFIX + alert.alert_id

@@ -11,13 +11,13 @@ from gaitstream.notify.budget import Budget, SensorRecord
 from gaitstream.notify.notification import OUTAGE, OVER, Notification
 from gaitstream.notify.priority import is_urgent
 from gaitstream.notify.summary import merge_subjects, summary_title_and_text
+from gaitstream.store.database import BUDGET_PREFIX
 from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
 MAX_QUEUED = 200
 MAX_AGE_S = DAY_S
-BUDGET_PREFIX = "budget/"
 
 
 class RecipientQueue:

@@ -20,14 +20,13 @@ from gaitstream.care.residents import transfers
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.monitor.saved_room import SavedRoom
-from gaitstream.store.database import Database, EventRow, Statement, connect_to_read
+from gaitstream.store.database import ESCALATION_PREFIX, Database, EventRow, Statement, connect_to_read
 from gaitstream.store.restore_note import RestoreNote, is_lasting, read_notes
 from gaitstream.store.saved_rooms import drop_alerts, merge_incidents, parse_saved_room
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-_ESCALATION_PREFIX = "chain/"  # then the `alert_id`, in `notifications`
 
 
 @dataclass
@@ -75,12 +74,12 @@ def carry_over(config: Config, present_path: Path, restored_path: Path) -> list[
     note.alert_ids -= lasting_ids
     note.outbox_ids = {row.id for row in past.outbox or ()} - {row.id for row in present.outbox or ()}
     # Without its escalation, an open alert is told again as a new one.
-    lasting_keys = {_ESCALATION_PREFIX + alert_id for alert_id in lasting_ids}
+    lasting_keys = {ESCALATION_PREFIX + alert_id for alert_id in lasting_ids}
     own_keys = past.notifications.keys() - present.notifications.keys() - lasting_keys
     if follows:
         obsolete = own_keys
     elif present.run_s is not None:  # their timers are on the backup's running time, which is given up
-        obsolete = {key for key in own_keys if key.startswith(_ESCALATION_PREFIX)}
+        obsolete = {key for key in own_keys if key.startswith(ESCALATION_PREFIX)}
     else:
         obsolete = set()
     note.notification_keys = own_keys - obsolete

@@ -40,6 +40,9 @@ READ_ROWS = 1000  # in one slice of upkeep, for which the rooms wait
 DELETE_ROWS = 100  # likewise; each is a page of its own, and one of an index, to be written twice
 MAX_LOG_PAGES = 2000  # past which deleting waits for a reader, as the rooms wait while the log is emptied
 RESIDENT_SQL = "json_extract(payload, '$.resident')"
+# How keys in `notifications` begin, other than those of waiting messages.
+ESCALATION_PREFIX = "chain/"  # then the `alert_id`
+BUDGET_PREFIX = "budget/"  # then the recipient's name
 
 TopicKey = tuple[str, str]  # a room and an event type: one topic
 Statement = tuple[str, Sequence[object]]
