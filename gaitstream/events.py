@@ -17,6 +17,7 @@ UNCERTAIN = "uncertain"
 Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
 Severity = Literal["info", "warning", "critical", "emergency"]  # from least to worst
+MovementKind = Literal["turn", "sit_to_stand", "stand_to_sit"]
 AlertState = Literal["raised", "acknowledged", "cleared"]
 Curves = Mapping[str, tuple[float, ...]]  # by name, each over one cycle
 JsonObject = dict[str, Any]
@@ -96,7 +97,7 @@ class EventHeader(TypedDict):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
-    """The base class of cycles, walks and alerts. Its fields are those of `EventHeader`."""
+    """The base class of every event. Its fields are those of `EventHeader`."""
 
     type: ClassVar[str]
 
@@ -169,6 +170,23 @@ class Walk(Event):
     curves: Curves
     reliable: bool = True  # its speed, stride length and cadence
     findings: Sequence[Finding] = ()
+    deviation: float | None = None  # from healthy walking
+    deviations: Mapping[str, float] | None = None  # its parts, by name
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Movement(Event):
+    """A turn, a rise from a seat or a sitting down. It is only given out with `movements.events`."""
+
+    type: ClassVar[str] = "movement"
+
+    resident: str | None
+    kind: MovementKind
+    start_s: float
+    end_s: float
+    duration_s: float
+    angle_deg: float | None = None  # of a turn
+    steps: int | None = None  # in a turn
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -19,7 +19,7 @@ from gaitstream.care.residents.profile import Profile, WalkTraits, build_distanc
 from gaitstream.care.residents.resident import ANYONE, Resident
 from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
 from gaitstream.care.residents.walk_log import WalkLog
-from gaitstream.events import UNCERTAIN, Alert, JsonObject, Walk, is_flagged
+from gaitstream.events import UNCERTAIN, Alert, JsonObject, Movement, Walk, is_flagged
 
 FLAGGED_GAIN = 0.3  # the weight of a flagged walk in the running build of whoever walks unusually
 SAME_PROFILE_DISTANCE = 1.5  # the furthest that a profile may be from that build, and be the same person
@@ -74,6 +74,12 @@ class WalkRules:
         if change := resident.rule.observe(walk, alert_open, usual):
             changes.append(replace(change, owner=resident.id))
         return walk, changes
+
+    def observe_movement(
+        self, movement: Movement, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
+    ) -> tuple[Movement, list[AlertChange]]:
+        """The movement with its resident named, and the changes that follow from it."""
+        return movement, []
 
     def _is_usual(self, walk: Walk, resident: Resident) -> tuple[bool, bool]:
         """Whether a flagged walk is how this resident walks, and whether their baseline is learnt."""

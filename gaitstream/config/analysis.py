@@ -33,6 +33,7 @@ class RestingPlace(WorkingArea):
     right_m: float
     near_m: float
     far_m: float
+    height_m: float | None = Field(None, ge=0.0, le=2.0)  # of its surface; learnt if it is not given
 
 
 class EngineSettings(StrictModel):

@@ -52,6 +52,12 @@ class ClipSettings(StrictModel):
     max_clips: int = Field(50, ge=1)
 
 
+class MovementSettings(StrictModel):
+    """`[movements]`: whether turns, rises and sittings down are given out as events."""
+
+    events: bool = False
+
+
 class DashboardSettings(LoginSettings):
     """`[dashboard]`: where the page is served, and its login."""
 
@@ -100,6 +106,7 @@ class Config(StrictModel):
     falls: FallSettings = FallSettings()
     activity: ActivitySettings = ActivitySettings()
     baseline: BaselineSettings = BaselineSettings()
+    movements: MovementSettings = MovementSettings()
     dashboard: DashboardSettings = DashboardSettings()
     recordings: RecordingSettings = RecordingSettings()
     clips: ClipSettings = ClipSettings()

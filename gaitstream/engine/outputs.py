@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gaitstream.events import Side
+from gaitstream.events import MovementKind, Side
 from gaitstream.skeleton import Floats
 
 DateOf = Callable[[int], float | None]  # the Unix time of a frame, by its index
@@ -13,7 +13,7 @@ DateOf = Callable[[int], float | None]  # the Unix time of a frame, by its index
 
 @dataclass(slots=True, eq=False)
 class EngineOutput:
-    """A stride, a walk's end or an observation."""
+    """A stride, a walk's end, a movement or an observation."""
 
     t_s: float  # stream time of the frame that completed it
     unix_s: float | None
@@ -24,6 +24,18 @@ class EngineOutput:
 @dataclass(slots=True, eq=False)
 class WalkEnd(EngineOutput):
     """The end of a track's walk."""
+
+
+@dataclass(slots=True, eq=False)
+class MeasuredMovement(EngineOutput):
+    """A turn, a rise from a seat or a sitting down."""
+
+    kind: MovementKind
+    start_s: float
+    end_s: float
+    angle_deg: float | None  # of a turn
+    steps: int | None  # in a turn
+    limbs_m: list[float]  # as a walk's, to tell whose it is; empty if they are not known
 
 
 @dataclass(slots=True, eq=False)

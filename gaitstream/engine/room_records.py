@@ -1,5 +1,6 @@
 """The memory of the room's kernels. Points are in the sensor's space, and heights above the floor."""
 
+from gaitstream.engine.identity_records import IDENTITY, MIRRORS
 from gaitstream.engine.kernel.records import record
 
 MAX_BODIES = 8
@@ -18,6 +19,9 @@ POSTURE_COUNT = 5
 # How low a body is. `LANDED` may be on a mattress or a sofa.
 RAISED, LANDED, FLOOR_LEVEL = range(3)
 NO_TRANSITION, DROPPED, LOST_LANDED, LOST_DROPPING, ROSE = range(5)
+# The joints of one side in a body summary's `limbs_m`.
+LIMB_SHOULDER, LIMB_ELBOW, LIMB_WRIST, LIMB_HIP, LIMB_KNEE, LIMB_ANKLE = range(6)
+LIMB_JOINTS = 6
 
 FALL_SETTINGS = record(
     ("enabled", "?"),
@@ -53,6 +57,7 @@ SCENE = record(
     ("exit_uses", "f8", MAX_EXITS),
     ("seat_m", "f8", (MAX_SEATS, 3)),  # where pelvises have rested,
     ("seat_s", "f8", MAX_SEATS),  # and for how long
+    ("mirrors", MIRRORS),
 )
 
 # See posture/body_summary.py.
@@ -65,6 +70,7 @@ BODY_SUMMARY = record(
     ("feet_m", "f8", 3),
     ("ankle_gap_m", "f8", 3),  # from the right ankle to the left
     ("leg_m", "f8"),
+    ("limbs_m", "f8", (2, LIMB_JOINTS, 3)),  # left and right; NaN where missing
     # Tracked, not inferred by the tracker:
     ("chest_tracked", "?"),
     ("pelvis_tracked", "?"),
@@ -82,6 +88,7 @@ PERSON = record(
     ("first_seen_s", "f8"),
     ("first_chest_m", "f8", 3),
     ("max_displacement_m", "f8"),  # from there
+    ("identity", IDENTITY),
     ("last_seen_s", "f8"),
     ("step_s", "f8"),  # since their previous frame
     ("gap_s", "f8"),  # the last long time that they were unseen while frames came,
@@ -145,32 +152,4 @@ ROOM_STATE = record(
     ("people_used", "i8"),  # records that have been in use; no loop need go further
     ("observation_count", "i8"),  # how many wait,
     ("observed_count", "i8"),  # and how many people are in them
-)
-
-# What the kernels hand to Python; see posture/observation.py.
-OBSERVATION = record(
-    ("frame", "i8"),
-    ("t_s", "f8"),
-    ("people_end", "i8"),  # its people follow those of the observation before, up to here
-    ("has_floor", "?"),
-    ("up", "f8", 3),
-    ("moved", "?"),
-)
-OBSERVED_PERSON = record(
-    ("serial", "i8"),
-    ("first_key", "i8"),
-    ("in_view", "?"),
-    ("posture", "i8"),
-    ("confidence", "f8"),
-    ("place_m", "f8", 3),
-    ("chest_height_m", "f8"),
-    ("off_floor", "?"),
-    ("down", "?"),
-    ("found_down", "?"),
-    ("age_s", "f8"),
-    ("first_chest_m", "f8", 3),
-    ("max_displacement_m", "f8"),
-    ("transition", "i8"),
-    ("transition_ago_s", "f8"),
-    ("drop_m", "f8"),
 )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gaitstream.care.episodes import Outcome
 
 EVERY_ALERT = "all"  # in place of an `alert_id`
+MAX_PAUSE_S = 14_400.0
 
 
 class Acknowledge(NamedTuple):
@@ -37,4 +38,12 @@ class SetAway(NamedTuple):
     by: str | None
 
 
-Command = Acknowledge | Review | SetAway
+class Pause(NamedTuple):
+    """Pause a room's floor alerts for up to `MAX_PAUSE_S`, or end the pause with 0 seconds."""
+
+    room: str
+    seconds: float
+    by: str | None
+
+
+Command = Acknowledge | Review | SetAway | Pause

@@ -17,6 +17,10 @@ class EventHeaders:
         self._stream_id = uuid.uuid4().hex if stream_id is None else stream_id
         self._count = 0
 
+    def series(self, name: str) -> "EventHeaders":
+        """Headers that are numbered apart, so that optional events change no other event's id."""
+        return EventHeaders(self._room, self._source, f"{self._stream_id}/{name}")
+
     def next(self, t_s: float, unix_s: float | None, track: str | None = None) -> EventHeader:
         """The header of the room's next event."""
         self._count += 1

@@ -27,12 +27,12 @@ from gaitstream.classify.bout import Bout, ClassifiedCycle
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.model_set import ModelSet
 from gaitstream.config.settings import Config
-from gaitstream.engine.outputs import EngineOutput, Stride
+from gaitstream.engine.outputs import EngineOutput, MeasuredMovement, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.engine.sensor_engine import Engine
-from gaitstream.events import Alert, Event, JsonObject, rfc3339
-from gaitstream.monitor.commands import EVERY_ALERT, Acknowledge, Command, Review, SetAway
+from gaitstream.events import Alert, Event, JsonObject, Movement, rfc3339
+from gaitstream.monitor.commands import EVERY_ALERT, Acknowledge, Command, Pause, Review, SetAway
 from gaitstream.monitor.event_headers import EventHeaders
 from gaitstream.monitor.room_sensors import RoomSensors
 from gaitstream.monitor.saved_room import SavedRoom, SensorMove
@@ -52,6 +52,9 @@ class Observer:
 
     def on_bout(self, bout: Bout, t_s: float) -> None:
         """Called when a walk has ended."""
+
+    def on_movement(self, movement: MeasuredMovement) -> None:
+        """Called with each turn, rise and sitting down."""
 
 
 class RoomMonitor:
@@ -73,6 +76,7 @@ class RoomMonitor:
         self._observer = observer or Observer()
         self._judges_walks = judges_walks
         self._headers = EventHeaders(room, source, stream_id)
+        self._movement_headers = self._headers.series("movements")
         self._models = ModelSet(config, moving_camera)
         self._correction = load_correction(config.correction) if config.correction else None
         self._bouts: dict[int, Bout] = {}  # in progress, by the track's serial
@@ -128,11 +132,14 @@ class RoomMonitor:
         if not self._judges_walks:
             outputs = [output for output in outputs if isinstance(output, Observation)]
         # All the cycles first, while the network's weights are in the processor's cache.
-        classified = iter([self._classify(each) for each in outputs if not isinstance(each, Observation)])
+        classified = iter([self._classify(each) for each in outputs if isinstance(each, Stride | WalkEnd)])
         events: list[Event] = []
         for output in outputs:
             if isinstance(output, Observation):
                 events += self._on_observation(output)
+                continue
+            if isinstance(output, MeasuredMovement):
+                events += self._on_movement(output)
                 continue
             bout, cycle = next(classified)
             new_header = partial(self._headers.next, output.t_s, output.unix_s, output.track)
@@ -158,6 +165,26 @@ class RoomMonitor:
             self._bouts[output.serial] = Bout(self._models, self._correction)
         bout = self._bouts[output.serial]
         return bout, bout.add(output)
+
+    def _on_movement(self, measured: MeasuredMovement) -> list[Event]:
+        self._observer.on_movement(measured)
+        movement = Movement(
+            **self._movement_headers.next(measured.t_s, measured.unix_s, measured.track),
+            resident=None,
+            kind=measured.kind,
+            start_s=measured.start_s,
+            end_s=measured.end_s,
+            duration_s=measured.end_s - measured.start_s,
+            angle_deg=measured.angle_deg,
+            steps=measured.steps,
+        )
+        alone = measured.t_s > self._not_alone_until_s
+        movement, changes = self.walk_rules.observe_movement(
+            movement, measured.limbs_m, measured.unix_s, alone
+        )
+        new_header = partial(self._headers.next, measured.t_s, measured.unix_s, measured.track)
+        alerts = [self.roster.alerts.apply(change, new_header()) for change in changes]
+        return [movement, *alerts] if self._config.movements.events else [*alerts]
 
     def _on_observation(self, observation: Observation) -> list[Alert]:
         self._observer.on_observation(observation)
@@ -197,6 +224,9 @@ class RoomMonitor:
                 return self._review(command, unix_s)
             case SetAway():
                 return self._set_away(command, unix_s)
+            case Pause():
+                self.incidents.pause_for(command.seconds, command.by, unix_s)
+                return []
 
     def _acknowledge(self, command: Acknowledge | Review, unix_s: float) -> list[Alert]:
         events = []

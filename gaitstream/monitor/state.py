@@ -106,6 +106,8 @@ class FallsState(BaseModel):
     ready: bool = True
     cause: str | None = None
     sensor_moved: Time = None
+    paused_until: Time = None  # floor alerts; a drop that is seen is still told
+    paused_by: str | None = None
 
 
 class PresenceState(BaseModel):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from gaitstream import Chunk, Frame, InputError, Joint, events
 from gaitstream.config.analysis import FallSettings
-from gaitstream.engine import gait_records
+from gaitstream.engine import gait_records, observation_records
 from gaitstream.engine import room_records as room_state
 from gaitstream.engine.kernel import records, small_arrays
 from gaitstream.engine.kinematics import descriptors
@@ -64,7 +64,9 @@ def test_observations_that_wait_come_as_they_do_frame_by_frame(others):
     assert told(found) == told(expected)
 
 
-@pytest.mark.parametrize("kind", [room_state.OBSERVATION, room_state.OBSERVED_PERSON, gait_records.CLOCK])
+@pytest.mark.parametrize(
+    "kind", [observation_records.OBSERVATION, observation_records.OBSERVED_PERSON, gait_records.CLOCK]
+)
 def test_records_are_unpacked_as_numpy_reads_them(kind):
     array = records.zeroed(2, kind)
     rng = np.random.default_rng(0)

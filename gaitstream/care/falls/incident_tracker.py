@@ -58,6 +58,14 @@ RESTART_GRACE_S = 3.0  # for the sensor to find them again
 MAX_DOWNTIME_S = 86_400.0  # more is taken for a wrong date
 
 
+class FloorPause(BaseModel, frozen=True, extra="forbid"):
+    """A carer's pause of the floor alerts."""
+
+    until_s: float  # on the incidents' clock
+    until_unix_s: float
+    by: str | None
+
+
 class SavedIncidents(BaseModel, extra="forbid"):
     """A room's incidents, with their clock and the date when they were saved."""
 
@@ -65,6 +73,7 @@ class SavedIncidents(BaseModel, extra="forbid"):
     now_s: float = 0.0
     unix_s: float | None = None
     incidents: list[Incident] = []
+    pause: FloorPause | None = None
 
 
 class IncidentTracker:
@@ -81,6 +90,7 @@ class IncidentTracker:
         self._grace_until_s = -math.inf
         self._in_view: dict[str, set[int]] = {}  # people's serials, by sensor
         self._observed_s: dict[str, float] = {}  # each sensor's last observation, in stream time
+        self.pause: FloorPause | None = None
         self.revision = 0  # rises with each change that is worth saving and gives no event
 
     def open_alerts(self) -> list[Alert]:
@@ -139,12 +149,21 @@ class IncidentTracker:
                 incident.excused = excused
                 incident.due_s = self._now_s + wait_s
 
+    def pause_for(self, seconds: float, by: str | None, unix_s: float) -> None:
+        """Pause the alerts for people who are on the floor without a drop. 0 seconds ends the pause."""
+        pause = FloorPause(until_s=self._now_s + seconds, until_unix_s=unix_s + seconds, by=by)
+        self.pause = pause if seconds > 0 else None
+        self.revision += 1
+
     def snapshot(self) -> SavedIncidents:
-        return SavedIncidents(now_s=self._now_s, unix_s=self._unix_s, incidents=self._incidents)
+        return SavedIncidents(
+            now_s=self._now_s, unix_s=self._unix_s, incidents=self._incidents, pause=self.pause
+        )
 
     def restore(self, saved: SavedIncidents) -> None:
         """Load saved incidents into a room whose stream time is 0."""
         self._incidents = saved.incidents
+        self.pause = saved.pause
         self._now_s = saved.now_s
         self._ahead_s = saved.now_s
         self._unix_s = self._saved_unix_s = saved.unix_s
@@ -169,6 +188,9 @@ class IncidentTracker:
             self._saved_unix_s = None
         self._now_s = now_s
         self._unix_s = unix_s
+        if self.pause and now_s >= self.pause.until_s:
+            self.pause = None
+            self.revision += 1
 
     def _incident_of(self, person: ObservedPerson, observation: Observation) -> Incident | None:
         """The incident that a person belongs to, or the nearest that now takes them over."""
@@ -296,6 +318,8 @@ class IncidentTracker:
                 self._forget(incident)  # or it would take over whoever is next found there
                 continue
             if incident.due_s is None or self._now_s < max(incident.due_s, self._grace_until_s):
+                continue
+            if self.pause and not incident.dropped:
                 continue
             unseen_s = self._now_s - incident.seen_s
             if incident.phase == "suspected":

@@ -14,7 +14,7 @@ from gaitstream.daemon.rooms.meter import ClockOffset, Meter
 from gaitstream.daemon.rooms.sensor_check import SensorCheck
 from gaitstream.daemon.rooms.supervisor import Supervisor
 from gaitstream.engine.scene.saved_scene import Plane
-from gaitstream.events import Event, JsonObject
+from gaitstream.events import Event, JsonObject, rfc3339
 from gaitstream.monitor.commands import Command
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.monitor.saved_room import SavedRoom
@@ -148,7 +148,14 @@ class RoomRunner:
         """Whether this sensor, while it is online, would show a fall."""
         cause = self._host.monitor.not_ready_cause(self.room.name)
         move = self._host.monitor.moves.get(self.room.name)
-        return FallsState(ready=cause is None, cause=cause, sensor_moved=move and move.time)
+        pause = self._host.monitor.incidents.pause
+        return FallsState(
+            ready=cause is None,
+            cause=cause,
+            sensor_moved=move and move.time,
+            paused_until=pause and rfc3339(pause.until_unix_s),
+            paused_by=pause and pause.by,
+        )
 
     @property
     def state_revision(self) -> tuple[object, ...]:

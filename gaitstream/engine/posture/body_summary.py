@@ -23,10 +23,13 @@ from gaitstream.engine.kernel.vectors import (
     sub,
     unit,
 )
-from gaitstream.engine.room_records import GUESSED, MAX_BODIES, NO_TRUST, STOOD
+from gaitstream.engine.room_records import GUESSED, LIMB_JOINTS, MAX_BODIES, NO_TRUST, STOOD
 from gaitstream.skeleton import Joint
 
 NECK = int(Joint.Neck)
+ELBOW = (int(Joint.ElbowLeft), int(Joint.ElbowRight))
+WRIST = (int(Joint.WristLeft), int(Joint.WristRight))
+LIMBS = (SHOULDER, ELBOW, WRIST, HIP, KNEE, ANKLE)  # in the order of `limbs_m`
 SAME_BODY_M = 0.1
 TRUNK_M = (0.22, 0.8)  # the range of a person's
 LEG_M = (0.5, 1.2)  # the same, as any tracker draws one
@@ -66,6 +69,9 @@ def add_summary(room: Record, summaries: Any, key: int, body_m: Any, inferred: A
     put(summary.feet_m, feet)
     put(summary.ankle_gap_m, bone(body_m, ANKLE[0], ANKLE[1]))
     summary.leg_m = distance(pelvis, knees) + distance(knees, feet)
+    for side in range(2):
+        for index in range(LIMB_JOINTS):
+            put(summary.limbs_m[side, index], get(body_m[LIMBS[index][side]]))
 
 
 @kernel

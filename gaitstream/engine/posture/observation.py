@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from gaitstream.engine import room_records
+from gaitstream.engine import observation_records
 from gaitstream.engine.kernel.records import unpacker
 from gaitstream.engine.kernel.vectors import Vector
 from gaitstream.engine.outputs import DateOf, EngineOutput
@@ -13,8 +13,8 @@ Posture = Literal["unknown", "upright", "seated", "lying", "on_floor"]  # lying 
 Transition = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
 POSTURES: tuple[Posture, ...] = ("unknown", "upright", "seated", "lying", "on_floor")
 _TRANSITIONS: tuple[Transition | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
-_OBSERVATION = unpacker(room_records.OBSERVATION)
-_PERSON = unpacker(room_records.OBSERVED_PERSON)
+_OBSERVATION = unpacker(observation_records.OBSERVATION)
+_PERSON = unpacker(observation_records.OBSERVED_PERSON)
 
 
 @dataclass(slots=True, eq=False)

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from gaitstream.config.analysis import FallSettings
-from gaitstream.engine import room_records
+from gaitstream.engine import observation_records, room_records
 from gaitstream.engine.kernel.records import Record, from_bytes, uninitialised, zeroed
 from gaitstream.engine.outputs import DateOf, EngineOutput
 from gaitstream.engine.posture.observation import Observation, read_observations
@@ -23,8 +23,8 @@ class RoomEngine:
         self._states = from_bytes(_new_room_state(settings, moving_camera), room_records.ROOM_STATE)
         self.people = zeroed(room_records.MAX_PEOPLE, room_records.PERSON)
         self._buffer = (
-            uninitialised(room_records.MAX_OBSERVATIONS, room_records.OBSERVATION),
-            uninitialised(room_records.MAX_OBSERVED, room_records.OBSERVED_PERSON),
+            uninitialised(room_records.MAX_OBSERVATIONS, observation_records.OBSERVATION),
+            uninitialised(room_records.MAX_OBSERVED, observation_records.OBSERVED_PERSON),
         )
         summaries = zeroed(room_records.MAX_BODIES, room_records.BODY_SUMMARY)
         self.arrays = self._states, self.people, summaries, *self._buffer
