@@ -77,7 +77,7 @@ def report(
     length_unit: options.LengthUnit = None,
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
-    from gaitstream.config.settings import zone_of
+    from gaitstream.config.settings import MovementSettings, zone_of
     from gaitstream.store.archive import Archive, ResidentHistory
 
     if (files and (resident or rooms or first or last)) or not (files or config):
@@ -86,6 +86,7 @@ def report(
     if files:
         from gaitstream.replay.player import Player
 
+        settings = settings.model_copy(update={"movements": MovementSettings(events=True)})
         player = Player(
             settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
         )

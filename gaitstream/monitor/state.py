@@ -14,6 +14,7 @@ from gaitstream.events import JsonObject, rfc3339
 
 BoundedFloat = Annotated[float, Field(ge=-1e6, le=1e6)]
 Number = BoundedFloat | None
+Count = Annotated[int | float, Field(ge=-1e6, le=1e6)] | None
 
 
 def _fall_back_to(fallback: Callable[[], object]) -> WrapValidator:
@@ -63,6 +64,8 @@ class WalkState(BaseModel, extra="allow"):
     label: str
     speed_m_s: Number = None
     curves: dict[str, list[Number]] = {}
+    deviation: Number = None
+    deviations: dict[str, Number] | None = None
 
 
 class DayState(BaseModel):
@@ -70,12 +73,25 @@ class DayState(BaseModel):
 
     resident: str | None = None
     date: Annotated[date | str | None, Field(union_mode="left_to_right"), OR_NONE]  # "day 1" without a clock
-    walks: Annotated[int | float, Field(ge=-1e6, le=1e6)] | None = None
+    walks: Count = None
     speed_m_s: Number = None
     stride_length_m: Number = None
     stride_time_cv: Number = None
     step_length_symmetry: Number = None
     flagged_share: Number = None
+    deviation: Number = None
+    deviation_pace: Number = None
+    deviation_rhythm: Number = None
+    deviation_asymmetry: Number = None
+    deviation_posture: Number = None
+    deviation_curves: Number = None
+    turns: Count = None
+    rises: Count = None
+    sit_downs: Count = None
+    turn_time_s: Number = None
+    rise_time_s: Number = None
+    sit_down_time_s: Number = None
+    turn_steps: Number = None
 
 
 class ResidentState(BaseModel):

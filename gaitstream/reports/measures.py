@@ -25,10 +25,29 @@ _UNITS = {
     "_spm": Unit("steps/min", "/min", 0),
     "": Unit("%", "1", 1, 100.0),  # shares, symmetries and coefficients of variation
 }
+_SCORE = Unit("", "1", 1)
+# Measures whose name ends in no unit, or would make a poor title.
+_NAMED = {
+    "deviation": ("Deviation from healthy walking", _SCORE),
+    "deviation_pace": ("Deviation in pace", _SCORE),
+    "deviation_rhythm": ("Deviation in rhythm", _SCORE),
+    "deviation_asymmetry": ("Deviation in asymmetry", _SCORE),
+    "deviation_posture": ("Deviation in posture", _SCORE),
+    "deviation_curves": ("Deviation in the joints' curves", _SCORE),
+    "turns": ("Turns", Unit("", "{turns}", 0)),
+    "rises": ("Rises from a seat", Unit("", "{rises}", 0)),
+    "sit_downs": ("Sittings down", Unit("", "{sittings}", 0)),
+    "turn_time_s": ("Time to turn round", _UNITS["_s"]),
+    "rise_time_s": ("Time to rise from a seat", _UNITS["_s"]),
+    "sit_down_time_s": ("Time to sit down", _UNITS["_s"]),
+    "turn_steps": ("Steps to turn round", Unit("steps", "{steps}", 1)),
+}
 
 
 def split_name(name: str) -> tuple[str, Unit]:
     """A measure's title, and the unit that its name ends in."""
+    if name in _NAMED:
+        return _NAMED[name]
     suffix = next(suffix for suffix in _UNITS if name.endswith(suffix))
     title = name.removesuffix(suffix).replace("_cv", " variability").replace("toe_off", "toe-off")
     return title.replace("_", " ").capitalize(), _UNITS[suffix]

@@ -11,10 +11,11 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
 from typing import Any
 
+from gaitstream.care.gait.daily_summary import DailySummary, movements_over
 from gaitstream.care.residents.profile import Profile
 from gaitstream.config.settings import Config, listed_residents, zone_of
 from gaitstream.errors import InputError
-from gaitstream.events import Event, JsonObject, rfc3339
+from gaitstream.events import Event, JsonObject, Movement, json_safe, rfc3339
 from gaitstream.store.data_folder import existing_database
 from gaitstream.store.database import RESIDENT_SQL, check_version, connect_to_read
 from gaitstream.store.last_watched import MIN_GAP_S, read_last_watched
@@ -46,16 +47,21 @@ class ResidentHistory:
     days: list[JsonObject] = field(default_factory=list)
     unattributed_walks: int = 0  # in the resident's rooms
     watched: list[WatchedTime] = field(default_factory=list)  # for each of those
+    movements: JsonObject = field(default_factory=dict)  # as a day's, over the whole period
 
     @classmethod
     def of_events(cls, events: Iterable[Event]) -> ResidentHistory:
         """The history of a replay, which has no days."""
         history = cls()
+        whole = DailySummary("")
         for event in events:
-            if event.type == "walk":
+            if isinstance(event, Movement):
+                whole.add_movement(event)
+            elif event.type == "walk":
                 history.walks.append(event.to_dict())
             elif event.type == "alert":
                 history.alerts.append(event.to_dict())
+        history.movements = json_safe(whole.movements())
         return history
 
 
@@ -201,8 +207,9 @@ class Archive:
     def history(self) -> ResidentHistory:
         unattributed = sum(1 for _ in self._events("walk", _UNATTRIBUTED_SQL))
         watched = [each for tenure in self._tenures if (each := self._watched(*tenure))]
+        days = list(self.days())
         return ResidentHistory(
-            list(self.walks()), list(self.alerts()), list(self.days()), unattributed, watched
+            list(self.walks()), list(self.alerts()), days, unattributed, watched, movements_over(days)
         )
 
     def _watched(self, room: str, since: str, until: str) -> WatchedTime | None:

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from gaitstream.care.episodes import episodes_of
-from gaitstream.care.gait.daily_summary import MEASURES
+from gaitstream.care.gait.daily_summary import COUNTS, MEASURES
 from gaitstream.events import UNCERTAIN, JsonObject, rfc3339
 from gaitstream.wording import most_common_findings
 
@@ -18,7 +18,7 @@ MAX_EPISODES = 50
 MAX_ALERT_EVENTS = 1000
 TREND_DAYS = 84
 FINDING_DAYS = 7
-_FIELDS = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm")
+_FIELDS = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm", "deviation")
 _JSON_PATHS = ", ".join(f"'$.{name}'" for name in (*_FIELDS, "start_s", "end_s", "findings"))
 
 
@@ -78,7 +78,7 @@ def _walks(
 
 
 def _day(resident: str, day: JsonObject) -> JsonObject:
-    return {"resident": resident, **{name: day.get(name) for name in ("date", "walks", *MEASURES)}}
+    return {"resident": resident, **{name: day.get(name) for name in ("date", *COUNTS, *MEASURES)}}
 
 
 def _findings(walks: list[tuple[JsonObject, list[JsonObject]]]) -> Iterator[JsonObject]:

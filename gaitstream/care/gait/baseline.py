@@ -24,7 +24,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gaitstream.care.gait.daily_summary import MEASURES, DailySummary, date_sort_key
+from gaitstream.care.gait.daily_summary import DailySummary, date_sort_key
 from gaitstream.config.analysis import BaselineSettings
 from gaitstream.events import NORMAL
 
@@ -162,7 +162,9 @@ class Baseline:
             }
             self.usual_kinds = [kind for kind, share in shares.items() if share >= USUAL_KIND_SHARE]
         if self.days_learnt >= settings.learning_days:
-            self.usual = {measure: usual for measure in MEASURES if (usual := UsualValue.of(days, measure))}
+            self.usual = {
+                measure: usual for measure in DECLINE_MEASURES if (usual := UsualValue.of(days, measure))
+            }
             self.usual_walks = median(day.walks for day in days)
 
     def _cusum_with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:

@@ -1,13 +1,24 @@
-"""One person's walks, summed up by the day."""
+"""One person's walks, turns, rises and sittings down, summed up by the day."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
+from statistics import fmean
 
-from gaitstream.events import UNCERTAIN, JsonObject, Walk, is_flagged
+from gaitstream.events import UNCERTAIN, JsonObject, Movement, Walk, is_flagged
 
 DAY_S = 86_400.0
-MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
+WALK_MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
+# The measure of a day for each part of `Walk.deviations`.
+DEVIATION_PARTS = {part: f"deviation_{part}" for part in ("pace", "rhythm", "asymmetry", "posture", "curves")}
+# By a movement's kind: the measure of its duration, and the name of a day's count.
+MOVEMENT_TIMES = {"turn": "turn_time_s", "sit_to_stand": "rise_time_s", "stand_to_sit": "sit_down_time_s"}
+MOVEMENT_COUNTS = {"turn": "turns", "sit_to_stand": "rises", "stand_to_sit": "sit_downs"}
+MOVEMENT_MEASURES = (*MOVEMENT_TIMES.values(), "turn_steps")
+MEASURES = (*WALK_MEASURES, "deviation", *DEVIATION_PARTS.values(), *MOVEMENT_MEASURES)
+COUNTS = ("walks", *MOVEMENT_COUNTS.values())
+HALF_TURN_DEG = 180.0
 
 
 def _local_time(unix_s: float | None, zone: tzinfo | None) -> datetime | None:
@@ -45,9 +56,21 @@ def gait_pattern(walk: Walk) -> str:
     return f"{walk.label}/{walk.affected_side}" if walk.affected_side else walk.label
 
 
+def movement_measures(movement: Movement) -> dict[str, float]:
+    """A movement's measures. A turn's are scaled to half a turn, by the square root of its angle.
+
+    That is how the time of a rotation grows when it speeds up and slows down at a given rate.
+    """
+    if movement.kind != "turn":
+        return {MOVEMENT_TIMES[movement.kind]: movement.duration_s}
+    scale = math.sqrt(HALF_TURN_DEG / abs(movement.angle_deg or HALF_TURN_DEG))
+    steps = math.nan if movement.steps is None else movement.steps
+    return {"turn_time_s": scale * movement.duration_s, "turn_steps": scale * steps}
+
+
 @dataclass
 class DailySummary:
-    """One person's walks of one day: their number, and each measure's running mean and variance."""
+    """One person's day: the number of walks, and each measure's running count, mean and variance."""
 
     date: str
     walks: int = 0
@@ -56,7 +79,6 @@ class DailySummary:
     counted: bool = False  # in the baseline; a clock that steps back must not have it counted again
 
     def add(self, walk: Walk) -> None:
-        """Add a walk, by Welford's method."""
         self.walks += 1
         values = {}
         if walk.reliable:
@@ -68,6 +90,17 @@ class DailySummary:
                 for name in ("stride_time_cv", "step_length_symmetry"):
                     values[name] = walk.descriptors.get(name, math.nan)
             values["flagged_share"] = float(is_flagged(walk.label))
+        if walk.reliable and walk.deviation is not None:
+            values["deviation"] = walk.deviation
+            parts = walk.deviations or {}
+            values |= {name: parts.get(part, math.nan) for part, name in DEVIATION_PARTS.items()}
+        self._add_values(values)
+
+    def add_movement(self, movement: Movement) -> None:
+        self._add_values(movement_measures(movement))
+
+    def _add_values(self, values: Mapping[str, float]) -> None:
+        """Add those that are known, by Welford's method."""
         for name, value in values.items():
             if math.isfinite(value):
                 count, mean, squares = self.moments.get(name, (0, 0.0, 0.0))
@@ -75,19 +108,36 @@ class DailySummary:
                 self.moments[name] = [count + 1, new_mean, squares + (value - mean) * (value - new_mean)]
 
     def count(self, measure: str) -> int:
-        """How many of the day's walks gave this measure."""
+        """How many of the day's walks or movements gave this measure."""
         return int(self.moments[measure][0]) if measure in self.moments else 0
 
     def mean(self, measure: str) -> float:
         return self.moments[measure][1] if measure in self.moments else math.nan
 
     def to_dict(self) -> JsonObject:
-        """The day as the store keeps it."""
+        """The day as the store keeps it. New keys go last, as they are an export's columns."""
         count, _, squares = self.moments.get("speed_m_s", (0, 0.0, 0.0))
         return {
             "date": self.date,
             "walks": self.walks,
-            **{name: self.mean(name) for name in MEASURES},
+            **{name: self.mean(name) for name in WALK_MEASURES},
             "speed_sd_m_s": math.sqrt(squares / (count - 1)) if count > 1 else math.nan,
             "labels": self.kinds,
+            **{name: self.mean(name) for name in ("deviation", *DEVIATION_PARTS.values())},
+            **self.movements(),
         }
+
+    def movements(self) -> JsonObject:
+        """The count of each kind of movement, and the means of their measures."""
+        counts = {name: self.count(MOVEMENT_TIMES[kind]) for kind, name in MOVEMENT_COUNTS.items()}
+        return counts | {name: self.mean(name) for name in MOVEMENT_MEASURES}
+
+
+def movements_over(days: Sequence[JsonObject]) -> JsonObject:
+    """The movements of several stored days, under the keys of one. A mean of none is None."""
+    whole: JsonObject = {name: sum(day.get(name) or 0 for day in days) for name in MOVEMENT_COUNTS.values()}
+    for kind, name in (*MOVEMENT_TIMES.items(), ("turn", "turn_steps")):
+        known = [day for day in days if day.get(name) is not None]
+        weights = [day[MOVEMENT_COUNTS[kind]] for day in known]
+        whole[name] = fmean([day[name] for day in known], weights) if known else None
+    return whole

@@ -49,6 +49,8 @@ class WalkLog:
             "label": walk.label,
             "findings": walk.findings,
             "curves": {key: curve for key, curve in walk.curves.items() if "knee" in key},
+            "deviation": walk.deviation,
+            "deviations": walk.deviations,
         }
 
     def take_day_updates(self) -> list[DayUpdate]:
