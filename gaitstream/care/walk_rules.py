@@ -31,6 +31,7 @@ class WalkRules:
     def __init__(self, roster: Roster) -> None:
         self.roster = roster
         self.log = WalkLog()
+        self.revision = 0  # rises with each movement that changes something, as it may give no event
         self._settings = roster.config.baseline
 
     def observe(
