@@ -42,7 +42,7 @@ def samples() -> dict[str, Any]:
     }
     worst = {
         "sensor": {"status": "offline"},
-        "falls": {"ready": False},
+        "falls": {"ready": False, "paused_until": "2027-01-31T14:30:00.000Z"},
         "storage": {"fault": "full"},
         "last_walk": walk | dict.fromkeys(("speed_m_s", "stride_length_m", "cadence_spm")),
         "alerts": [
@@ -116,6 +116,9 @@ async def check(sample: dict[str, Any], folder: str) -> None:
                 template.async_render(variables={"value_json": value}, parse_result=False, strict=True)
                 for value in payloads
             ]
+        if template := entity.get("command_template"):
+            template.hass = hass
+            values = [str(json.loads(template.async_render(parse_result=False, strict=True)))]
         if fault := _fault_in(values, platform, entity):
             raise SystemExit(f"{key}: {fault}: {values}")
         print(f"{platform} {key}: valid", *(value[:50] for value in values), sep=" | ")

@@ -105,6 +105,19 @@ def findings_of(measured: Measurements, descriptors: Mapping[str, float]) -> lis
     return findings
 
 
+def without_doubtful_side(findings: Sequence[Finding], affected_side: Side | None) -> list[Finding]:
+    """The findings, without the side of a short step if the verdict names the other leg.
+
+    A step is short when its own leg swings badly, and also when the other is hard to stand on.
+    """
+    return [
+        each | {"side": None}
+        if each["name"] == "uneven_steps" and affected_side not in (None, each["side"])
+        else each
+        for each in findings
+    ]
+
+
 def is_marked(findings: Sequence[Finding], leg_m: float) -> bool:
     """Whether a finding is so far off that the walk cannot be normal. Low speed never is."""
     limits = {"short_steps": MARKED_STEP_LEGS * leg_m, "uneven_steps": MARKED_SYMMETRY}

@@ -15,8 +15,8 @@ from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS
 from gaitstream.daemon.rooms.clip_recorder import ClipRecorder
 from gaitstream.daemon.rooms.runner import FRAMES_PER_TURN, RoomRunner
 from gaitstream.daemon.unwatched import BootClock, Gap, GapFinder, gap_alerts
-from gaitstream.events import Alert, Cycle, Event
-from gaitstream.monitor.commands import Command, Review, SetAway
+from gaitstream.events import Alert, Cycle, Event, Movement
+from gaitstream.monitor.commands import Command, Pause, Review, SetAway
 from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.monitor.state import RoomState
 from gaitstream.notify.escalation import Escalations
@@ -108,6 +108,8 @@ class Site:
             self._check_against_config(name, state)
         self._update_escalations()
         self._commit_pending(self.rooms)
+        for name in self.rooms:
+            self._end_overdue_pause(name)
 
     def _read_saved(self, room: str) -> SavedRoom:
         return parse_saved_room(self.store.state_of(room), self.config, room)
@@ -192,9 +194,25 @@ class Site:
         """Pass a carer's command to its room, unless it is refused."""
         if refusal := self._refusal(command):
             log.warning("room %s: ignored %s", command.room, refusal)
+        elif isinstance(command, Pause):
+            self._pause(command)
         else:
             changed = [command.room] if isinstance(command, SetAway) else []
             self._commit(self.rooms[command.room].command(command), changed)
+
+    def _pause(self, pause: Pause) -> None:
+        """Begin or end a pause. It is the whole room's, whichever of its sensors was named."""
+        room = self.rooms[pause.room].room.part_of or pause.room
+        events = self.rooms[room].command(pause._replace(room=room))
+        self._commit(events, [sensor.name for sensor in self.config.sensors_of(room)])
+        change = f"paused for {pause.seconds / 60:g} minutes" if pause.seconds else "resumed"
+        log.warning("room %s: floor alerts %s%s", room, change, f" by {pause.by}" if pause.by else "")
+
+    def _end_overdue_pause(self, room: str) -> None:
+        """End a pause when the wall clock says so, even if the monitor's own clock has counted less."""
+        pause = self.rooms[room].monitor.incidents.pause
+        if pause and pause.until_unix_s <= self.wall_clock():
+            self._pause(Pause(room, 0.0, None))
 
     def _refusal(self, command: Command) -> str | None:
         """What is wrong with a command, worded for the log, or None."""
@@ -223,6 +241,7 @@ class Site:
             runner = self.rooms[name]
             if runner.sensor_check.can_wait:
                 continue
+            self._end_overdue_pause(name)
             self._route(runner.check_sensor(broker_fault))
             saved = self._saves[name]
             if runner.monitor.revision != saved.revision or (
@@ -314,9 +333,9 @@ class Site:
         self._update_escalations()  # at once, or a queue would send or save again what was erased
 
     def _route(self, events: Iterable[Event]) -> None:
-        """Pass cycles to `on_cycle`, and keep other events for the next commit."""
+        """Pass cycles and movements to `on_cycle`, and keep other events for the next commit."""
         for event in map(self.on_event, events):
-            if isinstance(event, Cycle):
+            if isinstance(event, Cycle | Movement):
                 self.on_cycle(event)
             else:
                 self._unstored.append(event)

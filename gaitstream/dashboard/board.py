@@ -37,6 +37,7 @@ class Board:
         self._online: dict[str, bool] = {}  # by status topic
         self._alive_until_s: dict[tuple[str, str | None], float] = {}  # by status topic and room
         self._stats: dict[str, Stats] = {}  # the last, by status topic
+        self._stats_at_s: dict[str, float] = {}  # when they came
         self._connected_s = clock()
         self.connected = False
 
@@ -83,10 +84,12 @@ class Board:
         if len(self._alive_until_s) > 2 * MAX_ROOMS:
             self._alive_until_s = {key: s for key, s in self._alive_until_s.items() if s > now_s}
             self._stats.clear()
+            self._stats_at_s.clear()
         until_s = now_s + max(MIN_TIMEOUT_S, MISSED_STATS * min(stats.every_s, 3600.0))
         for room in (None, *(self._rooms if stats.rooms is None else stats.rooms)):
             self._alive_until_s[status_topic, room] = until_s
         self._stats[status_topic] = stats
+        self._stats_at_s[status_topic] = now_s
         self._online[status_topic] = True  # only a daemon that runs sends these, whoever last wrote there
 
     def running_stats(self) -> list[Stats]:
@@ -97,6 +100,14 @@ class Board:
                 for topic, stats in self._stats.items()
                 if self._clock() <= self._alive_until_s.get((topic, None), -math.inf)
             ]
+
+    def unix_s_at(self, tile: Tile) -> float | None:
+        """The time by the clock of the room's daemon, which may differ from this machine's."""
+        topic = tile.state.status_topic if tile.state else ""
+        with self._lock:
+            if (stats := self._stats.get(topic)) and stats.time and stats.time.tzinfo:
+                return stats.time.timestamp() + self._clock() - self._stats_at_s[topic]
+        return None
 
     def tile(self, room: str) -> Tile | None:
         """A known room's tile, or None.

@@ -24,6 +24,7 @@ KEEPALIVE_S = 5
 ACK_WAIT_S = 3.0  # for an acknowledgement to change its alert
 REPLY_WAIT_S = 8.0
 MAX_OPEN_QUERIES = 16
+OLDER_RELEASE = "This room's monitor is of an older release, which cannot do this."
 _POLL_S = 0.05
 
 
@@ -107,7 +108,7 @@ class BrokerLink:
     ) -> None:
         """Send a request to a room, and wait until `is_done` says that it has had its effect."""
         if tile.state and not tile.stale_cause and not tile.state.takes_requests:
-            raise HTTPException(501, "This room's monitor is of an older release, which cannot do this.")
+            raise HTTPException(501, OLDER_RELEASE)
         publish_id = self._send(tile, leaf, message)
         until_s = time.monotonic() + REPLY_WAIT_S
         while not is_done():

@@ -33,6 +33,7 @@ class DeliveryStatus(BaseModel):
 class Stats(BaseModel):
     """A daemon's periodic statistics, which also show that it is running."""
 
+    time: Time = None
     every_s: float = Field(gt=0)
     rooms: dict[str, Any] | None = None
     notify: Annotated[list[DeliveryStatus], OR_EMPTY] = []

@@ -10,11 +10,17 @@ from starlette.routing import Route
 
 from gaitstream.care.episodes import Outcome
 from gaitstream.config.settings import Config
-from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS, MAX_NAME_CHARS, MAX_NOTE_CHARS
-from gaitstream.dashboard.broker_link import BrokerLink
+from gaitstream.daemon.gateway.commands import (
+    MAX_AWAY_DAYS,
+    MAX_NAME_CHARS,
+    MAX_NOTE_CHARS,
+    MAX_PAUSE_MINUTES,
+)
+from gaitstream.dashboard.broker_link import OLDER_RELEASE, BrokerLink
 from gaitstream.dashboard.messages import Clip, Model, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.dashboard.views import Views
+from gaitstream.events import rfc3339
 
 MAX_BODY_BYTES = 4096
 
@@ -48,6 +54,12 @@ class AwayRequest(RoomRequest):
     until: date | None = None
 
 
+class PauseRequest(RoomRequest):
+    """A pause of the room's floor alerts. 0 minutes ends it."""
+
+    minutes: int = Field(ge=0, le=MAX_PAUSE_MINUTES, strict=True)
+
+
 async def _parse_body(request: Request, model: type[Model]) -> Model:
     body = b""
     async for part in request.stream():
@@ -69,7 +81,13 @@ class Routes:
         self._link = link
         self._views = Views(config, link)
         self._default_carer = config.dashboard.username or "the dashboard"
-        posts = {"/ack": self._ack, "/away": self._away, "/history": self._history, "/clip": self._clip}
+        posts = {
+            "/ack": self._ack,
+            "/away": self._away,
+            "/pause": self._pause,
+            "/history": self._history,
+            "/clip": self._clip,
+        }
         self.all = [
             Route("/", self._page),
             Route("/board", self._board),
@@ -143,6 +161,23 @@ class Routes:
         }
         if body.away and body.until:
             message["until"] = body.until.isoformat()
+        await self._link.send_and_confirm(tile, "request", message, is_shown)
+        return Response(status_code=202)
+
+    async def _pause(self, request: Request) -> Response:
+        body = await _parse_body(request, PauseRequest)
+        tile = self._tile(body)
+        if not (tile.can_pause or tile.stale_cause):
+            raise HTTPException(501, OLDER_RELEASE)
+
+        def is_shown() -> bool:
+            now = self._tile(body)
+            if not body.minutes:
+                return not (now.pause or now.stale_cause)
+            return bool(now.pause and not (tile.pause and tile.pause.paused_until == now.pause.paused_until))
+
+        pause = {"what": "pause", "minutes": body.minutes, "time": rfc3339(self._link.board.unix_s_at(tile))}
+        message = (pause if body.minutes else {"what": "resume"}) | {"by": self._carer(body)}
         await self._link.send_and_confirm(tile, "request", message, is_shown)
         return Response(status_code=202)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gaitstream.alert_kinds import ALERT_KINDS, alert_kind
 from gaitstream.care.episodes import severity_rank
-from gaitstream.monitor.state import AlertMessage, PresenceState, RoomState
+from gaitstream.monitor.state import AlertMessage, FallsState, PresenceState, RoomState
 
 MAX_ATTENTION_RANK = 3  # a room needs attention up to this `Urgency.rank`
 ACTIVITY_TITLES = {
@@ -18,6 +18,10 @@ ACTIVITY_TITLES = {
     "on_floor": "On the floor",
     "present": "Someone there",
 }
+
+# By `evidence.fault`, for a sensor that still sends frames, so that nobody looks for a loose cable.
+FAULT_TITLES = {"frozen": "Sensor frozen", "covered": "Sensor covered", "dark": "Too dark"}
+STATUS_TITLES = {"starting": "Sensor starting", "ended": "Recording ended"}
 
 
 def natural_sort_key(name: str) -> tuple[list[tuple[int, str]], str]:
@@ -31,7 +35,8 @@ def natural_sort_key(name: str) -> tuple[list[tuple[int, str]], str]:
 
 def title_of(alert: AlertMessage) -> str:
     kind = alert_kind(alert.kind)
-    return kind.phase_titles.get(str(alert.evidence.get("phase")), kind.title)
+    title = FAULT_TITLES.get(str(alert.evidence.get("fault")), kind.title)
+    return kind.phase_titles.get(str(alert.evidence.get("phase")), title)
 
 
 def is_urgent(alert: AlertMessage) -> bool:
@@ -82,6 +87,24 @@ class Tile:
         return self.state.presence if self.state and self.watched else None
 
     @property
+    def sensor_title(self) -> str:
+        """What is the matter with a sensor that is not online."""
+        outages = (title_of(alert) for alert in self.alerts if alert.kind == "sensor_offline")
+        status = self.state.sensor.status if self.state else ""
+        return STATUS_TITLES.get(status) or next(outages, "Sensor offline")
+
+    @property
+    def can_pause(self) -> bool:
+        """Whether the room's daemon knows of pauses: it then always sends `paused_until`."""
+        return self.state is not None and "paused_until" in self.state.falls.model_fields_set
+
+    @property
+    def pause(self) -> FallsState | None:
+        """The room's `falls`, while its floor alerts are paused and that is current."""
+        falls = self.state.falls if self.state and not self.stale_cause else None
+        return falls if falls and falls.paused_until else None
+
+    @property
     def urgency(self) -> Urgency:
         raised = [alert for alert in self.alerts if alert.state == "raised"]
         if raised and is_urgent(raised[0]):
@@ -90,12 +113,14 @@ class Tile:
             return Urgency(2, "blind", "Not current")
         if not self.watched:
             return Urgency(2, "blind", "Not monitored")
-        if self.presence and self.presence.doing == "on_floor":
+        if self.presence and self.presence.doing == "on_floor" and not self.pause:
             return Urgency(3, "check", "Someone is down")
         if raised:
             return Urgency(3, "check", title_of(raised[0]))
         if not self.state.falls.ready:
-            return Urgency(3, "check", "Falls not watched")
+            return Urgency(3, "check", "Falls may be missed")
+        if self.pause:
+            return Urgency(4, "seen", "Paused")
         return Urgency(4, "seen", "Acknowledged") if self.alerts else Urgency(5, "calm", "No alerts")
 
     @property

@@ -20,6 +20,7 @@ from gaitstream.events import is_flagged
 from gaitstream.wording import describe_finding
 
 MAX_QUESTIONS = 20  # falls that the page asks carers to review
+PAUSE_CHOICES = {15: "15 minutes", 30: "30 minutes", 60: "1 hour", 120: "2 hours", 240: "4 hours"}
 _BIDI_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
 
 
@@ -57,6 +58,7 @@ class Views:
             "ago": self._ago_text,
             "day": charts.day_text,
             "span": _span_text,
+            "sentence": lambda text: f"{text[:1].upper()}{text[1:].rstrip('.')}.",
         }
         self._templates.globals |= {
             "site": config.site,
@@ -66,6 +68,7 @@ class Views:
             "title_of": tiles.title_of,
             "alert_kind": alert_kind,
             "describe_finding": describe_finding,
+            "pause_choices": PAUSE_CHOICES,
             "outcomes": OUTCOME_PHRASES,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},
         }

@@ -18,6 +18,8 @@ from gaitstream.events import AlertState, JsonObject, Severity
 from gaitstream.mqtt.topics import Topics
 
 MAX_STATE_CHARS = 255
+CARER = "Home Assistant"
+_NOW_TEMPLATE = "{{ utcnow().isoformat() }}"
 # An entity cannot leave out its device's availability topic, but it can read every status as "online".
 _ALWAYS_AVAILABLE = {"availability_template": "{{ 'online' }}"}
 
@@ -68,6 +70,15 @@ def _binary_sensor(name: str, device_class: str, condition: str) -> JsonObject:
     }
 
 
+def _request_button(name: str, topics: Topics, room: str, **request: Any) -> JsonObject:
+    return {
+        "platform": "button",
+        "name": name,
+        "command_topic": topics.of_room(room, "request"),
+        "command_template": json.dumps(request | {"by": CARER}),
+    }
+
+
 def _worst_alert_template(expression: str, otherwise: str) -> str:
     """A template for a part of the most severe open alert, or `otherwise` if there is none.
 
@@ -111,6 +122,7 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
             "problem",
             "value_json.sensor.status != 'online' or not value_json.falls.ready",
         ),
+        "paused": _binary_sensor("Floor alerts paused", "problem", "value_json.falls.get('paused_until')"),
         "storage": _binary_sensor("Storage", "problem", "value_json.storage.fault")
         | {"entity_category": "diagnostic"},
         "message": {
@@ -152,6 +164,11 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
             "platform": "button",
             "name": "Acknowledge alerts",
             "command_topic": topics.of_room(room, "ack"),
-            "payload_press": json.dumps({"alert_id": "all", "by": "Home Assistant"}),
+            "payload_press": json.dumps({"alert_id": "all", "by": CARER}),
         },
+        # Not a switch, which "turn everything on" would reach.
+        "pause": _request_button(
+            "Pause floor alerts for an hour", topics, room, what="pause", minutes=60, time=_NOW_TEMPLATE
+        ),
+        "resume": _request_button("Resume floor alerts", topics, room, what="resume"),
     }

@@ -97,6 +97,7 @@ class StandIn(Subscriber):
             self.states[room] = {
                 "status_topic": f"{SITE}/status",
                 "sensor": {"status": "online"},
+                "falls": {"ready": True, "paused_until": None},
                 "alerts": [],
                 "residents": [resident(room)],
                 "presence": {"doing": DOINGS[number % len(DOINGS)], "since": ago(7 * number), "people": 1},
@@ -147,6 +148,9 @@ class StandIn(Subscriber):
         elif what in ("away", "home"):
             others = [each for each in state["away"] if each["resident"] != asked["resident"]]
             self.set(room, away=others + [asked | {"since": ago(0)}] * (what == "away"))
+        elif what in ("pause", "resume"):
+            until = ago(-asked["minutes"]) if what == "pause" else None
+            self.set(room, falls=state["falls"] | {"paused_until": until, "paused_by": until and asked["by"]})
         else:
             names = [each["name"] for each in state["residents"]]
             content = history_of(names) if what == "history" else toppling_clip()

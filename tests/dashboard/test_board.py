@@ -50,7 +50,7 @@ def test_a_tile_speaks_of_its_worst_fall_and_of_not_seeing_falls():
     assert words("got_up", "still_down", "fell") == "Fall: still down"
     assert words("on_floor", "got_up") == "On the floor"
     assert words() == "No alerts"
-    assert words(ready=False) == "Falls not watched"
+    assert words(ready=False) == "Falls may be missed"
 
 
 def test_rooms_are_in_natural_order():

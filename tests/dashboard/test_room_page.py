@@ -1,7 +1,10 @@
 """A room's page, clips and reviews, in headless Chromium, against a stand-in daemon and a real Mosquitto."""
 
 import re
-from datetime import date, timedelta
+import time
+from datetime import date, datetime, timedelta
+
+import pytest
 
 from gaitstream.dashboard import broker_link
 from tests.dashboard.browsing import HOSTILE, PHONE, button, expect, faults, press, refreshes, tab_to, tile
@@ -137,6 +140,7 @@ def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site,
     ward, url = site(["hall"])
     for field in ("presence", "away", "clips"):
         del ward.states["hall"][field]
+    ward.set("hall", falls={"ready": True})
     ward.alert("hall")
     page = visit(url)
     expect(tile(page, "hall")).to_contain_text("Monitored")
@@ -171,3 +175,50 @@ def test_an_access_list_that_lets_no_history_or_clip_through_is_named(site, visi
         button(page, "Save").click()
         expect(page.locator("#saved")).to_contain_text("Not saved.")
         expect(page.get_by_label("A false alarm")).to_be_checked()
+
+
+def test_floor_alerts_are_paused_on_a_rooms_page_and_resumed_from_its_tile(site, visit):
+    ward, url = site(["gym", "older"])
+    ward.set("older", falls={"ready": True})
+    page = visit(url, PHONE)
+    tile(page, "older").click()
+    expect(button(page, "Mark as away")).to_be_visible()
+    assert button(page, "Pause floor alerts").count() == 0
+    page.goto(url + "#room=gym")
+    page.get_by_label("Your name").fill(HOSTILE)
+    page.get_by_label("How long to pause").select_option("2 hours")
+    ward.set("gym", presence={"doing": "on_floor"})
+    expect(page.locator("#summary")).to_contain_text("Someone is down")
+    press(page, button(page, "Pause floor alerts"))
+    expect(button(page, "End the pause")).to_be_visible()
+    until = datetime.fromisoformat(ward.states["gym"]["falls"]["paused_until"]).astimezone()
+    assert until.timestamp() == pytest.approx(time.time() + 7200, abs=60)
+    said = re.compile(f"Floor alerts paused until .*{until:%H:%M} by {re.escape(HOSTILE)}")
+    expect(page.locator(".pause")).to_contain_text(said)
+    expect(page.locator(".pause")).to_contain_text("A fall that is seen to happen still does.")
+    expect(page.locator("#summary")).to_contain_text("No room needs attention")
+    page.get_by_role("link", name="All rooms").click()
+    expect(tile(page, "gym")).to_contain_text(said)
+    ward.alert("gym")
+    expect(tile(page, "gym")).to_have_class("tile fall")
+    assert faults(page) == []
+    press(page, button(page, "End the pause"))
+    expect(tile(page, "gym")).not_to_contain_text("paused")
+    assert [each["what"] for each in ward.json("/request") if "by" in each] == ["pause", "resume"]
+
+
+def test_a_room_that_cannot_see_says_why(site, visit):
+    ward, url = site(["turned", "covered"])
+    cause = "the sensor seems to have been turned, so check the resting place 'bed'"
+    ward.set("turned", falls={"ready": False, "cause": cause})
+    ward.set("covered", sensor={"status": "offline", "cause": "something is in front of it"})
+    ward.alert("covered", "sensor_offline", "warning", fault="covered")
+    page = visit(url, PHONE)
+    expect(tile(page, "turned")).to_contain_text("Falls may be missed")
+    expect(tile(page, "turned")).to_contain_text("so check the resting place 'bed'.")
+    expect(tile(page, "covered")).to_contain_text("sensor covered")
+    expect(page.locator(".alert h3")).to_contain_text("Sensor covered")
+    tile(page, "covered").click()
+    expect(page.locator(".room .doubt")).to_have_text(
+        "Sensor covered. Something is in front of it. A fall would not be seen."
+    )

@@ -34,7 +34,7 @@ def test_foreign_hosts_and_other_sites_are_refused(broker):
         assert ask(url, "/ack", "POST", press, Origin="null", X_Gaitstream="1") == 403
         assert ask(url, "/ack", "POST", press, Sec_Fetch_Site="cross-site", X_Gaitstream="1") == 403
         assert [ask(url, "/ack", "POST", body, X_Gaitstream="1") for body in ("[", " " * 5000)] == [400, 413]
-        for path in ("/ack", "/away", "/history", "/clip"):
+        for path in ("/ack", "/away", "/pause", "/history", "/clip"):
             assert ask(url, path) == 405
             assert ask(url, path, "POST", press, Origin=own) == 403
 
@@ -72,7 +72,22 @@ def test_bad_requests_reach_no_topic_and_no_name_stops_an_acknowledgement(site):
     assert post("/ack", alert_id="1", outcome="maybe") == 400
     assert post("/ack", alert_id="1", outcome="fall", note="x" * 501) == 400
     assert post("/ack", alert_id="all", outcome="false_alarm") == 400
+    assert [post("/pause", minutes=minutes) for minutes in (241, -1, True, "60", None)] == [400] * 5
     ward.alert("hall")
     wait_for(lambda: post("/ack", alert_id="fall", by=" Ann\n" + "é" * 300) == 202)
     assert ward.wait("/ack")["by"] == "Ann " + "é" * 96
     assert len(ward.messages) == 1
+
+
+def test_a_pause_is_dated_by_the_monitors_clock_and_an_older_monitor_is_sent_none(site):
+    ward, url = site(["hall", "older"])
+    ward.set("older", falls={"ready": True})
+    ward.stats = {"time": "2020-01-01T00:00:00Z"}
+
+    def pause(room):
+        return ask(url, "/pause", "POST", json.dumps({"room": room, "minutes": 60}), X_Gaitstream="1")
+
+    wait_for(lambda: pause("hall") == 202 and ward.json("/request")[-1]["time"])
+    assert ward.json("/request")[-1]["time"].startswith("2020-01-01T00:0")
+    assert pause("older") == 501
+    assert ward.json("older/request") == []

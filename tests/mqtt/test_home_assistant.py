@@ -2,10 +2,13 @@
 
 import json
 import re
+from datetime import UTC, datetime, timedelta
 
 import jinja2
 import pytest
 
+from gaitstream.daemon.gateway.commands import parse_request
+from gaitstream.monitor.commands import Pause
 from gaitstream.mqtt.home_assistant import discovery
 from gaitstream.mqtt.topics import Topics
 from tests.scenes import LIMP, events_of, in_a_row
@@ -118,3 +121,20 @@ def test_a_restart_changes_no_alert_entity_and_a_daemon_that_is_down_still_shows
     assert down.keys() == alerts | {"message", "severity", "alert", "monitor"}
     assert up.keys() - down.keys() >= {"falls_unwatched", "sensor", "acknowledge"}
     assert (up["monitor"], down["monitor"]) == ("on", "off")
+
+
+def test_the_buttons_pause_and_resume_and_a_sensor_shows_the_pause():
+    components = json.loads(discovery("homeassistant", TOPICS, "hall")[1])["components"]
+
+    def pressed(key, ago_s=0):
+        assert components[key]["command_topic"] == TOPICS.of_room("hall", "request")
+        template = jinja2.Template(components[key]["command_template"])
+        payload = template.render(utcnow=lambda: datetime.now(UTC) - timedelta(seconds=ago_s))
+        return parse_request("hall", payload.encode())
+
+    assert pressed("pause") == Pause("hall", 3600, "Home Assistant")
+    assert pressed("resume") == Pause("hall", 0, "Home Assistant")
+    with pytest.raises(ValueError, match="delayed"):
+        pressed("pause", ago_s=600)
+    assert shown(QUIET)["paused"] == "OFF"
+    assert shown(QUIET | {"falls": {"ready": True, "paused_until": "2027-01-31T14:30:00Z"}})["paused"] == "ON"

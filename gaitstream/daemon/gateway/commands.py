@@ -2,18 +2,21 @@
 
 import json
 import unicodedata
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Literal, NamedTuple, get_args
 
 from gaitstream.care.episodes import Outcome
+from gaitstream.daemon.gateway.request_age import RequestAge
 from gaitstream.events import JsonObject
-from gaitstream.monitor.commands import Acknowledge, Command, Review, SetAway
+from gaitstream.monitor.commands import MAX_PAUSE_S, Acknowledge, Command, Pause, Review, SetAway
 
 MAX_BYTES = 8192
 MAX_NAME_CHARS = 100
 MAX_NOTE_CHARS = 500
 MAX_REF_CHARS = 64
 MAX_AWAY_DAYS = 366
+MAX_PAUSE_MINUTES = round(MAX_PAUSE_S / 60)
 
 
 class Query(NamedTuple):
@@ -42,7 +45,7 @@ def parse_ack(room: str, payload: bytes) -> Acknowledge | Review:
     return Review(room, alert_id, by, outcome, _text(message, "note", MAX_NOTE_CHARS) or None)
 
 
-def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
+def parse_request(room: str, payload: bytes, age: RequestAge | None = None) -> SetAway | Pause | Query | None:
     """The request in a message on a room's `request` topic, or None for `doctor`'s probe.
 
     Raises `ValueError` with the cause.
@@ -57,9 +60,15 @@ def parse_request(room: str, payload: bytes) -> SetAway | Query | None:
             if not isinstance(resident, str | None):
                 raise ValueError("its resident is not text")
             return SetAway(room, what == "away", resident, _parse_date(_text(message, "until", 32)), by)
+        case "pause":
+            pause = Pause(room, 60.0 * _parse_minutes(message), _text(message, "by", MAX_NAME_CHARS))
+            (age or RequestAge()).check(_parse_unix_s(_text(message, "time", 64)))
+            return pause
+        case "resume":
+            return Pause(room, 0.0, _text(message, "by", MAX_NAME_CHARS))
         case "probe":
             return None
-    raise ValueError("its `what` is none of history, clip, away, home")
+    raise ValueError("its `what` is none of history, clip, away, home, pause, resume")
 
 
 def _json_object(payload: bytes) -> JsonObject:
@@ -87,3 +96,21 @@ def _parse_date(text: str | None) -> date | None:
         return date.fromisoformat(text) if text else None
     except ValueError:
         raise ValueError("its until is no date, like 2027-01-31") from None
+
+
+def _parse_minutes(message: JsonObject) -> float:
+    minutes = message.get("minutes")
+    if isinstance(minutes, bool) or not isinstance(minutes, int | float):
+        raise ValueError('its minutes is no number, as in {"what": "pause", "minutes": 60}')
+    if not 0 < minutes <= MAX_PAUSE_MINUTES:
+        raise ValueError(f"its minutes must be over 0 and at most {MAX_PAUSE_MINUTES}, which is four hours")
+    return minutes
+
+
+def _parse_unix_s(text: str | None) -> float | None:
+    if text is None:
+        return None
+    with suppress(ValueError):
+        if (time := datetime.fromisoformat(text)).tzinfo:
+            return time.timestamp()
+    raise ValueError("its time is none with an offset, like 2027-01-31T14:30:00Z")

@@ -13,6 +13,7 @@ from gaitstream.config.settings import Config
 from gaitstream.daemon.gateway.commands import Query, Request, parse_ack, parse_request
 from gaitstream.daemon.gateway.outbox_relay import OutboxRelay
 from gaitstream.daemon.gateway.queries import error_reply
+from gaitstream.daemon.gateway.request_age import RequestAge
 from gaitstream.events import SCHEMA, Event, JsonObject, rfc3339, to_json
 from gaitstream.monitor.state import RoomState
 from gaitstream.mqtt import home_assistant
@@ -72,6 +73,7 @@ class MqttGateway:
         self._withdrawing: dict[str, set[str]] = {}  # by room, the topics not yet known to be empty
         self.topics = topics = Topics(config.site, config.instance)
         self.requests: deque[Request] = deque()
+        self._request_age = RequestAge()
         self._connection_events: deque[ConnectionEvent] = deque()
         self._announce_due = False
         self._status_at_s = time.monotonic() + STATUS_EVERY_S
@@ -117,7 +119,7 @@ class MqttGateway:
 
     def _on_request(self, room: str, payload: bytes) -> None:
         try:
-            self._enqueue(parse_request(room, payload), MAX_WAITING_REQUESTS)
+            self._enqueue(parse_request(room, payload, self._request_age), MAX_WAITING_REQUESTS)
         except ValueError as error:
             log.warning("room %s: ignored a request: %s", room, error)
 
@@ -165,7 +167,7 @@ class MqttGateway:
     def publish_unstored(self, event: Event) -> None:
         """Publish an event at most once.
 
-        A cycle is only of use at the time, and of an erased alert nothing may be kept.
+        A cycle or a movement is only of use at the time, and of an erased alert nothing may be kept.
         """
         topic = self.topics.of_room(event.room, event.type)
         if event.type == "alert":
@@ -211,6 +213,7 @@ class MqttGateway:
 
     def process(self) -> None:
         """Handle the connection's events, and send what can be sent."""
+        self._request_age.note_running()
         while self._connection_events:
             event = self._connection_events.popleft()
             if isinstance(event, PublishResult):

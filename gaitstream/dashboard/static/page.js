@@ -125,6 +125,7 @@ const ACTIONS = {
     byId("accept").showModal();
   },
   accepted: () => send("ack", { ...subjectOf(byId("accept")), accept: true }),
+  resume: ({ dataset }) => send("pause", { room: decodeURIComponent(dataset.room), minutes: 0 }),
   review: review.open,
   watch(button) {
     review.open(button);
@@ -164,11 +165,20 @@ document.addEventListener("click", (event) => {
   if (event.detail < 2 || control.dataset.do !== "ack") ACTIONS[control.dataset.do](control);
 });
 
+// What each form of a room's page sends, besides the room.
+const FORMS = {
+  away: ({ dataset, elements }) => ({
+    resident: decodeURIComponent(dataset.resident),
+    away: !("away" in dataset),
+    until: elements.until?.value || null,
+  }),
+  pause: ({ elements }) => ({ minutes: Number(elements.minutes.value) }),
+};
+
 byId("view").addEventListener("submit", (event) => {
   event.preventDefault();
-  const { dataset, elements } = event.target;
-  const [room, resident] = [dataset.room, dataset.resident].map(decodeURIComponent);
-  send("away", { room, resident, away: !("away" in dataset), until: elements.until?.value || null });
+  const { send: path, room } = event.target.dataset;
+  send(path, { room: decodeURIComponent(room), ...FORMS[path](event.target) });
 });
 
 document.addEventListener("visibilitychange", tick);
