@@ -20,8 +20,8 @@ from gaitstream.store.saved_scenes import read_saved_rooms
 
 REVIEWED_SET = "reviewed clips"
 ON_PURPOSE_LABELS = ("on_purpose", "lay", "lie", "lie_down", "liedownfloor", "lie_down_floor")
-# A clip holds frames as the engine had them. Anything inferred from it could turn it out of its saved scene.
-_CLIP_SETTINGS = RecordingSettings(time_unit="s", length_unit="m", up="+y", handedness="right")
+# A clip holds frames as the engine had them. The configuration's units and axes are for other recordings.
+_CLIP_SETTINGS = RecordingSettings()
 
 
 @dataclass(frozen=True, eq=False)

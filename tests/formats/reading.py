@@ -19,7 +19,8 @@ def read(folder, content, **given):
 
 
 def csv_of(chunk):
-    return f"{CSV_HEADER}\n{csv_rows(chunk)}"
+    """As another recorder might write it. Under gaitstream's own header nothing would be inferred."""
+    return f"{CSV_HEADER.replace('body', 'body_id')}\n{csv_rows(chunk)}"
 
 
 def walk_of(chunk):

@@ -7,7 +7,10 @@ Up is, from the best evidence to the worst:
 
 1. the long axis of someone who walks;
 2. the file's floor plane;
-3. the long axis of the first who stands or sits. In a sensor's view that can only tell y up from y down.
+3. the long axis of someone who stands or sits. In a sensor's view that can only tell y up from y down.
+
+A body that falls or gets up is straight along two axes in turn. It stands along the one with which it is
+balanced over level feet, never hovers, and has a laboratory's origin on its floor.
 
 A sensor's y is left alone up to a tilt of 70 degrees, and so is a sensor that looks straight down.
 
@@ -16,6 +19,7 @@ people walk forwards, and knees bend forwards. Kinect fits a back as a front, so
 towards it count. Mirrored axes cannot be told from exchanged names; the names are believed.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -45,6 +49,12 @@ ANKLE_HEIGHTS_M = (-0.1, 0.3)
 MIN_PELVIS_HEIGHT_M = 0.03  # above the floor, even when lying
 KNEE_LEGS = 0.02  # leg lengths ahead of the line from hip to ankle
 CLEAR_SHARE = 0.85  # of the votes
+# Added to a direction's imbalance
+LATER_COST = 0.1  # more recordings begin with standing than with lying
+OFF_GROUND_COST = 0.3
+_SUPPORTS = [
+    Joint[part + side] for part in ("Shoulder", "Hip", "Knee", "Ankle") for side in ("Left", "Right")
+]
 
 
 @dataclass(frozen=True)
@@ -103,7 +113,9 @@ class AxisEvidence:
         """The up direction, by the best evidence there is. `floor` is the normal that the file gives."""
         in_view = from_sensor and self.is_in_view(DIRECTIONS["+z"])
         path = self._sample.pelvis[self._walking]
-        if len(path) >= MIN_WALKING_ROWS and length(np.ptp(path, axis=0)) > self._leg:
+        # Without its ends, since someone who writhes on the floor may have taken a step before.
+        extent = np.array([quantile(axis, 0.96) - quantile(axis, 0.04) for axis in path.T])
+        if len(path) >= MIN_WALKING_ROWS and length(extent) > self._leg:
             mean_axis = self._long_axis[self._walking].mean(axis=0)
             if length(mean_axis) > 0.9:
                 return UpAxis(_snap_to_axis(unit(mean_axis), from_sensor, in_view), "how people walk", True)
@@ -112,15 +124,14 @@ class AxisEvidence:
         choices = list(DIRECTIONS)
         if from_sensor:
             choices = ["+y", "-y"] if in_view else ["+y", "-y", "+z"]
-        ranked = []
+        straight_along = {}
         for name in choices:
             min_cosine = ALONG_COSINE if name == "+y" and in_view else UPRIGHT_COSINE
             along = self._straight & (self._long_axis @ DIRECTIONS[name] > min_cosine)
             if along.sum() >= min(MIN_STANDING_ROWS, len(along)):
-                grounded = not in_view and self._is_on_ground(along, DIRECTIONS[name])
-                ranked.append((not grounded, quantile(self._sample.time_s[along], 0.05), name))
-        if ranked:
-            return UpAxis(min(ranked)[2], "how people stand")
+                straight_along[name] = along
+        if straight_along:
+            return UpAxis(self._likeliest_up(straight_along, in_view), "how people stand")
         legs = unit(self._sample.pelvis - self._sample.ankles)
         hanging = [name for name in choices if quantile(legs @ DIRECTIONS[name]) > HANGING_COSINE]
         return UpAxis(hanging[0], "where the feet are") if hanging else UpAxis("+y")
@@ -131,7 +142,29 @@ class AxisEvidence:
         lowest_m = quantile(self._sample.pelvis @ up, 0.02) * self._unit_m
         return ANKLE_HEIGHTS_M[0] < ankles_m < ANKLE_HEIGHTS_M[1] and lowest_m > MIN_PELVIS_HEIGHT_M
 
-    def handedness(self, from_sensor: bool) -> Literal["right", "left", "doubtful"] | None:
+    def _likeliest_up(self, straight_along: Mapping[str, NDArray[np.bool_]], in_view: bool) -> str:
+        """The direction along which someone stands, of those along which these rows are straight."""
+        first_s = {name: quantile(self._sample.time_s[rows], 0.05) for name, rows in straight_along.items()}
+        costs = {}
+        for name, rows in straight_along.items():
+            up = unit(self._long_axis[rows].mean(axis=0)) if in_view else DIRECTIONS[name]  # a sensor tilts
+            costs[name] = self._imbalance(rows, up)
+            costs[name] += LATER_COST * (first_s[name] > min(first_s.values()))
+            costs[name] += OFF_GROUND_COST * (not in_view and not self._is_on_ground(rows, up))
+        return min(costs, key=costs.__getitem__)
+
+    def _imbalance(self, standing: NDArray[np.bool_], up: Floats) -> float:
+        """How far these rows are from standing on a floor with this `up`, in leg lengths."""
+        sample = self._sample
+        pelvis = (sample.pelvis - sample.ankles)[standing]
+        lean = quantile(length(pelvis - np.outer(pelvis @ up, up)), 0.1)
+        ankle_gap = (sample.positions[:, Joint.AnkleLeft] - sample.positions[:, Joint.AnkleRight])[standing]
+        unevenness = quantile(np.abs(ankle_gap @ up), 0.1)
+        lowest = np.fmin.reduce(sample.positions[:, _SUPPORTS] @ up, axis=1)
+        hovering = quantile(lowest, 0.95) - quantile(lowest[standing])  # or lying on a bed, so it counts less
+        return float(np.nansum([lean, 2 * unevenness, 0.7 * hovering])) / self._leg
+
+    def handedness(self, up: Floats, from_sensor: bool) -> Literal["right", "left", "doubtful"] | None:
         """The handedness of the axes; None while there is no evidence."""
         sample = self._sample
         front = unit(np.cross(self._long_axis, sample.right))
@@ -153,9 +186,10 @@ class AxisEvidence:
             if share < 0.5 and knee < max_knee:
                 return "left"
             return "doubtful" if share < 0.5 and knee < 0 else None
-        bent = self._upright & (np.abs(knees) > KNEE_LEGS)
+        standing = self._upright & (self._long_axis @ up > TILTED_COSINE)  # a tracker fits lying legs anyhow
+        bent = standing & (np.abs(knees) > KNEE_LEGS)
         if bent.sum() >= 2 * MIN_WALKING_ROWS and _mostly(knees[bent] < 0):
-            toes = dot(sample.feet - sample.ankles, front)[self._upright]
+            toes = dot(sample.feet - sample.ankles, front)[standing]
             toes = toes[np.isfinite(toes)]
             if len(toes):
                 return "left" if _mostly(toes < 0) else None

@@ -47,19 +47,22 @@ FLAT_LEGS = 0.004  # a body with less depth than this, in leg lengths, is flat
 MIN_ROWS = 4
 
 
-def misfit(positions: Floats) -> float:
-    """The share of bones that are out of proportion with the others."""
-    bones = np.sort(length(positions[:, _FROM] - positions[:, _TO]), axis=0)
-    counts = np.isfinite(bones).sum(axis=0)
+def misfits(stretches: Floats) -> Floats:
+    """For each stretch of rows, the share of bones that are out of proportion; NaN if too few are seen."""
+    bones = np.sort(length(stretches[:, :, _FROM] - stretches[:, :, _TO]), axis=1)
+    counts = np.isfinite(bones).sum(axis=1)
     known = counts >= MIN_ROWS
     # A tracker's garbage mostly lengthens a bone, so a low quantile is the bone itself.
-    bones = bones[counts // 4, np.arange(len(counts))][known]
-    min_m = _MIN_M[known]
-    max_m = _MAX_M[known]
+    bones = np.where(known, np.take_along_axis(bones, counts[:, None] // 4, axis=1)[:, 0], np.nan)
     # The size that suits most bones is one at which some bone is at its longest.
-    scales = (bones / max_m)[:, None] * (1 + 1e-9)
-    fitting = (min_m * scales <= bones) & (bones <= max_m * scales)
-    return 1 - float(fitting.mean(axis=1).max()) if known.any() else 0.0
+    scales = (bones / _MAX_M)[:, :, None] * (1 + 1e-9)
+    fitting = (_MIN_M * scales <= bones[:, None]) & (bones[:, None] <= _MAX_M * scales)
+    return np.asarray(1 - fitting.sum(axis=2).max(axis=1) / known.sum(axis=1))
+
+
+def misfit(positions: Floats) -> float:
+    """The share of bones that are out of proportion, over all these rows."""
+    return float(np.nan_to_num(misfits(positions[None])[0]))
 
 
 def check_order(sample: BodySample, joint_order: Sequence[Joint | None]) -> str | None:

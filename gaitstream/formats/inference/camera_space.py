@@ -1,11 +1,14 @@
 """Chunks in a file's own unit and axes, as Kinect v2 camera space.
 
 The first chunks are held back until their bodies settle the transform, so that one holds for the whole file.
+Only so many can be held. If they show no more than a ghost or someone lying, they are passed on by a guess,
+and the search goes on.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from gaitstream.formats.arrays import length
 from gaitstream.formats.inference import body_shape, units
 from gaitstream.formats.inference.axes import DIRECTIONS, AxisEvidence, UpAxis, rotation_to
 from gaitstream.formats.inference.sample import BodySample
+from gaitstream.formats.inference.stretches import best_tracked, stays_in_place
 from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
 from gaitstream.textfiles import OnNote
 
@@ -33,6 +37,7 @@ class Origin:
     from_sensor: bool = True
     length_unit: str | None = None
     joint_order: Sequence[Joint | None] = ()  # what each of the file's joints was read as
+    is_camera_space: bool = False  # gaitstream wrote it, so there is nothing to infer or to doubt
 
 
 @dataclass(frozen=True)
@@ -44,93 +49,147 @@ class _Transform:
     shift_m: float = 0.0  # along z
     notes: Sequence[str] = ()
     settled: bool = False  # more frames would not change it
+    is_guess: bool = False  # it may be from a ghost or someone lying, so a better body overrules it
+    refusal: InputError | None = None  # why these are no bodies
+
+    @property
+    def rank(self) -> tuple[bool, bool]:
+        return not self.refusal, not self.is_guess
+
+
+@dataclass
+class _Held:
+    """Chunks that were held back, with the transform that they suggest."""
+
+    chunks: list[Chunk]
+    transform: _Transform | None = None
+    is_full: bool = False
+    fault: InputError | None = None  # a bad line; what came before it still counts
 
 
 def in_camera_space(
     chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
 ) -> Iterator[Chunk]:
     """The chunks in metres and Kinect v2's axes. What `settings` leaves open is inferred from the bodies."""
-    held: list[Chunk] = []
-    transform = None
-    fault = None
+    if origin.is_camera_space:
+        transform = _configured_transform(settings)
+    else:
+        transform = yield from _until_inferred(chunks, origin, settings, note)
+    for chunk in chunks:
+        yield _transformed(chunk, transform, settings)
+
+
+def _configured_transform(settings: RecordingSettings) -> _Transform:
+    """Only what the user has asked for."""
+    up = settings.up or "+y"
+    rotation = rotation_to(up, _usual_ahead(up))
+    if settings.flip_x or settings.handedness == "left":
+        rotation[0] *= -1
+    return _Transform(1 / units.UNITS_PER_M[settings.length_unit or "m"], _unless_identity(rotation))
+
+
+def _until_inferred(
+    chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
+) -> Generator[Chunk, None, _Transform]:
+    """The first chunks in camera space. Returns the transform for the rest."""
+    best: _Transform | None = None
+    for first in chunks:
+        held = _hold(chain([first], chunks), origin, settings) if first.body_ids else _Held([first])
+        if (found := held.transform) and (best is None or found.rank > best.rank):
+            if found.refusal and not (found.is_guess and held.is_full):
+                raise found.refusal
+            for message in found.notes:
+                if not (best and message in best.notes):
+                    note(message)
+            best = found
+        while held.chunks:
+            chunk = held.chunks.pop(0)
+            yield _transformed(chunk, best, settings) if best else _untransformed(chunk, settings)
+        if held.fault:
+            raise held.fault
+        if best and not best.is_guess:
+            break
+    if best and best.refusal:
+        raise best.refusal
+    return best or _Transform()
+
+
+def _hold(chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings) -> _Held:
+    """Take chunks until they settle the transform, reach `MAX_HELD_ROWS`, or end."""
+    held = _Held([])
     rows = 0
     next_try_rows = 1
     try:
         for chunk in chunks:
-            if not (held or chunk.body_ids):  # an empty room may last for hours
-                yield _untransformed(chunk, settings)
-                continue
-            held.append(chunk)
-            transform = None
+            held.chunks.append(chunk)
+            held.transform = None
             rows += max(len(chunk), len(chunk.body_ids), 1)
             if rows < next_try_rows:
                 continue
             next_try_rows = min(4 * rows, MAX_HELD_ROWS)
-            try:
-                transform = _infer_transform(held, origin, settings)
-            except InputError:  # perhaps a chair was tracked before anyone came
-                if rows < MAX_HELD_ROWS:
-                    continue
-                break
-            if transform and (transform.settled or rows >= MAX_HELD_ROWS):
-                break
-            if rows >= MAX_HELD_ROWS:  # nothing but garbage so far
-                yield from (_untransformed(garbage, settings) for garbage in held)
-                held = []
-                rows = 0
-                next_try_rows = 1
+            held.transform = _infer_transform(held.chunks, origin, settings)
+            held.is_full = rows >= MAX_HELD_ROWS
+            if held.is_full or (held.transform and held.transform.settled):
+                return held
     except InputError as error:
-        fault = error  # what came before a bad line still counts
-    transform = transform or (_infer_transform(held, origin, settings) if held else None) or _Transform()
-    for message in transform.notes:
-        note(message)
-    while held:
-        yield _transformed(held.pop(0), transform, settings)
-    if fault:
-        raise fault
-    for chunk in chunks:
-        yield _transformed(chunk, transform, settings)
+        held.fault = error
+    held.transform = held.transform or _infer_transform(held.chunks, origin, settings)
+    return held
 
 
 def _infer_transform(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Transform | None:
     """The transform that these chunks suggest; None if there is no body to go by."""
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
-        sample = BodySample.of(held)
+        whole = BodySample.of(held)
+        sample, anyone_moves = best_tracked(whole)
         bodies = sum(len(chunk.body_ids) for chunk in held)
         leg, leg_count = units.leg_length(sample.positions)
         if math.isnan(leg):
             return None
         notes = []
-        enough = leg_count >= body_shape.MIN_ROWS and bodies >= MIN_BODIES
-        configured_unit = settings.length_unit
-        stated_unit = origin.length_unit
-        if enough and not (configured_unit and origin.from_sensor):
-            body_shape.check_not_image(sample, leg)
-        if enough and (warning := body_shape.check_order(sample, origin.joint_order)):
-            notes.append(warning)
+        refusal = None
+        configured_unit = settings.length_unit if origin.from_sensor else None
         try:
-            unit = (origin.from_sensor and configured_unit) or units.length_unit_of(leg, stated_unit)
+            if leg_count >= body_shape.MIN_ROWS and bodies >= MIN_BODIES:
+                if not configured_unit:
+                    body_shape.check_not_image(sample, leg)
+                if warning := body_shape.check_order(sample, origin.joint_order):
+                    notes.append(warning)
         except InputError as error:
-            if bodies >= MIN_BODIES:
-                raise InputError(f"{notes[0]}; and {error}" if notes else error) from None
-            return None
-        if unit != "m" and not (configured_unit or stated_unit):
+            refusal = error
+        try:
+            unit = configured_unit or units.length_unit_of(leg, origin.length_unit)
+        except InputError as error:
+            if bodies < MIN_BODIES:
+                return None
+            refusal = refusal or InputError(f"{notes[0]}; and {error}" if notes else error)
+            unit = "m"
+        if unit != "m" and not (settings.length_unit or origin.length_unit):
             notes.append(f"lengths are in {units.UNIT_NAMES[unit]} (a leg is {leg:.0f} {unit})")
         unit_m = 1 / units.UNITS_PER_M[unit]
         evidence = AxisEvidence(sample, leg, unit_m)
-        transform = _infer_axes(evidence, _floor_normal(held), origin.from_sensor, settings)
+        transform = _infer_axes(evidence, _floor_normal(held), origin.from_sensor, anyone_moves, settings)
+        if refusal:
+            is_guess = stays_in_place(whole, leg)
+            return _Transform(
+                unit_m, transform.rotation, transform.shift_m, is_guess=is_guess, refusal=refusal
+            )
     return replace(transform, unit_m=unit_m, notes=[*notes, *transform.notes])
 
 
 def _infer_axes(
-    evidence: AxisEvidence, floor: Floats | None, from_sensor: bool, settings: RecordingSettings
+    evidence: AxisEvidence,
+    floor: Floats | None,
+    from_sensor: bool,
+    anyone_moves: bool,
+    settings: RecordingSettings,
 ) -> _Transform:
     """The rotation, mirroring and shift for a file's axes. Its unit is left at 1."""
     up = UpAxis(settings.up, sure=True) if settings.up else evidence.up(floor, from_sensor)
     notes = []
-    horizontal = [axis for axis in DIRECTIONS.values() if not axis @ DIRECTIONS[up.direction]]
-    ahead = _AHEAD if up.direction[1] == "y" else horizontal[0]
+    ahead = _usual_ahead(up.direction)
     if from_sensor and up.direction[1] != "y":
+        horizontal = _horizontal(up.direction)
         in_view = [axis for axis in horizontal if evidence.is_in_view(axis)]
         ahead = max(in_view or horizontal, key=evidence.reach_m)
         from_sensor = bool(in_view)
@@ -141,7 +200,7 @@ def _infer_axes(
     elif not (up.evidence or up.sure or from_sensor):
         notes.append("nobody stands or walks, so y is taken to be up; if not, set recordings.up")
     configured = settings.handedness or settings.flip_x or settings.swap_sides
-    handedness = None if configured else evidence.handedness(from_sensor)
+    handedness = None if configured else evidence.handedness(DIRECTIONS[up.direction], from_sensor)
     if handedness == "doubtful":
         notes.append(
             "people seem to walk backwards; if the axes are left-handed, set recordings.handedness=left"
@@ -159,7 +218,20 @@ def _infer_axes(
         shift_m = -evidence.reach_m(ahead) - BEHIND_M
         notes.append("the origin is no sensor, so range limits do not apply")
     settled = up.sure and (bool(configured) or handedness == "right")  # a mirror waits for all the evidence
-    return _Transform(1.0, None if (rotation == np.eye(3)).all() else rotation, shift_m, notes, settled)
+    is_guess = not (up.sure or (up.evidence and anyone_moves))
+    return _Transform(1.0, _unless_identity(rotation), shift_m, notes, settled, is_guess)
+
+
+def _horizontal(up: str) -> list[Floats]:
+    return [axis for axis in DIRECTIONS.values() if not axis @ DIRECTIONS[up]]
+
+
+def _usual_ahead(up: str) -> Floats:
+    return _AHEAD if up[1] == "y" else _horizontal(up)[0]
+
+
+def _unless_identity(rotation: Floats) -> Floats | None:
+    return None if (rotation == np.eye(3)).all() else rotation
 
 
 def _floor_normal(held: Sequence[Chunk]) -> Floats | None:

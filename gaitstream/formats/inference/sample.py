@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,3 +52,9 @@ class BodySample:
         across = right[:, :2] - left[:, :2]
         across = across[:, 1] + np.where(np.isnan(across[:, 0]), 0, across[:, 0])
         return cls(time_s[rows], positions, later, shoulders, pelvis, knees, ankles, feet, across)
+
+    def only(self, rows: NDArray[np.intp]) -> BodySample:
+        """The sample of these rows, which must be in order."""
+        later = np.searchsorted(rows, self.later[rows]).clip(max=len(rows) - 1)
+        later = np.where(rows[later] == self.later[rows], later, np.arange(len(rows)))
+        return replace(BodySample(**{name: column[rows] for name, column in vars(self).items()}), later=later)

@@ -117,6 +117,11 @@ def leg_length(positions: Floats) -> tuple[float, int]:
     return by_trunk if leg > 2 * by_trunk else leg, len(legs) // 2
 
 
+def is_human_leg(leg: float) -> bool:
+    """Whether such a leg has a human size in any unit."""
+    return any(low <= leg <= high for low, high in _LEG_LENGTHS.values())
+
+
 def length_unit_of(leg: float, stated: str | None = None) -> str:
     """The unit in which such a leg has a human size. Only `stated` is tried, if the file states one."""
     allowed = [stated] if stated else _LEG_LENGTHS

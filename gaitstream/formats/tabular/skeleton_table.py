@@ -53,7 +53,16 @@ class _ParsedRows:
 class SkeletonTable:
     """A reader of the rows under a header, each with one body or with an empty room."""
 
-    def __init__(self, header: Columns, delimiter: str, settings: RecordingSettings, note: OnNote) -> None:
+    def __init__(
+        self,
+        header: Columns,
+        delimiter: str,
+        settings: RecordingSettings,
+        note: OnNote,
+        is_ours: bool = False,
+    ) -> None:
+        """A table that `is_ours` holds frames as the engine had them, so nothing is inferred or refused."""
+        self._is_ours = is_ours
         self._header = header
         self._delimiter = delimiter
         self._settings = settings
@@ -85,7 +94,11 @@ class SkeletonTable:
 
     def read(self, lines: Iterator[Line], headers: Container[str] = ()) -> Iterator[Chunk]:
         """The rows as chunks in camera space. `headers` are lines to skip if they come again."""
-        origin = Origin(length_unit=self._header.length_unit, joint_order=self._header.joint_order)
+        origin = Origin(
+            length_unit=self._header.length_unit,
+            joint_order=self._header.joint_order,
+            is_camera_space=self._is_ours,
+        )
         return in_camera_space(self._chunks(lines, headers), origin, self._settings, self._note)
 
     def _chunks(self, lines: Iterator[Line], headers: Container[str]) -> Iterator[Chunk]:
@@ -191,6 +204,8 @@ class SkeletonTable:
     def _find_clock(self, batch: _ParsedRows) -> TableClock:
         """The table's clock, from its first batch."""
         header = self._header
+        if self._is_ours:
+            return TableClock(header.time, units.UNITS_PER_S[self._settings.time_unit or "s"], None)
         positions = batch.values[:, self._positions[0]]
         # An empty room's rows may come at any pace, so they only count if there is nothing else to go by.
         used = ~np.isnan(positions).all(axis=(1, 2))
@@ -208,22 +223,27 @@ class SkeletonTable:
         """Each frame's time, and its first row."""
         if self._clock is None:
             self._clock = self._find_clock(batch)
-        if self._clock.column is None:
-            stamps: Floats = np.empty(len(batch.ids))
-            for row, name in enumerate(batch.ids):
-                # A frame ends where a body comes again.
-                if name in self._ids_in_frame or len(self._ids_in_frame) > text.MAX_BODIES:
-                    self._frame_number += 1
-                    self._ids_in_frame = set()
-                self._ids_in_frame.add(name)
-                stamps[row] = self._frame_number
-        else:
-            stamps = batch.values[:, self._clock.column]
+        column = self._clock.column
+        stamps = self._count_frames(batch.ids) if column is None else batch.values[:, column]
         # With no body column there is one person, so an equal time is a repeated frame.
         starts = np.flatnonzero(np.r_[True, (stamps[1:] != stamps[:-1]) | (self._header.body is None)])
         if len(crowded := np.flatnonzero(np.diff(np.r_[starts, len(stamps)]) > text.MAX_BODIES)):
-            raise text.too_many_bodies(batch.rows[starts[crowded[0]]][0])
+            if not self._is_ours:
+                raise text.too_many_bodies(batch.rows[starts[crowded[0]]][0])
+            # The sensor's clock stood still.
+            starts = np.union1d(starts, np.flatnonzero(np.diff(self._count_frames(batch.ids))) + 1)
         return stamps[starts] / self._clock.units_per_s, starts
+
+    def _count_frames(self, ids: Sequence[str]) -> Floats:
+        """Each row's frame number, where a frame ends when a body comes again."""
+        numbers = np.empty(len(ids))
+        for row, name in enumerate(ids):
+            if name in self._ids_in_frame or len(self._ids_in_frame) > text.MAX_BODIES:
+                self._frame_number += 1
+                self._ids_in_frame = set()
+            self._ids_in_frame.add(name)
+            numbers[row] = self._frame_number
+        return numbers
 
     def _states_of(self, values: Floats) -> NDArray[np.uint8]:
         """The joints' tracking states. Until a value over 1 comes, graded ones are confidences."""
