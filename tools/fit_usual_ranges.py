@@ -14,8 +14,23 @@ from tools.training.folds import DEVELOPMENT
 # People who were asked to walk, and not to sweep or to carry something round a table.
 SETS = ("gist", "denver", "dai", "tst_tug", "uncut", "kinect_gait", "smartfall_old", "norms", "vision")
 WALKS = ("normal", "healthy", "walk", "tug")
-NAMES = ("short_steps", "uneven_steps", "stiff_knee", "crouched", "stooped", "wide_base", "irregular", "slow")
+# In the order in which a walk lists its findings.
+NAMES = (
+    "high_knee",
+    "short_steps",
+    "uneven_steps",
+    "stiff_knee",
+    "crouched",
+    "stooped",
+    "rocking",
+    "swaying",
+    "wide_base",
+    "irregular",
+    "slow",
+)
 SHARES = (0.02, 0.98)
+# The upper limit is raised for what few sets show, and what stands far out when it is there at all.
+MARGINS = {"high_knee": 1.25, "rocking": 1.4, "swaying": 1.25}
 LEAST_WALKS = 20  # a set with fewer counts for less
 
 
@@ -34,7 +49,8 @@ def main() -> None:
         sets, numbers = zip(*values[name], strict=True)
         sizes = Counter(sets)
         weights = [1 / max(LEAST_WALKS, sizes[each]) for each in sets]
-        ranges[name] = np.quantile(numbers, SHARES, weights=weights, method="inverted_cdf").round(3).tolist()
+        low, high = np.quantile(numbers, SHARES, weights=weights, method="inverted_cdf").tolist()
+        ranges[name] = [round(low, 3), round(high * MARGINS.get(name, 1.0), 3)]
         print(name, ranges[name], f"{len(numbers)} walks")
     data = {name: CREDITS[name] for name in SETS}
     RANGES_FILE.write_text(

@@ -12,22 +12,31 @@ from functools import cache
 from pathlib import Path
 from statistics import median
 
-from gaitstream.engine.kinematics.descriptors import coefficient_of_variation
+import numpy as np
+
+from gaitstream.engine.kinematics.descriptors import coefficient_of_variation, medians
 from gaitstream.engine.outputs import Stride
 from gaitstream.events import SIDES, Finding, Side
+from gaitstream.skeleton import Joint
 
 RANGES_FILE = Path(__file__).with_name("usual_ranges.json")
 USUAL_LEG_M = 0.8
-LEG_POWERS = {"slow": 0.5, "short_steps": 1.0, "wide_base": 1.0}
+LEG_POWERS = {"slow": 0.5, "short_steps": 1.0, "wide_base": 1.0, "swaying": 1.0}
 FOUND_WHEN_LOW = ("slow", "short_steps", "uneven_steps", "stiff_knee")
 MIN_UNEVEN_CYCLES = 2
 MIN_IRREGULAR_CYCLES = 4
 UNEVEN_STEP_RATIO = 0.87  # in every cycle: a tracking error seldom shortens the same step each time
-STIFF_KNEE_RATIO = 0.7  # of the other knee's peak flexion
+UNEVEN_KNEE_RATIO = 0.7  # of the other knee's peak flexion
+ALIKE_KNEE_RATIO = 0.8
+ALIKE_THIGHS_DEG = 10.0
+MAX_SWAY_VIEW_DEG = 30.0  # from further to the side, a tracker's own error moves the hips and trunk as much
 BRISK_M_S = 1.05
 MARKED_STEP_LEGS = 0.3
 MARKED_SYMMETRY = 0.72
 MARKED_CROUCH_DEG = 35.0
+
+_HIPS = [Joint.HipLeft, Joint.HipRight]
+_KNEES = [Joint.KneeLeft, Joint.KneeRight]
 
 Measurements = dict[str, tuple[float, Side | None]]  # by the finding's name: the value and its side
 
@@ -59,12 +68,13 @@ def rhythm_measures(strides: Sequence[Stride]) -> Measurements:
 
 
 def form_measures(strides: Sequence[Stride], descriptors: Mapping[str, float]) -> Measurements:
-    """Knee flexion, trunk lean, step width and step symmetry, which need a good view of both legs."""
+    """The measures of the knees, the trunk and the steps, which need a good view of both legs."""
     max_flexions_deg = [descriptors[f"{side}_knee_flexion_max_deg"] for side in SIDES]
     min_flexions_deg = [descriptors[f"{side}_knee_flexion_min_deg"] for side in SIDES]
     measured: Measurements = {
         "stiff_knee": (min(max_flexions_deg), SIDES[max_flexions_deg[1] < max_flexions_deg[0]]),
         "crouched": (max(min_flexions_deg), SIDES[min_flexions_deg[1] > min_flexions_deg[0]]),
+        "high_knee": _thigh_lift_deg(strides),
         "stooped": (descriptors["trunk_lean_deg"], None),
         "wide_base": (descriptors["step_width_m"], None),
     }
@@ -75,7 +85,24 @@ def form_measures(strides: Sequence[Stride], descriptors: Mapping[str, float]) -
         consistent = all(pair[short] < UNEVEN_STEP_RATIO * pair[1 - short] for pair in pairs_m)
         symmetry = max(0.0, steps_m[short]) / max(steps_m[1 - short], 1e-3)
         measured["uneven_steps"] = symmetry if consistent else max(symmetry, UNEVEN_STEP_RATIO), SIDES[short]
+        measured["uneven_knees"] = descriptors["knee_flexion_symmetry"], None
+        if all(stride.view_deg <= MAX_SWAY_VIEW_DEG for stride in strides):
+            sways_m = [float(np.ptp(stride.pose_m[:, Joint.SpineBase, 0])) for stride in strides]
+            measured["swaying"] = median(sways_m), None
+            measured["rocking"] = descriptors["trunk_rock_deg"], None
     return measured
+
+
+def _thigh_lift_deg(strides: Sequence[Stride]) -> tuple[float, Side | None]:
+    """How far the higher thigh swings forward, and its side; of two that are alike, how far both do.
+
+    It is taken from the vertical. Hip flexion would also count a pelvis that tilts.
+    """
+    thighs_m = np.array([stride.pose_m[:, _KNEES] - stride.pose_m[:, _HIPS] for stride in strides])
+    left_deg, right_deg = medians(np.degrees(np.arctan2(thighs_m[..., 2], -thighs_m[..., 1])).max(axis=1))
+    if abs(left_deg - right_deg) < ALIKE_THIGHS_DEG:
+        return min(left_deg, right_deg), None
+    return max(left_deg, right_deg), SIDES[right_deg > left_deg]
 
 
 def _step_lengths_m(stride: Stride) -> tuple[float, float]:
@@ -86,23 +113,48 @@ def _step_lengths_m(stride: Stride) -> tuple[float, float]:
 
 
 def findings_of(measured: Measurements, descriptors: Mapping[str, float]) -> list[Finding]:
-    """The measures that lie outside their usual range. One that both knees show has no side."""
+    """The measures that lie outside their usual range.
+
+    A finding names a leg only if that leg is outside its own range, and clearly further than the other.
+    """
+    ranges = {
+        name: [bound * leg_scale(name, descriptors["leg_length_m"]) for bound in bounds]
+        for name, bounds in usual_ranges().items()
+    }
     findings = []
-    for name, bounds in usual_ranges().items():
-        value, side = measured.get(name, (math.nan, None))
-        low, high = (bound * leg_scale(name, descriptors["leg_length_m"]) for bound in bounds)
-        other = SIDES[side == "left"]
+    for name, (low, high) in ranges.items():
+        if name not in measured:
+            continue
+        value, side = measured[name]
         if name == "stiff_knee":
-            other_deg = descriptors[f"{other}_knee_flexion_max_deg"]
-            if not (other_deg >= low or value < STIFF_KNEE_RATIO * other_deg):
-                side = None  # both knees are stiff
-            low = max(low, STIFF_KNEE_RATIO * other_deg)
-        elif name == "crouched" and descriptors[f"{other}_knee_flexion_min_deg"] > high:
+            value, side = _stiffer_knee(descriptors, value, side, low)
+        elif name == "crouched" and descriptors[f"{_other(side)}_knee_flexion_min_deg"] > high:
             side = None
-        outside = value < low if name in FOUND_WHEN_LOW else value > high
-        if outside:
-            findings.append(Finding(name=name, value=value, usual=[low, max(low, high)], side=side))
+        elif name == "uneven_steps" and descriptors[f"{side}_step_length_m"] >= ranges["short_steps"][0]:
+            side = None
+        if value < low if name in FOUND_WHEN_LOW else value > high:
+            findings.append(Finding(name=name, value=value, usual=[low, high], side=side))
+    symmetry, _ = measured.get("uneven_knees", (1.0, None))
+    if symmetry < UNEVEN_KNEE_RATIO and not any(
+        each["name"] in ("stiff_knee", "high_knee") for each in findings
+    ):
+        findings.append(
+            Finding(name="uneven_knees", value=symmetry, usual=[UNEVEN_KNEE_RATIO, 1.0], side=None)
+        )
     return findings
+
+
+def _other(side: Side | None) -> Side:
+    return SIDES[side == "left"]
+
+
+def _stiffer_knee(
+    descriptors: Mapping[str, float], bend_deg: float, side: Side | None, low_deg: float
+) -> tuple[float, Side | None]:
+    """The lesser bend with its side; or, for knees that are much alike or both stiff, their mean with none."""
+    other_deg = descriptors[f"{_other(side)}_knee_flexion_max_deg"]
+    ratio = ALIKE_KNEE_RATIO if other_deg >= low_deg else UNEVEN_KNEE_RATIO
+    return (bend_deg, side) if bend_deg < ratio * other_deg else ((bend_deg + other_deg) / 2, None)
 
 
 def without_doubtful_side(findings: Sequence[Finding], affected_side: Side | None) -> list[Finding]:

@@ -15,7 +15,7 @@ from gaitstream.daemon.gateway.commands import MAX_AWAY_DAYS
 from gaitstream.daemon.rooms.clip_recorder import ClipRecorder
 from gaitstream.daemon.rooms.runner import FRAMES_PER_TURN, RoomRunner
 from gaitstream.daemon.unwatched import BootClock, Gap, GapFinder, gap_alerts
-from gaitstream.events import Alert, Cycle, Event, Movement
+from gaitstream.events import Alert, Cycle, Event
 from gaitstream.monitor.commands import Command, Pause, Review, SetAway
 from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.monitor.state import RoomState
@@ -333,9 +333,9 @@ class Site:
         self._update_escalations()  # at once, or a queue would send or save again what was erased
 
     def _route(self, events: Iterable[Event]) -> None:
-        """Pass cycles and movements to `on_cycle`, and keep other events for the next commit."""
+        """Pass cycles to `on_cycle`, and keep other events for the next commit."""
         for event in map(self.on_event, events):
-            if isinstance(event, Cycle | Movement):
+            if isinstance(event, Cycle):
                 self.on_cycle(event)
             else:
                 self._unstored.append(event)

@@ -64,6 +64,7 @@ def test_an_episode_from_frames_to_words():
     assert len({event.id for event in events}) == len(events)
     knees = [raised.evidence["measures"][f"{side}_knee_flexion_max_deg"] for side in ("left", "right")]
     assert knees[0] < knees[1] - 14
+    assert raised.message.startswith("Someone in hall swings the left leg round with the knee straight. ")
     assert "in 3 of the last 5 walks" in raised.message
     assert f"left knee bends {knees[0]:.0f}° (usually" in raised.message
     assert raised.evidence["walk_ids"] == [event.id for event in events if event.type == "walk"][3:6]

@@ -28,7 +28,8 @@ from gaitstream.care.gait.daily_summary import gait_pattern
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.saved_model import SavedModel
 from gaitstream.config.analysis import AlertSettings
-from gaitstream.events import UNCERTAIN, Finding, Walk, is_flagged
+from gaitstream.events import ATYPICAL, UNCERTAIN, Finding, Walk, is_flagged
+from gaitstream.wording import describe_gait
 
 KIND = "abnormal_gait"
 
@@ -122,18 +123,22 @@ class GaitRule:
         }
         resident, resident_votes = Counter(walk.resident for walk in flagged).most_common(1)[0]
         findings = shared_findings([walk.findings for walk in alike])
+        label, label_votes = Counter(walk.kind.partition("/")[0] for walk in alike).most_common(1)[0]
+        pattern = describe_gait(label if label_votes > len(alike) / 2 else ATYPICAL, side, findings)
         phrases = describe_walks(findings, measures, side)
         walks = len(self._recent)
         when = f"{len(flagged)} of the last {walks} walks" if walks > 1 else "one long walk"
         return AlertChange(
             KIND,
             "raised",
-            f"Walking in {room} looked unusual in {when}: {'; '.join(phrases)}. Please check on the person.",
+            f"Someone in {room} {pattern}. Walking looked unusual in {when}: {'; '.join(phrases)}. "
+            "Please check on the person.",
             {
                 "walks_flagged": len(flagged),
                 "walks_judged": walks,
                 "cycles_flagged": sum(walk.cycles for walk in flagged),
                 "affected_side": side,
+                "pattern": pattern,
                 "findings": phrases,
                 "measures": measures,
                 "walk_ids": [walk.id for walk in flagged],

@@ -46,12 +46,17 @@ def shared_findings(walks: Sequence[Sequence[Finding]]) -> list[Finding]:
 def describe_walks(
     findings: Sequence[Finding], measures: Mapping[str, float], affected_side: str | None
 ) -> list[str]:
-    """Phrases that tell a carer what to look for; never none.
+    """The figures behind an alert, as phrases; never none.
 
-    If the only finding is slowness, or there is none, the measure that stands out most comes first.
+    The affected leg's findings come first and the other's last. If none but those and slowness is left, the
+    measure that stands out most leads.
     """
+    if affected_side:
+        order = [affected_side, None, *SIDES]
+        findings = sorted(findings, key=lambda finding: order.index(finding["side"]))
     descriptions = [describe_finding(finding) for finding in findings[:MAX_DESCRIBED]]
-    if any(finding["name"] != "slow" for finding in findings):
+    sound_sides = set(SIDES) - {affected_side} if affected_side else ()
+    if any(finding["name"] != "slow" and finding["side"] not in sound_sides for finding in findings):
         return descriptions
     sides = SIDES if affected_side == "left" else SIDES[::-1]
     scored = []

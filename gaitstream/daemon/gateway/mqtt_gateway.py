@@ -167,7 +167,7 @@ class MqttGateway:
     def publish_unstored(self, event: Event) -> None:
         """Publish an event at most once.
 
-        A cycle or a movement is only of use at the time, and of an erased alert nothing may be kept.
+        A cycle is only of use at the time, and of an erased alert nothing may be kept.
         """
         topic = self.topics.of_room(event.room, event.type)
         if event.type == "alert":

@@ -22,6 +22,7 @@ from gaitstream.store.outbox import Outbox
 
 log = logging.getLogger(__name__)
 
+STORED_TYPES = ("walk", "movement", "alert")
 MAX_IN_FLIGHT = 16  # the connection holds back those that the broker has no room for
 REFUSED_RETRY_S = 5.0
 RESULT_WAIT_S = 30.0
@@ -165,6 +166,6 @@ class OutboxRelay:
 
     def _next_event(self, room: str) -> EventRow | None:
         """A room's oldest unsent event, on a topic that is not set aside."""
-        keys = [(room, kind) for kind in ("walk", "alert") if self.outbox.waiting[room, kind]]
+        keys = [(room, kind) for kind in STORED_TYPES if self.outbox.waiting[room, kind]]
         rows = [self._first_unsent(key) for key in keys if self._refused.get(key, (0.0,))[0] <= self.clock()]
         return min(filter(None, rows), default=None)

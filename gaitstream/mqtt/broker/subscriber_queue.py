@@ -9,7 +9,7 @@ log = logging.getLogger(__name__)
 
 MAX_BYTES = 4 << 20
 OVERHEAD_BYTES = 200  # of a message in memory, so that empty ones are bounded too
-_PRIORITIES = {"walk": 1, "alert": 2}  # any other message is soon replaced by a newer one
+_PRIORITIES = {"walk": 1, "movement": 1, "alert": 2}  # any other message is soon replaced by a newer one
 
 
 class QueuedMessage(NamedTuple):
