@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from gaitstream.config.file import load_config
     from gaitstream.config.settings import Config
     from gaitstream.errors import InputError
-    from gaitstream.events import Alert, Cycle, Event, Walk
+    from gaitstream.events import Alert, Cycle, Event, Movement, Walk
     from gaitstream.formats.recordings import read_recording
     from gaitstream.monitor.public import Monitor
     from gaitstream.skeleton import Body, Chunk, Frame, Joint
@@ -24,6 +24,7 @@ __all__ = [
     "InputError",
     "Joint",
     "Monitor",
+    "Movement",
     "Walk",
     "load_config",
     "read_recording",

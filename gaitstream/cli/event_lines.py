@@ -16,9 +16,12 @@ def printable(text: str) -> str:
 
 def event_line(event: Mapping[str, Any]) -> str:
     """One row under `HEADER`."""
-    start = f"{event['t_s']:8.2f}  {event['type']:<6} {event['track'] or '-':<6}"
+    name = "move" if event["type"] == "movement" else event["type"]  # to fit the column
+    start = f"{event['t_s']:8.2f}  {name:<6} {event['track'] or '-':<6}"
     if event["type"] == "alert":
         return printable(f"{start} {event['kind']} {event['state'].upper()}: {event['message']}")
+    if event["type"] == "movement":
+        return printable(f"{start} {_movement_words(event)}")
     if event["type"] == "cycle":
         what = event["side"]
         cadence_spm = event["descriptors"]["cadence_spm"]
@@ -36,6 +39,15 @@ def event_line(event: Mapping[str, Any]) -> str:
         verdict += f"; {name}: {opinion['label']}"
     measures = f"{event['speed_m_s']:5.2f} {event['stride_length_m']:8.2f} {cadence_spm:9.0f}"
     return printable(f"{start} {what:<9} {measures}  {verdict}")
+
+
+def _movement_words(event: Mapping[str, Any]) -> str:
+    words = f"{event['kind']} in {event['duration_s']:.1f} s, from {event['start_s']:.1f} s"
+    if event["angle_deg"] is not None:
+        words += f"; {event['angle_deg']:.0f} degrees"
+    if event["steps"] is not None:
+        words += "; 1 step" if event["steps"] == 1 else f"; {event['steps']} steps"
+    return words
 
 
 def why_no_walk(counts: Mapping[str, int], dropped: Counter[str], moving_camera: bool) -> str:

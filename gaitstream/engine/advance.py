@@ -8,8 +8,9 @@ from gaitstream.engine.gait.leg_swaps import undo_leg_swap
 from gaitstream.engine.gait_records import MAX_TRACKS
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
-from gaitstream.engine.kernel.vectors import Vector, distance, get, norm, present, put, unit
+from gaitstream.engine.kernel.vectors import ZERO, Vector, distance, get, norm, present, put, unit
 from gaitstream.engine.kinematics.orientations import write_angles
+from gaitstream.engine.movements.detector import end_movements
 from gaitstream.engine.posture.body_summary import add_summary
 from gaitstream.engine.posture.observation_buffer import buffer_has_space, take_observation
 from gaitstream.engine.posture.room_kernel import begin_update, lose_people, update_room
@@ -84,6 +85,7 @@ def advance(
         if room.observation_due:
             take_observation(room, people, observations, observed, len(time_s) - 1, gait.clock.stream_s)
         gait.clock.running = gait.has_floor = False
+        put(gait.standing_sum, ZERO)
     if stop == FINISH:
         for index in range(room.people_used):
             people[index].active = False
@@ -100,6 +102,7 @@ def _end_tracks(gait: Record, tracks: Any, outputs: Any, unseen_since_s: float) 
                 keep_held(gait, track, joint)
             advance_track(gait, track, outputs, track.opened)
             lose_legs(gait, track, outputs)
+            end_movements(gait, track, outputs)
             track.active = False
 
 

@@ -6,6 +6,7 @@ from gaitstream.skeleton import JOINTS, Joint
 
 RATE_HZ = 30.0  # every source is resampled to this, so one filter and one model serve all
 RING_SAMPLES = 256  # samples kept: 8.5 s, the longest stride with a margin. A power of two
+HISTORY_SAMPLES = 512  # of the points below: 17 s, for a slow turn or rise. A power of two
 MAX_TRACKS = 6
 COORDINATES = 3 * JOINTS  # a plain loop over them all is compiled to vector instructions
 MAX_HALF_TAPS = 5
@@ -22,6 +23,12 @@ ANKLE = (int(Joint.AnkleLeft), int(Joint.AnkleRight))
 FOOT = (int(Joint.FootLeft), int(Joint.FootRight))
 KNEES_AND_ANKLES = (*KNEE, *ANKLE)
 LEG_JOINTS = (*HIP, *KNEE, *ANKLE)
+LIMBS = 8  # see kinematics/limb_lengths.py
+
+# What movements/history.py keeps of a sample: points, and two lines from left to right.
+PELVIS, CHEST, KNEES, HIP_LINE, SHOULDER_LINE = range(5)
+ANKLE_POINTS = (5, 6)
+POINTS = 7
 
 FRAME_DROPS = ("bad_time", "repeated_time", "backward_time", "clock_jump")
 BODY_DROPS = ("garbage_body", "zero_body", "repeated_body", "jumping_body", "too_many_bodies")
@@ -35,6 +42,7 @@ GAIT_SETTINGS = record(
     ("moving_camera", "?"),
     ("cuts_at_hip", "?"),  # cycles run between peaks of hip flexion, not heel strikes
     ("reads_orientations", "?"),
+    ("finds_movements", "?"),
     ("area_m", "f8", 4),  # on the floor: to the sensor's left and right, nearest and furthest
     ("half_taps", "i8"),
     ("taps", "f8", MAX_HALF_TAPS + 1),  # the centre's weight first
@@ -127,6 +135,29 @@ STEPS = [
     ("walk_end_sample", "f8"),
 ]
 
+# See movements/.
+MOVEMENTS = [
+    ("history_start", "i8"),  # first sample of the present run with a trunk; -1 without one
+    ("history_end", "i8"),
+    ("history_m", "f4", (HISTORY_SAMPLES, POINTS, 3)),
+    ("stood", "u1", HISTORY_SAMPLES),
+    ("feet_seen", "u1", HISTORY_SAMPLES),
+    ("limb_sums_m", "f8", LIMBS),  # while standing, as decaying sums
+    ("limb_counts", "f8", LIMBS),
+    ("standing", "?"),  # by the thighs
+    ("contrary_samples", "i8"),  # in a row, that say otherwise
+    ("changed", "i8"),  # the sample at which `standing` last changed
+    ("changed_before", "i8"),
+    ("transfer_due", "?"),  # that change has not been measured yet
+    ("seated", "?"),  # they were seen to sit down, and have not stood since
+    ("on_feet_since", "i8"),
+    ("course", "f8", 3),  # their direction when it was last beyond doubt; NaN if it is not known
+    ("course_sample", "i8"),
+    ("course_checked_m", "f8", 3),  # the pelvis, when a straight stretch was last sought
+    ("was_still", "?"),
+    ("last_turn_end", "i8"),
+]
+
 TRACK = record(
     ("active", "?"),
     ("key", "i8"),  # the body id that the tracker now uses
@@ -140,13 +171,14 @@ TRACK = record(
     *RINGS,
     *HEADING,
     *STEPS,
+    *MOVEMENTS,
 )
 
 # The numbers of a `Stride`, which explains them, in its order.
 MEASURES = [name for name, annotation in Stride.__annotations__.items() if annotation == "float"]
 
 # What the kernels hand to Python; see sensor_engine.py.
-CYCLE, WALK_END = range(2)
+TURN, SIT_TO_STAND, STAND_TO_SIT, CYCLE, WALK_END = range(5)  # movements first, as in `MovementKind`
 OUTPUT = record(
     ("kind", "i8"),
     ("t_s", "f8"),
@@ -158,11 +190,14 @@ OUTPUT = record(
     ("path_m", "f8", (2, 3)),  # the pelvis at the start and the end, in the sensor's space
     ("has_limb_angles", "?"),
     ("limb_deg", "f4", (PHASES, 2, 2, 3)),
+    # A movement has these, `start_s`, `end_s`, `turn_deg`, and its place as the start of `path_m`.
+    ("steps", "i8"),  # -1 if they are not known
+    ("limbs_m", "f8", LIMBS),
 )
 
-# A frame can yield a few cycles for each track, when the detector catches up after a gap.
-MAX_CYCLE_OUTPUTS = 3 * MAX_TRACKS
-MAX_OUTPUTS = MAX_CYCLE_OUTPUTS + MAX_TRACKS
+# A frame can yield a few cycles and movements for each track, when the detectors catch up after a gap.
+MAX_MEASURED_OUTPUTS = 4 * MAX_TRACKS
+MAX_OUTPUTS = MAX_MEASURED_OUTPUTS + MAX_TRACKS
 
 # What one sensor's tracks share.
 GAIT_STATE = record(
@@ -171,6 +206,8 @@ GAIT_STATE = record(
     ("clock", CLOCK),
     ("floor_up", "f8", 3),
     ("has_floor", "?"),
+    ("standing_sum", "f8", 3),  # the long axes of those who stood, as a decaying sum
+    ("up", "f8", 3),  # the floor's, or else that
     ("output_count", "i8"),
     ("body_m", "f8", (JOINTS, 3)),  # the body being cleaned
     ("body_inferred", "u1", JOINTS),

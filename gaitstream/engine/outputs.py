@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from gaitstream.engine.kernel.vectors import MISSING, Vector
 from gaitstream.events import MovementKind, Side
 from gaitstream.skeleton import Floats
 
@@ -34,8 +35,9 @@ class MeasuredMovement(EngineOutput):
     start_s: float
     end_s: float
     angle_deg: float | None  # of a turn
-    steps: int | None  # in a turn
+    steps: int | None  # in a turn, if the feet were seen
     limbs_m: list[float]  # as a walk's, to tell whose it is; empty if they are not known
+    place_m: Vector = MISSING  # the pelvis on the seat, or halfway through a turn, in the sensor's space
 
 
 @dataclass(slots=True, eq=False)

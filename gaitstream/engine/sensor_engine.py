@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from gaitstream.engine.advance import CONTINUE, FINISH, INTERRUPT, advance
 from gaitstream.engine.frame_arrays import MAX_ROWS, FrameBuffer, arrays_of
 from gaitstream.engine.kernel.jit import bound
 from gaitstream.engine.kernel.records import from_bytes, uninitialised, unpacker
-from gaitstream.engine.outputs import DateOf, EngineOutput, Stride, WalkEnd
+from gaitstream.engine.outputs import DateOf, EngineOutput, MeasuredMovement, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.posture.room_engine import RoomEngine
 from gaitstream.engine.tracking.lowpass import gaussian_taps
-from gaitstream.events import SIDES
+from gaitstream.events import SIDES, MovementKind
 from gaitstream.skeleton import Chunk, Frame
 
 MAX_NAMES = 64  # body ids that are remembered before those no longer in use are dropped
 _EVERYWHERE = (np.inf, np.inf, -np.inf, np.inf)
 _NO_FRAMES = arrays_of(Chunk.of([]), {}, False)
-_NUMBERS = unpacker(gait_records.OUTPUT, without=("pose_m", "path_m", "limb_deg"))
+_NUMBERS = unpacker(gait_records.OUTPUT, without=("pose_m", "path_m", "limb_deg", "steps", "limbs_m"))
+_MOVEMENT_KINDS = get_args(MovementKind)
 
 
 class Engine:
@@ -37,7 +38,8 @@ class Engine:
         orientations: bool = False,
         falls: FallSettings | None = None,
     ) -> None:
-        new_state = _new_gait_state(settings or EngineSettings(), moving_camera, orientations)
+        """Without `falls` it only measures gait, and gives neither observations nor movements."""
+        new_state = _new_gait_state(settings or EngineSettings(), moving_camera, orientations, bool(falls))
         self._gait_states = from_bytes(new_state, gait_records.GAIT_STATE)
         self._tracks = uninitialised(gait_records.MAX_TRACKS, gait_records.TRACK)
         self._tracks["active"] = False  # the rest is set when a track begins
@@ -171,7 +173,9 @@ def _advance() -> Callable[..., tuple[int, int, int, int]]:
 
 
 @lru_cache(maxsize=64)
-def _new_gait_state(settings: EngineSettings, moving_camera: bool, orientations: bool) -> bytes:
+def _new_gait_state(
+    settings: EngineSettings, moving_camera: bool, orientations: bool, movements: bool
+) -> bytes:
     """The bytes of a new `GAIT_STATE` record."""
     gait_states = np.zeros(1, gait_records.GAIT_STATE)
     taps = gaussian_taps(settings.cutoff_hz)
@@ -181,6 +185,7 @@ def _new_gait_state(settings: EngineSettings, moving_camera: bool, orientations:
         "moving_camera": moving_camera,
         "cuts_at_hip": settings.segmentation == "hip_flexion",
         "reads_orientations": orientations,
+        "finds_movements": movements,
         "area_m": (area.left_m, area.right_m, area.near_m, area.far_m) if area else _EVERYWHERE,
         "half_taps": len(taps) - 1,
         "taps": np.pad(taps, (0, gait_records.MAX_HALF_TAPS + 1 - len(taps))),
@@ -203,6 +208,25 @@ def _read_outputs(
             path_m = records["path_m"][index].copy()
             arrays = pose_m, path_m, records["limb_deg"][index].copy() if has_angles else None
             outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
-        else:
+        elif kind == gait_records.WALK_END:
             outputs.append(WalkEnd(t_s, unix_s, names[key], serial))
+        else:
+            outputs.append(_read_movement(records[index], unix_s, names[key]))
     return outputs
+
+
+def _read_movement(record: Any, unix_s: float | None, track: str) -> MeasuredMovement:
+    limbs_m = record["limbs_m"]
+    return MeasuredMovement(
+        t_s=float(record["t_s"]),
+        unix_s=unix_s,
+        track=track,
+        serial=int(record["serial"]),
+        kind=_MOVEMENT_KINDS[record["kind"]],
+        start_s=float(record["start_s"]),
+        end_s=float(record["end_s"]),
+        angle_deg=float(record["turn_deg"]) if record["kind"] == gait_records.TURN else None,
+        steps=int(record["steps"]) if record["steps"] >= 0 else None,
+        limbs_m=[] if np.isnan(limbs_m).all() else limbs_m.tolist(),
+        place_m=tuple(record["path_m"][0].tolist()),
+    )

@@ -1,4 +1,4 @@
-"""Several sensors' engines as one, so that a walk is counted once however many see it.
+"""Several sensors' engines as one, so that a walk or a movement is counted once however many see it.
 
 Theory of operation
 -------------------
@@ -22,9 +22,10 @@ import numpy as np
 from gaitstream.config.analysis import EngineSettings
 from gaitstream.config.rooms import Room
 from gaitstream.engine.kernel.vectors import ZERO, Vector, sub
-from gaitstream.engine.outputs import EngineOutput, Stride, WalkEnd
+from gaitstream.engine.outputs import EngineOutput, MeasuredMovement, Stride, WalkEnd
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.sensor_engine import Engine
+from gaitstream.fusion.movements import MovementFilter
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Chunk, Frame
 
@@ -44,6 +45,11 @@ class _SensorStream:
     rigid: RigidTransform
     clock_offset_s: float
     now_s: float = -math.inf  # on the room's clock; infinite once it has finished
+
+    def in_room(self, point: Vector) -> Vector:
+        """A point of this sensor's space, in the first sensor's."""
+        x, y, z = self.rigid(np.array(point)).tolist()
+        return x, y, z
 
 
 @dataclass(eq=False)
@@ -74,16 +80,13 @@ def _path_mismatch(known: Stride, new: Stride) -> float:
 
 def _in_room_space(observation: Observation, stream: _SensorStream) -> Observation:
     """An observation moved into the first sensor's space, and marked with its sensor's name."""
-
-    def transformed(point: Vector) -> Vector:
-        x, y, z = stream.rigid(np.array(point)).tolist()
-        return x, y, z
-
     people = [
-        replace(person, place_m=transformed(person.place_m), first_chest_m=transformed(person.first_chest_m))
+        replace(
+            person, place_m=stream.in_room(person.place_m), first_chest_m=stream.in_room(person.first_chest_m)
+        )
         for person in observation.people
     ]
-    up = observation.up and sub(transformed(observation.up), transformed(ZERO))
+    up = observation.up and sub(stream.in_room(observation.up), stream.in_room(ZERO))
     return replace(observation, people=people, up=up, sensor=stream.name)
 
 
@@ -104,6 +107,7 @@ class FusedEngine:
             for room in sensors
         }
         self._walks: list[_FusedWalk] = []
+        self._movements = MovementFilter()
         self._serials = count()
         self._origin_s: float | None = None  # a frame's time, with its clock offset, at which the room's is 0
         self.stream_s = 0.0
@@ -162,6 +166,10 @@ class FusedEngine:
                 merged += self._add(stream, replace(output, path_m=stream.rigid(output.path_m)), walk)
             elif isinstance(output, Observation):
                 merged.append(_in_room_space(output, stream))
+            elif isinstance(output, MeasuredMovement):
+                movement = replace(output, place_m=stream.in_room(output.place_m))
+                if self._movements.is_new(movement, stream.name):
+                    merged.append(movement)
             elif walk:
                 walk.open_tracks.remove((stream, output.serial))
                 walk.last_output = output

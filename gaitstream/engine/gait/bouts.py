@@ -15,11 +15,13 @@ from gaitstream.engine.gait.cycle_measures import measure_cycle, walk_axes
 from gaitstream.engine.gait.cycle_quality import assess_cycle
 from gaitstream.engine.gait.leg_swaps import undo_swap_at_passing
 from gaitstream.engine.gait.steps import find_last_strike, find_strike, forget_steps
-from gaitstream.engine.gait_records import CYCLE, MAX_CYCLE_OUTPUTS, RATE_HZ, WALK_END
+from gaitstream.engine.gait_records import CYCLE, MAX_MEASURED_OUTPUTS, RATE_HZ, WALK_END
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
+from gaitstream.engine.movements.detector import find_movements
 from gaitstream.engine.tracking.heading import is_upright_at, leg_length_at, update_heading
 from gaitstream.engine.tracking.lowpass import filter_next
+from gaitstream.engine.tracking.output_queue import emit
 
 REWIND_SAMPLES = int(1.2 * RATE_HZ)
 SEATED_SAMPLES = 8  # anything shorter is a long step or a tracking fault
@@ -29,10 +31,12 @@ SPIN_DEG = 30.0
 
 @kernel
 def advance_track(gait: Record, track: Record, outputs: Any, until: int) -> None:
-    """Filter the samples before `until` and look for cycles in them."""
+    """Filter the samples before `until` and look for cycles and movements in them."""
     while track.filtered < until:
         sample = track.filtered
         filter_next(gait.settings, track)
+        if gait.settings.finds_movements:
+            find_movements(gait, track, outputs, sample)
         if math.isnan(leg_length_at(track, sample)):
             lose_legs(gait, track, outputs)
             continue
@@ -82,7 +86,7 @@ def _close_cycle(gait: Record, track: Record, outputs: Any) -> None:
         return
     if track.walking and end - track.walk_start_sample > settings.max_walk_s * RATE_HZ:
         _end_walk(gait, track, outputs)
-    if gait.output_count >= MAX_CYCLE_OUTPUTS:  # the rest is kept for ends of walks
+    if gait.output_count >= MAX_MEASURED_OUTPUTS:  # the rest is kept for ends of walks
         gait.counts.overflow += 1
         return
     cycle = outputs[gait.output_count]
@@ -98,21 +102,11 @@ def _close_cycle(gait: Record, track: Record, outputs: Any) -> None:
         track.walk_start_sample = start
     track.walk_end_sample = end
     gait.counts.cycles += 1
-    _emit(gait, track, cycle, CYCLE)
+    emit(gait, track, cycle, CYCLE)
 
 
 @kernel
 def _end_walk(gait: Record, track: Record, outputs: Any) -> None:
     if track.walking:
         track.walking = False
-        _emit(gait, track, outputs[gait.output_count], WALK_END)
-
-
-@kernel
-def _emit(gait: Record, track: Record, output: Record, kind: int) -> None:
-    """Fill in what every output has, and add it to those that wait for Python."""
-    output.kind = kind
-    output.t_s = gait.clock.stream_s
-    output.first_key = track.first_key
-    output.serial = track.serial
-    gait.output_count += 1
+        emit(gait, track, outputs[gait.output_count], WALK_END)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gaitstream.engine.kernel.jit import entry_kernel
+from gaitstream.engine.kernel.jit import entry_kernel, kernel
 from gaitstream.engine.kernel.vectors import distance, get
 from gaitstream.skeleton import OPPOSITE, Joint
 
@@ -23,19 +23,26 @@ BONES = np.array(
 )
 
 
-@entry_kernel
-def limb_lengths_m(poses_m: Any) -> Any:
-    """The length of each of `BONES`, averaged over both sides and the cycle. NaN for one never seen."""
-    result = np.empty(len(BONES))
+@kernel
+def add_limb_lengths(pose_m: Any, sums_m: Any, counts: Any) -> None:
+    """Add the length of each of `BONES` that a pose has, on both sides, to its sum and its count."""
     for bone in range(len(BONES)):
         start = BONES[bone, 0]
         end = BONES[bone, 1]
-        total_m = count = 0.0
-        for phase in range(0, len(poses_m) - 1, 2):
-            for a, b in ((start, end), (OPPOSITE[start], OPPOSITE[end])):
-                length_m = distance(get(poses_m[phase, a]), get(poses_m[phase, b]))
-                if length_m > 0:
-                    total_m += length_m
-                    count += 1
-        result[bone] = total_m / count if count else np.nan
-    return result
+        for a, b in ((start, end), (OPPOSITE[start], OPPOSITE[end])):
+            length_m = distance(get(pose_m[a]), get(pose_m[b]))
+            if length_m > 0:
+                sums_m[bone] += length_m
+                counts[bone] += 1
+
+
+@entry_kernel
+def limb_lengths_m(poses_m: Any) -> Any:
+    """The length of each of `BONES`, averaged over both sides and the cycle. NaN for one never seen."""
+    lengths_m = np.zeros(len(BONES))
+    counts = np.zeros(len(BONES))
+    for phase in range(0, len(poses_m) - 1, 2):
+        add_limb_lengths(poses_m[phase], lengths_m, counts)
+    for bone in range(len(BONES)):
+        lengths_m[bone] = lengths_m[bone] / counts[bone] if counts[bone] else np.nan
+    return lengths_m

@@ -69,3 +69,4 @@ def _begin_track(gait: Record, track: Record, key: int, centre: Vector) -> None:
     put(track.centre_m, centre)
     clear_rings(track, gait.clock.stream_s)
     clear_heading(track)
+    track.history_start = -1

@@ -1,0 +1,1 @@
+"""Turns, rises from a seat and sittings down."""
