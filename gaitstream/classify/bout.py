@@ -10,6 +10,8 @@ import numpy as np
 
 from gaitstream.classify import findings
 from gaitstream.classify.correction import Correction
+from gaitstream.classify.deviation import Deviation
+from gaitstream.classify.deviation_measures import measure_walk
 from gaitstream.classify.findings import Measurements
 from gaitstream.classify.model_set import ModelSet, Predictions
 from gaitstream.classify.quality_gates import AMBIGUOUS
@@ -45,7 +47,7 @@ class ClassifiedCycle:
 
 
 class BoutSummary(NamedTuple):
-    """The verdict, pace, descriptors and findings of a walk so far."""
+    """The verdict, pace, descriptors, findings and deviation of a walk so far."""
 
     verdict: Verdict
     reliable: bool
@@ -56,6 +58,7 @@ class BoutSummary(NamedTuple):
     descriptors: dict[str, float]
     measurements: Measurements
     findings: list[Finding]
+    deviation: Deviation | None
 
 
 class Bout:
@@ -102,7 +105,10 @@ class Bout:
 
     def summary(self) -> BoutSummary:
         cycles = self._cycles
-        validity = validate_walk([cycle.stride for cycle in cycles])
+        all_strides = [cycle.stride for cycle in cycles]
+        validity = validate_walk(all_strides)
+        measures = measure_walk(all_strides, validity, self._models.settings)
+        deviation = self._models.healthy_walking.deviation(measures) if measures else None
         verdict = self._models.primary.verdict([cycle.predictions[0] for cycle in cycles])
         if validity.rejection:
             verdict = Verdict(UNCERTAIN, validity.rejection, None, verdict.probabilities, ())
@@ -128,7 +134,9 @@ class Bout:
         outliers = findings.findings_of(measured, values)
         verdict = _overrule(verdict, measured, outliers, values["leg_length_m"], len(steady), len(usable))
         pace = speed_m_s, 120 / fmean(times_s), length_m  # the cadence counts two steps a stride
-        return BoutSummary(verdict, validity.reliable, *pace, described, values, measured, outliers)
+        return BoutSummary(
+            verdict, validity.reliable, *pace, described, values, measured, outliers, deviation
+        )
 
     def verdict_with(self, models: ModelSet) -> Verdict:
         """The verdict under another set's settings, for tuning. Its primary model must be the same."""
@@ -166,6 +174,8 @@ class Bout:
             curves=descriptors.walk_curves(kinematics),
             reliable=summary.reliable,
             findings=summary.findings,
+            deviation=summary.deviation.whole if summary.deviation else None,
+            deviations=summary.deviation.parts if summary.deviation else None,
         )
         lengths_m = np.array([limb_lengths_m(cycle.stride.pose_m) for cycle in kinematics])
         return walk, descriptors.medians(lengths_m)

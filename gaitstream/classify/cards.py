@@ -46,21 +46,26 @@ class Calibration(StrictModel):
         return float(self.gain * min(cycles, self.max_cycles) ** self.growth)
 
 
-class BaseCard(StrictModel):
-    """The fields that the cards of classifiers and of corrections share."""
+class DescribedModel(StrictModel):
+    """What every card says for people: what the model is, who recorded its data and how it did."""
 
     format: Literal[1] = 1
     name: str
     summary: str
     method: str
-    file: str
-    sha256: str
     data: dict[str, str] = Field(default_factory=dict)
     limits: tuple[str, ...] = ()
     figures: dict[str, Any] = Field(default_factory=dict)
 
 
-C = TypeVar("C", bound=BaseCard)
+class BaseCard(DescribedModel):
+    """The card of an ONNX file: a classifier's or a correction's."""
+
+    file: str
+    sha256: str
+
+
+C = TypeVar("C", bound=DescribedModel)
 
 
 class ModelCard(BaseCard):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+from gaitstream.classify.deviation import load_deviation
 from gaitstream.classify.network import load_network
 from gaitstream.classify.verdict import Classifier, Prediction
 from gaitstream.config.settings import Config
@@ -38,6 +39,8 @@ class ModelSet:
             _cached_classifier(network, config.verdict.model_copy(update=no_thresholds), moving_camera)
             for network in networks[1:]
         ]
+        self.settings = config.verdict
+        self.healthy_walking = load_deviation()
         self.contact_lag_s = CONTACT_LAG_S * (config.engine.segmentation == "heel_strike")
         self.reads_orientations = any(network.layout.reads_orientations for network in networks)
 

@@ -35,7 +35,7 @@ def real_rows(results: Results) -> list[Row]:
         return recording.set == "smartfall_old" and recording.label == "tug"
 
     uncut = walks(lambda each: each.set == "uncut")
-    stays = results.where(lambda each: bool(each.folder)).stays
+    stays = results.where(lambda each: each.folder in ("homes", "clinic")).stays
     return [
         (
             "Parkinson's disease: recordings flagged (one person)",

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.classify.bout import Bout
-from gaitstream.classify.cards import BaseCard
+from gaitstream.classify.cards import DescribedModel
 from gaitstream.classify.model_set import ModelSet
 from gaitstream.config.analysis import VerdictSettings
 from gaitstream.config.settings import DEFAULT_MODEL, Config
@@ -29,6 +29,10 @@ WORK_DIR = Path(os.environ.get("GAITSTREAM_WORK", "build/work"))
 GIST_LABELS = ("normal", "antalgic", "stiff_legged", "lurching", "steppage", "trendelenburg")
 OTHER_IMPAIRMENTS = ("foot_drag", "knee_injury", "parkinson", "stroke")
 HEALTHY = ("normal", "healthy", "walk", "sit", "grasp", "lay")
+# People who were asked to walk, and not to sweep, dance or carry something round a table.
+WALKING = ("normal", "healthy", "walk", "tug")
+WALKING_SETS = ("uncut", "utkinect")  # whatever the label
+WIDER_WALKS = ("elders", "knee", "uner")  # the other sets there are exercises on the spot
 MARKED_PALSY = ("2", "3")  # GMFCS levels; at the first, a walk may well be normal
 CLINIC_RANGE_M = 20.0  # its walks were turned towards a sensor that was never there
 
@@ -53,6 +57,8 @@ CREDITS = {
     "sofamehack": "Willy Taillard Laboratory, SOFAMEA 2019",
     "norms": "fmoissenet/GaitEventsAlgorithms",
     "vision": "mea-lab/GaitValidation",
+    "elders": "Rueangsirarak et al. 2018; Zhu et al. 2022",
+    "uner": "A biomechanics course, Universidad Nacional de Entre Rios (inferred); javrx/biomec",
 }
 LIMITS = (
     "Not a medical device. A label names the gait that a walk resembles; it is no diagnosis.",
@@ -63,12 +69,16 @@ LIMITS = (
 
 @dataclass(frozen=True)
 class Recording(ManifestEntry):
-    folder: str = ""  # of its manifest: "homes", "clinic", or none for the laboratories' clips
+    folder: str = ""  # of its manifest: "homes", "clinic", "wider", or none for the laboratories' clips
     gmfcs: str = ""
 
     @property
     def healthy(self) -> bool:
         return self.label in HEALTHY or (self.folder == "homes" and not self.label.startswith("fall"))
+
+    @property
+    def healthy_walking(self) -> bool:
+        return self.label in WALKING or self.set in WALKING_SETS
 
     @property
     def impaired(self) -> bool:
@@ -99,22 +109,23 @@ def load_manifest(path: Path | None = None) -> list[Recording]:
 
 
 def load_everyone() -> list[Recording]:
-    """The laboratories' clips, then the rooms, then the clinics."""
+    """The laboratories' clips, then the rooms, the clinics and the wider walks."""
     with (data_dir() / "clinic" / "scores.csv").open(encoding="utf-8") as file:
         levels = {
             Path(row["file"]).name: row["value"] for row in csv.DictReader(file) if row["measure"] == "gmfcs"
         }
     return [
         replace(each, folder=folder, gmfcs=levels.get(each.path.name, ""))
-        for folder in ("", "homes", "clinic")
+        for folder in ("", "homes", "clinic", "wider")
         for each in load_manifest(data_dir() / folder / "manifest.csv")
+        if folder != "wider" or each.set in WIDER_WALKS
     ]
 
 
-def write_card(card: BaseCard, path: Path) -> None:
+def write_card(card: DescribedModel, path: Path) -> None:
     """With each list of numbers on one line."""
     text = re.sub(
-        r"\[[-\d.,\s]+\]", lambda found: re.sub(r"\s", "", found[0]), card.model_dump_json(indent=1)
+        r"\[[-+e\d.,\s]+\]", lambda found: re.sub(r"\s", "", found[0]), card.model_dump_json(indent=1)
     )
     path.write_text(text + "\n", encoding="utf-8")
 

@@ -22,7 +22,7 @@ from gaitstream.events import ATYPICAL, NORMAL
 from gaitstream.skeleton import Chunk, Floats
 from tools.training import faults, pose_edits
 from tools.training import invented_gaits as invented
-from tools.training.corpus import GIST_LABELS, Recording, walks_in
+from tools.training.corpus import GIST_LABELS, WIDER_WALKS, Recording, walks_in
 from tools.training.pose_edits import Rng
 
 # The network's outputs: a label, and whether it is the cycle's own leg or the other that has it.
@@ -41,8 +41,9 @@ MAX_EXCESS = (
     1.6  # over the limits in classify/quality_gates.py: the network should know slightly flawed cycles
 )
 MAX_REPEATS = 2  # of a small set's cycles in an epoch
-# Dancing, sport and sneaking are no one's usual walk. The two adult patients are only ever scored.
-UNTAUGHT_SETS = ("laban", "hdm05", "msr_action")
+# Dancing, sport and sneaking are no one's usual walk. The two adult patients are only ever scored,
+# and so are the wider walks.
+UNTAUGHT_SETS = ("laban", "hdm05", "msr_action", *WIDER_WALKS)
 PATIENTS = ("parkinson", "stroke")
 
 

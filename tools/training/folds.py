@@ -39,6 +39,8 @@ DEVELOPMENT = frozenset(
         "sofamehack": range(1, 82, 4),
         "norms": range(1, 18, 4),
         "vision": range(1, 34, 4),
+        "elders": range(1, 45, 3),
+        "uner": (29, 44),
     }.items()
     for subject in subjects
 )
@@ -55,7 +57,8 @@ LABORATORY = {
 }
 # Every one is left out. Small ones that have little in common go together, which is only harder.
 LEFT_OUT_TOGETHER = (
-    *((name,) for name in ("denver", "tst", "dai", "sphere", "gist")),
+    *((name,) for name in ("denver", "tst", "sphere", "gist")),
+    ("dai", "elders", "knee", "uner"),
     ("smartfall", "norms", "hdm05"),
     ("uncut", "sofamehack", "sbu", "cad60"),
     ("nucla", "vision", "bmclab"),

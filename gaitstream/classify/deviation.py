@@ -1,0 +1,93 @@
+"""How far a walk is from healthy walking, and in which parts. It is no diagnosis.
+
+Each measure is scored by how far it lies on the unhealthy side of healthy walks, in units of their spread.
+That spread grows with the tracking's noise, so a rough tracker is not taken for a rough walk. A part is
+the mean of its scores, and the whole a weighted mean of the parts. The parts follow Lord et al. (2013),
+and the curves' distances the Gait Profile Score (Baker et al. 2009).
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cache
+from operator import mul
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gaitstream.classify.cards import MODELS_DIR, DescribedModel, read_card
+from gaitstream.classify.deviation_measures import COMPARED_CURVES, WalkMeasures
+from gaitstream.config.table import StrictModel
+from gaitstream.skeleton import Floats
+
+DEVIATION_CARD = MODELS_DIR / "deviation" / "deviation.json"
+USUAL_LIMIT = 2.0  # 19 healthy walks in 20 are under it, in the whole and in each part
+DAMPED_SCORE = 2.0  # past this a score grows as its logarithm, so that one stray measure decides little
+
+
+class HealthyMeasure(StrictModel):
+    """One measure in healthy walks."""
+
+    worse: Literal["higher", "lower"]
+    centre: float
+    variance: tuple[float, ...]  # a constant, then a factor for the square of each of the `NOISES`
+
+    def score(self, value: float, variance_terms: list[float]) -> float:
+        """0 on the healthy side of the centre, and NaN for NaN."""
+        excess = value - self.centre if self.worse == "higher" else self.centre - value
+        spread = math.sqrt(sum(map(mul, self.variance, variance_terms)))
+        return 0.0 if excess < 0 else DAMPED_SCORE * math.asinh(excess / spread / DAMPED_SCORE)
+
+
+class HealthyPart(StrictModel):
+    """One named part of the deviation."""
+
+    weight: float
+    scale: float  # puts `USUAL_LIMIT` where it belongs
+    measures: dict[str, HealthyMeasure]
+
+
+class Deviation(NamedTuple):
+    """A walk's deviation, and its parts by name. A part that is not known is NaN."""
+
+    whole: float
+    parts: dict[str, float]
+
+
+class DeviationCard(DescribedModel):
+    """The model of healthy walking. Its few numbers are in the card itself."""
+
+    scale: float
+    parts: dict[str, HealthyPart]
+    curves_deg: tuple[tuple[float, ...], ...]  # the healthy mean of each of the `COMPARED_CURVES`
+
+    def deviation(self, walk: WalkMeasures) -> Deviation:
+        values = walk.values | curve_distances_deg(walk, np.array(self.curves_deg))
+        terms = variance_terms(walk)
+        parts = {}
+        for name, part in self.parts.items():
+            scores = {key: measure.score(values[key], terms) for key, measure in part.measures.items()}
+            parts[name] = part.scale * _mean_of_known(scores, dict.fromkeys(scores, 1.0))
+        weights = {name: part.weight for name, part in self.parts.items()}
+        return Deviation(self.scale * _mean_of_known(parts, weights), parts)
+
+
+def variance_terms(walk: WalkMeasures) -> list[float]:
+    """What the numbers of a `HealthyMeasure.variance` are multiplied by."""
+    return [1.0, *(noise**2 for noise in walk.noises)]
+
+
+def curve_distances_deg(walk: WalkMeasures, healthy_deg: Floats) -> dict[str, float]:
+    """The RMS distance of each curve's shape from the healthy one, in the leg where it is greater."""
+    distances_deg = np.sqrt(np.square(walk.shapes_deg - healthy_deg).mean(axis=2).max(axis=0))
+    return dict(zip(COMPARED_CURVES, distances_deg.tolist(), strict=True))
+
+
+def _mean_of_known(values: Mapping[str, float], weights: Mapping[str, float]) -> float:
+    known = [name for name, value in values.items() if not math.isnan(value)]
+    total = sum(weights[name] for name in known)
+    return sum(values[name] * weights[name] for name in known) / total if known else math.nan
+
+
+@cache
+def load_deviation() -> DeviationCard:
+    return read_card(DEVIATION_CARD, DeviationCard)
