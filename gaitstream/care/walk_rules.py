@@ -1,4 +1,4 @@
-"""The rules on walking: whose walk it is, whether it is usual for them, and which alerts follow.
+"""The rules on walking: whose walk or movement it is, whether it is usual for them, and which alerts follow.
 
 Each resident has a gait rule of their own, so that one's normal walks never clear the other's alert. A
 walk that is not surely anyone's goes to the rule of the resident whom it is most like, because a new
@@ -11,27 +11,34 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gaitstream.alert_kinds import ALERT_KINDS
+from gaitstream.care.decline_alert import decline_changes
 from gaitstream.care.gait.abnormal_gait import GaitRule
-from gaitstream.care.gait.baseline import Deterioration
-from gaitstream.care.gait.daily_summary import date_and_hour, gait_pattern
+from gaitstream.care.gait.daily_summary import MOVEMENT_TIMES, date_and_hour, gait_pattern, movement_measures
 from gaitstream.care.open_alerts import AlertChange
-from gaitstream.care.residents.profile import Profile, WalkTraits, build_distance, move_towards
+from gaitstream.care.residents.profile import (
+    MovementTraits,
+    Profile,
+    WalkTraits,
+    build_distance,
+    move_towards,
+)
 from gaitstream.care.residents.resident import ANYONE, Resident
 from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
-from gaitstream.care.residents.walk_log import WalkLog
-from gaitstream.events import UNCERTAIN, Alert, JsonObject, Movement, Walk, is_flagged
+from gaitstream.care.residents.walk_log import WalkLog, note_walk
+from gaitstream.events import UNCERTAIN, Alert, Movement, Walk, is_flagged
 
 FLAGGED_GAIN = 0.3  # the weight of a flagged walk in the running build of whoever walks unusually
+MIN_MOVEMENT_S = 0.1  # anything quicker is a tracker's jump
 SAME_PROFILE_DISTANCE = 1.5  # the furthest that a profile may be from that build, and be the same person
 
 
 class WalkRules:
-    """Names each walk's resident, and raises and clears `abnormal_gait` and `decline`."""
+    """Names each walk's and movement's resident, and raises and clears `abnormal_gait` and `decline`."""
 
     def __init__(self, roster: Roster) -> None:
         self.roster = roster
         self.log = WalkLog()
-        self.revision = 0  # rises with each movement that changes something, as it may give no event
+        self.revision = 0  # rises with each movement that is someone's, as it may give no event
         self._settings = roster.config.baseline
 
     def observe(
@@ -45,22 +52,17 @@ class WalkRules:
         residents = self.roster.by_id
         identifier = self.roster.identifier
         date, hour = date_and_hour(unix_s, walk.t_s, self.roster.zone)
-        traits = WalkTraits(
-            limbs_m, walk.speed_m_s if walk.reliable else math.nan, judged, flagged, alone, hour
-        )
+        speed_m_s = walk.speed_m_s if walk.reliable else math.nan
+        traits = WalkTraits(limbs_m, walk.track, walk.t_s, alone, hour, speed_m_s, judged, flagged)
         match = identifier.match(traits)
-        changes = []
+        changes: list[AlertChange] = []
         resident = residents[match.nearest_resident or next(iter(residents))]
-        if (profile := match.profile) and (profile.settled or not identifier.is_settled):
-            if dated := profile.baseline.begin_day(date, self._settings):
-                profile.baseline.days[-1].add(walk)
-            identifier.assign_names()
-            if profile.resident:
-                resident = residents[profile.resident]
-                walk = replace(walk, resident=resident.name)
-                self.log.add(resident, profile, walk)
-                if dated:
-                    changes += self._check_decline(resident, profile)
+        if profile := match.profile:
+            owner, changes = self._add_to_day(profile, date, walk)
+            if owner:
+                resident = owner
+                walk = replace(walk, resident=owner.name)
+                note_walk(owner, walk)
         alert_open = self.roster.alerts.is_open("abnormal_gait", resident.id)
         usual, learnt = self._is_usual(walk, resident)
         if flagged and not usual:
@@ -80,7 +82,33 @@ class WalkRules:
         self, movement: Movement, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
     ) -> tuple[Movement, list[AlertChange]]:
         """The movement with its resident named, and the changes that follow from it."""
-        return movement, []
+        date, hour = date_and_hour(unix_s, movement.t_s, self.roster.zone)
+        measure = MOVEMENT_TIMES[movement.kind]
+        time_s = movement_measures(movement)[measure]
+        if not MIN_MOVEMENT_S <= time_s < math.inf:
+            return movement, []
+        traits = MovementTraits(limbs_m, movement.track, movement.t_s, alone, hour, measure, time_s)
+        if not (profile := self.roster.identifier.match_movement(traits)):
+            return movement, []
+        self.revision += 1
+        owner, changes = self._add_to_day(profile, date, movement)
+        return replace(movement, resident=owner.name if owner else None), changes
+
+    def _add_to_day(
+        self, profile: Profile, date: str, event: Walk | Movement
+    ) -> tuple[Resident | None, list[AlertChange]]:
+        """Add an event to its profile's day. Returns the resident whom that is, and their `decline`."""
+        identifier = self.roster.identifier
+        if identifier.is_settled and not profile.settled:
+            return None, []
+        if dated := profile.baseline.begin_day(date, self._settings):
+            profile.baseline.days[-1].add(event)
+        identifier.assign_names()
+        if not profile.resident:
+            return None, []
+        resident = self.roster.by_id[profile.resident]
+        self.log.add(resident, profile)
+        return resident, decline_changes(self.roster, resident, profile.baseline) if dated else []
 
     def _is_usual(self, walk: Walk, resident: Resident) -> tuple[bool, bool]:
         """Whether a flagged walk is how this resident walks, and whether their baseline is learnt."""
@@ -90,27 +118,7 @@ class WalkRules:
         usual = gait_pattern(walk) in patterns or (
             not walk.affected_side and any(pattern.startswith(f"{walk.label}/") for pattern in patterns)
         )
-        return usual, bool(profile and profile.baseline.usual)
-
-    def _check_decline(self, resident: Resident, profile: Profile) -> list[AlertChange]:
-        """The change to the resident's `decline` alert that their baseline now calls for, if any."""
-        room = self.roster.room
-        subject = f"Walking in {room}" if resident.name == room else f"{resident.name}'s walking in {room}"
-        if deteriorations := profile.baseline.take_deteriorations(self._settings):
-            since = max(deteriorations, key=lambda each: each.days).since
-            details = "; ".join(each.description for each in deteriorations)
-            message = (
-                f"{subject} has changed since {since}: {details}. "
-                "Please look in, and consider telling their nurse or doctor."
-            )
-            evidence = {"since": since, "changes": {each.measure: _evidence(each) for each in deteriorations}}
-            return [
-                AlertChange("decline", "raised", message, evidence, owner=resident.id, resident=resident.name)
-            ]
-        if profile.baseline.take_recovery() and self.roster.alerts.is_open("decline", resident.id):
-            message = f"{subject} is back to what is usual."
-            return [AlertChange("decline", "cleared", message, {}, owner=resident.id)]
-        return []
+        return usual, bool(profile and profile.baseline.knows_walking)
 
     def accept(self, alert: Alert, by: str | None) -> list[AlertChange]:
         """Take a carer's word that the walking behind this alert is the new usual."""
@@ -136,13 +144,3 @@ def _may_clear(resident: Resident, profile: Profile | None, traits: WalkTraits) 
         return True
     distance = build_distance(profile.limbs_m if profile else traits.limbs_m, resident.flagged_limbs_m)
     return traits.alone and (distance <= (SAME_PROFILE_DISTANCE if profile else 1.0) or math.isinf(distance))
-
-
-def _evidence(deterioration: Deterioration) -> JsonObject:
-    return {
-        "usual": deterioration.usual,
-        "now": deterioration.now,
-        "change": deterioration.now - deterioration.usual,
-        "since": deterioration.since,
-        "days": deterioration.days,
-    }

@@ -44,6 +44,7 @@ class CsvRows(StrEnum):
     walks = "walks"
     days = "days"
     alerts = "alerts"
+    movements = "movements"
 
 
 @contextmanager
@@ -158,6 +159,8 @@ def export(
             )
             written = f"{fhir.write_bundle(file, entries)} observations"
     print(f"exported {written}", file=sys.stderr)
+    if form is ExportFormat.csv and rows is CsvRows.movements and not settings.movements.events:
+        print("Single movements are only stored with movements.events; see --rows days.", file=sys.stderr)
 
 
 def erase(
@@ -166,7 +169,7 @@ def erase(
     rooms: Rooms = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
 ) -> None:
-    """Erase a resident's walks, alerts, days, baseline and limb lengths. The daemon may keep running."""
+    """Erase a resident's walks, movements, alerts, days, baseline and build. The daemon may keep running."""
     from gaitstream.cli.erase_wait import wait_until_erased
     from gaitstream.store import erase_requests
     from gaitstream.store.archive import Archive

@@ -1,10 +1,12 @@
 """A room's residents as its `state` message describes them."""
 
+import math
+
 from gaitstream.care.gait.baseline import KEPT_DAYS, Baseline
-from gaitstream.care.gait.daily_summary import date_sort_key
+from gaitstream.care.gait.daily_summary import DailySummary, date_sort_key
 from gaitstream.care.residents.resident import Resident
 from gaitstream.care.residents.roster import Roster
-from gaitstream.events import json_safe
+from gaitstream.events import JsonObject, json_safe
 from gaitstream.monitor.state import ResidentState
 
 
@@ -21,11 +23,18 @@ def _state_of(roster: Roster, resident: Resident) -> ResidentState:
         "id": resident.id,
         "name": resident.name,
         "status": ("learnt" if baseline.usual else "learning") if profile else "unknown",
-        "days_learnt": baseline.days_learnt,
+        "days_learnt": baseline.most_days_learnt,
         "learning_days": roster.config.baseline.learning_days,
         "usual": {measure: usual.mean for measure, usual in baseline.usual.items()},
-        "days": [{"date": day.date, "walks": day.walks, "speed_m_s": day.mean("speed_m_s")} for day in days],
+        "days": [_day_of(day) for day in days],
         "recent_speeds_m_s": resident.speeds_m_s if walks_are_theirs else [],
         "last_walk": resident.last_walk if walks_are_theirs else None,
     }
     return ResidentState.model_validate(json_safe(fields))
+
+
+def _day_of(day: DailySummary) -> JsonObject:
+    """A day in brief, as the state is sent often. What it did not have is left out."""
+    brief = {"date": day.date, "walks": day.walks, "speed_m_s": day.mean("speed_m_s")}
+    optional = {"deviation": day.mean("deviation"), **day.movements()}
+    return brief | {name: value for name, value in optional.items() if not math.isnan(value)}

@@ -62,6 +62,7 @@ class WalkState(BaseModel, extra="allow"):
     findings: list[FindingState] = []
     time: Time = None
     label: str
+    affected_side: str | None = None
     speed_m_s: Number = None
     curves: dict[str, list[Number]] = {}
     deviation: Number = None

@@ -1,17 +1,19 @@
 """Walks and days as a FHIR R4 bundle of Observations.
 
 LOINC has a code for a day's mean walking speed. It has none for one passive walk, nor for cadence,
-stride length or double support, so those take codes of our own. No label is exported: a health record
-would make it look like a diagnosis.
+stride length or double support, so those take codes of our own, as do the deviation, turns and rises.
+No label is exported: a health record would make it look like a diagnosis.
 """
 
 import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, timedelta, tzinfo
+from itertools import chain
 from typing import IO
 
 from gaitstream import __version__
+from gaitstream.care.gait.daily_summary import DEVIATION_MEASURES, deviation_parts
 from gaitstream.events import JsonObject
 from gaitstream.reports.measures import is_reliable, split_name
 from gaitstream.store.recent_history import midnight
@@ -26,8 +28,14 @@ WALK_PARTS = (
     "double_support_share",
     "step_length_symmetry",
     "stride_time_cv",
+    *DEVIATION_MEASURES,
 )
-DAY_PARTS = ("stride_length_m", "step_length_symmetry", "stride_time_cv")
+DAY_PARTS = ("stride_length_m", "step_length_symmetry", "stride_time_cv", *DEVIATION_MEASURES)
+MOVEMENT_PARTS = {
+    "turn_time_s": ("turns", "turn_steps"),
+    "rise_time_s": ("rises",),
+    "sit_down_time_s": ("sit_downs",),
+}
 
 
 def _measure(name: str, value: float) -> JsonObject:
@@ -46,22 +54,50 @@ def _entry(key: str, resource: JsonObject) -> JsonObject:
 
 
 def _observation(
-    values: JsonObject, parts: Iterable[str], start: datetime, end: datetime, links: JsonObject
+    values: JsonObject, measure: str, parts: Iterable[str], start: datetime, end: datetime
 ) -> JsonObject:
-    """An Observation of walking speed, with the measures `parts` as its components."""
+    """An Observation of one measure, with the measures `parts` as its components."""
     components = [_measure(name, values[name]) for name in parts if values.get(name) is not None]
     return {
         "resourceType": "Observation",
         "status": "final",
         "category": [{"coding": [_ACTIVITY]}],
-        **_measure("speed_m_s", values["speed_m_s"]),
-        **links,
+        **_measure(measure, values[measure]),
         "effectivePeriod": {
             "start": start.isoformat(timespec="seconds"),
             "end": end.isoformat(timespec="seconds"),
         },
         **({"component": components} if components else {}),
     }
+
+
+def _of_walk(walk: JsonObject) -> Iterator[tuple[str, JsonObject]]:
+    """A reliable walk's Observation, with its key."""
+    if walk["speed_m_s"] is not None and walk["time"] and is_reliable(walk):
+        published = datetime.fromisoformat(walk["time"])
+        end = published - timedelta(seconds=walk["t_s"] - walk["end_s"])
+        start = end - timedelta(seconds=walk["end_s"] - walk["start_s"])
+        values = walk | walk["descriptors"] | deviation_parts(walk.get("deviations"))
+        yield walk["id"], _observation(values, "speed_m_s", WALK_PARTS, start, end)
+
+
+def _of_day(values: JsonObject, site: str, zone: tzinfo | None) -> Iterator[tuple[str, JsonObject]]:
+    """A dated day's Observations, with their keys: one of its walks, and one of each kind of movement."""
+    if not values["date"][0].isdigit():
+        return
+    day = date.fromisoformat(values["date"])
+    period = midnight(day, zone), midnight(day + timedelta(1), zone)
+    key = f"day/{site}/{values['resident']}/{values['room']}/{day}"
+    if values["speed_m_s"] is not None:
+        daily = _observation(values, "speed_m_s", DAY_PARTS, *period)
+        daily["code"] = {"coding": [DAILY_SPEED], "text": "Walking speed, 24-hour mean"}
+        daily["note"] = [{"text": f"The mean of {values['walks']} walks that one room's sensor saw."}]
+        yield key, daily
+    for measure, parts in MOVEMENT_PARTS.items():
+        if values.get(measure) is not None:
+            daily = _observation(values, measure, parts, *period)
+            daily["code"]["text"] += ", 24-hour mean"
+            yield f"{key}/{measure}", daily
 
 
 def entries(
@@ -80,32 +116,18 @@ def entries(
     device = _entry(f"device/{site}", {"resourceType": "Device", "deviceName": names})
     yield device
     patients: dict[str, JsonObject] = {}
-    for kind, records in (("day", days), ("walk", walks)):
-        for record in records:
-            if not (name := record.get("resident")) or record["speed_m_s"] is None:
-                continue
+    for name, observations in chain(
+        ((day["resident"], _of_day(day, site, zone)) for day in days),
+        ((walk["resident"], _of_walk(walk)) for walk in walks if walk.get("resident")),
+    ):
+        for key, observation in observations:
             if name not in patients:
-                key = "/".join(["patient", site, name, *rooms_of(name)])
-                patients[name] = _entry(key, {"resourceType": "Patient", "name": [{"text": name}]})
+                patient = "/".join(["patient", site, name, *rooms_of(name)])
+                patients[name] = _entry(patient, {"resourceType": "Patient", "name": [{"text": name}]})
                 yield patients[name]
-            links = {
-                "subject": {"reference": patients[name]["fullUrl"]},
-                "device": {"reference": device["fullUrl"]},
-            }
-            if kind == "walk" and record["time"] and is_reliable(record):
-                published = datetime.fromisoformat(record["time"])
-                end = published - timedelta(seconds=record["t_s"] - record["end_s"])
-                start = end - timedelta(seconds=record["end_s"] - record["start_s"])
-                values = record | record["descriptors"]
-                yield _entry(record["id"], _observation(values, WALK_PARTS, start, end, links))
-            elif kind == "day" and record["date"][0].isdigit():
-                day = date.fromisoformat(record["date"])
-                daily = _observation(
-                    record, DAY_PARTS, midnight(day, zone), midnight(day + timedelta(1), zone), links
-                )
-                daily["code"] = {"coding": [DAILY_SPEED], "text": "Walking speed, 24-hour mean"}
-                daily["note"] = [{"text": f"The mean of {record['walks']} walks that one room's sensor saw."}]
-                yield _entry(f"day/{site}/{name}/{record['room']}/{day}", daily)
+            observation["subject"] = {"reference": patients[name]["fullUrl"]}
+            observation["device"] = {"reference": device["fullUrl"]}
+            yield _entry(key, observation)
 
 
 def write_bundle(file: IO[str], bundle: Iterable[JsonObject]) -> int:

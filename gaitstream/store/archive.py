@@ -1,4 +1,4 @@
-"""The walks, alerts and days that a report or an export is about."""
+"""The walks, movements, alerts and days that a report or an export is about."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class ResidentHistory:
         whole = DailySummary("")
         for event in events:
             if isinstance(event, Movement):
-                whole.add_movement(event)
+                whole.add(event)
             elif event.type == "walk":
                 history.walks.append(event.to_dict())
             elif event.type == "alert":
@@ -191,6 +191,10 @@ class Archive:
     def walks(self) -> Iterator[JsonObject]:
         return self._events("walk", f"{RESIDENT_SQL} = ?4")
 
+    def movements(self) -> Iterator[JsonObject]:
+        """Those that were given out as events."""
+        return self._events("movement", f"{RESIDENT_SQL} = ?4")
+
     def alerts(self) -> Iterator[JsonObject]:
         """A resident's own alerts, and those in their rooms that name nobody, as is so for every fall."""
         return self._events("alert", f"{RESIDENT_SQL} = ?4 OR {_UNATTRIBUTED_SQL}")
@@ -259,7 +263,7 @@ def _tenure(
     home = resident or "", room
     if home not in stays and home not in listed:
         return None, None
-    stay = stays.get(home, ("~", "~"))  # not yet seen walking, so later than anyone who has left
+    stay = stays.get(home, ("~", "~"))  # not yet seen, so later than anyone who has left
     others = [(other in listed, *days) for other, days in stays.items() if other[1] == room and other != home]
     before = [last for still_here, _, last in others if not still_here and last < stay[0]]
     after = [first for _, first, _ in others if home not in listed and first > stay[1]]

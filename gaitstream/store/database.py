@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gaitstream.care.gait.daily_summary import COUNTS
 from gaitstream.errors import InputError
 from gaitstream.store.file_uri import file_uri
 
@@ -33,6 +34,13 @@ MIGRATIONS = (
     (
         "CREATE TABLE notifications (key TEXT PRIMARY KEY, payload TEXT NOT NULL)",
         "CREATE INDEX events_by_room ON events (room, type, seq)",
+    ),
+    (  # also, the rooms' states have keys that an older daemon would set aside
+        """UPDATE days SET payload = json_insert(payload, '$.deviation', NULL, '$.deviation_pace', NULL,
+            '$.deviation_rhythm', NULL, '$.deviation_asymmetry', NULL, '$.deviation_posture', NULL,
+            '$.deviation_curves', NULL, '$.turns', NULL, '$.rises', NULL, '$.sit_downs', NULL,
+            '$.turn_time_s', NULL, '$.rise_time_s', NULL, '$.sit_down_time_s', NULL, '$.turn_steps', NULL)
+            WHERE json_valid(payload)""",
     ),
 )
 BUSY_WAIT_S = 0.25  # a reader never blocks in WAL mode, and a foreign writer must not stall the rooms
@@ -73,6 +81,12 @@ class DayRow(NamedTuple):
     profile: int
     run_s: float
     payload: str
+
+
+def day_size_sql(table: str) -> str:
+    """What makes one row of `days` fuller than another: more walks, or else more movements."""
+    walks, *movements = (f"coalesce(json_extract({table}.payload, '$.{name}'), 0)" for name in COUNTS)
+    return f"({walks}, {' + '.join(movements)})"
 
 
 def check_version(path: Path, version: int) -> None:
@@ -178,9 +192,9 @@ class Database:
                 self._db.execute("DELETE FROM days WHERE resident = ? AND room = ? AND figure = ?", profile)
             for day in days:  # whatever the clock does, a day is never replaced by less of itself
                 self._db.execute(
-                    """INSERT INTO days VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (resident, room, date) DO UPDATE
-                    SET figure = excluded.figure, run_s = excluded.run_s, payload = excluded.payload
-                    WHERE json_extract(excluded.payload, '$.walks') >= json_extract(payload, '$.walks')""",
+                    f"""INSERT INTO days VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (resident, room, date)
+                    DO UPDATE SET figure = excluded.figure, run_s = excluded.run_s, payload = excluded.payload
+                    WHERE {day_size_sql("excluded")} >= {day_size_sql("days")}""",
                     day,
                 )
             for key, payload in notifications:

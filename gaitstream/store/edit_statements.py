@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from gaitstream.store.database import RESIDENT_SQL, Statement
+from gaitstream.store.database import RESIDENT_SQL, Statement, day_size_sql
 
 # CROSS JOIN fixes the order, so that neither table is read through.
 _OUTBOX_ROWS_SQL = """SELECT outbox.* FROM json_each(?) CROSS JOIN events ON events.seq = value
@@ -37,8 +37,7 @@ def delete_notifications(resident: str) -> Statement:
 def _relabel_days(column: str, other: str, old: str, new: str) -> list[Statement]:
     """Rename in one column of `days`. Of a day stored under both names, the fuller summary stays."""
     fuller = f"""EXISTS (SELECT 1 FROM days AS twin WHERE twin.{column} = ?2 AND twin.{other} = days.{other}
-        AND twin.date = days.date
-        AND json_extract(twin.payload, '$.walks') > json_extract(days.payload, '$.walks'))"""
+        AND twin.date = days.date AND {day_size_sql("twin")} > {day_size_sql("days")})"""
     return [
         (f"DELETE FROM days WHERE {column} = ?1 AND {fuller}", (old, new)),
         (f"UPDATE OR REPLACE days SET {column} = ?2 WHERE {column} = ?1", (old, new)),

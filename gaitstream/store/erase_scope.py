@@ -60,7 +60,7 @@ class EraseScope:
         """Whether an event goes. A nameless alert that is still undelivered stays: it may be an emergency."""
         if event.resident is not None:
             return event.resident == self.resident and sensor in self.rooms
-        if event_type == "walk":
+        if event_type != "alert":
             return sensor in self.rooms
         return event.alert_id in self._alert_ids or (sensor in self.alone and not event.undelivered)
 

@@ -16,7 +16,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
-from itertools import repeat
+from itertools import product, repeat
 from typing import Any, NamedTuple
 
 from gaitstream.config.settings import Config
@@ -102,7 +102,7 @@ class Erasure:
             yield STATE_WORK
         scope = EraseScope(self._config, request, homes, states)
         yield from _on_disk(partial(erase_requests.save_rooms, request.path, scope.rooms))
-        self._passed = {(sensor, kind): 0 for sensor in sorted(scope.sensors) for kind in ("alert", "walk")}
+        self._passed = dict.fromkeys(product(sorted(scope.sensors), ("alert", "movement", "walk")), 0)
         yield from self._delete_days(scope)
         while (yield from self._delete_events(scope)) > DELETE_ROWS:
             pass

@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import asdict
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from gaitstream.care.episodes import episodes_of
 from gaitstream.care.gait.daily_summary import COUNTS, MEASURES
 from gaitstream.events import UNCERTAIN, JsonObject, rfc3339
-from gaitstream.wording import most_common_findings
+from gaitstream.wording import most_common_remarks
 
 MAX_WALKS = 500
 MAX_WEEK_WALKS = 5000
@@ -18,7 +18,16 @@ MAX_EPISODES = 50
 MAX_ALERT_EVENTS = 1000
 TREND_DAYS = 84
 FINDING_DAYS = 7
-_FIELDS = ("resident", "label", "reliable", "speed_m_s", "stride_length_m", "cadence_spm", "deviation")
+_FIELDS = (
+    "resident",
+    "label",
+    "reliable",
+    "speed_m_s",
+    "stride_length_m",
+    "cadence_spm",
+    "deviation",
+    "affected_side",
+)
 _JSON_PATHS = ", ".join(f"'$.{name}'" for name in (*_FIELDS, "start_s", "end_s", "findings"))
 
 
@@ -82,13 +91,11 @@ def _day(resident: str, day: JsonObject) -> JsonObject:
 
 
 def _findings(walks: list[tuple[JsonObject, list[JsonObject]]]) -> Iterator[JsonObject]:
-    """Each resident's most common findings, counted over their reliable walks."""
+    """What is most often noticed of each resident, counted over their reliable walks."""
     by_resident: dict[str | None, list[JsonObject]] = defaultdict(list)
-    counts: Counter[str | None] = Counter()
     for walk, findings in walks:
         if walk["reliable"]:
-            by_resident[walk["resident"]] += findings
-            counts[walk["resident"]] += 1
-    for resident, of_walks in counts.most_common():
-        for description, count in most_common_findings(by_resident[resident]):
-            yield {"resident": resident, "words": description, "walks": count, "of_walks": of_walks}
+            by_resident[walk["resident"]].append(walk | {"findings": findings})
+    for resident, own in sorted(by_resident.items(), key=lambda item: -len(item[1])):
+        for description, count in most_common_remarks(own):
+            yield {"resident": resident, "words": description, "walks": count, "of_walks": len(own)}

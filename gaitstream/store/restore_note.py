@@ -104,6 +104,7 @@ def _expire(
 def _forget_last_moment(saved: SavedRoom) -> None:
     """Forget what would soon raise an alert, or be shown as the present."""
     saved.incidents.incidents = [each for each in saved.incidents.incidents if each.alert_id]
+    saved.incidents.pause = None
     saved.activity.inactivity.quiet_s = 0.0
     saved.activity.presence = DisplayedPresence()
     saved.body_fault = None

@@ -169,6 +169,12 @@ def test_the_history_is_kept(ward):
     assert lost(ward.old.days, ward.upgraded.days) == []
 
 
+@formats(since(2))
+def test_the_days_gain_the_later_measures_as_unknown(ward):
+    later = dict.fromkeys(("deviation", "deviation_curves", "turns", "rises", "sit_downs", "rise_time_s"))
+    assert lost([later] * len(ward.old.days), ward.upgraded.days) == []
+
+
 @formats(OPEN)
 def test_every_room_is_read_whole_and_shows_its_open_alerts(ward):
     for room, state in ward.states.items():

@@ -41,7 +41,9 @@ def table(text):
 def test_an_export_has_the_releases_rows_and_columns(folder, rows):
     old = table(old_export(folder, f"{rows}.csv"))
     assert len(old) >= 7
-    assert lost(old, table(run(folder, "export", "--rows", rows))) == []
+    new = table(run(folder, "export", "--rows", rows))
+    assert lost(old, new) == []
+    assert list(new[0])[: len(old[0])] == list(old[0])
 
 
 @formats(since(4))

@@ -1,9 +1,11 @@
-"""One person's usual walking, and when it has lastingly changed for the worse.
+"""One person's usual walking and movements, and when they have lastingly changed for the worse.
 
 Theory of operation
 -------------------
 The first `learning_days` days with enough walks give each measure a usual value, a spread from day to
 day and one from walk to walk. They are then fixed, so that a slow decline is never learnt as usual.
+The deviation and each kind of movement count their own days, since someone may rise daily and seldom
+walk. So they are also learnt beside an older baseline that lacks them, whose watch goes on.
 
 Each later day feeds a one-sided CUSUM (Page 1954) for each measure: how much worse than usual the day
 was, less an allowance. The allowance is half the change that matters, or more for a person who varies
@@ -24,7 +26,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from gaitstream.care.gait.daily_summary import DailySummary, date_sort_key
+from gaitstream.care.gait.daily_summary import (
+    DEVIATION_MEASURES,
+    DEVIATION_PARTS,
+    MOVEMENT_MEASURES,
+    WALK_MEASURES,
+    DailySummary,
+    Moments,
+    date_sort_key,
+)
+from gaitstream.care.gait.decline_measures import DECLINE_MEASURES, meaningful_change
 from gaitstream.config.analysis import BaselineSettings
 from gaitstream.events import NORMAL
 
@@ -36,35 +47,7 @@ MAX_SUM_LIMITS = 2.5  # however long it lasted, a recovery shows within about a 
 MIN_JUDGED_DAYS = 2  # before a flagged gait can be learnt as usual
 USUAL_FLAGGED_SHARE = 0.15  # of the median day's walks, for that
 USUAL_KIND_SHARE = 0.03  # of them, for one pattern to be among the usual
-
-
-@dataclass(frozen=True)
-class DeclineMeasure:
-    """How one daily measure is watched for decline, and how its change is described."""
-
-    worse_sign: int  # the sign of a change for the worse
-    meaningful_change: float
-    min_spread: float  # from day to day: a few days can look steadier than anyone is
-    template: str
-    scale: float = 1.0  # gives the template's unit
-    limit_factor: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
-
-
-DECLINE_MEASURES = {
-    "speed_m_s": DeclineMeasure(-1, 0.1, 0.03, "speed has fallen from {:.2f} to {:.2f} m/s"),
-    "stride_length_m": DeclineMeasure(
-        -1, 0.12, 0.035, "strides have shortened from {:.0f} to {:.0f} cm", 100, 1.5
-    ),
-    "stride_time_cv": DeclineMeasure(
-        1, 0.025, 0.007, "strides vary in time by {1:.1f}%, up from {0:.1f}%", 100, 4.0
-    ),
-    "step_length_symmetry": DeclineMeasure(
-        -1, 0.1, 0.03, "the shorter step has gone from {:.0f}% to {:.0f}% of the longer", 100, 2.5
-    ),
-    "flagged_share": DeclineMeasure(
-        1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5
-    ),
-}
+LEARNT_APART = (*DEVIATION_MEASURES, *MOVEMENT_MEASURES)
 
 
 @dataclass
@@ -73,23 +56,27 @@ class UsualValue:
 
     mean: float
     day_variance: float
-    walk_variance: float
+    walk_variance: float  # within a day, from one walk or movement to the next
     total: float = 0.0  # the CUSUM
     since: str | None = None  # the date on which it left zero
     days: int = 0  # since then
     reported: float | None = None  # the value that the open alert gives
+    daily_count: float = 0.0  # of its values
 
     @classmethod
-    def of(cls, days: Sequence[DailySummary], measure: str) -> UsualValue | None:
-        """The usual value over these days. None if fewer than two have the measure."""
-        days = [day for day in days if day.count(measure)]
-        if len(days) < 2:
-            return None
-        degrees_of_freedom = max(1, sum(day.count(measure) - 1 for day in days))
-        within = sum(day.moments[measure][2] for day in days) / degrees_of_freedom
-        means = [day.mean(measure) for day in days]
-        between = variance(means) - fmean(within / day.count(measure) for day in days)
-        return cls(fmean(means), max(between, DECLINE_MEASURES[measure].min_spread ** 2), within)
+    def of(cls, days: Sequence[Moments], measure: str) -> UsualValue:
+        """The usual value over two days or more."""
+        counts, means, squares = zip(*days, strict=True)
+        within = sum(squares) / max(1, sum(counts) - len(days))
+        between = variance(means) - fmean(within / count for count in counts)
+        definition = DECLINE_MEASURES[measure]
+        min_spread = definition.in_units(definition.min_spread, fmean(means))
+        return cls(fmean(means), max(between, min_spread**2), within, daily_count=median(counts))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of single walks or movements."""
+        return math.sqrt(self.walk_variance + self.day_variance)
 
 
 @dataclass(frozen=True)
@@ -113,15 +100,25 @@ class Baseline:
     """One person's recent days, and the usual values that were learnt from the first of them."""
 
     days: list[DailySummary] = field(default_factory=list)  # the last is today
-    days_learnt: int = 0
+    days_learnt: int = 0  # with enough walks
     usual: dict[str, UsualValue] = field(default_factory=dict)
     usual_kinds: list[str] = field(default_factory=list)  # flagged gait patterns that are usual for them
     usual_walks: float = 0.0  # a day
-    # The last walk's date, if it was not believed.
+    # The last date, if it was not believed.
     rejected_date: Annotated[str | None, Field(alias="doubted")] = None
+    learning: dict[str, list[Moments]] = field(default_factory=dict)  # the days so far, of `LEARNT_APART`
+    movement_days_learnt: int = 0  # of the movement that has the most
+
+    @property
+    def knows_walking(self) -> bool:
+        return any(measure in self.usual for measure in WALK_MEASURES)
+
+    @property
+    def most_days_learnt(self) -> int:
+        return max(self.days_learnt, self.movement_days_learnt)
 
     def begin_day(self, date: str, settings: BaselineSettings) -> bool:
-        """Make `date` today. False if it is not believed, and its walk belongs to no day.
+        """Make `date` today. False if it is not believed, and its walk or movement belongs to no day.
 
         A date before the last two is taken for a clock that has not been set, until that clock too has
         passed midnight. A day to which the clock comes back goes on where it was.
@@ -133,21 +130,33 @@ class Baseline:
         if early and not (self.rejected_date and date_sort_key(date) > date_sort_key(self.rejected_date)):
             self.rejected_date = date
             return False
-        if self.days and self.days[-1].walks >= settings.min_walks_a_day and not self.days[-1].counted:
-            for measure, usual in self.usual.items():
-                usual.total, usual.since, usual.days = self._cusum_with_today(measure, settings)
-            self.days[-1].counted = True
-            if not self.usual:
-                self.days_learnt += 1
-                self._learn(settings)
+        if self.days and not self.days[-1].counted:
+            self._count_today(settings)
         today = next((day for day in self.days if day.date == date), None) or DailySummary(date)
-        kept = KEPT_DAYS if self.usual else max(KEPT_DAYS, 3 * settings.learning_days)
-        self.days = [*[day for day in self.days if day is not today][-kept:], today]
+        past = [day for day in self.days if day is not today]
+        older = [] if self.knows_walking else past[:-KEPT_DAYS]
+        to_learn_from = [day for day in older if day.walks >= settings.min_walks_a_day]
+        self.days = [*to_learn_from[-settings.learning_days :], *past[-KEPT_DAYS:], today]
         self.rejected_date = None
         return True
 
-    def _learn(self, settings: BaselineSettings) -> None:
-        """Update the usual gait patterns, and fix the usual values once there are enough days."""
+    def _count_today(self, settings: BaselineSettings) -> None:
+        """Add the day that has ended to the sums and to the learning, wherever it has enough values."""
+        today = self.days[-1]
+        for measure, usual in self.usual.items():
+            usual.total, usual.since, usual.days = self._cusum_with_today(measure, settings)
+        walked = today.walks >= settings.min_walks_a_day
+        measures = [measure for measure in LEARNT_APART if today.count(measure) >= settings.min_walks_a_day]
+        today.counted = walked or bool(measures)
+        if walked and not self.knows_walking:
+            self.days_learnt += 1
+            self._learn_walking(settings)
+        for measure in measures:
+            if measure not in self.usual:
+                self._learn(measure, today, settings)
+
+    def _learn_walking(self, settings: BaselineSettings) -> None:
+        """Update the usual gait patterns, and fix `WALK_MEASURES` once there are enough days."""
         days = [day for day in self.days if day.walks >= settings.min_walks_a_day][-self.days_learnt :]
         judged = [day for day in days if day.kinds]
         self.usual_kinds = []
@@ -162,10 +171,19 @@ class Baseline:
             }
             self.usual_kinds = [kind for kind, share in shares.items() if share >= USUAL_KIND_SHARE]
         if self.days_learnt >= settings.learning_days:
-            self.usual = {
-                measure: usual for measure in DECLINE_MEASURES if (usual := UsualValue.of(days, measure))
-            }
+            for measure in WALK_MEASURES:
+                if len(moments := [day.moments[measure] for day in days if day.count(measure)]) >= 2:
+                    self.usual[measure] = UsualValue.of(moments, measure)
             self.usual_walks = median(day.walks for day in days)
+
+    def _learn(self, measure: str, day: DailySummary, settings: BaselineSettings) -> None:
+        """Add a day to one of `LEARNT_APART`, and fix it once there are enough."""
+        days = self.learning.setdefault(measure, [])
+        days.append(day.moments[measure])
+        if measure in MOVEMENT_MEASURES:
+            self.movement_days_learnt = max(self.movement_days_learnt, len(days))
+        if len(days) >= settings.learning_days:
+            self.usual[measure] = UsualValue.of(self.learning.pop(measure), measure)
 
     def _cusum_with_today(self, measure: str, settings: BaselineSettings) -> tuple[float, str | None, int]:
         """The CUSUM in units of its limit, since when it has been above zero, and for how many days."""
@@ -174,7 +192,7 @@ class Baseline:
         if today.counted or today.count(measure) < settings.min_walks_a_day:
             return usual.total, usual.since, usual.days
         spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
-        allowance = max(_meaningful_change(measure, settings) / 2, ALLOWANCE_SPREADS * spread)
+        allowance = max(meaningful_change(measure, usual.mean, settings) / 2, ALLOWANCE_SPREADS * spread)
         definition = DECLINE_MEASURES[measure]
         excess = definition.worse_sign * (today.mean(measure) - usual.mean) - allowance
         share = min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread)) / definition.limit_factor
@@ -184,56 +202,97 @@ class Baseline:
         return 0.0, None, 0
 
     def take_deteriorations(self, settings: BaselineSettings) -> list[Deterioration]:
-        """All the measures that are worse, if any has not been reported yet; they then count as reported.
-
-        Today is included once it has half the usual number of walks.
-        """
-        deteriorations = []
-        any_new = False
-        with_today = self.days[-1].walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
-        for measure, usual in self.usual.items():
-            total, since, days = (
-                self._cusum_with_today(measure, settings)
-                if with_today
-                else (usual.total, usual.since, usual.days)
-            )
-            if since is None or (total < 1 and usual.reported is None):
-                continue
-            counted = [
-                day
-                for day in self.days[: None if with_today else -1]
-                if day.count(measure) >= settings.min_walks_a_day
-            ]
-            if not counted:
-                continue
-            now = fmean(day.mean(measure) for day in counted[-min(days, RECENT_DAYS) :])
-            deteriorations.append(Deterioration(measure, usual.mean, now, since, days))
-            sign = DECLINE_MEASURES[measure].worse_sign
-            if usual.reported is None or sign * (now - usual.reported) >= _meaningful_change(
-                measure, settings
-            ):
-                any_new = True
-        if not any_new:
+        """All the measures that are worse, if any of that is news. They then count as reported."""
+        worse = {each.measure: each for name in self.usual if (each := self._deterioration(name, settings))}
+        if not worse:
             return []
-        for deterioration in deteriorations:
-            self.usual[deterioration.measure].reported = deterioration.now
-        return deteriorations
+        part = self._leading_part(worse["deviation"], settings) if "deviation" in worse else None
+        to_tell = dict(worse)
+        if "speed_m_s" in worse:  # which the deviation in pace only repeats
+            to_tell.pop("deviation_pace", None)
+            if part and part.measure == "deviation_pace":
+                del to_tell["deviation"]
+        is_news = any(self._is_news(each, settings) for each in to_tell.values())
+        for measure, deterioration in worse.items():
+            if is_news or self.usual[measure].reported is None:
+                self.usual[measure].reported = deterioration.now
+        if part and "deviation" in to_tell:
+            to_tell.setdefault(part.measure, part)
+        return [to_tell[measure] for measure in DECLINE_MEASURES if measure in to_tell] if is_news else []
 
-    def take_recovery(self) -> bool:
-        """True once, when every reported measure has recovered."""
-        reported = [usual for usual in self.usual.values() if usual.reported is not None]
-        if not reported or any(usual.total > 0 for usual in reported):
-            return False
-        for usual in reported:
-            usual.reported = None
-        return True
+    def _deterioration(self, measure: str, settings: BaselineSettings) -> Deterioration | None:
+        """How much worse a measure is, if its sum has passed the limit and not been back at zero since."""
+        usual = self.usual[measure]
+        total, since, days = (
+            self._cusum_with_today(measure, settings)
+            if self._includes_today(measure, settings)
+            else (usual.total, usual.since, usual.days)
+        )
+        if since is None or (total < 1 and usual.reported is None):
+            return None
+        return self._change(measure, since, days, settings)
+
+    def _includes_today(self, measure: str, settings: BaselineSettings) -> bool:
+        """Whether today has had half the usual number of walks, or of this movement."""
+        today = self.days[-1]
+        if measure in WALK_MEASURES:
+            return today.walks >= max(settings.min_walks_a_day, self.usual_walks / 2)
+        return today.count(measure) >= self.usual[measure].daily_count / 2
+
+    def _change(
+        self, measure: str, since: str, days: int, settings: BaselineSettings
+    ) -> Deterioration | None:
+        """A measure's usual value, beside its mean over the last of `days` days. None if they lack it."""
+        means = [
+            day.mean(measure)
+            for day in self.days[: None if self._includes_today(measure, settings) else -1]
+            if day.count(measure) >= settings.min_walks_a_day
+        ]
+        if not means:
+            return None
+        now = fmean(means[-min(days, RECENT_DAYS) :])
+        return Deterioration(measure, self.usual[measure].mean, now, since, days)
+
+    def _leading_part(self, whole: Deterioration, settings: BaselineSettings) -> Deterioration | None:
+        """The part of the deviation that has risen most with it."""
+        learnt = [measure for measure in DEVIATION_PARTS.values() if measure in self.usual]
+        parts = (self._change(measure, whole.since, whole.days, settings) for measure in learnt)
+        risen = [part for part in parts if part and part.now > part.usual]
+        return max(risen, key=lambda part: part.now - part.usual, default=None)
+
+    def _is_news(self, deterioration: Deterioration, settings: BaselineSettings) -> bool:
+        """Whether it is the first of its group to be worse, or is worse again since it was reported."""
+        measure = deterioration.measure
+        usual = self.usual[measure]
+        definition = DECLINE_MEASURES[measure]
+        if usual.reported is None:
+            groups = {DECLINE_MEASURES[reported].group for reported in self._reported()}
+            return definition.group is None or definition.group not in groups
+        further = definition.worse_sign * (deterioration.now - usual.reported)
+        return further >= meaningful_change(measure, usual.mean, settings)
+
+    def _reported(self) -> list[str]:
+        return [measure for measure, usual in self.usual.items() if usual.reported is not None]
+
+    def take_recovery(self) -> list[str]:
+        """The reported measures, once, when all of them have recovered."""
+        reported = self._reported()
+        if any(self.usual[measure].total > 0 for measure in reported):
+            return []
+        for measure in reported:
+            self.usual[measure].reported = None
+        return reported
 
     def accept(self, settings: BaselineSettings) -> None:
-        """Learn again. The last days of a reported change are the first of the new usual."""
-        changed = [usual.days for usual in self.usual.values() if usual.reported is not None]
-        self.days_learnt = min(*changed, RECENT_DAYS, settings.learning_days - 1) if changed else 0
+        """Learn every measure again. The last days of a reported change are the first of the new usual."""
+        changed = [self.usual[measure].days for measure in self._reported()]
+        kept = min(*changed, RECENT_DAYS, settings.learning_days - 1) if changed else 0
+        past = [day for day in self.days if day.counted][-kept:] if kept else []
         self.usual = {}
-
-
-def _meaningful_change(measure: str, settings: BaselineSettings) -> float:
-    return settings.speed_drop_m_s if measure == "speed_m_s" else DECLINE_MEASURES[measure].meaningful_change
+        self.learning = {}
+        self.days_learnt = sum(day.walks >= settings.min_walks_a_day for day in past)
+        self.movement_days_learnt = 0
+        for day in past:
+            for measure in LEARNT_APART:
+                if day.count(measure) >= settings.min_walks_a_day:
+                    self._learn(measure, day, settings)

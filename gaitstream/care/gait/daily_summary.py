@@ -12,13 +12,16 @@ DAY_S = 86_400.0
 WALK_MEASURES = ("speed_m_s", "stride_length_m", "stride_time_cv", "step_length_symmetry", "flagged_share")
 # The measure of a day for each part of `Walk.deviations`.
 DEVIATION_PARTS = {part: f"deviation_{part}" for part in ("pace", "rhythm", "asymmetry", "posture", "curves")}
+DEVIATION_MEASURES = ("deviation", *DEVIATION_PARTS.values())
 # By a movement's kind: the measure of its duration, and the name of a day's count.
 MOVEMENT_TIMES = {"turn": "turn_time_s", "sit_to_stand": "rise_time_s", "stand_to_sit": "sit_down_time_s"}
 MOVEMENT_COUNTS = {"turn": "turns", "sit_to_stand": "rises", "stand_to_sit": "sit_downs"}
 MOVEMENT_MEASURES = (*MOVEMENT_TIMES.values(), "turn_steps")
-MEASURES = (*WALK_MEASURES, "deviation", *DEVIATION_PARTS.values(), *MOVEMENT_MEASURES)
+MEASURES = (*WALK_MEASURES, *DEVIATION_MEASURES, *MOVEMENT_MEASURES)
 COUNTS = ("walks", *MOVEMENT_COUNTS.values())
 HALF_TURN_DEG = 180.0
+
+Moments = list[float]  # of one measure in one day: count, mean, and sum of squared differences from it
 
 
 def _local_time(unix_s: float | None, zone: tzinfo | None) -> datetime | None:
@@ -56,6 +59,11 @@ def gait_pattern(walk: Walk) -> str:
     return f"{walk.label}/{walk.affected_side}" if walk.affected_side else walk.label
 
 
+def deviation_parts(deviations: Mapping[str, float | None] | None) -> dict[str, float | None]:
+    """All the parts of a walk's deviation, under their names as a day's measures."""
+    return {name: (deviations or {}).get(part) for part, name in DEVIATION_PARTS.items()}
+
+
 def movement_measures(movement: Movement) -> dict[str, float]:
     """A movement's measures. A turn's are scaled to half a turn, by the square root of its angle.
 
@@ -74,15 +82,22 @@ class DailySummary:
 
     date: str
     walks: int = 0
-    moments: dict[str, list[float]] = field(default_factory=dict)  # count, mean, sum of squared deviations
+    moments: dict[str, Moments] = field(default_factory=dict)
     kinds: dict[str, int] = field(default_factory=dict)  # judged walks, by `gait_pattern`
     counted: bool = False  # in the baseline; a clock that steps back must not have it counted again
 
-    def add(self, walk: Walk) -> None:
+    def add(self, event: Walk | Movement) -> None:
+        if isinstance(event, Walk):
+            self._add_walk(event)
+        else:
+            self._add_values(movement_measures(event))
+
+    def _add_walk(self, walk: Walk) -> None:
         self.walks += 1
-        values = {}
+        values: dict[str, float | None] = {}
         if walk.reliable:
             values = {"speed_m_s": walk.speed_m_s, "stride_length_m": walk.stride_length_m}
+            values |= {"deviation": walk.deviation, **deviation_parts(walk.deviations)}
         if walk.label != UNCERTAIN:
             pattern = gait_pattern(walk)
             self.kinds[pattern] = self.kinds.get(pattern, 0) + 1
@@ -90,19 +105,12 @@ class DailySummary:
                 for name in ("stride_time_cv", "step_length_symmetry"):
                     values[name] = walk.descriptors.get(name, math.nan)
             values["flagged_share"] = float(is_flagged(walk.label))
-        if walk.reliable and walk.deviation is not None:
-            values["deviation"] = walk.deviation
-            parts = walk.deviations or {}
-            values |= {name: parts.get(part, math.nan) for part, name in DEVIATION_PARTS.items()}
         self._add_values(values)
 
-    def add_movement(self, movement: Movement) -> None:
-        self._add_values(movement_measures(movement))
-
-    def _add_values(self, values: Mapping[str, float]) -> None:
+    def _add_values(self, values: Mapping[str, float | None]) -> None:
         """Add those that are known, by Welford's method."""
         for name, value in values.items():
-            if math.isfinite(value):
+            if value is not None and math.isfinite(value):
                 count, mean, squares = self.moments.get(name, (0, 0.0, 0.0))
                 new_mean = mean + (value - mean) / (count + 1)
                 self.moments[name] = [count + 1, new_mean, squares + (value - mean) * (value - new_mean)]
@@ -123,7 +131,7 @@ class DailySummary:
             **{name: self.mean(name) for name in WALK_MEASURES},
             "speed_sd_m_s": math.sqrt(squares / (count - 1)) if count > 1 else math.nan,
             "labels": self.kinds,
-            **{name: self.mean(name) for name in ("deviation", *DEVIATION_PARTS.values())},
+            **{name: self.mean(name) for name in DEVIATION_MEASURES},
             **self.movements(),
         }
 

@@ -1,4 +1,4 @@
-"""Who walks in a room, told apart by their build, their pace and when they are there.
+"""Who walks and moves in a room, told apart by their build, their pace and when they are there.
 
 Theory of operation
 -------------------
@@ -7,6 +7,10 @@ brisk for them: that is a nurse of the same build. One that is far from all begi
 
 Three kinds of walk are given more room, if a resident is the nearest and is alone: a limp and a poor
 view, which both change how a tracker sees the limbs, and a walk at night. They teach nothing of the build.
+
+A turn, a rise or a sitting down shows the limbs far less exactly. It is theirs who has just walked on its
+track, or else the nearest profile's within a wider radius, unless it is far too quick for them. Someone
+who only sits and rises gets a profile from that, which their first walk takes over.
 
 Nobody enrols. The residents are the profiles seen on most days, and then in most hours, above all alone
 and at night: staff have days off, and come while the resident is there. The configured names go to them
@@ -19,13 +23,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gaitstream.care.gait.baseline import Baseline
-from gaitstream.care.residents.profile import MIN_WALKS, Profile, WalkTraits, build_distance
+from gaitstream.care.residents.profile import (
+    MIN_WALKS,
+    MovementTraits,
+    Profile,
+    Traits,
+    WalkTraits,
+    build_distance,
+)
+from gaitstream.care.residents.recent_tracks import RecentTracks
 from gaitstream.config.analysis import BaselineSettings
 
 MATCH_MARGIN = 0.25  # by which the next profile must be further
 STRANGER_FACTOR = 1.3  # times the match radius: anyone further is someone else
 LIMP_FACTOR = 1.8  # times the tolerance
 SAME_PERSON_DISTANCE = 0.6  # two profiles this close are one person
+MOVEMENT_RADIUS = 2.8  # times the tolerance, wherever one of two builds is from movements
+SAME_TRACK_FACTOR = 2.0  # times that
+LIKENESS_DISTANCE = 2.0  # a lesser profile that is further from a greater one may own movements
 MAX_PROFILES = 12  # besides the residents'
 
 
@@ -46,18 +61,20 @@ class Identifier:
     settings: BaselineSettings
     profiles: list[Profile] = field(default_factory=list)  # in order of their numbers
     profiles_created: int = 0
+    _tracks: RecentTracks = field(default_factory=RecentTracks)
 
     def profile_of(self, resident: str) -> Profile | None:
         return next((profile for profile in self.profiles if profile.resident == resident), None)
 
     def match(self, traits: WalkTraits) -> Match:
         """Whose walk this is. It also refines that profile, or begins one."""
-        limbs_m = traits.limbs_m
-        tolerance = self.settings.tolerance
-        ranked = sorted(
-            ((build_distance(limbs_m, each.limbs_m) / tolerance, each) for each in self.profiles),
-            key=lambda pair: pair[0],
-        )
+        match = self._match_walk(traits)
+        if match.profile or match.is_stranger:
+            self._tracks.note(traits, match.profile)
+        return match
+
+    def _match_walk(self, traits: WalkTraits) -> Match:
+        ranked = [(distance, each) for distance, each in self._ranked(traits, 1.0) if each.walks]
         known = [(distance, each) for distance, each in ranked if each.resident and each.baseline.days_learnt]
         nearest_resident = known[0][1].resident if known else None
         all_known = len(known) == len(self.residents) > 0
@@ -77,42 +94,83 @@ class Identifier:
                 if brisk:
                     return Match(None, nearest_resident, bool(profile.resident) and all_known)
                 matched = profile
-        elif self._may_begin(traits) and (
-            not ranked or ranked[0][0] > STRANGER_FACTOR * ranked[0][1].match_radius
-        ):
-            matched = self._begin(limbs_m)
+        elif traits.seen_well and (not ranked or ranked[0][0] > STRANGER_FACTOR * ranked[0][1].match_radius):
+            matched = self._first_walker(traits)
         if matched and traits.seen_well:
-            self._refine(matched, traits)
+            matched.update(traits)
+            self._merge(matched)
         stranger = all_known and STRANGER_FACTOR * known[0][1].match_radius < known[0][0] < math.inf
         return Match(matched if matched in self.profiles else None, nearest_resident, stranger)
 
-    def _may_begin(self, traits: WalkTraits) -> bool:
-        """Whether a walk may begin a profile.
+    def _first_walker(self, traits: WalkTraits) -> Profile | None:
+        """The profile for a walk that is like no other: one that has only moved so far, or a new one."""
+        owner = self._tracks.owner_of(traits)
+        for distance, profile in self._ranked(traits, MOVEMENT_RADIUS):
+            if profile.walks:
+                continue
+            if owner and owner.profile is profile and distance <= SAME_TRACK_FACTOR:
+                return profile
+            if distance <= 1:  # in company it may be their nurse
+                return profile if traits.alone else None
+        return self._begin(traits)
 
-        Its distance from itself is 0 only if enough limbs are known.
-        """
-        return (
-            bool(self.residents) and traits.seen_well and build_distance(traits.limbs_m, traits.limbs_m) == 0
-        )
+    def match_movement(self, traits: MovementTraits) -> Profile | None:
+        """Whose movement this surely is. It also refines that profile, or begins one."""
+        if not (profile := self._mover(traits)):
+            return None
+        is_theirs = profile.may_have_made(traits)
+        profile.add_time(traits)
+        if not is_theirs:
+            return None
+        profile.update_from_movement(traits)
+        if not profile.walks:
+            self._tracks.note(traits, profile)
+            self._merge(profile)
+        return profile if profile in self.profiles else None
 
-    def _begin(self, limbs_m: Sequence[float]) -> Profile:
-        """Add a profile. If there are too many, the unnamed one of lowest rank goes."""
+    def _mover(self, traits: MovementTraits) -> Profile | None:
+        """The profile that a movement's track and limbs point to."""
+        ranked = self._ranked(traits, MOVEMENT_RADIUS)
+        if owner := self._tracks.owner_of(traits):
+            distance = next((distance for distance, each in ranked if each is owner.profile), None)
+            if distance is None:
+                return None
+            if distance <= SAME_TRACK_FACTOR or math.isinf(distance):
+                return owner.profile
+        if not ranked or ranked[0][0] > STRANGER_FACTOR:
+            return self._begin(traits)
+        near = [each for distance, each in ranked if distance <= 1]
+        ranked = [pair for pair in ranked if not any(self._is_likeness(pair[1], other) for other in near)]
+        distance, profile = ranked[0]
+        return profile if distance <= 1 and _is_unrivalled(distance, profile, ranked) else None
+
+    def _is_likeness(self, lesser: Profile, greater: Profile) -> bool:
+        distance = build_distance(lesser.limbs_m, greater.limbs_m)
+        return greater.outweighs(lesser) and distance <= LIKENESS_DISTANCE * self.settings.tolerance
+
+    def _ranked(self, traits: Traits, radius: float) -> list[tuple[float, Profile]]:
+        """The profiles, the nearest first, with their distances in units of `radius` times the tolerance."""
+        unit = radius * self.settings.tolerance
+        pairs = ((build_distance(traits.limbs_m, each.limbs_m) / unit, each) for each in self.profiles)
+        return sorted(pairs, key=lambda pair: pair[0])
+
+    def _begin(self, traits: Traits) -> Profile | None:
+        """Add a profile, if enough limbs are known. Of too many, the unnamed one of lowest rank goes."""
+        if not self.residents or math.isinf(build_distance(traits.limbs_m, traits.limbs_m)):
+            return None
         if len(self.profiles) >= MAX_PROFILES + len(self.residents):
             unnamed = [each for each in self.profiles if not each.resident]
             self.profiles.remove(min(unnamed, key=lambda each: each.rank))
         self.profiles_created += 1
-        self.profiles.append(Profile(self.profiles_created, list(limbs_m)))
+        self.profiles.append(Profile(self.profiles_created, list(traits.limbs_m)))
         return self.profiles[-1]
 
-    def _refine(self, profile: Profile, traits: WalkTraits) -> None:
-        """Update a profile from a walk.
-
-        If it has come to equal another, the lesser goes, unless it is settled.
-        """
-        profile.update(traits)
-        merge_distance = SAME_PERSON_DISTANCE * self.settings.tolerance * profile.match_radius
+    def _merge(self, profile: Profile) -> None:
+        """If a profile has come to equal another, the lesser goes, unless it is settled."""
+        radius = SAME_PERSON_DISTANCE * profile.match_radius if profile.walks else MOVEMENT_RADIUS
         for other in self.profiles:
-            if other is not profile and build_distance(profile.limbs_m, other.limbs_m) < merge_distance:
+            distance = build_distance(profile.limbs_m, other.limbs_m)
+            if other is not profile and distance < radius * self.settings.tolerance:
                 if not (lesser := min(profile, other, key=lambda each: each.rank)).settled:
                     self.profiles.remove(lesser)
                 break
@@ -135,7 +193,7 @@ class Identifier:
         others = ranked[len(unassigned) :]
         for profile in ranked:
             profile.resident = None
-        if len(chosen) < len(unassigned) or min(profile.walks for profile in chosen) < MIN_WALKS:
+        if len(chosen) < len(unassigned) or min(profile.times_seen for profile in chosen) < MIN_WALKS:
             return
         if others and not chosen[-1].leads(others[0]):
             return
@@ -153,7 +211,9 @@ def _is_unrivalled(distance: float, profile: Profile, ranked: Sequence[tuple[flo
     rivals = (
         other_distance
         for other_distance, other in ranked
-        if other is not profile and other.walks >= MIN_WALKS and not profile.outweighs(other)
+        if other is not profile
+        and (other.walks or other.movements) >= MIN_WALKS
+        and not profile.outweighs(other)
     )
     return next(rivals, math.inf) >= distance + MATCH_MARGIN
 

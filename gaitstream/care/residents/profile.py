@@ -25,6 +25,7 @@ SLOW_QUANTILE = 0.1
 OWN_QUANTILE = 0.35  # of the speeds; others who are taken for them are seldom slower
 BRISK_SPREADS = 3.2
 BRISK_M_S = 0.16  # the least by which a speed must exceed theirs to be someone else's
+MIN_QUICK_SHARE = 0.25  # the same for a movement, as a difference of its time's logarithm
 MINOR_PROFILE_SHARE = 0.35  # of another profile's walks
 LEAD_FACTOR = 1.5  # by which a resident's hours or walks must exceed the next profile's
 NIGHT_HOURS = (23, 0, 1, 2, 3, 4, 5)
@@ -34,6 +35,8 @@ NIGHT_WEIGHT = 2.0
 
 def build_distance(a_m: Sequence[float], b_m: Sequence[float]) -> float:
     """The RMS difference, in spreads, of the limbs that both have. Infinite if those are too few."""
+    if not (len(a_m) and len(b_m)):
+        return math.inf
     limbs = zip(a_m, b_m, LIMB_SPREADS_M, strict=True)
     squares = [square for a, b, spread in limbs if (square := ((a - b) / spread) ** 2) >= 0]  # not NaN
     return math.sqrt(sum(squares) / len(squares)) if len(squares) >= MIN_KNOWN_LIMBS else math.inf
@@ -52,13 +55,12 @@ def move_towards(known_m: Sequence[float], measured_m: Sequence[float], gain: fl
 
 
 @dataclass(frozen=True)
-class WalkTraits:
-    """What one walk shows of who made it."""
+class Traits:
+    """What a walk or a movement shows of who made it."""
 
     limbs_m: Sequence[float]
-    speed_m_s: float  # NaN unless it is reliable
-    seen_well: bool  # it got a verdict
-    flagged: bool
+    track: str | None
+    t_s: float
     alone: bool  # nobody else has been seen lately
     hour: int  # counted from any midnight at the site
 
@@ -67,9 +69,29 @@ class WalkTraits:
         return self.hour % 24 in NIGHT_HOURS
 
 
+@dataclass(frozen=True)
+class WalkTraits(Traits):
+    """The traits of a walk."""
+
+    speed_m_s: float  # NaN unless it is reliable
+    seen_well: bool  # it got a verdict
+    flagged: bool
+
+
+@dataclass(frozen=True)
+class MovementTraits(Traits):
+    """The traits of a turn, a rise or a sitting down."""
+
+    measure: str  # of its time
+    time_s: float
+
+
 @dataclass(eq=False)
 class Profile:
-    """The build, pace and baseline of one person, who may be a resident."""
+    """The build, pace and baseline of one person, who may be a resident.
+
+    Until they have walked, the build is the rougher one that their movements show.
+    """
 
     number: int
     limbs_m: list[float]
@@ -79,8 +101,14 @@ class Profile:
     baseline: Baseline = field(default_factory=Baseline)
     usual_distance: Annotated[float, Field(alias="stray")] = 1.0  # of their walks from `limbs_m`
     speeds_m_s: list[float] = field(default_factory=list)  # the last of everyone of this build
-    hours: float = 0.0  # in which they walked; more for those alone, and at night
+    hours: float = 0.0  # in which they walked or moved; more for those alone, and at night
     last_hour: int = -1
+    movements: int = 0
+    times_s: dict[str, list[float]] = field(default_factory=dict)  # as `speeds_m_s`, by a movement's measure
+
+    @property
+    def times_seen(self) -> int:
+        return self.walks + self.movements
 
     @property
     def height_m(self) -> float:
@@ -90,7 +118,7 @@ class Profile:
     @property
     def rank(self) -> tuple[bool, int, float, int]:
         """A sort key: the greater, the likelier that this is a resident."""
-        return self.settled, self.baseline.days_learnt, self.hours, self.walks
+        return self.settled, self.baseline.most_days_learnt, self.hours, self.times_seen
 
     @property
     def match_radius(self) -> float:
@@ -112,10 +140,10 @@ class Profile:
 
     def leads(self, other: Profile) -> bool:
         """Whether this person is clearly in the room more than the other."""
-        if self.baseline.days_learnt > other.baseline.days_learnt + 1:
+        if self.baseline.most_days_learnt > other.baseline.most_days_learnt + 1:
             return True
         return self.hours >= LEAD_FACTOR * other.hours or (
-            self.hours >= other.hours and self.walks >= LEAD_FACTOR * other.walks
+            self.hours >= other.hours and self.times_seen >= LEAD_FACTOR * other.times_seen
         )
 
     def is_too_brisk(self, speed_m_s: float) -> bool:
@@ -125,15 +153,26 @@ class Profile:
         """
         if len(self.speeds_m_s) < MIN_PACE_WALKS:
             return False
-        ordered = sorted(self.speeds_m_s)
-        slow_m_s, own_m_s = (
-            ordered[int(quantile * len(ordered))] for quantile in (SLOW_QUANTILE, OWN_QUANTILE)
-        )
-        spread_m_s = own_m_s - slow_m_s
+        own_m_s, spread_m_s = _own_pace(self.speeds_m_s)
         if usual := self.baseline.usual.get("speed_m_s"):
-            spread_m_s = min(spread_m_s, math.sqrt(usual.walk_variance + usual.day_variance))
+            spread_m_s = min(spread_m_s, usual.spread)
             own_m_s = max(own_m_s, usual.mean)
         return speed_m_s > own_m_s + max(BRISK_M_S, BRISK_SPREADS * spread_m_s)
+
+    def may_have_made(self, traits: MovementTraits) -> bool:
+        """Whether a movement is slow enough to be theirs. Until their times are known, they must be alone."""
+        times_s = self.times_s.get(traits.measure, [])
+        if len(times_s) < MIN_PACE_WALKS:
+            return traits.alone
+        own, spread = _own_pace([-math.log(time_s) for time_s in times_s])
+        if usual := self.baseline.usual.get(traits.measure):
+            spread = min(spread, usual.spread / usual.mean)
+            own = max(own, -math.log(usual.mean))
+        return -math.log(traits.time_s) <= own + max(MIN_QUICK_SHARE, BRISK_SPREADS * spread)
+
+    def add_time(self, traits: MovementTraits) -> None:
+        earlier_s = self.times_s.get(traits.measure, [])
+        self.times_s[traits.measure] = [*earlier_s[1 - PACE_WALKS :], round(traits.time_s, 2)]
 
     def add_speed(self, speed_m_s: float) -> None:
         if math.isfinite(speed_m_s):
@@ -148,6 +187,23 @@ class Profile:
                 build_distance(traits.limbs_m, self.limbs_m) - self.usual_distance
             )
         self.limbs_m = move_towards(self.limbs_m, traits.limbs_m, gain)
+        self._count_hour(traits)
+
+    def update_from_movement(self, traits: MovementTraits) -> None:
+        """Learn the hour of presence from a movement of theirs, and the build if no walk has shown it."""
+        self.movements += 1
+        if not self.walks and len(traits.limbs_m):
+            self.limbs_m = move_towards(self.limbs_m, traits.limbs_m, 1 / min(self.movements, MEMORY_WALKS))
+        self._count_hour(traits)
+
+    def _count_hour(self, traits: Traits) -> None:
         if traits.hour != self.last_hour:
             self.last_hour = traits.hour
             self.hours += (ALONE_WEIGHT if traits.alone else 1.0) * (NIGHT_WEIGHT if traits.at_night else 1.0)
+
+
+def _own_pace(paces: Sequence[float]) -> tuple[float, float]:
+    """A person's own pace and its spread, from the slower of those seen with their build."""
+    ordered = sorted(paces)
+    slow, own = (ordered[int(quantile * len(ordered))] for quantile in (SLOW_QUANTILE, OWN_QUANTILE))
+    return own, own - slow

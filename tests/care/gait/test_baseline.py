@@ -54,10 +54,12 @@ class Home:
         walk, changes = self.care.observe(
             walk, (limbs_m + self.rng.normal(0, 0.004, 8)).tolist(), START + t_s, alone
         )
-        self.said.append(walk.resident)
-        self.alerts += [
-            (self.day, self.care.roster.alerts.apply(change, STAMP | {"id": str(t_s)})) for change in changes
-        ]
+        self.note(walk, changes)
+
+    def note(self, event, changes):
+        self.said.append(event.resident)
+        header = STAMP | {"id": str(event.t_s)}
+        self.alerts += [(self.day, self.care.roster.alerts.apply(change, header)) for change in changes]
 
     def residents(self):
         return [state.model_dump(mode="json") for state in resident_states(self.care.roster)]
