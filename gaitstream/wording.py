@@ -8,6 +8,19 @@ from gaitstream.events import is_flagged
 
 MAX_SIGNS = 2
 SOME_GAIT = "walks in an unusual way"
+HEALTHY_DEVIATION = 2.0
+DEVIATION_NOTE = (
+    f"About 19 healthy walks in 20 score under {HEALTHY_DEVIATION:g}, and higher is further from them. "
+    "It is no diagnosis: a lasting rise says more than any one figure."
+)
+# Each part of a walk's deviation: its title, and what it looks at.
+DEVIATION_PART_WORDS = {
+    "pace": ("Pace", "how fast, and how long the steps are"),
+    "rhythm": ("Rhythm", "the timing of the steps"),
+    "asymmetry": ("Left and right", "how alike the two legs move"),
+    "posture": ("Posture", "how the upper body leans and sways"),
+    "curves": ("Hips and knees", "how they bend through a stride"),
+}
 
 # What each label looks like. `{the}` is "the left", "the right" or "one". A label itself is never shown:
 # another model's may well be the name of a disease.
@@ -114,6 +127,22 @@ def most_common_findings(findings: Iterable[Mapping[str, Any]]) -> Iterator[tupl
     for group in sorted(groups.values(), key=len, reverse=True):
         group.sort(key=lambda finding: finding["value"])
         yield describe_finding(group[len(group) // 2]), len(group)
+
+
+def describe_score(score: float) -> str:
+    """A deviation to one decimal. One in the healthy range is never rounded up to its limit."""
+    return f"{min(score, HEALTHY_DEVIATION - 0.1) if score < HEALTHY_DEVIATION else score:.1f}"
+
+
+def describe_deviation(deviation: float, parts: Mapping[str, float | None] | None) -> str:
+    """A deviation against the healthy range, with its highest part if it is above that."""
+    limit = f"the healthy range (under {HEALTHY_DEVIATION:g})"
+    if deviation < HEALTHY_DEVIATION:
+        return f"{describe_score(deviation)}, within {limit}"
+    scores = {title: (parts or {}).get(name) or 0.0 for name, (title, _) in DEVIATION_PART_WORDS.items()}
+    highest = max(scores, key=scores.__getitem__)
+    why = f"; the highest part is {highest.lower()}" if scores[highest] >= HEALTHY_DEVIATION else ""
+    return f"{describe_score(deviation)}, above {limit}{why}"
 
 
 def describe_duration(seconds: float) -> str:

@@ -56,6 +56,7 @@ class PastWalk(BaseModel):
     reliable: bool = True
     speed_m_s: Number = None
     stride_length_m: Number = None
+    deviation: Number = None
 
 
 class PastFinding(BaseModel):

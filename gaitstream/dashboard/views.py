@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from gaitstream import wording
 from gaitstream.alert_kinds import alert_kind
 from gaitstream.care.episodes import OUTCOME_PHRASES
 from gaitstream.config.settings import Config, zone_of
@@ -17,7 +18,6 @@ from gaitstream.dashboard.broker_link import BrokerLink
 from gaitstream.dashboard.messages import PastWalk, RoomHistory
 from gaitstream.dashboard.tiles import Tile
 from gaitstream.events import is_flagged
-from gaitstream.wording import describe_finding
 
 MAX_QUESTIONS = 20  # falls that the page asks carers to review
 PAUSE_CHOICES = {15: "15 minutes", 30: "30 minutes", 60: "1 hour", 120: "2 hours", 240: "4 hours"}
@@ -67,7 +67,8 @@ class Views:
             "is_urgent": tiles.is_urgent,
             "title_of": tiles.title_of,
             "alert_kind": alert_kind,
-            "describe_finding": describe_finding,
+            "wording": wording,
+            "is_flagged": is_flagged,
             "pause_choices": PAUSE_CHOICES,
             "outcomes": OUTCOME_PHRASES,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},

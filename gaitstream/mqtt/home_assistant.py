@@ -56,7 +56,7 @@ def discovery(prefix: str, topics: Topics, room: str) -> tuple[str, str]:
 
 
 def _last_walk_sensor(name: str, field: str, **options: Any) -> JsonObject:
-    template = f"{{{{ value_json.last_walk.{field} if value_json.last_walk else None }}}}"
+    template = f"{{{{ value_json.last_walk.get('{field}') if value_json.last_walk else None }}}}"
     return {"platform": "sensor", "name": name, "value_template": template, **options}
 
 
@@ -148,6 +148,12 @@ def _components(topics: Topics, room: str) -> dict[str, JsonObject]:
         ),
         "cadence": _last_walk_sensor(
             "Cadence", "cadence_spm", unit_of_measurement="steps/min", state_class="measurement"
+        ),
+        "deviation": _last_walk_sensor(
+            "Deviation from healthy walking",
+            "deviation",
+            state_class="measurement",
+            suggested_display_precision=1,
         ),
         "alert": {
             "platform": "event",

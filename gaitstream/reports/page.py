@@ -10,18 +10,28 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from gaitstream import __version__
+from gaitstream import __version__, wording
 from gaitstream.care.episodes import OUTCOME_PHRASES, Episode, episodes_of
+from gaitstream.care.gait.daily_summary import DEVIATION_PARTS, deviation_parts
 from gaitstream.events import NORMAL, SIDES, UNCERTAIN, JsonObject
 from gaitstream.reports import charts
 from gaitstream.reports.measures import Unit, is_reliable, split_name
 from gaitstream.store.archive import ResidentHistory
 from gaitstream.store.watched_time import WatchedTime
-from gaitstream.wording import describe_duration, most_common_findings
+from gaitstream.wording import describe_duration, most_common_findings, most_common_gaits
 
 FEW_WALKS = 10
 MAX_ALERTS = 200
 _HEADLINE = ("speed_m_s", "stride_length_m", "cadence_spm")
+_MOVEMENT_ROWS = (
+    "rises",
+    "rise_time_s",
+    "sit_downs",
+    "sit_down_time_s",
+    "turns",
+    "turn_time_s",
+    "turn_steps",
+)
 
 
 def _median_text(values: Sequence[float | None], unit: Unit) -> str:
@@ -49,6 +59,24 @@ def _measure_rows(walks: Sequence[JsonObject], prefixes: Sequence[str]) -> Itera
             title, unit = split_name(name)
             cells = (_median_text([walk.get(side + name) for walk in measures], unit) for side in prefixes)
             yield title, unit.symbol, *cells
+
+
+def _deviation_rows(walks: Sequence[JsonObject]) -> Iterator[tuple[str, str, str, str]]:
+    """For the deviation and each known part: its title, its meaning, its median, and how often it is high."""
+    rows = {"deviation": ("The whole", "all the parts together")}
+    rows |= {name: wording.DEVIATION_PART_WORDS[part] for part, name in DEVIATION_PARTS.items()}
+    for name, (title, meaning) in rows.items():
+        if values := [walk[name] for walk in walks if walk.get(name) is not None]:
+            high = sum(value >= wording.HEALTHY_DEVIATION for value in values)
+            yield title, meaning, _median_text(values, split_name(name)[1]), f"{high} of {len(values)}"
+
+
+def _movement_rows(movements: JsonObject) -> Iterator[tuple[str, str]]:
+    """The title and the value of each count and mean that there is."""
+    for name in _MOVEMENT_ROWS:
+        if value := movements.get(name):
+            title, unit = split_name(name)
+            yield title, f"{value:.{min(1, unit.digits)}f} {unit.symbol}"
 
 
 def _response_rows(falls: Sequence[Episode]) -> list[tuple[str, int, int, str, str]]:
@@ -83,12 +111,12 @@ def _time_text(event: JsonObject, zone: tzinfo | None) -> str:
 def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | None) -> str:
     """The report as HTML."""
     judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
-    reliable = list(filter(is_reliable, history.walks))
+    reliable = [walk | deviation_parts(walk.get("deviations")) for walk in history.walks if is_reliable(walk)]
     measured = reliable or history.walks
     series: dict[str, list[tuple[date | int, JsonObject]]] = defaultdict(list)
     days = [day for day in history.days if day["date"][0].isdigit()]
-    dates = sorted({day["date"] for day in days})
-    if len(dates) > 1:
+    by_day = len({day["date"] for day in days}) > 1
+    if by_day:
         for day in days:
             series[day["room"]].append((date.fromisoformat(day["date"]), day))
     elif len(reliable) > 1:
@@ -104,10 +132,13 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         version=__version__,
         made=datetime.now(zone).date(),
         history=history,
-        dates=dates,
+        dates=sorted({day["date"] for day in days if day["walks"]}),
+        by_day=by_day,
+        wording=wording,
         watched=[(each.room, _watched_text(each, zone)) for each in history.watched],
         judged=len(judged),
         reliable=len(reliable),
+        gaits=most_common_gaits(judged),
         findings=list(most_common_findings(findings)),
         answers=_response_rows(
             [episode for episode in episodes_of(history.alerts) if episode.kind == "fall"]
@@ -118,7 +149,11 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         normal=sum(walk["label"] == NORMAL for walk in judged),
         reasons=reasons.most_common(),
         corrections=sorted({walk["correction"] for walk in measured if walk.get("correction")}),
-        trends=charts.trends(series) if series else None,
+        trends=charts.trends(series, charts.WALK_SPANS),
+        deviation_rows=list(_deviation_rows(reliable)),
+        deviation_trends=charts.trends(series, charts.DEVIATION_SPANS),
+        movement_rows=list(_movement_rows(history.movements)),
+        movement_trends=charts.trends(series, charts.MOVEMENT_SPANS),
         angles=charts.angles(with_curves) if with_curves else None,
         body_rows=list(_measure_rows(measured, [""])),
         leg_rows=list(_measure_rows(judged or measured, [f"{side}_" for side in SIDES])),

@@ -21,7 +21,10 @@ def resident(name):
     walk = {
         "time": ago(20),
         "label": "stiff_legged",
+        "affected_side": "left",
         "speed_m_s": 0.71,
+        "deviation": 3.14,
+        "deviations": {"pace": 1.2, "rhythm": None, "asymmetry": 4.5, "posture": 0.4, "curves": 2.2},
         "findings": [{"name": "stiff_knee", "value": 18, "usual": [36, 70], "side": "left"}],
         "curves": {"left_knee_flexion_deg": [0.3 * each for each in knee], "right_knee_flexion_deg": knee},
     }
@@ -30,10 +33,23 @@ def resident(name):
         "status": "learnt",
         "days_learnt": 14,
         "learning_days": 14,
-        "usual": {"speed_m_s": 0.9, "stride_length_m": 1.05},
+        "usual": {"speed_m_s": 0.9, "stride_length_m": 1.05, "deviation": 1.0, "deviation_pace": 0.8},
         "days": days_of(name, 30),
         "recent_speeds_m_s": [0.8, 0.74, 0.71],
         "last_walk": walk,
+    }
+
+
+def newer_measures(back, chance):
+    """What the days of an older release lack."""
+    return {
+        "deviation": chance.gauss(1.0 + 0.1 * max(0, 20 - back), 0.1),
+        "deviation_pace": 1.2,
+        "deviation_asymmetry": 4.5,
+        "deviation_posture": 1.97,
+        "rises": chance.randint(8, 20),
+        "rise_time_s": chance.gauss(1.8, 0.1),
+        "turns": 0,
     }
 
 
@@ -49,6 +65,7 @@ def days_of(name, count):
             "stride_time_cv": chance.gauss(0.04, 0.005),
             "step_length_symmetry": chance.gauss(0.93, 0.01),
             "flagged_share": 0.1 * max(0, 6 - back),
+            **({} if back > 40 else newer_measures(back, chance)),
         }
         for back in reversed(range(count))
     ]

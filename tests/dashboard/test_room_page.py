@@ -8,7 +8,7 @@ import pytest
 
 from gaitstream.dashboard import broker_link
 from tests.dashboard.browsing import HOSTILE, PHONE, button, expect, faults, press, refreshes, tab_to, tile
-from tests.dashboard.stand_in import resident
+from tests.dashboard.stand_in import days_of, resident
 from tools.reliability.harness import Mosquitto
 
 
@@ -79,6 +79,16 @@ def test_a_room_shows_its_past_and_one_resident_is_marked_away_and_back(site, vi
     expect(page.locator(".today .chart")).to_have_count(6)
     expect(page.locator(".knees polyline")).to_have_count(4)
     expect(page.locator("ul.findings")).to_have_text("Left knee bends 18° in 9 of 60 walks")
+    expect(page.locator(".pattern").first).to_have_text("Swings the left leg round with the knee straight.")
+    expect(page.locator(".walk .score").first).to_contain_text(
+        "3.1, above the healthy range (under 2); the highest part is left and right"
+    )
+    deviation = page.locator(".deviation").first
+    expect(deviation.get_by_role("img", name="Deviation from healthy walking")).to_be_visible()
+    expect(deviation.locator("td:nth-child(3)")).to_have_text(["1.2", "4.5 high", "1.9"])
+    expect(deviation).to_contain_text("no diagnosis")
+    movements = page.locator(".movements").first
+    expect(movements.locator("figcaption b")).to_have_text(["Rises from a seat a day", "Time to rise"])
     expect(page.locator(".episode .answer")).to_have_text("Answered by Bed A after 1 min 35 s.")
     expect(page.locator(".episode .outcome")).to_contain_text("someone on the floor on purpose")
 
@@ -140,6 +150,10 @@ def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site,
     ward, url = site(["hall"])
     for field in ("presence", "away", "clips"):
         del ward.states["hall"][field]
+    (person,) = ward.states["hall"]["residents"]
+    person["days"] = days_of("hall", 60)[:15]
+    for field in ("affected_side", "deviation", "deviations"):
+        del person["last_walk"][field]
     ward.set("hall", falls={"ready": True})
     ward.alert("hall")
     page = visit(url)
@@ -147,6 +161,8 @@ def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site,
     tile(page, "hall").click()
     expect(page.locator("#past-fault")).to_contain_text("older release")
     expect(page.get_by_role("img", name="Walking speed")).to_have_count(2)
+    expect(page.locator(".pattern")).to_have_text("Swings one leg round with the knee straight.")
+    assert page.locator(".deviation, .movements, .score").count() == 0
     expect(page.locator("main button:visible")).to_have_text(["Acknowledge"])
     button(page, "Acknowledge").click()
     expect(page.locator(".alert")).to_have_count(0)
