@@ -15,7 +15,7 @@ from collections.abc import Sequence
 
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
-from gaitstream.formats.wire import Packet, encode
+from gaitstream.formats.wire import Packet, encode, encode_report
 from gaitstream.mqtt.broker.embedded import broker_settings
 from gaitstream.mqtt.client.connection import (
     MAX_RETRY_S,
@@ -27,6 +27,7 @@ from gaitstream.mqtt.client.connection import (
 )
 from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.blindness import REPORT_EVERY_S
 from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import MAX_ITEMS, Inbox, StreamMark
 from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S
@@ -133,6 +134,7 @@ class FrameSender:
         self.frames_sent = 0
         self._was_offline = False
         self._resume_s = math.inf
+        self._report_due_s = 0.0
 
     def stop(self) -> None:
         self._stopping = True
@@ -174,6 +176,8 @@ class FrameSender:
         """
         if not self._connection.connected or time.monotonic() < self._resume_s:
             return 0.05
+        if time.monotonic() >= self._report_due_s:
+            self._report_blindness()
         ready = [s for s in self._streams if (s.inbox or s.waiting) and len(self._in_flight) < MAX_IN_FLIGHT]
         for stream in ready:
             if stream.due_s <= time.monotonic():
@@ -185,6 +189,15 @@ class FrameSender:
                     if not self._publish(stream):
                         break
         return min((stream.due_s - time.monotonic() for stream in ready), default=0.25)
+
+    def _report_blindness(self) -> None:
+        """Pass on what the sources say of their sight now. Unlike frames, that is not kept for later."""
+        self._report_due_s = time.monotonic() + REPORT_EVERY_S
+        for stream in self._streams:
+            if (blindness := stream.inbox.blindness) and len(self._in_flight) < MAX_IN_FLIGHT:
+                publish_id = self._connection.publish(stream.topic, encode_report(blindness.fault), qos=0)
+                if publish_id:
+                    self._in_flight[publish_id] = stream
 
     def _publish(self, stream: _Stream) -> bool:
         """Publish a stream's next frame. Returns False without a connection."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from gaitstream.config.settings import Config
 from gaitstream.daemon.gateway.mqtt_gateway import frame_subscriptions
 from gaitstream.daemon.main_loop import warm_up
+from gaitstream.daemon.rooms.sight import FROZEN_AFTER_S, Sight
 from gaitstream.doctor.broker import BrokerCheck
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.doctor.result import CheckResult
@@ -26,6 +27,8 @@ from gaitstream.store.file_uri import file_uri
 from gaitstream.store.saved_scenes import read_saved_rooms
 
 MIN_FREE_MB = 200
+MIN_FROZEN_S = 2.0
+_SIGHT_ADVICE = "Clear its view. If it is frozen, restart its tracker, or cut its power for a moment."
 
 
 def run_checks(
@@ -147,6 +150,11 @@ def _check_sensors(
             "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
         )
     watched = dict(sources)
+    # Someone has been asked to walk, so a live sensor's freeze can be told sooner than in the daemon.
+    live_frozen_s = min(max(seconds / 2, MIN_FROZEN_S), FROZEN_AFTER_S)
+    sights = {
+        name: Sight(live_frozen_s if source.is_live else FROZEN_AFTER_S) for name, source in sources.items()
+    }
     deadline_s = time.monotonic() + seconds
     while watched and time.monotonic() < deadline_s:
         time.sleep(0.002)
@@ -155,13 +163,18 @@ def _check_sensors(
                 if isinstance(item, StreamMark):
                     placements[name].end_walks()
                 else:
-                    placements[name].add(Chunk.of([item]) if isinstance(item, Frame) else item)
+                    chunk = Chunk.of([item]) if isinstance(item, Frame) else item
+                    placements[name].add(chunk)
+                    sights[name].sample_chunk(chunk)
                 if item is StreamMark.END or not (source.is_live or source.is_recording):
                     watched.pop(name, None)
     for name, source in sources.items():
         inboxes[name].close()
         placement = placements[name]
-        if placement.frames:
+        sights[name].note_report(inboxes[name].blindness, time.monotonic())
+        if fault := sights[name].reported or sights[name].fault:
+            yield CheckResult("FAIL", f"{name} sensor", fault.cause, _SIGHT_ADVICE)
+        elif placement.frames:
             yield CheckResult(
                 "ok", f"{name} sensor", f"{placement.frames} frames from {placement.room.source}"
             )

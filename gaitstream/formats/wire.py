@@ -1,6 +1,10 @@
-"""One frame as bytes, for `gaitstream send` and the `network` source. docs/sensors.md defines the form."""
+"""A frame, or a report of blindness, as bytes for `gaitstream send` and the `network` source.
+
+docs/sensors.md defines both.
+"""
 
 import math
+import re
 import struct
 import zlib
 from typing import NamedTuple
@@ -10,6 +14,7 @@ import numpy as np
 from gaitstream.skeleton import JOINTS, TRACKED, Body, Floats, Frame
 
 MAGIC = b"GS"
+REPORT_MAGIC = b"GB"  # a message of its own, which a daemon that predates it counts and passes over
 VERSION = 1
 MAX_BYTES = 4096
 MAX_BODIES = 6
@@ -23,6 +28,7 @@ _CRC = struct.Struct("<I")
 _STATE = np.dtype(np.uint8)
 _POSITION = np.dtype("<f4")
 _QUATERNION = np.dtype("<i2")
+_FAULT = re.compile(rb"[a-z_]{1,32}")
 _VALID_STATES = bytes(range(TRACKED + 1))
 
 
@@ -91,6 +97,18 @@ def decode(data: bytes, unix_s: float | None = None) -> Packet:
     if offset != len(content) or body_count > MAX_BODIES or flags > HAS_FLOOR or not math.isfinite(time_s):
         raise MalformedFrame("malformed")
     return Packet(run, number, Frame(time_s, bodies, floor, unix_s))
+
+
+def encode_report(fault: str) -> bytes:
+    """The message that a sensor cannot see, for the reason that `fault` names."""
+    data = REPORT_MAGIC + fault.encode()
+    return data + _CRC.pack(zlib.crc32(data))
+
+
+def decode_report(data: bytes) -> str | None:
+    """The fault that a message reports; None if it is no valid report."""
+    fault = data[len(REPORT_MAGIC) : -_CRC.size]
+    return fault.decode() if _FAULT.fullmatch(fault) and data == encode_report(fault.decode()) else None
 
 
 def _decode_body(data: bytes, offset: int) -> tuple[Body, int]:

@@ -16,12 +16,13 @@ from pkgutil import resolve_name
 from typing import BinaryIO
 
 from gaitstream.skeleton import Frame
+from gaitstream.sources.blindness import Blindness
 from gaitstream.sources.sensor import SensorError, cause_of
 
 READ_WAIT_S = 0.25
 CLOSE_WAIT_S = 1.0
 
-Report = Frame | SensorError | None  # None: the sensor is open, and had no frame
+Report = Frame | Blindness | SensorError | None  # None: the sensor is open, and had no frame
 
 
 def _exit_when_closed(descriptor: int, stopping: threading.Event) -> None:

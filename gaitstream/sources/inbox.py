@@ -9,6 +9,7 @@ from contextlib import suppress
 from enum import Enum
 
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.blindness import REPORT_HOLDS_S, Blindness
 
 MAX_ITEMS = 1800  # a minute of live frames
 MAX_ITEMS_IF_WAITING = 8  # a source that can wait needs no backlog
@@ -48,6 +49,7 @@ class Inbox:
         self.closed = threading.Event()
         self.fault: str | None = None  # why the source has no frames, if it knows
         self.two_senders_until_s = -math.inf  # until then, two senders count as using this room's name
+        self._last_report: tuple[Blindness | None, float] = (None, -math.inf)  # and when it came
 
     def put(self, item: InboxItem, wait: bool = False) -> None:
         """Add an item. With `wait` it blocks until there is room; without, a full queue drops its oldest."""
@@ -80,6 +82,16 @@ class Inbox:
 
     def __bool__(self) -> bool:
         return bool(self._items)
+
+    def report(self, blindness: Blindness) -> None:
+        """Note that the source cannot see. It must say so again each `REPORT_EVERY_S`."""
+        self._last_report = (blindness, self._clock())
+
+    @property
+    def blindness(self) -> Blindness | None:
+        """Why the source cannot see, while it keeps saying so."""
+        blindness, reported_s = self._last_report
+        return blindness if self._clock() - reported_s < REPORT_HOLDS_S else None
 
     def count_dropped(self, cause: str, frames: int = 1) -> None:
         self._dropped[cause] += frames

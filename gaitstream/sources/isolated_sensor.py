@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import IO
 
 from gaitstream.skeleton import Frame
+from gaitstream.sources.blindness import Blindness
 from gaitstream.sources.driver_process import CLOSE_WAIT_S, Report
 from gaitstream.sources.sensor import SensorError
 
@@ -57,7 +58,7 @@ class IsolatedSensor:
             self.close()
             raise
 
-    def read(self, timeout_s: float) -> Frame | None:
+    def read(self, timeout_s: float) -> Frame | Blindness | None:
         try:
             report = self._reports.get(timeout=timeout_s)
         except queue.Empty:

@@ -10,7 +10,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from gaitstream.formats.wire import MalformedFrame, Packet, decode
+from gaitstream.formats.wire import MalformedFrame, Packet, decode, decode_report
+from gaitstream.sources.blindness import Blindness
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.source import Source
 
@@ -62,8 +63,11 @@ class FrameReceiver:
         try:
             packet = decode(payload, self.wall_clock())
         except MalformedFrame as error:
-            self.inbox.count_dropped(error.cause)
-            self.inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
+            if fault := decode_report(payload):
+                self.inbox.report(Blindness(fault))
+            else:
+                self.inbox.count_dropped(error.cause)
+                self.inbox.fault = f"its frames cannot be read ({error.cause.replace('_', ' ')})"
             return
         now_s = self.clock()
         run = self._runs.get(packet.run)

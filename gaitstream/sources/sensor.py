@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from gaitstream.skeleton import Frame
+from gaitstream.sources.blindness import Blindness
 
 
 class SensorError(Exception):
@@ -17,10 +18,11 @@ def cause_of(error: BaseException) -> str:
 class Sensor(Protocol):
     """An open sensor, used from one thread. After a `SensorError` it is closed and a new one is opened."""
 
-    def read(self, timeout_s: float) -> Frame | None:
+    def read(self, timeout_s: float) -> Frame | Blindness | None:
         """The next frame, never the same one twice; None if none came in time.
 
-        An empty room is a frame with no bodies. The arrays are the caller's to keep.
+        An empty room is a frame with no bodies. The arrays are the caller's to keep. A sensor that knows that
+        it cannot see says so between its frames, each `REPORT_EVERY_S`.
         """
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from gaitstream.config.recordings import RecordingSettings
+from gaitstream.skeleton import Frame
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.sensor import Sensor, SensorError, cause_of
 from gaitstream.sources.source import Source
@@ -41,10 +42,12 @@ def keep_reading(room: str, inbox: Inbox, open_sensor: Callable[[], Sensor]) -> 
             with closing(open_sensor()) as sensor:
                 opened_s = last_frame_s = time.monotonic()
                 while not inbox.closed.is_set():
-                    if frame := sensor.read(READ_WAIT_S):
+                    if isinstance(item := sensor.read(READ_WAIT_S), Frame):
                         last_frame_s = time.monotonic()
                         inbox.fault = None
-                        inbox.put(replace(frame, unix_s=time.time()))
+                        inbox.put(replace(item, unix_s=time.time()))
+                    elif item:
+                        inbox.report(item)
                     elif time.monotonic() - last_frame_s > MAX_SILENCE_S:
                         raise SensorError("it sends no frames; check its cable and its power")
                 return

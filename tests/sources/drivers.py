@@ -11,6 +11,7 @@ import numpy as np
 
 from gaitstream.skeleton import Body, Frame
 from gaitstream.sources.azure.device import open_azure
+from gaitstream.sources.blindness import Blindness
 
 
 def misbehave(how):
@@ -45,6 +46,13 @@ class Scripted:
         misbehave(self._how.get("close"))
         if self._closed:
             self._closed.touch()
+
+
+class InTheDark(Scripted):
+    """Reports that it cannot see, as a camera might."""
+
+    def read(self, timeout_s):
+        return super().read(timeout_s) or Blindness("dark")
 
 
 def azure_over_fake_libraries(device, library):

@@ -37,8 +37,9 @@ class Device:
     settings: object = None
     running: set = field(default_factory=set)
 
-    def send(self, stamp_us, *people, depth=True):
-        self.captures.append(SimpleNamespace(stamp_us=stamp_us, people=people, depth=depth))
+    def send(self, stamp_us, *people, depth=True, depths_mm=2500):
+        pixels = np.full((576, 640), depths_mm, np.uint16) if depth else None
+        self.captures.append(SimpleNamespace(stamp_us=stamp_us, people=people, depth=depth, pixels=pixels))
 
 
 class Native:
@@ -124,8 +125,14 @@ class Native:
     def k4a_capture_get_depth_image(self, capture):
         image = ctypes.c_void_p()
         if self._get(capture).depth:
-            self._give(image, "depth")
+            self._give(image, self._get(capture).pixels)
         return image
+
+    def k4a_image_get_size(self, image):
+        return self._get(image).nbytes
+
+    def k4a_image_get_buffer(self, image):
+        return ctypes.c_void_p(self._get(image).ctypes.data)
 
     def k4abt_tracker_create(self, _calibration, _settings, handle):
         return self._give(handle, deque())

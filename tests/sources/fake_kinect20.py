@@ -11,6 +11,7 @@ import numpy as np
 FLOOR = (0.0, 0.96, 0.28, 1.25)
 LEAVES = [3, 15, 19, 21, 22, 23, 24]
 BODY_STREAM = 32
+DEPTH_STREAM = 8
 WAIT_TIMEOUT = 0x102
 WAIT_FAILED = -1
 
@@ -61,6 +62,7 @@ class Sdk:
         self.events = {}
         self.changed = threading.Condition()
         self.fetched = 0
+        self.depths_mm = 2500
         self._handles = itertools.count(100)
         self._waiting = deque()
         self._current = None
@@ -136,7 +138,8 @@ class Sdk:
     def sensor(self):
         def images(name):
             description = lambda: Com(self, "IFrameDescription")  # noqa: E731
-            return lambda: Com(self, f"I{name}FrameSource", FrameDescription=description)
+            reader = {"OpenReader": self._depth_reader} if name == "Depth" else {}
+            return lambda: Com(self, f"I{name}FrameSource", FrameDescription=description, **reader)
 
         names = ("Color", "Depth", "Infrared", "BodyIndex")
         return Com(
@@ -163,8 +166,43 @@ class Sdk:
             GetFrameArrivedEventData=self._event,
         )
 
+    def _depth_reader(self):
+        self.streams.append(DEPTH_STREAM)
+        return Com(self, "IDepthFrameReader", AcquireLatestFrame=self._depth_frame)
+
+    def _depth_frame(self):
+        def copy(count, address):
+            pixels = np.full((424, 512), self.depths_mm, np.uint16)
+            if count != pixels.size or len(self.holding("IDepthFrame")) > 1:
+                self.misuse.append("copied depth wrongly")
+            ctypes.memmove(address, pixels.ctypes.data, pixels.nbytes)
+
+        return Com(
+            self,
+            "IDepthFrame",
+            CopyFrameDataToArray=copy,
+            RelativeTime=ctypes.c_int64,
+            DepthMinReliableDistance=ctypes.c_ushort,
+            DepthMaxReliableDistance=ctypes.c_ushort,
+        )
+
+    def _multi_depth_reader(self):
+        """It always has a frame."""
+        self.set_event(arrived := self.create_event())
+        reference = lambda: Com(self, "IDepthFrameReference", AcquireFrame=self._depth_frame)  # noqa: E731
+        return Com(
+            self,
+            "IMultiSourceFrameReader",
+            SubscribeMultiSourceFrameArrived=lambda: ctypes.c_ssize_t(arrived),
+            UnsubscribeMultiSourceFrameArrived=self.close_handle,
+            GetMultiSourceFrameArrivedEventData=lambda _: self.set_event(arrived) or Com(self, "IEventArgs"),
+            AcquireLatestFrame=lambda: Com(self, "IMultiSourceFrame", DepthFrameReference=reference),
+        )
+
     def _multi_reader(self, streams):
         self.streams.append(streams)
+        if streams == DEPTH_STREAM:
+            return self._multi_depth_reader()
         return Com(
             self,
             "IMultiSourceFrameReader",

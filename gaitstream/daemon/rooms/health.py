@@ -12,7 +12,9 @@ A frame is usable if it moves stream time on. The faults are:
     bodies        the skeletons are no bodies, or come too seldom to follow a drop
     two_senders   two sensors claim the room
 
-An empty room's frames say nothing about bodies, so that fault lasts until someone is seen properly.
+and those of sight.py, in which usable frames show nothing of the room.
+
+An empty room's frames say nothing about `bodies`, so that fault lasts until someone is seen properly.
 It is judged a few times a second from the engine's counters, and costs a frame nothing.
 """
 
@@ -23,6 +25,8 @@ import operator
 from collections import deque
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+from gaitstream.daemon.rooms.sight import SensorFault, Sight
 
 STEADY_S = 1.0  # of frames without a break, before an offline sensor counts as back
 MIN_GAP_S = 1.2  # a whole drop fits in it
@@ -36,15 +40,16 @@ BAD_BODIES_S = 3.0  # one crossing of the view
 MAX_GARBAGE_SHARE = 0.9
 MAX_JUMP_SHARE = 0.3
 SPIKES_PER_BODY = 12  # so many joints out of a limb's reach count as one garbage body
+GARBAGE_CAUSE = "its skeletons have no human size or shape; positions must be in metres"
+LOW_RATE_CAUSE = f"fewer than {1 / MAX_STEP_S:.0f} frames a second can be used, too few to see a fall"
 
 SensorStatus = Literal["starting", "online", "offline", "ended"]
+FRAME_FAULTS = ("silent", "gaps", "time_stamps", "bodies", "two_senders")
 
 
-class SensorFault(NamedTuple):
-    """Why a sensor is offline."""
-
-    kind: Literal["silent", "gaps", "time_stamps", "bodies", "two_senders"]
-    cause: str
+def is_mostly_garbage(bodies: float, garbage_bodies: int, spikes: int) -> bool:
+    """Whether the engine could use next to none of these bodies."""
+    return garbage_bodies + spikes / SPIKES_PER_BODY >= MAX_GARBAGE_SHARE * bodies
 
 
 class EngineCounters(NamedTuple):
@@ -97,6 +102,7 @@ class SensorHealth:
         self.fault: SensorFault | None = None
         self.steady = False
         self.bad_bodies = _Streak(min(offline_after_s, BAD_BODIES_S))
+        self.sight = Sight()
         self._slow_clock = _Streak(offline_after_s)
         self._gaps: deque[tuple[float, float]] = deque()  # when each ended, and how long it was
         self._last = self._at_last_usable = self._at_period_start = EngineCounters()
@@ -133,7 +139,8 @@ class SensorHealth:
         silent_s = now_s - self.usable_s
         flowing = silent_s < STEADY_S and self._steady_since_s <= self.usable_s
         fault = self._fault(now_s, silence_cause, two_senders)
-        self.steady = flowing and not fault and self.usable_s - self._steady_since_s >= STEADY_S
+        sees = not (fault or self.sight.in_doubt)
+        self.steady = flowing and sees and self.usable_s - self._steady_since_s >= STEADY_S
         if fault:
             self.status = "offline"
             self.fault = fault
@@ -173,21 +180,21 @@ class SensorHealth:
     def _body_fault_cause(self, period: EngineCounters, seconds: float) -> str | None:
         """What was wrong with a period in which bodies were in view, or None."""
         bodies_read = period.bodies * period.accepted / period.frames
-        if period.garbage_bodies + period.spikes / SPIKES_PER_BODY >= MAX_GARBAGE_SHARE * bodies_read:
-            return "its skeletons have no human size or shape; positions must be in metres"
+        if is_mostly_garbage(bodies_read, period.garbage_bodies, period.spikes):
+            return GARBAGE_CAUSE
         jumpy = period.clock_jumps >= MAX_JUMP_SHARE * period.frames
         if self._live and jumpy and period.frames * MAX_STEP_S > seconds:
             return "its time stamps leap; they must be in seconds"
         step_s = MAX_STEP_S * (0.8 if self.bad_bodies.cause else 1.0)  # a rate at the limit must not flap
         if self._live and min(seconds + step_s, period.stream_s) > step_s * period.accepted:
-            return f"fewer than {1 / MAX_STEP_S:.0f} frames a second can be used, too few to see a fall"
+            return LOW_RATE_CAUSE
         return None
 
     def _fault(self, now_s: float, silence_cause: str, two_senders: bool) -> SensorFault | None:
         if (silent_s := now_s - self.usable_s) > self._limit_s:
             unused = self._last.since(self._at_last_usable).frames
             if not unused or now_s - self.arrived_s > self._limit_s:
-                return SensorFault("silent", silence_cause)
+                return self.sight.reported or SensorFault("silent", silence_cause)
             if unused * MAX_STEP_S < self.arrived_s - self.usable_s:
                 return SensorFault("gaps", "only a frame now and then arrives, too few to see a fall")
             return SensorFault("time_stamps", "frames arrive, but their time stamps do not advance")
@@ -201,7 +208,7 @@ class SensorHealth:
             return SensorFault("bodies", self.bad_bodies.cause)
         if self._has_repeated_gaps(now_s, silent_s):
             return SensorFault("gaps", "its frames keep breaking off for seconds at a time")
-        return None
+        return self.sight.fault
 
     def _has_repeated_gaps(self, now_s: float, silent_s: float) -> bool:
         """Whether recent gaps and the present silence add up to more than `offline_after_s`."""

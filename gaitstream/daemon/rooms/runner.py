@@ -70,7 +70,7 @@ class RoomRunner:
     def load(self, saved: str | None) -> None:
         """Start from this saved state. The events that follow come with `take_pending_events`."""
         self._pending_events += self.supervisor.start(saved)
-        self.sensor_check.health.bad_bodies.cause = self.monitor.body_fault
+        self.sensor_check.restore()
 
     def load_residents(self, saved: SavedRoom) -> None:
         """Replace the residents by the saved ones, as after an erasure."""
@@ -98,6 +98,7 @@ class RoomRunner:
             if first_s is None:
                 first_s = arrived_s
             last_s = arrived_s
+            newest = item
             try:
                 if not failed and (pushed := self._push(item, arrived_s)):
                     events += self._host.record(pushed)
@@ -105,8 +106,10 @@ class RoomRunner:
                 events += self._host.recover(error)
                 failed = True  # making a monitor takes too long to do for each frame of a turn
         if first_s is not None:
-            self.sensor_check.frames_arrived(first_s, last_s)
+            self.sensor_check.frames_arrived(first_s, last_s, newest)
             self._meter.add_turn(self._clock(), first_s, last_s, self.inbox.idle)
+            if isinstance(newest, Chunk):
+                events += self.sensor_check.check_chunk(newest)
         return events
 
     def _push(self, item: Frame | Chunk, arrived_s: float) -> list[Event]:
@@ -145,8 +148,8 @@ class RoomRunner:
         return self._host.monitor.sensors.engine(self.room.name).room.scene.floor
 
     def falls_state(self) -> FallsState:
-        """Whether this sensor, while it is online, would show a fall."""
-        cause = self._host.monitor.not_ready_cause(self.room.name)
+        """Whether this sensor would show a fall."""
+        cause = self.sensor_check.state().cause or self._host.monitor.not_ready_cause(self.room.name)
         move = self._host.monitor.moves.get(self.room.name)
         pause = self._host.monitor.incidents.pause
         return FallsState(
@@ -160,7 +163,13 @@ class RoomRunner:
     @property
     def state_revision(self) -> tuple[object, ...]:
         """A value that differs when `state` has changed without an event. It leaves out `falls_state`."""
-        return self.sensor_check.state(), self.monitor.presence.displayed, self.monitor.away.revision
+        monitor = self.monitor
+        return (
+            self.sensor_check.state(),
+            monitor.presence.displayed,
+            monitor.away.revision,
+            monitor.walk_rules.revision,
+        )
 
     def state(self) -> RoomState:
         monitor = self.monitor

@@ -5,13 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gaitstream.config.rooms import Room
-from gaitstream.daemon.rooms.health import EngineCounters, SensorHealth
+from gaitstream.daemon.rooms.health import FRAME_FAULTS, EngineCounters, SensorHealth
+from gaitstream.daemon.rooms.sight import SensorFault
 from gaitstream.daemon.rooms.stream_gap import StreamGap
 from gaitstream.daemon.rooms.supervisor import Supervisor
 from gaitstream.engine.gait_records import FRAME_DROPS
 from gaitstream.events import Alert, Event
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.monitor.state import SensorState
+from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.feeds import source_of
 from gaitstream.sources.inbox import Inbox
 
@@ -40,10 +42,30 @@ class SensorCheck:
         self._checked_s = -math.inf
         self.health = SensorHealth(self.room.offline_after_s, self._source.is_live, self.clock())
         self.bodies_received = 0
+        self._newest: Frame | Chunk | None = None  # since the last check
 
-    def frames_arrived(self, first_s: float, last_s: float) -> None:
+    def restore(self) -> None:
+        """Go on with the faults that were saved, which the first frames alone must not clear."""
+        monitor = self.supervisor.monitor
+        self.health.bad_bodies.cause = monitor.body_fault
+        evidence = next(
+            (alert.evidence for alert in monitor.open_alerts() if alert.kind == "sensor_offline"), {}
+        )
+        kind = evidence.get("fault")
+        is_sight = kind is not None and kind not in FRAME_FAULTS
+        self.health.sight.restore(SensorFault(str(kind), str(evidence.get("cause"))) if is_sight else None)
+
+    def frames_arrived(self, first_s: float, last_s: float, newest: Frame | Chunk) -> None:
         self._walk_open = True
+        self._newest = newest
         self.health.frames_arrived(first_s, last_s)
+
+    def check_chunk(self, chunk: Chunk) -> list[Event]:
+        """Sample frames that come at full speed, of which minutes pass between two checks."""
+        sight = self.health.sight
+        fault = sight.fault
+        sight.sample_chunk(chunk)
+        return self.run(None) if sight.fault != fault else []
 
     def interrupt(self) -> list[Event]:
         """End the sensor's walks, as its frames have stopped or go on with another clock."""
@@ -67,6 +89,10 @@ class SensorCheck:
         if self._walk_open and now_s - health.arrived_s > END_WALK_AFTER_S and not self.inbox:
             events += self.interrupt()
         was_offline = health.status == "offline"
+        health.sight.note_report(self.inbox.blindness, now_s)
+        if isinstance(self._newest, Frame):
+            health.sight.sample(self._newest)
+        self._newest = None
         two_senders = now_s < self.inbox.two_senders_until_s
         health.check(now_s, self._counters(), self._silence_cause(broker_fault), two_senders)
         self.supervisor.monitor.body_fault = health.bad_bodies.cause

@@ -23,6 +23,7 @@ import numpy as np
 from gaitstream.formats.joints.azure import FIRST_AZURE_JOINT, SECOND_AZURE_JOINT, to_camera_space
 from gaitstream.skeleton import TRACKED, Body, Frame
 from gaitstream.sources.azure.imu import UpEstimator
+from gaitstream.sources.cover_check import CoverCheck, Depths
 from gaitstream.sources.sensor import Sensor, SensorError
 
 MAX_SILENCE_S = 30.0  # generous, as the tracker's first result waits for its network to warm up
@@ -45,7 +46,7 @@ def open_azure(device: int = 0, library: Path | None = None) -> Sensor:
     with _as_sensor_error("cannot open the Azure Kinect", _CHECK_CABLES):
         with _LOAD_LOCK:
             k4a, k4abt = _load(library)
-        return _AzureSensor(k4a, k4abt, device)
+        return CoverCheck(_AzureSensor(k4a, k4abt, device))
 
 
 @contextmanager
@@ -107,7 +108,7 @@ def _wait_succeeded(result: int, cause: str) -> bool:
 
 
 class _AzureSensor:
-    """An open device with its body tracker, as a `Sensor`."""
+    """An open device with its body tracker, as a `DepthSensor`."""
 
     def __init__(self, k4a: Any, k4abt: Any, index: int) -> None:
         self._k4a = k4a
@@ -128,6 +129,8 @@ class _AzureSensor:
             self.close()
             raise
         self._stamp_us: int | None = None
+        self._wants_depths = False
+        self._depths_mm: Depths | Exception | None = None
         self._last_frame_s = time.monotonic()
 
     def _start_camera(self, index: int) -> Any:
@@ -203,12 +206,31 @@ class _AzureSensor:
         try:
             depth = k4a.k4a_capture_get_depth_image(capture)
             if depth:  # the tracker fails on a capture without
+                if self._wants_depths:
+                    self._copy_depths(depth)
                 k4a.k4a_image_release(depth)
                 result = self._k4abt.k4abt_tracker_enqueue_capture(self._tracker, capture, 0)
                 _wait_succeeded(result, "the body tracker refused a capture: check the GPU driver")
         finally:
             k4a.k4a_capture_release(capture)
         self._drain_imu()
+
+    def depths_mm(self) -> Depths | None:
+        """Those of the first capture after the last call, since a capture is not kept."""
+        depths_mm, self._depths_mm = self._depths_mm, None
+        self._wants_depths = True
+        if isinstance(depths_mm, Exception):
+            raise depths_mm
+        return depths_mm
+
+    def _copy_depths(self, image: Any) -> None:
+        self._wants_depths = False
+        try:
+            size = self._k4a.k4a_image_get_size(image)
+            pixels = np.ctypeslib.as_array(self._k4a.k4a_image_get_buffer(image), (size,))
+            self._depths_mm = pixels.view(np.uint16).copy()
+        except Exception as error:  # tracking goes on without
+            self._depths_mm = error
 
     def _drain_imu(self) -> None:
         """Pass the waiting accelerometer readings to the estimate of up."""

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from typing import Literal, Protocol
 
 from gaitstream.skeleton import Frame
+from gaitstream.sources.cover_check import CoverCheck, Depths
 from gaitstream.sources.kinect2.kinect_next import KinectNext
 from gaitstream.sources.kinect2.loader import BINDINGS_MODULES
 from gaitstream.sources.kinect2.pykinect import PyKinect
@@ -20,6 +21,7 @@ class Backend(Protocol):
     """A package's body stream. It may raise anything, and may give None before the time is up."""
 
     def read(self, timeout_s: float) -> Frame | None: ...
+    def depths_mm(self) -> Depths | None: ...
     def available(self) -> bool: ...
     def close(self) -> None: ...
 
@@ -48,7 +50,7 @@ def open_kinect2(backend: Literal["auto", "pykinect2", "kinect-next"] = "auto") 
     failures = []
     for package in filter(find_spec, packages):
         try:
-            return _Kinect2Sensor(_BACKENDS[package][1](package))
+            return CoverCheck(_Kinect2Sensor(_BACKENDS[package][1](package)))
         except SensorError as error:
             failures.append(f"{package}: {error}")
         except Exception as error:
@@ -60,7 +62,7 @@ def open_kinect2(backend: Literal["auto", "pykinect2", "kinect-next"] = "auto") 
 
 
 class _Kinect2Sensor:
-    """A back end as a `Sensor`: no frame twice, and every failure or long silence a `SensorError`."""
+    """A back end as a `DepthSensor`: no frame twice, and every failure or long silence a `SensorError`."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend: Backend | None = backend
@@ -101,6 +103,9 @@ class _Kinect2Sensor:
             "the Kinect v2 is unplugged or keeps restarting: check its power and USB 3 cable, "
             "that its microphone is enabled, and that Remote Desktop plays audio on the remote PC"
         )
+
+    def depths_mm(self) -> Depths | None:
+        return self._backend.depths_mm() if self._backend else None
 
     def close(self) -> None:
         backend, self._backend = self._backend, None

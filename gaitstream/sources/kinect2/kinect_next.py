@@ -2,9 +2,13 @@
 
 import importlib
 import math
+from contextlib import closing
 from typing import Any
 
+import numpy as np
+
 from gaitstream.skeleton import JOINTS, Body, Frame
+from gaitstream.sources.cover_check import Depths
 from gaitstream.sources.kinect2.frames import body_of, frame_of
 from gaitstream.sources.sensor import SensorError
 
@@ -15,6 +19,7 @@ class KinectNext:
     """The `Backend` for the kinect-next package."""
 
     def __init__(self, package: str) -> None:
+        self._depth_sensor: Any = None
         try:
             self._module = importlib.import_module(package)
         except ImportError as error:
@@ -37,11 +42,20 @@ class KinectNext:
         bodies = map(_body, frames.tracked_bodies)
         return frame_of(frames.relative_time_ns / 1e9, bodies, frames.floor_clip_plane)
 
+    def depths_mm(self) -> Depths | None:
+        """From a reader of its own: one for both streams would give no body without its depth image."""
+        if self._depth_sensor is None:
+            self._depth_sensor = self._module.KinectSensor(streams=self._module.StreamType.DEPTH)
+        depth = self._depth_sensor.wait_for_frames(timeout_ms=1).depth
+        return None if depth is None else np.asarray(depth.data)
+
     def available(self) -> bool:
         return bool(self._sensor.is_available)
 
     def close(self) -> None:
-        self._sensor.close()
+        with closing(self._sensor):
+            if self._depth_sensor is not None:
+                self._depth_sensor.close()
 
 
 def _body(body: Any) -> Body:

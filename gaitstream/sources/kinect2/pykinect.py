@@ -11,7 +11,10 @@ import threading
 from collections import deque
 from typing import Any
 
+import numpy as np
+
 from gaitstream.skeleton import JOINTS, Body, Frame
+from gaitstream.sources.cover_check import Depths
 from gaitstream.sources.kinect2.frames import body_of, frame_of
 from gaitstream.sources.kinect2.loader import load_runtime
 from gaitstream.sources.sensor import SensorError
@@ -20,6 +23,7 @@ TICKS_PER_S = 10_000_000  # of the SDK's clock
 BACKLOG_FRAMES = 150  # 5 s for a busy reader to catch up
 MAX_UNREADABLE_FRAMES = 60  # in a row; the odd one expires before it is fetched
 STOP_WAIT_S = 2.0
+DEPTH_PIXELS = 512 * 424
 
 
 class PyKinect:
@@ -31,6 +35,7 @@ class PyKinect:
         self._changed = threading.Condition()
         self._stop_cause: str | None = None  # why the thread stopped
         self._unreadable_frames = 0
+        self._depth_reader: Any = None
         base = self._module.PyKinectRuntime
         overrides = {
             "kinect_frame_thread": lambda _: self._listen(),
@@ -55,11 +60,21 @@ class PyKinect:
             raise SensorError(f"the Kinect v2 failed: {self._stop_cause}; check its power and USB cable")
         return None
 
+    def depths_mm(self) -> Depths:
+        """From a reader of its own, so that the body stream never waits for it. Raises if none is ready."""
+        if self._depth_reader is None:
+            self._depth_reader = self._runtime._depth_source.OpenReader()
+        depths_mm = np.zeros(DEPTH_PIXELS, np.uint16)
+        pixels = depths_mm.ctypes.data_as(ctypes.POINTER(ctypes.c_ushort))
+        self._depth_reader.AcquireLatestFrame().CopyFrameDataToArray(DEPTH_PIXELS, pixels)
+        return depths_mm
+
     def available(self) -> bool:
         return bool(self._runtime._sensor.IsAvailable)
 
     def close(self) -> None:
         runtime = self._runtime
+        self._depth_reader = None
         try:
             # The package's `close` would take the reader away from a thread that is still using it.
             self._module.ctypes.windll.kernel32.SetEvent(runtime._close_event)

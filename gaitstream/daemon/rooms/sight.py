@@ -1,0 +1,132 @@
+"""Whether a sensor sees, given that its frames arrive and their clock runs.
+
+    frozen    every skeleton in view stays the same, to the last bit, for `FROZEN_AFTER_S`
+    reported  the source says for `REPORTED_AFTER_S` that it cannot see, and why
+
+Nobody is that still: even smoothed and rounded to a millimetre, one of 75 coordinates flickers. A skeleton
+that stays the same while another moves is a ghost of a sensor that works, and is passed over from then on.
+
+Frames are only sampled, and time is theirs, so a recording is judged alike at any speed.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitstream.skeleton import NOT_TRACKED, Chunk, Floats, Frame
+from gaitstream.sources.blindness import Blindness
+
+FROZEN_AFTER_S = 20.0
+REPORTED_AFTER_S = 10.0  # someone may stand before the sensor for a moment
+CLEAR_AFTER_S = 3.0  # of sight
+SAMPLE_EVERY_S = 0.5  # within a chunk
+MAX_STEP_S = 2.0  # the most that one sample counts for
+FROZEN = "frozen"
+FROZEN_CAUSE = "its skeletons are frozen: frames arrive, but nothing in them changes"
+
+
+class SensorFault(NamedTuple):
+    """Why a sensor is offline. `kind` is the alert's `evidence.fault`."""
+
+    kind: str
+    cause: str
+
+
+@dataclass
+class _Latch:
+    """A fault that is set once it has lasted `needed_s`, and cleared by `CLEAR_AFTER_S` without it."""
+
+    needed_s: float
+    fault: SensorFault | None = None
+    bad_s: float = 0.0
+    _good_s: float = 0.0
+
+    def add_bad(self, seconds: float, fault: SensorFault) -> None:
+        self.bad_s += seconds
+        if self.bad_s >= self.needed_s / 2:  # glimpses between relapses must not add up
+            self._good_s = 0.0
+        if self.bad_s >= self.needed_s:
+            self.fault = fault
+
+    def add_good(self, seconds: float) -> None:
+        self.bad_s = 0.0
+        self._good_s += seconds
+        if self._good_s >= CLEAR_AFTER_S:
+            self.fault = None
+
+
+class Sight:
+    """One sensor's sight, from samples of its frames and from what its source reports."""
+
+    def __init__(self, frozen_after_s: float = FROZEN_AFTER_S) -> None:
+        self._frozen = _Latch(frozen_after_s)
+        self._blind = _Latch(REPORTED_AFTER_S)
+        self.reported: SensorFault | None = None  # what the source says now, however briefly
+        self.was_frozen = False  # at any time
+        self._poses: set[bytes] = set()
+        self._ghosts: set[bytes] = set()
+        self._sampled_s = math.nan
+        self._reported_s = math.nan
+
+    @property
+    def fault(self) -> SensorFault | None:
+        return self._blind.fault or self._frozen.fault
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether a fault may be building up, so that it is too soon to call the sensor back."""
+        return bool(self.reported or self._frozen.bad_s)
+
+    def restore(self, fault: SensorFault | None) -> None:
+        """Go on from the fault of an alert that is still open, until sight shows that it is over."""
+        is_frozen = fault is not None and fault.kind == FROZEN
+        self._frozen = _Latch(self._frozen.needed_s, fault if is_frozen else None)
+        self._blind = _Latch(self._blind.needed_s, None if is_frozen else fault)
+
+    def note_report(self, blindness: Blindness | None, now_s: float) -> None:
+        """Note what the source reports now. Its time is the clock's, as a blind source may send no frames."""
+        if blindness:
+            seconds = min(now_s - self._reported_s, MAX_STEP_S) if self.reported else 0.0
+            self.reported = SensorFault(blindness.fault, blindness.cause)
+            self._blind.add_bad(seconds, self.reported)
+        else:
+            self.reported = None
+        self._reported_s = now_s
+
+    def sample_chunk(self, chunk: Chunk) -> None:
+        """Sample a chunk's frames, `SAMPLE_EVERY_S` apart."""
+        with np.errstate(all="ignore"):
+            periods = np.r_[self._sampled_s, chunk.time_s] // SAMPLE_EVERY_S
+        for index in np.flatnonzero(np.isfinite(periods[1:]) & (periods[1:] != periods[:-1])).tolist():
+            rows = range(chunk.first_row[index], chunk.first_row[index + 1])
+            poses = {_pose(chunk.positions_m[row], chunk.states[row]) for row in rows}
+            self._add_sample(float(chunk.time_s[index]), poses)
+
+    def sample(self, frame: Frame) -> None:
+        self._add_sample(frame.time_s, {_pose(body.positions_m, body.states) for body in frame.bodies})
+
+    def _add_sample(self, time_s: float, poses: set[bytes]) -> None:
+        step_s = time_s - self._sampled_s
+        seconds = min(step_s, MAX_STEP_S) if step_s > 0 else 0.0
+        self._sampled_s = time_s
+        poses.discard(b"")
+        if changed := not poses <= self._poses:
+            self._ghosts = poses & (self._poses | self._ghosts)
+        self._poses = poses
+        if changed or poses <= self._ghosts:
+            self._frozen.add_good(seconds)
+        else:
+            self._frozen.add_bad(seconds, SensorFault(FROZEN, FROZEN_CAUSE))
+            self.was_frozen |= self._frozen.fault is not None
+        if not self.reported:
+            self._blind.add_good(seconds)
+
+
+def _pose(positions_m: Floats, states: NDArray[np.uint8] | None) -> bytes:
+    """A body's positions as bytes; none for an empty slot, which some trackers pad their frames with."""
+    positions_m = np.asarray(positions_m)
+    is_tracked = states is None or np.any(states != NOT_TRACKED)
+    return positions_m.tobytes() if is_tracked and (np.abs(positions_m) > 0).any() else b""
