@@ -140,7 +140,8 @@ class ReplayOptions:
             report("line", f"{source}: frames {counts['frames']}, {events}; dropped: {drops}\n")
         if move := monitor.moves.get(player.room):
             report("note", f"{run.source}: the sensor was found to have been moved at {move.t_s:.1f} s")
-        if not (self.as_json or player.moving_camera) and (cause := monitor.not_ready_cause()):
+        # Whoever names a moving camera is after gait, and would be told the same of every file.
+        if not player.moving_camera and (cause := run.unseen_fall_cause()):
             report("note", f"{run.source}: a fall might not have been seen: {cause}")
         remark = None
         if not totals["cycle"]:

@@ -11,6 +11,7 @@ from gaitstream.events import Event
 from gaitstream.formats.recordings import read_recording
 from gaitstream.fusion.alignment import align
 from gaitstream.monitor.room_monitor import RoomMonitor
+from gaitstream.replay.fall_visibility import FallVisibility
 from gaitstream.replay.multi_sensor import aligned_room_entries, push_in_time_order
 from gaitstream.skeleton import Chunk
 from gaitstream.textfiles import OnNote
@@ -25,6 +26,11 @@ class ReplayRun:
     source: str
     monitor: RoomMonitor
     events: Iterator[Event]  # raises `InputError` after all that came before a bad line
+    visibilities: Sequence[FallVisibility]  # one for each sensor
+
+    def unseen_fall_cause(self) -> str | None:
+        """Why a fall might not have been seen by one of the sensors, once the events have been read."""
+        return next(filter(None, (each.cause() for each in self.visibilities)), None)
 
 
 class Player:
@@ -59,12 +65,13 @@ class Player:
         monitor = RoomMonitor(
             config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
         )
-        recordings = [self.read(file) for file in files]
+        visibilities = [FallVisibility(monitor, sensor) for sensor in monitor.sensors.engines]
+        recordings = [each.watch(self.read(file)) for each, file in zip(visibilities, files, strict=True)]
         if len(files) == 1:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
             events = push_in_time_order(monitor, config.rooms, recordings)
-        return ReplayRun(source, monitor, _then_finish(events, monitor))
+        return ReplayRun(source, monitor, _then_finish(events, monitor), visibilities)
 
     def read(self, file: str | Path) -> Iterable[Chunk]:
         return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)

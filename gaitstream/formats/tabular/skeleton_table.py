@@ -14,7 +14,7 @@ from gaitstream.formats.inference.camera_space import Origin, in_camera_space
 from gaitstream.formats.names import normalise_name
 from gaitstream.formats.tabular import columns, text
 from gaitstream.formats.tabular.columns import AXES, QUATERNION, Columns
-from gaitstream.formats.tabular.table_clock import TableClock, find_clock
+from gaitstream.formats.tabular.table_clock import TableClock, find_clock, low_rate_warning
 from gaitstream.formats.tabular.text import Line
 from gaitstream.skeleton import END_OF_CLOCK, INFERRED, NOT_TRACKED, TRACKED, Chunk, Floats, Joint
 from gaitstream.textfiles import OnNote
@@ -204,25 +204,26 @@ class SkeletonTable:
     def _find_clock(self, batch: _ParsedRows) -> TableClock:
         """The table's clock, from its first batch."""
         header = self._header
-        if self._is_ours:
-            return TableClock(header.time, units.UNITS_PER_S[self._settings.time_unit or "s"], None)
         positions = batch.values[:, self._positions[0]]
         # An empty room's rows may come at any pace, so they only count if there is nothing else to go by.
         used = ~np.isnan(positions).all(axis=(1, 2))
+        if self._is_ours:
+            units_per_s = units.UNITS_PER_S[self._settings.time_unit or "s"]
+            spacing = units.spacing_of(batch.values[used, header.time])
+            return TableClock(header.time, units_per_s, low_rate_warning(units_per_s / spacing))
         if not (used.sum() > 1 or header.time_unit or self._settings.time_unit):
             used = np.ones_like(used)
         stamps = None if header.time is None else batch.values[used, header.time]
         one_body = partial(_commonest_body, positions[used], np.array(batch.ids)[used])
         with np.errstate(all="ignore"):
-            clock = find_clock(header, stamps, bool(self._is_iso), self._settings, one_body)
-        if clock.note:
-            self._note(clock.note)
-        return clock
+            return find_clock(header, stamps, bool(self._is_iso), self._settings, one_body)
 
     def _times(self, batch: _ParsedRows) -> tuple[Floats, NDArray[np.intp]]:
         """Each frame's time, and its first row."""
         if self._clock is None:
             self._clock = self._find_clock(batch)
+            if self._clock.note:
+                self._note(self._clock.note)
         column = self._clock.column
         stamps = self._count_frames(batch.ids) if column is None else batch.values[:, column]
         # With no body column there is one person, so an equal time is a repeated frame.

@@ -57,10 +57,8 @@ def find_clock(
             if iso or not stated:
                 unit_name = "ISO 8601" if iso else UNIT_NAMES[unit]
                 notes.append(f"{name} is in {unit_name} ({rate_hz:.0f} frames a second)")
-            if rate_hz < LOW_RATE_HZ:
-                notes.append(
-                    f"a frame rate of {rate_hz:.2g} Hz is too low to judge a walk or to be sure of a fall"
-                )
+            if warning := low_rate_warning(rate_hz):
+                notes.append(warning)
             return TableClock(columns.time, UNITS_PER_S[unit], "; ".join(notes) or None)
         if math.isnan(spacing):
             cause = f"{name} never advances; give the frame rate with --fps"
@@ -85,6 +83,12 @@ def find_clock(
     if not settings.fps:
         raise InputError(cause)
     return TableClock(columns.frame, settings.fps, f"times are from --fps {settings.fps:g}")
+
+
+def low_rate_warning(rate_hz: float) -> str | None:
+    if rate_hz < LOW_RATE_HZ:
+        return f"a frame rate of {rate_hz:.2g} Hz is too low to judge a walk or to be sure of a fall"
+    return None
 
 
 def _mostly_distinct(stamps: Floats) -> bool:

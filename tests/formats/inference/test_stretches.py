@@ -114,7 +114,7 @@ OURS = {
 def test_what_we_wrote_is_read_back_as_it_was(tmp_path, name):
     chunk, notes = read(tmp_path, save(tmp_path / "clip.csv.gz", OURS[name]).read_bytes())
     assert_same_frames(chunk, OURS[name], atol=1e-4)
-    assert not notes
+    assert "too low" in notes if "milliseconds" in name else not notes
 
 
 def test_the_users_settings_still_apply_to_what_we_wrote(tmp_path):
