@@ -15,11 +15,11 @@ DEVIATION_NOTE = (
 )
 # Each part of a walk's deviation: its title, and what it looks at.
 DEVIATION_PART_WORDS = {
-    "pace": ("Pace", "how fast, and how long the steps are"),
-    "rhythm": ("Rhythm", "the timing of the steps"),
-    "asymmetry": ("Left and right", "how alike the two legs move"),
-    "posture": ("Posture", "how the upper body leans and sways"),
-    "curves": ("Hips and knees", "how they bend through a stride"),
+    "pace": ("Pace", "slowness and short strides"),
+    "rhythm": ("Rhythm", "uneven or hurried steps, long on both feet"),
+    "asymmetry": ("Left and right", "legs that move unlike each other"),
+    "posture": ("Posture", "stooping, leaning, rocking, wide steps"),
+    "curves": ("Hips and knees", "unusual bending through a stride"),
 }
 
 # What each label looks like. `{the}` is "the left", "the right" or "one". A label itself is never shown:

@@ -25,7 +25,8 @@ SPEED = 4.0
 PIPE_S = 20.0  # how long the demo lasts when its output is no terminal
 GAITS = ["normal"] * 2 + ["stiff_legged"] * 4 + ["normal"] * 6 + ["steppage"] * 4 + ["normal"] * 4
 WARD_INTRO = """This ward is SIMULATED. Room 2 limps, Room 3 has slowed down, and Room 10's sensor is offline.
-In Room 4 someone falls, 20 s after the start and then about every 10 minutes."""
+In Room 4 someone falls, 20 s after the start and then about every 10 minutes.
+Room 1's page has four weeks of walks and chair rises. Any room's page can pause its floor alerts."""
 ROOM_INTRO = (
     f"This room is SIMULATED, at {SPEED:g} times real speed: someone walks, begins to limp, and recovers."
 )

@@ -11,12 +11,12 @@ import numpy as np
 from gaitstream.care.gait.daily_summary import DAY_S, time_of_day_s
 from gaitstream.config.settings import Config
 from gaitstream.daemon.site import Site
-from gaitstream.skeleton import Frame
+from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.inbox import StreamMark
 from gaitstream.sources.simulator import demo_scripts
 from gaitstream.sources.simulator.source import SimulatorSource
 from gaitstream.sources.simulator.walker import Walker
-from gaitstream.sources.simulator.walkway import crossing
+from gaitstream.sources.simulator.walkway import RATE_HZ, SimulatedSensor, crossing
 
 DAYS = 28
 SLOWING_DAYS = 9
@@ -26,6 +26,8 @@ SLOWING_ROOM = "Room 3"
 OFFLINE_ROOM = "Room 10"
 USUAL_M_S = 1.05
 SLOW_M_S = 0.8
+RESTING_SHARE = 0.7  # of the steady room's walks, after which its resident sits down and rises
+FRAMES_A_SECOND = round(RATE_HZ)
 
 
 class ScriptedSource(SimulatorSource):
@@ -61,8 +63,21 @@ def tables() -> dict[str, Any]:
     }
 
 
+def _short_rest(rng: np.random.Generator) -> Chunk:
+    """The sitting script's way to the chair and its rise, with the rest between cut short."""
+    poses_m = np.asarray(demo_scripts.sitting_script()[2])
+    poses_m = np.concatenate([poses_m[: 7 * FRAMES_A_SECOND], poses_m[-5 * FRAMES_A_SECOND :]])
+    time_s = np.arange(len(poses_m)) / FRAMES_A_SECOND * rng.uniform(0.85, 1.15)
+    return SimulatedSensor().film(time_s, poses_m, rng)
+
+
+def _put(site: Site, room: str, chunk: Chunk, at_unix_s: float) -> None:
+    site.rooms[room].inbox.put(replace(chunk, unix_s=at_unix_s + chunk.time_s))
+    site.rooms[room].inbox.put(StreamMark.NEW_CLOCK)
+
+
 def simulate_history(config: Config) -> None:
-    """Store four weeks of walks for a steady room, and for one that has slowed down lately."""
+    """Store four weeks of walks and rests for a steady room, and of walks for one that has slowed down lately."""
     rng = np.random.default_rng(0)
     now_s = time.time()
     midnight_s = now_s - time_of_day_s(now_s, 0.0, None)
@@ -80,8 +95,9 @@ def simulate_history(config: Config) -> None:
                         walk = crossing(
                             demo_scripts.walker_at_speed(rng.normal(today_m_s, 0.03)), seed=int(at_s)
                         )
-                        site.rooms[room].inbox.put(replace(walk, unix_s=at_s + walk.time_s))
-                        site.rooms[room].inbox.put(StreamMark.NEW_CLOCK)
+                        _put(site, room, walk, at_s)
+                        if room == STEADY_ROOM and rng.random() < RESTING_SHARE:
+                            _put(site, room, _short_rest(rng), at_s + 30)
         while site.ready:
             site.process_frames()
         site.stop()

@@ -111,7 +111,9 @@ def _time_text(event: JsonObject, zone: tzinfo | None) -> str:
 def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | None) -> str:
     """The report as HTML."""
     judged = [walk for walk in history.walks if walk["label"] != UNCERTAIN]
-    reliable = [walk | deviation_parts(walk.get("deviations")) for walk in history.walks if is_reliable(walk)]
+    reliable: list[JsonObject] = [
+        walk | deviation_parts(walk.get("deviations")) for walk in filter(is_reliable, history.walks)
+    ]
     measured = reliable or history.walks
     series: dict[str, list[tuple[date | int, JsonObject]]] = defaultdict(list)
     days = [day for day in history.days if day["date"][0].isdigit()]

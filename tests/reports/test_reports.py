@@ -16,10 +16,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gaitstream import load_config
+from gaitstream.care.gait.daily_summary import movements_over
 from gaitstream.daemon.site import Site
+from gaitstream.reports.page import render
 from gaitstream.reports.spreadsheet import write_csv
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store import database
+from gaitstream.store.archive import ResidentHistory
 from gaitstream.store.data_folder import FILE_NAME
 from gaitstream.store.store import Store
 from tests.care.gait.test_baseline import START
@@ -86,7 +89,7 @@ def test_the_report_is_one_page_with_everything_and_nothing_from_outside(site):
     assert re.search(r"Knee flexion swing max</th><td>°</td><td>\d\d", page)
     assert not re.search(r"<b>|<script|https?:|Ben|nan", re.sub(r"base64,[^\"]*", "", page))
     images = [base64.b64decode(found) for found in re.findall(r"base64,([^\"]*)", page)]
-    assert [b"healthy adults" in image for image in images] == [False, True]
+    assert [b"healthy adults" in image for image in images] == [False, False, True]
 
 
 def test_a_report_on_a_recording_and_on_nothing(site, tmp_path):
@@ -94,6 +97,10 @@ def test_a_report_on_a_recording_and_on_nothing(site, tmp_path):
     invoke("report", save(tmp_path / "limp.csv", crossing(LIMP)), "--out", out)
     assert "Only 1 walk could be measured" in out.read_text()
     assert re.search(r"Left knee bends \d+° \(usually \d+° or more\)</td><td>1 of 1", out.read_text())
+    page = out.read_text()
+    assert page.index("Swings the left leg round with the knee straight") < page.index("Left knee bends")
+    assert re.search(r"Left and right</th><td>[^<]+</td><td>\d+\.\d</td><td>1 of 1", page)
+    assert "Chair rises" not in page
     invoke("report", "--config", site, "--resident", "Ben", "--from", "2027-01-01", "--out", out)
     assert "No walk was recorded" in out.read_text()
     for flags, cause in (
@@ -206,3 +213,14 @@ def test_a_version_1_database_is_read_and_migrated(tmp_path, monkeypatch):
         assert store.outbox.waiting.total() == 1
         assert store.resident_rooms() == set()
     assert len(stored_events(config)) == 1
+
+
+def test_a_resident_who_only_rises_is_reported_beside_days_of_an_older_release():
+    old = {"room": "hall", "date": "2026-03-01", "walks": 0}
+    new = old | {"date": "2026-03-02", "rises": 12, "rise_time_s": 2.34, "turns": 0, "turn_time_s": None}
+    page = render("Ada", "", ResidentHistory([], [], [old, new], movements=movements_over([old, new])), None)
+    assert "Rises from a seat</th><td>12 <" in page
+    assert "Time to rise from a seat</th><td>2.3 s" in page
+    assert not re.search("Turns<|healthy walking|on 2 days", page)
+    (image,) = re.findall(r"base64,([^\"]*)", page)
+    assert b"Time to rise" in base64.b64decode(image)
