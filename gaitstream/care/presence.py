@@ -1,7 +1,8 @@
 """Whether someone is in a room and what they are doing, steady enough to be read off a screen.
 
 A tracker takes a chair or a coat for a person, for hours. Such a ghost is shown, since it cannot be told
-from someone who sits still. But only those who have moved are a sign of life.
+from someone who sits still. But a sign of life takes a stir that is no jitter. From someone who has
+moved about, the last one counts for hours; from a shape that never has, only for a moment.
 """
 
 import math
@@ -15,9 +16,9 @@ from gaitstream.engine.kernel.vectors import Vector
 from gaitstream.engine.posture.observation import Observation, ObservedPerson, Posture
 from gaitstream.events import rfc3339
 
-MAX_GHOST_MOVE_M = 0.2  # a chair that is taken for someone never moves this far
-WALKING_S = 1.5  # whoever has gone `MAX_GHOST_MOVE_M` within this time is walking
-MOVEMENT_M = 0.04  # above a tracker's noise; most who sit or stand at a task go further within a minute
+WALKING_M = 0.2
+WALKING_S = 1.5  # whoever has gone that far within this time is walking
+STIR_S = 10.0  # for how long a stir counts, from a shape that has never moved
 MAX_STILL_S = 43_200.0  # nobody keeps still for as long; a skeleton that they left behind does
 MIN_VISIT_S = 0.9  # anyone seen for less is not displayed
 DEBOUNCE_S = 2.0  # a change is displayed once it has lasted this long
@@ -46,28 +47,25 @@ class DisplayedPresence(BaseModel, frozen=True, extra="forbid"):
 
 
 @dataclass(slots=True)
-class _Motion:
-    """When a person last moved by more than a threshold, and where that took them."""
-
-    threshold_m: float
-    anchor_m: Vector
-    at_s: float = -math.inf
-
-    def update(self, person: ObservedPerson, now_s: float) -> None:
-        unnoticed = self.at_s == -math.inf and person.max_displacement_m > self.threshold_m
-        if unnoticed or math.dist(self.anchor_m, person.place_m) > self.threshold_m:
-            self.anchor_m = person.place_m
-            self.at_s = now_s
-
-
-@dataclass(slots=True)
 class _PersonState:
     """One person in one sensor's view."""
 
-    moved: _Motion
-    stepped: _Motion
     person: ObservedPerson
+    stepped_m: Vector  # where their last `WALKING_M` took them,
+    stepped_s: float = -math.inf  # and when
     doing: Doing = "present"
+
+    def update(self, person: ObservedPerson, now_s: float) -> None:
+        if math.dist(self.stepped_m, person.place_m) > WALKING_M:
+            self.stepped_m = person.place_m
+            self.stepped_s = now_s
+        is_walking = person.posture in ("upright", "unknown") and now_s - self.stepped_s < WALKING_S
+        self.person = person
+        self.doing = "walking" if is_walking else _DOING_BY_POSTURE[person.posture]
+
+    @property
+    def shows_life(self) -> bool:
+        return self.person.still_s < (MAX_STILL_S if self.person.has_moved else STIR_S)
 
 
 class PresenceTracker:
@@ -107,7 +105,7 @@ class PresenceTracker:
             return
         self._update_view(observation)
         views = [states.values() for _, states in self._views.values()]
-        self.sign_of_life = any(now_s - state.moved.at_s < MAX_STILL_S for view in views for state in view)
+        self.sign_of_life = any(state.shows_life for view in views for state in view)
         self.in_bed = max((sum(state.doing == "in_bed" for state in view) for view in views), default=0)
         if views:
             foremost = min((state for view in views for state in view), key=_rank)
@@ -122,14 +120,8 @@ class PresenceTracker:
         for person in observation.people:
             if not person.in_view:
                 continue
-            state = previous.get(person.serial) or _PersonState(
-                _Motion(MOVEMENT_M, person.place_m), _Motion(MAX_GHOST_MOVE_M, person.place_m), person
-            )
-            state.moved.update(person, now_s)
-            state.stepped.update(person, now_s)
-            is_walking = person.posture in ("upright", "unknown") and now_s - state.stepped.at_s < WALKING_S
-            state.person = person
-            state.doing = "walking" if is_walking else _DOING_BY_POSTURE[person.posture]
+            state = previous.get(person.serial) or _PersonState(person, person.place_m)
+            state.update(person, now_s)
             states[person.serial] = state
         self._views = {name: view for name, view in self._views.items() if now_s - view[0] < SILENT_SENSOR_S}
         if states:

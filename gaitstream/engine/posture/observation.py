@@ -11,6 +11,8 @@ from gaitstream.engine.outputs import DateOf, EngineOutput
 
 Posture = Literal["unknown", "upright", "seated", "lying", "on_floor"]  # lying is on furniture
 Transition = Literal["dropped", "lost_landed", "lost_dropping", "rose"]
+BodyKind = Literal["human", "pet", "reflection"]
+_KINDS: tuple[BodyKind, ...] = ("human", "pet", "reflection")
 POSTURES: tuple[Posture, ...] = ("unknown", "upright", "seated", "lying", "on_floor")
 _TRANSITIONS: tuple[Transition | None, ...] = (None, "dropped", "lost_landed", "lost_dropping", "rose")
 _OBSERVATION = unpacker(observation_records.OBSERVATION)
@@ -23,20 +25,24 @@ class ObservedPerson:
 
     serial: int
     track: str
+    kind: BodyKind
     in_view: bool
     posture: Posture
     confidence: float  # the posture's share of the recent votes
     place_m: Vector  # the middle of the trunk, in the sensor's space
     chest_height_m: float  # above the floor; NaN without one
+    pelvis_height_m: float
     off_floor: bool  # off the floor: on their feet or on a seat
     down: bool  # they have landed, on the floor or on something low, and have not risen since
     found_down: bool  # and nobody saw them get there
     age_s: float  # since they were first seen
     first_chest_m: Vector  # their chest, when it was first seen
-    max_displacement_m: float  # the furthest that it has been from there
+    has_moved: bool  # further than a skeleton on furniture does
+    still_s: float  # since they last stirred by more than the tracker's jitter; infinite if they never have
     transition: Transition | None
     transition_ago_s: float
     drop_m: float
+    shape_m: tuple[float, ...]  # x, y, z of the smoothed chest, pelvis, knees, feet and each wrist
 
 
 @dataclass(slots=True, eq=False)
@@ -49,6 +55,7 @@ class Observation(EngineOutput):
 
     people: list[ObservedPerson]
     up: Vector | None  # the floor's normal, if it is known
+    others: list[ObservedPerson]  # bodies that are no people
     sensor_moved: bool  # the sensor has just turned out to have been moved
     sensor: str = ""
 
@@ -62,23 +69,26 @@ def read_observations(
     for index in range(count):
         values = _OBSERVATION.unpack_from(records, index * _OBSERVATION.size)
         frame, t_s, people_end, has_floor, x, y, z, moved = values
-        people = []
+        people: list[ObservedPerson] = []
+        others: list[ObservedPerson] = []
         while row < people_end:
-            people.append(_person_of(_PERSON.unpack_from(observed, row * _PERSON.size), names))
+            body = _person_of(_PERSON.unpack_from(observed, row * _PERSON.size), names)
+            (people if body.kind == "human" else others).append(body)
             row += 1
         up = (x, y, z) if has_floor else None
-        observations.append(Observation(t_s, date_of(frame), "", 0, people, up, moved))
+        observations.append(Observation(t_s, date_of(frame), "", 0, people, up, others, moved))
     return observations
 
 
 def _person_of(values: tuple[Any, ...], names: Mapping[int, str]) -> ObservedPerson:
     # fmt: off
     (
-        serial, key, in_view, posture, confidence, x, y, z, chest_m, off_floor, down, found_down,
-        age_s, first_x, first_y, first_z, moved_m, transition, ago_s, drop_m,
+        serial, key, kind, in_view, posture, confidence, x, y, z, chest_m, pelvis_m, off_floor, down,
+        found_down, age_s, first_x, first_y, first_z, has_moved, still_s, transition, ago_s, drop_m, *shape_m,
     ) = values
     return ObservedPerson(
-        serial, names[key], in_view, POSTURES[posture], confidence, (x, y, z), chest_m, off_floor, down,
-        found_down, age_s, (first_x, first_y, first_z), moved_m, _TRANSITIONS[transition], ago_s, drop_m,
+        serial, names[key], _KINDS[kind], in_view, POSTURES[posture], confidence, (x, y, z), chest_m,
+        pelvis_m, off_floor, down, found_down, age_s, (first_x, first_y, first_z), has_moved, still_s,
+        _TRANSITIONS[transition], ago_s, drop_m, tuple(shape_m),
     )
     # fmt: on

@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+from gaitstream.engine.identity.kinds import kind_of
+from gaitstream.engine.identity.reflections import is_copying, true_place_m
+from gaitstream.engine.identity_records import SHAPE_POINTS
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import get, mix, put
@@ -66,22 +69,29 @@ def _write_observation(room: Record, people: Any, buffer: Any, observed: Any, fr
 def _write_person(room: Record, person: Record, row: Record) -> None:
     floor = room.scene.floor
     chest = get(person.chest_m)
+    pelvis = get(person.pelvis_m)
+    motion = person.identity.motion
     votes = 0.0
     for posture in range(POSTURE_COUNT):
         votes += person.votes[posture]
     row.serial = person.serial
     row.first_key = person.first_key
+    row.kind = kind_of(person)
     row.in_view = person.in_view
     row.posture = person.posture
     row.confidence = person.votes[person.posture] / votes
-    put(row.place_m, mix(chest, get(person.pelvis_m), 0.5))
+    put(row.place_m, true_place_m(person, mix(chest, pelvis, 0.5)))
     row.chest_height_m = height_m(floor, chest) - person.footing_m if floor.known else math.nan
+    row.pelvis_height_m = height_m(floor, pelvis) - person.footing_m if floor.known else math.nan
     row.off_floor = person.off_floor
     row.down = person.down
-    row.found_down = person.found_down
+    row.found_down = person.found_down or (person.down and person.identity.copying.in_mirror)
     row.age_s = room.now_s - person.first_seen_s
-    row.max_displacement_m = person.max_displacement_m
+    row.has_moved = motion.has_moved and not is_copying(person, person.last_seen_s)
+    row.still_s = room.now_s - motion.stirred_s
     put(row.first_chest_m, get(person.first_chest_m))
     row.transition = person.transition
     row.transition_ago_s = person.transition_ago_s
     row.drop_m = person.drop_m
+    for index in range(SHAPE_POINTS):
+        put(row.shape_m[index], get(motion.shape_m[index]))

@@ -58,7 +58,8 @@ class RoomEngine:
         scene = self._state["scene"]
         exits = np.count_nonzero(scene["exit_uses"] >= MIN_EXIT_USES)
         places = (np.count_nonzero(scene[name]) for name in ("footprint_weight", "seat_s"))
-        return hash((int(scene["trust"]), exits, *places))
+        mirrors = np.count_nonzero(scene["mirrors"]["uses"])
+        return hash((int(scene["trust"]), exits, mirrors, *places))
 
     @property
     def not_ready_cause(self) -> str | None:

@@ -3,16 +3,19 @@
 import math
 from typing import Any
 
+from gaitstream.engine.identity.kinds import identify, teaches_scene
+from gaitstream.engine.identity.reflections import clear_mirrors
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
-from gaitstream.engine.kernel.vectors import distance, get
+from gaitstream.engine.kernel.vectors import get
 from gaitstream.engine.posture.calibration import calibrate, note_seat
 from gaitstream.engine.posture.chest_history import add_to_history
 from gaitstream.engine.posture.classification import classify_posture
 from gaitstream.engine.posture.fall_detection import classify_loss, detect_transitions, is_travelling
 from gaitstream.engine.posture.person_matching import next_pair
 from gaitstream.engine.room_records import NO_TRANSITION
-from gaitstream.engine.scene.floor import note_reported_floor
+from gaitstream.engine.scene.floor import _note_sensor_moved, note_reported_floor
+from gaitstream.engine.scene.sensor_turn import has_turned
 from gaitstream.engine.scene.view_edges import note_passage
 
 UPDATE_EVERY_S = 0.024  # faster sources are thinned, so that the history spans its seconds
@@ -54,12 +57,15 @@ def update_room(room: Record, people: Any, summaries: Any, floor: Any, frame: in
         since_s = _occupied_since_s(room, people)
         resumed = room.frame_gap_s > LOST_S
         note_reported_floor(scene, floor[frame], room.now_s, since_s, resumed, room.settings.moving_camera)
+    if has_turned(room, people, summaries):
+        _note_sensor_moved(scene)
     lose_people(room, people, LOST_S)  # first, since time with no frames is an empty room too
     for _ in range(room.summary_count):
         index, row = next_pair(room, people, summaries)
-        _update_person(room, people[index], summaries[row])
+        _update_person(room, people[index], summaries, row)
     if scene.moved and not had_moved:
         _forget_heights(room, people)
+        clear_mirrors(scene.mirrors)
     room.observation_due |= room.now_s - room.observed_s >= OBSERVE_EVERY_S
 
 
@@ -84,22 +90,25 @@ def _occupied_since_s(room: Record, people: Any) -> float:
 
 
 @kernel
-def _update_person(room: Record, person: Record, summary: Record) -> None:
+def _update_person(room: Record, person: Record, summaries: Any, row: int) -> None:
     """Update a person, and what is learnt from them, with the body that was matched to them."""
     scene = room.scene
+    summary = summaries[row]
     person.matched = summary.matched = person.in_view = True
     person.key = summary.key
     person.left = False
     entering = person.visible_s < ENTERING_S
     add_to_history(person, summary, room.now_s, room.frame_gap_s)
-    displacement_m = distance(get(person.chest_m), get(person.first_chest_m))
-    person.max_displacement_m = max(person.max_displacement_m, displacement_m)
-    calibrate(room, person, summary)
+    identify(room, person, summaries, row)
+    teaches = teaches_scene(person, room.now_s)
+    if teaches:
+        calibrate(room, person, summary)
     changed = classify_posture(scene, room.settings, person, summary)
-    note_seat(scene, person, summary)
+    if teaches:
+        note_seat(scene, person, summary)
     detect_transitions(scene, room.settings, person)
     entered = entering and person.visible_s >= ENTERING_S
-    if entered and person.off_floor and is_travelling(scene.floor, person, 0.2):
+    if teaches and entered and person.off_floor and is_travelling(scene.floor, person, 0.2):
         note_passage(scene, get(person.first_chest_m))
     room.observation_due |= changed or person.transition != NO_TRANSITION
 
@@ -118,5 +127,9 @@ def lose_people(room: Record, people: Any, min_unseen_s: float) -> None:
         if person.transition == NO_TRANSITION:
             classify_loss(room.scene, person, unseen_s)
         was_up = person.transition == NO_TRANSITION and person.was_off_floor and not person.down
-        if was_up and is_travelling(room.scene.floor, person, 0.2):
+        if (
+            was_up
+            and teaches_scene(person, person.last_seen_s)
+            and is_travelling(room.scene.floor, person, 0.2)
+        ):
             note_passage(room.scene, get(person.chest_m))

@@ -8,6 +8,7 @@ from pydantic import Field
 from gaitstream.config.analysis import Triple
 from gaitstream.config.table import StrictModel
 from gaitstream.engine import room_records
+from gaitstream.engine.identity_records import MAX_MIRRORS
 from gaitstream.engine.kernel.records import Record
 
 Trust = Annotated[int, Field(ge=room_records.NO_TRUST, le=room_records.WALKED)]
@@ -42,6 +43,14 @@ class Seat(StrictModel):
     sat_s: float
 
 
+class Mirror(StrictModel):
+    """The plane of a mirror, and how often someone has been seen moving in it."""
+
+    normal: Triple
+    distance_m: float
+    uses: float
+
+
 class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
     """The lasting part of `room_records.SCENE`, which explains the fields. Aliases are stored keys."""
 
@@ -57,6 +66,7 @@ class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
     side_deg: tuple[float, float]
     exits: tuple[Exit, ...] = Field(max_length=room_records.MAX_EXITS)
     seats: tuple[Seat, ...] = Field(max_length=room_records.MAX_SEATS)
+    mirrors: tuple[Mirror, ...] = Field((), max_length=MAX_MIRRORS)
 
 
 _PLANES = ("floor", "reported", "fitted")
@@ -73,12 +83,18 @@ def read_scene(scene: Record) -> Scene:
     rows = zip(*(scene[name].tolist() for name in _FOOTPRINT_FIELDS), strict=True)
     exits = zip(scene["exit_m"].tolist(), scene["exit_uses"].tolist(), strict=True)
     seats = zip(scene["seat_m"].tolist(), scene["seat_s"].tolist(), strict=True)
+    mirrors = zip(scene["mirrors"]["planes"].tolist(), scene["mirrors"]["uses"].tolist(), strict=True)
     return Scene(
         **{name: plane(*scene[name].item()) for name in _PLANES},
         **{name: scene[name].tolist() for name in _COPIED},
         footprints=tuple(Footprint(place_m=m, up=up, weight=weight) for m, up, weight in rows if weight),
         exits=tuple(Exit(place_m=place_m, uses=uses) for place_m, uses in exits if uses),
         seats=tuple(Seat(place_m=place_m, sat_s=sat_s) for place_m, sat_s in seats if sat_s),
+        mirrors=tuple(
+            Mirror(normal=normal.tolist(), distance_m=distance_m, uses=uses)
+            for (normal, distance_m), uses in mirrors
+            if uses
+        ),
     )
 
 
@@ -99,3 +115,6 @@ def write_scene(saved: Scene, scene: Record) -> None:
     for index, seat in enumerate(saved.seats):
         scene["seat_m"][index] = seat.place_m
         scene["seat_s"][index] = seat.sat_s
+    for index, mirror in enumerate(saved.mirrors):
+        scene["mirrors"]["planes"][index] = mirror.normal, mirror.distance_m
+        scene["mirrors"]["uses"][index] = mirror.uses

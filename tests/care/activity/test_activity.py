@@ -12,10 +12,11 @@ from gaitstream.care.activity.inactivity import InactiveSpell
 from gaitstream.events import Alert
 from gaitstream.monitor.commands import SetAway
 from gaitstream.monitor.room_monitor import RoomMonitor
-from gaitstream.skeleton import Chunk
+from gaitstream.skeleton import Chunk, Joint
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store.saved_rooms import parse_saved_room
 from tests.scenes import LIES, NORMAL, SITS, STANDS, in_a_row, invoke, posed, save, together
+from tools.training.corpus import whole_recording
 
 HOUR = 3600
 MIDNIGHT = datetime(2027, 1, 4, tzinfo=UTC).timestamp()
@@ -301,3 +302,25 @@ def test_the_alerts_do_not_depend_on_the_chunks():
     found = [event.to_json() for event in whole.push(Chunk.of(frames))]
     assert found == [event.to_json() for frame in frames for event in single.push(frame)]
     assert sum("no_activity" in line for line in found) == 4
+
+
+@pytest.mark.parametrize(("jitter_m", "lasts_frames"), [(0.015, 1), (0.04, 1), (0.015, 10)])
+def test_a_ghost_that_jitters_is_no_sign_of_life(jitter_m, lasts_frames):
+    ghost = posed((SITS, 150))
+    noise_m = np.random.default_rng(0).normal(0, jitter_m, ghost.positions_m[::lasts_frames].shape)
+    monitor = RoomMonitor(Config(activity={"max_quiet_s": 120}))
+    events = monitor.push(replace(ghost, positions_m=ghost.positions_m + noise_m.repeat(lasts_frames, 0)))
+    assert [event.kind for event in events] == ["no_activity"]
+
+
+def test_someone_who_is_found_sitting_and_moves_only_an_arm_is_seen():
+    reaching = SITS + np.outer([joint == Joint.WristLeft for joint in Joint], (0, 0.25, 0))
+    monitor = RoomMonitor(Config(activity={"max_quiet_s": 30}))
+    assert monitor.push(posed(*[(SITS, 20), (reaching, 1), (reaching, 1), (SITS, 1)] * 4)) == []
+
+
+@pytest.mark.parametrize(("name", "kinds"), [("ghost_on_chair", ["no_activity"]), ("control_sits_still", [])])
+def test_reported_cases(data, name, kinds):
+    monitor = RoomMonitor(Config(activity={"max_quiet_s": 120}))
+    events = monitor.push(whole_recording(data / "room_cases" / f"{name}.csv"))
+    assert [event.kind for event in events if isinstance(event, Alert)] == kinds
