@@ -16,9 +16,10 @@ from gaitstream.care.activity.away import AwayTracker
 from gaitstream.care.activity.inactivity_rule import InactivityRule
 from gaitstream.care.activity.saved_activity import SavedActivity
 from gaitstream.care.episodes import OUTCOME_PHRASES
-from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, IncidentTracker
+from gaitstream.care.falls.incident_clock import MAX_DOWNTIME_S
+from gaitstream.care.falls.incident_tracker import IncidentTracker
 from gaitstream.care.open_alerts import AlertChange, HeaderFactory
-from gaitstream.care.presence import MAX_GHOST_MOVE_M, PresenceTracker
+from gaitstream.care.presence import PresenceTracker
 from gaitstream.care.residents.roster import Roster
 from gaitstream.care.resting_places import RestingPlaces
 from gaitstream.care.rule import Rule
@@ -189,17 +190,14 @@ class RoomMonitor:
     def _on_observation(self, observation: Observation) -> list[Alert]:
         self._observer.on_observation(observation)
         self.unix_s = observation.unix_s
-        people = observation.people
-        if (
-            len(people) > 1
-            and sum(person.in_view and person.max_displacement_m > MAX_GHOST_MOVE_M for person in people) > 1
-        ):
-            self._not_alone_until_s = observation.t_s + NOT_ALONE_S
         if observation.sensor_moved:
             self.moves[observation.sensor or self.room] = SensorMove(observation.t_s, rfc3339(self.unix_s))
-        self.resting.apply(observation)
+        self.resting.observe(observation)
         new_header = partial(self._headers.next, observation.t_s, self.unix_s)
         alerts = self.incidents.observe(observation, new_header) if self._config.falls.enabled else []
+        people = observation.people
+        if len(people) > 1 and sum(person.in_view and person.has_moved for person in people) > 1:
+            self._not_alone_until_s = observation.t_s + NOT_ALONE_S
         self.presence.observe(observation)
         changes = []
         for rule in self._rules.values():
@@ -252,7 +250,11 @@ class RoomMonitor:
     def _review(self, review: Review, unix_s: float) -> list[Alert]:
         """Acknowledge a fall alert if it is open, and add the carer's review to its episode."""
         events = self._acknowledge(review, unix_s)
-        self.incidents.excuse(review.alert_id, review.outcome != "fall")
+        self.incidents.review(review.alert_id, review.outcome)
+        place_m = self.incidents.place_m(review.alert_id)  # none for a heap, which says nothing of a bed
+        floor = self.sensors.engine().room.scene.floor
+        if review.outcome == "false_alarm" and place_m and floor:
+            self.resting.forget_height(floor.up, place_m)
         outcome = OUTCOME_PHRASES[review.outcome]
         reviewed = Alert(
             **self._headers_now(unix_s)(None),
@@ -308,13 +310,14 @@ class RoomMonitor:
         """Why this sensor might not show a fall; None if it would."""
         if not self._config.falls.enabled:
             return "fall detection is switched off"
-        return self.sensors.engine(sensor).room.not_ready_cause
+        cause = self.sensors.engine(sensor).room.not_ready_cause
+        return cause or (self.resting.not_ready_cause if sensor in (None, self.room) else None)
 
     @property
     def revision(self) -> tuple[object, ...]:
         """A value that differs when there is something to save that gave no event, such as a timer."""
-        inactivity = self.inactivity_rule.inactivity
-        return self.incidents.revision, inactivity.revision, self.away.revision, self.body_fault
+        parts = self.incidents, self.resting, self.inactivity_rule.inactivity, self.away, self.walk_rules
+        return *(part.revision for part in parts), self.body_fault
 
     @property
     def scene_revisions(self) -> list[int]:
@@ -332,6 +335,7 @@ class RoomMonitor:
             ),
             scenes={name: engine.room.scene for name, engine in self.sensors.engines.items()},
             moved=self.moves,
+            places=self.resting.snapshot(),
             last_walk=self.last_walk,
             body_fault=self.body_fault,
             unreadable=list(self._unreadable),
@@ -344,6 +348,7 @@ class RoomMonitor:
         self.moves = saved.moved
         self.body_fault = saved.body_fault
         self.restore_scenes(saved.scenes)
+        self.resting.restore(saved.places)
         events = self.restore_residents(saved, unix_s, ids)
         if saved.status == "configured":
             self.incidents.restore(saved.incidents)

@@ -12,6 +12,7 @@ from pydantic import Field
 from gaitstream.care.activity.saved_activity import SavedActivity
 from gaitstream.care.falls.incident_tracker import SavedIncidents
 from gaitstream.care.residents.resident import SavedCare
+from gaitstream.care.resting_places import LearntPlace
 from gaitstream.care.saved_model import SavedModel
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import Alert, JsonObject
@@ -34,6 +35,7 @@ class SavedRoom(SavedModel):
     activity: SavedActivity = SavedActivity()
     scenes: dict[str, Scene] = {}  # by sensor
     moved: dict[str, SensorMove] = {}
+    places: list[LearntPlace] = []
     last_walk: JsonObject | None = None
     # Once it has left the configuration its alerts are cleared, and then the broker forgets it.
     status: Annotated[Literal["configured", "retired", "withdrawn"], Field(alias="standing")] = "configured"

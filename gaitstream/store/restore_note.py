@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from gaitstream.alert_kinds import alert_kind
-from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S
+from gaitstream.care.falls.incident_clock import MAX_DOWNTIME_S
 from gaitstream.care.presence import DisplayedPresence
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert, Event

@@ -7,7 +7,8 @@ from collections.abc import Callable
 from typing import Any
 
 from gaitstream.care.activity.saved_activity import merge_activity
-from gaitstream.care.falls.incident_tracker import MAX_DOWNTIME_S, SavedIncidents
+from gaitstream.care.falls.incident_clock import MAX_DOWNTIME_S
+from gaitstream.care.falls.incident_tracker import SavedIncidents
 from gaitstream.care.falls.migrations import incidents_from_first_format
 from gaitstream.care.open_alerts import closing_event
 from gaitstream.care.residents import transfers

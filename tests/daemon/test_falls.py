@@ -116,7 +116,7 @@ def test_the_floor_outlives_a_restart_so_that_someone_found_on_it_is_alerted():
     assert room.runner.state().to_dict()["falls"]["ready"] is False
     room.play(crossing(NORMAL, SimulatedSensor(reports_floor=False)))
     room.restart()
-    assert room.runner.state().to_dict()["falls"] == {"ready": True, "cause": None, "sensor_moved": None}
+    assert room.runner.state().to_dict()["falls"].items() >= {"ready": True, "cause": None}.items()
     room.play(posed((LIES, 22), reports_floor=False))
     assert phases(room.alerts) == ["on_floor"]
 

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from gaitstream.care.falls.harmless_shapes import Shape
 from gaitstream.config.analysis import Triple
 from gaitstream.events import Alert, JsonObject, Severity
 from gaitstream.wording import describe_duration
@@ -29,6 +30,10 @@ class Incident(BaseModel, extra="forbid"):
     dropped: bool = False  # else they were only found on the floor
     landed: bool = False  # a drop that was seen to its end
     excused: bool = False  # a carer has said that it is no fall
+    moved: bool = True  # else it may be a heap: it was found down, and has lain still
+    newcomer_walked: bool = False  # since they were last seen down; it may have been them
+    shape_m: Shape = ()  # as last seen,
+    sensor: str = ""  # and by which sensor
     floor_s: float = 0.0  # for how long they have been seen on the floor,
     other_s: float = 0.0  # and in any other posture
     evidence: JsonObject = {}
