@@ -13,13 +13,13 @@ DEVIATION_NOTE = (
     f"About 19 healthy walks in 20 score under {HEALTHY_DEVIATION:g}, and higher is further from them. "
     "It is no diagnosis: a lasting rise says more than any one figure."
 )
-# Each part of a walk's deviation: its title, and what it looks at.
+# Each part of a walk's deviation: its title, and what raises it.
 DEVIATION_PART_WORDS = {
-    "pace": ("Pace", "slowness and short strides"),
-    "rhythm": ("Rhythm", "uneven or hurried steps, long on both feet"),
+    "pace": ("Pace", "slowness or short strides"),
+    "rhythm": ("Rhythm", "uneven, hurried or hesitant steps"),
     "asymmetry": ("Left and right", "legs that move unlike each other"),
-    "posture": ("Posture", "stooping, leaning, rocking, wide steps"),
-    "curves": ("Hips and knees", "unusual bending through a stride"),
+    "posture": ("Posture", "stooping, leaning, rocking or wide steps"),
+    "curves": ("Hips and knees", "hips or knees that bend unusually"),
 }
 
 # What each label looks like. `{the}` is "the left", "the right" or "one". A label itself is never shown:
@@ -139,9 +139,9 @@ def describe_deviation(deviation: float, parts: Mapping[str, float | None] | Non
     limit = f"the healthy range (under {HEALTHY_DEVIATION:g})"
     if deviation < HEALTHY_DEVIATION:
         return f"{describe_score(deviation)}, within {limit}"
-    scores = {title: (parts or {}).get(name) or 0.0 for name, (title, _) in DEVIATION_PART_WORDS.items()}
+    scores = {cause: (parts or {}).get(name) or 0.0 for name, (_, cause) in DEVIATION_PART_WORDS.items()}
     highest = max(scores, key=scores.__getitem__)
-    why = f"; the highest part is {highest.lower()}" if scores[highest] >= HEALTHY_DEVIATION else ""
+    why = f", mostly from {highest}" if scores[highest] >= HEALTHY_DEVIATION else ""
     return f"{describe_score(deviation)}, above {limit}{why}"
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -80,8 +80,8 @@ def trends(series: Series, min_spans: Mapping[str, float]) -> str | None:
         axes.tick_params(labelsize=8)
         axes.grid(alpha=0.3)
         if isinstance(when[0], date):
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=12 // columns))  # type: ignore[no-untyped-call]
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=index == len(spans) - 1))  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=12 // columns))  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_formatter(DateFormatter("%d %b"))  # type: ignore[no-untyped-call]
         else:
             axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
             figure.supxlabel("Walk", fontsize=10)

@@ -62,8 +62,8 @@ def _measure_rows(walks: Sequence[JsonObject], prefixes: Sequence[str]) -> Itera
 
 
 def _deviation_rows(walks: Sequence[JsonObject]) -> Iterator[tuple[str, str, str, str]]:
-    """For the deviation and each known part: its title, its meaning, its median, and how often it is high."""
-    rows = {"deviation": ("The whole", "all the parts together")}
+    """For the deviation and each known part: its title, what raises it, its median, and how often it is high."""
+    rows = {"deviation": ("The whole", "any of its parts")}
     rows |= {name: wording.DEVIATION_PART_WORDS[part] for part, name in DEVIATION_PARTS.items()}
     for name, (title, meaning) in rows.items():
         if values := [walk[name] for walk in walks if walk.get(name) is not None]:

@@ -81,11 +81,11 @@ def test_a_room_shows_its_past_and_one_resident_is_marked_away_and_back(site, vi
     expect(page.locator("ul.findings")).to_have_text("Left knee bends 18° in 9 of 60 walks")
     expect(page.locator(".pattern").first).to_have_text("Swings the left leg round with the knee straight.")
     expect(page.locator(".walk .score").first).to_contain_text(
-        "3.1, above the healthy range (under 2); the highest part is left and right"
+        "3.1, above the healthy range (under 2), mostly from legs that move unlike each other"
     )
     deviation = page.locator(".deviation").first
     expect(deviation.get_by_role("img", name="Deviation from healthy walking")).to_be_visible()
-    expect(deviation.locator("td:nth-child(3)")).to_have_text(["1.2", "4.5 high", "1.9"])
+    expect(deviation.locator("td:nth-child(2)")).to_have_text(["1.2", "4.5 high", "1.9"])
     expect(deviation).to_contain_text("no diagnosis")
     movements = page.locator(".movements").first
     expect(movements.locator("figcaption b")).to_have_text(["Rises from a seat a day", "Time to rise"])
