@@ -147,10 +147,9 @@ MOVEMENTS = [
     ("standing", "?"),  # by the thighs
     ("contrary_samples", "i8"),  # in a row, that say otherwise
     ("changed", "i8"),  # the sample at which `standing` last changed
-    ("changed_before", "i8"),
     ("transfer_due", "?"),  # that change has not been measured yet
     ("seated", "?"),  # they were seen to sit down, and have not stood since
-    ("on_feet_since", "i8"),
+    ("last_transfer_end", "i8"),  # upright after a rise, or on the seat
     ("course", "f8", 3),  # their direction when it was last beyond doubt; NaN if it is not known
     ("course_sample", "i8"),
     ("course_checked_m", "f8", 3),  # the pelvis, when a straight stretch was last sought

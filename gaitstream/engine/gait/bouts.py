@@ -15,6 +15,7 @@ from gaitstream.engine.gait.cycle_measures import measure_cycle, walk_axes
 from gaitstream.engine.gait.cycle_quality import assess_cycle
 from gaitstream.engine.gait.leg_swaps import undo_swap_at_passing
 from gaitstream.engine.gait.steps import find_last_strike, find_strike, forget_steps
+from gaitstream.engine.gait.turning_steps import is_in_turn
 from gaitstream.engine.gait_records import CYCLE, MAX_MEASURED_OUTPUTS, RATE_HZ, WALK_END
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
@@ -25,8 +26,6 @@ from gaitstream.engine.tracking.output_queue import emit
 
 REWIND_SAMPLES = int(1.2 * RATE_HZ)
 SEATED_SAMPLES = 8  # anything shorter is a long step or a tracking fault
-SPIN_DEG_PER_M = 100.0  # a curve tighter than about 0.6 m is turning on the spot
-SPIN_DEG = 30.0
 
 
 @kernel
@@ -94,7 +93,7 @@ def _close_cycle(gait: Record, track: Record, outputs: Any) -> None:
     if not measure_cycle(gait, track, cycle, forward, up):
         return
     assess_cycle(settings, track, cycle, forward, up)
-    if cycle.turn_deg > max(SPIN_DEG, SPIN_DEG_PER_M * cycle.stride_length_m):
+    if is_in_turn(settings, track, cycle):
         gait.counts.in_place += 1
         return
     if not track.walking:

@@ -28,6 +28,8 @@ CHECK_EVERY = 8  # samples, between looks at the limbs' lengths and at whether t
 LIMB_MEMORY = 1.0 - CHECK_EVERY / (10.0 * RATE_HZ)
 MAX_TURN_SAMPLES = int(14.0 * RATE_HZ)  # with the stretches before and after
 DEBOUNCE_SAMPLES = 4
+STILL_M = 0.2
+COASTING_SAMPLES = int(1.0 * RATE_HZ)  # the pelvis goes straight on while someone turns to sit
 
 
 @kernel
@@ -55,12 +57,14 @@ def find_movements(gait: Record, track: Record, outputs: Any, sample: int) -> No
         return
     if exceeds(point_at(track, sample, PELVIS), get(track.course_checked_m), COURSE_EVERY_M):
         put(track.course_checked_m, point_at(track, sample, PELVIS))
-        start, course = straight_course(track, sample, max(track.on_feet_since, oldest_sample(track)), up)
+        start, course = straight_course(track, sample, max(track.last_transfer_end, oldest_sample(track)), up)
         if present(course):
             _look_for_turn(gait, track, outputs, sample, course)
             _set_course(track, start, course)
     elif is_due and track.standing and sample - track.course_sample > STILL_SAMPLES:
-        still = is_still(track, sample, up)
+        still = is_still(track, sample, up) and not exceeds(
+            point_at(track, sample, PELVIS), point_at(track, sample - STILL_SAMPLES, PELVIS), STILL_M
+        )
         if still and not track.was_still and _look_for_turn(gait, track, outputs, sample, MISSING):
             _set_course(track, sample - STILL_SAMPLES // 2, MISSING)
         track.was_still = still
@@ -68,17 +72,22 @@ def find_movements(gait: Record, track: Record, outputs: Any, sample: int) -> No
 
 @kernel
 def end_movements(gait: Record, track: Record, outputs: Any) -> None:
-    """Measure the transfer that is under way, because the body is no longer seen."""
-    if track.history_start >= 0 and track.transfer_due:
-        _look_for_transfer(gait, track, outputs, track.history_end - 1)
+    """Measure what has been seen of a last movement, because the body is no longer seen."""
+    last = track.history_end - 1
+    if track.history_start < 0:
+        return
+    if track.transfer_due:
+        _look_for_transfer(gait, track, outputs, last)
+    if not (track.seated or gait.settings.moving_camera):
+        _look_for_turn(gait, track, outputs, last, MISSING)
 
 
 @kernel
 def _begin(track: Record, sample: int, up: Vector) -> None:
-    track.standing = True
+    track.standing = False
     track.standing = stands(track, sample, up)
     track.seated = track.transfer_due = track.was_still = False
-    track.changed = track.changed_before = track.on_feet_since = track.last_turn_end = sample
+    track.changed = track.last_transfer_end = track.last_turn_end = sample
     track.contrary_samples = 0
     for limb in range(LIMBS):
         track.limb_sums_m[limb] = track.limb_counts[limb] = 0.0
@@ -98,7 +107,6 @@ def _follow_thighs(gait: Record, track: Record, outputs: Any, sample: int, up: V
             _look_for_transfer(gait, track, outputs, change)
         track.standing = standing
         track.contrary_samples = 0
-        track.changed_before = track.changed
         track.changed = change
         track.transfer_due = True
     elif track.transfer_due and has_settled(track, track.changed, sample, up):
@@ -109,21 +117,22 @@ def _follow_thighs(gait: Record, track: Record, outputs: Any, sample: int, up: V
 def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> None:
     """Measure the last change of the thighs, from what was seen up to `last`."""
     track.transfer_due = False
-    first = max(track.changed_before, oldest_sample(track))
+    first = min(max(track.last_transfer_end, oldest_sample(track)), track.changed)
     seat_limit, stand_limit = (first, last) if track.standing else (last, first)
     transfer = measure_transfer(track, track.changed, seat_limit, stand_limit, get(gait.up))
     if track.standing and (transfer.found or track.seated):
         track.seated = False
-        track.on_feet_since = transfer.upright
         _set_course(track, track.changed, transfer.facing if transfer.found else MISSING)
     if not transfer.found:
         return
+    track.last_transfer_end = transfer.upright if track.standing else transfer.contact
     place = point_at(track, transfer.contact, PELVIS)
     if track.standing:
         _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, -1)
         return
     if not (track.seated or gait.settings.moving_camera):
-        _look_for_turn(gait, track, outputs, transfer.contact, transfer.facing)
+        track.course_sample -= COASTING_SAMPLES
+        _look_for_turn(gait, track, outputs, transfer.seated, transfer.facing)
     track.seated = True
     _output(gait, track, outputs, STAND_TO_SIT, transfer.upright, transfer.seated, place, math.nan, -1)
 

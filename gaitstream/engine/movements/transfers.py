@@ -17,7 +17,7 @@ takes in the failed attempts just before it.
 import math
 from typing import NamedTuple
 
-from gaitstream.engine.gait_records import CHEST, HIP, KNEE, KNEES, PELVIS, RATE_HZ
+from gaitstream.engine.gait_records import ANKLE, ANKLE_POINTS, CHEST, HIP, KNEE, KNEES, PELVIS, RATE_HZ
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
@@ -27,6 +27,7 @@ from gaitstream.engine.kernel.vectors import (
     exceeds,
     flatten,
     mix,
+    norm,
     present,
     sub,
     unit,
@@ -36,22 +37,31 @@ from gaitstream.engine.tracking.ring import joint_at
 
 STANDING_COSINE = 0.85  # of the steeper thigh
 SEATED_COSINE = 0.75
-LIFT_M = (0.15, 0.6)  # of the pelvis: from a high bed to a low sofa
-MIN_SEAT_M = 0.22  # of the pelvis above the ankles
+BENT_KNEE_COSINE = 0.4
+LIFT_M = (0.15, 0.65)  # of the pelvis: from a high bed to a low sofa
+MIN_SEAT_M = 0.25  # of the pelvis above the ankles, as it leaves or reaches the seat
 ON_SEAT_SHARE = 0.2  # of the lift
-UPRIGHT_SHARE = 0.03  # of the chest's lift, short of its full height
+UPRIGHT_SHARE = 0.04  # of the chest's lift, short of its full height
 AT_SEAT_M = 0.45  # further from where the thighs changed, the person is walking
 STANDING_SAMPLES = int(4.0 * RATE_HZ)  # searched for the full height
 SEAT_SAMPLES = int(6.0 * RATE_HZ)  # searched for the seat
 LEAN_SAMPLES = int(2.5 * RATE_HZ)  # searched for where the chest is furthest back
-LEAN_M = 0.02
-MIN_REST_SAMPLES = 6
+LEAN_M = 0.03
+CREEP_M = 0.002  # in two samples; a slower chest is at rest
+REST_SAMPLES = 3
+REST_M = 0.015  # of the pelvis's height, in that time
+MAX_FEET_APART_M = 0.55
+KNEES_AHEAD_M = 0.12
+LYING_COSINE = 0.2
 LONG_REST_SAMPLES = int(1.5 * RATE_HZ)
 TRUNK_COSINE = 0.7  # at some moment on the seat
-UPRIGHT_TRUNK_COSINE = 0.9
+UPRIGHT_TRUNK_COSINE = 0.92
 BEHIND_FEET_M = 0.14  # the middle of the trunk
+UPRIGHT_BEHIND_FEET_M = 0.08
 MIN_SAMPLES = int(0.4 * RATE_HZ)
+SETTLED_M = 0.02  # of the chest, in a second
 ATTEMPT_LIFT_M = 0.04
+ATTEMPT_SHARE = 0.75  # of the whole lift, at most
 ATTEMPT_LEAN_M = 0.12
 ATTEMPT_SAMPLES = int(3.0 * RATE_HZ)  # from one attempt to the start of the next
 
@@ -72,7 +82,9 @@ def stands(track: Record, sample: int, up: Vector) -> bool:
     limit = SEATED_COSINE if track.standing else STANDING_COSINE
     for side in range(2):
         thigh = sub(joint_at(track, sample, HIP[side]), joint_at(track, sample, KNEE[side]))
-        if dot(unit(thigh), up) > limit:
+        shank = sub(joint_at(track, sample, KNEE[side]), joint_at(track, sample, ANKLE[side]))
+        is_bent = dot(unit(thigh), unit(shank)) < BENT_KNEE_COSINE  # this holds even if up is wrong
+        if dot(unit(thigh), up) > limit and not is_bent:
             return True
     return False
 
@@ -109,13 +121,41 @@ def _towards(first: int, last: int, samples: int) -> int:
 
 
 @kernel
-def _stay_end(track: Record, first: int, last: int) -> int:
-    """Going from `first` to `last`, the last sample before the pelvis has left the seat's surroundings."""
-    step = 1 if last > first else -1
-    pelvis = point_at(track, first, PELVIS)
-    sample = first
-    while sample != last and not exceeds(point_at(track, sample + step, PELVIS), pelvis, AT_SEAT_M):
-        sample += step
+def _standing_end(track: Record, change: int, limit: int) -> int:
+    """Going from `change` to `limit`, the last sample at which the person is still by the seat."""
+    limit = _towards(change, limit, STANDING_SAMPLES)
+    pelvis = point_at(track, change, PELVIS)
+    sample = change
+    while sample != limit and not exceeds(point_at(track, sample, PELVIS), pelvis, AT_SEAT_M):
+        sample = _towards(sample, limit, 1)
+    return sample
+
+
+@kernel
+def _seated_end(track: Record, change: int, limit: int, up: Vector) -> int:
+    """Going from `change` to `limit`, the last sample before the person lies, or is up again."""
+    limit = _towards(change, limit, SEAT_SAMPLES)
+    lowest_m = math.inf
+    sample = change
+    while sample != limit and dot(trunk_at(track, sample), up) > LYING_COSINE:
+        height_m = _along_m(track, sample, PELVIS, up)
+        lowest_m = min(lowest_m, height_m)
+        if height_m > lowest_m + LIFT_M[0]:
+            break
+        sample = _towards(sample, limit, 1)
+    return sample
+
+
+@kernel
+def _lean_end(track: Record, first: int, limit: int, facing: Vector) -> int:
+    """Going from `first` to `limit`, where the chest comes to rest at its furthest back."""
+    back = _lowest(track, CHEST, facing, first, _towards(first, limit, LEAN_SAMPLES))
+    sample = _first_within(track, CHEST, facing, first, back, LEAN_M)
+    while sample != back:
+        beyond = _towards(sample, back, 2)
+        if _along_m(track, sample, CHEST, facing) - _along_m(track, beyond, CHEST, facing) < CREEP_M:
+            break
+        sample = _towards(sample, back, 1)
     return sample
 
 
@@ -123,62 +163,67 @@ def _stay_end(track: Record, first: int, last: int) -> int:
 def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: int, up: Vector) -> Transfer:
     """The transfer around `change`, where the thighs changed. The limits are how far it may be sought."""
     down = sub(ZERO, up)
-    stand_limit = _stay_end(track, change, _towards(change, stand_limit, STANDING_SAMPLES))
-    top = _lowest(track, CHEST, down, change, stand_limit)
-    bottom = _lowest(track, PELVIS, up, change, _towards(change, seat_limit, SEAT_SAMPLES))
+    seated_end = _seated_end(track, change, seat_limit, up)
+    top = _lowest(track, CHEST, down, change, _standing_end(track, change, stand_limit))
+    bottom = _lowest(track, PELVIS, up, change, seated_end)
     lift_m = _along_m(track, top, PELVIS, up) - _along_m(track, bottom, PELVIS, up)
-    contact = _first_within(track, PELVIS, up, change, bottom, ON_SEAT_SHARE * lift_m)
-    pelvis = point_at(track, contact, PELVIS)
+    contact = _first_within(track, PELVIS, up, top, bottom, ON_SEAT_SHARE * lift_m)
     knees = point_at(track, contact, KNEES)
-    facing = unit(flatten(sub(knees if present(knees) else point_at(track, top, PELVIS), pelvis), up))
-    lean_limit = _towards(contact, seat_limit, LEAN_SAMPLES)
-    back = _lowest(track, CHEST, facing, contact, lean_limit)
-    seated = _first_within(track, CHEST, facing, contact, back, LEAN_M)
+    ahead = knees if present(knees) else point_at(track, top, PELVIS)
+    facing = unit(flatten(sub(ahead, point_at(track, contact, PELVIS)), up))
+    seated = _lean_end(track, contact, seated_end, facing)
     chest_lift_m = _along_m(track, top, CHEST, up) - _along_m(track, contact, CHEST, up)
-    upright = _first_within(track, CHEST, down, change, top, UPRIGHT_SHARE * chest_lift_m)
+    upright = _first_within(track, CHEST, down, contact, top, UPRIGHT_SHARE * chest_lift_m)
+    seat_m = dot(sub(point_at(track, contact, PELVIS), feet_at(track, top)), up)
     found = (
         LIFT_M[0] <= lift_m <= LIFT_M[1]
         and chest_lift_m >= LIFT_M[0]
+        and not seat_m < MIN_SEAT_M
         and dot(trunk_at(track, top), up) > TRUNK_COSINE
         and abs(upright - seated) >= MIN_SAMPLES
-        and _is_on_seat(track, contact, lean_limit, facing, up)
+        and _is_on_seat(track, contact, seated_end, facing, up)
     )
     if found and seat_limit < change:
-        seated = _first_attempt(track, seated, seat_limit, facing, up)
+        seated = _first_attempt(track, seated, seat_limit, ATTEMPT_SHARE * lift_m, facing, up)
     return Transfer(found, seated, contact, upright, facing)
 
 
 @kernel
-def _is_on_seat(track: Record, first: int, last: int, facing: Vector, up: Vector) -> bool:
-    """Whether someone sits, rather than squats, kneels or lies, between these samples."""
-    seat_m = _along_m(track, first, PELVIS, up)
-    resting = upright = behind = 0
-    for sample in range(min(first, last), max(first, last) + 1):
+def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vector) -> bool:
+    """Whether someone sits, rather than squats, lunges or falls, between these samples."""
+    seat_m = _along_m(track, contact, PELVIS, up)
+    upright = behind = 0
+    for sample in range(min(contact, limit), max(contact, limit) + 1):
         pelvis = point_at(track, sample, PELVIS)
+        sunk_m = dot(sub(pelvis, point_at(track, _towards(sample, limit, REST_SAMPLES), PELVIS)), up)
         trunk_cosine = dot(trunk_at(track, sample), up)
-        feet = feet_at(track, sample)
-        if dot(pelvis, up) > seat_m + LEAN_M or trunk_cosine < TRUNK_COSINE:
+        if dot(pelvis, up) > seat_m or math.fabs(sunk_m) > REST_M or trunk_cosine < TRUNK_COSINE:
             continue
-        if dot(sub(pelvis, feet), up) < MIN_SEAT_M:
+        left = point_at(track, sample, ANKLE_POINTS[0])
+        if exceeds(left, point_at(track, sample, ANKLE_POINTS[1]), MAX_FEET_APART_M):
             continue
-        resting += 1
-        upright += trunk_cosine > UPRIGHT_TRUNK_COSINE
-        behind += dot(sub(feet, mix(pelvis, point_at(track, sample, CHEST), 0.5)), facing) > BEHIND_FEET_M
-    return resting >= MIN_REST_SAMPLES and (behind >= MIN_REST_SAMPLES // 2 or upright >= LONG_REST_SAMPLES)
+        if dot(sub(point_at(track, sample, KNEES), pelvis), facing) < KNEES_AHEAD_M:
+            continue
+        middle = mix(pelvis, point_at(track, sample, CHEST), 0.5)
+        is_upright = trunk_cosine > UPRIGHT_TRUNK_COSINE
+        upright += is_upright
+        behind_m = dot(sub(feet_at(track, sample), middle), facing)
+        behind += behind_m > (UPRIGHT_BEHIND_FEET_M if is_upright else BEHIND_FEET_M)
+    return behind >= REST_SAMPLES or upright >= LONG_REST_SAMPLES
 
 
 @kernel
-def _first_attempt(track: Record, start: int, earliest: int, facing: Vector, up: Vector) -> int:
+def _first_attempt(track: Record, start: int, limit: int, max_lift_m: float, facing: Vector, up: Vector) -> int:
     """The start of a rise, moved back over each attempt that left the seat and fell back."""
     while True:
-        peak = _lowest(track, PELVIS, sub(ZERO, up), start, _towards(start, earliest, ATTEMPT_SAMPLES))
-        back = _lowest(track, CHEST, facing, peak, _towards(peak, earliest, LEAN_SAMPLES))
-        seat_m = max(_along_m(track, start, PELVIS, up), _along_m(track, back, PELVIS, up))
+        peak = _lowest(track, PELVIS, sub(ZERO, up), start, _towards(start, limit, ATTEMPT_SAMPLES))
+        before = _lean_end(track, peak, limit, facing)
+        seat_m = max(_along_m(track, start, PELVIS, up), _along_m(track, before, PELVIS, up))
         lifted_m = _along_m(track, peak, PELVIS, up) - seat_m
-        leant_m = _along_m(track, peak, CHEST, facing) - _along_m(track, back, CHEST, facing)
-        if lifted_m < ATTEMPT_LIFT_M or leant_m < ATTEMPT_LEAN_M:
+        leant_m = _along_m(track, peak, CHEST, facing) - _along_m(track, before, CHEST, facing)
+        if not (ATTEMPT_LIFT_M < lifted_m < max_lift_m and leant_m > ATTEMPT_LEAN_M):
             return start
-        start = _first_within(track, CHEST, facing, peak, back, LEAN_M)
+        start = before
 
 
 @kernel
@@ -190,6 +235,6 @@ def has_settled(track: Record, change: int, sample: int, up: Vector) -> bool:
     moved = sub(point_at(track, sample, CHEST), point_at(track, sample - int(RATE_HZ), CHEST))
     if track.standing:
         has_left = exceeds(point_at(track, sample, PELVIS), point_at(track, change, PELVIS), AT_SEAT_M)
-        return has_left or dot(moved, up) < LEAN_M / 2 or waited >= STANDING_SAMPLES
-    is_still = math.sqrt(dot(moved, moved)) < LEAN_M
+        return has_left or dot(moved, up) < SETTLED_M / 2 or waited >= STANDING_SAMPLES
+    is_still = norm(moved) < SETTLED_M
     return (is_still and waited >= LEAN_SAMPLES) or waited >= SEAT_SAMPLES

@@ -42,22 +42,29 @@ HALF_STRAIGHT_M = 0.35
 STRAIGHT_DEG = 18.0  # between the two halves, as on a circle of 1.1 m radius
 STRAIGHT_SAMPLES = int(5.0 * RATE_HZ)
 MAX_SPAN_M = 2.0  # from a turn's start to its end
-TWISTED = 0.4  # the change of the shoulders' line as a share of its length; 23 degrees
+TWISTED = 0.35  # the change of the shoulders' line as a share of its length; 23 degrees
 UNTWISTED = 0.15
 LINE_SAMPLES = 6  # averaged for the line before and after
 AGREEMENT_DEG = 35.0
-STILL_SAMPLES = int(1.5 * RATE_HZ)
-STILL_DEG = 15.0
-STILL_M = 0.2
-MIN_SAMPLES = int(0.5 * RATE_HZ)
-TRUNK_COSINE = 0.5
-MIN_STANDING_SHARE = 0.3  # near the sensor the legs are often lost
-JUMP_SAMPLES = 6
+STILL_SAMPLES = int(1.6 * RATE_HZ)
+STILL_TWIST = 0.2
+MIN_SAMPLES = int(0.4 * RATE_HZ)
+MAX_SAMPLES = int(10.0 * RATE_HZ)
+SURE_SAMPLES = int(0.8 * RATE_HZ)
+SURE_SPEED_M_S = 0.5
+MAX_WOBBLE_SHARE = 0.8
+TRUNK_COSINE = 0.3
+SURE_STANDING_SHARE = 0.8
+MIN_STANDING_SHARE = 0.1  # near the sensor the legs are often lost
+STRIDE = 6
 JUMP_DEG = 50.0
+MAX_STRIDE_DEG = 70.0
 BEFORE_JUMP_DEG = 35.0
 STEP_M = 0.07  # that one foot moves further than the other
-MIN_STEP_SAMPLES = 8
+MIN_STEP_SAMPLES = 10
 MIN_STEPS = 2
+JUMP_STEPS = 3
+JUMP_SAMPLES = int(1.6 * RATE_HZ)
 
 
 class Turn(NamedTuple):
@@ -106,33 +113,53 @@ def _rotation_deg(before: Vector, after: Vector, up: Vector) -> float:
 
 @kernel
 def is_still(track: Record, sample: int, up: Vector) -> bool:
-    """Whether the body has neither turned nor moved on in the last `STILL_SAMPLES`."""
-    line = _line_at(track, sample, up)
-    for before in range(sample - STILL_SAMPLES, sample, STILL_SAMPLES // 5):
-        if exceeds(point_at(track, before, PELVIS), point_at(track, sample, PELVIS), STILL_M):
-            return False
-        if not math.fabs(_rotation_deg(_line_at(track, before, up), line, up)) < STILL_DEG:
+    """Whether the shoulders have kept their line for the last `STILL_SAMPLES`."""
+    line = flatten(point_at(track, sample, SHOULDER_LINE), up)
+    for before in range(sample - STILL_SAMPLES, sample, STRIDE):  # noqa: SIM110
+        if _twist(track, before, line, up) > STILL_TWIST:
             return False
     return True
 
 
 @kernel
-def _body_rotation_deg(track: Record, first: int, last: int, up: Vector) -> tuple[float, float]:
-    """How far the body's line turned, and the half turn to add if the tracker took a back for a front.
+def _busiest(track: Record, first: int, last: int, up: Vector) -> tuple[int, int]:
+    """The part of a span, between two pauses, in which the shoulders' line moves most."""
+    best = (first, last)
+    most = moved = 0.0
+    since = first
+    for sample in range(first + STRIDE, last + 1, STRIDE):
+        moved += _twist(track, sample, flatten(point_at(track, sample - STRIDE, SHOULDER_LINE), up), up)
+        is_pause = sample - STILL_SAMPLES >= first and is_still(track, sample, up)
+        if (is_pause or sample + STRIDE > last) and moved > most:
+            most = moved
+            best = (since, sample - STILL_SAMPLES // 2 if is_pause else last)
+        if is_pause:
+            moved = 0.0
+            since = sample - STILL_SAMPLES // 2
+    return best
 
-    It did if the line turned one way, jumped back past where it had begun, and went on the first way.
+
+@kernel
+def _body_rotation_deg(track: Record, first: int, last: int, up: Vector) -> tuple[float, float, bool]:
+    """How far the body's line turned in all, how far it went to and fro besides, and whether it jumped.
+
+    If it turned one way, jumped back past where it had begun and ended there, the tracker took a back for
+    a front, and the jump stands for the rest of half a turn.
     """
-    total_deg = furthest_deg = half_turn_deg = 0.0
+    total_deg = furthest_deg = travel_deg = jump_deg = fastest_deg = 0.0
     for sample in range(first + 1, last + 1):
         line = _line_at(track, sample, up)
         total_deg += _rotation_deg(_line_at(track, sample - 1, up), line, up)
-        if math.fabs(total_deg) > math.fabs(furthest_deg):
+        recent_deg = _rotation_deg(_line_at(track, max(first, sample - STRIDE), up), line, up)
+        fastest_deg = max(fastest_deg, math.fabs(recent_deg))
+        travel_deg += math.fabs(recent_deg) / STRIDE
+        if math.fabs(total_deg) > math.fabs(furthest_deg) and not jump_deg:
             furthest_deg = total_deg
         if math.fabs(furthest_deg) > BEFORE_JUMP_DEG and total_deg * furthest_deg < 0:
-            jump_deg = _rotation_deg(_line_at(track, max(first, sample - JUMP_SAMPLES), up), line, up)
-            if math.fabs(jump_deg) > JUMP_DEG:
-                half_turn_deg = math.copysign(180.0, furthest_deg)
-    return total_deg, half_turn_deg if math.fabs(total_deg) < BEFORE_JUMP_DEG else 0.0
+            jump_deg = max(jump_deg, math.fabs(recent_deg) if math.fabs(recent_deg) > JUMP_DEG else 0.0)
+    if jump_deg and math.fabs(total_deg) < BEFORE_JUMP_DEG:
+        return math.fabs(total_deg + math.copysign(180.0, furthest_deg)), travel_deg - 2 * jump_deg, True
+    return math.fabs(total_deg), travel_deg - math.fabs(total_deg), fastest_deg > MAX_STRIDE_DEG
 
 
 @kernel
@@ -167,18 +194,27 @@ def measure_turn(track: Record, first: int, last: int, before: Vector, after: Ve
     has_courses = present(before) and present(after)
     if last - first < MIN_SAMPLES or (has_courses and angle_deg(before, after) < MIN_TURN_DEG):
         return nothing
+    first, last = _busiest(track, first, last, up)
     start = _twist_onset(track, first, last, up)
     end = _twist_onset(track, last, first, up)
-    if start < 0 or end - start < MIN_SAMPLES or not _is_on_feet(track, start, end, up):
+    if start < 0 or not MIN_SAMPLES <= end - start <= MAX_SAMPLES:
         return nothing
     steps = count_steps(track, start, end)
-    body_deg, half_turn_deg = _body_rotation_deg(track, first, last, up)
+    turn_deg, wobble_deg, jumped = _body_rotation_deg(track, first, last, up)
+    standing_share = _standing_share(track, first, last, up)
+    span_m = distance(point_at(track, start, PELVIS), point_at(track, end, PELVIS))
     if has_courses:
-        turn_deg = _agreed_deg(angle_deg(before, after), math.fabs(body_deg))
+        turn_deg = _agreed_deg(angle_deg(before, after), turn_deg)
+        is_sure = standing_share > MIN_STANDING_SHARE
     else:
-        turn_deg = math.fabs(body_deg + half_turn_deg) if steps >= MIN_STEPS else 0.0
-    is_tight = not exceeds(point_at(track, start, PELVIS), point_at(track, end, PELVIS), MAX_SPAN_M)
-    return Turn(turn_deg >= MIN_TURN_DEG and is_tight, start, end, turn_deg, steps)
+        is_sure = (
+            standing_share > SURE_STANDING_SHARE
+            and steps >= (JUMP_STEPS if jumped else MIN_STEPS)
+            and wobble_deg < MAX_WOBBLE_SHARE * turn_deg
+            and end - start >= (JUMP_SAMPLES if jumped else SURE_SAMPLES)
+            and span_m < SURE_SPEED_M_S * (end - start) / RATE_HZ
+        )
+    return Turn(turn_deg >= MIN_TURN_DEG and is_sure and span_m < MAX_SPAN_M, start, end, turn_deg, steps)
 
 
 @kernel
@@ -194,13 +230,14 @@ def _agreed_deg(course_deg: float, body_deg: float) -> float:
 
 
 @kernel
-def _is_on_feet(track: Record, first: int, last: int, up: Vector) -> bool:
+def _standing_share(track: Record, first: int, last: int, up: Vector) -> float:
+    """The share of these samples at which the person stood; 0 if they ever lay or bent double."""
     standing = 0
     for sample in range(first, last + 1):
         if dot(trunk_at(track, sample), up) < TRUNK_COSINE:
-            return False
+            return 0.0
         standing += is_standing_at(track, sample)
-    return standing >= MIN_STANDING_SHARE * (last - first + 1)
+    return standing / (last - first + 1)
 
 
 @kernel

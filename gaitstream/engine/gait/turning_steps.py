@@ -1,0 +1,58 @@
+"""Steps that belong to a turn, and so make no cycle of walking.
+
+A turn is only measured once it is over, and cycles do not wait for that. So each is judged by itself: a
+gentle curve keeps its pace and its stride, while a turn is tight, brakes, or doubles back.
+"""
+
+import math
+
+from gaitstream.engine.kernel.jit import kernel
+from gaitstream.engine.kernel.records import Record
+from gaitstream.engine.kernel.vectors import angle_deg, distance
+from gaitstream.engine.tracking.heading import across_at
+from gaitstream.engine.tracking.ring import pelvis_at
+
+TIGHT_DEG = 30.0
+TIGHT_DEG_PER_M = 60.0  # a radius of 0.95 m
+SPIN_DEG_PER_M = 100.0  # for a moving camera, which turns the body with it
+BRAKING_DEG = 18.0
+BRAKING_DEG_PER_M = 35.0
+BRAKING_STRIDE_LEGS = 1.0
+BRAKING_SHARE = 0.15  # of the speed
+SETTING_OFF_DEG = 40.0
+SETTING_OFF_SHARE = 0.6
+MIN_STRAIGHTNESS = 0.8  # the pelvis's travel as a share of its path
+DOUBLING_BACK_DEG = 25.0
+
+
+@kernel
+def is_in_turn(settings: Record, track: Record, cycle: Record) -> bool:
+    """Whether a cycle that has been assessed is part of a turn."""
+    turn_deg = cycle.turn_deg
+    length_m = cycle.stride_length_m
+    if settings.moving_camera:
+        return bool(turn_deg > max(TIGHT_DEG, SPIN_DEG_PER_M * length_m))
+    is_tight = turn_deg > max(TIGHT_DEG, TIGHT_DEG_PER_M * length_m)
+    brakes = (
+        turn_deg > max(BRAKING_DEG, BRAKING_DEG_PER_M * length_m)
+        and length_m < BRAKING_STRIDE_LEGS * cycle.leg_length_m
+        and cycle.speed_change < -BRAKING_SHARE
+    )
+    sets_off = turn_deg > SETTING_OFF_DEG and cycle.speed_change > SETTING_OFF_SHARE
+    return bool(is_tight or brakes or sets_off or _doubles_back(track))
+
+
+@kernel
+def _doubles_back(track: Record) -> bool:
+    """Whether the path bends back while the body turns. Kinect v2 may end up facing as it began."""
+    first = math.ceil(track.strike_sample[0])
+    last = math.floor(track.strike_sample[2])
+    path_m = 0.0
+    for sample in range(first, last):
+        path_m += distance(pelvis_at(track, sample), pelvis_at(track, sample + 1))
+    if distance(pelvis_at(track, first), pelvis_at(track, last)) >= MIN_STRAIGHTNESS * path_m:
+        return False
+    turned_deg = 0.0
+    for sample in range(first, last + 1):
+        turned_deg = max(turned_deg, angle_deg(across_at(track, first), across_at(track, sample)))
+    return turned_deg > DOUBLING_BACK_DEG
