@@ -12,6 +12,7 @@ import typer
 from gaitstream import __version__
 from gaitstream.cli import (
     align,
+    assess,
     dashboard,
     demo,
     doctor,
@@ -41,6 +42,7 @@ for command in (
     run.send,
     record.record,
     replay.replay,
+    assess.assess,
     tune.tune,
     align.align,
     models.models,

@@ -190,7 +190,7 @@ OUTPUT = record(
     ("has_limb_angles", "?"),
     ("limb_deg", "f4", (PHASES, 2, 2, 3)),
     # A movement has these, `start_s`, `end_s`, `turn_deg`, and its place as the start of `path_m`.
-    ("steps", "i8"),  # -1 if they are not known
+    ("steps", "i8"),  # 0 if they are not known
     ("limbs_m", "f8", LIMBS),
 )
 

@@ -226,7 +226,7 @@ def _read_movement(record: Any, unix_s: float | None, track: str) -> MeasuredMov
         start_s=float(record["start_s"]),
         end_s=float(record["end_s"]),
         angle_deg=float(record["turn_deg"]) if record["kind"] == gait_records.TURN else None,
-        steps=int(record["steps"]) if record["steps"] >= 0 else None,
+        steps=int(record["steps"]) or None,
         limbs_m=[] if np.isnan(limbs_m).all() else limbs_m.tolist(),
         place_m=tuple(record["path_m"][0].tolist()),
     )

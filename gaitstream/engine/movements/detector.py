@@ -128,13 +128,13 @@ def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> 
     track.last_transfer_end = transfer.upright if track.standing else transfer.contact
     place = point_at(track, transfer.contact, PELVIS)
     if track.standing:
-        _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, -1)
+        _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, 0)
         return
     if not (track.seated or gait.settings.moving_camera):
         track.course_sample -= COASTING_SAMPLES
         _look_for_turn(gait, track, outputs, transfer.seated, transfer.facing)
     track.seated = True
-    _output(gait, track, outputs, STAND_TO_SIT, transfer.upright, transfer.seated, place, math.nan, -1)
+    _output(gait, track, outputs, STAND_TO_SIT, transfer.upright, transfer.seated, place, math.nan, 0)
 
 
 @kernel

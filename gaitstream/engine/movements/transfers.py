@@ -35,35 +35,47 @@ from gaitstream.engine.kernel.vectors import (
 from gaitstream.engine.movements.history import feet_at, point_at, trunk_at
 from gaitstream.engine.tracking.ring import joint_at
 
-STANDING_COSINE = 0.85  # of the steeper thigh
+# Standing, by the steeper thigh.
+STANDING_COSINE = 0.85
 SEATED_COSINE = 0.75
 BENT_KNEE_COSINE = 0.4
+
+# How far a transfer is sought.
+STANDING_SAMPLES = int(4.0 * RATE_HZ)
+SEAT_SAMPLES = int(6.0 * RATE_HZ)
+LEAN_SAMPLES = int(2.5 * RATE_HZ)
+AT_SEAT_M = 0.45  # further off, the person is walking
+LYING_COSINE = 0.2  # of the trunk
+PAUSE_SAMPLES = int(0.4 * RATE_HZ)
+PAUSE_M = 0.005  # of the chest, in that time
+PAUSE_TRUNK_COSINE = 0.96
+SETTLED_M = 0.02  # of the chest, in a second
+
+# Its ends.
+ON_SEAT_SHARE = 0.2  # of the pelvis's lift
+UPRIGHT_SHARE = 0.04  # of the chest's lift, short of its full height
+LEAN_M = 0.03  # from where the chest is furthest back
+CREEP_M = 0.002  # in two samples; a slower chest is at rest
+
+# What makes it one.
 LIFT_M = (0.15, 0.65)  # of the pelvis: from a high bed to a low sofa
 MIN_SEAT_M = 0.25  # of the pelvis above the ankles, as it leaves or reaches the seat
-ON_SEAT_SHARE = 0.2  # of the lift
-UPRIGHT_SHARE = 0.04  # of the chest's lift, short of its full height
-AT_SEAT_M = 0.45  # further from where the thighs changed, the person is walking
-STANDING_SAMPLES = int(4.0 * RATE_HZ)  # searched for the full height
-SEAT_SAMPLES = int(6.0 * RATE_HZ)  # searched for the seat
-LEAN_SAMPLES = int(2.5 * RATE_HZ)  # searched for where the chest is furthest back
-LEAN_M = 0.03
-CREEP_M = 0.002  # in two samples; a slower chest is at rest
+MIN_SAMPLES = int(0.4 * RATE_HZ)
+TRUNK_COSINE = 0.7
+UPRIGHT_TRUNK_COSINE = 0.92
 REST_SAMPLES = 3
 REST_M = 0.015  # of the pelvis's height, in that time
-MAX_FEET_APART_M = 0.55
-KNEES_AHEAD_M = 0.12
-LYING_COSINE = 0.2
 LONG_REST_SAMPLES = int(1.5 * RATE_HZ)
-TRUNK_COSINE = 0.7  # at some moment on the seat
-UPRIGHT_TRUNK_COSINE = 0.92
+MAX_FEET_APART_M = 0.55
+KNEES_AHEAD_M = 0.12  # of the pelvis
 BEHIND_FEET_M = 0.14  # the middle of the trunk
 UPRIGHT_BEHIND_FEET_M = 0.08
-MIN_SAMPLES = int(0.4 * RATE_HZ)
-SETTLED_M = 0.02  # of the chest, in a second
+
+# A failed attempt.
 ATTEMPT_LIFT_M = 0.04
 ATTEMPT_SHARE = 0.75  # of the whole lift, at most
 ATTEMPT_LEAN_M = 0.12
-ATTEMPT_SAMPLES = int(3.0 * RATE_HZ)  # from one attempt to the start of the next
+ATTEMPT_SAMPLES = int(3.0 * RATE_HZ)  # from its height to the start of the next
 
 
 class Transfer(NamedTuple):
@@ -121,11 +133,27 @@ def _towards(first: int, last: int, samples: int) -> int:
 
 
 @kernel
-def _standing_end(track: Record, change: int, limit: int) -> int:
-    """Going from `change` to `limit`, the last sample at which the person is still by the seat."""
+def _pause(track: Record, first: int, limit: int, axis: Vector, up: Vector) -> int:
+    """Going from `first` to `limit`, the end of the first pause, along an axis, of a trunk that is upright."""
+    sample = first
+    while sample != limit:
+        later = _towards(sample, limit, PAUSE_SAMPLES)
+        gained_m = _along_m(track, later, CHEST, axis) - _along_m(track, sample, CHEST, axis)
+        if gained_m < PAUSE_M and dot(trunk_at(track, sample), up) > PAUSE_TRUNK_COSINE:
+            return later
+        sample = _towards(sample, limit, 1)
+    return limit
+
+
+@kernel
+def _standing_end(track: Record, change: int, limit: int, seat_m: float, up: Vector) -> int:
+    """Going from `change` to `limit`, the last sample before the person has straightened or walked off."""
     limit = _towards(change, limit, STANDING_SAMPLES)
-    pelvis = point_at(track, change, PELVIS)
     sample = change
+    while sample != limit and _along_m(track, sample, PELVIS, up) < seat_m + LIFT_M[0]:
+        sample = _towards(sample, limit, 1)
+    limit = _pause(track, sample, limit, up, up)
+    pelvis = point_at(track, sample, PELVIS)
     while sample != limit and not exceeds(point_at(track, sample, PELVIS), pelvis, AT_SEAT_M):
         sample = _towards(sample, limit, 1)
     return sample
@@ -147,9 +175,10 @@ def _seated_end(track: Record, change: int, limit: int, up: Vector) -> int:
 
 
 @kernel
-def _lean_end(track: Record, first: int, limit: int, facing: Vector) -> int:
+def _lean_end(track: Record, first: int, limit: int, facing: Vector, up: Vector) -> int:
     """Going from `first` to `limit`, where the chest comes to rest at its furthest back."""
-    back = _lowest(track, CHEST, facing, first, _towards(first, limit, LEAN_SAMPLES))
+    limit = _pause(track, first, _towards(first, limit, LEAN_SAMPLES), sub(ZERO, facing), up)
+    back = _lowest(track, CHEST, facing, first, limit)
     sample = _first_within(track, CHEST, facing, first, back, LEAN_M)
     while sample != back:
         beyond = _towards(sample, back, 2)
@@ -164,21 +193,22 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
     """The transfer around `change`, where the thighs changed. The limits are how far it may be sought."""
     down = sub(ZERO, up)
     seated_end = _seated_end(track, change, seat_limit, up)
-    top = _lowest(track, CHEST, down, change, _standing_end(track, change, stand_limit))
     bottom = _lowest(track, PELVIS, up, change, seated_end)
-    lift_m = _along_m(track, top, PELVIS, up) - _along_m(track, bottom, PELVIS, up)
+    bottom_m = _along_m(track, bottom, PELVIS, up)
+    top = _lowest(track, CHEST, down, change, _standing_end(track, change, stand_limit, bottom_m, up))
+    lift_m = _along_m(track, top, PELVIS, up) - bottom_m
     contact = _first_within(track, PELVIS, up, top, bottom, ON_SEAT_SHARE * lift_m)
     knees = point_at(track, contact, KNEES)
     ahead = knees if present(knees) else point_at(track, top, PELVIS)
     facing = unit(flatten(sub(ahead, point_at(track, contact, PELVIS)), up))
-    seated = _lean_end(track, contact, seated_end, facing)
+    seated = _lean_end(track, contact, seated_end, facing, up)
     chest_lift_m = _along_m(track, top, CHEST, up) - _along_m(track, contact, CHEST, up)
     upright = _first_within(track, CHEST, down, contact, top, UPRIGHT_SHARE * chest_lift_m)
     seat_m = dot(sub(point_at(track, contact, PELVIS), feet_at(track, top)), up)
     found = (
         LIFT_M[0] <= lift_m <= LIFT_M[1]
         and chest_lift_m >= LIFT_M[0]
-        and not seat_m < MIN_SEAT_M
+        and not seat_m < MIN_SEAT_M  # unknown if the feet are hidden
         and dot(trunk_at(track, top), up) > TRUNK_COSINE
         and abs(upright - seated) >= MIN_SAMPLES
         and _is_on_seat(track, contact, seated_end, facing, up)
@@ -190,7 +220,7 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
 
 @kernel
 def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vector) -> bool:
-    """Whether someone sits, rather than squats, lunges or falls, between these samples."""
+    """Whether someone sits, rather than squats, kneels, lunges or falls, between these samples."""
     seat_m = _along_m(track, contact, PELVIS, up)
     upright = behind = 0
     for sample in range(min(contact, limit), max(contact, limit) + 1):
@@ -213,11 +243,13 @@ def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vec
 
 
 @kernel
-def _first_attempt(track: Record, start: int, limit: int, max_lift_m: float, facing: Vector, up: Vector) -> int:
+def _first_attempt(
+    track: Record, start: int, limit: int, max_lift_m: float, facing: Vector, up: Vector
+) -> int:
     """The start of a rise, moved back over each attempt that left the seat and fell back."""
     while True:
         peak = _lowest(track, PELVIS, sub(ZERO, up), start, _towards(start, limit, ATTEMPT_SAMPLES))
-        before = _lean_end(track, peak, limit, facing)
+        before = _lean_end(track, peak, limit, facing, up)
         seat_m = max(_along_m(track, start, PELVIS, up), _along_m(track, before, PELVIS, up))
         lifted_m = _along_m(track, peak, PELVIS, up) - seat_m
         leant_m = _along_m(track, peak, CHEST, facing) - _along_m(track, before, CHEST, facing)

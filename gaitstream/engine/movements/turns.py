@@ -38,33 +38,50 @@ from gaitstream.engine.kernel.vectors import (
 from gaitstream.engine.movements.history import are_feet_seen_at, is_standing_at, point_at, trunk_at
 
 MIN_TURN_DEG = 70.0
+MIN_SAMPLES = int(0.4 * RATE_HZ)
+MAX_SAMPLES = int(10.0 * RATE_HZ)
+MAX_SPAN_M = 2.0  # from a turn's start to its end
+TRUNK_COSINE = 0.3
+MIN_STANDING_SHARE = 0.1  # near the sensor the legs are often lost
+AGREEMENT_SHARE = 0.18  # of the change of course
+
+# A straight stretch.
 HALF_STRAIGHT_M = 0.35
 STRAIGHT_DEG = 18.0  # between the two halves, as on a circle of 1.1 m radius
 STRAIGHT_SAMPLES = int(5.0 * RATE_HZ)
-MAX_SPAN_M = 2.0  # from a turn's start to its end
-TWISTED = 0.35  # the change of the shoulders' line as a share of its length; 23 degrees
+
+# The change of the shoulders' line as a share of its length, which is about the angle in radians.
+TWISTED = 0.35
 UNTWISTED = 0.15
-LINE_SAMPLES = 6  # averaged for the line before and after
-AGREEMENT_DEG = 35.0
-STILL_SAMPLES = int(1.6 * RATE_HZ)
 STILL_TWIST = 0.2
-MIN_SAMPLES = int(0.4 * RATE_HZ)
-MAX_SAMPLES = int(10.0 * RATE_HZ)
-SURE_SAMPLES = int(0.8 * RATE_HZ)
-SURE_SPEED_M_S = 0.5
-MAX_WOBBLE_SHARE = 0.8
-TRUNK_COSINE = 0.3
-SURE_STANDING_SHARE = 0.8
-MIN_STANDING_SHARE = 0.1  # near the sensor the legs are often lost
-STRIDE = 6
-JUMP_DEG = 50.0
-MAX_STRIDE_DEG = 70.0
+STILL_SAMPLES = int(2.0 * RATE_HZ)
+LINE_SAMPLES = 6  # over which the line is averaged, or its change is taken
+
+# A tracker that takes a back for a front; in degrees within `LINE_SAMPLES`.
 BEFORE_JUMP_DEG = 35.0
-STEP_M = 0.07  # that one foot moves further than the other
+JUMP_BACK_DEG = 50.0
+JUMP_ON_DEG = 70.0
+
+# A turn that only the body's line shows.
+SURE_STANDING_SHARE = 0.8
+SURE_SPEED_M_S = 0.5
+SURE_DEG_S = 160.0
+SURE_SAMPLES = int(0.8 * RATE_HZ)
+SURE_STEPS = 2
+SLOW_SAMPLES = int(1.6 * RATE_HZ)
+MAX_WOBBLE_SHARE = 0.8  # of the turn
+MAX_TRUNK_TWIST_DEG = 130.0
+
+STEP_M = 0.045  # that one foot moves further than the other
 MIN_STEP_SAMPLES = 10
-MIN_STEPS = 2
-JUMP_STEPS = 3
-JUMP_SAMPLES = int(1.6 * RATE_HZ)
+
+
+class Rotation(NamedTuple):
+    """What the line across the body did."""
+
+    angle_deg: float
+    wobble_deg: float  # how far it went to and fro besides
+    jumped: bool
 
 
 class Turn(NamedTuple):
@@ -74,7 +91,7 @@ class Turn(NamedTuple):
     start: int
     end: int
     angle_deg: float
-    steps: int  # -1 if the feet were not seen
+    steps: int  # 0 if they are not known
 
 
 @kernel
@@ -115,7 +132,7 @@ def _rotation_deg(before: Vector, after: Vector, up: Vector) -> float:
 def is_still(track: Record, sample: int, up: Vector) -> bool:
     """Whether the shoulders have kept their line for the last `STILL_SAMPLES`."""
     line = flatten(point_at(track, sample, SHOULDER_LINE), up)
-    for before in range(sample - STILL_SAMPLES, sample, STRIDE):  # noqa: SIM110
+    for before in range(sample - STILL_SAMPLES, sample, LINE_SAMPLES):  # noqa: SIM110
         if _twist(track, before, line, up) > STILL_TWIST:
             return False
     return True
@@ -127,10 +144,10 @@ def _busiest(track: Record, first: int, last: int, up: Vector) -> tuple[int, int
     best = (first, last)
     most = moved = 0.0
     since = first
-    for sample in range(first + STRIDE, last + 1, STRIDE):
-        moved += _twist(track, sample, flatten(point_at(track, sample - STRIDE, SHOULDER_LINE), up), up)
+    for sample in range(first + LINE_SAMPLES, last + 1, LINE_SAMPLES):
+        moved += _twist(track, sample, flatten(point_at(track, sample - LINE_SAMPLES, SHOULDER_LINE), up), up)
         is_pause = sample - STILL_SAMPLES >= first and is_still(track, sample, up)
-        if (is_pause or sample + STRIDE > last) and moved > most:
+        if (is_pause or sample + LINE_SAMPLES > last) and moved > most:
             most = moved
             best = (since, sample - STILL_SAMPLES // 2 if is_pause else last)
         if is_pause:
@@ -140,8 +157,8 @@ def _busiest(track: Record, first: int, last: int, up: Vector) -> tuple[int, int
 
 
 @kernel
-def _body_rotation_deg(track: Record, first: int, last: int, up: Vector) -> tuple[float, float, bool]:
-    """How far the body's line turned in all, how far it went to and fro besides, and whether it jumped.
+def _body_rotation(track: Record, first: int, last: int, up: Vector) -> Rotation:
+    """What the body's line did between two samples.
 
     If it turned one way, jumped back past where it had begun and ended there, the tracker took a back for
     a front, and the jump stands for the rest of half a turn.
@@ -150,16 +167,18 @@ def _body_rotation_deg(track: Record, first: int, last: int, up: Vector) -> tupl
     for sample in range(first + 1, last + 1):
         line = _line_at(track, sample, up)
         total_deg += _rotation_deg(_line_at(track, sample - 1, up), line, up)
-        recent_deg = _rotation_deg(_line_at(track, max(first, sample - STRIDE), up), line, up)
+        recent_deg = _rotation_deg(_line_at(track, max(first, sample - LINE_SAMPLES), up), line, up)
         fastest_deg = max(fastest_deg, math.fabs(recent_deg))
-        travel_deg += math.fabs(recent_deg) / STRIDE
+        travel_deg += math.fabs(recent_deg) / LINE_SAMPLES
         if math.fabs(total_deg) > math.fabs(furthest_deg) and not jump_deg:
             furthest_deg = total_deg
         if math.fabs(furthest_deg) > BEFORE_JUMP_DEG and total_deg * furthest_deg < 0:
-            jump_deg = max(jump_deg, math.fabs(recent_deg) if math.fabs(recent_deg) > JUMP_DEG else 0.0)
+            jump_deg = max(jump_deg, math.fabs(recent_deg) if math.fabs(recent_deg) > JUMP_BACK_DEG else 0.0)
     if jump_deg and math.fabs(total_deg) < BEFORE_JUMP_DEG:
-        return math.fabs(total_deg + math.copysign(180.0, furthest_deg)), travel_deg - 2 * jump_deg, True
-    return math.fabs(total_deg), travel_deg - math.fabs(total_deg), fastest_deg > MAX_STRIDE_DEG
+        return Rotation(
+            math.fabs(total_deg + math.copysign(180.0, furthest_deg)), travel_deg - 2 * jump_deg, True
+        )
+    return Rotation(math.fabs(total_deg), travel_deg - math.fabs(total_deg), fastest_deg > JUMP_ON_DEG)
 
 
 @kernel
@@ -199,22 +218,38 @@ def measure_turn(track: Record, first: int, last: int, before: Vector, after: Ve
     end = _twist_onset(track, last, first, up)
     if start < 0 or not MIN_SAMPLES <= end - start <= MAX_SAMPLES:
         return nothing
-    steps = count_steps(track, start, end)
-    turn_deg, wobble_deg, jumped = _body_rotation_deg(track, first, last, up)
-    standing_share = _standing_share(track, first, last, up)
+    rotation = _body_rotation(track, first, last, up)
+    turn_deg = (
+        _agreed_deg(angle_deg(before, after), rotation.angle_deg) if has_courses else rotation.angle_deg
+    )
+    steps = _count_steps(track, start, end)
     span_m = distance(point_at(track, start, PELVIS), point_at(track, end, PELVIS))
-    if has_courses:
-        turn_deg = _agreed_deg(angle_deg(before, after), turn_deg)
-        is_sure = standing_share > MIN_STANDING_SHARE
-    else:
-        is_sure = (
-            standing_share > SURE_STANDING_SHARE
-            and steps >= (JUMP_STEPS if jumped else MIN_STEPS)
-            and wobble_deg < MAX_WOBBLE_SHARE * turn_deg
-            and end - start >= (JUMP_SAMPLES if jumped else SURE_SAMPLES)
-            and span_m < SURE_SPEED_M_S * (end - start) / RATE_HZ
-        )
-    return Turn(turn_deg >= MIN_TURN_DEG and is_sure and span_m < MAX_SPAN_M, start, end, turn_deg, steps)
+    found = (
+        turn_deg >= MIN_TURN_DEG
+        and span_m < MAX_SPAN_M
+        and _standing_share(track, first, last, up)
+        > (MIN_STANDING_SHARE if has_courses else SURE_STANDING_SHARE)
+        and (has_courses or _is_on_the_spot(rotation, end - start, steps, span_m))
+    )
+    return Turn(found, start, end, turn_deg, steps)
+
+
+@kernel
+def _is_on_the_spot(rotation: Rotation, samples: int, steps: int, span_m: float) -> bool:
+    """Whether a rotation of the body's line is a turn, and not a twist, a swing or a tracker's fault."""
+    seconds = samples / RATE_HZ
+    if (
+        samples < SURE_SAMPLES
+        or span_m > SURE_SPEED_M_S * seconds
+        or rotation.angle_deg > SURE_DEG_S * seconds
+    ):
+        return False
+    if rotation.wobble_deg > MAX_WOBBLE_SHARE * rotation.angle_deg:
+        return False
+    is_slow = samples >= SLOW_SAMPLES
+    if rotation.jumped:
+        return is_slow and steps > SURE_STEPS
+    return steps >= SURE_STEPS or (is_slow and rotation.angle_deg > MAX_TRUNK_TWIST_DEG)
 
 
 @kernel
@@ -224,7 +259,7 @@ def _agreed_deg(course_deg: float, body_deg: float) -> float:
     The course cannot tell a turn from one the other way round, and the body may have lost half a turn.
     """
     for turn_deg in (body_deg, 180.0 - body_deg % 180.0):
-        if math.fabs(180.0 - math.fabs(180.0 - turn_deg) - course_deg) < AGREEMENT_DEG:
+        if math.fabs(180.0 - math.fabs(180.0 - turn_deg) - course_deg) < AGREEMENT_SHARE * course_deg:
             return turn_deg
     return course_deg
 
@@ -241,8 +276,8 @@ def _standing_share(track: Record, first: int, last: int, up: Vector) -> float:
 
 
 @kernel
-def count_steps(track: Record, first: int, last: int) -> int:
-    """How often the feet took turns to move. -1 if they were seen less than half of the time."""
+def _count_steps(track: Record, first: int, last: int) -> int:
+    """How often the feet took turns to move. 0 if they were seen less than half of the time."""
     steps = seen = 0
     moving = -1
     since = first
@@ -259,4 +294,4 @@ def count_steps(track: Record, first: int, last: int) -> int:
             steps += 1
             moving = foot
             since = stepped = sample
-    return steps if 2 * seen > last - first else -1
+    return steps if 2 * seen > last - first else 0

@@ -1,0 +1,1 @@
+"""`assess`: the timed tests that physiotherapists use."""
