@@ -41,7 +41,6 @@ from gaitstream.events import NORMAL
 
 KEPT_DAYS = 30
 RECENT_DAYS = 5  # the most over which a changed measure's present value is averaged
-ALLOWANCE_SPREADS = 0.9
 MAX_DAY_SHARE = 0.6
 MAX_SUM_LIMITS = 2.5  # however long it lasted, a recovery shows within about a week
 MIN_JUDGED_DAYS = 2  # before a flagged gait can be learnt as usual
@@ -192,8 +191,9 @@ class Baseline:
         if today.counted or today.count(measure) < settings.min_walks_a_day:
             return usual.total, usual.since, usual.days
         spread = math.sqrt(usual.day_variance + usual.walk_variance / today.count(measure))
-        allowance = max(meaningful_change(measure, usual.mean, settings) / 2, ALLOWANCE_SPREADS * spread)
         definition = DECLINE_MEASURES[measure]
+        change = meaningful_change(measure, usual.mean, settings)
+        allowance = max(change / 2, definition.allowance_spreads * spread)
         excess = definition.worse_sign * (today.mean(measure) - usual.mean) - allowance
         share = min(MAX_DAY_SHARE, excess / (settings.limit_spreads * spread)) / definition.limit_factor
         total = usual.total + max(-MAX_DAY_SHARE, share)

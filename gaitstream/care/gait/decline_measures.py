@@ -4,6 +4,10 @@ from dataclasses import dataclass
 
 from gaitstream.config.analysis import BaselineSettings
 
+# For the deviation and the movements, which are ten measures and together must add next to no false alerts.
+LIMIT_FACTOR = 2.0
+ALLOWANCE_SPREADS = 1.5
+
 
 @dataclass(frozen=True)
 class DeclineMeasure:
@@ -15,6 +19,7 @@ class DeclineMeasure:
     template: str
     scale: float = 1.0  # gives the template's unit
     limit_factor: float = 1.0  # times the limit: one stumble or tracking fault moves some measures far
+    allowance_spreads: float = 0.9  # the least by which a day must be worse to count
     relative: bool = False  # above a usual value of 1, the change and the spread are shares of it
     group: str | None = None  # measures that change together, of which only the first is news
 
@@ -24,11 +29,15 @@ class DeclineMeasure:
 
 
 def _deviation(change: float, words: str) -> DeclineMeasure:
-    return DeclineMeasure(1, change, 0.3 * change, words, limit_factor=2.0, group="deviation")
+    return DeclineMeasure(
+        1, change, 0.3 * change, words, 1.0, LIMIT_FACTOR, ALLOWANCE_SPREADS, group="deviation"
+    )
 
 
 def _movement(words: str, group: str) -> DeclineMeasure:
-    return DeclineMeasure(1, 0.3, 0.09, words, limit_factor=2.0, relative=True, group=group)
+    return DeclineMeasure(
+        1, 0.4, 0.14, words, 1.0, LIMIT_FACTOR, ALLOWANCE_SPREADS, relative=True, group=group
+    )
 
 
 DECLINE_MEASURES = {
@@ -45,12 +54,12 @@ DECLINE_MEASURES = {
     "flagged_share": DeclineMeasure(
         1, 0.35, 0.1, "{1:.0f}% of walks look unusual, up from {0:.0f}%", 100, 1.5
     ),
-    "deviation_pace": _deviation(1.5, "the pace is further from a healthy one"),
-    "deviation_rhythm": _deviation(1.5, "the timing of the steps has changed"),
-    "deviation_asymmetry": _deviation(1.5, "the two legs move less alike"),
-    "deviation_posture": _deviation(1.5, "the upper body leans or sways more"),
-    "deviation_curves": _deviation(1.5, "the hips and knees bend differently"),
-    "deviation": _deviation(1.0, "the deviation from healthy walking has risen from {:.1f} to {:.1f}"),
+    "deviation_pace": _deviation(1.2, "the pace is further from a healthy one"),
+    "deviation_rhythm": _deviation(1.2, "the rhythm of the steps has changed"),
+    "deviation_asymmetry": _deviation(1.2, "the two legs move less alike"),
+    "deviation_posture": _deviation(1.2, "the posture is less upright or less steady"),
+    "deviation_curves": _deviation(1.2, "the legs swing and bend differently"),
+    "deviation": _deviation(0.8, "the deviation from healthy walking has risen from {:.1f} to {:.1f}"),
     "rise_time_s": _movement("rising from a seat takes {1:.1f} s, up from {0:.1f} s", "seat"),
     "sit_down_time_s": _movement("sitting down takes {1:.1f} s, up from {0:.1f} s", "seat"),
     "turn_time_s": _movement("turning round takes {1:.1f} s, up from {0:.1f} s", "turn"),

@@ -20,7 +20,7 @@ wrong early guess leaves no trace in a baseline. A profile that has been learnt 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from gaitstream.care.gait.baseline import Baseline
 from gaitstream.care.residents.profile import (
@@ -38,9 +38,10 @@ MATCH_MARGIN = 0.25  # by which the next profile must be further
 STRANGER_FACTOR = 1.3  # times the match radius: anyone further is someone else
 LIMP_FACTOR = 1.8  # times the tolerance
 SAME_PERSON_DISTANCE = 0.6  # two profiles this close are one person
-MOVEMENT_RADIUS = 2.8  # times the tolerance, wherever one of two builds is from movements
+MOVEMENT_RADIUS = 3.3  # times the tolerance, wherever one of two builds is from movements
 SAME_TRACK_FACTOR = 2.0  # times that
-LIKENESS_DISTANCE = 2.0  # a lesser profile that is further from a greater one may own movements
+MOVEMENT_MARGIN = 1.25  # times the nearest profile's distance, which the next must exceed
+LIKENESS_FACTOR = 4.0  # times a profile's usual distance
 MAX_PROFILES = 12  # besides the residents'
 
 
@@ -69,9 +70,18 @@ class Identifier:
     def match(self, traits: WalkTraits) -> Match:
         """Whose walk this is. It also refines that profile, or begins one."""
         match = self._match_walk(traits)
+        owner = self._tracks.owner_of(traits)
+        mover = owner.profile if owner else None
+        if (walker := match.profile) and mover and self._are_halves(mover, walker):
+            self._drop_lesser(walker, mover)
         if match.profile or match.is_stranger:
             self._tracks.note(traits, match.profile)
-        return match
+        return match if match.profile in self.profiles else replace(match, profile=None)
+
+    def _are_halves(self, mover: Profile, walker: Profile) -> bool:
+        """Whether two profiles on one track are a person's movements and walks, competing for one name."""
+        exist = mover in self.profiles and walker in self.profiles
+        return exist and not mover.walks and not (mover.resident and walker.resident)
 
     def _match_walk(self, traits: WalkTraits) -> Match:
         ranked = [(distance, each) for distance, each in self._ranked(traits, 1.0) if each.walks]
@@ -100,7 +110,7 @@ class Identifier:
             matched.update(traits)
             self._merge(matched)
         stranger = all_known and STRANGER_FACTOR * known[0][1].match_radius < known[0][0] < math.inf
-        return Match(matched if matched in self.profiles else None, nearest_resident, stranger)
+        return Match(matched, nearest_resident, stranger)
 
     def _first_walker(self, traits: WalkTraits) -> Profile | None:
         """The profile for a walk that is like no other: one that has only moved so far, or a new one."""
@@ -131,7 +141,9 @@ class Identifier:
     def _mover(self, traits: MovementTraits) -> Profile | None:
         """The profile that a movement's track and limbs point to."""
         ranked = self._ranked(traits, MOVEMENT_RADIUS)
-        if owner := self._tracks.owner_of(traits):
+        near = [each for distance, each in ranked if distance <= 1]
+        likenesses = [each for _, each in ranked if any(_is_likeness(each, other) for other in near)]
+        if (owner := self._tracks.owner_of(traits)) and owner.profile not in likenesses:
             distance = next((distance for distance, each in ranked if each is owner.profile), None)
             if distance is None:
                 return None
@@ -139,14 +151,10 @@ class Identifier:
                 return owner.profile
         if not ranked or ranked[0][0] > STRANGER_FACTOR:
             return self._begin(traits)
-        near = [each for distance, each in ranked if distance <= 1]
-        ranked = [pair for pair in ranked if not any(self._is_likeness(pair[1], other) for other in near)]
+        ranked = [(distance, each) for distance, each in ranked if each not in likenesses]
         distance, profile = ranked[0]
-        return profile if distance <= 1 and _is_unrivalled(distance, profile, ranked) else None
-
-    def _is_likeness(self, lesser: Profile, greater: Profile) -> bool:
-        distance = build_distance(lesser.limbs_m, greater.limbs_m)
-        return greater.outweighs(lesser) and distance <= LIKENESS_DISTANCE * self.settings.tolerance
+        margin = (MOVEMENT_MARGIN - 1) * distance
+        return profile if distance <= 1 and _is_unrivalled(distance, profile, ranked, margin) else None
 
     def _ranked(self, traits: Traits, radius: float) -> list[tuple[float, Profile]]:
         """The profiles, the nearest first, with their distances in units of `radius` times the tolerance."""
@@ -166,14 +174,18 @@ class Identifier:
         return self.profiles[-1]
 
     def _merge(self, profile: Profile) -> None:
-        """If a profile has come to equal another, the lesser goes, unless it is settled."""
+        """If a profile has come to equal another, the lesser goes."""
         radius = SAME_PERSON_DISTANCE * profile.match_radius if profile.walks else MOVEMENT_RADIUS
         for other in self.profiles:
             distance = build_distance(profile.limbs_m, other.limbs_m)
             if other is not profile and distance < radius * self.settings.tolerance:
-                if not (lesser := min(profile, other, key=lambda each: each.rank)).settled:
-                    self.profiles.remove(lesser)
+                self._drop_lesser(profile, other)
                 break
+
+    def _drop_lesser(self, one: Profile, other: Profile) -> None:
+        """Of two profiles that are one person's, remove the one of lower rank, unless it is settled."""
+        if not (lesser := min(one, other, key=lambda each: each.rank)).settled:
+            self.profiles.remove(lesser)
 
     @property
     def is_settled(self) -> bool:
@@ -206,8 +218,16 @@ class Identifier:
                 profile.baseline = Baseline()
 
 
-def _is_unrivalled(distance: float, profile: Profile, ranked: Sequence[tuple[float, Profile]]) -> bool:
-    """Whether no other established profile is nearly as close to the walk."""
+def _is_likeness(lesser: Profile, greater: Profile) -> bool:
+    """Whether one profile is only how the tracker draws the other's person somewhere else."""
+    distance = build_distance(lesser.limbs_m, greater.limbs_m)
+    return greater.outweighs(lesser) and distance <= LIKENESS_FACTOR * greater.usual_distance
+
+
+def _is_unrivalled(
+    distance: float, profile: Profile, ranked: Sequence[tuple[float, Profile]], margin: float = MATCH_MARGIN
+) -> bool:
+    """Whether no other established profile is nearly as close."""
     rivals = (
         other_distance
         for other_distance, other in ranked
@@ -215,7 +235,7 @@ def _is_unrivalled(distance: float, profile: Profile, ranked: Sequence[tuple[flo
         and (other.walks or other.movements) >= MIN_WALKS
         and not profile.outweighs(other)
     )
-    return next(rivals, math.inf) >= distance + MATCH_MARGIN
+    return next(rivals, math.inf) >= distance + margin
 
 
 def _matches_loosely(

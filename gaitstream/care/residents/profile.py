@@ -26,6 +26,7 @@ OWN_QUANTILE = 0.35  # of the speeds; others who are taken for them are seldom s
 BRISK_SPREADS = 3.2
 BRISK_M_S = 0.16  # the least by which a speed must exceed theirs to be someone else's
 MIN_QUICK_SHARE = 0.25  # the same for a movement, as a difference of its time's logarithm
+QUICK_SPREADS = 2.5  # from their usual time, once that is learnt
 MINOR_PROFILE_SHARE = 0.35  # of another profile's walks
 LEAD_FACTOR = 1.5  # by which a resident's hours or walks must exceed the next profile's
 NIGHT_HOURS = (23, 0, 1, 2, 3, 4, 5)
@@ -162,13 +163,15 @@ class Profile:
     def may_have_made(self, traits: MovementTraits) -> bool:
         """Whether a movement is slow enough to be theirs. Until their times are known, they must be alone."""
         times_s = self.times_s.get(traits.measure, [])
-        if len(times_s) < MIN_PACE_WALKS:
+        if usual := self.baseline.usual.get(traits.measure):  # a limit that wandered would look like a change
+            own = -math.log(usual.mean)
+            leeway = QUICK_SPREADS * usual.spread / usual.mean
+        elif len(times_s) >= MIN_PACE_WALKS:
+            own, spread = _own_pace([-math.log(time_s) for time_s in times_s])
+            leeway = BRISK_SPREADS * spread
+        else:
             return traits.alone
-        own, spread = _own_pace([-math.log(time_s) for time_s in times_s])
-        if usual := self.baseline.usual.get(traits.measure):
-            spread = min(spread, usual.spread / usual.mean)
-            own = max(own, -math.log(usual.mean))
-        return -math.log(traits.time_s) <= own + max(MIN_QUICK_SHARE, BRISK_SPREADS * spread)
+        return -math.log(traits.time_s) <= own + max(MIN_QUICK_SHARE, leeway)
 
     def add_time(self, traits: MovementTraits) -> None:
         earlier_s = self.times_s.get(traits.measure, [])

@@ -16,7 +16,7 @@ from gaitstream.monitor.saved_room import SavedRoom
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.store.saved_rooms import parse_saved_room
 from tests.scenes import LIMP, NORMAL, events_of, in_a_row, walks_of
-from tools.evaluate_residents import STAMP
+from tools.evaluation.seen import STAMP
 
 ADA = np.array([0.37, 0.36, 0.26, 0.235, 0.34, 0.143, 0.55, 0.22])
 BEN = ADA * 1.09

@@ -10,7 +10,7 @@ from gaitstream.events import Movement
 from gaitstream.store.saved_rooms import parse_saved_room
 from tests.care.gait.test_baseline import ADA, BEN, NURSE, START, Home
 from tests.promises.folders import Folder
-from tools.evaluate_residents import STAMP
+from tools.evaluation.seen import STAMP
 
 PARTS = {"pace": 1.0, "rhythm": 1.0, "asymmetry": 1.0, "posture": math.nan, "curves": 1.0}
 
@@ -149,6 +149,19 @@ def test_a_movement_is_theirs_who_has_just_walked_on_its_track():
     flat.walk(ADA, 0.8, False, 10, track="7")
     assert flat.move(between, 2.0, 10.001, track="8") is None
     assert flat.move(between, 2.0, 10.1, track="7") is None
+
+
+@pytest.mark.parametrize("first", ["walk", "rise"])
+def test_rises_that_look_like_someone_elses_do_not_take_the_name_from_the_walks(first):
+    flat = Flat()
+    if first == "walk":
+        flat.walk(ADA, 1.0, False, 6, alone=False)
+    for flat.day in range(7):
+        for hour in range(7, 22):
+            flat.move(ADA - 0.035, 2.0, hour, track="1")
+            if hour % 4 == 0:
+                flat.walk(ADA, 1.0, False, hour + 0.002, track="1")
+    assert flat.usual["speed_m_s"] == pytest.approx(1.0, abs=0.05)
 
 
 def test_a_corridor_and_a_broken_duration_give_no_day():
