@@ -40,7 +40,7 @@ LIMP_FACTOR = 1.8  # times the tolerance
 SAME_PERSON_DISTANCE = 0.6  # two profiles this close are one person
 MOVEMENT_RADIUS = 3.3  # times the tolerance, wherever one of two builds is from movements
 SAME_TRACK_FACTOR = 2.0  # times that
-MOVEMENT_MARGIN = 1.25  # times the nearest profile's distance, which the next must exceed
+MOVEMENT_MARGIN = 1.5  # times the nearest profile's distance, which the next must exceed
 LIKENESS_FACTOR = 4.0  # times a profile's usual distance
 MAX_PROFILES = 12  # besides the residents'
 
@@ -159,7 +159,7 @@ class Identifier:
     def _ranked(self, traits: Traits, radius: float) -> list[tuple[float, Profile]]:
         """The profiles, the nearest first, with their distances in units of `radius` times the tolerance."""
         unit = radius * self.settings.tolerance
-        pairs = ((build_distance(traits.limbs_m, each.limbs_m) / unit, each) for each in self.profiles)
+        pairs = ((each.distance_to(traits) / unit, each) for each in self.profiles)
         return sorted(pairs, key=lambda pair: pair[0])
 
     def _begin(self, traits: Traits) -> Profile | None:
@@ -184,7 +184,10 @@ class Identifier:
 
     def _drop_lesser(self, one: Profile, other: Profile) -> None:
         """Of two profiles that are one person's, remove the one of lower rank, unless it is settled."""
-        if not (lesser := min(one, other, key=lambda each: each.rank)).settled:
+        lesser, greater = sorted((one, other), key=lambda each: each.rank)
+        if not lesser.settled:
+            if not lesser.walks:
+                greater.movement_limbs_m |= lesser.movement_limbs_m
             self.profiles.remove(lesser)
 
     @property

@@ -106,6 +106,7 @@ class Profile:
     last_hour: int = -1
     movements: int = 0
     times_s: dict[str, list[float]] = field(default_factory=dict)  # as `speeds_m_s`, by a movement's measure
+    movement_limbs_m: dict[str, list[float]] = field(default_factory=dict)  # likewise; a seat distorts them
 
     @property
     def times_seen(self) -> int:
@@ -133,6 +134,13 @@ class Profile:
     @property
     def pace_m_s(self) -> float:
         return median(self.speeds_m_s) if len(self.speeds_m_s) >= MIN_PACE_WALKS else math.nan
+
+    def distance_to(self, traits: Traits) -> float:
+        """The build distance of a walk or a movement. The latter may be nearer to the others of its kind."""
+        of_kind_m = (
+            self.movement_limbs_m.get(traits.measure, ()) if isinstance(traits, MovementTraits) else ()
+        )
+        return min(build_distance(traits.limbs_m, self.limbs_m), build_distance(traits.limbs_m, of_kind_m))
 
     def outweighs(self, other: Profile) -> bool:
         """Whether the other may be no more than a poor likeness of this one."""
@@ -193,11 +201,16 @@ class Profile:
         self._count_hour(traits)
 
     def update_from_movement(self, traits: MovementTraits) -> None:
-        """Learn the hour of presence from a movement of theirs, and the build if no walk has shown it."""
+        """Learn the same from a movement of theirs, after `add_time`. A walk's build is left as it is."""
         self.movements += 1
-        if not self.walks and len(traits.limbs_m):
-            self.limbs_m = move_towards(self.limbs_m, traits.limbs_m, 1 / min(self.movements, MEMORY_WALKS))
         self._count_hour(traits)
+        if not len(traits.limbs_m):
+            return
+        known_m = self.movement_limbs_m.get(traits.measure, traits.limbs_m)
+        gain = 1 / len(self.times_s[traits.measure])
+        self.movement_limbs_m[traits.measure] = move_towards(known_m, traits.limbs_m, gain)
+        if not self.walks:
+            self.limbs_m = move_towards(self.limbs_m, traits.limbs_m, 1 / min(self.movements, MEMORY_WALKS))
 
     def _count_hour(self, traits: Traits) -> None:
         if traits.hour != self.last_hour:

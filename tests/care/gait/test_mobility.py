@@ -162,6 +162,7 @@ def test_rises_that_look_like_someone_elses_do_not_take_the_name_from_the_walks(
             if hour % 4 == 0:
                 flat.walk(ADA, 1.0, False, hour + 0.002, track="1")
     assert flat.usual["speed_m_s"] == pytest.approx(1.0, abs=0.05)
+    assert flat.usual["rise_time_s"] == pytest.approx(2.0, abs=0.1)
 
 
 def test_a_corridor_and_a_broken_duration_give_no_day():
