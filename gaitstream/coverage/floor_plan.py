@@ -60,7 +60,7 @@ def draw_plan(
         shown = [_draw_inner_view(axes, first)]
     for place in room.resting:
         shown.append(_draw_area(axes, place, label="resting place", facecolor="#d9ccf0", edgecolor="#6d4bb3"))
-        text = f"{plain_text((place.name or 'resting')[:24])}\nno fall alert"
+        text = f"{plain_text((place.name or 'resting')[:24])}\nlying is no fall"
         middle = (place.left_m - place.right_m) / 2, (place.near_m + place.far_m) / 2
         axes.text(*middle, text, fontsize=7, ha="center", va="center", clip_on=True)
     if working_area:

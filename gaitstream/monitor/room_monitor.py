@@ -39,6 +39,7 @@ from gaitstream.monitor.room_sensors import RoomSensors
 from gaitstream.monitor.saved_room import SavedRoom, SensorMove
 from gaitstream.skeleton import Chunk, Frame
 
+BLIND_FAULTS = ("frozen", "covered", "dark")  # its cable is not the trouble
 NOT_ALONE_S = 300.0  # after two people were seen at once
 
 
@@ -280,7 +281,8 @@ class RoomMonitor:
         """Raise `sensor_offline`, unless it is open."""
         if self.roster.alerts.is_open("sensor_offline"):
             return []
-        message = f"{self.room} is not being monitored: the sensor is offline. Cause: {cause.rstrip('.')}."
+        state = "cannot see" if evidence.get("fault") in BLIND_FAULTS else "is offline"
+        message = f"{self.room} is not being monitored: the sensor {state}. Cause: {cause.rstrip('.')}."
         return self._apply(
             [AlertChange("sensor_offline", "raised", message, {"cause": cause, **evidence})], unix_s
         )

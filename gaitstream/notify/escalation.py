@@ -4,8 +4,8 @@ Theory of operation
 -------------------
 An escalation runs from an alert's raising until it is acknowledged or cleared. A recipient is due once it is
 `after_s` old, in their hours, if the alert is of their kinds and rooms and has been as severe as they ask.
-They get its latest event, and every later one. So nobody who heard of a fall misses that the person got
-up, and an alert that waits for a recipient's hours is sent with its latest message.
+They get its latest event, and every later one that is news. So nobody who heard of a fall misses that the
+person got up, and an alert that waits for a recipient's hours is sent with its latest message.
 
 An alert that has been critical is urgent: it is queued at once, and repeated until someone answers. Any
 other is a warning, which goes through the recipient's budget, and may be held and summed up.
@@ -34,6 +34,7 @@ from gaitstream.store.store import Store
 
 log = logging.getLogger(__name__)
 
+MAX_RESTATED = 3  # an urgent alert that is raised unchanged more often is left to the repeats
 SAME_DOWNTIME_S = 60.0  # rooms that report the monitor's downtime within this time report the same one
 
 
@@ -144,6 +145,10 @@ class Escalations:
         if known := self._open.get(_key(alert)):
             escalation = known.escalation
             escalation.worst = max(escalation.worst, alert.severity, key=severity_rank)
+            unchanged = alert.id != known.alert.id and _phase(alert) == _phase(known.alert)
+            escalation.restated = escalation.restated + 1 if unchanged else 0
+            if escalation.restated > MAX_RESTATED and is_urgent(alert.severity):
+                escalation.last_event_ids = dict.fromkeys(escalation.last_event_ids, alert.id)
         else:
             escalation = Escalation(
                 since_s=self._store.run_s, since_unix_s=self._wall_clock(), worst=alert.severity
@@ -199,6 +204,10 @@ class Escalations:
     def remove(self, notification: Notification) -> None:
         """Forget a notification that has been sent, or never will be. It may have gone already."""
         self._recipients[notification.recipient].queue.remove(notification)
+
+
+def _phase(alert: Alert) -> tuple[str, object]:
+    return alert.severity, alert.evidence.get("phase")
 
 
 def _key(alert: Alert) -> str:

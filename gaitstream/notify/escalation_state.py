@@ -28,6 +28,7 @@ class Escalation(AgingRecord, validate_by_name=True, serialize_by_alias=True):
     """The saved progress of one raised alert that nobody has acknowledged. Its tables are by recipient."""
 
     worst: str  # the highest severity that the alert has had
+    restated: int = 0  # how often it has been raised again unchanged, since it last changed
     last_event_ids: Annotated[dict[str, str], Field(alias="told")] = Field(default_factory=dict)
     tokens: dict[str, str] = Field({}, repr=False)  # one each, so that none can answer as another
     repeats: dict[str, Repeats] = Field(default_factory=dict)

@@ -44,6 +44,18 @@ def test_downtime_gives_one_repeat_at_once_even_if_the_date_is_wrong(tmp_path, d
     assert minutes(site) == [0, 300]
 
 
+def test_an_alert_that_is_raised_unchanged_every_minute_is_left_to_the_repeats(tmp_path):
+    site = ScriptedAlerts(tmp_path, desk={})
+    fall = site.fall("room 1")
+    for _ in range(120):
+        site.wait(60)
+        fall = site.change(fall, message="They are still on the floor.")
+    site.get_up(fall)
+    site.wait(5)
+    assert minutes(site) == [0, 1, 2, 3, 5, 9, 17, 33, 63, 93, 120]
+    assert "They got up." in site.phones.messages["desk"][-1].body
+
+
 def test_a_repeat_for_a_wrong_date_does_not_put_off_the_next(tmp_path):
     site = ScriptedAlerts(tmp_path, desk={})
     site.fall("room 1")

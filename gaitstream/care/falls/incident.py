@@ -32,6 +32,7 @@ class Incident(BaseModel, extra="forbid"):
     excused: bool = False  # a carer has said that it is no fall
     moved: bool = True  # else it may be a heap: it was found down, and has lain still
     newcomer_walked: bool = False  # since they were last seen down; it may have been them
+    findings: int = 0  # how often they have been found again while nobody has answered
     shape_m: Shape = ()  # as last seen,
     sensor: str = ""  # and by which sensor
     floor_s: float = 0.0  # for how long they have been seen on the floor,

@@ -140,6 +140,7 @@ class IncidentTracker:
         subject = "The fall" if incident.dropped else "The person on the floor"
         message = f"{subject} in {self._room} was acknowledged{f' by {by}' if by else ''}."
         incident.due_s = self._now_s + self._settings.remind_s
+        incident.findings = 0
         cleared = self._event(incident, "cleared", message, new_header, acknowledged.evidence)
         if incident.phase == "got_up":
             self._forget(incident)
@@ -295,6 +296,7 @@ class IncidentTracker:
     def _note_seen_down(self, incident: Incident) -> None:
         if self._now_s - incident.seen_s > ABSENCE_S:
             again_s = self._now_s + MIN_ON_FLOOR_S
+            incident.findings += incident.alert is not None
             incident.due_s = min(again_s, math.inf if incident.due_s is None else incident.due_s)
             self._changes += 1
         incident.seen_s = self._now_s
@@ -397,6 +399,7 @@ class IncidentTracker:
         """
         alerted = [each for each in self._incidents if each.phase != "suspected"]
         evicted = [each for each in alerted if not each.dropped and self._precedes(each, newest)]
+        newest.findings = max((each.findings + 1 for each in evicted if each.alert), default=0)
         if not evicted and len(alerted) > MAX_INCIDENTS:
             evicted = [min(alerted, key=lambda each: (bool(each.alert), each.phase != "got_up", each.seen_s))]
         for incident in evicted:

@@ -19,6 +19,7 @@ SAME_PERSON_M = 0.7  # as `SAME_SPOT_M`, for someone whom a second sensor sees g
 SAME_FALL_S = 5.0  # and how soon that must be
 ABSENCE_S = 30.0  # unseen for longer, they may have got up
 SAME_LIE_S = 600.0  # and after this long, they are taken to have
+MAX_FINDINGS = 3  # unless this shape has been found so often, and nobody has answered
 REAPPEAR_M = 0.75  # someone who appears upright this near a suspected drop disproves it
 APPROACH_M = 1.5  # the same, for someone who was only found on the floor
 UPRIGHT_CHEST_M = 0.7  # above the floor
@@ -53,7 +54,9 @@ def _is_same_lie(incident: Incident, person: ObservedPerson, in_view: InView, no
     if incident.excused and not (view_count(incident, in_view) or has_shape(person, incident.shape_m)):
         return False
     unseen_s = now_s - incident.seen_s
-    if unseen_s <= ABSENCE_S:
+    # A new alert for each finding of one shape would use up the phones' daily quota.
+    flickers = incident.findings >= MAX_FINDINGS and has_shape(person, incident.shape_m)
+    if unseen_s <= ABSENCE_S or flickers:
         return True
     return unseen_s < SAME_LIE_S and person.posture == "on_floor" and not incident.newcomer_walked
 
