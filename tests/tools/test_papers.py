@@ -103,7 +103,8 @@ def test_an_interrupted_run_resumes_and_the_gru_exports_faithfully(tmp_path, mon
         fitting.fit(*task, fitting.Plan(4, 0.02, tmp_path))
     resumed = fitting.fit(*task, fitting.Plan(4, 0.02, tmp_path))
     assert len(epochs) == 5
-    np.testing.assert_allclose(fitting.predict(resumed, inputs), fitting.predict(whole, inputs), atol=1e-5)
+    for ours, theirs in zip(resumed.get_weights(), whole.get_weights(), strict=True):
+        np.testing.assert_array_equal(ours, theirs)
     session = InferenceSession(gru.export(whole, np.ones(3), np.full(3, 2.0)))
     np.testing.assert_allclose(
         session.run(None, {"cycle": 2 * inputs + 1})[0], fitting.predict(whole, inputs), atol=1e-4

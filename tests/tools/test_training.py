@@ -15,7 +15,7 @@ from tools.training.corpus import Recording, load_everyone, share
 
 
 @pytest.mark.long
-def test_a_briefly_trained_network_exports_faithfully_and_runs_in_the_engine(tmp_path):
+def test_a_briefly_trained_network_repeats_exports_faithfully_and_runs_in_the_engine(tmp_path):
     pytest.importorskip("tensorflow", reason="TensorFlow is not installed")
     from tools.training import network
 
@@ -23,8 +23,17 @@ def test_a_briefly_trained_network_exports_faithfully_and_runs_in_the_engine(tmp
         Recording(save(tmp_path / f"{w.gait}.csv", crossing(w)), "simulated", "walker", w.gait, side, False)
         for w, side in ((NORMAL, ""), (LIMP, "left"))
     ]
-    epochs = examples.Epochs(examples.gather(recordings), recordings, seed=0, scale=0.5)
-    model = network.Trainer().fit(epochs, epochs=4, seed=0)
+    pool = examples.gather(recordings)
+    trainer = network.Trainer()
+
+    def weights():
+        brief = trainer.fit(examples.Epochs(pool, recordings, seed=0, scale=0.02), epochs=1, seed=0)
+        return np.concatenate([each.ravel() for each in brief.network.get_weights()])
+
+    before = weights()
+    epochs = examples.Epochs(pool, recordings, seed=0, scale=0.5)
+    model = trainer.fit(epochs, epochs=4, seed=0)
+    np.testing.assert_array_equal(weights(), before)  # whichever folds a worker has trained meanwhile
     network.export(model, tmp_path / "brief.onnx")
     train.write_card(train.card_for(tmp_path / "brief.onnx", ["simulated"]), tmp_path / "brief.json")
 
@@ -39,6 +48,14 @@ def test_a_briefly_trained_network_exports_faithfully_and_runs_in_the_engine(tmp
     config = Config(model=str(tmp_path / "brief.json"))
     healthy, limping = (walks_of(crossing(walker), config)[0].probabilities for walker in (NORMAL, LIMP))
     assert healthy["normal"] > 5 * limping["normal"]
+
+
+def test_the_same_function_exports_to_the_same_bytes():
+    tf = pytest.importorskip("tensorflow", reason="TensorFlow is not installed")
+    from tools.training.onnx_export import convert
+
+    first, second = (convert(lambda x: tf.reduce_logsumexp(x, axis=1), {"x": (3, 2)}) for _ in range(2))
+    assert first == second
 
 
 def test_the_shipped_network_agrees_with_keras_on_real_cycles(data):

@@ -13,10 +13,11 @@ import tensorflow as tf
 from gaitstream.classify.layouts.limb_angles import LimbAngles
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Floats, Joint
-from tools.papers.fitting import Plan, convert, epochs_for, fit, predict
+from tools.papers.fitting import Plan, epochs_for, fit, predict
 from tools.papers.options import Options
 from tools.papers.samples import Trained, classes_of, even_odds_bias, sound_samples, spread_of, stacked
 from tools.training.corpus import Recording
+from tools.training.onnx_export import convert
 
 MEMBERS = 5
 UNITS = 64

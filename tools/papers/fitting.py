@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,10 +12,8 @@ from typing import Any
 import keras
 import numpy as np
 import tensorflow as tf
-import tf2onnx
 
 from gaitstream.skeleton import Floats
-from tools.papers.graph import OPSET
 from tools.papers.samples import Ints
 
 BATCH = 64
@@ -104,10 +102,3 @@ def _checkpoint(plan: Plan, network: str, inputs: Floats, classes: Ints) -> Path
 def predict(model: Any, inputs: Floats) -> Floats:
     parts = [inputs[first : first + 2048] for first in range(0, len(inputs), 2048)]
     return np.concatenate([np.asarray(model(part, training=False)) for part in parts])
-
-
-def convert(logits: Callable[..., Any], shapes: Mapping[str, tuple[int, ...]]) -> bytes:
-    signature = [tf.TensorSpec((None, *shape), tf.float32, name=name) for name, shape in shapes.items()]
-    function = tf.function(lambda *inputs: {"logits": logits(*inputs)})
-    proto, _ = tf2onnx.convert.from_function(function, input_signature=signature, opset=OPSET)
-    return bytes(proto.SerializeToString())

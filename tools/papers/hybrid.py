@@ -23,7 +23,7 @@ from gaitstream.classify.layouts.hybrid import (
 from gaitstream.classify.layouts.joint_positions import GROUPS
 from gaitstream.skeleton import Floats
 from tools.papers.covariance import cluster_centres
-from tools.papers.fitting import Plan, convert, epochs_for, fit, predict
+from tools.papers.fitting import Plan, epochs_for, fit, predict
 from tools.papers.options import Options
 from tools.papers.samples import (
     TWO_CLASSES,
@@ -36,6 +36,7 @@ from tools.papers.samples import (
     stacked,
 )
 from tools.training.corpus import Recording
+from tools.training.onnx_export import convert
 
 FILTERS = (64, 32, 16, 8)
 UNITS = 256

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import keras
 import numpy as np
 import tensorflow as tf
-import tf2onnx
 
 from gaitstream.classify.features import CHANNELS, STEPS
 from tools.training.examples import OUTPUTS, Epochs
 from tools.training.familiarity import Familiar
+from tools.training.onnx_export import convert
 
 UNITS = 48
 DENSE_UNITS = 128
@@ -20,6 +21,7 @@ BATCH = 128
 LEARNING_RATE = 2.5e-3
 WEIGHT_DECAY = 0.05
 SMOOTHING = 0.02
+WEIGHT_NODES = r".*/dense.*/(MatMul|BiasAdd)|sub|sub_1|mul|matmul"  # restoring.py finds them by name
 
 
 def build(unroll: bool = False) -> Any:
@@ -29,17 +31,21 @@ def build(unroll: bool = False) -> Any:
     Unrolled, the LSTM trains faster; rolled, it exports as a single operator.
     """
     layers = keras.layers
+    numbers = count()
+
+    def dense(units: int, activation: str | None = None) -> Any:
+        """Keras would number it among all that this process has built, and the name is exported."""
+        return layers.Dense(units, activation, name=f"dense_{next(numbers)}")
+
     cycle = keras.Input((STEPS, CHANNELS), name="cycle")
-    steps = layers.Dense(UNITS, activation="relu")(layers.SpatialDropout1D(0.1)(cycle))
+    steps = dense(UNITS, "relu")(layers.SpatialDropout1D(0.1)(cycle))
     steps = layers.Bidirectional(layers.LSTM(UNITS, return_sequences=True, unroll=unroll))(steps)
-    whole = layers.Dense(DENSE_UNITS, activation="relu")(
-        layers.Flatten()(layers.SpatialDropout1D(0.1)(cycle))
-    )
+    whole = dense(DENSE_UNITS, "relu")(layers.Flatten()(layers.SpatialDropout1D(0.1)(cycle)))
     heads = [
-        layers.Dense(len(OUTPUTS))(layers.Dense(UNITS, activation="tanh")(layers.Dropout(0.2)(summary)))
+        dense(len(OUTPUTS))(dense(UNITS, "tanh")(layers.Dropout(0.2)(summary)))
         for summary in (layers.GlobalAveragePooling1D()(steps), whole)
     ]
-    return keras.Model(cycle, heads)
+    return keras.Model(cycle, heads, name="gait")
 
 
 class Trained(NamedTuple):
@@ -76,10 +82,12 @@ class Trainer:
         return loss
 
     def fit(self, examples: Epochs, epochs: int, seed: int) -> Trained:
-        """Train for a fixed number of epochs. Nothing stops it early."""
+        """Train for a fixed number of epochs. Nothing stops it early, and no earlier fit leaves a trace."""
         keras.utils.set_random_seed(seed)
         result = build()
-        self._model.set_weights(result.get_weights())
+        # Not only the weights: each dropout layer has a random state, drawn when it was built.
+        for variable, seeded in zip(self._model.variables, result.variables, strict=True):
+            variable.assign(seeded)
         for variable in self._optimizer.variables:
             variable.assign(tf.zeros_like(variable))
         rng = np.random.default_rng(seed)
@@ -96,10 +104,4 @@ class Trainer:
 
 
 def export(model: Trained, path: Path) -> None:
-    signature = [tf.TensorSpec((None, STEPS, CHANNELS), tf.float32, name="cycle")]
-
-    def infer(cycle: Any) -> dict[str, Any]:
-        return {"logits": logits(model, cycle)}
-
-    proto, _ = tf2onnx.convert.from_function(tf.function(infer), input_signature=signature, opset=17)
-    path.write_bytes(proto.SerializeToString())
+    path.write_bytes(convert(lambda cycle: logits(model, cycle), {"cycle": (STEPS, CHANNELS)}, WEIGHT_NODES))
