@@ -28,6 +28,7 @@ MIN_IRREGULAR_CYCLES = 4
 UNEVEN_STEP_RATIO = 0.87  # in every cycle: a tracking error seldom shortens the same step each time
 UNEVEN_KNEE_RATIO = 0.7  # of the other knee's peak flexion
 ALIKE_KNEE_RATIO = 0.8
+MIN_SOUND_KNEE_DEG = 28.0  # the sound knee bends further in 49 of 50 acted limps
 ALIKE_THIGHS_DEG = 10.0
 MAX_SWAY_VIEW_DEG = 30.0  # from further to the side, a tracker's own error moves the hips and trunk as much
 BRISK_M_S = 1.05
@@ -158,16 +159,19 @@ def _stiffer_knee(
 
 
 def without_doubtful_side(findings: Sequence[Finding], affected_side: Side | None) -> list[Finding]:
-    """The findings, without the side of a short step if the verdict names the other leg.
+    """The findings, without blaming a sound leg for what the verdict's affected one does to it.
 
-    A step is short when its own leg swings badly, and also when the other is hard to stand on.
+    A step is also short when the other leg is hard to stand on, so it loses its side. A sound knee bends a
+    little less in a limp, so that is left out; one that is far under its range stays.
     """
-    return [
-        each | {"side": None}
-        if each["name"] == "uneven_steps" and affected_side not in (None, each["side"])
-        else each
-        for each in findings
-    ]
+    kept = []
+    for each in findings:
+        is_sound = affected_side is not None and each["side"] == _other(affected_side)
+        if is_sound and each["name"] == "uneven_steps":
+            kept.append(each | {"side": None})
+        elif not (is_sound and each["name"] == "stiff_knee" and each["value"] >= MIN_SOUND_KNEE_DEG):
+            kept.append(each)
+    return kept
 
 
 def is_marked(findings: Sequence[Finding], leg_m: float) -> bool:

@@ -68,6 +68,13 @@ def test_a_shorter_step_is_named_only_if_it_is_short_and_not_the_sound_legs(step
     assert [each["side"] for each in without_doubtful_side(found, affected_side)] == [expected]
 
 
+def test_beside_a_limp_the_other_knee_is_named_only_if_it_is_far_under_its_range():
+    far = finding("stiff_knee", "left")
+    near = far | {"value": 34}
+    assert without_doubtful_side([near, far], "right") == [far]
+    assert without_doubtful_side([near], "left") == without_doubtful_side([near], None) == [near]
+
+
 def test_every_models_labels_have_words_with_and_without_a_side():
     cards = (Path(__file__).parents[2] / "models").glob("*.json")
     labels = {label for card in cards for label in json.loads(card.read_bytes()).get("labels", ())}
@@ -88,11 +95,12 @@ def test_every_finding_has_words_and_tells_a_gait_that_has_no_pattern():
     assert describe_gait("atypical", "right", found) == "moves the right leg in an unusual way"
 
 
-def test_figures_of_the_sound_leg_never_come_first():
+def test_figures_of_the_sound_leg_are_only_given_beside_the_others():
     steps = {"left_step_length_m": 0.3, "right_step_length_m": 0.6}
     sound = finding("stiff_knee", "left")
-    assert describe_walks([sound], steps, "right")[0] == "right step is 60 cm, left 30 cm"
-    assert describe_walks([sound, finding("crouched", "right")], steps, "right")[0].startswith("right knee")
+    assert describe_walks([sound], steps, "right") == ["right step is 60 cm, left 30 cm"]
+    (phrase,) = describe_walks([sound, finding("crouched", "right")], steps, "right")
+    assert phrase.startswith("right knee")
 
 
 def test_walks_that_disagree_name_no_pattern_or_no_side():

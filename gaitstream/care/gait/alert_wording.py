@@ -48,15 +48,13 @@ def describe_walks(
 ) -> list[str]:
     """The figures behind an alert, as phrases; never none.
 
-    The affected leg's findings come first and the other's last. If none but those and slowness is left, the
-    measure that stands out most leads.
+    The affected leg's findings come first, and the other leg's are left out. If none but slowness is left,
+    the measure that stands out most leads.
     """
     if affected_side:
-        order = [affected_side, None, *SIDES]
-        findings = sorted(findings, key=lambda finding: order.index(finding["side"]))
+        findings = [each for side in (affected_side, None) for each in findings if each["side"] == side]
     descriptions = [describe_finding(finding) for finding in findings[:MAX_DESCRIBED]]
-    sound_sides = set(SIDES) - {affected_side} if affected_side else ()
-    if any(finding["name"] != "slow" and finding["side"] not in sound_sides for finding in findings):
+    if any(finding["name"] != "slow" for finding in findings):
         return descriptions
     sides = SIDES if affected_side == "left" else SIDES[::-1]
     scored = []
