@@ -223,6 +223,8 @@ class Baseline:
     def _deterioration(self, measure: str, settings: BaselineSettings) -> Deterioration | None:
         """How much worse a measure is, if its sum has passed the limit and not been back at zero since."""
         usual = self.usual[measure]
+        if usual.reported is None and usual.total + MAX_DAY_SHARE < 1:  # whatever today brings
+            return None
         total, since, days = (
             self._cusum_with_today(measure, settings)
             if self._includes_today(measure, settings)
