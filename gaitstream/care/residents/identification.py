@@ -120,8 +120,10 @@ class Identifier:
                 continue
             if owner and owner.profile is profile and distance <= SAME_TRACK_FACTOR:
                 return profile
-            if distance <= 1:  # in company it may be their nurse
-                return profile if traits.alone else None
+            if distance <= 1 and (traits.alone or not profile.moved_alone):
+                return profile
+            if distance <= 1 and profile.resident:  # it may be their nurse, and they will walk alone too
+                return None
         return self._begin(traits)
 
     def match_movement(self, traits: MovementTraits) -> Profile | None:

@@ -105,6 +105,7 @@ class Profile:
     hours: float = 0.0  # in which they walked or moved; more for those alone, and at night
     last_hour: int = -1
     movements: int = 0
+    moved_alone: bool = False  # ever
     times_s: dict[str, list[float]] = field(default_factory=dict)  # as `speeds_m_s`, by a movement's measure
     movement_limbs_m: dict[str, list[float]] = field(default_factory=dict)  # likewise; a seat distorts them
 
@@ -203,6 +204,7 @@ class Profile:
     def update_from_movement(self, traits: MovementTraits) -> None:
         """Learn the same from a movement of theirs, after `add_time`. A walk's build is left as it is."""
         self.movements += 1
+        self.moved_alone |= traits.alone
         self._count_hour(traits)
         if not len(traits.limbs_m):
             return

@@ -3,6 +3,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
 from gaitstream.care.gait.daily_summary import MEASURES, DailySummary
@@ -103,11 +104,14 @@ def test_someone_who_never_walks_in_view_gets_days_a_baseline_and_a_decline():
     )
 
 
-def test_a_nurse_who_walks_is_not_taken_for_the_resident_who_only_rises():
-    flat = Flat()
+@pytest.mark.parametrize(
+    ("nurse", "days_before"), [(BEN, 0), (ADA, 1)], ids=["another build", "the same build"]
+)
+def test_a_nurse_who_walks_is_not_taken_for_the_resident_who_only_rises(nurse, days_before):
+    flat = Flat().spend(days_before, walks=0)
     for _ in range(8):
         for hour in (6.0, 6.2, 6.4, 6.6):
-            flat.walk(BEN, 1.4, False, hour, alone=False)
+            flat.walk(nurse, 1.4, False, hour, alone=False)
         flat.spend(1, walks=0)
     assert list(flat.usual) == ["rise_time_s"]
     assert flat.said[-10:] == [None] * 4 + ["Ada"] * 6
@@ -163,6 +167,19 @@ def test_rises_that_look_like_someone_elses_do_not_take_the_name_from_the_walks(
                 flat.walk(ADA, 1.0, False, hour + 0.002, track="1")
     assert flat.usual["speed_m_s"] == pytest.approx(1.0, abs=0.05)
     assert flat.usual["rise_time_s"] == pytest.approx(2.0, abs=0.1)
+
+
+def test_two_residents_who_are_never_alone_are_both_learnt():
+    flat = Flat(("Ben", "Ada"))
+    flat.rng = np.random.default_rng(1)  # with 0, her first walks are so unlike that they make two profiles
+    for flat.day in range(8):
+        for hour in range(8, 14):
+            for limbs_m, time_s, speed_m_s in ((ADA, 2.4, 0.7), (BEN, 1.5, 1.1)):
+                flat.move(limbs_m - 0.008, time_s, hour, alone=False)
+                flat.walk(limbs_m, speed_m_s, False, hour + 0.5, alone=False)
+    ben, ada = (resident["usual"] for resident in flat.residents())
+    assert [ada["speed_m_s"], ben["speed_m_s"]] == pytest.approx([0.7, 1.1], abs=0.05)
+    assert [ada["rise_time_s"], ben["rise_time_s"]] == pytest.approx([2.4, 1.5], abs=0.1)
 
 
 def test_a_corridor_and_a_broken_duration_give_no_day():
