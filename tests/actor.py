@@ -145,8 +145,8 @@ def _facing_the_sensor(poses_m):
     return poses_m
 
 
-def up_and_go(frail=False):
-    actor = Actor(SEATED).wait(2)
+def up_and_go(frail=False, beside_m=0.0):
+    actor = Actor(SEATED, beside_m).wait(2)
     if frail:
         actor.rise(3, failed_attempt_s=2).wait(1).walk(2.6, 0.35).turn(180, 6, 8)
         return actor.walk(2.6, 0.35).turn(180, 5, 8).sit(3.5).wait(3)

@@ -6,6 +6,7 @@ from typing import Any
 from gaitstream.engine.gait.bouts import advance_track, lose_legs
 from gaitstream.engine.gait.leg_swaps import undo_leg_swap
 from gaitstream.engine.gait_records import MAX_TRACKS
+from gaitstream.engine.identity.kinds import is_reflection
 from gaitstream.engine.kernel.jit import filling_kernel, kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import ZERO, Vector, distance, get, norm, present, put, unit
@@ -70,7 +71,8 @@ def advance(
             if present(centre):
                 if updating:
                     add_summary(room, summaries, keys[row], gait.body_m, gait.body_inferred)
-                _track_body(gait, tracks, outputs, keys[first:end], keys[row], centre, orientations, row)
+                if not is_reflection(room, people, keys[row]):
+                    _track_body(gait, tracks, outputs, keys[first:end], keys[row], centre, orientations, row)
         if updating:
             update_room(room, people, summaries, floor, frame)
         earlier = room.observation_count

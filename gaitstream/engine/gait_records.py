@@ -152,6 +152,7 @@ MOVEMENTS = [
     ("last_transfer_end", "i8"),  # upright after a rise, or on the seat
     ("course", "f8", 3),  # their direction when it was last beyond doubt; NaN if it is not known
     ("course_sample", "i8"),
+    ("straight_samples", "i8"),  # in the straight stretch that gave it
     ("course_checked_m", "f8", 3),  # the pelvis, when a straight stretch was last sought
     ("was_still", "?"),
     ("last_turn_end", "i8"),

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from gaitstream.engine.gait_records import (
-    HISTORY_SAMPLES,
     LIMBS,
     MAX_MEASURED_OUTPUTS,
     PELVIS,
@@ -17,7 +16,7 @@ from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import MISSING, Vector, exceeds, get, present, put
 from gaitstream.engine.kinematics.limb_lengths import add_limb_lengths
-from gaitstream.engine.movements.history import add_sample, oldest_sample, point_at
+from gaitstream.engine.movements.history import add_sample, history_slot, oldest_sample, point_at
 from gaitstream.engine.movements.transfers import has_settled, measure_transfer, stands
 from gaitstream.engine.movements.turns import STILL_SAMPLES, is_still, measure_turn, straight_course
 from gaitstream.engine.tracking.output_queue import emit
@@ -28,8 +27,6 @@ CHECK_EVERY = 8  # samples, between looks at the limbs' lengths and at whether t
 LIMB_MEMORY = 1.0 - CHECK_EVERY / (10.0 * RATE_HZ)
 MAX_TURN_SAMPLES = int(14.0 * RATE_HZ)  # with the stretches before and after
 DEBOUNCE_SAMPLES = 4
-STILL_M = 0.2
-COASTING_SAMPLES = int(1.0 * RATE_HZ)  # the pelvis goes straight on while someone turns to sit
 
 
 @kernel
@@ -61,10 +58,9 @@ def find_movements(gait: Record, track: Record, outputs: Any, sample: int) -> No
         if present(course):
             _look_for_turn(gait, track, outputs, sample, course)
             _set_course(track, start, course)
+            track.straight_samples = sample - start
     elif is_due and track.standing and sample - track.course_sample > STILL_SAMPLES:
-        still = is_still(track, sample, up) and not exceeds(
-            point_at(track, sample, PELVIS), point_at(track, sample - STILL_SAMPLES, PELVIS), STILL_M
-        )
+        still = is_still(track, sample, up)
         if still and not track.was_still and _look_for_turn(gait, track, outputs, sample, MISSING):
             _set_course(track, sample - STILL_SAMPLES // 2, MISSING)
         track.was_still = still
@@ -99,7 +95,7 @@ def _begin(track: Record, sample: int, up: Vector) -> None:
 def _follow_thighs(gait: Record, track: Record, outputs: Any, sample: int, up: Vector) -> None:
     """Note whether the person stands, and look for a transfer after each change."""
     standing = stands(track, sample, up)
-    track.stood[sample & (HISTORY_SAMPLES - 1)] = standing
+    track.stood[history_slot(sample)] = standing
     track.contrary_samples = 0 if standing == track.standing else track.contrary_samples + 1
     if track.contrary_samples >= DEBOUNCE_SAMPLES:
         change = sample - DEBOUNCE_SAMPLES + 1
@@ -131,7 +127,7 @@ def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> 
         _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, 0)
         return
     if not (track.seated or gait.settings.moving_camera):
-        track.course_sample -= COASTING_SAMPLES
+        track.course_sample -= track.straight_samples  # the pelvis goes straight on into this turn
         _look_for_turn(gait, track, outputs, transfer.seated, transfer.facing)
     track.seated = True
     _output(gait, track, outputs, STAND_TO_SIT, transfer.upright, transfer.seated, place, math.nan, 0)
@@ -140,6 +136,7 @@ def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> 
 @kernel
 def _set_course(track: Record, sample: int, course: Vector) -> None:
     track.course_sample = sample
+    track.straight_samples = 0
     put(track.course, course)
 
 

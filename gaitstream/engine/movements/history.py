@@ -46,13 +46,20 @@ STRAIGHT_HIPS_COSINE = 0.68  # between the legs and the trunk; a stoop is within
 MAX_TILT_COSINE = 0.7  # between someone standing and the sensor's own up
 UP_MEMORY_S = 10.0  # of standing
 SEATED_WEIGHT = 1e-4  # of a trunk, which stands in until someone has stood
+SEATED_MEMORY = 0.95
+TRUNK_WEIGHT = 0.3  # beside the legs, which do not stoop
 UP_EVERY = 4  # samples
+
+
+@kernel
+def history_slot(sample: int) -> int:
+    return sample & (HISTORY_SAMPLES - 1)
 
 
 @kernel
 def point_at(track: Record, sample: int, point: int) -> Vector:
     """One of the points or lines that gait_records.py names."""
-    return get(track.history_m[sample & (HISTORY_SAMPLES - 1), point])
+    return get(track.history_m[history_slot(sample), point])
 
 
 @kernel
@@ -69,12 +76,12 @@ def trunk_at(track: Record, sample: int) -> Vector:
 @kernel
 def is_standing_at(track: Record, sample: int) -> bool:
     """Whether a thigh was steep then. See transfers.py."""
-    return bool(track.stood[sample & (HISTORY_SAMPLES - 1)])
+    return bool(track.stood[history_slot(sample)])
 
 
 @kernel
 def are_feet_seen_at(track: Record, sample: int) -> bool:
-    return bool(track.feet_seen[sample & (HISTORY_SAMPLES - 1)])
+    return bool(track.feet_seen[history_slot(sample)])
 
 
 @kernel
@@ -96,7 +103,7 @@ def add_sample(gait: Record, track: Record, sample: int) -> bool:
     origin = feet if gait.settings.moving_camera else ZERO
     if not (present(chest) and present(hip_line) and present(origin)):
         return False
-    slot = sample & (HISTORY_SAMPLES - 1)
+    slot = history_slot(sample)
     points_m = track.history_m[slot]
     knees = mix(joint_at(track, sample, KNEE[0]), joint_at(track, sample, KNEE[1]), 0.5)
     put(points_m[PELVIS], sub(pelvis_at(track, sample), origin))
@@ -119,12 +126,12 @@ def _update_up(gait: Record, track: Record, sample: int) -> None:
     """Learn up from whoever stands. The gait's own up will not do: it drifts while someone sits."""
     trunk = trunk_at(track, sample)
     legs = sub(point_at(track, sample, PELVIS), feet_at(track, sample))
-    axis = unit(add(unit(legs), scale(trunk, 0.3)))
+    axis = unit(add(unit(legs), scale(trunk, TRUNK_WEIGHT)))
     total = get(gait.standing_sum)
     straight = norm(legs) > STRAIGHT_LEGS * leg_length_at(track, sample)
     if straight and dot(unit(legs), trunk) > STRAIGHT_HIPS_COSINE and axis[1] > MAX_TILT_COSINE:
         total = add(scale(total, math.exp(-UP_EVERY / (UP_MEMORY_S * RATE_HZ))), axis)
-    elif norm(total) < 0.5:
-        total = add(scale(total, 0.95), scale(trunk, SEATED_WEIGHT))
+    elif norm(total) < 0.5:  # nobody has stood yet
+        total = add(scale(total, SEATED_MEMORY), scale(trunk, SEATED_WEIGHT))
     put(gait.standing_sum, total)
     put(gait.up, get(gait.floor_up) if gait.has_floor else unit(total))

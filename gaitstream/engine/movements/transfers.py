@@ -23,6 +23,7 @@ from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
     ZERO,
     Vector,
+    distance,
     dot,
     exceeds,
     flatten,
@@ -32,7 +33,7 @@ from gaitstream.engine.kernel.vectors import (
     sub,
     unit,
 )
-from gaitstream.engine.movements.history import feet_at, point_at, trunk_at
+from gaitstream.engine.movements.history import feet_at, is_standing_at, point_at, trunk_at
 from gaitstream.engine.tracking.ring import joint_at
 
 # Standing, by the steeper thigh.
@@ -61,6 +62,7 @@ CREEP_M = 0.002  # in two samples; a slower chest is at rest
 LIFT_M = (0.15, 0.65)  # of the pelvis: from a high bed to a low sofa
 MIN_SEAT_M = 0.25  # of the pelvis above the ankles, as it leaves or reaches the seat
 MIN_SAMPLES = int(0.4 * RATE_HZ)
+TRUNK_RATIO = (0.7, 1.4)  # of its lengths at the two ends; a tracker that has lost the body is outside
 TRUNK_COSINE = 0.7
 UPRIGHT_TRUNK_COSINE = 0.92
 REST_SAMPLES = 3
@@ -104,6 +106,11 @@ def stands(track: Record, sample: int, up: Vector) -> bool:
 @kernel
 def _along_m(track: Record, sample: int, point: int, axis: Vector) -> float:
     return dot(point_at(track, sample, point), axis)
+
+
+@kernel
+def _trunk_m(track: Record, sample: int) -> float:
+    return distance(point_at(track, sample, CHEST), point_at(track, sample, PELVIS))
 
 
 @kernel
@@ -211,6 +218,7 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
         and not seat_m < MIN_SEAT_M  # unknown if the feet are hidden
         and dot(trunk_at(track, top), up) > TRUNK_COSINE
         and abs(upright - seated) >= MIN_SAMPLES
+        and TRUNK_RATIO[0] < _trunk_m(track, seated) / _trunk_m(track, upright) < TRUNK_RATIO[1]
         and _is_on_seat(track, contact, seated_end, facing, up)
     )
     if found and seat_limit < change:
@@ -224,6 +232,8 @@ def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vec
     seat_m = _along_m(track, contact, PELVIS, up)
     upright = behind = 0
     for sample in range(min(contact, limit), max(contact, limit) + 1):
+        if is_standing_at(track, sample):
+            continue
         pelvis = point_at(track, sample, PELVIS)
         sunk_m = dot(sub(pelvis, point_at(track, _towards(sample, limit, REST_SAMPLES), PELVIS)), up)
         trunk_cosine = dot(trunk_at(track, sample), up)

@@ -54,6 +54,7 @@ STRAIGHT_SAMPLES = int(5.0 * RATE_HZ)
 TWISTED = 0.35
 UNTWISTED = 0.15
 STILL_TWIST = 0.2
+STILL_M = 0.1
 STILL_SAMPLES = int(2.0 * RATE_HZ)
 LINE_SAMPLES = 6  # over which the line is averaged, or its change is taken
 
@@ -130,9 +131,12 @@ def _rotation_deg(before: Vector, after: Vector, up: Vector) -> float:
 
 @kernel
 def is_still(track: Record, sample: int, up: Vector) -> bool:
-    """Whether the shoulders have kept their line for the last `STILL_SAMPLES`."""
+    """Whether the shoulders have kept their line, and the pelvis its place, for `STILL_SAMPLES`."""
+    pelvis = point_at(track, sample, PELVIS)
     line = flatten(point_at(track, sample, SHOULDER_LINE), up)
-    for before in range(sample - STILL_SAMPLES, sample, LINE_SAMPLES):  # noqa: SIM110
+    for before in range(sample - STILL_SAMPLES, sample, LINE_SAMPLES):
+        if exceeds(point_at(track, before, PELVIS), pelvis, STILL_M):
+            return False
         if _twist(track, before, line, up) > STILL_TWIST:
             return False
     return True
