@@ -1,6 +1,6 @@
 """The memory of the room's kernels. Points are in the sensor's space, and heights above the floor."""
 
-from gaitstream.engine.identity_records import IDENTITY, MIRRORS
+from gaitstream.engine.identity_records import IDENTITY, LIMB_JOINTS, MIRRORS
 from gaitstream.engine.kernel.records import record
 
 MAX_BODIES = 8
@@ -21,7 +21,6 @@ RAISED, LANDED, FLOOR_LEVEL = range(3)
 NO_TRANSITION, DROPPED, LOST_LANDED, LOST_DROPPING, ROSE = range(5)
 # The joints of one side in a body summary's `limbs_m`.
 LIMB_SHOULDER, LIMB_ELBOW, LIMB_WRIST, LIMB_HIP, LIMB_KNEE, LIMB_ANKLE = range(6)
-LIMB_JOINTS = 6
 
 FALL_SETTINGS = record(
     ("enabled", "?"),
@@ -42,6 +41,7 @@ SCENE = record(
     ("footprint_m", "f8", (MAX_FOOTPRINTS, 3)),
     ("footprint_up", "f8", (MAX_FOOTPRINTS, 3)),
     ("footprint_weight", "f8", MAX_FOOTPRINTS),
+    ("sat_s", "f8"),  # for how long someone who moves has sat on it, while it is only a guess
     ("candidate", PLANE),  # another floor, on which people have lately walked
     ("candidate_steps", "f8"),
     ("reported", PLANE),  # the sensor's own, smoothed
@@ -87,7 +87,6 @@ PERSON = record(
     ("serial", "i8"),
     ("first_seen_s", "f8"),
     ("first_chest_m", "f8", 3),
-    ("max_displacement_m", "f8"),  # from there
     ("identity", IDENTITY),
     ("last_seen_s", "f8"),
     ("step_s", "f8"),  # since their previous frame
@@ -102,14 +101,18 @@ PERSON = record(
     ("visible_s", "f8"),
     ("past_s", "f8", HISTORY_ENTRIES),
     ("past_m", "f8", (HISTORY_ENTRIES, 3)),
+    ("past_pelvis_m", "f8", (HISTORY_ENTRIES, 3)),
     ("past_level", "u1", HISTORY_ENTRIES),
+    ("past_propped", "u1", HISTORY_ENTRIES),  # 1 if on a hand
     # Their build, and the floor where they stand.
     ("build_frames", "i8"),  # frames that their build is averaged over
     ("size", "f8"),  # 1 is usual
     ("trunk_m", "f8"),
     ("footing_frames", "i8"),  # frames that their footing is averaged over
     ("footing_m", "f8"),  # the height of the ground under them, above the floor plane
+    ("ground_m", "f8", 3),  # a point of that ground
     ("learnt_s", "f8"),  # when the floor was last learnt from their stance
+    ("stood_s", "f8"),  # when they last stood square to it, in visible time
     # The stance from which their next steps are counted.
     ("from_s", "f8"),
     ("from_m", "f8", 3),
@@ -120,7 +123,9 @@ PERSON = record(
     ("votes", "f8", POSTURE_COUNT),
     ("posture", "i8"),
     ("level", "i8"),
-    ("flat", "?"),  # the trunk is nearer horizontal than upright
+    ("is_flat", "?"),  # the trunk is nearer horizontal than upright
+    ("over_feet", "?"),  # the pelvis is over the line between the ankles
+    ("knees_down", "?"),  # on the floor
     ("off_floor", "?"),  # on their feet or on a seat
     ("was_off_floor", "?"),
     ("upright_s", "f8"),  # when they were last on their feet, in visible time

@@ -7,6 +7,7 @@ if too few of them are seen.
 import math
 from typing import Any
 
+from gaitstream.engine.identity_records import LIMB_JOINTS
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.vectors import (
     MISSING,
@@ -21,7 +22,6 @@ from gaitstream.engine.kernel.vectors import (
     scale,
     sub,
 )
-from gaitstream.engine.room_records import LIMB_JOINTS
 
 MIN_JOINTS = 6
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from gaitstream.engine.gait_records import ANKLE, HIP, KNEE, SHOULDER, SPINE_BASE, SPINE_MID, SPINE_TOP
+from gaitstream.engine.identity_records import LIMB_JOINTS
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import (
@@ -23,7 +24,7 @@ from gaitstream.engine.kernel.vectors import (
     sub,
     unit,
 )
-from gaitstream.engine.room_records import GUESSED, LIMB_JOINTS, MAX_BODIES, NO_TRUST, STOOD
+from gaitstream.engine.room_records import GUESSED, MAX_BODIES, NO_TRUST, STOOD
 from gaitstream.skeleton import Joint
 
 NECK = int(Joint.Neck)

@@ -14,13 +14,30 @@ from gaitstream.engine.kernel.vectors import (
     mix,
     norm,
     put,
+    scale,
     sub,
     unit,
 )
 from gaitstream.engine.posture.body_summary import has_legs, stance_of
-from gaitstream.engine.posture.chest_history import back_by, chest_height_m, is_still
-from gaitstream.engine.room_records import MAX_SEATS, NO_TRUST, SEATED, STOOD, UPRIGHT, WALKED
-from gaitstream.engine.scene.floor import LEVEL_COSINE, UPRIGHT_COSINE, learn_floor
+from gaitstream.engine.posture.chest_history import MAX_STEP_S, back_by, chest_height_m, is_still
+from gaitstream.engine.room_records import (
+    DOUBTFUL,
+    MAX_SEATS,
+    NO_TRUST,
+    SEATED,
+    STOOD,
+    UPRIGHT,
+    WALKED,
+)
+from gaitstream.engine.scene.floor import (
+    LEVEL_COSINE,
+    UPRIGHT_COSINE,
+    is_guessed,
+    is_usual_up,
+    learn_floor,
+    may_be_mounted_so,
+    note_sitting,
+)
 from gaitstream.engine.scene.planes import ANKLE_M, apart_m, height_m
 from gaitstream.engine.scene.view_edges import note_walking
 
@@ -47,10 +64,11 @@ MAX_SAT_S = 60.0  # after which a seat's place follows slowly
 @kernel
 def calibrate(room: Record, person: Record, summary: Record) -> None:
     """Learn the floor, the view's edges, and the person's build and footing from their stance."""
+    scene = room.scene
+    _follow_floor(scene.floor, person)
     trust, up, ankles = stance_of(summary)
     if trust == NO_TRUST:
         return
-    scene = room.scene
     trunk_m = distance(get(summary.chest_m), get(summary.pelvis_m))
     length_m = summary.leg_m + trunk_m
     whole = not (person.build_frames and length_m < MIN_LENGTH_SHARE * person.size * USUAL_LENGTH_M)
@@ -65,8 +83,14 @@ def calibrate(room: Record, person: Record, summary: Record) -> None:
         elif not scene.floor.known or (still and room.now_s - person.learnt_s >= LEARN_EVERY_S):
             person.learnt_s = room.now_s
             learn_floor(scene, trust, up, ankles)
+        alive = math.isfinite(person.identity.motion.stirred_s)
+        if still and alive and person.posture in (SEATED, UPRIGHT):
+            note_sitting(scene, up, ankles, min(person.step_s, MAX_STEP_S))
+        _follow_floor(scene.floor, person)
     if not (whole and scene.floor.known and dot(up, get(scene.floor.up)) > UPRIGHT_COSINE):
         return
+    if trust == STOOD or not has_legs(summary):
+        person.stood_s = person.visible_s
     person.build_frames = min(person.build_frames + 1, BUILD_FRAMES)
     gain = 1 / person.build_frames
     person.trunk_m = trunk_m if person.build_frames == 1 else _towards(person.trunk_m, trunk_m, gain)
@@ -74,7 +98,7 @@ def calibrate(room: Record, person: Record, summary: Record) -> None:
         size = min(max(length_m / USUAL_LENGTH_M, SIZE_RANGE[0]), SIZE_RANGE[1])
         person.size = _towards(person.size, size, gain)
     if trust == STOOD and (still or walked):
-        _update_footing(person, height_m(scene.floor, ankles) - ANKLE_M, walked)
+        _update_footing(scene.floor, person, ankles, walked)
 
 
 @kernel
@@ -87,14 +111,17 @@ def _may_learn_floor(scene: Record, person: Record, trust: int, up: Vector) -> b
     """Whether the floor may be learnt from this stance.
 
     Not from someone who is low: legs that furniture hides are often drawn straight down through the floor.
-    Unless they are low only because a slouch was taken for standing, and now they really stand.
+    Unless they are low only because lying or a slouch was taken for standing, and now they are really up.
     """
     if person.dropped or not math.isnan(person.drop_at_s):
         return False
+    if scene.trust == DOUBTFUL and is_usual_up(up) and not may_be_mounted_so(scene.floor):
+        return True
     stands_straight = trust == STOOD and up[1] > VERTICAL_COSINE
     if stands_straight and scene.floor.up[1] < LEVEL_COSINE and scene.trust < WALKED:
         return True
-    return not (person.down or (person.was_off_floor and person.posture != UPRIGHT and scene.trust >= STOOD))
+    sat_down = person.was_off_floor and person.posture != UPRIGHT and scene.trust >= STOOD
+    return not person.down and (not sat_down or (is_guessed(scene) and person.off_floor))
 
 
 @kernel
@@ -136,15 +163,24 @@ def _has_walked(
 
 
 @kernel
-def _update_footing(person: Record, above_m: float, walked: bool) -> None:
+def _update_footing(floor: Record, person: Record, ankles: Vector, walked: bool) -> None:
     """Update the height of the ground under this person, above the floor plane.
 
     A plane is a few centimetres out in places, which is much of what tells a sofa from the floor.
     """
     person.footing_frames += 1
+    above_m = height_m(floor, ankles) - ANKLE_M
     gain = person.step_s / (FOOTING_DOWN_S if above_m < person.footing_m else FOOTING_UP_S)
     first_gain = 1 / person.footing_frames if person.visible_s < 1.0 or person.footing_frames == 1 else 0.0
     person.footing_m = _towards(person.footing_m, above_m, max(gain, first_gain, 0.5 if walked else 0.0))
+    put(person.ground_m, add(ankles, scale(get(floor.up), person.footing_m - above_m - ANKLE_M)))
+
+
+@kernel
+def _follow_floor(floor: Record, person: Record) -> None:
+    """Measure their footing from the floor as it now is, or a better floor would make them seem to sink."""
+    if person.footing_frames and floor.known:
+        person.footing_m = height_m(floor, get(person.ground_m))
 
 
 @kernel

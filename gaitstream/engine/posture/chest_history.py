@@ -1,4 +1,4 @@
-"""The last seconds of a person's chest. Places are kept, not heights, so a new floor makes no drop.
+"""The last seconds of a person's trunk. Places are kept, not heights, so a new floor makes no drop.
 
 `back` counts entries back from the newest, which is 0.
 """
@@ -18,7 +18,7 @@ SMOOTHED_S = 0.11  # at a lower rate, a median would cost more delay than it is 
 
 @kernel
 def add_to_history(person: Record, summary: Record, now_s: float, frame_gap_s: float) -> None:
-    """Smooth the chest and the pelvis, and add the chest to the history.
+    """Smooth the chest and the pelvis, and add them to the history.
 
     `frame_gap_s` is the time since the last frame: a gap in the frames is not the tracker's doing.
     """
@@ -35,7 +35,9 @@ def add_to_history(person: Record, summary: Record, now_s: float, frame_gap_s: f
     person.entries += 1
     person.past_s[slot] = person.visible_s
     person.past_level[slot] = RAISED
+    person.past_propped[slot] = False
     put(person.past_m[slot], get(person.chest_m))
+    put(person.past_pelvis_m[slot], get(person.pelvis_m))
 
 
 @kernel
@@ -97,6 +99,12 @@ def scaled_height_m(floor: Record, person: Record, point: Vector) -> float:
 def chest_height_m(floor: Record, person: Record, back: int) -> float:
     """The chest's scaled height."""
     return scaled_height_m(floor, person, chest_at(person, back))
+
+
+@kernel
+def pelvis_height_m(floor: Record, person: Record, back: int) -> float:
+    """The pelvis's scaled height."""
+    return scaled_height_m(floor, person, get(person.past_pelvis_m[history_slot(person, back)]))
 
 
 @kernel

@@ -12,8 +12,9 @@ import math
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
 from gaitstream.engine.kernel.vectors import distance, dot, get, sub, unit
-from gaitstream.engine.posture.body_summary import LEG_M, TRUNK_M, has_legs
+from gaitstream.engine.posture.body_summary import has_legs
 from gaitstream.engine.posture.chest_history import history_slot, scaled_height_m
+from gaitstream.engine.posture.support import note_support
 from gaitstream.engine.room_records import (
     FLOOR_LEVEL,
     GUESSED,
@@ -27,6 +28,7 @@ from gaitstream.engine.room_records import (
     UNKNOWN,
     UPRIGHT,
 )
+from gaitstream.engine.scene.floor import is_guessed
 from gaitstream.engine.scene.seats import is_on_seat
 from gaitstream.engine.scene.view_edges import at_edge
 
@@ -35,6 +37,8 @@ FLOOR_M = 0.32  # the middle of the trunk is lower on the floor
 GUESSED_FLOOR_M = 0.22  # the same, where the floor is a guess
 FLOOR_SITTING_PELVIS_M = 0.2  # sitting on the floor
 FLOOR_SITTING_CHEST_M = 0.72
+CHAIR_CHEST_M = 0.62  # above the ankles, in the lowest chair
+CHAIR_KNEES_M = 0.25
 FLAT_COSINE = 0.55
 STANDING_PELVIS_M = 0.68
 STANDING_CHEST_M = 0.95
@@ -43,7 +47,7 @@ SEAT_CHEST_M = 0.78
 KNEELING_M = 0.18  # of the knees
 ERECT_M = 0.85  # from tracked feet up to the chest
 ABOVE_FEET_M = 0.18  # the pelvis of someone on their feet is this far above them,
-ABOVE_FEET_SHARE = 0.6  # and this share of its distance from them is height
+ABOVE_FEET_SHARE = 0.6  # and between them, or this share of its distance from them is height
 UNDERGROUND_M = -0.55
 SUNK_FEET_M = -0.25
 MIN_TRUNK_SHARE = 0.72  # of their usual trunk
@@ -52,6 +56,7 @@ MIN_TRUNK_SHARE = 0.72  # of their usual trunk
 @kernel
 def classify_posture(scene: Record, settings: Record, person: Record, summary: Record) -> bool:
     """Set `posture`, and this frame's own `level` and `off_floor`. True if the posture has changed."""
+    note_support(scene.floor, person, summary)
     vote, person.level, person.off_floor = _frame_vote(scene, settings, person, summary)
     person.past_level[history_slot(person, 0)] = person.level
     if vote == UPRIGHT:
@@ -78,7 +83,7 @@ def _frame_vote(scene: Record, settings: Record, person: Record, summary: Record
     pelvis_m = scaled_height_m(floor, person, pelvis)
     if pelvis_m > STANDING_PELVIS_M and chest_m > STANDING_CHEST_M and chest_m - pelvis_m > 0.1:
         return UPRIGHT, RAISED, True
-    flat = person.flat = dot(unit(sub(chest, pelvis)), get(floor.up)) < FLAT_COSINE
+    flat = person.is_flat = dot(unit(sub(chest, pelvis)), get(floor.up)) < FLAT_COSINE
     if _is_tracker_failing(scene, person, summary, chest_m):
         return UNKNOWN, RAISED, False
     feet_m = scaled_height_m(floor, person, get(summary.feet_m)) if has_legs(summary) else math.nan
@@ -93,13 +98,16 @@ def _frame_vote(scene: Record, settings: Record, person: Record, summary: Record
     floor_m = FLOOR_M if scene.trust >= STOOD else GUESSED_FLOOR_M
     lying_low = trunk_m < floor_m and pelvis_m < settings.low_pelvis_m
     sitting_low = pelvis_m < FLOOR_SITTING_PELVIS_M and chest_m < FLOOR_SITTING_CHEST_M
-    if (lying_low or sitting_low) and not is_on_seat(scene, pelvis):
+    if (lying_low or sitting_low) and not (
+        is_on_seat(scene, pelvis) or _may_be_in_chair(scene, person, summary)
+    ):
         trusted = scene.trust >= (GUESSED if lying_low else STOOD)
         level = FLOOR_LEVEL if chest_m < settings.low_m else RAISED
         return ON_FLOOR if trusted else UNKNOWN, level, False
     kneeling = knees_m < KNEELING_M and feet_m > knees_m - 0.1 and pelvis_m - knees_m > 0.25
     on_feet = SUNK_FEET_M < feet_m < pelvis_m - ABOVE_FEET_M and (
-        pelvis_m - feet_m > ABOVE_FEET_SHARE * distance(pelvis, get(summary.feet_m)) / person.size
+        person.over_feet
+        or pelvis_m - feet_m > ABOVE_FEET_SHARE * distance(pelvis, get(summary.feet_m)) / person.size
     )
     if kneeling:
         crawling = flat and chest_m < settings.low_m and scene.trust >= STOOD
@@ -114,13 +122,25 @@ def _frame_vote(scene: Record, settings: Record, person: Record, summary: Record
 
 
 @kernel
+def _may_be_in_chair(scene: Record, person: Record, summary: Record) -> bool:
+    """Whether someone low sits well above their own feet, where the floor is known only from sitting.
+
+    Such a floor is tilted by as much as they reclined, and in a wheelchair the pelvis is often drawn too low.
+    """
+    if person.is_flat or scene.trust < STOOD or not is_guessed(scene):
+        return False
+    up = get(scene.floor.up)
+    feet = get(summary.feet_m)
+    shanks_hang = dot(sub(get(summary.knees_m), feet), up) > CHAIR_KNEES_M
+    return shanks_hang and dot(sub(get(person.chest_m), feet), up) > CHAIR_CHEST_M
+
+
+@kernel
 def _is_tracker_failing(scene: Record, person: Record, summary: Record, chest_m: float) -> bool:
-    """Whether the skeleton is the tracker's error: underground, too small, or failing at the view's edge."""
+    """Whether the skeleton is the tracker's error: underground, or failing at the view's edge."""
     trunk_m = distance(get(person.chest_m), get(person.pelvis_m))
-    feet_m = math.nan if person.flat else scaled_height_m(scene.floor, person, get(summary.feet_m))
+    feet_m = math.nan if person.is_flat else scaled_height_m(scene.floor, person, get(summary.feet_m))
     if chest_m < UNDERGROUND_M or feet_m < UNDERGROUND_M:
         return True
-    if not person.build_frames and trunk_m < TRUNK_M[0] and summary.leg_m < LEG_M[0]:
-        return True  # nothing shows that this is a person
     failing = feet_m < SUNK_FEET_M or trunk_m < MIN_TRUNK_SHARE * person.trunk_m or not summary.chest_tracked
     return failing and at_edge(scene, get(person.chest_m))

@@ -5,10 +5,12 @@ Theory of operation
 A fall is one movement, from where the chest had been to having landed. Someone who lies down on purpose
 first crouches or sits, so little of the way is left for the last second or so. The drop that is asked
 for shrinks with the height it starts from, which makes falls from a chair or a bed count too; those must
-end at floor level, as must one hidden by a long gap. It is reported once they have stayed down for `hold_s`.
+end at floor level, as must one hidden by a long gap. It is reported once they have stayed down for `hold_s`,
+unless they were seen to lower themselves (descent.py): then they are only on the floor.
 
 Trackers often lose a body as it goes down. That is reported if it had landed, or was still sinking fast and
-smoothly, well inside the view. A tracker that breaks down jumps instead, and does so at the edge.
+smoothly with nothing to hold it up, well inside the view. A tracker that breaks down jumps instead, and does
+so at the edge.
 
 A rise is reported when the same person, never out of sight for more than a moment of it, stays off
 the floor.
@@ -28,6 +30,15 @@ from gaitstream.engine.posture.chest_history import (
     highest_chest,
     history_slot,
     scaled_height_m,
+)
+from gaitstream.engine.posture.descent import (
+    SPEED_S,
+    is_held_up,
+    is_toppling,
+    may_be_getting_up,
+    sinking_speed_m_s,
+    unbroken_descent_s,
+    was_lowered,
 )
 from gaitstream.engine.room_records import (
     DROPPED,
@@ -50,16 +61,13 @@ SEAT_DROP_M = 0.38  # the drop that is needed from a seat
 SOFA_DROP_M = 0.48  # the same, on to what may be a sofa
 LONG_GAP_S = 1.6
 BELOW_SEATS_M = 0.42
-SITTING_PAUSE_S = 0.3  # a pause that splits a descent in two
-FLAT_PAUSE_S = 0.5  # the same, if they land flat
-PAUSE_M = 0.07  # the chest sinks less in a pause
-CROUCH_M = 0.47  # with the chest lower, a pause does not count
 STAGED_SHARE = 0.7  # of `drop_s`: flat on the floor this soon is a fall, even by way of the knees
 FOUND_LOW_M = 0.65  # someone first seen with a lower chest is down
 STAYED_SHARE = 0.6  # of `hold_s`, spent low
 SEEN_LANDED_S = 0.25
+SEEN_RISING_S = 0.25
 WALKING_M_S = 0.4
-LOST_WINDOW_S = 0.3
+FIRST_STEP_S = 0.4
 LOST_DROP_SHARE = 0.4  # of the height that they fell from
 MAX_STEP_SHARE = 0.45  # of the drop; more in one frame is the tracker jumping
 # The higher the chest still was, the faster it must have been sinking: sitting down starts the same way.
@@ -90,11 +98,11 @@ def detect_transitions(scene: Record, settings: Record, person: Record) -> None:
         person.found_down = not person.was_off_floor or person.visible_s - person.gap_end_s < 0.5
     if math.isnan(person.drop_at_s):
         may_drop = person.level > RAISED and not (person.dropped or _is_floor_stale(scene, person))
-        if may_drop and _has_dropped(floor, settings, person):
+        if may_drop and _has_dropped(floor, settings, person) and not may_be_getting_up(scene, person):
             person.drop_at_s = person.visible_s
             person.landed_s = 0.0
     else:
-        _confirm_drop(settings, person)
+        _confirm_drop(floor, settings, person)
     _confirm_rise(floor, person)
 
 
@@ -123,8 +131,8 @@ def _has_dropped(floor: Record, settings: Record, person: Record) -> bool:
     # From lower down there is less far to fall, and as much less time.
     needed_m = max(SEAT_DROP_M, settings.min_drop_m - (USUAL_CHEST_M - rest_m))
     drop_s = settings.drop_s * min(1.0, needed_m / settings.min_drop_m)
-    within_s = _descent_s(floor, person, drop_s)
-    if person.flat and person.level == FLOOR_LEVEL:
+    within_s = unbroken_descent_s(floor, person, drop_s)
+    if person.is_flat and person.level == FLOOR_LEVEL:
         within_s = max(within_s, STAGED_SHARE * settings.drop_s)
     top_m, top = highest_chest(floor, person, within_s)
     drop_m = top_m - chest_height_m(floor, person, 0)
@@ -148,29 +156,17 @@ def _was_lost_for(floor: Record, person: Record, top: int) -> bool:
 
 
 @kernel
-def _descent_s(floor: Record, person: Record, at_most_s: float) -> float:
-    """For how long the chest has been going down without a pause."""
-    later = 0
-    pause_s = (FLAT_PAUSE_S if person.flat else SITTING_PAUSE_S) - 1e-3
-    for back in range(1, back_by(person, at_most_s) + 1):
-        while age_s(person, back) - age_s(person, later + 1) >= pause_s:
-            later += 1
-        later_m = chest_height_m(floor, person, later)
-        paused = age_s(person, back) - age_s(person, later) >= pause_s
-        if paused and later_m > CROUCH_M and chest_height_m(floor, person, back) - later_m < PAUSE_M:
-            return age_s(person, back)
-    return at_most_s
-
-
-@kernel
-def _confirm_drop(settings: Record, person: Record) -> None:
-    """Report a drop once they have stayed down for `hold_s`, or discard it if they have not."""
+def _confirm_drop(floor: Record, settings: Record, person: Record) -> None:
+    """Report a drop once they have stayed down for `hold_s`, or discard it if it was no fall."""
     held_s = person.visible_s - person.drop_at_s
-    if person.level > RAISED or person.posture == ON_FLOOR:
+    if person.level > RAISED or person.posture in (ON_FLOOR, LYING):
         person.landed_s += age_s(person, 1)
     stayed_low = person.landed_s >= STAYED_SHARE * settings.hold_s
     if held_s >= settings.hold_s and stayed_low and not person.off_floor:
-        _report(person, DROPPED, held_s)
+        if person.posture == ON_FLOOR and was_lowered(floor, person, held_s):
+            person.drop_at_s = math.nan
+        else:
+            _report(person, DROPPED, held_s)
     elif held_s > 2 * settings.hold_s + 0.5:
         person.drop_at_s = math.nan
 
@@ -203,7 +199,8 @@ def _confirm_rise(floor: Record, person: Record) -> None:
 
 @kernel
 def is_travelling(floor: Record, person: Record, ago_s: float) -> bool:
-    """Whether they were moving along the floor at a walking pace `ago_s` ago."""
+    """Whether they were moving along the floor at a walking pace `ago_s` ago, or when first seen."""
+    ago_s = min(ago_s, max(0.0, person.visible_s - FIRST_STEP_S))
     return floor_speed_m_s(floor, person, ago_s + 0.8, ago_s) > WALKING_M_S
 
 
@@ -218,14 +215,14 @@ def classify_loss(scene: Record, person: Record, unseen_s: float) -> None:
     inside = not (at_edge(scene, chest_at(person, top)) and at_edge(scene, last))
     outside = at_edge(scene, last) or at_exit(scene, last)
     travelled = is_travelling(floor, person, age_s(person, top))
-    landed = person.visible_s - person.drop_at_s >= 0 and person.landed_s >= SEEN_LANDED_S
+    waiting = not math.isnan(person.drop_at_s) and person.rising_s < SEEN_RISING_S
+    landed = waiting and person.landed_s >= SEEN_LANDED_S
+    doubted = _is_floor_stale(scene, person) or may_be_getting_up(scene, person)
     if outside and travelled and not landed:
         person.left = True
     elif landed and not (outside and travelled):
         _report(person, LOST_LANDED, unseen_s + person.visible_s - person.drop_at_s)
-    elif inside and (
-        landed or (_was_sinking(floor, person, top_m, top) and not _is_floor_stale(scene, person))
-    ):
+    elif inside and (landed or (_was_sinking(floor, person, top_m, top) and not doubted)):
         person.drop_m = (top_m - scaled_height_m(floor, person, last)) * person.size
         _report(person, LOST_DROPPING, unseen_s)
 
@@ -235,16 +232,17 @@ def _was_sinking(floor: Record, person: Record, top_m: float, top: int) -> bool:
     """Whether the chest was going down far, fast and smoothly when it was last seen."""
     last_m = chest_height_m(floor, person, 0)
     drop_m = top_m - last_m
-    if drop_m < max(MIN_DROP_M, LOST_DROP_SHARE * top_m) or _level_at(person, top) == FLOOR_LEVEL:
+    if drop_m < max(SEAT_DROP_M, LOST_DROP_SHARE * top_m) or _level_at(person, top) == FLOOR_LEVEL:
         return False
     for back in range(top):
         step_m = chest_height_m(floor, person, back + 1) - chest_height_m(floor, person, back)
         if step_m > MAX_STEP_SHARE * drop_m and age_s(person, back + 1) - age_s(person, back) < 0.15:
             return False
-    if not math.isnan(person.drop_at_s):
+    if not math.isnan(person.drop_at_s) or is_toppling(floor, person):
         return True
-    back = max(1, back_by(person, LOST_WINDOW_S))
-    speed_m_s = (chest_height_m(floor, person, back) - last_m) / age_s(person, back)
+    if is_held_up(floor, person):
+        return False
+    speed_m_s = sinking_speed_m_s(floor, person, 0, SPEED_S)
     if scaled_height_m(floor, person, get(person.pelvis_m)) < SEAT_M and last_m < LOST_HEIGHTS_M[1]:
         return speed_m_s >= UNSEATED_M_S
     share = max(0.0, (last_m - LOST_HEIGHTS_M[0]) / (LOST_HEIGHTS_M[1] - LOST_HEIGHTS_M[0]))

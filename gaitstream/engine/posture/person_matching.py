@@ -111,9 +111,10 @@ def _begin_person(room: Record, people: Any, summary: Record) -> int:
     person.first_seen_s = person.last_seen_s = room.now_s
     put(person.first_chest_m, get(summary.chest_m))
     person.entries = person.build_frames = person.footing_frames = 0
-    person.visible_s = person.max_displacement_m = person.footing_m = person.gap_s = 0.0
+    person.visible_s = person.footing_m = person.gap_s = 0.0
     person.size = 1.0
     person.trunk_m = person.drop_at_s = person.drop_m = math.nan
+    person.stood_s = -math.inf
     person.learnt_s = person.from_s = person.gap_end_s = person.upright_s = -math.inf
     person.posture = UNKNOWN
     person.level = RAISED

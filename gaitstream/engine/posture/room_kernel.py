@@ -14,7 +14,7 @@ from gaitstream.engine.posture.classification import classify_posture
 from gaitstream.engine.posture.fall_detection import classify_loss, detect_transitions, is_travelling
 from gaitstream.engine.posture.person_matching import next_pair
 from gaitstream.engine.room_records import NO_TRANSITION
-from gaitstream.engine.scene.floor import _note_sensor_moved, note_reported_floor
+from gaitstream.engine.scene.floor import note_reported_floor, note_sensor_moved
 from gaitstream.engine.scene.sensor_turn import has_turned
 from gaitstream.engine.scene.view_edges import note_passage
 
@@ -58,7 +58,7 @@ def update_room(room: Record, people: Any, summaries: Any, floor: Any, frame: in
         resumed = room.frame_gap_s > LOST_S
         note_reported_floor(scene, floor[frame], room.now_s, since_s, resumed, room.settings.moving_camera)
     if has_turned(room, people, summaries):
-        _note_sensor_moved(scene)
+        note_sensor_moved(scene)
     lose_people(room, people, LOST_S)  # first, since time with no frames is an empty room too
     for _ in range(room.summary_count):
         index, row = next_pair(room, people, summaries)

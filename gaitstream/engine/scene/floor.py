@@ -4,17 +4,19 @@ Theory of operation
 -------------------
 A stance is trusted by what it proves. From least to most:
 
-    DOUBTFUL  far from the sensor's own up: a sensor on its side, or someone lying straight
+    DOUBTFUL  as no sensor is usually mounted: one on its side, or someone who lies
     GUESSED   seated, stooped, or with hidden feet
     STOOD     straight and still
     WALKED    straight, and half a metre on from the last such stance, with steps in between
 
 A better stance replaces the floor of worse ones. A floor that was walked on gives way only to several
-steps on another, and then the sensor has been moved.
+steps on another, and then the sensor has been moved. Where people only sit, the guess is trusted like a
+stand once someone who moves has sat on it for a moment, but it still gives way to any stand.
 
 The sensor's own plane is used while it is steady and agrees with the footprints. Kinect v2 locks on to
 beds and tables, so a plane that jumps is only pending: feet have to confirm it. The exceptions are a
-lower floor where nobody has stood yet, and a new tilt that lasts in an empty room.
+lower floor where nobody has stood yet, and a new tilt that lasts in an empty room. A recorder that levels
+the joints may leave the plane as it was: feet that stand at the origin's height then overrule it.
 """
 
 import math
@@ -30,6 +32,12 @@ from gaitstream.engine.scene.view_edges import clear_edges
 
 SENSOR_UP = (0.0, 1.0, 0.0)
 MOUNTED_COSINE = 0.34  # 70 degrees: no sensor is likely to be tilted further
+ASKEW_SINE = 0.64  # 40 degrees: nor rolled or turned upwards further
+SQUARE_COSINE = 0.9  # 26 degrees
+RECLINED_SINE = 0.3  # 17 degrees
+LEVELLED_COSINE = 0.97  # 14 degrees
+LEVELLED_M = 0.2  # from the origin's height to the floor
+SAT_S = 0.5  # before a guessed floor is trusted
 LEVEL_COSINE = 0.82  # 35 degrees
 UPRIGHT_COSINE = 0.87  # 30 degrees
 SAME_UP_COSINE = 0.95  # 18 degrees: people lean
@@ -52,13 +60,15 @@ def learn_floor(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
     """Add a stance to the footprints, start them again from it, or ignore it."""
     if math.fabs(up[0]) < SMALL_ROLL:
         up = unit((ROLL_SHARE * up[0], up[1], up[2]))
+    if trust == STOOD and up[2] > RECLINED_SINE and _is_above_sensor(up, ankles):
+        trust = GUESSED  # they recline with their legs stretched out
     if trust < WALKED:
         if scene.reported.known:
-            if dot(up, get(scene.reported.up)) < UPRIGHT_COSINE:
+            if dot(up, get(scene.reported.up)) < UPRIGHT_COSINE and not _is_levelled(trust, up, ankles):
                 return
         elif scene.fitted_trust > DOUBTFUL and dot(up, get(scene.fitted.up)) < _max_turn_cosine(scene, up):
             return
-        elif up[1] < MOUNTED_COSINE and scene.fitted_trust <= DOUBTFUL:
+        elif not is_usual_up(up) and scene.fitted_trust <= DOUBTFUL:
             if trust < STOOD and scene.fitted.known:
                 return
             trust = DOUBTFUL
@@ -70,7 +80,7 @@ def learn_floor(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
         if not _replaces_footprints(scene, trust, up, ankles):
             return
         if scene.fitted_trust == WALKED:
-            _note_sensor_moved(scene)
+            note_sensor_moved(scene)
         clear_footprints(scene)
     elif scene.fitted_trust < min(trust, STOOD):
         clear_footprints(scene)
@@ -78,6 +88,56 @@ def learn_floor(scene: Record, trust: int, up: Vector, ankles: Vector) -> None:
         scene.candidate_steps = max(0.0, scene.candidate_steps - 0.5)
     add_footprint(scene, trust, up, ankles)
     _choose_floor(scene)
+
+
+@kernel
+def note_sitting(scene: Record, up: Vector, ankles: Vector, step_s: float) -> None:
+    """Count time in which someone who moves sits on a guessed floor."""
+    fitted = scene.fitted
+    if scene.fitted_trust != GUESSED or scene.sat_s >= SAT_S:
+        return
+    # Someone who lies curled up has the shape of someone who sits.
+    if fitted.up[2] > RECLINED_SINE and _is_above_sensor(get(fitted.up), ankles):
+        return
+    if dot(up, get(fitted.up)) > UPRIGHT_COSINE and _ankle_error_m(fitted, ankles) < SAME_FLOOR_M:
+        scene.sat_s += step_s
+        _choose_floor(scene)
+
+
+@kernel
+def is_guessed(scene: Record) -> bool:
+    """Whether nobody has stood on the floor, and the sensor does not report its height."""
+    reported = scene.reported.known and not math.isnan(scene.reported.height_m)
+    return bool(scene.fitted_trust < STOOD and not reported)
+
+
+@kernel
+def may_be_mounted_so(floor: Record) -> bool:
+    """Whether a doubtful floor is that of a sensor that is on its side, upside down or overhead.
+
+    Axes with z up count too.
+    """
+    ceiling = -floor.up[2] if floor.up[1] > 0 else 0.0
+    square = max(math.fabs(floor.up[0]), -floor.up[1], floor.up[2], ceiling) > SQUARE_COSINE
+    return bool(square and SENSOR_HEIGHTS_M[0] < floor.height_m < SENSOR_HEIGHTS_M[1])
+
+
+@kernel
+def is_usual_up(up: Vector) -> bool:
+    """Whether a sensor is likely to be mounted so that this is the way up."""
+    return up[1] >= MOUNTED_COSINE and math.hypot(up[0], max(up[2], 0.0)) < ASKEW_SINE
+
+
+@kernel
+def _is_above_sensor(up: Vector, ankles: Vector) -> bool:
+    """Whether the floor of this stance would leave no height for the sensor."""
+    return ankles[2] > 0 and ANKLE_M - dot(up, ankles) < SENSOR_HEIGHTS_M[0]
+
+
+@kernel
+def _is_levelled(trust: int, up: Vector, ankles: Vector) -> bool:
+    """Whether someone stands as they do once a recorder has levelled the joints on to the floor."""
+    return trust >= STOOD and up[1] > LEVELLED_COSINE and math.fabs(ankles[1] - ANKLE_M) < LEVELLED_M
 
 
 @kernel
@@ -123,7 +183,7 @@ def _replaces_footprints(scene: Record, trust: int, up: Vector, ankles: Vector) 
 
 
 @kernel
-def _note_sensor_moved(scene: Record) -> None:
+def note_sensor_moved(scene: Record) -> None:
     """Record that the sensor has been moved, and forget what depended on its place, except the footprints."""
     scene.moved = True
     scene.reported.known = scene.tilt_unconfirmed = False
@@ -198,7 +258,7 @@ def _consider_pending(scene: Record, lasted_s: float, witnessed: bool) -> None:
         scene.witnessed = witnessed
         accepted = lasted_s > TURNED_S and not witnessed
         if accepted:
-            _note_sensor_moved(scene)
+            note_sensor_moved(scene)
             clear_footprints(scene)
     if accepted:
         set_plane(reported, get(pending.up), pending.height_m)
@@ -213,8 +273,12 @@ def _choose_floor(scene: Record) -> None:
     trust = scene.fitted_trust
     ankles = get(scene.footprints_centre_m)
     contradicted = fitted.known and _contradicts(trust, height_m(reported, ankles))
-    scene.trust = trust
-    if not reported.known or (trust == WALKED and dot(get(reported.up), get(fitted.up)) < SAME_UP_COSINE):
+    turned = dot(get(reported.up), get(fitted.up)) < SAME_UP_COSINE
+    apart = turned or _ankle_error_m(reported, ankles) > SAME_FLOOR_M
+    scene.trust = STOOD if trust == GUESSED and scene.sat_s >= SAT_S else trust
+    if reported.known and apart and _is_levelled(trust, get(fitted.up), ankles):
+        set_plane_under(scene.floor, SENSOR_UP, ankles)
+    elif not reported.known or (trust == WALKED and turned):
         set_plane(scene.floor, get(fitted.up), fitted.height_m)
     elif not (math.isnan(reported.height_m) or contradicted):
         set_plane(scene.floor, get(reported.up), reported.height_m)

@@ -37,6 +37,7 @@ def clear_footprints(scene: Record) -> None:
     scene.fitted.known = False
     scene.fitted_trust = NO_TRUST
     scene.candidate_steps = 0.0
+    scene.sat_s = 0.0
     for index in range(MAX_FOOTPRINTS):
         scene.footprint_weight[index] = 0.0
 

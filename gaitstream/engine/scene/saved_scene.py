@@ -62,6 +62,7 @@ class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
     fitted_trust: Annotated[Trust, Field(alias="trodden_trust")]
     footprints_centre_m: Annotated[Triple, Field(alias="trodden_m")]
     footprints: tuple[Footprint, ...] = Field(max_length=room_records.MAX_FOOTPRINTS)
+    sat_s: float = Field(0.0, ge=0)
     far_m: float
     side_deg: tuple[float, float]
     exits: tuple[Exit, ...] = Field(max_length=room_records.MAX_EXITS)
@@ -71,7 +72,7 @@ class Scene(StrictModel, validate_by_name=True, serialize_by_alias=True):
 
 _PLANES = ("floor", "reported", "fitted")
 _FOOTPRINT_FIELDS = ("footprint_m", "footprint_up", "footprint_weight")
-_COPIED = ("trust", "fitted_trust", "footprints_centre_m", "far_m", "side_deg")
+_COPIED = ("trust", "fitted_trust", "footprints_centre_m", "sat_s", "far_m", "side_deg")
 
 
 def read_scene(scene: Record) -> Scene:

@@ -2,16 +2,21 @@
 
 The view starts as that of the narrowest Kinect, and widens as people are seen to walk further out. An
 exit is a place where tracks begin and end on the move more often than people walk on past it.
+
+Some recorders put the origin on the floor, under the sensor. Ranges and angles are then measured from where a
+sensor usually is.
 """
 
 import math
 
 from gaitstream.engine.kernel.jit import kernel
 from gaitstream.engine.kernel.records import Record
-from gaitstream.engine.kernel.vectors import Vector, get, mix, norm, put
+from gaitstream.engine.kernel.vectors import Vector, get, mix, norm, put, scale, sub
 from gaitstream.engine.room_records import MAX_EXITS
 from gaitstream.engine.scene.planes import apart_m, floor_coordinates_m
 
+LOWEST_SENSOR_M = 0.3  # a lower origin is on the floor
+USUAL_SENSOR_M = 0.8
 NEAR_M = 1.5
 FAR_M = 4.3
 SIDE_DEG = 23.0
@@ -31,9 +36,17 @@ def clear_edges(scene: Record) -> None:
 
 
 @kernel
-def _side_deg(scene: Record, point: Vector) -> float:
-    """A point's angle from the middle of the view, positive to the sensor's left."""
-    return math.degrees(math.asin(floor_coordinates_m(get(scene.floor.up), point)[0] / (norm(point) + 1e-9)))
+def sensor_place_m(up: Vector, origin_height_m: float) -> Vector:
+    """Where the sensor is: at the origin, or above it if that is on the floor."""
+    return scale(up, USUAL_SENSOR_M - origin_height_m if origin_height_m < LOWEST_SENSOR_M else 0.0)
+
+
+@kernel
+def _range_and_side(scene: Record, point: Vector) -> tuple[float, float]:
+    """A point's range in metres, and its angle in degrees from the middle of the view to the left."""
+    up = get(scene.floor.up)
+    range_m = norm(sub(point, sensor_place_m(up, scene.floor.height_m)))
+    return range_m, math.degrees(math.asin(floor_coordinates_m(up, point)[0] / (range_m + 1e-9)))
 
 
 @kernel
@@ -53,7 +66,8 @@ def inner_view(far_m: float, left_deg: float, right_deg: float) -> tuple[float, 
 def at_edge(scene: Record, point: Vector) -> bool:
     """Whether a point is outside the inner view."""
     far_m, left_deg, right_deg = inner_view(scene.far_m, scene.side_deg[0], scene.side_deg[1])
-    return not (NEAR_M < norm(point) < far_m and -right_deg < _side_deg(scene, point) < left_deg)
+    range_m, side_deg = _range_and_side(scene, point)
+    return not (NEAR_M < range_m < far_m and -right_deg < side_deg < left_deg)
 
 
 @kernel
@@ -77,9 +91,9 @@ def at_exit(scene: Record, point: Vector) -> bool:
 @kernel
 def note_walking(scene: Record, point: Vector) -> None:
     """Widen the view to where someone walks, and count against any exit there."""
-    side_deg = _side_deg(scene, point)
+    range_m, side_deg = _range_and_side(scene, point)
     side = 0 if side_deg > 0 else 1
-    scene.far_m = max(scene.far_m, norm(point))
+    scene.far_m = max(scene.far_m, range_m)
     scene.side_deg[side] = max(scene.side_deg[side], abs(side_deg))
     index = _exit_at(scene, point)
     if index >= 0:

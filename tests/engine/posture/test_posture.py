@@ -31,9 +31,9 @@ def test_each_posture_with_its_confidence(pose_m, posture):
     assert seen.confidence > 0.95
 
 
-def test_a_pet_is_not_a_person_on_the_floor():
-    (seen,) = last_seen(posed((STANDS * 0.3, 3)))
-    assert seen.posture == "unknown"
+def test_a_body_that_the_tracker_has_shrunk_is_still_on_the_floor():
+    (seen,) = last_seen(posed((LIES * 0.4, 3)))
+    assert seen.posture == "on_floor"
 
 
 def test_guessed_joints_do_not_veto_tracked_ones():

@@ -9,11 +9,12 @@ from scipy.spatial.transform import Rotation
 from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
-from gaitstream.engine.scene.view_edges import MIN_EXIT_USES
+from gaitstream.engine.scene.view_edges import MIN_EXIT_USES, at_edge
 from gaitstream.engine.sensor_engine import Engine
+from gaitstream.skeleton import Joint
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from tests.scenes import LIES, NORMAL, SITS, STANDS, posed
-from tools.evaluation.splicing import another, joined, with_floor
+from tools.evaluation.splicing import another, joined, levelled, with_floor
 from tools.training import faults
 
 LEVEL = {"tilt_deg": 0, "height_m": 1.0}
@@ -53,6 +54,55 @@ def test_a_room_says_that_it_cannot_see_falls_until_it_has_a_floor():
     assert "floor is not known" in watched(5.0)[0].not_ready_cause
     assert "floor is not known" in watched(posed((SITS, 5), reports_floor=False))[0].not_ready_cause
     assert watched(posed((SITS, 1)))[0].not_ready_cause is None
+
+
+def waving(pose_m, **sensor):
+    raised_m = pose_m.copy()
+    raised_m[[Joint.WristLeft, Joint.HandLeft], 2] += 0.3
+    return posed((pose_m, 1), (raised_m, 1), (pose_m, 1), **{"reports_floor": False, **LEVEL, **sensor})
+
+
+def test_someone_who_only_sits_gives_a_floor_that_a_restart_keeps():
+    watch, _ = watched(waving(SITS))
+    assert watch.not_ready_cause is None
+    assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.2)
+    again = Engine(falls=FallSettings())
+    again.room.restore(Scene.model_validate_json(watch.scene.model_dump_json()))
+    again.push(posed((SITS, 1), reports_floor=False, **LEVEL))
+    assert again.room.not_ready_cause is None
+
+
+def test_a_floor_from_sitting_gives_way_to_a_stand():
+    on_high_bed = waving(SITS + np.array((0, 0.4, 0)))
+    watch, _ = watched(on_high_bed, 2.0, posed((STANDS, 1), reports_floor=False, **LEVEL))
+    assert watch.scene.floor.height_m == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_skeleton_that_only_jitters_on_a_chair_gives_no_floor():
+    assert watched(posed((SITS, 120), reports_floor=False, noise_m=0.015))[0].not_ready_cause
+
+
+@pytest.mark.parametrize("pose_m", [STANDS, SITS], ids=["straight", "curled up"])
+@pytest.mark.parametrize("yaw_deg", [0, 45, 90, 180, 270])
+def test_someone_who_lies_gives_no_floor(pose_m, yaw_deg):
+    lying_m = Rotation.from_euler("zy", (90, yaw_deg), degrees=True).apply(pose_m) + np.array((0, 0.6, 0))
+    assert watched(waving(lying_m, tilt_deg=30, height_m=2.2))[0].not_ready_cause
+
+
+@pytest.mark.parametrize("tilt_deg", [0, 15, 35])
+def test_a_plane_that_a_levelling_recorder_left_is_overruled_by_a_stand(tilt_deg):
+    chunk = posed((STANDS, 1), tilt_deg=tilt_deg, height_m=0.7 + tilt_deg / 20)
+    *up, height_m = chunk.floor[0]
+    floor = watched(with_floor(levelled(chunk, up, height_m), up, height_m))[0].scene.floor
+    assert off_deg(floor.up, (0, 1, 0)) < 1
+    assert floor.height_m == pytest.approx(0, abs=0.05)
+
+
+def test_with_the_origin_on_the_floor_the_view_is_measured_from_above_it():
+    watch, _ = watched(levelled(posed((STANDS, 1), **LEVEL), (0, 1, 0), 1.0))
+    scene = watch.arrays[0][0].scene
+    assert at_edge(scene, (0, 1.35, 1.2))
+    assert not at_edge(scene, (0, 1.35, 4.15))
 
 
 def test_a_plane_that_jumps_to_a_table_is_not_believed():
