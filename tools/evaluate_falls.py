@@ -11,8 +11,10 @@ from scipy.stats import chi2
 
 from gaitstream.config.analysis import FallSettings
 from gaitstream.skeleton import Floats
-from tools.evaluation.fall_situations import SITUATIONS, alerts_of
+from tools.evaluation.fall_edge_cases import Results, edge_cases, has_edge_cases
+from tools.evaluation.fall_situations import alerts_of
 from tools.evaluation.fall_trials import (
+    ALL_SITUATIONS,
     EMPTY_S,
     LYING_DOWN,
     Outcome,
@@ -23,6 +25,7 @@ from tools.evaluation.fall_trials import (
     outcome,
     passes,
     recordings,
+    wider,
 )
 from tools.evaluation.splicing import length_s
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
@@ -126,18 +129,35 @@ def measures(scored: Scored) -> dict[str, str]:
 
 def situations(scored: Scored, name: str | None = None) -> list[str]:
     tried = [r.situations for each, r in scored.items() if r.situations and name in (None, each.set)]
-    return [f"{np.mean([right[situation] for right in tried]):.0%}" for situation in SITUATIONS]
+    return [f"{np.mean([right[situation] for right in tried]):.0%}" for situation in ALL_SITUATIONS]
+
+
+def _wider_edge_cases(index: int) -> Results:
+    return edge_cases(wider()[index])
+
+
+def edge_case_rows(results: Mapping[Recording, Results]) -> list[tuple[str, str, str]]:
+    """Each row's name, with its rate among all subjects and among the confirmation subjects."""
+
+    def rate(name: str, among: Iterable[Recording]) -> str:
+        return _rate(result for recording in among for result in results[recording].get(name, ()))
+
+    names = dict.fromkeys(name for each in results.values() for name in each)
+    return [(name, rate(name, results), rate(name, filter(confirms, results))) for name in names]
 
 
 def main() -> None:
     with workers_of(parser_of(__doc__).parse_args()) as workers:
         tried = recordings()
-        others = sorted(set(everyone()) - set(tried), key=lambda each: each.path)
+        others = sorted(set(everyone()) - {*tried, *wider()}, key=lambda each: each.path)
         costs = np.array(over(workers, _costs, tried))
         splits = [_left_out(costs, group_of) for group_of in (lambda each: each.subject, laboratory_of)]
         jobs = sorted({job for split in splits for job in split})
         results = over(workers, outcome, [tried[job[0]] for job in jobs], [GRID[job[1]] for job in jobs])
         alerts, seconds = np.sum(over(workers, _alerts_by_default, others), axis=0)
+        edged = list(filter(has_edge_cases, tried))
+        edges = dict(zip(wider(), workers.map(_wider_edge_cases, range(len(wider()))), strict=True))
+        edges |= zip(edged, over(workers, edge_cases, edged), strict=True)
     outcomes = dict(zip(jobs, results, strict=True))
     by_subject, by_laboratory = ({tried[job[0]]: outcomes[job] for job in split} for split in splits)
     confirming = {each: result for each, result in by_subject.items() if confirms(each)}
@@ -146,7 +166,11 @@ def main() -> None:
     print(table(("Measure", *header), ((name, *(each[name] for each in columns)) for name in columns[0])))
     right = [situations(scored) for scored in (by_subject, by_laboratory, confirming)]
     right += [situations(by_subject, name) for name in ("tst_fall", "smartfall_young")]
-    print("\n" + table(("Situation", *header, "tst_fall", "smartfall"), zip(SITUATIONS, *right, strict=True)))
+    print(
+        "\n"
+        + table(("Situation", *header, "tst_fall", "smartfall"), zip(ALL_SITUATIONS, *right, strict=True))
+    )
+    print("\n" + table(("With the defaults", "All", header[-1]), edge_case_rows(edges)))
     print(f"\nThe defaults on the other {len(others)} recordings: {alerts:.0f} in {seconds / 3600:.1f} h")
     print(f"Chosen on all: {GRID[chosen(costs.sum(axis=0))]}\nThe default:   {FallSettings()}")
 

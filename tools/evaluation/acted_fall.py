@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -40,6 +41,7 @@ class ActedFall:
         before = np.flatnonzero(self.chest_m[: self._landed] > 0.92 * self.chest_m[0])
         self.start_s = float(self.time_s[before[-1] if len(before) else 0])
         self.landed_s = float(self.time_s[self._landed])
+        self.lowest_s = float(self.time_s[self._lowest])
 
     @property
     def ends_down(self) -> bool:
@@ -53,16 +55,16 @@ class ActedFall:
         side *= -1 if side[0] * self.standing_m[Joint.SpineBase, 0] > 0 else 1
         return np.asarray(side / np.linalg.norm(side))
 
-    @property
+    @cached_property
     def lying_m(self) -> Floats:
         near = self.chunk.positions_m[max(self._landed, self._lowest - 3) : self._lowest + 4]
-        return np.asarray(np.median(near, axis=0))
+        return np.asarray(np.ma.median(np.ma.masked_invalid(near), axis=0).filled(np.nan))
 
     @property
     def on_floor_m(self) -> Floats:
         """That pose with no mattress under it."""
         pose_m = self.lying_m
-        trunk_m = (pose_m[[Joint.SpineBase, Joint.SpineShoulder]] @ self.up).min() + self.sensor_m
+        trunk_m = np.fmin(*pose_m[[Joint.SpineBase, Joint.SpineShoulder]] @ self.up) + self.sensor_m
         return np.asarray(pose_m - max(0.0, trunk_m - LYING_M) * self.up)
 
     def lying(self, seconds: float) -> Chunk:
@@ -73,7 +75,7 @@ class ActedFall:
 
     def staying_down(self, seconds: float) -> Chunk:
         """Up to their lowest, and then that pose."""
-        return as_one(joined([between(self.chunk, 0, self.time_s[self._lowest] + 1e-6), self.lying(seconds)]))
+        return as_one(joined([between(self.chunk, 0, self.lowest_s + 1e-6), self.lying(seconds)]))
 
     def passes_s(self, share: float) -> float:
         """When the chest is first under that share of its standing height; else when they land."""

@@ -11,7 +11,7 @@ import numpy as np
 from gaitstream.config.analysis import FallSettings
 from gaitstream.config.settings import Config
 from gaitstream.events import Alert
-from gaitstream.monitor.public import Monitor
+from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.skeleton import Chunk, Joint
 from tools.evaluation.acted_fall import FEET, ActedFall
 from tools.evaluation.live_room import LiveRoom
@@ -23,6 +23,7 @@ from tools.evaluation.splicing import (
     held,
     joined,
     length_s,
+    levelled,
     morphed,
     with_floor,
 )
@@ -34,7 +35,9 @@ Situation = Callable[[ActedFall, FallSettings], bool]
 def alerts_of(
     parts: Iterable[Chunk | float], settings: FallSettings, moving_camera: bool = False
 ) -> list[Alert]:
-    monitor = Monitor(Config(falls=settings), moving_camera=moving_camera, stream_id="")
+    monitor = RoomMonitor(
+        Config(falls=settings), moving_camera=moving_camera, stream_id="", judges_walks=False
+    )
     events = [event for chunk in joined(parts) for event in monitor.push(chunk)]
     return [event for event in events if isinstance(event, Alert) and event.kind == "fall"]
 
@@ -55,6 +58,10 @@ def _without(joints: Sequence[Joint], chunk: Chunk) -> Chunk:
     positions_m = chunk.positions_m.copy()
     positions_m[:, joints] = np.nan
     return replace(chunk, positions_m=positions_m)
+
+
+def _with_stale_floor(fall: ActedFall, chunk: Chunk) -> Chunk:
+    return with_floor(levelled(chunk, fall.up, fall.sensor_m), fall.up, fall.sensor_m)
 
 
 def _from_chair(stood_s: float, fall: ActedFall, settings: FallSettings) -> bool:
@@ -166,6 +173,7 @@ SITUATIONS: dict[str, Situation] = {
     "z up": _edited(lambda _, chunk: faults.turned(chunk, 90, 0)),
     "Sensor pitched 60°": _edited(lambda _, chunk: faults.turned(chunk, -60, 0)),
     "Sensor on its side": _edited(lambda _, chunk: faults.turned(chunk, 0, 0, 90)),
+    "Levelled, with the floor plane left as it was": _edited(_with_stale_floor),
     "2 frames a second": _edited(lambda _, chunk: faults.thinned(chunk, 15)),
     **{f"A gap of {gap_s} s hides the drop": partial(_gap, gap_s) for gap_s in (1, 3, 9)},
     "Frames delayed 2.5 s in the drop": _delayed,

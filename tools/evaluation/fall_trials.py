@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -11,9 +11,10 @@ from gaitstream.config.analysis import FallSettings
 from gaitstream.skeleton import Chunk
 from tools.evaluation.acted_fall import ActedFall
 from tools.evaluation.fall_situations import SITUATIONS, alerts_of, phases
+from tools.evaluation.room_situations import ROOM_SITUATIONS
 from tools.evaluation.splicing import between, held, length_s
 from tools.evaluation.spread import everyone
-from tools.training.corpus import Recording
+from tools.training.corpus import Recording, data_dir, load_manifest
 from tools.training.folds import DEVELOPMENT
 
 LOOKED_AT = ("uncut", "laban", "msr_daily", "hdm05", "kinect_gait")  # every subject of these
@@ -22,6 +23,7 @@ EMPTY_S = 10.0  # after a clip, so that a lost body gets its wait
 HELD_S = 45.0
 LOST_AT = 0.5  # of the chest's standing height
 PASS_GAP_S = 1.0
+ALL_SITUATIONS = SITUATIONS | ROOM_SITUATIONS
 
 
 @cache
@@ -30,7 +32,15 @@ def recordings() -> list[Recording]:
     return [each for each in everyone() if each.set == "tst_fall" or each.folder == "homes"]
 
 
+@cache
+def wider() -> list[Recording]:
+    """Patients and exercises. Nobody falls."""
+    return [replace(each, folder="wider") for each in load_manifest(data_dir() / "wider" / "manifest.csv")]
+
+
 def confirms(recording: Recording) -> bool:
+    if recording.folder == "wider":  # those with odd numbers shaped the rules, and so did one side lunge
+        return int(recording.subject[-1]) % 2 == 0 and recording.subject != "prmd-2"
     return recording.subject not in DEVELOPMENT and recording.set not in LOOKED_AT
 
 
@@ -85,7 +95,7 @@ def outcome(recording: Recording, settings: FallSettings) -> Outcome:
     if is_fall(recording):
         if soon and not soon[0].evidence["lost_from_view"]:
             result.delay_s = soon[0].t_s - acted.landed_s
-        result.situations = {name: right(acted, settings) for name, right in SITUATIONS.items()}
+        result.situations = {name: right(acted, settings) for name, right in ALL_SITUATIONS.items()}
         if standing := _standing(recording):
             result.warm = "fell" in phases(alerts_of([standing.chunk, 1.0, chunk, EMPTY_S], settings))
     return result

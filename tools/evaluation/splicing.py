@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from gaitstream.skeleton import Chunk, Floats, Frame, one_body
 
@@ -18,7 +20,19 @@ def length_s(chunk: Chunk) -> float:
 
 
 def between(chunk: Chunk, start_s: float, end_s: float) -> Chunk:
-    return Chunk.of([frame for frame in chunk.frames() if start_s <= frame.time_s < end_s])
+    frames = (start_s <= chunk.time_s) & (chunk.time_s < end_s)
+    counts = np.diff(chunk.first_row)
+    rows = np.repeat(frames, counts)
+    return Chunk(
+        chunk.time_s[frames],
+        np.concatenate([[0], np.cumsum(counts[frames])]),
+        list(compress(chunk.body_ids, rows)),
+        chunk.positions_m[rows],
+        chunk.states[rows],
+        orientations=None if chunk.orientations is None else chunk.orientations[rows],
+        floor=None if chunk.floor is None else chunk.floor[frames],
+        unix_s=None if chunk.unix_s is None else chunk.unix_s[frames],
+    )
 
 
 def joined(parts: Iterable[Chunk | float]) -> list[Chunk]:
@@ -76,6 +90,13 @@ def beside(first: Chunk, second: Chunk) -> Chunk:
             for frame, index in zip(first.frames(), nearest.tolist(), strict=True)
         ]
     )
+
+
+def levelled(chunk: Chunk, up: Floats | Sequence[float], height_m: float) -> Chunk:
+    """As a recorder writes it that turns y up and puts the origin on the floor. It has no floor plane."""
+    matrix = Rotation.align_vectors([(0, 1, 0)], [up])[0].as_matrix()
+    positions_m = chunk.positions_m @ matrix.T + (0, height_m, 0)
+    return replace(chunk, positions_m=positions_m, orientations=None, floor=None)
 
 
 def with_floor(chunk: Chunk, up: Floats | Sequence[float], height_m: float) -> Chunk:
