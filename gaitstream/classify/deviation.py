@@ -1,6 +1,6 @@
 """How far a walk is from healthy walking, and in which parts. It is no diagnosis.
 
-Each measure is scored by how far it lies on the unhealthy side of healthy walks, in units of their spread.
+Each measure is scored by how much worse it is than the best healthy walks, in units of the others' spread.
 That spread grows with the tracking's noise, so a rough tracker is not taken for a rough walk. A part is
 the mean of its scores, and the whole a weighted mean of the parts. The parts follow Lord et al. (2013),
 and the curves' distances the Gait Profile Score (Baker et al. 2009).
@@ -28,12 +28,12 @@ class HealthyMeasure(StrictModel):
     """One measure in healthy walks."""
 
     worse: Literal["higher", "lower"]
-    centre: float
+    best: float  # nothing is gained by being better than this
     variance: tuple[float, ...]  # a constant, then a factor for the square of each of the `NOISES`
 
     def score(self, value: float, variance_terms: list[float]) -> float:
-        """0 on the healthy side of the centre, and NaN for NaN."""
-        excess = value - self.centre if self.worse == "higher" else self.centre - value
+        """0 or more, and NaN for NaN."""
+        excess = value - self.best if self.worse == "higher" else self.best - value
         spread = math.sqrt(sum(map(mul, self.variance, variance_terms)))
         return 0.0 if excess < 0 else DAMPED_SCORE * math.asinh(excess / spread / DAMPED_SCORE)
 

@@ -63,6 +63,9 @@ PARTS: dict[str, tuple[float, dict[str, Worse]]] = {
     ),
 }
 NOISE_FREE = ("speed", "stride_length", "walk_ratio")  # people differ in these far more than trackers do
+# The share of healthy walks that score 0. From the median, a brisk walker could lose much unnoticed.
+BEST_SHARE = 1 / 3
+NOISE_FREE_BEST_SHARE = 0.1
 USUAL_SHARE = 0.95
 MIN_CONSTANT_SHARE = 0.02  # of a measure's variance: even perfect tracking leaves people different
 # A subject with fewer walks counts for less, and so does a laboratory with fewer subjects.
@@ -131,7 +134,7 @@ def fit(walks: Sequence[MeasuredWalk]) -> DeviationCard:
         summary="How far a walk is from healthy walking, in pace, rhythm, asymmetry, posture and curves.",
         method=(
             f"Fitted by tools/fit_deviation.py on {len(measures)} healthy walks from the streaming engine, "
-            "with laboratories weighted alike: each measure's median, and its spread for a given noise."
+            "with laboratories weighted alike: each measure's best values, and its spread for a given noise."
         ),
         data={name: CREDITS[name] for name in sorted({each.set for each in recordings})},
         limits=(
@@ -164,16 +167,18 @@ def _scaled(card: DeviationCard, measures: Sequence[WalkMeasures], weights: Floa
 def _fit_measure(
     values: Floats, worse: Worse, terms: Floats, weights: Floats, noise_free: bool
 ) -> HealthyMeasure:
-    """The median, and the half-normal spread of the values on its worse side."""
-    centre = 0.0 if worse == "difference" else _quantile(values, weights, 0.5)
-    excess = centre - values if worse == "lower" else values - centre
+    """Where the best healthy walks end, and the half-normal spread of the others from there."""
+    sign = -1 if worse == "lower" else 1
+    share = NOISE_FREE_BEST_SHARE if noise_free else BEST_SHARE
+    best = 0.0 if worse == "difference" else sign * _quantile(sign * values, weights, share)
+    excess = sign * (values - best)
     beyond = excess >= 0
     used = 1 if noise_free else terms.shape[1]
     variance = np.zeros(terms.shape[1])
     variance[:used] = _fit_variance(excess[beyond] ** 2, terms[beyond, :used], weights[beyond])
     return HealthyMeasure(
         worse="lower" if worse == "lower" else "higher",
-        centre=_rounded(centre),
+        best=_rounded(best),
         variance=tuple(map(_rounded, variance.tolist())),
     )
 
