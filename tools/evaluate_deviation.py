@@ -1,17 +1,19 @@
-"""Print the table of `walk.deviation`. Each walk is scored by a model that was fitted without its walker."""
+"""Print the tables of `walk.deviation`. Each walk is scored by a model that was fitted without its walker."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from gaitstream.classify.deviation import DEVIATION_CARD, USUAL_LIMIT, load_deviation
+from gaitstream.classify.cards import DEVIATION_CARD
+from gaitstream.classify.deviation import USUAL_LIMIT, DeviationCard, load_deviation
 from gaitstream.parallel.workers import Workers
+from tools.evaluation.deviation_flags import flag_table
 from tools.evaluation.ranking import auc_with_interval, icc
 from tools.evaluation.results import Row, rate
 from tools.evaluation.spread import everyone, over, parser_of, workers_of
@@ -23,6 +25,7 @@ from tools.training.healthy_walking import MeasuredWalk, fit, measured_walks
 SLOWEST = 1.8  # times: to the pace of a frail walker, which is under that of the acted limps
 MIN_WALKS_FOR_SPREAD = 5
 Wanted = Callable[[Recording], bool]
+Measured = dict[float, dict[Recording, list[MeasuredWalk]]]  # by how many times they were slowed
 
 
 @dataclass(frozen=True)
@@ -79,9 +82,7 @@ def _measured(slowed: float, recording: Recording) -> list[MeasuredWalk]:
     return measured_walks(recording, faults.slowed(whole_recording(recording.path), slowed))
 
 
-def measure(
-    workers: Workers, recordings: Sequence[Recording]
-) -> dict[float, dict[Recording, list[MeasuredWalk]]]:
+def measure(workers: Workers, recordings: Sequence[Recording]) -> Measured:
     """The walks as recorded, and GIST's normal ones slowed to its limps' median speed and further."""
 
     def at(slowed: float, chosen: Sequence[Recording]) -> dict[Recording, list[MeasuredWalk]]:
@@ -96,18 +97,20 @@ def measure(
     return {1.0: recorded} | {each: at(each, normal) for each in (float(normal_m_s / limp_m_s), SLOWEST)}
 
 
-def left_out(
-    measured: dict[float, dict[Recording, list[MeasuredWalk]]], group_of: Callable[[Recording], Hashable]
-) -> Scores:
-    """Score each group's walks by a model of all the other groups'."""
+def left_out_cards(measured: Measured, group_of: Callable[[Recording], str]) -> dict[str, DeviationCard]:
+    """For each group, the model of all the other groups' walks."""
     groups = {recording: group_of(recording) for recording in measured[1.0]}
-    cards = {
+    return {
         group: fit([walk for each, walks in measured[1.0].items() if groups[each] != group for walk in walks])
         for group in set(groups.values())
     }
 
+
+def scores_of(
+    measured: Measured, group_of: Callable[[Recording], str], cards: Mapping[str, DeviationCard]
+) -> Scores:
     def scored(walk: MeasuredWalk) -> ScoredWalk:
-        card = cards[groups[walk.recording]]
+        card = cards[group_of(walk.recording)]
         return ScoredWalk(walk, card.deviation(walk.measures).whole if walk.measures else math.nan)
 
     return Scores(
@@ -234,15 +237,21 @@ def main() -> None:
     recordings = [
         each
         for each in everyone()
-        if (each.healthy_walking or each.set == "gist" or each.folder in ("clinic", "wider"))
+        if (each.healthy or each.set == "gist" or each.folder in ("clinic", "wider"))
         and (each.subject in DEVELOPMENT or not options.development)
     ]
+    folds = subject_folds(everyone())
+
+    def fold_of(recording: Recording) -> str:
+        return next(fold.name for fold in folds if fold.scores(recording))
+
     with workers_of(options) as workers:
         measured = measure(workers, recordings)
-    folds = subject_folds(everyone())
-    laboratories = left_out(measured, laboratory_of)
+        cards = left_out_cards(measured, laboratory_of)
+        flags = flag_table(workers, recordings, cards)
+    laboratories = scores_of(measured, laboratory_of, cards)
     columns = {
-        "Subjects left out": left_out(measured, lambda each: next(f.name for f in folds if f.scores(each))),
+        "Subjects left out": scores_of(measured, fold_of, left_out_cards(measured, fold_of)),
         "Laboratories left out": laboratories,
     }
     if not options.development:
@@ -251,7 +260,7 @@ def main() -> None:
         )
     results = {title: rows_of(scores) for title, scores in columns.items()}
     lines = [(rows[0][0], *(result for _, result in rows)) for rows in zip(*results.values(), strict=True)]
-    print(table(("Measure", *columns), lines))
+    print(table(("Measure", *columns), lines), flags, sep="\n\n")
     if options.update_card:
         figures = {
             title: {measure: result for measure, result in rows if not measure.startswith("-")}

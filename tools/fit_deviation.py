@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from gaitstream.classify.deviation import DEVIATION_CARD
+from gaitstream.classify.cards import DEVIATION_CARD
 from tools.training.corpus import load_everyone, whole_recording, write_card
 from tools.training.healthy_walking import fit, measured_walks
 

@@ -10,13 +10,12 @@ import numpy as np
 
 from gaitstream.classify import findings
 from gaitstream.classify.correction import Correction
-from gaitstream.classify.deviation import Deviation
 from gaitstream.classify.deviation_measures import measure_walk
 from gaitstream.classify.findings import Measurements
 from gaitstream.classify.model_set import ModelSet, Predictions
 from gaitstream.classify.quality_gates import AMBIGUOUS
 from gaitstream.classify.verdict import Verdict
-from gaitstream.classify.walk_validity import validate_walk
+from gaitstream.classify.walk_validity import WalkValidity, validate_walk
 from gaitstream.engine.kinematics import descriptors
 from gaitstream.engine.kinematics.descriptors import CycleKinematics
 from gaitstream.engine.kinematics.limb_lengths import limb_lengths_m
@@ -47,10 +46,10 @@ class ClassifiedCycle:
 
 
 class BoutSummary(NamedTuple):
-    """The verdict, pace, descriptors, findings and deviation of a walk so far."""
+    """The verdict, pace, descriptors and findings of a walk so far."""
 
     verdict: Verdict
-    reliable: bool
+    validity: WalkValidity
     speed_m_s: float
     cadence_spm: float
     stride_length_m: float
@@ -58,7 +57,6 @@ class BoutSummary(NamedTuple):
     descriptors: dict[str, float]
     measurements: Measurements
     findings: list[Finding]
-    deviation: Deviation | None
 
 
 class Bout:
@@ -105,10 +103,7 @@ class Bout:
 
     def summary(self) -> BoutSummary:
         cycles = self._cycles
-        all_strides = [cycle.stride for cycle in cycles]
-        validity = validate_walk(all_strides)
-        measures = measure_walk(all_strides, validity, self._models.settings)
-        deviation = self._models.healthy_walking.deviation(measures) if measures else None
+        validity = validate_walk([cycle.stride for cycle in cycles])
         verdict = self._models.primary.verdict([cycle.predictions[0] for cycle in cycles])
         if validity.rejection:
             verdict = Verdict(UNCERTAIN, validity.rejection, None, verdict.probabilities, ())
@@ -133,10 +128,9 @@ class Bout:
             measured |= findings.form_measures(usable, values)
         outliers = findings.findings_of(measured, values)
         verdict = _overrule(verdict, measured, outliers, values["leg_length_m"], len(steady), len(usable))
+        outliers = findings.without_doubtful_side(outliers, verdict.affected_side)
         pace = speed_m_s, 120 / fmean(times_s), length_m  # the cadence counts two steps a stride
-        return BoutSummary(
-            verdict, validity.reliable, *pace, described, values, measured, outliers, deviation
-        )
+        return BoutSummary(verdict, validity, *pace, described, values, measured, outliers)
 
     def verdict_with(self, models: ModelSet) -> Verdict:
         """The verdict under another set's settings, for tuning. Its primary model must be the same."""
@@ -153,6 +147,8 @@ class Bout:
         summary = self.summary()
         verdict = summary.verdict
         kinematics = [cycle.kinematics for cycle in summary.described_cycles]
+        measures = measure_walk([cycle.stride for cycle in cycles], summary.validity, self._models.settings)
+        deviation = self._models.healthy_walking.deviation(measures) if measures else None
         walk = Walk(
             **header,
             resident=None,
@@ -172,10 +168,10 @@ class Bout:
             correction=self._correction_name,
             descriptors=summary.descriptors,
             curves=descriptors.walk_curves(kinematics),
-            reliable=summary.reliable,
+            reliable=summary.validity.reliable,
             findings=summary.findings,
-            deviation=summary.deviation.whole if summary.deviation else None,
-            deviations=summary.deviation.parts if summary.deviation else None,
+            deviation=deviation.whole if deviation else None,
+            deviations=deviation.parts if deviation else None,
         )
         lengths_m = np.array([limb_lengths_m(cycle.stride.pose_m) for cycle in kinematics])
         return walk, descriptors.medians(lengths_m)

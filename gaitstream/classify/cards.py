@@ -20,6 +20,8 @@ MAX_FILE_BYTES = 64 << 20
 _PACKAGE = Path(__file__).parent.parent
 # A wheel holds the models inside the package; a checkout holds them beside it.
 MODELS_DIR = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
+# It has a folder of its own, as every card in `MODELS_DIR` itself can be given to `--model`.
+DEVIATION_CARD = MODELS_DIR / "deviation" / "deviation.json"
 
 
 class ModelOutput(StrictModel):
@@ -104,6 +106,10 @@ def find_card(model: str, folder: Path = MODELS_DIR) -> Path:
     if model.endswith(".json"):
         return Path(model)
     installed = _installed_paths(folder)
+    if model == DEVIATION_CARD.stem and model not in installed:
+        raise InputError(
+            f"{model!r} need not be chosen: every walk has it. Installed: {', '.join(installed)}"
+        )
     if model not in installed:
         raise InputError(f"no model is named {model!r}; installed: {', '.join(installed)}")
     return installed[model]

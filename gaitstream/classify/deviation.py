@@ -2,24 +2,23 @@
 
 Each measure is scored by how much worse it is than the best healthy walks, in units of the others' spread.
 That spread grows with the tracking's noise, so a rough tracker is not taken for a rough walk. A part is
-the mean of its scores, and the whole a weighted mean of the parts. The parts follow Lord et al. (2013),
+the RMS of its scores, and the whole a weighted mean of the parts. The parts follow Lord et al. (2013),
 and the curves' distances the Gait Profile Score (Baker et al. 2009).
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from functools import cache
 from operator import mul
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from gaitstream.classify.cards import MODELS_DIR, DescribedModel, read_card
+from gaitstream.classify.cards import DEVIATION_CARD, DescribedModel, read_card
 from gaitstream.classify.deviation_measures import COMPARED_CURVES, WalkMeasures
 from gaitstream.config.table import StrictModel
 from gaitstream.skeleton import Floats
 
-DEVIATION_CARD = MODELS_DIR / "deviation" / "deviation.json"
 USUAL_LIMIT = 2.0  # 19 healthy walks in 20 are under it, in the whole and in each part
 DAMPED_SCORE = 2.0  # past this a score grows as its logarithm, so that one stray measure decides little
 
@@ -65,10 +64,12 @@ class DeviationCard(DescribedModel):
         terms = variance_terms(walk)
         parts = {}
         for name, part in self.parts.items():
-            scores = {key: measure.score(values[key], terms) for key, measure in part.measures.items()}
-            parts[name] = part.scale * _mean_of_known(scores, dict.fromkeys(scores, 1.0))
-        weights = {name: part.weight for name, part in self.parts.items()}
-        return Deviation(self.scale * _mean_of_known(parts, weights), parts)
+            squares = [
+                (measure.score(values[key], terms) ** 2, 1.0) for key, measure in part.measures.items()
+            ]
+            parts[name] = part.scale * math.sqrt(_mean_of_known(squares))
+        whole = _mean_of_known([(parts[name], part.weight) for name, part in self.parts.items()])
+        return Deviation(self.scale * whole, parts)
 
 
 def variance_terms(walk: WalkMeasures) -> list[float]:
@@ -82,10 +83,11 @@ def curve_distances_deg(walk: WalkMeasures, healthy_deg: Floats) -> dict[str, fl
     return dict(zip(COMPARED_CURVES, distances_deg.tolist(), strict=True))
 
 
-def _mean_of_known(values: Mapping[str, float], weights: Mapping[str, float]) -> float:
-    known = [name for name, value in values.items() if not math.isnan(value)]
-    total = sum(weights[name] for name in known)
-    return sum(values[name] * weights[name] for name in known) / total if known else math.nan
+def _mean_of_known(weighted: Sequence[tuple[float, float]]) -> float:
+    """The mean of some (value, weight) pairs, leaving out NaN."""
+    known = [(value, weight) for value, weight in weighted if not math.isnan(value)]
+    total = sum(weight for _, weight in known)
+    return sum(value * weight for value, weight in known) / total if known else math.nan
 
 
 @cache

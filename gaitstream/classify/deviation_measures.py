@@ -151,6 +151,7 @@ def _angle_measures(curves_deg: Floats) -> dict[str, float]:
         "trunk_side_lean_deg": abs(means_deg[0, TRUNK_SIDE]),
         "trunk_rock_deg": ranges_deg[0, TRUNK],
         "knee_contact_deg": curves_deg[:, KNEE, 0].max(),
+        "knee_straightest_deg": curves_deg[:, KNEE].min(axis=1).max(),
         "shank_range_deg": ranges_deg[:, SHANK].min(),
         "toes_up_deg": toes_up_deg.min(),
     }

@@ -148,13 +148,16 @@ def walks_in(chunk: Chunk, moving_camera: bool) -> Iterator[list[Stride]]:
             yield walks.pop(output.serial)
 
 
+def bout_of(strides: Iterable[Stride], models: ModelSet) -> Bout:
+    bout = Bout(models, None)
+    for stride in strides:
+        bout.add(stride)
+    return bout
+
+
 def bouts_of(recording: Recording, model: str = DEFAULT_MODEL) -> Iterator[Bout]:
-    panel = ModelSet(Config(model=model, verdict=recording.limits), recording.moving_camera)
-    for strides in walks_in(recording.chunk, recording.moving_camera):
-        bout = Bout(panel, None)
-        for stride in strides:
-            bout.add(stride)
-        yield bout
+    models = ModelSet(Config(model=model, verdict=recording.limits), recording.moving_camera)
+    return (bout_of(strides, models) for strides in walks_in(recording.chunk, recording.moving_camera))
 
 
 def events_of(chunk: Chunk, moving_camera: bool, config: Config | None = None) -> list[Event]:

@@ -49,6 +49,7 @@ PARTS: dict[str, tuple[float, dict[str, Worse]]] = {
             "trunk_rock_deg": "higher",
             "step_width": "higher",
             "knee_contact_deg": "higher",
+            "knee_straightest_deg": "higher",
         },
     ),
     "curves": (
