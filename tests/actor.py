@@ -122,7 +122,7 @@ class Actor:
         return self
 
     def film(self, rate_hz=30, back_as_front=False, body_id="1", follows=False, **sensor):
-        """The frames. `back_as_front` labels the sides as Kinect v2 does; `follows` holds the pelvis still."""
+        """The frames. `back_as_front` labels the sides as Kinect v2 does; `follows` stops the pelvis."""
         poses_m = np.concatenate(self._poses_m)[:: RATE_HZ // rate_hz]
         if back_as_front:
             poses_m = _facing_the_sensor(poses_m)

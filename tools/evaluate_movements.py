@@ -1,4 +1,4 @@
-"""Turns, rises and `assess` on real recordings. Three minutes."""
+"""Turns, rises and `assess` on real recordings. A minute."""
 
 import argparse
 import csv
@@ -103,7 +103,7 @@ def labelled_phases() -> dict[str, dict[str, Phase]]:
 
 
 def errors_s(trial: Trial, truth: dict[str, Phase], stretch: float) -> Iterator[float]:
-    """The errors of the total and of each labelled phase's duration. What was not timed is infinitely wrong."""
+    """The errors of the total and of each labelled phase's duration. Infinite for what was not timed."""
     total_s = truth["stand_to_sit"].end_s - truth["sit_to_stand"].start_s
     yield abs((trial.total_s or math.inf) - stretch * total_s)
     durations_s = {phase.name: phase.duration_s for phase in trial.phases}

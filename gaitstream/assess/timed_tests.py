@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NamedTuple
 
-from gaitstream.assess.chair_rises import time_chair_rises
+from gaitstream.assess.chair_rises import WINDOW_S, time_chair_rises
 from gaitstream.assess.gait_speed import time_gait_speed
 from gaitstream.assess.session import Session
 from gaitstream.assess.trial import Trial
@@ -28,7 +28,7 @@ class TimedTest(NamedTuple):
 
 TESTS = {
     "up-and-go": TimedTest(time_up_and_go, "total"),
-    "chair-rises": TimedTest(time_chair_rises, "five rises", 30.0 + LAST_RISE_S),
+    "chair-rises": TimedTest(time_chair_rises, "five rises", WINDOW_S + LAST_RISE_S),
     "gait-speed": TimedTest(time_gait_speed, "timed for"),
 }
 

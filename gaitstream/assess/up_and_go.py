@@ -55,7 +55,7 @@ def _trial(session: Session, rise: MeasuredMovement | None, sitting: MeasuredMov
     end_s = sitting.end_s if sitting else math.inf
     turns = [each for each in session.movements("turn") if start_s < each.start_s < end_s]
     turn = _far_turn(session, turns, anchor) if anchor else next(iter(turns), None)
-    phases = _phases(rise, turn, sitting and _turn_to_sit(turns, sitting), sitting)
+    phases = _phases(rise, turn, _turn_to_sit(turns, sitting) if sitting else None, sitting)
     has_left = turn or (anchor and _has_left(session, anchor, start_s, end_s))
     seen = {phase.name for phase in phases}
     named = anchor or turn

@@ -50,8 +50,19 @@ def find_movements(gait: Record, track: Record, outputs: Any, sample: int) -> No
             track.limb_sums_m[limb] *= LIMB_MEMORY
             track.limb_counts[limb] *= LIMB_MEMORY
         add_limb_lengths(track.smooth_m[slot_of(sample)], track.limb_sums_m, track.limb_counts)
-    if track.seated or gait.settings.moving_camera:  # a camera's own turns would count
-        return
+    if _can_turn(gait, track):
+        _follow_course(gait, track, outputs, sample, is_due)
+
+
+@kernel
+def _can_turn(gait: Record, track: Record) -> bool:
+    return not (track.seated or gait.settings.moving_camera)  # a camera's own turns would count
+
+
+@kernel
+def _follow_course(gait: Record, track: Record, outputs: Any, sample: int, is_due: bool) -> None:
+    """Look for a turn whenever the person has walked straight, or has come to stand still."""
+    up = get(gait.up)
     if exceeds(point_at(track, sample, PELVIS), get(track.course_checked_m), COURSE_EVERY_M):
         put(track.course_checked_m, point_at(track, sample, PELVIS))
         start, course = straight_course(track, sample, max(track.last_transfer_end, oldest_sample(track)), up)
@@ -69,18 +80,18 @@ def find_movements(gait: Record, track: Record, outputs: Any, sample: int) -> No
 @kernel
 def end_movements(gait: Record, track: Record, outputs: Any) -> None:
     """Measure what has been seen of a last movement, because the body is no longer seen."""
-    last = track.history_end - 1
     if track.history_start < 0:
         return
+    last = track.history_end - 1
     if track.transfer_due:
         _look_for_transfer(gait, track, outputs, last)
-    if not (track.seated or gait.settings.moving_camera):
+    if _can_turn(gait, track):
         _look_for_turn(gait, track, outputs, last, MISSING)
 
 
 @kernel
 def _begin(track: Record, sample: int, up: Vector) -> None:
-    track.standing = False
+    track.standing = False  # for the stricter limit
     track.standing = stands(track, sample, up)
     track.seated = track.transfer_due = track.was_still = False
     track.changed = track.last_transfer_end = track.last_turn_end = sample
@@ -126,7 +137,7 @@ def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> 
     if track.standing:
         _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, 0)
         return
-    if not (track.seated or gait.settings.moving_camera):
+    if _can_turn(gait, track):
         track.course_sample -= track.straight_samples  # the pelvis goes straight on into this turn
         _look_for_turn(gait, track, outputs, transfer.seated, transfer.facing)
     track.seated = True

@@ -59,7 +59,7 @@ LEAN_M = 0.03  # from where the chest is furthest back
 CREEP_M = 0.002  # in two samples; a slower chest is at rest
 
 # What makes it one.
-LIFT_M = (0.15, 0.65)  # of the pelvis: from a high bed to a low sofa
+LIFT_M = (0.18, 0.65)  # of the pelvis: from a high bed to a low sofa
 MIN_SEAT_M = 0.25  # of the pelvis above the ankles, as it leaves or reaches the seat
 MIN_SAMPLES = int(0.4 * RATE_HZ)
 TRUNK_RATIO = (0.7, 1.4)  # of its lengths at the two ends; a tracker that has lost the body is outside
@@ -141,7 +141,7 @@ def _towards(first: int, last: int, samples: int) -> int:
 
 @kernel
 def _pause(track: Record, first: int, limit: int, axis: Vector, up: Vector) -> int:
-    """Going from `first` to `limit`, the end of the first pause, along an axis, of a trunk that is upright."""
+    """Going from `first` to `limit`, the end of an upright trunk's first pause along an axis."""
     sample = first
     while sample != limit:
         later = _towards(sample, limit, PAUSE_SAMPLES)
