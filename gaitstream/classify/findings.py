@@ -129,10 +129,12 @@ def findings_of(measured: Measurements, descriptors: Mapping[str, float]) -> lis
         value, side = measured[name]
         if name == "stiff_knee":
             value, side = _stiffer_knee(descriptors, value, side, low)
-        elif name == "crouched" and descriptors[f"{_other(side)}_knee_flexion_min_deg"] > high:
-            side = None
-        elif name == "uneven_steps" and descriptors[f"{side}_step_length_m"] >= ranges["short_steps"][0]:
-            side = None
+        elif name == "crouched":
+            both_bent = descriptors[f"{_other(side)}_knee_flexion_min_deg"] > high
+            side = None if both_bent else side
+        elif name == "uneven_steps":
+            is_short = descriptors[f"{side}_step_length_m"] < ranges["short_steps"][0]
+            side = side if is_short else None
         if value < low if name in FOUND_WHEN_LOW else value > high:
             findings.append(Finding(name=name, value=value, usual=[low, high], side=side))
     symmetry, _ = measured.get("uneven_knees", (1.0, None))
@@ -152,7 +154,7 @@ def _other(side: Side | None) -> Side:
 def _stiffer_knee(
     descriptors: Mapping[str, float], bend_deg: float, side: Side | None, low_deg: float
 ) -> tuple[float, Side | None]:
-    """The lesser bend with its side; or, for knees that are much alike or both stiff, their mean with none."""
+    """The lesser bend with its side; for knees that are much alike or both stiff, their mean with none."""
     other_deg = descriptors[f"{_other(side)}_knee_flexion_max_deg"]
     ratio = ALIKE_KNEE_RATIO if other_deg >= low_deg else UNEVEN_KNEE_RATIO
     return (bend_deg, side) if bend_deg < ratio * other_deg else ((bend_deg + other_deg) / 2, None)

@@ -77,7 +77,7 @@ def _put(site: Site, room: str, chunk: Chunk, at_unix_s: float) -> None:
 
 
 def simulate_history(config: Config) -> None:
-    """Store four weeks of walks and rests for a steady room, and of walks for one that has slowed down lately."""
+    """Store four weeks of walks and rests for a steady room, and of walks for one that has slowed down."""
     rng = np.random.default_rng(0)
     now_s = time.time()
     midnight_s = now_s - time_of_day_s(now_s, 0.0, None)

@@ -62,7 +62,7 @@ def _measure_rows(walks: Sequence[JsonObject], prefixes: Sequence[str]) -> Itera
 
 
 def _deviation_rows(walks: Sequence[JsonObject]) -> Iterator[tuple[str, str, str, str]]:
-    """For the deviation and each known part: its title, what raises it, its median, and how often it is high."""
+    """For the whole and each known part: its title, what raises it, its median, and how often it is high."""
     rows = {"deviation": ("The whole", "any of its parts")}
     rows |= {name: wording.DEVIATION_PART_WORDS[part] for part, name in DEVIATION_PARTS.items()}
     for name, (title, meaning) in rows.items():
