@@ -19,15 +19,22 @@ from gaitstream.formats.inference import body_shape, units
 from gaitstream.formats.inference.axes import DIRECTIONS, AxisEvidence, UpAxis, rotation_to
 from gaitstream.formats.inference.sample import BodySample
 from gaitstream.formats.inference.stretches import best_tracked, stays_in_place
-from gaitstream.skeleton import OPPOSITE, Chunk, Floats, Joint
+from gaitstream.formats.inference.transform import (
+    Transform,
+    configured_transform,
+    horizontal_axes,
+    transformed,
+    unless_identity,
+    untransformed,
+    usual_ahead,
+)
+from gaitstream.skeleton import Chunk, Floats, Joint
 from gaitstream.textfiles import OnNote
 
 MAX_HELD_ROWS = 16_384  # nine minutes at 30 Hz, in 25 MB at most
 MIN_BODIES = 10  # with fewer, an impossible size or shape may be just a few garbage frames
-SENSOR_HEIGHTS_M = (0.05, 6.0)
 # The engine takes a body at negative z to mean that the origin is no sensor, and applies no range limit.
 BEHIND_M = 20.0
-_AHEAD = DIRECTIONS["+z"]
 
 
 @dataclass(frozen=True)
@@ -40,29 +47,12 @@ class Origin:
     is_camera_space: bool = False  # gaitstream wrote it, so there is nothing to infer or to doubt
 
 
-@dataclass(frozen=True)
-class _Transform:
-    """The conversion from a file's unit and axes to camera space, with the notes that explain it."""
-
-    unit_m: float = 1.0  # the length of the file's unit
-    rotation: Floats | None = None  # a signed permutation, which may also mirror
-    shift_m: float = 0.0  # along z
-    notes: Sequence[str] = ()
-    settled: bool = False  # more frames would not change it
-    is_guess: bool = False  # it may be from a ghost or someone lying, so a better body overrules it
-    refusal: InputError | None = None  # why these are no bodies
-
-    @property
-    def rank(self) -> tuple[bool, bool]:
-        return not self.refusal, not self.is_guess
-
-
 @dataclass
 class _Held:
     """Chunks that were held back, with the transform that they suggest."""
 
     chunks: list[Chunk]
-    transform: _Transform | None = None
+    transform: Transform | None = None
     is_full: bool = False
     fault: InputError | None = None  # a bad line; what came before it still counts
 
@@ -72,27 +62,18 @@ def in_camera_space(
 ) -> Iterator[Chunk]:
     """The chunks in metres and Kinect v2's axes. What `settings` leaves open is inferred from the bodies."""
     if origin.is_camera_space:
-        transform = _configured_transform(settings)
+        transform = configured_transform(settings)
     else:
         transform = yield from _until_inferred(chunks, origin, settings, note)
     for chunk in chunks:
-        yield _transformed(chunk, transform, settings)
-
-
-def _configured_transform(settings: RecordingSettings) -> _Transform:
-    """Only what the user has asked for."""
-    up = settings.up or "+y"
-    rotation = rotation_to(up, _usual_ahead(up))
-    if settings.flip_x or settings.handedness == "left":
-        rotation[0] *= -1
-    return _Transform(1 / units.UNITS_PER_M[settings.length_unit or "m"], _unless_identity(rotation))
+        yield transformed(chunk, transform, settings)
 
 
 def _until_inferred(
     chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings, note: OnNote
-) -> Generator[Chunk, None, _Transform]:
+) -> Generator[Chunk, None, Transform]:
     """The first chunks in camera space. Returns the transform for the rest."""
-    best: _Transform | None = None
+    best: Transform | None = None
     for first in chunks:
         held = _hold(chain([first], chunks), origin, settings) if first.body_ids else _Held([first])
         if (found := held.transform) and (best is None or found.rank > best.rank):
@@ -104,14 +85,14 @@ def _until_inferred(
             best = found
         while held.chunks:
             chunk = held.chunks.pop(0)
-            yield _transformed(chunk, best, settings) if best else _untransformed(chunk, settings)
+            yield transformed(chunk, best, settings) if best else untransformed(chunk, settings)
         if held.fault:
             raise held.fault
         if best and not best.is_guess:
             break
     if best and best.refusal:
         raise best.refusal
-    return best or _Transform()
+    return best or Transform()
 
 
 def _hold(chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings) -> _Held:
@@ -137,7 +118,7 @@ def _hold(chunks: Iterator[Chunk], origin: Origin, settings: RecordingSettings) 
     return held
 
 
-def _infer_transform(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> _Transform | None:
+def _infer_transform(held: Sequence[Chunk], origin: Origin, settings: RecordingSettings) -> Transform | None:
     """The transform that these chunks suggest; None if there is no body to go by."""
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
         whole = BodySample.of(held)
@@ -171,7 +152,7 @@ def _infer_transform(held: Sequence[Chunk], origin: Origin, settings: RecordingS
         transform = _infer_axes(evidence, _floor_normal(held), origin.from_sensor, anyone_moves, settings)
         if refusal:
             is_guess = stays_in_place(whole, leg)
-            return _Transform(
+            return Transform(
                 unit_m, transform.rotation, transform.shift_m, is_guess=is_guess, refusal=refusal
             )
     return replace(transform, unit_m=unit_m, notes=[*notes, *transform.notes])
@@ -183,13 +164,13 @@ def _infer_axes(
     from_sensor: bool,
     anyone_moves: bool,
     settings: RecordingSettings,
-) -> _Transform:
+) -> Transform:
     """The rotation, mirroring and shift for a file's axes. Its unit is left at 1."""
     up = UpAxis(settings.up, sure=True) if settings.up else evidence.up(floor, from_sensor)
     notes = []
-    ahead = _usual_ahead(up.direction)
+    ahead = usual_ahead(up.direction)
     if from_sensor and up.direction[1] != "y":
-        horizontal = _horizontal(up.direction)
+        horizontal = horizontal_axes(up.direction)
         in_view = [axis for axis in horizontal if evidence.is_in_view(axis)]
         ahead = max(in_view or horizontal, key=evidence.reach_m)
         from_sensor = bool(in_view)
@@ -219,19 +200,7 @@ def _infer_axes(
         notes.append("the origin is no sensor, so range limits do not apply")
     settled = up.sure and (bool(configured) or handedness == "right")  # a mirror waits for all the evidence
     is_guess = not (up.sure or (up.evidence and anyone_moves))
-    return _Transform(1.0, _unless_identity(rotation), shift_m, notes, settled, is_guess)
-
-
-def _horizontal(up: str) -> list[Floats]:
-    return [axis for axis in DIRECTIONS.values() if not axis @ DIRECTIONS[up]]
-
-
-def _usual_ahead(up: str) -> Floats:
-    return _AHEAD if up[1] == "y" else _horizontal(up)[0]
-
-
-def _unless_identity(rotation: Floats) -> Floats | None:
-    return None if (rotation == np.eye(3)).all() else rotation
+    return Transform(1.0, unless_identity(rotation), shift_m, notes, settled, is_guess)
 
 
 def _floor_normal(held: Sequence[Chunk]) -> Floats | None:
@@ -242,49 +211,3 @@ def _floor_normal(held: Sequence[Chunk]) -> Floats | None:
     valid = np.concatenate(normals)
     valid = valid[np.abs(length(valid) - 1) < 0.1]
     return valid.mean(axis=0) if len(valid) else None
-
-
-def _rotated(vectors: Floats, rotation: Floats | None) -> Floats:
-    """The vectors rotated by picking columns, so that garbage in one does not spread to the others."""
-    if rotation is None:
-        return vectors
-    return np.asarray(vectors[..., np.abs(rotation).argmax(axis=1)] * rotation.sum(axis=1))
-
-
-def _untransformed(chunk: Chunk, settings: RecordingSettings) -> Chunk:
-    """A chunk from before any body has shown the axes.
-
-    A floor plane whose up is not y is blanked, because it would pass for a tilted sensor's.
-    """
-    if (planes := chunk.floor) is not None:
-        not_y_up = planes[:, 1] < np.abs(planes[:, :3]).max(axis=1)
-        chunk = replace(chunk, floor=np.where(not_y_up[:, None], math.nan, planes))
-    return _transformed(chunk, _Transform(), settings)
-
-
-def _transformed(chunk: Chunk, transform: _Transform, settings: RecordingSettings) -> Chunk:
-    with np.errstate(all="ignore"):
-        positions_m = _rotated(chunk.positions_m, transform.rotation)
-        if transform.unit_m != 1:
-            positions_m = positions_m * transform.unit_m
-        if transform.shift_m:
-            present = length(positions_m) != 0  # zeros mean "not seen", and must stay zeros
-            present[:, Joint.SpineBase] |= present[:, Joint.HipLeft]
-            positions_m = positions_m + present[..., None] * _AHEAD * transform.shift_m
-        floor = None if chunk.floor is None else _transformed_floor(chunk.floor, transform)
-    orientations = chunk.orientations if transform.rotation is None else None
-    if settings.swap_sides:
-        chunk = replace(chunk, states=chunk.states[:, OPPOSITE])
-        positions_m = positions_m[:, OPPOSITE]
-        orientations = None
-    return replace(chunk, positions_m=positions_m, orientations=orientations, floor=floor)
-
-
-def _transformed_floor(planes: Floats, transform: _Transform) -> Floats:
-    """Floor planes in camera space. A height that is too great for a sensor's becomes NaN."""
-    normal = np.nan_to_num(_rotated(planes[:, :3], transform.rotation), posinf=0, neginf=0)
-    height = planes[:, 3]
-    low, high = SENSOR_HEIGHTS_M
-    scaled = height * transform.unit_m  # some recorders convert the joints and leave the plane in metres
-    height = np.where((low < scaled) & (scaled < high), scaled, np.where(height < high, height, math.nan))
-    return np.column_stack([normal, height - normal[:, 2] * transform.shift_m])
