@@ -178,12 +178,16 @@ def limit_rows(scores: Scores) -> list[Row]:
         values = list(scores.deviations(lambda each: each.gmfcs == level).values())
         return f"{np.nanmedian(values):.1f} ({len(values)})" if values else "-"
 
+    older = defaultdict(list)
+    for each in walks(healthy_in("smartfall_old")):
+        older[each.walk.recording.subject].append(each.deviation)
     reliable = [each for each in walks(lambda each: each.healthy_walking) if each.walk.reliable]
     patients = scores.deviations(lambda each: each.folder in ("clinic", "wider") and not each.healthy)
     return [
         ("Healthy walks at 2 or over", over_limit(lambda each: each.healthy_walking)),
         ("- without GIST's", over_limit(lambda each: each.healthy_walking and each.set != "gist")),
         ("- older adults' up-and-go", over_limit(healthy_in("smartfall_old"))),
+        ("- those people, by their median", rate(np.nanmedian(own) >= USUAL_LIMIT for own in older.values())),
         ("- older controls", over_limit(healthy_in("elders"))),
         ("- markers and video", over_limit(healthy_in("norms", "antwerp", "uner", "vision"))),
         ("- Kinect v1 in rooms", over_limit(healthy_in("uncut", "utkinect", "nucla", "msr_daily"))),

@@ -81,4 +81,5 @@ def flag_table(workers: Workers, recordings: Sequence[Recording], cards: Mapping
     healthy = [(each, walk) for each in chosen if each.healthy for walk in flags[each]]
     added = Counter(each.subject for each, walk in healthy if walk.after and not walk.before)
     header = ("Recordings flagged", "As shipped", "With the rule")
-    return f"{table(header, rows)}\n\nOf {len(healthy)} healthy walks, it flags {added.total()} more: {dict(added)}"
+    cost = f"Of {len(healthy)} healthy walks, it flags {added.total()} more: {dict(added)}"
+    return f"{table(header, rows)}\n\n{cost}"

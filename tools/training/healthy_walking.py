@@ -141,6 +141,7 @@ def fit(walks: Sequence[MeasuredWalk]) -> DeviationCard:
         limits=(
             "Not a medical device. It says how unusual a walk is, and is no diagnosis.",
             "Most of its walkers are only presumed healthy, and few are old. Nobody used a walking aid.",
+            "Older adults are over 2 far more often than 1 in 20. Compare a person with their own past.",
             LIMITS[-1],
         ),
         scale=1.0,
