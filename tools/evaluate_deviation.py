@@ -187,7 +187,10 @@ def limit_rows(scores: Scores) -> list[Row]:
         ("Healthy walks at 2 or over", over_limit(lambda each: each.healthy_walking)),
         ("- without GIST's", over_limit(lambda each: each.healthy_walking and each.set != "gist")),
         ("- older adults' up-and-go", over_limit(healthy_in("smartfall_old"))),
-        ("- those people, by their median", rate(np.nanmedian(own) >= USUAL_LIMIT for own in older.values())),
+        (
+            "- those people, by their median",
+            rate(float(np.nanmedian(own)) >= USUAL_LIMIT for own in older.values()),
+        ),
         ("- older controls", over_limit(healthy_in("elders"))),
         ("- markers and video", over_limit(healthy_in("norms", "antwerp", "uner", "vision"))),
         ("- Kinect v1 in rooms", over_limit(healthy_in("uncut", "utkinect", "nucla", "msr_daily"))),
@@ -213,7 +216,7 @@ def repeat_rows(scores: Scores) -> list[Row]:
         known = np.array([pair for pair in pairs.values() if len(pair) == 2 and np.isfinite(pair).all()])
         return f"{icc(known):.2f} ({len(known)} of {len(pairs)} pairs)"
 
-    people = defaultdict(list)
+    people: dict[str, list[float]] = defaultdict(list)
     for recording, walks in scores.where(lambda each: each.healthy_walking).walks[1.0].items():
         people[recording.subject] += [each.deviation for each in walks if each.walk.measures]
     spreads = [np.std(values, ddof=1) for values in people.values() if len(values) >= MIN_WALKS_FOR_SPREAD]

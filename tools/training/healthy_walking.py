@@ -117,7 +117,7 @@ def fit(walks: Sequence[MeasuredWalk]) -> DeviationCard:
     measures = [walk.measures for walk in healthy if walk.measures]
     weights = walk_weights(recordings)
     shapes_deg = np.ma.masked_invalid([each.shapes_deg.mean(axis=0) for each in measures])
-    curves_deg = np.ma.average(shapes_deg, axis=0, weights=weights).filled().round(2)
+    curves_deg = np.asarray(np.ma.average(shapes_deg, axis=0, weights=weights)).round(2)
     rows = [each.values | curve_distances_deg(each, curves_deg) for each in measures]
     terms = np.array([variance_terms(each) for each in measures])
 
