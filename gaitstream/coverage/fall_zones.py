@@ -28,7 +28,13 @@ from gaitstream.engine.kernel.vectors import ZERO, Vector
 from gaitstream.engine.posture.fall_detection import LOST_HEIGHTS_M, USUAL_CHEST_M
 from gaitstream.engine.scene.planes import floor_coordinates_m
 from gaitstream.engine.scene.saved_scene import Scene
-from gaitstream.engine.scene.view_edges import EXIT_RADIUS_M, MIN_EXIT_USES, NEAR_M, inner_view
+from gaitstream.engine.scene.view_edges import (
+    EXIT_RADIUS_M,
+    MIN_EXIT_USES,
+    NEAR_M,
+    inner_view,
+    sensor_place_m,
+)
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.skeleton import Floats
 
@@ -136,7 +142,7 @@ class SensorView:
     def well_inside(self, points_m: Floats, floor: FloorPlane) -> Mask:
         """Which points are neither `at_edge` nor `at_exit`, as engine/scene/view_edges.py has them."""
         far_m, left_deg, right_deg = inner_view(self.scene.far_m, *self.scene.side_deg)
-        range_m = np.linalg.norm(points_m, axis=-1)
+        range_m = np.linalg.norm(points_m - sensor_place_m(tuple(floor.up), floor.height_m), axis=-1)
         plan = points_m @ floor.axes
         side_deg = np.degrees(np.arcsin(plan[..., 0] / (range_m + 1e-9)))
         inside = (range_m > NEAR_M) & (range_m < far_m) & (side_deg > -right_deg) & (side_deg < left_deg)

@@ -33,16 +33,16 @@ class IncidentClock:
         self.grace_until_s = now_s + RESTART_GRACE_S if restarted else -math.inf
         self._saved_unix_s = saved_unix_s
 
-    def follow(self, stream_s: float, unix_s: float | None) -> bool:
-        """Move on to a stream time. False if that shows a restart after an unknown time."""
+    def follow(self, stream_s: float, unix_s: float | None) -> float:
+        """Move on to a stream time. Returns the downtime that this adds: mostly 0; NaN if unknown."""
         return self._set(max(self.now_s, stream_s + self.ahead_s), unix_s)
 
-    def tick(self, seconds: float, unix_s: float | None) -> bool:
+    def tick(self, seconds: float, unix_s: float | None) -> float:
         """The same, for time that passes while stream time stands still."""
         self.ahead_s += seconds
         return self._set(self.now_s + seconds, unix_s)
 
-    def _set(self, now_s: float, unix_s: float | None) -> bool:
+    def _set(self, now_s: float, unix_s: float | None) -> float:
         """The first date after a restart adds the time for which the daemon was down: they were, too."""
         downtime_s = 0.0
         if unix_s is not None and self._saved_unix_s is not None:
@@ -54,4 +54,4 @@ class IncidentClock:
             self.grace_until_s += downtime_s
         self.now_s = now_s
         self.unix_s = unix_s
-        return -CLOCK_ERROR_S < downtime_s < MAX_DOWNTIME_S
+        return max(0.0, downtime_s) if -CLOCK_ERROR_S < downtime_s < MAX_DOWNTIME_S else math.nan

@@ -102,7 +102,7 @@ class IncidentTracker:
         # By this sensor's own clock: another's observations, even of an empty view, must not use up the time.
         before_s = self._observed_s.get(observation.sensor, 0.0)
         self._observed_s[observation.sensor] = until_s = max(before_s, observation.t_s)
-        self._expire(self._clock.follow(observation.t_s, observation.unix_s))
+        self._on_time(self._clock.follow(observation.t_s, observation.unix_s))
         if observation.others or self._harmless.shapes:
             self._set_harmless_aside(observation)
         if not (self._incidents or any(person.down or person.transition for person in observation.people)):
@@ -125,7 +125,7 @@ class IncidentTracker:
 
     def tick(self, seconds: float, unix_s: float | None, new_header: HeaderFactory) -> list[Alert]:
         """Let time pass without frames."""
-        self._expire(self._clock.tick(seconds, unix_s))
+        self._on_time(self._clock.tick(seconds, unix_s))
         return self._due(new_header)
 
     def finish(self, new_header: HeaderFactory) -> list[Alert]:
@@ -197,13 +197,15 @@ class IncidentTracker:
                 incident.alert = replace(incident.alert, **new_header(incident.track))
         return self.open_alerts()
 
-    def _expire(self, downtime_known: bool) -> None:
-        """End what has run out. After a restart of unknown length, that is all that holds alerts back."""
-        if not downtime_known:
+    def _on_time(self, downtime_s: float) -> None:
+        """End what has run out. After an unknown downtime, that is all that holds alerts back."""
+        unknown = math.isnan(downtime_s)
+        if unknown:
             self._harmless = HarmlessShapes()
-            for incident in self._incidents:
-                incident.seen_s = min(incident.seen_s, self._now_s - ABSENCE_S - 1)
-        if self.pause and (not downtime_known or self.pause.is_over(self._clock)):
+        if unknown or downtime_s > ABSENCE_S:
+            for incident in self._incidents:  # an absence, but no longer one: nobody was looking
+                incident.seen_s += (0.0 if unknown else downtime_s) - ABSENCE_S - 1
+        if self.pause and (unknown or self.pause.is_over(self._clock)):
             self.pause = None
             self._changes += 1
 

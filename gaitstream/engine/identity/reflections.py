@@ -26,6 +26,8 @@ from gaitstream.engine.scene.planes import apart_m, height_m
 
 FIT_M = 0.085
 EXACT_FIT_M = 0.04
+CLOSE_FIT_M = 0.06
+SAME_SIZE_SHARE = 0.05
 CLEAR_SHARE = 0.6  # of a shift's error
 EXACT_S = 1.0
 PROVING_M = 0.4  # of travel
@@ -107,7 +109,7 @@ def _copies(room: Record, person: Record, image: Record, original: Record) -> bo
         copying.exact_s = 0.0
         copying.travel_m = 0.0
     known = _index_of(scene.mirrors, normal, middle)
-    if error_m < CLEAR_SHARE * shift_error_m(original.limbs_m, image.limbs_m):
+    if _is_evidence(error_m, image, original):
         copying.exact_s += person.step_s if error_m < EXACT_FIT_M else 0.0
         _add_travel(copying, get(person.chest_m))
     if copying.travel_m >= LEARNING_M and not in_floor:
@@ -118,6 +120,19 @@ def _copies(room: Record, person: Record, image: Record, original: Record) -> bo
         copying.in_mirror = True
     copying.is_reflection |= copying.in_mirror or copying.exact_s >= EXACT_S or copying.travel_m >= PROVING_M
     return True
+
+
+@kernel
+def _is_evidence(error_m: float, image: Record, original: Record) -> bool:
+    """Whether a fit speaks for a mirror. Two who walk side by side, out of step, fit one roughly too."""
+    other_size = math.fabs(_length_m(image) / _length_m(original) - 1) > SAME_SIZE_SHARE
+    limit_m = min(CLOSE_FIT_M, CLEAR_SHARE * shift_error_m(original.limbs_m, image.limbs_m))
+    return error_m < limit_m and not other_size
+
+
+@kernel
+def _length_m(summary: Record) -> float:
+    return distance(get(summary.chest_m), get(summary.pelvis_m)) + float(summary.leg_m)
 
 
 @kernel

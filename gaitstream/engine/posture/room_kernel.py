@@ -13,9 +13,9 @@ from gaitstream.engine.posture.chest_history import add_to_history
 from gaitstream.engine.posture.classification import classify_posture
 from gaitstream.engine.posture.fall_detection import classify_loss, detect_transitions, is_travelling
 from gaitstream.engine.posture.person_matching import next_pair
+from gaitstream.engine.posture.sensor_turn import has_turned
 from gaitstream.engine.room_records import NO_TRANSITION
 from gaitstream.engine.scene.floor import note_reported_floor, note_sensor_moved
-from gaitstream.engine.scene.sensor_turn import has_turned
 from gaitstream.engine.scene.view_edges import note_passage
 
 UPDATE_EVERY_S = 0.024  # faster sources are thinned, so that the history spans its seconds
