@@ -112,7 +112,7 @@ PERSON = record(
     ("footing_m", "f8"),  # the height of the ground under them, above the floor plane
     ("ground_m", "f8", 3),  # a point of that ground
     ("learnt_s", "f8"),  # when the floor was last learnt from their stance
-    ("stood_s", "f8"),  # when they last stood square to it, in visible time
+    ("stood_s", "f8"),  # when they last stood square to it or else were first seen, in visible time
     # The stance from which their next steps are counted.
     ("from_s", "f8"),
     ("from_m", "f8", 3),

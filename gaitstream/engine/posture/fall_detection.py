@@ -163,7 +163,9 @@ def _confirm_drop(floor: Record, settings: Record, person: Record) -> None:
         person.landed_s += age_s(person, 1)
     stayed_low = person.landed_s >= STAYED_SHARE * settings.hold_s
     if held_s >= settings.hold_s and stayed_low and not person.off_floor:
-        if person.posture == ON_FLOOR and was_lowered(floor, person, held_s):
+        # From a seat a fall is slow too, and the hands are soon down.
+        from_feet = highest_chest(floor, person, held_s + REST_S)[0] > ON_FOOT_M
+        if from_feet and person.posture == ON_FLOOR and was_lowered(floor, person, held_s):
             person.drop_at_s = math.nan
         else:
             _report(person, DROPPED, held_s)

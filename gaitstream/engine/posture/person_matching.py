@@ -114,7 +114,7 @@ def _begin_person(room: Record, people: Any, summary: Record) -> int:
     person.visible_s = person.footing_m = person.gap_s = 0.0
     person.size = 1.0
     person.trunk_m = person.drop_at_s = person.drop_m = math.nan
-    person.stood_s = -math.inf
+    person.stood_s = 0.0
     person.learnt_s = person.from_s = person.gap_end_s = person.upright_s = -math.inf
     person.posture = UNKNOWN
     person.level = RAISED

@@ -119,7 +119,7 @@ def may_be_mounted_so(floor: Record) -> bool:
     """
     ceiling = -floor.up[2] if floor.up[1] > 0 else 0.0
     square = max(math.fabs(floor.up[0]), -floor.up[1], floor.up[2], ceiling) > SQUARE_COSINE
-    return bool(square and SENSOR_HEIGHTS_M[0] < floor.height_m < SENSOR_HEIGHTS_M[1])
+    return bool(square and 0 < floor.height_m < SENSOR_HEIGHTS_M[1])
 
 
 @kernel

@@ -59,6 +59,11 @@ def test_with_no_hand_seen_on_the_floor_or_quickly_it_is_a_fall(wrists_m, takes_
     assert said(going_down(wrists_m, takes_s)) == ["fell"]
 
 
+def test_slipping_from_a_chair_on_to_the_hands_is_a_fall():
+    propped_m = bent(0.1, 40, 0.6, -0.1)
+    assert said(posed((SITS, 5), (propped_m, 0.6), (propped_m, 3))) == ["fell"]
+
+
 @pytest.mark.parametrize(
     "pose_m",
     [bent(0.3, 35, 0.1, 0.5), bent(0.29, 28, 0.4, 0.5)],
