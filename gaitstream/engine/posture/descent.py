@@ -27,7 +27,7 @@ CROUCH_M = 0.47  # with the chest lower, a pause does not count
 SPEED_S = 0.3  # speeds are measured over this time
 DESCENT_S = 1.5  # before the landing
 LOWERED_PROPPED_S = 0.8
-LOWERED_M_S = 1.3  # the fastest that the chest sinks when they lower themselves
+HELD_M_S = 1.2  # the fastest that the chest sinks while something holds them
 MAX_ENTRY_S = 0.2  # the most that one frame stands for
 # On a floor that may have been learnt from someone lying:
 TOPPLE_S = 1.7  # the longest from standing straight to landing
@@ -35,10 +35,11 @@ GETTING_UP_M_S = 1.15  # the fastest that the chest moves
 FOLDED_PELVIS_M = 0.65
 ABOVE_FEET_M = 0.25  # of the chest, by the sensor's own up
 # Of someone who is lost on the way down:
-HELD_M_S = 1.2  # faster, nothing holds them
 LAST_S = 0.14  # a speed over this time shows one who is still gaining
 SITTING_COSINE = 0.85  # of the trunk
 LOWEST_SEAT_M = 0.28  # the height of the pelvis on a soft sofa
+SITTING_PELVIS_M_S = 0.95  # not scaled to their size
+PELVIS_S = 0.2
 SEATED_S = 0.5
 HAND_S = 0.15
 HAND_ALONG_M_S = 0.5  # the chest's speed along the floor, over a hand
@@ -89,7 +90,7 @@ def was_lowered(floor: Record, person: Record, landed_ago_s: float) -> bool:
     if propped_s < LOWERED_PROPPED_S or propped_s <= _propped_s(person, landed_ago_s):
         return False
     for back in range(back_by(person, within_s)):
-        if sinking_speed_m_s(floor, person, back, SPEED_S) > LOWERED_M_S:
+        if sinking_speed_m_s(floor, person, back, SPEED_S) > HELD_M_S:
             return False
     return True
 
@@ -151,9 +152,16 @@ def is_held_up(floor: Record, person: Record) -> bool:
         return True
     if _propped_s(person, DESCENT_S) > HAND_S and along_m_s < HAND_ALONG_M_S:
         return True
-    pelvis_m = pelvis_height_m(floor, person, 0)
+    if pelvis_height_m(floor, person, 0) <= LOWEST_SEAT_M:
+        return False
     cosine = _trunk_cosine(floor, person)
-    sitting_down = cosine > SITTING_COSINE and speed_m_s < cosine * HELD_M_S
-    sunk_m = pelvis_height_m(floor, person, back_by(person, SEATED_S)) - pelvis_m
-    seated = sunk_m < PAUSE_M and not person.knees_down
-    return pelvis_m > LOWEST_SEAT_M and (sitting_down or seated)
+    gently = _pelvis_sunk_m(floor, person, PELVIS_S) * person.size < SITTING_PELVIS_M_S * PELVIS_S
+    sitting_down = gently and cosine > SITTING_COSINE and speed_m_s < cosine * HELD_M_S
+    seated = _pelvis_sunk_m(floor, person, SEATED_S) < PAUSE_M and not person.knees_down
+    return bool(sitting_down or seated)
+
+
+@kernel
+def _pelvis_sunk_m(floor: Record, person: Record, within_s: float) -> float:
+    earlier = max(1, back_by(person, within_s))
+    return pelvis_height_m(floor, person, earlier) - pelvis_height_m(floor, person, 0)
