@@ -149,7 +149,7 @@ def movement_attribution(people: Mapping[str, list[Visit]], company: bool) -> di
 
     With `company`, the others only come while the resident is seen too.
     """
-    taken = defaultdict(list)
+    taken: dict[str, list[bool]] = defaultdict(list)
     for resident, nurse in permutations(people, 2):
         care = rules_for(resident)
         for day, turn in product(range(LEARNING_DAYS + 1), range(VISITS_A_DAY)):

@@ -146,8 +146,12 @@ def alerts_of(life: Life, days: int, worse_on: Callable[[int], Worsening], draws
         raised = []
         for hour, (event, limbs_m) in life.day(worse_on(day) if day >= 0 else Worsening(), draws):
             t_s = (LEARNING_DAYS + day + hour / 24) * DAY_S
-            observe = rules.observe if isinstance(event, Walk) else rules.observe_movement
-            for change in observe(replace(event, t_s=t_s, track=None), limbs_m, MIDNIGHT_S + t_s)[1]:  # type: ignore[operator]
+            event = replace(event, t_s=t_s, track=None)
+            if isinstance(event, Walk):
+                _, changes = rules.observe(event, limbs_m, MIDNIGHT_S + t_s)
+            else:
+                _, changes = rules.observe_movement(event, limbs_m, MIDNIGHT_S + t_s)
+            for change in changes:
                 if change.kind == "decline":
                     if not alerts.latest_events():
                         raised.append(Raised(day + hour / 24, list(change.evidence["changes"])))
