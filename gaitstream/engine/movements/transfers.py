@@ -7,7 +7,8 @@ body has come to rest. Trackers often lose the legs, so the trunk has to bear it
 its height by as much as a seat makes it, and rests at the lower end.
 
 A squat does that too. But someone who squats has to keep their weight over their feet, while someone who
-sits has it behind them, or stays there with an upright trunk.
+sits has it behind them, or stays there with an upright trunk. In quick repeated rises people only touch the
+seat, so reaching back to a chair's height counts as well, though some squat like that.
 
 A sitting down is a rise played backwards, so one measurement serves both. At the seat's end it runs to
 where the chest is furthest back, and at the other to where the chest is at its full height. A rise also
@@ -37,8 +38,8 @@ from gaitstream.engine.movements.history import feet_at, is_standing_at, point_a
 from gaitstream.engine.tracking.ring import joint_at
 
 # Standing, by the steeper thigh.
-STANDING_COSINE = 0.85
-SEATED_COSINE = 0.75
+STANDING_COSINE = 0.79
+SEATED_COSINE = 0.72
 BENT_KNEE_COSINE = 0.4
 
 # How far a transfer is sought.
@@ -63,15 +64,19 @@ LIFT_M = (0.18, 0.65)  # of the pelvis: from a high bed to a low sofa
 MIN_SEAT_M = 0.25  # of the pelvis above the ankles, as it leaves or reaches the seat
 MIN_SAMPLES = int(0.4 * RATE_HZ)
 TRUNK_RATIO = (0.7, 1.4)  # of its lengths at the two ends; a tracker that has lost the body is outside
-TRUNK_COSINE = 0.7
+TRUNK_COSINE = 0.7  # when standing
+SEATED_TRUNK_COSINE = 0.5
 UPRIGHT_TRUNK_COSINE = 0.92
 REST_SAMPLES = 3
 REST_M = 0.015  # of the pelvis's height, in that time
 LONG_REST_SAMPLES = int(1.5 * RATE_HZ)
-MAX_FEET_APART_M = 0.55
+MAX_FEET_APART_M = 0.7
 KNEES_AHEAD_M = 0.12  # of the pelvis
 BEHIND_FEET_M = 0.14  # the middle of the trunk
-UPRIGHT_BEHIND_FEET_M = 0.08
+UPRIGHT_BEHIND_FEET_M = 0.07
+CHAIR_SHARE = (0.32, 0.52)  # the pelvis above the ankles, as a share of that when standing
+TOUCH_BEHIND_FEET_M = 0.15  # the pelvis
+TOUCH_SAMPLES = int(0.3 * RATE_HZ)  # from reaching the seat to resting on it
 
 # A failed attempt.
 ATTEMPT_LIFT_M = 0.04
@@ -209,9 +214,14 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
     ahead = knees if present(knees) else point_at(track, top, PELVIS)
     facing = unit(flatten(sub(ahead, point_at(track, contact, PELVIS)), up))
     seated = _lean_end(track, contact, seated_end, facing, up)
+    touched = _first_within(track, PELVIS, up, contact, _towards(contact, bottom, TOUCH_SAMPLES), REST_M)
+    if abs(touched - contact) > abs(seated - contact):  # they did not lean
+        seated = touched
     chest_lift_m = _along_m(track, top, CHEST, up) - _along_m(track, contact, CHEST, up)
     upright = _first_within(track, CHEST, down, contact, top, UPRIGHT_SHARE * chest_lift_m)
-    seat_m = dot(sub(point_at(track, contact, PELVIS), feet_at(track, top)), up)
+    feet_m = dot(feet_at(track, top), up)
+    seat_m = _along_m(track, contact, PELVIS, up) - feet_m
+    is_chair_high = CHAIR_SHARE[0] < (bottom_m - feet_m) / (bottom_m + lift_m - feet_m) < CHAIR_SHARE[1]
     found = (
         LIFT_M[0] <= lift_m <= LIFT_M[1]
         and chest_lift_m >= LIFT_M[0]
@@ -219,7 +229,7 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
         and dot(trunk_at(track, top), up) > TRUNK_COSINE
         and abs(upright - seated) >= MIN_SAMPLES
         and TRUNK_RATIO[0] < _trunk_m(track, seated) / _trunk_m(track, upright) < TRUNK_RATIO[1]
-        and _is_on_seat(track, contact, seated_end, facing, up)
+        and _is_on_seat(track, contact, seated_end, is_chair_high, facing, up)
     )
     if found and seat_limit < change:
         seated = _first_attempt(track, seated, seat_limit, ATTEMPT_SHARE * lift_m, facing, up)
@@ -227,7 +237,9 @@ def measure_transfer(track: Record, change: int, seat_limit: int, stand_limit: i
 
 
 @kernel
-def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vector) -> bool:
+def _is_on_seat(
+    track: Record, contact: int, limit: int, is_chair_high: bool, facing: Vector, up: Vector
+) -> bool:
     """Whether someone sits, rather than squats, kneels, lunges or falls, between these samples."""
     seat_m = _along_m(track, contact, PELVIS, up)
     upright = behind = 0
@@ -237,7 +249,7 @@ def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vec
         pelvis = point_at(track, sample, PELVIS)
         sunk_m = dot(sub(pelvis, point_at(track, _towards(sample, limit, REST_SAMPLES), PELVIS)), up)
         trunk_cosine = dot(trunk_at(track, sample), up)
-        if dot(pelvis, up) > seat_m or math.fabs(sunk_m) > REST_M or trunk_cosine < TRUNK_COSINE:
+        if dot(pelvis, up) > seat_m or math.fabs(sunk_m) > REST_M or trunk_cosine < SEATED_TRUNK_COSINE:
             continue
         left = point_at(track, sample, ANKLE_POINTS[0])
         if exceeds(left, point_at(track, sample, ANKLE_POINTS[1]), MAX_FEET_APART_M):
@@ -248,7 +260,8 @@ def _is_on_seat(track: Record, contact: int, limit: int, facing: Vector, up: Vec
         is_upright = trunk_cosine > UPRIGHT_TRUNK_COSINE
         upright += is_upright
         behind_m = dot(sub(feet_at(track, sample), middle), facing)
-        behind += behind_m > (UPRIGHT_BEHIND_FEET_M if is_upright else BEHIND_FEET_M)
+        touches = is_chair_high and dot(sub(feet_at(track, sample), pelvis), facing) > TOUCH_BEHIND_FEET_M
+        behind += touches or behind_m > (UPRIGHT_BEHIND_FEET_M if is_upright else BEHIND_FEET_M)
     return behind >= REST_SAMPLES or upright >= LONG_REST_SAMPLES
 
 

@@ -62,6 +62,7 @@ LINE_SAMPLES = 6  # over which the line is averaged, or its change is taken
 BEFORE_JUMP_DEG = 35.0
 JUMP_BACK_DEG = 50.0
 JUMP_ON_DEG = 70.0
+SETTLING_SAMPLES = int(1.0 * RATE_HZ)  # a tracker that has just found a body tries it both ways round
 
 # A turn that only the body's line shows.
 SURE_STANDING_SHARE = 0.8
@@ -226,6 +227,8 @@ def measure_turn(track: Record, first: int, last: int, before: Vector, after: Ve
     turn_deg = (
         _agreed_deg(angle_deg(before, after), rotation.angle_deg) if has_courses else rotation.angle_deg
     )
+    if rotation.jumped and not has_courses and start < track.history_start + SETTLING_SAMPLES:
+        return nothing
     steps = _count_steps(track, start, end)
     span_m = distance(point_at(track, start, PELVIS), point_at(track, end, PELVIS))
     found = (

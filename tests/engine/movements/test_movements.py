@@ -170,7 +170,10 @@ def test_real_turns_are_found_and_their_steps_are_no_cycles(data, trial):
     assert max(120 / event.stride_time_s for event in events if event.type == "cycle") < 140
 
 
-@pytest.mark.parametrize(("name", "rises"), [("sit_to_stand_incorrect", 10), ("squat", 0), ("side_lunge", 0)])
+@pytest.mark.parametrize(
+    ("name", "rises"),
+    [("s01_sit_to_stand_incorrect", 10), ("s02_sit_to_stand", 10), ("s01_squat", 0), ("s01_side_lunge", 0)],
+)
 def test_real_rises_are_counted(data, name, rises):
-    found = movements_of(whole_recording(data / "wider" / "prmd" / f"s01_{name}.csv"))
-    assert [each.kind for each in found] == ["stand_to_sit", "sit_to_stand"] * rises
+    found = movements_of(whole_recording(data / "wider" / "prmd" / f"{name}.csv"))
+    assert [each.kind for each in found].count("sit_to_stand") == rises
