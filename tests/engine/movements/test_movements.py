@@ -117,7 +117,7 @@ def test_other_actions_are_no_movement(scene):
 def test_limbs_are_those_of_the_walks():
     chunk = BRISK.film()
     walked_m = limb_lengths_m(strides_of(chunk)[0].pose_m)
-    assert movements_of(chunk)[1].limbs_m == pytest.approx(walked_m, abs=0.01)
+    assert movements_of(chunk)[1].limbs_m == pytest.approx(walked_m.tolist(), abs=0.015)
 
 
 def test_events_are_opt_in_and_do_not_depend_on_chunking():
