@@ -19,6 +19,7 @@ GROWN_S = 1.0  # at a person's size
 LOW_CHEST_M = 0.85
 LEVEL_COSINE = 0.6  # between the trunk and up
 ALONG_COSINE = 0.7  # between the trunk and the way travelled
+MAX_CLIMB_M = 0.15  # someone who gets up also moves far and fast
 PACE_S = 0.4
 MIN_SPEED_M_S = 0.35
 MAX_SPEED_M_S = 4.0
@@ -85,9 +86,13 @@ def _end_pace(floor: Record, person: Record, trunk: Vector, now_s: float) -> Non
 
 @kernel
 def _is_on_all_fours(floor: Record, person: Record, trunk: Vector) -> bool:
+    """Whether a low body has kept its height, with its spine level or along its way."""
+    trot = person.identity.trot
     chest = get(person.chest_m)
     spine = unit(sub(chest, get(person.pelvis_m)))
-    if math.fabs(dot(spine, unit(sub(trunk, get(person.identity.trot.pace_m))))) > ALONG_COSINE:
-        return not (floor.known and height_m(floor, chest) > LOW_CHEST_M)
+    along = math.fabs(dot(spine, unit(sub(trunk, get(trot.pace_m))))) > ALONG_COSINE
+    if not floor.known:
+        return along
+    climb_m = height_m(floor, trunk) - height_m(floor, get(trot.start_m))
     level = math.fabs(dot(spine, get(floor.up))) < LEVEL_COSINE
-    return bool(floor.known and level and height_m(floor, chest) < LOW_CHEST_M)
+    return (along or level) and height_m(floor, chest) < LOW_CHEST_M and math.fabs(climb_m) < MAX_CLIMB_M

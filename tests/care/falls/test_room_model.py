@@ -170,6 +170,15 @@ def test_in_doubt_it_is_a_person(chunk):
     assert phases(Room().play(chunk))[:1] == ["on_floor"]
 
 
+def test_someone_small_who_gets_up_briskly_is_seen_to():
+    small_m = placed(LIES, 0, 3.6, 90, 0.4)
+    standing_m = placed(STANDS, 0, 1.9, 0, 0.8)
+    assert phases(Room().play(level((small_m, 22), (standing_m, 3), (standing_m, 3)))) == [
+        "on_floor",
+        "got_up",
+    ]
+
+
 def test_a_pets_skeleton_that_passes_to_someone_lying_beside_it():
     assert phases(Room().play(trotting(), level((placed(LIES, 0.3, 2.5), 25)))) == ["on_floor"]
 
