@@ -325,9 +325,12 @@ def test_someone_who_was_down_is_not_forgotten(ward):
 
 
 @formats(since(2))
-def test_an_acknowledged_fall_does_not_hide_someone_who_lies_there_hours_later(ward):
+def test_an_acknowledged_fall_comes_back_as_a_reminder_and_not_as_news(ward):
     ward.played("acknowledged")
-    assert ward.alert("acknowledged", state="raised", phase="still_down")["severity"] == "emergency"
+    reminder = ward.alert("acknowledged", state="raised")
+    assert reminder["evidence"]["phase"] == "still_down"
+    if ward.version >= 3:  # format 2 forgot the id with the alert
+        assert reminder["alert_id"] == ward.old.alert_id("acknowledged")
 
 
 @formats(OPEN)
