@@ -58,7 +58,8 @@ class ActedFall:
     @cached_property
     def lying_m(self) -> Floats:
         near = self.chunk.positions_m[max(self._landed, self._lowest - 3) : self._lowest + 4]
-        return np.asarray(np.ma.median(np.ma.masked_invalid(near), axis=0).filled(np.nan))
+        seen = np.isfinite(near).any(axis=0)  # nanmedian warns of the others
+        return np.where(seen, np.nanmedian(np.where(seen, near, 0.0), axis=0), np.nan)
 
     @property
     def on_floor_m(self) -> Floats:

@@ -30,7 +30,7 @@ def _in_fixed_order(model: onnx.ModelProto, kept_names: str) -> onnx.ModelProto:
     constants = {constant.name: constant for constant in graph.initializer}
     names = {"": ""} | {value.name: value.name for value in graph.input}
     outputs = {value.name for value in graph.output}
-    nodes = []
+    nodes: list[onnx.NodeProto] = []
     initializers = []
 
     def visit(name: str) -> str:

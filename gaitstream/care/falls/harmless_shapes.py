@@ -5,11 +5,11 @@ and only while nobody has seen it get there or move.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from pydantic import BaseModel
 
-from gaitstream.engine.posture.observation import ObservedPerson
+from gaitstream.engine.posture.observation import Observation, ObservedPerson
 
 # How far the chest, pelvis, knees, feet and wrists may be from where they were.
 TOLERANCES_M = (0.15, 0.15, 0.25, 0.25, 0.3, 0.3)
@@ -58,7 +58,18 @@ class HarmlessShapes:
         """Forget the shape behind an alert, which was no false alarm after all."""
         self.shapes = [each for each in self.shapes if each.alert_id != alert_id]
 
-    def note_pet(self, pet: ObservedPerson, sensor: str, now_s: float) -> None:
+    def set_aside(self, observation: Observation, alerted: Set[tuple[str, int]], now_s: float) -> None:
+        """Move the shapes from an observation's people to its others, except bodies that are `alerted`."""
+        sensor = observation.sensor
+        for body in observation.others:
+            if body.kind == "pet" and body.in_view:
+                self._note_pet(body, sensor, now_s)
+        for person in list(observation.people):
+            if (sensor, person.serial) not in alerted and self._recognises(person, sensor, now_s):
+                observation.people.remove(person)
+                observation.others.append(person)
+
+    def _note_pet(self, pet: ObservedPerson, sensor: str, now_s: float) -> None:
         """Keep a pet's latest shape in place of its last, for when the tracker finds it again."""
         self.shapes = [each for each in self.shapes if each.alert_id or each.seen_s == now_s]
         if pet.still_s > 1.0:
@@ -69,7 +80,7 @@ class HarmlessShapes:
                 )
             )
 
-    def recognises(self, person: ObservedPerson, sensor: str, now_s: float) -> bool:
+    def _recognises(self, person: ObservedPerson, sensor: str, now_s: float) -> bool:
         """Whether a body is one of the shapes. Those that a person has disturbed are forgotten."""
         self.shapes = [
             each

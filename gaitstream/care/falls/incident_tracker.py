@@ -39,7 +39,7 @@ from gaitstream.care.falls.incident import (
     still_down_message,
 )
 from gaitstream.care.falls.incident_clock import FloorPause, IncidentClock
-from gaitstream.care.falls.same_person import ABSENCE_S, SAME_SPOT_M, disproves, is_same_person, view_count
+from gaitstream.care.falls.same_person import ABSENCE_S, disproves, incident_of, precedes, view_count
 from gaitstream.care.open_alerts import HeaderFactory, acknowledging_event
 from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.kernel.vectors import Vector
@@ -53,7 +53,6 @@ MIN_ON_FLOOR_S = 2.0  # of being seen there, before that is told
 FORGET_S = 7200.0  # unseen, before an acknowledged incident is dropped
 EXCUSED_S = 1800.0  # to the next alert, after a carer's word that it is no fall
 MAX_INCIDENTS = 24
-MAX_BODIES = 8  # that an incident remembers as its person
 
 
 class SavedIncidents(BaseModel, extra="forbid"):
@@ -110,8 +109,8 @@ class IncidentTracker:
         self._in_view[observation.sensor] = {person.serial for person in observation.people if person.in_view}
         alerts: list[Alert] = []
         for person in observation.people:
-            incident = self._incident_of(person, observation) or self._begin(person, observation)
-            if incident:
+            known = incident_of(self._incidents, person, observation, self._in_view, self._now_s)
+            if incident := known or self._begin(person, observation):
                 self._note_sighting(incident, person, observation, min(until_s - before_s, 1.0))
                 alerts += self._on_transition(incident, person, new_header)
         for incident, person in product(list(self._incidents), observation.people):
@@ -211,44 +210,12 @@ class IncidentTracker:
 
     def _set_harmless_aside(self, observation: Observation) -> None:
         """Move harmless shapes to an observation's others, and drop the suspicions that others raised."""
-        for body in observation.others:
-            if body.kind == "pet" and body.in_view:
-                self._harmless.note_pet(body, observation.sensor, self._now_s)
-        for person in list(observation.people):
-            incident = self._bound_incident(person, observation)
-            alerted = incident and incident.phase != "suspected"
-            if not alerted and self._harmless.recognises(person, observation.sensor, self._now_s):
-                observation.people.remove(person)
-                observation.others.append(person)
-        for body in observation.others:
-            incident = self._bound_incident(body, observation)
-            if (
-                incident
-                and incident.phase == "suspected"
-                and len(incident.bodies) == 1
-                and not incident.landed
-            ):
+        alerted = {body for each in self._incidents if each.phase != "suspected" for body in each.bodies}
+        self._harmless.set_aside(observation, alerted, self._now_s)
+        others = [{(observation.sensor, body.serial)} for body in observation.others]
+        for incident in list(self._incidents):
+            if incident.phase == "suspected" and incident.bodies in others and not incident.landed:
                 self._forget(incident)
-
-    def _bound_incident(self, person: ObservedPerson, observation: Observation) -> Incident | None:
-        key = observation.sensor, person.serial
-        return next((each for each in self._incidents if key in each.bodies), None)
-
-    def _incident_of(self, person: ObservedPerson, observation: Observation) -> Incident | None:
-        """The incident that a person belongs to, or the nearest that now takes them over."""
-        known = self._bound_incident(person, observation)
-        if known or not (person.down or person.transition):
-            return known
-        candidates = [
-            each
-            for each in self._incidents
-            if is_same_person(each, person, observation, self._in_view, self._now_s)
-        ]
-        nearest = min(candidates, key=lambda each: math.dist(each.place_m, person.place_m), default=None)
-        if nearest:
-            newest = sorted(nearest.bodies, key=lambda body: body[1])[1 - MAX_BODIES :]
-            nearest.bodies = {*newest, (observation.sensor, person.serial)}
-        return nearest
 
     def _begin(self, person: ObservedPerson, observation: Observation) -> Incident | None:
         """A new suspected incident, if the person has dropped or is on the floor."""
@@ -382,17 +349,9 @@ class IncidentTracker:
     def _others_down(self, incident: Incident) -> bool:
         """Whether someone else has an open alert, and is not just an earlier sighting on this spot."""
         return any(
-            each is not incident
-            and each.alert
-            and each.phase != "got_up"
-            and not self._precedes(each, incident)
+            each is not incident and each.alert and each.phase != "got_up" and not precedes(each, incident)
             for each in self._incidents
         )
-
-    def _precedes(self, earlier: Incident, later: Incident) -> bool:
-        """Whether an incident's person was long out of sight when another began on its spot."""
-        same_spot = math.dist(earlier.place_m, later.place_m) < SAME_SPOT_M
-        return same_spot and later.since_s - earlier.seen_s > ABSENCE_S
 
     def _evict(self, newest: Incident, new_header: HeaderFactory) -> list[Alert]:
         """Drop the incidents that would pile up where nobody acknowledges.
@@ -400,7 +359,7 @@ class IncidentTracker:
         Those are earlier findings on the newest one's spot, and the least urgent past `MAX_INCIDENTS`.
         """
         alerted = [each for each in self._incidents if each.phase != "suspected"]
-        evicted = [each for each in alerted if not each.dropped and self._precedes(each, newest)]
+        evicted = [each for each in alerted if not each.dropped and precedes(each, newest)]
         newest.findings = max((each.findings + 1 for each in evicted if each.alert), default=0)
         if not evicted and len(alerted) > MAX_INCIDENTS:
             evicted = [min(alerted, key=lambda each: (bool(each.alert), each.phase != "got_up", each.seen_s))]

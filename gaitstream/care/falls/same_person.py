@@ -6,7 +6,7 @@ the same lie. Later, whoever is found there is an incident of their own, however
 """
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 
 from gaitstream.care.falls.harmless_shapes import has_shape
 from gaitstream.care.falls.incident import Incident
@@ -24,6 +24,7 @@ REAPPEAR_M = 0.75  # someone who appears upright this near a suspected drop disp
 APPROACH_M = 1.5  # the same, for someone who was only found on the floor
 UPRIGHT_CHEST_M = 0.7  # above the floor
 OFF_FLOOR_S = 3.0  # in other postures, before a suspicion can be dropped
+MAX_BODIES = 8  # that an incident remembers as its person
 
 InView = Mapping[str, Set[int]]  # people's serials, by sensor
 
@@ -33,7 +34,33 @@ def view_count(incident: Incident, in_view: InView) -> int:
     return len({sensor for sensor, serial in incident.bodies if serial in in_view.get(sensor, ())})
 
 
-def is_same_person(
+def incident_of(
+    incidents: Sequence[Incident],
+    person: ObservedPerson,
+    observation: Observation,
+    in_view: InView,
+    now_s: float,
+) -> Incident | None:
+    """The incident that a person belongs to, or the nearest that now takes them over."""
+    body = observation.sensor, person.serial
+    known = next((each for each in incidents if body in each.bodies), None)
+    if known or not (person.down or person.transition):
+        return known
+    candidates = [each for each in incidents if _is_same_person(each, person, observation, in_view, now_s)]
+    nearest = min(candidates, key=lambda each: math.dist(each.place_m, person.place_m), default=None)
+    if nearest:
+        newest = sorted(nearest.bodies, key=lambda each: each[1])[1 - MAX_BODIES :]
+        nearest.bodies = {*newest, body}
+    return nearest
+
+
+def precedes(earlier: Incident, later: Incident) -> bool:
+    """Whether an incident's person was long out of sight when another began on its spot."""
+    same_spot = math.dist(earlier.place_m, later.place_m) < SAME_SPOT_M
+    return same_spot and later.since_s - earlier.seen_s > ABSENCE_S
+
+
+def _is_same_person(
     incident: Incident, person: ObservedPerson, observation: Observation, in_view: InView, now_s: float
 ) -> bool:
     """Whether someone new to an incident is its person, found again or by another sensor."""
