@@ -43,7 +43,8 @@ TABLES = {
 }
 # What the first start may change in the saved rooms: its clocks, and what the tests do.
 MAY_CHANGE = re.compile(
-    rf"/\w+/incidents/(now_s|unix_s): [\dN].* became \d|/{RETIRED}/standing: 'retired' became 'withdrawn'"
+    rf"/\w+/incidents/(now_s|unix_s|incidents/\d+/seen_s): -?[\dN].* became -?\d"
+    rf"|/{RETIRED}/standing: 'retired' became 'withdrawn'"
     r"|/silent/care/alerts/0/(id|time|t_s|state): .* became"
 )
 

@@ -335,8 +335,9 @@ class IncidentTracker:
         incident.due_s = (incident.since_s if incident.dropped else self._now_s) + self._settings.stay_down_s
         if not incident.dropped:
             incident.evidence |= {"down_s": down_s, "lost_from_view": not view_count(incident, self._in_view)}
+        incident.findings = sum(bool(each.alert) and precedes(each, incident) for each in self._incidents)
         message = first_message(incident, self._room, down_s, self._others_down(incident))
-        return [self._event(incident, "raised", message, new_header), *self._evict(incident, new_header)]
+        return [self._event(incident, "raised", message, new_header), *self._evict_excess(new_header)]
 
     def _still_down(self, incident: Incident, seen_lately: bool, new_header: HeaderFactory) -> Alert:
         down_s = incident.evidence["down_s"] = self._now_s - incident.since_s
@@ -353,20 +354,15 @@ class IncidentTracker:
             for each in self._incidents
         )
 
-    def _evict(self, newest: Incident, new_header: HeaderFactory) -> list[Alert]:
-        """Drop the incidents that would pile up where nobody acknowledges.
-
-        Those are earlier findings on the newest one's spot, and the least urgent past `MAX_INCIDENTS`.
-        """
+    def _evict_excess(self, new_header: HeaderFactory) -> list[Alert]:
+        """Drop the least urgent incident past `MAX_INCIDENTS`, as happens where nobody acknowledges."""
         alerted = [each for each in self._incidents if each.phase != "suspected"]
-        evicted = [each for each in alerted if not each.dropped and precedes(each, newest)]
-        newest.findings = max((each.findings + 1 for each in evicted if each.alert), default=0)
-        if not evicted and len(alerted) > MAX_INCIDENTS:
-            evicted = [min(alerted, key=lambda each: (bool(each.alert), each.phase != "got_up", each.seen_s))]
-        for incident in evicted:
-            self._forget(incident)
+        if len(alerted) <= MAX_INCIDENTS:
+            return []
+        evicted = min(alerted, key=lambda each: (each.alert is not None, each.phase != "got_up", each.seen_s))
+        self._forget(evicted)
         message = f"An earlier fall in {self._room} was never acknowledged, and newer ones have replaced it."
-        return [self._event(each, "cleared", message, new_header) for each in evicted if each.alert]
+        return [self._event(evicted, "cleared", message, new_header)] if evicted.alert else []
 
     def _forget(self, incident: Incident) -> None:
         self._incidents = [each for each in self._incidents if each is not incident]
