@@ -76,6 +76,7 @@ class Frame:
     bodies: Sequence[Body] = ()
     floor: Sequence[float] | None = None  # upward unit normal (x, y, z), then the sensor's height
     unix_s: float | None = None  # the date, where the source knows it
+    from_camera: bool = False  # its depths are estimated from ordinary pictures, not measured
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -91,6 +92,7 @@ class Chunk:
     floor: Floats | None = None  # (frames, 4); zeros where unknown
     unix_s: Floats | None = None  # (frames,); NaN where unknown
     ends_clock: bool = False  # the frames that follow are on another clock, as after a sensor's restart
+    from_camera: bool = False
 
     def __post_init__(self) -> None:
         # The kernels do not check bounds, so nothing misshapen may reach them.
@@ -145,8 +147,10 @@ class Chunk:
                 unix_s[index] = frame.unix_s
         time_s = np.array([frame.time_s for frame in frames], np.float64)
         ids = [body.id for body in bodies]
+        rows = np.array(first_row, np.int64)
+        from_camera = any(frame.from_camera for frame in frames)
         return cls(
-            time_s, np.array(first_row, np.int64), ids, positions_m, states, orientations, floor, unix_s
+            time_s, rows, ids, positions_m, states, orientations, floor, unix_s, from_camera=from_camera
         )
 
     def date_of(self, index: int) -> float | None:
@@ -168,7 +172,7 @@ class Chunk:
                 for row in range(self.first_row[index], self.first_row[index + 1])
             )
             floor = None if self.floor is None else tuple(self.floor[index])
-            yield Frame(float(time_s), bodies, floor, self.date_of(index))
+            yield Frame(float(time_s), bodies, floor, self.date_of(index), self.from_camera)
 
 
 END_OF_CLOCK = replace(Chunk.of([]), ends_clock=True)
