@@ -1,0 +1,61 @@
+"""BlazePose's landmark network, which fits one body to a crop. It may fit one to furniture too."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gaitstream.pose.landmarks import LANDMARKS
+from gaitstream.pose.model_files import LANDMARK_NETWORK
+from gaitstream.pose.picture import Picture
+from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.network import Network, sigmoid
+from gaitstream.skeleton import Floats
+
+INPUT_PX = 256
+_POINTS = LANDMARKS + 2  # then come the centre and the top of the body's circle
+_OUTPUTS = ("Identity", "Identity_1", "Identity_3", "Identity_4")
+_WINDOW = np.arange(-3, 4)  # the cells of a heat map around a landmark
+_MIN_HEAT = 0.5
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fit:
+    """A body fitted to a crop. The fields are those of `Landmarks`."""
+
+    pixels: Floats
+    world_m: Floats
+    visibility: Floats
+    presence: float
+    crop: Crop  # the one in which this body is upright and centred
+
+
+class Landmarker:
+    """The landmark network."""
+
+    def __init__(self, model_folder: Path | None) -> None:
+        self._network = Network(LANDMARK_NETWORK.read(model_folder), _OUTPUTS, black=0.0, repeat_edges=True)
+
+    def fit(self, picture: Picture, crop: Crop) -> Fit:
+        values, presence, heat_maps, world = self._network.run(picture, crop)
+        values = values.reshape(-1, 5)[:_POINTS]  # x, y, z, and the logits of visible and in the crop
+        pixels = crop.to_picture(_refined(values[:, :2] / INPUT_PX, heat_maps))
+        world_m = world.reshape(-1, 3)[:LANDMARKS].astype(float)
+        world_m[:, :2] = world_m[:, :2] @ crop.rotation()
+        visibility = sigmoid(values[:LANDMARKS, 3].astype(float))
+        next_crop = Crop.around_body(*pixels[LANDMARKS:])
+        return Fit(pixels[:LANDMARKS], world_m, visibility, float(presence[0]), next_crop)
+
+
+def _refined(fractions: Floats, heat_maps: Floats) -> Floats:
+    """Each point moved to the centre of the heat around it, where its heat map is sure."""
+    size = len(heat_maps)
+    cells = np.floor(fractions * size).astype(int)
+    columns = cells[:, 0, None, None] + _WINDOW
+    rows = cells[:, 1, None, None] + _WINDOW[:, None]
+    inside = (columns >= 0) & (columns < size) & (rows >= 0) & (rows < size)
+    heat = sigmoid(heat_maps[rows % size, columns % size, np.arange(len(cells))[:, None, None]]) * inside
+    sure = (heat.max(axis=(1, 2)) >= _MIN_HEAT) & inside[:, len(_WINDOW) // 2, len(_WINDOW) // 2]
+    moments = np.stack([(heat * columns).sum(axis=(1, 2)), (heat * rows).sum(axis=(1, 2))], axis=1)
+    totals = np.maximum(heat.sum(axis=(1, 2)), _MIN_HEAT)
+    return np.where(sure[:, None], moments / totals[:, None] / size, fractions)
