@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gaitstream.config.analysis import FallSettings
 from gaitstream.engine.sensor_engine import Engine
 from gaitstream.pose.landmarks import LANDMARKS, Landmarks, PoseFrame
 from gaitstream.pose.lifting.joints import ANKLES, HEELS, HIPS, KNEES, SHOULDERS, SIDED, TOES
@@ -63,7 +64,7 @@ EXACT = NetworkErrors(0, 0, 0, 0, 1, 0, 0, 0, 1, 0)
 
 def floor_of(chunk: Chunk) -> Floats | None:
     """The floor that the engine has found by a recording's end: its normal, and the sensor's height."""
-    engine = Engine()
+    engine = Engine(falls=FallSettings())
     engine.push(chunk)
     floor = engine.room.scene.floor
     return None if floor is None else np.array([*floor.up, floor.height_m])
