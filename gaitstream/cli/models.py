@@ -12,6 +12,9 @@ from gaitstream.errors import InputError
 
 def models(
     as_json: Annotated[bool, typer.Option("--json", help="Print each model's card as JSON.")] = False,
+    deviation: Annotated[
+        bool, typer.Option("--deviation", help="Show the model behind every walk's deviation instead.")
+    ] = False,
     download: Annotated[
         str | None,
         typer.Option(metavar="pose", help="Fetch, through pip, the networks that cameras and videos need."),
@@ -20,7 +23,7 @@ def models(
         Path | None, typer.Option(metavar="FILE", help="Download to this file's pose_model folder.")
     ] = None,
 ) -> None:
-    """List the installed models, one a line, or download the pose model."""
+    """List the installed models that --model takes, one a line, or download the pose model."""
     if download is not None:
         _download(download, config)
         return
@@ -28,7 +31,13 @@ def models(
         raise InputError("--config: it only says where to download to; add --download pose")
 
     from gaitstream.classify.cards import installed_cards
+    from gaitstream.classify.deviation import load_deviation
 
+    if deviation:
+        healthy = load_deviation()
+        line = f"{healthy.name}: {healthy.summary} Fitted on: {', '.join(healthy.data)}"
+        print(healthy.model_dump_json() if as_json else "\n".join([line, *healthy.limits]))
+        return
     for card in installed_cards():
         if as_json:
             print(card.model_dump_json())
