@@ -1,5 +1,7 @@
 """BlazePose's landmark network, which fits one body to a crop. It may fit one to furniture too."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,10 +15,16 @@ from gaitstream.pose.tracking.network import Network, sigmoid
 from gaitstream.skeleton import Floats
 
 INPUT_PX = 256
+_MAIN_LANDMARKS = [0, 11, 12, 13, 14, 23, 24, 25, 26, 27, 28]  # the nose, and the large joints
 _POINTS = LANDMARKS + 2  # then come the centre and the top of the body's circle
 _OUTPUTS = ("Identity", "Identity_1", "Identity_3", "Identity_4")
 _WINDOW = np.arange(-3, 4)  # the cells of a heat map around a landmark
 _MIN_HEAT = 0.5
+# From ear to ear, down and across the trunk, and down the legs.
+_LINES = ((7, 8), (11, 23), (12, 24), (11, 24), (12, 23), (23, 25), (24, 26), (25, 27), (26, 28))
+_BODY_POINTS = np.array(
+    [np.bincount(line, (1 - along, along), LANDMARKS) for line in _LINES for along in (0.15, 0.5, 0.85)]
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,7 +35,19 @@ class Fit:
     world_m: Floats
     visibility: Floats
     presence: float
+    heat: float  # the heat maps' mean peak at the head, trunk and limbs, from 0 to 1: low for a guess
     crop: Crop  # the one in which this body is upright and centred
+    points: Floats  # (n, 2): spread over the head, trunk and legs
+
+    def distance_to(self, other: Fit) -> float:
+        """How far apart two bodies are, in the larger's crops. It is small too if one is upside down on the other."""
+        apart = np.linalg.norm(self.points[:, None] - other.points, axis=2)
+        nearest = min(apart.min(axis=0).mean(), apart.min(axis=1).mean())
+        return float(nearest / max(self.crop.side, other.crop.side, 1))
+
+    def shift_from(self, other: Fit) -> float:
+        """How far the body has moved from `other`, in that one's crops."""
+        return float(np.linalg.norm(self.points - other.points, axis=1).mean() / max(other.crop.side, 1))
 
 
 class Landmarker:
@@ -39,23 +59,27 @@ class Landmarker:
     def fit(self, picture: Picture, crop: Crop) -> Fit:
         values, presence, heat_maps, world = self._network.run(picture, crop)
         values = values.reshape(-1, 5)[:_POINTS]  # x, y, z, and the logits of visible and in the crop
-        pixels = crop.to_picture(_refined(values[:, :2] / INPUT_PX, heat_maps))
+        fractions, peaks = _refined(values[:, :2] / INPUT_PX, heat_maps)
+        pixels = crop.to_picture(fractions)
+        heat = float(peaks[_MAIN_LANDMARKS].mean())
         world_m = world.reshape(-1, 3)[:LANDMARKS].astype(float)
         world_m[:, :2] = world_m[:, :2] @ crop.rotation()
         visibility = sigmoid(values[:LANDMARKS, 3].astype(float))
+        points = _BODY_POINTS @ pixels[:LANDMARKS]
         next_crop = Crop.around_body(*pixels[LANDMARKS:])
-        return Fit(pixels[:LANDMARKS], world_m, visibility, float(presence[0]), next_crop)
+        return Fit(pixels[:LANDMARKS], world_m, visibility, float(presence[0]), heat, next_crop, points)
 
 
-def _refined(fractions: Floats, heat_maps: Floats) -> Floats:
-    """Each point moved to the centre of the heat around it, where its heat map is sure."""
+def _refined(fractions: Floats, heat_maps: Floats) -> tuple[Floats, Floats]:
+    """Each point moved to the centre of the heat around it, where its heat map is sure; and that heat's peak."""
     size = len(heat_maps)
     cells = np.floor(fractions * size).astype(int)
     columns = cells[:, 0, None, None] + _WINDOW
     rows = cells[:, 1, None, None] + _WINDOW[:, None]
     inside = (columns >= 0) & (columns < size) & (rows >= 0) & (rows < size)
     heat = sigmoid(heat_maps[rows % size, columns % size, np.arange(len(cells))[:, None, None]]) * inside
-    sure = (heat.max(axis=(1, 2)) >= _MIN_HEAT) & inside[:, len(_WINDOW) // 2, len(_WINDOW) // 2]
+    peaks = heat.max(axis=(1, 2))
+    sure = (peaks >= _MIN_HEAT) & inside[:, len(_WINDOW) // 2, len(_WINDOW) // 2]
     moments = np.stack([(heat * columns).sum(axis=(1, 2)), (heat * rows).sum(axis=(1, 2))], axis=1)
     totals = np.maximum(heat.sum(axis=(1, 2)), _MIN_HEAT)
-    return np.where(sure[:, None], moments / totals[:, None] / size, fractions)
+    return np.where(sure[:, None], moments / totals[:, None] / size, fractions), peaks

@@ -1,55 +1,114 @@
-"""Following up to three people through a video."""
+"""Following up to three people through a fixed camera's pictures.
+
+Each person's last body gives the crop for the next (track.py). The detector runs only where the picture
+changes without them, and now and then elsewhere (search.py). What it finds is handed on only if it looks
+enough like a person, and less is asked of something that was not there before (background.py).
+"""
 
 import math
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 
-import numpy as np
-
-from gaitstream.pose.landmarks import Landmarks, PoseFrame
+from gaitstream.pose.landmarks import PoseFrame
 from gaitstream.pose.picture import Picture
+from gaitstream.pose.tracking.background import Background, share_of
 from gaitstream.pose.tracking.crop import Crop
-from gaitstream.pose.tracking.detector import Detector
-from gaitstream.pose.tracking.landmarker import Fit, Landmarker
+from gaitstream.pose.tracking.finder import Finder
+from gaitstream.pose.tracking.landmarker import Fit
+from gaitstream.pose.tracking.search import Search
+from gaitstream.pose.tracking.track import SAME_BODY, Track
 
 MAX_PEOPLE = 3
-MIN_PRESENCE = 0.5
+_MAX_LOST = 2
+_IDLE_EVERY_S = 0.19  # between looks at a room with nobody in it
+_MIN_STILL_LIKENESS = 1.0
+_MIN_ARRIVED_LIKENESS = 0.9
+_ARRIVED_FOREGROUND = 0.6
+_MAX_NEW_SIDE = 1.6  # of a crop, in the picture's longer sides: more is a hand before the lens
+_MAX_RETURN = 0.6  # in crops, from where someone was lost
 
 
 class PoseTracker:
-    """Pictures in, landmarks out. `model_folder` is `pose_model`, or None for the default."""
+    """Pictures in, landmarks out. `model_folder` is `pose_model`, or None for the default.
+
+    It reads no clock, so the same pictures give the same landmarks. It starts afresh when their size changes
+    or their time steps back.
+    """
 
     def __init__(self, model_folder: Path | None = None) -> None:
-        self._detector = Detector(model_folder)
-        self._landmarker = Landmarker(model_folder)
-        self._fits: dict[str, Fit] = {}
+        self._finder = Finder(model_folder)
         self._ids = map(str, count(1))
-        self._searches = 0
-        self._searched_s = -math.inf
+        self._size = (0, 0)
+        self._time_s = -math.inf
+        self._tracks: list[Track] = []
+        self._background: Background
+        self._search: Search
 
     def push(self, picture: Picture) -> PoseFrame:
-        earlier = self._fits
-        self._fits = {}
-        for name, fit in earlier.items():
-            self._follow(picture, fit.crop, name)
-        if picture.time_s - self._searched_s >= (1.0 if self._fits else 0.1):
-            self._searched_s = picture.time_s
-            turn = (0, 1, 0, -1)[self._searches % 4] * math.pi / 2
-            self._searches += 1
-            view = Crop(picture.width / 2, picture.height / 2, max(picture.width, picture.height), turn)
-            for detection in self._detector.detect(picture, view)[:MAX_PEOPLE]:
-                if detection.score >= 0.5 and len(self._fits) < MAX_PEOPLE:
-                    self._follow(picture, detection.crop, next(self._ids))
-        people = [
-            Landmarks(name, fit.pixels, fit.world_m, fit.visibility, fit.presence)
-            for name, fit in self._fits.items()
-        ]
+        """Everyone who is seen in the picture."""
+        if (picture.width, picture.height) != self._size or picture.time_s < self._time_s:
+            self._size = (picture.width, picture.height)
+            self._tracks = []
+            self._background = Background(picture)
+            self._search = Search(picture)
+        self._time_s = picture.time_s
+        idle = not (self._tracks or self._search.is_starting)
+        if not idle or picture.time_s - self._background.time_s >= _IDLE_EVERY_S:
+            self._background.compare(picture)
+            self._follow(picture)
+            self._background.learn(track.fit.points for track in self._tracks)
+            if len(self._seen()) < MAX_PEOPLE:
+                self._look_for_others(picture)
+        people = [track.landmarks() for track in self._tracks if track.seen]
         return PoseFrame(picture.time_s, picture.width, picture.height, people)
 
-    def _follow(self, picture: Picture, crop: Crop, name: str) -> None:
-        fit = self._landmarker.fit(picture, crop)
-        if fit.presence >= MIN_PRESENCE and all(
-            np.linalg.norm(fit.pixels - other.pixels, axis=1).mean() > 0.15 * other.crop.side
-            for other in self._fits.values()
+    def _seen(self, but: Track | None = None) -> list[Fit]:
+        return [track.fit for track in self._tracks if track.seen and track is not but]
+
+    def _follow(self, picture: Picture) -> None:
+        """Update each track. Of two that come to one body, the one that was nearer to it keeps it."""
+        proposals = {
+            track: track.propose(picture, self._finder, self._background, self._seen(but=track))
+            for track in self._tracks
+        }
+        found = {track: fit for track, fit in proposals.items() if fit is not None}
+        kept: dict[Track, Fit] = {}
+        for track in sorted(found, key=lambda track: (not track.seen, found[track].shift_from(track.fit))):
+            if len(kept) < MAX_PEOPLE and all(
+                found[track].distance_to(fit) > SAME_BODY for fit in kept.values()
+            ):
+                kept[track] = found[track]
+        for track in self._tracks:
+            track.update(kept.get(track), self._background)
+        lost = [t for t in self._tracks if not (t.seen or t.is_gone(self._background, self._seen()))]
+        self._tracks = [track for track in self._tracks if track.seen or track in lost[-_MAX_LOST:]]
+
+    def _look_for_others(self, picture: Picture) -> None:
+        view = self._search.next_view(self._background, occupied=bool(self._seen()))
+        if view is None:
+            return
+        crops = self._finder.detected_crops(picture, view, self._seen())
+        for crop in islice(crops, min(2, MAX_PEOPLE - len(self._seen()))):
+            self._try(picture, crop)
+
+    def _try(self, picture: Picture, crop: Crop) -> None:
+        """Begin to follow what is in the crop, if it is a person who is not followed yet."""
+        fit = self._finder.settle(picture, crop)
+        if fit is None or fit.crop.side > _MAX_NEW_SIDE * max(self._size):
+            return
+        if any(fit.distance_to(other) <= SAME_BODY for other in self._seen()):
+            return
+        foreground = share_of(self._background.foreground, self._background.cells(fit.points))
+        arrived = foreground >= _ARRIVED_FOREGROUND
+        if not self._finder.is_person(
+            picture, fit, _MIN_ARRIVED_LIKENESS if arrived else _MIN_STILL_LIKENESS
         ):
-            self._fits[name] = fit
+            return
+        if not arrived:
+            self._background.mark_unseen(fit.points)
+        lost = [track for track in self._tracks if not track.seen]
+        nearest = min(lost, key=lambda track: fit.shift_from(track.fit), default=None)
+        if nearest is not None and fit.shift_from(nearest.fit) <= _MAX_RETURN:
+            nearest.resume(fit, self._background)
+        else:
+            self._tracks.append(Track(next(self._ids), fit, self._background))

@@ -1,0 +1,156 @@
+"""What a fixed camera's room looks like without its people, and where the picture differs from that.
+
+All of it is on the small grey picture, whose values are cells here. Brightness is in logarithms, so that a
+change of exposure adds the same to every cell, and a dim room is judged like a bright one.
+"""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gaitstream.pose.picture import Picture
+from gaitstream.pose.tracking.crop import Crop
+from gaitstream.skeleton import Floats
+
+Mask = NDArray[np.bool_]
+Cells = tuple[NDArray[np.intp], NDArray[np.intp]]  # rows, columns
+
+MIN_CHANGE = 0.1  # of a cell's brightness
+MIN_PATCH_CELLS = 8
+_LOGS = np.log(np.arange(256, dtype=np.float32) + 8)  # the 8 keeps rounding in the dark from being a change
+_NOISE_FACTOR = 6.0  # times the median change: four standard deviations
+_RECENT_S = 0.2
+_LEARN_S = 8.0
+_RESTLESS_S = 20.0
+_MAX_RESTLESS = 0.3  # a cell that changes more often shows a screen, a fan or a curtain
+_NEW_LIGHT = 0.5  # when more of the room differs, a lamp was switched or the camera moved
+_COVER_MARGIN = 0.12  # of the body's length
+_PATCH_MARGIN = 1.4
+
+
+class Background:
+    """The room as learnt wherever nobody is followed. Whoever is there from the start is part of it."""
+
+    def __init__(self, picture: Picture) -> None:
+        self.grey = _LOGS[picture.small_grey]
+        self.time_s = picture.time_s
+        self.moving: Mask = np.zeros(self.grey.shape, bool)
+        self.foreground: Mask = self.moving.copy()
+        self._cell_px = np.array([picture.width, picture.height]) / self.grey.shape[::-1]
+        self._recent = self.grey.copy()
+        self._room = self.grey.copy()
+        self._restless = np.zeros_like(self.grey)
+        self._covered = self.moving.copy()
+        self._unseen = self.moving.copy()  # behind someone since before they were found
+        self._min_change = MIN_CHANGE
+        self._elapsed_s = 0.0
+
+    def compare(self, picture: Picture) -> None:
+        """Find what is `moving`, and what is `foreground`: not as in the room."""
+        self.grey = _LOGS[picture.small_grey]
+        self._elapsed_s = max(picture.time_s - self.time_s, 0.0)
+        self.time_s = picture.time_s
+        self._recent += _median(self.grey - self._recent)
+        self._room += _median(self.grey - self._room)
+        change = np.abs(self.grey - self._recent)
+        self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * _median(change))
+        self.moving = change > self._min_change
+        self.foreground = np.abs(self.grey - self._room) > self._min_change
+
+    def learn(self, bodies: Iterable[Floats]) -> None:
+        """Take the last picture into the room, except around these bodies' points."""
+        self._covered = np.zeros_like(self._covered)
+        for points in bodies:
+            self._covered[self._box(points)] = True
+        free = ~self._covered
+        new_light = np.count_nonzero(self.foreground & free) > _NEW_LIGHT * np.count_nonzero(free)
+        at_once = free if new_light else free & self._unseen
+        np.copyto(self._room, self.grey, where=at_once)
+        self.foreground &= ~at_once
+        self._unseen &= self._covered
+        self._room += self._share(_LEARN_S) * (self.grey - self._room) * free
+        self._recent += self._share(_RECENT_S) * (self.grey - self._recent)
+        self._restless += self._share(_RESTLESS_S) * ((self.moving & free) - self._restless)
+
+    def mark_unseen(self, points: Floats) -> None:
+        """Note that a body just found may have been learnt as room, so that it leaves no trace when it goes."""
+        self._unseen[self._box(points)] = True
+
+    def cells(self, points: Floats) -> Cells:
+        """The cells under those of the points that are in the picture."""
+        places = np.floor(points / self._cell_px).astype(np.intp)
+        columns, rows = places[((places >= 0) & (places < self.grey.shape[::-1])).all(axis=1)].T
+        return rows, columns
+
+    def changed_since(self, grey: Floats, cells: Cells) -> float:
+        """The share of the cells that are no longer as in an earlier `grey`."""
+        change = self.grey - grey
+        return share_of(np.abs(change - _median(change)) > self._min_change, cells)
+
+    def unexplained(self, mask: Mask) -> Mask:
+        """Those of the cells that are away from everyone followed, and do not change all the time."""
+        return mask & ~self._covered & (self._restless < _MAX_RESTLESS)
+
+    def around(self, crop: Crop) -> Mask:
+        """The cells within a crop's side of its centre."""
+        mask = np.zeros_like(self._covered)
+        mask[self._box(np.array([crop.x, crop.y]) + np.array([[-0.6], [0.6]]) * crop.side)] = True
+        return mask
+
+    def without(self, mask: Mask, bodies: Iterable[Floats]) -> Mask:
+        """Those of the cells that are away from these bodies' points."""
+        mask = mask.copy()
+        for points in bodies:
+            mask[self._box(points)] = False
+        return mask
+
+    def patch(self, mask: Mask) -> Crop | None:
+        """A crop around the densest connected patch of the cells, with its longest axis upright."""
+        if np.count_nonzero(mask) < MIN_PATCH_CELLS:
+            return None
+        neighbours = _neighbour_counts(mask)
+        solid = neighbours >= 3  # drops specks, and bridges gaps
+        patch = np.zeros_like(mask)
+        patch.flat[_neighbour_counts(_neighbour_counts(neighbours)).argmax()] = True
+        while (grown := patch | (solid & (_neighbour_counts(patch) > 0))).sum() > patch.sum():
+            patch = grown
+        points = (np.argwhere(patch & mask)[:, ::-1] + 0.5) * self._cell_px
+        if len(points) < MIN_PATCH_CELLS:
+            return None
+        axis = np.linalg.eigh(np.cov(points.T))[1][:, 1]
+        right, down = axis if axis[1] < 0 else -axis
+        x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+        length = np.ptp(points @ axis) + self._cell_px.max()
+        return Crop(float(x), float(y), float(_PATCH_MARGIN * length), math.atan2(right, -down))
+
+    def _box(self, points: Floats) -> tuple[slice, slice]:
+        low = points.min(axis=0)
+        high = points.max(axis=0)
+        margin = _COVER_MARGIN * (high - low).max()
+        left, top = np.maximum((low - margin) / self._cell_px, 0).astype(int)
+        right, bottom = np.maximum((high + margin) / self._cell_px + 1, 0).astype(int)
+        return slice(top, bottom), slice(left, right)
+
+    def _share(self, time_constant_s: float) -> float:
+        return 1 - math.exp(-self._elapsed_s / time_constant_s)
+
+
+def share_of(mask: Mask, cells: Cells) -> float:
+    """The share of the cells that are in the mask; 0 of none."""
+    return np.count_nonzero(mask[cells]) / max(len(cells[0]), 1)
+
+
+def _median(values: Floats) -> float:
+    sample = values[::3, ::3].flatten()
+    sample.partition(len(sample) // 2)
+    return float(sample[len(sample) // 2])
+
+
+def _neighbour_counts(values: NDArray[np.generic]) -> NDArray[np.integer]:
+    """The sum of each cell's three by three."""
+    padded = np.zeros((values.shape[0] + 2, values.shape[1] + 2), np.int32)
+    padded[1:-1, 1:-1] = values
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
