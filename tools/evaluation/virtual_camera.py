@@ -49,8 +49,8 @@ class NetworkErrors:
     drift_m: float = 0.02
     depth_jitter_m: float = 0.02
     depth_drift_m: float = 0.06
-    depth_share: float = 0.75  # of the true depths, which the network flattens
-    lean_deg: float = 8.0  # of the whole body along the line of sight
+    depth_share: float = 0.8  # of the true depths, which the network flattens
+    lean_deg: float = 6.0  # of the whole body along the line of sight
     lean_bias_deg: float = 8.0  # head towards the camera
     size_share: float = 0.03
     lying_factor: float = 2.5  # on all of these, for someone who lies

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gaitstream.skeleton import Floats
 
@@ -12,7 +13,7 @@ USUAL_DIAGONAL_DEG = 80.0  # between a webcam's and a security camera's
 
 @dataclass(frozen=True, slots=True)
 class Lens:
-    """A picture's size and focal length. The length is never learnt, since every saved place would move."""
+    """A picture's size, and the focal length that was given or is assumed."""
 
     width: int
     height: int
@@ -25,25 +26,23 @@ class Lens:
         half = math.radians(field_of_view_deg or USUAL_DIAGONAL_DEG) / 2
         return cls(width, height, across_px / 2 / math.tan(half))
 
-    def rays(self, pixels: Floats) -> Floats:
-        """Unit vectors in the camera's space: left, up and ahead."""
-        rays = np.full((len(pixels), 3), self.focal_px)
-        rays[:, :2] = (self.width / 2, self.height / 2) - pixels
-        return np.asarray(rays / np.sqrt((rays * rays).sum(axis=1))[:, None])
+    def spots(self, pixels: Floats) -> Floats:
+        """Left and up from the picture's middle, in focal lengths."""
+        return np.asarray(((self.width / 2, self.height / 2) - pixels) / self.focal_px)
 
-    def shows(self, pixels: Floats) -> np.ndarray:
+    def shows(self, pixels: Floats) -> NDArray[np.bool_]:
         """Which of them are inside the picture."""
         return np.asarray(((pixels >= 0) & (pixels <= (self.width, self.height))).all(axis=1))
 
 
 def facing(ray: Floats) -> Floats:
-    """The axes of a camera that is turned to look along a ray, as rows: its left, its up and the ray."""
+    """The axes of a camera that is turned to look along a unit ray, as rows: its left, its up and the ray."""
     x, y, z = ray.tolist()
     k = 1 / (1 + z)
     return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])
 
 
-def levelling(tilt_rad: float, roll_rad: float = 0.0) -> Floats:
+def levelling(tilt_rad: float, roll_rad: float) -> Floats:
     """The level axes in the space of a camera that looks down by `tilt_rad`, as rows: left, up and ahead."""
     cos = math.cos(tilt_rad)
     sin = math.sin(tilt_rad)

@@ -5,12 +5,17 @@ from pathlib import Path
 import numpy as np
 
 from gaitstream.pose.landmarks import PoseFrame
-from gaitstream.pose.lifting.joints import ANKLES, HIPS, joints_of, states_of
-from gaitstream.pose.lifting.lens import Lens, facing, levelling
+from gaitstream.pose.lifting.joints import joints_of, states_of
+from gaitstream.pose.lifting.lens import Lens
+from gaitstream.pose.lifting.mounting import Mounting
+from gaitstream.pose.lifting.person import Person
+from gaitstream.pose.lifting.room import Room
 from gaitstream.skeleton import Body, Frame
 
+USUAL_HEIGHT_M = 1.7
 SENSOR_HEIGHT_M = 1.0
 FLOOR = (0.0, 1.0, 0.0, SENSOR_HEIGHT_M)
+FORGET_S = 10.0
 
 
 class Lifter:
@@ -23,22 +28,26 @@ class Lifter:
         saved_in: Path | None = None,
     ) -> None:
         self._field_of_view_deg = field_of_view_deg
-        self._size = (resident_height_m or 1.7) / 1.7
-        self._floor_m: float | None = None
+        self._size = (resident_height_m or USUAL_HEIGHT_M) / USUAL_HEIGHT_M
+        self._people: dict[str, Person] = {}
+        self._room = Room(field_of_view_deg is not None)
+
+    @property
+    def mounting(self) -> Mounting:
+        return self._room.mounting
 
     def push(self, seen: PoseFrame) -> Frame:
+        time_s = seen.time_s
         lens = Lens.of(seen.width, seen.height, self._field_of_view_deg)
+        self._people = {
+            key: each for key, each in self._people.items() if 0 <= time_s - each.seen_s < FORGET_S
+        }
         bodies = []
-        for person in seen.people:
-            rays = lens.rays(person.pixels)
-            along = rays @ facing(lens.rays(person.pixels[HIPS].mean(axis=0)[None])[0]).T
-            flat = along[:, :2] / along[:, 2:]
-            world_m = person.world_m * (-1, -1, 1) * self._size
-            distance_m = (flat * (world_m[:, :2] - flat * world_m[:, 2:])).sum() / (flat * flat).sum()
-            points_m = rays * (distance_m + world_m[:, 2:]) / along[:, 2:] @ levelling(0.15).T
-            if self._floor_m is None:
-                self._floor_m = float(np.min(points_m[ANKLES, 1])) - 0.08
-            points_m[:, 1] -= self._floor_m + SENSOR_HEIGHT_M
-            visible = (person.visibility > 0.5) & lens.shows(person.pixels)
-            bodies.append(Body(person.id, joints_of(points_m), states_of(visible)))
-        return Frame(seen.time_s, bodies, FLOOR, from_camera=True)
+        for landmarks in seen.people:
+            if landmarks.id not in self._people:
+                self._people[landmarks.id] = Person(lens, self._room, time_s)
+            if lifted := self._people[landmarks.id].lift(landmarks, time_s):
+                points_m, figure = lifted
+                joints_m = self._size * joints_of(points_m) - np.array([0, SENSOR_HEIGHT_M, 0])
+                bodies.append(Body(landmarks.id, joints_m, states_of(figure.seen)))
+        return Frame(time_s, bodies, FLOOR, from_camera=True)
