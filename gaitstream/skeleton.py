@@ -92,7 +92,7 @@ class Chunk:
     floor: Floats | None = None  # (frames, 4); zeros where unknown
     unix_s: Floats | None = None  # (frames,); NaN where unknown
     ends_clock: bool = False  # the frames that follow are on another clock, as after a sensor's restart
-    from_camera: bool = False
+    from_camera: bool = False  # as a frame's, for all of them
 
     def __post_init__(self) -> None:
         # The kernels do not check bounds, so nothing misshapen may reach them.
@@ -119,7 +119,7 @@ class Chunk:
 
     @classmethod
     def of(cls, frames: Sequence[Frame]) -> Chunk:
-        """Pack frames into arrays."""
+        """Pack one sensor's frames into arrays. If any is from a camera, all count as that."""
         bodies = [body for frame in frames for body in frame.bodies]
         positions_m = np.empty((len(bodies), JOINTS, 3), np.float64)
         states = np.full((len(bodies), JOINTS), TRACKED, np.uint8)

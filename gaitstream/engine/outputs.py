@@ -38,6 +38,8 @@ class MeasuredMovement(EngineOutput):
     steps: int | None  # in a turn, if the feet were seen
     limbs_m: list[float]  # as a walk's, to tell whose it is; empty if they are not known
     place_m: Vector = MISSING  # the pelvis on the seat, or halfway through a turn, in the sensor's space
+    from_camera: bool = False
+    is_repeat: bool = False  # a sensor of the other kind has given it already
 
 
 @dataclass(slots=True, eq=False)
@@ -79,6 +81,7 @@ class Stride(EngineOutput):
     pose_m: Floats  # (41, 25, 3): right, up, forward
     path_m: Floats  # (2, 3): the pelvis at the start and the end, in the sensor's space
     limb_deg: Floats | None  # from quaternions: (41, side, hip or knee, flexion or abduction or rotation)
+    from_camera: bool = False
     duplicate_of: Stride | None = None  # the same cycle, as another sensor saw it first
 
     @property

@@ -51,6 +51,7 @@ class Engine:
         self._names: dict[int, str] = {}
         self._unix_s: float | None = None
         self._buffer: FrameBuffer | None = None
+        self.from_camera: bool | None = None  # of the last frame with a body, once there was one
 
     def push(self, frames: Frame | Chunk) -> list[EngineOutput]:
         """Process frames, and return the outputs that they complete, in order."""
@@ -60,6 +61,8 @@ class Engine:
             return self._run(Chunk.of([frames]))
         if not self._buffer:
             self._buffer = FrameBuffer(self._reads_orientations)
+        if frames.bodies:
+            self.from_camera = frames.from_camera
         arrays = self._buffer.fill(frames, self._names)
         _, gait_outputs, observations, earlier = _advance()(*self._state, 0, *arrays, CONTINUE)
         self._unix_s = frames.unix_s
@@ -128,6 +131,8 @@ class Engine:
         frames = len(chunk)
         if not frames:
             return outputs
+        if len(chunk.body_ids):
+            self.from_camera = chunk.from_camera
         frame = 0
         arrays = arrays_of(chunk, self._names, self._reads_orientations)
         while frame < frames:
@@ -152,7 +157,9 @@ class Engine:
         """What `advance` has counted, as Python objects in order. The gait outputs are all from `frame`."""
         outputs = self.room.observations(observations, date_of, self._names) if observations else []
         if gait_outputs:
-            outputs[earlier:earlier] = _read_outputs(self._outputs, gait_outputs, date_of(frame), self._names)
+            outputs[earlier:earlier] = _read_outputs(
+                self._outputs, gait_outputs, date_of(frame), self._names, bool(self.from_camera)
+            )
         return outputs
 
     def _forget_names(self) -> None:
@@ -196,7 +203,7 @@ def _new_gait_state(
 
 
 def _read_outputs(
-    records: Any, count: int, unix_s: float | None, names: Mapping[int, str]
+    records: Any, count: int, unix_s: float | None, names: Mapping[int, str], from_camera: bool
 ) -> list[EngineOutput]:
     """The first `count` of an array of `gait_records.OUTPUT`. `names` holds the bodies' ids by key."""
     outputs: list[EngineOutput] = []
@@ -206,16 +213,17 @@ def _read_outputs(
         if kind == gait_records.CYCLE:
             pose_m = records["pose_m"][index].copy()
             path_m = records["path_m"][index].copy()
-            arrays = pose_m, path_m, records["limb_deg"][index].copy() if has_angles else None
-            outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *arrays))  # type: ignore[call-arg]
+            limb_deg = records["limb_deg"][index].copy() if has_angles else None
+            rest = pose_m, path_m, limb_deg, from_camera
+            outputs.append(Stride(t_s, unix_s, names[key], serial, SIDES[side], *measures, *rest))  # type: ignore[call-arg]
         elif kind == gait_records.WALK_END:
             outputs.append(WalkEnd(t_s, unix_s, names[key], serial))
         else:
-            outputs.append(_read_movement(records[index], unix_s, names[key]))
+            outputs.append(_read_movement(records[index], unix_s, names[key], from_camera))
     return outputs
 
 
-def _read_movement(record: Any, unix_s: float | None, track: str) -> MeasuredMovement:
+def _read_movement(record: Any, unix_s: float | None, track: str, from_camera: bool) -> MeasuredMovement:
     limbs_m = record["limbs_m"]
     return MeasuredMovement(
         t_s=float(record["t_s"]),
@@ -229,4 +237,5 @@ def _read_movement(record: Any, unix_s: float | None, track: str) -> MeasuredMov
         steps=int(record["steps"]) or None,
         limbs_m=[] if np.isnan(limbs_m).all() else limbs_m.tolist(),
         place_m=tuple(record["path_m"][0].tolist()),
+        from_camera=from_camera,
     )

@@ -15,7 +15,9 @@ from gaitstream.skeleton import JOINTS, Chunk, Joint
 _FIELDS = (*AXES, "state", *QUATERNION)
 _FLOOR_COLUMNS = ("floor_x", "floor_y", "floor_z", "floor_w")
 _JOINT_COLUMNS = [f"{joint.name}_{field}" for joint in Joint for field in _FIELDS]
-CSV_HEADER = ",".join(["time_s", "body", "unix_s", *_FLOOR_COLUMNS, *_JOINT_COLUMNS])
+_FIRST_HEADER = ",".join(["time_s", "body", "unix_s", *_FLOOR_COLUMNS, *_JOINT_COLUMNS])
+CSV_HEADER = f"{_FIRST_HEADER},from_camera"
+OUR_HEADERS = (_FIRST_HEADER, CSV_HEADER)  # all that any release has written
 _FLOOR_FORMAT = "%.9g,%.9g,%.9g,%.9g"
 _BODY_FORMAT = ",".join(["%.9g,%.9g,%.9g,%d,%.7g,%.7g,%.7g,%.7g"] * JOINTS)  # nine digits hold a float32
 _NO_BODY_CELLS = "," * (len(_FIELDS) * JOINTS - 1)
@@ -35,6 +37,7 @@ def csv_rows(chunk: Chunk) -> str:
     if quaternions is None:
         quaternions = np.full((len(chunk.body_ids), JOINTS, 4), np.nan)
     bodies = np.concatenate([chunk.positions_m, chunk.states[..., None], quaternions], axis=2)
+    row_end = ",1\n" if chunk.from_camera else ",0\n"
     rows = []
     for frame, time_s in enumerate(chunk.time_s.tolist()):
         date_s = chunk.date_of(frame)
@@ -43,9 +46,9 @@ def csv_rows(chunk: Chunk) -> str:
         body_rows = range(chunk.first_row[frame], chunk.first_row[frame + 1])
         for row in body_rows:
             joints = (_BODY_FORMAT % tuple(bodies[row].ravel().tolist())).replace("nan", "")
-            rows.append(f"{time_s!r},{_id_cell(chunk.body_ids[row])},{frame_cells},{joints}\n")
+            rows.append(f"{time_s!r},{_id_cell(chunk.body_ids[row])},{frame_cells},{joints}{row_end}")
         if not body_rows:
-            rows.append(f"{time_s!r},,{frame_cells},{_NO_BODY_CELLS}\n")
+            rows.append(f"{time_s!r},,{frame_cells},{_NO_BODY_CELLS}{row_end}")
     if chunk.ends_clock:
         rows.append(f"{NEW_CLOCK}\n")
     return "".join(rows)

@@ -16,10 +16,13 @@ from gaitstream.skeleton import JOINTS, TRACKED, Body, Floats, Frame
 MAGIC = b"GS"
 REPORT_MAGIC = b"GB"  # a message of its own, which a daemon that predates it counts and passes over
 VERSION = 1
+# Only for a camera's frames. A daemon that predates it refuses them, and says so, rather than judge them.
+CAMERA_VERSION = 2
 MAX_BYTES = 4096
 MAX_BODIES = 6
 MAX_ID_BYTES = 64
 HAS_FLOOR = HAS_ORIENTATIONS = 1  # in a frame's flags, and in a body's
+FROM_CAMERA = 2  # in a frame's flags
 QUATERNION_SCALE = 32767  # 1.0 as an int16
 
 _HEADER = struct.Struct("<2sBQIdBB")  # magic, version, run, number, time, flags, bodies
@@ -53,8 +56,12 @@ def encode(packet: Packet) -> bytes:
     frame = packet.frame
     bodies = frame.bodies[:MAX_BODIES]
     flags = HAS_FLOOR if frame.floor is not None else 0
+    version = VERSION
+    if frame.from_camera:
+        flags |= FROM_CAMERA
+        version = CAMERA_VERSION
     number = packet.number % 2**32
-    parts = [_HEADER.pack(MAGIC, VERSION, packet.run, number, frame.time_s, flags, len(bodies))]
+    parts = [_HEADER.pack(MAGIC, version, packet.run, number, frame.time_s, flags, len(bodies))]
     with np.errstate(all="ignore"):  # garbage is passed on, for the engine to count
         if frame.floor is not None:
             parts.append(np.asarray(frame.floor, "<f4").tobytes())
@@ -77,7 +84,10 @@ def decode(data: bytes, unix_s: float | None = None) -> Packet:
     if len(data) < _HEADER.size + _CRC.size or not data.startswith(MAGIC):
         raise MalformedFrame("malformed")
     _, version, run, number, time_s, flags, body_count = _HEADER.unpack_from(data)
-    if version != VERSION:
+    from_camera = version == CAMERA_VERSION and bool(flags & FROM_CAMERA)
+    if from_camera:
+        flags &= ~FROM_CAMERA
+    elif version != VERSION:
         raise MalformedFrame("unknown_version")
     content = data[: -_CRC.size]
     if _CRC.unpack_from(data, len(content))[0] != zlib.crc32(content):
@@ -96,7 +106,7 @@ def decode(data: bytes, unix_s: float | None = None) -> Packet:
         raise MalformedFrame("malformed") from error
     if offset != len(content) or body_count > MAX_BODIES or flags > HAS_FLOOR or not math.isfinite(time_s):
         raise MalformedFrame("malformed")
-    return Packet(run, number, Frame(time_s, bodies, floor, unix_s))
+    return Packet(run, number, Frame(time_s, bodies, floor, unix_s, from_camera))
 
 
 def encode_report(fault: str) -> bytes:

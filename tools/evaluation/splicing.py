@@ -32,6 +32,7 @@ def between(chunk: Chunk, start_s: float, end_s: float) -> Chunk:
         orientations=None if chunk.orientations is None else chunk.orientations[rows],
         floor=None if chunk.floor is None else chunk.floor[frames],
         unix_s=None if chunk.unix_s is None else chunk.unix_s[frames],
+        from_camera=chunk.from_camera,
     )
 
 

@@ -5,7 +5,7 @@ from itertools import chain, pairwise
 
 from gaitstream.config.recordings import RecordingSettings
 from gaitstream.formats.file_format import LineFormat
-from gaitstream.formats.recorder import CSV_HEADER
+from gaitstream.formats.recorder import OUR_HEADERS
 from gaitstream.formats.tabular import columns, text
 from gaitstream.formats.tabular.skeleton_table import SkeletonTable, header_at
 from gaitstream.formats.tabular.text import Line
@@ -35,7 +35,7 @@ def read(lines: Iterator[Line], settings: RecordingSettings, note: OnNote) -> It
             del cells[len(cells) - cells[-2:].count("") :]
     if second and not columns.is_units_row(text.cells_of(second, delimiter)):
         lines = chain([second], lines)
-    is_ours = first[1].strip() == CSV_HEADER  # every release has written these columns, in this order
+    is_ours = first[1].strip() in OUR_HEADERS
     table = SkeletonTable(header_at(first[0], cells), delimiter, settings, note, is_ours)
     return table.read(lines, header_lines)
 

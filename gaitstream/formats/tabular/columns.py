@@ -84,6 +84,7 @@ class Columns:
     frame: int | None
     date: int | None
     body: int | None
+    from_camera: int | None
     floor: Sequence[int]
     length_unit: str | None
     graded: bool  # its states may be yes-or-no, or confidences, instead of 0, 1 and 2
@@ -252,6 +253,7 @@ def read_header(cells: tuple[str, ...]) -> Columns:
         _first_match(_FRAME, names),
         names.index("unixs") if "unixs" in names else None,
         _first_match(_BODY, names),
+        names.index("fromcamera") if "fromcamera" in names else None,
         [floor[index] for index in sorted(floor)] if {0, 1, 2} <= set(floor) else (),
         length_unit,
         graded,

@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from gaitstream.textfiles import OnNote
 NEW_CLOCK = "# new clock"  # a line that says that the times after it are on another clock
 _STATE_WORDS = {"nottracked": 0, "none": 0, "false": 0, "no": 0, "inferred": 1, "low": 1}
 _STATE_WORDS |= dict.fromkeys(("tracked", "true", "yes", "medium", "high"), 2)
+_TRUTH_WORDS = {"false": 0, "no": 0, "true": 1, "yes": 1}
 
 
 def state_or_number(cell: str) -> float:
@@ -79,7 +81,7 @@ class SkeletonTable:
         self._states = columns_of(["state"])[..., 0]
         self._quaternions = columns_of(QUATERNION)[0]
         self._state_columns = set(self._states.flat) - {-1}
-        frame_columns = [header.time, header.frame, header.date, *header.floor]
+        frame_columns = [header.time, header.frame, header.date, header.from_camera, *header.floor]
         used = {*self._positions.flat, *self._state_columns, *self._quaternions.flat, *frame_columns}
         self._numeric_columns = sorted(int(column) for column in used if column is not None and column >= 0)
         self._clock: TableClock | None = None
@@ -108,7 +110,7 @@ class SkeletonTable:
             section = self._section(lines, headers, min_cells)
             rows = text.complete_rows(section, self._delimiter, min_cells, width)
             for batch in text.parse_batches(rows, self._parse, self._same_frame):
-                yield self._chunk(batch)
+                yield from (self._chunk(*run) for run in self._runs(batch))
             if not self._ended:
                 yield END_OF_CLOCK
 
@@ -175,9 +177,22 @@ class SkeletonTable:
             raise InputError(f"line {line[0]}: {cause}") from None
 
     def _parse_cell(self, column: int, cell: str) -> float:
+        if column == self._header.from_camera and (word := normalise_name(cell)) in _TRUTH_WORDS:
+            return _TRUTH_WORDS[word]
         return state_or_number(cell) if column in self._state_columns else text.parse_number(cell)
 
-    def _chunk(self, batch: _ParsedRows) -> Chunk:
+    def _runs(self, batch: _ParsedRows) -> Iterator[tuple[_ParsedRows, bool]]:
+        """The runs of rows that are all from a camera or all not, and which."""
+        if self._header.from_camera is None:
+            yield batch, False
+            return
+        flags = batch.values[:, self._header.from_camera] > 0
+        changes = np.flatnonzero(flags[1:] != flags[:-1]) + 1
+        for start, end in pairwise([0, *changes.tolist(), len(flags)]):
+            run = _ParsedRows(batch.rows[start:end], batch.values[start:end], batch.ids[start:end])
+            yield run, bool(flags[start])
+
+    def _chunk(self, batch: _ParsedRows, from_camera: bool) -> Chunk:
         header = self._header
         values = batch.values
         time_s, starts = self._times(batch)
@@ -199,6 +214,7 @@ class SkeletonTable:
             orientations=None if np.isnan(quaternions).all() else quaternions,
             floor=values[starts][:, [*header.floor, -1][:4]] if header.floor else None,
             unix_s=time_s if dates_s is None and units.is_unix_time(time_s) else dates_s,
+            from_camera=from_camera,
         )
 
     def _find_clock(self, batch: _ParsedRows) -> TableClock:
