@@ -17,6 +17,7 @@ class Landmarks:
     world_m: Floats  # (33, 3) from between the hips: right, down and away, as seen along the line of sight
     visibility: Floats  # (33,) from 0 to 1
     presence: float  # that this is a person, from 0 to 1
+    heat: float = 1.0  # how sure the network is of the large joints: over 0.55 when clear, under 0.45 a guess
 
 
 @dataclass(frozen=True, slots=True, eq=False)

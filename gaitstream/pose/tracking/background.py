@@ -22,7 +22,7 @@ MIN_PATCH_CELLS = 8
 _LOGS = np.log(np.arange(256, dtype=np.float32) + 8)  # the 8 keeps rounding in the dark from being a change
 _NOISE_FACTOR = 6.0  # times the median change: four standard deviations
 _RECENT_S = 0.2
-_LEARN_S = 8.0
+_LEARN_S = (8.0, 120.0)  # the slower room keeps a shadow that has gone from being foreground
 _RESTLESS_S = 20.0
 _MAX_RESTLESS = 0.3  # a cell that changes more often shows a screen, a fan or a curtain
 _NEW_LIGHT = 0.5  # when more of the room differs, a lamp was switched or the camera moved
@@ -40,7 +40,7 @@ class Background:
         self.foreground: Mask = self.moving.copy()
         self._cell_px = np.array([picture.width, picture.height]) / self.grey.shape[::-1]
         self._recent = self.grey.copy()
-        self._room = self.grey.copy()
+        self._rooms = [self.grey.copy() for _ in _LEARN_S]
         self._restless = np.zeros_like(self.grey)
         self._covered = self.moving.copy()
         self._unseen = self.moving.copy()  # behind someone since before they were found
@@ -53,11 +53,10 @@ class Background:
         self._elapsed_s = max(picture.time_s - self.time_s, 0.0)
         self.time_s = picture.time_s
         self._recent += _median(self.grey - self._recent)
-        self._room += _median(self.grey - self._room)
         change = np.abs(self.grey - self._recent)
         self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * _median(change))
         self.moving = change > self._min_change
-        self.foreground = np.abs(self.grey - self._room) > self._min_change
+        self.foreground = self._differs(self._rooms[0]) & self._differs(self._rooms[1])
 
     def learn(self, bodies: Iterable[Floats]) -> None:
         """Take the last picture into the room, except around these bodies' points."""
@@ -67,10 +66,10 @@ class Background:
         free = ~self._covered
         new_light = np.count_nonzero(self.foreground & free) > _NEW_LIGHT * np.count_nonzero(free)
         at_once = free if new_light else free & self._unseen
-        np.copyto(self._room, self.grey, where=at_once)
+        for room, learn_s in zip(self._rooms, _LEARN_S, strict=True):
+            room += (self.grey - room) * np.maximum(at_once, free * np.float32(self._share(learn_s)))
         self.foreground &= ~at_once
         self._unseen &= self._covered
-        self._room += self._share(_LEARN_S) * (self.grey - self._room) * free
         self._recent += self._share(_RECENT_S) * (self.grey - self._recent)
         self._restless += self._share(_RESTLESS_S) * ((self.moving & free) - self._restless)
 
@@ -86,8 +85,7 @@ class Background:
 
     def changed_since(self, grey: Floats, cells: Cells) -> float:
         """The share of the cells that are no longer as in an earlier `grey`."""
-        change = self.grey - grey
-        return share_of(np.abs(change - _median(change)) > self._min_change, cells)
+        return share_of(self._differs(grey.copy()), cells)
 
     def unexplained(self, mask: Mask) -> Mask:
         """Those of the cells that are away from everyone followed, and do not change all the time."""
@@ -124,6 +122,11 @@ class Background:
         x, y = (points.min(axis=0) + points.max(axis=0)) / 2
         length = np.ptp(points @ axis) + self._cell_px.max()
         return Crop(float(x), float(y), float(_PATCH_MARGIN * length), math.atan2(right, -down))
+
+    def _differs(self, earlier: Floats) -> Mask:
+        """Where the picture is not as `earlier`, which is first brought to the same exposure."""
+        earlier += _median(self.grey - earlier)
+        return np.abs(self.grey - earlier) > self._min_change
 
     def _box(self, points: Floats) -> tuple[slice, slice]:
         low = points.min(axis=0)

@@ -11,22 +11,29 @@ from gaitstream.pose.tracking.finder import CLEAR_HEAT, CLEAR_LIKENESS, Finder
 from gaitstream.pose.tracking.landmarker import Fit
 
 SAME_BODY = 0.05  # `Fit.distance_to`
-MIN_FOREGROUND = 0.25  # of a body, for it to be more than the room
+_OVERLAPPING = 0.1
+_MIN_FOREGROUND = 0.4  # of a body, for it to stand out from the room
+_MIN_HEAT = 0.2
+_MAX_BREAK_S = 0.6
 _MAX_STILL_CHANGE = 0.2  # of a body's cells
 _MAX_STILL_SHIFT = 0.1  # in crops
+
+_MIN_QUALITY = 0.22
 _POOR_QUALITY = 0.45
 _BETTER_QUALITY = 0.05
 _FOREGROUND_WEIGHT = 0.2
 _SIZE_WEIGHT = 0.4
 _MAX_SHRINKING = 0.75
-_RETRY_SHARE = 0.15  # of the time for which nothing has changed
+
+_FIRST_LIKENESS = 1.0
+_MIN_LIKENESS = 0.7
+_MIN_LIKENESS_ON_ROOM = 0.95  # for a body that turns up where the room looks as ever
+_LIKENESS_EVERY_S = 1.5
+_LIKENESS_WEIGHT = 0.25
+
+_RETRY_SHARE = 0.15  # of the time for which nothing has moved
 _MIN_POOR_RETRY_S = 0.25
 _MAX_RETRY_S = 5.0
-_FIRST_LIKENESS = 1.0
-_MIN_LIKENESS = 0.9  # for a body that goes where the room looks as ever
-_MIN_MEAN_LIKENESS = 0.7  # and for it to stay there
-_LIKENESS_EVERY_S = 2.0
-_LIKENESS_WEIGHT = 0.25
 _GONE_S = 3.0
 _MAX_LOST_S = 600.0
 _QUARTER = math.pi / 2
@@ -56,7 +63,9 @@ class Track:
         self._clear_side: float | None = None  # of the crop when last seen clearly
 
     def landmarks(self) -> Landmarks:
-        return Landmarks(self.id, self.fit.pixels, self.fit.world_m, self.fit.visibility, self.fit.presence)
+        return Landmarks(
+            self.id, self.fit.pixels, self.fit.world_m, self.fit.visibility, self.fit.presence, self.fit.heat
+        )
 
     def propose(
         self, picture: Picture, finder: Finder, background: Background, others: list[Fit]
@@ -72,16 +81,14 @@ class Track:
         if fit is not None and not self._is_believed(fit, picture, finder, background):
             fit = None
         quality = -math.inf if fit is None else self._quality(fit, background)
-        if quality < _POOR_QUALITY and self._is_retry_due(picture.time_s, lost=fit is None):
-            other = self._retry(picture, finder, background, others)
-            if (
-                other is not None
-                and self._quality(other, background) > quality + _BETTER_QUALITY
-                and all(other.distance_to(body) > SAME_BODY for body in others)
-                and self._is_believed(other, picture, finder, background)
-            ):
-                return other
-        return fit
+        if quality >= _POOR_QUALITY or not self._is_retry_due(picture.time_s, lost=fit is None):
+            return fit
+        other = self._retry(picture, finder, background, others)
+        if other is None or self._quality(other, background) < max(quality + _BETTER_QUALITY, _MIN_QUALITY):
+            return fit
+        if overlaps(other, others) or not self._is_believed(other, picture, finder, background):
+            return fit
+        return other
 
     def update(self, fit: Fit | None, background: Background) -> None:
         """Take what became of the proposal."""
@@ -127,22 +134,24 @@ class Track:
         return fit.shift_from(self.fit) <= _MAX_STILL_SHIFT or fit.heat >= self.fit.heat
 
     def _is_believed(self, fit: Fit, picture: Picture, finder: Finder, background: Background) -> bool:
-        """Whether a fit looks enough like a person. For someone once seen clearly, any foreground will do."""
+        """Whether a fit looks enough like a person. Foreground will do for someone who was seen clearly."""
+        now_s = picture.time_s
         if fit.heat >= CLEAR_HEAT:
-            self._judge(fit, CLEAR_LIKENESS, picture.time_s)
+            self._judge(fit, CLEAR_LIKENESS, now_s)
             return True
-        foreground = share_of(background.foreground, background.cells(fit.points))
-        if self._clear_side is not None and foreground >= MIN_FOREGROUND:
+        stands_out = share_of(background.foreground, background.cells(fit.points)) >= _MIN_FOREGROUND
+        unbroken = now_s - self._seen_s <= _MAX_BREAK_S
+        if stands_out and unbroken and self._clear_side is not None and fit.heat >= _MIN_HEAT:
             return True
-        elsewhere = foreground < MIN_FOREGROUND and fit.distance_to(self._judged) > SAME_BODY
-        if elsewhere or self._likeness < _MIN_MEAN_LIKENESS:
-            if (likeness := finder.likeness(picture, fit)) < _MIN_LIKENESS:
+        if not self.seen or fit.distance_to(self._judged) > SAME_BODY:
+            likeness = finder.likeness(picture, fit)
+            if likeness < (_MIN_LIKENESS if stands_out else _MIN_LIKENESS_ON_ROOM):
                 return False
-            self._judge(fit, likeness, picture.time_s)
-        elif picture.time_s - self._judged_s >= _LIKENESS_EVERY_S:
-            self._judged_s = picture.time_s
-            self._likeness += _LIKENESS_WEIGHT * (finder.likeness(picture, fit) - self._likeness)
-        return self._likeness >= _MIN_MEAN_LIKENESS
+            self._judge(fit, likeness, now_s)
+        elif now_s - self._judged_s >= _LIKENESS_EVERY_S:
+            change = finder.likeness(picture, fit) - self._likeness
+            self._judge(self._judged, self._likeness + _LIKENESS_WEIGHT * change, now_s)
+        return self._likeness >= _MIN_LIKENESS
 
     def _is_retry_due(self, time_s: float, lost: bool) -> bool:
         wait_s = min(_RETRY_SHARE * (time_s - self._moved_s), _MAX_RETRY_S)
@@ -170,6 +179,12 @@ class Track:
     def _patch(self, background: Background, others: list[Fit]) -> Crop | None:
         near = background.foreground & background.around(self.fit.crop)
         return background.patch(background.without(near, [body.points for body in others]))
+
+
+def overlaps(fit: Fit, others: list[Fit]) -> bool:
+    """Whether a body just found is one of the others, or is a guess that borrows some of their limbs."""
+    least = SAME_BODY if fit.heat >= CLEAR_HEAT else _OVERLAPPING
+    return any(fit.distance_to(other) <= least for other in others)
 
 
 def _steadied(old: Crop, new: Crop) -> Crop:

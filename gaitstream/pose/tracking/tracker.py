@@ -16,7 +16,7 @@ from gaitstream.pose.tracking.crop import Crop
 from gaitstream.pose.tracking.finder import Finder
 from gaitstream.pose.tracking.landmarker import Fit
 from gaitstream.pose.tracking.search import Search
-from gaitstream.pose.tracking.track import SAME_BODY, Track
+from gaitstream.pose.tracking.track import SAME_BODY, Track, overlaps
 
 MAX_PEOPLE = 3
 _MAX_LOST = 2
@@ -96,7 +96,7 @@ class PoseTracker:
         fit = self._finder.settle(picture, crop)
         if fit is None or fit.crop.side > _MAX_NEW_SIDE * max(self._size):
             return
-        if any(fit.distance_to(other) <= SAME_BODY for other in self._seen()):
+        if overlaps(fit, self._seen()):
             return
         foreground = share_of(self._background.foreground, self._background.cells(fit.points))
         arrived = foreground >= _ARRIVED_FOREGROUND
