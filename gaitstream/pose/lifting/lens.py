@@ -26,6 +26,11 @@ class Lens:
         half = math.radians(field_of_view_deg or USUAL_DIAGONAL_DEG) / 2
         return cls(width, height, across_px / 2 / math.tan(half))
 
+    @property
+    def view(self) -> tuple[float, float]:
+        """The picture's sides in focal lengths, which are the same at any resolution."""
+        return round(self.width / self.focal_px, 2), round(self.height / self.focal_px, 2)
+
     def spots(self, pixels: Floats) -> Floats:
         """Left and up from the picture's middle, in focal lengths."""
         return np.asarray(((self.width / 2, self.height / 2) - pixels) / self.focal_px)

@@ -7,7 +7,7 @@ is in the first picture. The camera's height follows, for someone of the usual s
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +20,9 @@ ANKLE_M = 0.08  # above the floor
 USUAL_TILT_RAD = math.radians(12)
 TILT_SPREAD_RAD = math.radians(20)
 ROLL_SPREAD_RAD = math.radians(2.5)
-ZOOM_SPREAD = 0.25  # a share
-HEIGHTS_M = (0.7, 2.6)  # most cameras are within these
-HEIGHT_SPREAD_M = 0.25  # beyond them
+ZOOM_SPREADS = (0.4, 0.2)  # shares, towards wider and narrower
+HEIGHTS_M = (0.8, 2.35)  # most cameras are within these
+HEIGHT_SPREAD_M = 0.3  # beyond them
 MIN_ABOVE_ANKLES_M = 0.05
 SLANT_BIAS_RAD = math.radians(-7)  # the network leans heads towards the camera
 SLANT_SHARE = 0.85  # and flattens the rest
@@ -31,10 +31,11 @@ LEAN_SPREAD = 0.06  # a sine
 SIZE_SPREAD = 0.05  # a share, within a run
 OUTLIER_SPREADS = 2.0
 
-# The search, in tilt, roll and the zoom's logarithm.
+# A guess is the horizon, the roll, and the zoom's logarithm. Walks fix the
+# first whatever the last is, so the search need not change both at once.
 _LIMITS = np.array([[-0.4, -0.5, -0.9], [1.35, 0.5, 0.7]])[:, :, None]
-_STEPS = np.array([[0.1], [0.05], [0.2]])
-_NEIGHBOURS = np.mgrid[-1:2, -1:2, -1:2].reshape(3, -1)
+_STEPS = np.array([[0.08], [0.05], [0.3]])
+_NEIGHBOURS = np.mgrid[-2:3, -1:2, -1:2].reshape(3, -1) / [[2], [1], [1]]
 _HALVINGS = 3
 _MAX_MOVES = 16
 
@@ -53,8 +54,13 @@ class Mounting:
         return levelling(self.tilt_rad, self.roll_rad)
 
     @property
+    def horizon_rad(self) -> float:
+        """How far above the picture's middle the horizon is, through the assumed lens."""
+        return math.atan(self.zoom * math.tan(self.tilt_rad))
+
+    @property
     def _guess(self) -> Floats:
-        return np.array([[self.tilt_rad], [self.roll_rad], [math.log(self.zoom)]])
+        return np.array([[self.horizon_rad], [self.roll_rad], [math.log(self.zoom)]])
 
     def height_for_m(self, runs: Sequence[Run]) -> float:
         """The camera's height, if the people of these runs are of the usual size."""
@@ -75,17 +81,22 @@ class Mounting:
             halvings += not offsets[:, index].any()
             if halvings == _HALVINGS:
                 break
-        tilt_rad, roll_rad, log_zoom = best[:, 0].tolist()
-        angles = tilt_rad, roll_rad, math.exp(log_zoom)
-        return Mounting(*angles, Mounting(*angles).height_for_m(runs))
+        angles = [each.item() for each in _tilts_rolls_zooms(best)]
+        fitted = Mounting(*angles)
+        return replace(fitted, height_m=fitted.height_for_m(runs))
+
+
+def _tilts_rolls_zooms(guesses: Floats) -> tuple[Floats, Floats, Floats]:
+    zooms = np.exp(guesses[2])
+    return np.arctan(np.tan(guesses[0]) / zooms), guesses[1], zooms
 
 
 class _Seen:
     """What each stance (a row) shows under each guess at the mounting (a column)."""
 
     def __init__(self, stances: Floats, guesses: Floats) -> None:
-        tilts, rolls, log_zooms = guesses
-        zooms = np.exp(log_zooms)
+        tilts, rolls, zooms = _tilts_rolls_zooms(guesses)
+        self.tilts_rad = tilts
         up_x = np.cos(tilts) * np.sin(rolls)
         up_y = np.cos(tilts) * np.cos(rolls)
         up_z = -np.sin(tilts)
@@ -118,8 +129,8 @@ def _costs(stances: Floats, counts: np.ndarray, guesses: Floats) -> Floats:
     errors = (
         (stances[:, 4].mean() - slant_rad) / SLANT_SPREAD_RAD,
         (height_m - height_m.clip(*HEIGHTS_M)) / HEIGHT_SPREAD_M,
-        (guesses[0] - USUAL_TILT_RAD) / TILT_SPREAD_RAD,
-        guesses[2] / ZOOM_SPREAD,
+        (seen.tilts_rad - USUAL_TILT_RAD) / TILT_SPREAD_RAD,
+        guesses[2] / np.where(guesses[2] < 0, *ZOOM_SPREADS),
     )
     costs += 100 * (seen.above_ankles_m == MIN_ABOVE_ANKLES_M).mean(axis=0) * (2 - guesses[0])
     return np.asarray(costs + np.square(errors).sum(axis=0) / 2 + _robust(guesses[1] / ROLL_SPREAD_RAD))

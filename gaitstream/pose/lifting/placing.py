@@ -2,8 +2,8 @@
 
 The landmarks' rays are good, and the network's depths and metres are not, least of all for someone who lies.
 So a grid of slants and sizes is weighed by what is known: bones keep their length; people are mostly upright
-or flat; they rest on the floor or on furniture, and are never beneath the floor; and they are where they just
-were. A figure that is clearly too large in the picture to be on the floor stays on its bed.
+or flat; they rest on the floor or on furniture, and are never beneath the floor; and they are near where they
+were. A figure that is too large in the picture to be on the floor, or lay down too near, stays on its bed.
 """
 
 import math
@@ -16,18 +16,22 @@ from gaitstream.skeleton import Floats
 
 BONES_M = np.repeat([0.53, 0.4, 0.4], 2)  # trunk, thigh and shank, of someone of the usual height
 CLEARANCES_M = np.repeat([0.12, 0.11, 0.07, 0.08], 2)  # of `CORE`, when it rests on the floor
-SLANTS = np.linspace(-0.9, 0.9, 19)  # added depth for each metre up the picture
-SIZES = np.linspace(-2.5, 2.5, 21)  # in spreads
+SLANTS = np.linspace(-0.8, 1.0, 16)  # added depth for each metre up the picture
 USUAL_SLANT = 0.1  # the network leans heads towards the camera
 SLANT_SPREAD = 0.3
-UPRIGHT_SPREAD = 0.05  # of the size, as a share
-LYING_SPREAD = 0.13
-HIDDEN_SPREAD = 0.08  # more, without legs
 POSE_SPREAD = 0.15  # a sine, about upright and about flat
 UPRIGHT_ODDS = 4.0  # against any other slant
 FLAT_ODDS = 2.0
+# The logarithm of the figure's size, as a share of a whole body's. The network may fit one to the legs alone.
+SIZES = 0.15 * np.sinh(np.linspace(-2.9, 1.65, 27))
+SIZE_STEPS = np.gradient(SIZES)
+UPRIGHT_SPREAD = 0.05
+LYING_SPREAD = 0.12
+HIDDEN_SPREAD = 0.06  # more, without legs
+SHRUNK_ODDS = 0.02
 FLOOR_SPREAD_M = 0.07
-FURNITURE_ODDS = 0.15  # against touching the floor
+FURNITURE_ODDS = 0.2  # against touching the floor
+STOOL_ODDS = 0.01  # the same, for someone who stands straight
 LYING_ODDS = 2.0  # of the whole trunk on the floor
 BENEATH_ODDS = 1e-3  # the floor may be wrong
 JUMP_ODDS = 0.02
@@ -41,6 +45,10 @@ class Expected:
     distance_m: float
     spread_m: float
 
+    def odds(self, distances_m: Floats) -> Floats:
+        spreads_m = np.maximum(self.spread_m, self.distance_m * SIZE_STEPS / 2)
+        return _bell((distances_m - self.distance_m) / spreads_m) * (self.spread_m / spreads_m) + JUMP_ODDS
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Placed:
@@ -50,67 +58,85 @@ class Placed:
     distance_m: float  # of the hips
     spread_m: float
     off_floor_m: float  # how far the floor under them seems to be above the one that was given
+    size: float  # as a share of a whole body's
+    flatness: float  # of the trunk, from 0 to 1
 
 
-def place(figure: Figure, camera_m: float | None, expected: Expected | None, step_s: float) -> Placed:
-    """`camera_m` is the camera's height, if that is known."""
-    points = figure.points
+def place(
+    figure: Figure,
+    camera_m: float | None = None,
+    sat: Expected | None = None,
+    last: Expected | None = None,
+    step_s: float = math.inf,
+    straight: bool = False,
+) -> Placed:
+    """`camera_m` is the camera's height. `sat` is from when their trunk was last upright, `last` from `step_s` ago."""
     shifts = figure.rays * figure.rises[:, None]
-    frames = points[CORE] + SLANTS[:, None, None] * shifts[CORE]  # slant, landmark, axis
-    bones = frames[:, :6] - frames[:, 2:]
+    cores = figure.points[CORE] + SLANTS[:, None, None] * shifts[CORE]  # slant, landmark, axis
+    bones = cores[:, :6] - cores[:, 2:]
     weights = np.minimum(figure.weights[:6], figure.weights[2:])
     sized_m = (BONES_M @ weights) / (np.sqrt((bones * bones).sum(axis=2)) @ weights)
+    distances_m = sized_m[:, None] * np.exp(SIZES)  # slant, size
     odds, flatness = _slant_odds(bones, figure.sight)
-    spread = (
-        UPRIGHT_SPREAD + flatness * (LYING_SPREAD - UPRIGHT_SPREAD) + HIDDEN_SPREAD * (not figure.legs_seen)
-    )
-    distances_m = sized_m[:, None] * np.exp(spread * SIZES)  # slant, size
-    odds = odds[:, None] * _bell(SIZES)
+    odds = odds[:, None] * _size_odds(flatness, figure)
     off_floor_m = np.zeros_like(odds)
     if camera_m is not None:
-        gaps_m = camera_m + distances_m[:, :, None] * frames[:, None, :, 1] - CLEARANCES_M
-        support, off_floor_m = _support_odds(gaps_m, figure)
+        gaps_m = camera_m + distances_m * cores[:, :, 1].T[:, :, None] - CLEARANCES_M[:, None, None]
+        support, off_floor_m = _support_odds(
+            gaps_m, np.hypot(FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2), figure, straight
+        )
         odds *= support
-    if expected:
-        step_m = spread * float(sized_m.mean()) * (SIZES[1] - SIZES[0])
-        near = _bell((distances_m - expected.distance_m) / max(expected.spread_m, step_m / 2))
-        odds = odds ** min(1.0, step_s / LASTING_S) * (near + JUMP_ODDS)
+    if sat:
+        odds *= sat.odds(distances_m)
+    if last:
+        odds = odds ** min(1.0, step_s / LASTING_S) * last.odds(distances_m)
+    odds *= SIZE_STEPS
     odds /= odds.sum()
-    distance_m = float((odds * distances_m).sum())
-    spread_m = math.sqrt((odds * (distances_m - distance_m) ** 2).sum())
-    slant = odds.sum(axis=1) @ SLANTS
-    return Placed(
-        distance_m * (points + slant * shifts), distance_m, spread_m, float((odds * off_floor_m).sum())
-    )
+    distance_m = float(np.vdot(odds, distances_m))
+    spread_m = math.sqrt(np.vdot(odds, (distances_m - distance_m) ** 2))
+    slants = odds.sum(axis=1)
+    points_m = distance_m * (figure.points + slants @ SLANTS * shifts)
+    size = distance_m / float(slants @ sized_m)
+    return Placed(points_m, distance_m, spread_m, float(np.vdot(odds, off_floor_m)), size, flatness)
 
 
 def _bell(spreads: Floats) -> Floats:
     return np.asarray(np.exp(spreads * spreads / -2))
 
 
+_SLANT_ODDS = _bell((SLANTS - USUAL_SLANT) / SLANT_SPREAD)
+_SHRUNK_ODDS = SHRUNK_ODDS * np.exp(SIZES) * (SIZES < 0)
+
+
 def _slant_odds(bones: Floats, sight: Floats) -> tuple[Floats, float]:
-    """The odds of each slant, and how flat the trunk is by them, from 0 to 1."""
+    """The odds of each slant, and how flat the trunk is by them."""
     ahead = sight * (1, 0, 1) / (math.hypot(sight[0], sight[2]) + 1e-9)
     axes = np.array([bones[:, 0] + bones[:, 1], bones.sum(axis=1)])  # the trunk, and the whole body
     axes /= np.sqrt((axes * axes).sum(axis=2))[:, :, None] + 1e-9
     rises = axes[:, :, 1]
-    upright = (_bell(axes @ ahead / POSE_SPREAD) * np.maximum(rises, 0) ** 4).sum(axis=0)
-    odds = _bell((SLANTS - USUAL_SLANT) / SLANT_SPREAD) * (
-        1 + UPRIGHT_ODDS * upright + FLAT_ODDS * _bell(rises[0] / POSE_SPREAD)
+    erect = np.maximum(rises, 0) ** 2
+    upright = (_bell(axes @ ahead / POSE_SPREAD) * erect * erect).sum(axis=0)
+    odds = _SLANT_ODDS * (1 + UPRIGHT_ODDS * upright + FLAT_ODDS * _bell(rises[0] / POSE_SPREAD))
+    return odds, float(odds @ (1 - erect[0]) / odds.sum())
+
+
+def _size_odds(flatness: float, figure: Figure) -> Floats:
+    spread = (
+        UPRIGHT_SPREAD + flatness * (LYING_SPREAD - UPRIGHT_SPREAD) + HIDDEN_SPREAD * (not figure.legs_seen)
     )
-    return odds, float(odds @ (1 - np.maximum(rises[0], 0) ** 2) / odds.sum())
+    return _bell(SIZES / spread) + _SHRUNK_ODDS * (0.2 + flatness)
 
 
-def _support_odds(gaps_m: Floats, figure: Figure) -> tuple[Floats, Floats]:
+def _support_odds(gaps_m: Floats, spreads_m: Floats, figure: Figure, straight: bool) -> tuple[Floats, Floats]:
     """The odds of each set of gaps between `CORE` and the floor, and the gap that is only the floor's error."""
-    seen = figure.seen[CORE].copy()
+    seen = figure.seen[CORE]
     seen[:4] = True
-    lowest_m = gaps_m[:, :, seen].min(axis=2)
-    touching = _bell(lowest_m / FLOOR_SPREAD_M)
-    trunk_m = gaps_m[:, :, :4].sum(axis=2) / 4
-    lying = (
-        LYING_ODDS * _bell(trunk_m / FLOOR_SPREAD_M) * _bell(np.minimum(lowest_m, 0) / (3 * FLOOR_SPREAD_M))
-    )
-    raised = np.where(lowest_m > 0, FURNITURE_ODDS if figure.legs_seen else 1.0, BENEATH_ODDS)
+    lowest_m = gaps_m[seen].min(axis=0)
+    beneath_m = np.minimum(lowest_m, 0)
+    trunk_m = gaps_m[:4].sum(axis=0) / 4
+    touching = _bell(lowest_m / spreads_m) * (FLOOR_SPREAD_M / spreads_m)
+    lying = _bell(np.hypot(trunk_m, beneath_m / 3) / spreads_m) * (LYING_ODDS * FLOOR_SPREAD_M / spreads_m)
+    in_air = STOOL_ODDS if straight else FURNITURE_ODDS if figure.legs_seen else 1.0
+    raised = np.where(lowest_m > 0, in_air, BENEATH_ODDS)
     odds = touching + lying + raised
-    return odds, (touching * lowest_m + lying * trunk_m + raised * np.minimum(lowest_m, 0)) / odds
+    return odds, (touching * lowest_m + lying * trunk_m + raised * beneath_m) / odds

@@ -15,8 +15,8 @@ from gaitstream.skeleton import Floats
 
 STRAIGHT_SHARE = 0.93  # of the length along the bones, in the picture
 STRAIGHT_DEPTH_SHARE = 0.88  # the same, with the network's depths
-MIN_LEG_SHARE = 0.48  # of the length in the picture; sitting shortens the legs
-MIN_THIGH_SHARE = 0.23
+MIN_LEG_SHARE = 0.43  # of the length in the picture; sitting shortens the legs
+MIN_THIGH_SHARE = 0.42  # of the legs
 UPRIGHT_COSINE = 0.82  # in the picture
 SLANTS_RAD = (math.radians(-65), math.radians(12))  # nobody who stands is seen from far below
 FIRST_S = 0.3  # stances count at once, so that a clip may begin with a fall
@@ -45,7 +45,7 @@ def stance_of(figure: Figure) -> Stance | None:
     chain = CHAIN @ figure.points
     *bones, deep = _lengths(chain)
     slant_rad = math.asin(min(max((chain[0] - chain[3]) @ figure.sight / deep, -1), 1))
-    long_legs = thigh + shank > MIN_LEG_SHARE * whole and thigh > MIN_THIGH_SHARE * whole
+    long_legs = thigh + shank > MIN_LEG_SHARE * whole and thigh > MIN_THIGH_SHARE * (thigh + shank)
     if not (
         long_legs and deep > STRAIGHT_DEPTH_SHARE * sum(bones) and SLANTS_RAD[0] < slant_rad < SLANTS_RAD[1]
     ):
@@ -87,10 +87,10 @@ class StanceFinder:
         self._arrived: Stance | None = None  # the first at this place
         self._frames = 0
 
-    def add(self, figure: Figure, time_s: float) -> bool:
+    def add(self, stance: Stance | None, time_s: float) -> bool:
         """True if `run` has changed enough to be learnt from."""
         self.standing = False
-        if (stance := stance_of(figure)) is None:
+        if stance is None:
             return False
         if time_s - self._first_s < FIRST_S:
             return self._count(stance)
