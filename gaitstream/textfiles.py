@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import io
 import re
 import zlib
@@ -62,6 +63,12 @@ def read_at_most(path: Path, max_bytes: int, too_large: str) -> bytes:
     if len(data) > max_bytes:
         raise InputError(f"{path}: {too_large}")
     return data
+
+
+def safe_file_name(name: str) -> str:
+    """A room's name as one harmless part of a path, on any system. Different names stay different."""
+    harmless = re.sub(r"[^A-Za-z0-9_-]+", "_", name)
+    return f"{harmless}-{hashlib.sha256(name.encode()).hexdigest()[:6]}"
 
 
 def wide_encoding(head: bytes) -> str | None:

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import os
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,13 +38,12 @@ class AssessRun:
 
     def recordings(self, inputs: Sequence[InputFile], room: str | None) -> bool:
         """Assess each file. False if none was a recording."""
-        sizes = [os.path.getsize(file.path) if os.path.isfile(file.path) else 0 for file in inputs]
-        with Progress("assessing", sum(sizes), "MB", 1e6) as progress:
+        with Progress("assessing", sum(file.size_bytes for file in inputs), "MB", 1e6) as progress:
             player = Player(self.config, room, self.moving_camera, progress.reached, progress.note)
             console = Console(progress, self.plot, numbered=len(inputs) > 1)
-            for file, size_bytes in zip(inputs, sizes, strict=True):
+            for file in console.readable(inputs, self.config):
                 self._recording(player, file, console)
-                progress.add(size_bytes)
+                progress.add(file.size_bytes)
         if console.failed:
             raise typer.Exit(2)
         return console.played

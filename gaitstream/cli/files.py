@@ -21,6 +21,10 @@ class InputFile(NamedTuple):
     path: str
     in_folder: bool  # it was found in a folder, so it need not be a recording
 
+    @property
+    def size_bytes(self) -> int:
+        return os.path.getsize(self.path) if os.path.isfile(self.path) else 0
+
 
 def expand(arguments: Iterable[str]) -> list[InputFile]:
     """The files that these names, folders and patterns stand for. Windows leaves patterns to the program."""

@@ -15,7 +15,7 @@ class Progress:
     """The share of some work that is done: one changing line on a terminal, else a line now and then."""
 
     def __init__(self, activity: str, total: int, unit: str, unit_size: float = 1) -> None:
-        self._template = f"{activity}: {{:.0%}} of {total / unit_size:.0f} {unit}"
+        self._template = f"{activity}: {{:.0%}} of {max(1, total / unit_size):.0f} {unit}"
         self._total = total
         self._done = 0
         self._terminal = sys.stderr.isatty()

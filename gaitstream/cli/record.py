@@ -16,7 +16,8 @@ def record(
     config: options.OptionalConfigFile = None,
     room: Annotated[str | None, typer.Option(metavar="NAME", help="Which room of the configuration.")] = None,
     source: Annotated[
-        str | None, typer.Option(metavar="kinect2|azure|simulator|FILE", help="Instead of a configured room.")
+        str | None,
+        typer.Option(metavar="kinect2|azure|camera|simulator|FILE", help="Instead of a configured room."),
     ] = None,
     seconds: Annotated[
         float | None, typer.Option(min=0, help="Stop after so much of it. Ctrl+C stops at any time.")
@@ -26,7 +27,7 @@ def record(
     time_unit: options.TimeUnit = None,
     length_unit: options.LengthUnit = None,
 ) -> None:
-    """Save a source's skeleton frames. No image is ever read."""
+    """Save a source's skeleton frames. No picture is ever saved."""
     settings = options.settings_of(config, overrides, fps=fps, time_unit=time_unit, length_unit=length_unit)
     start_logging(logging.INFO)
 

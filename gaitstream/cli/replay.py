@@ -13,7 +13,8 @@ from gaitstream.errors import InputError
 
 def replay(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Recordings, folders or patterns like *.csv.")
+        list[str],
+        typer.Argument(metavar="FILE...", help="Recordings, videos, folders or patterns like *.csv."),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="One event a line, and nothing else.")] = False,
     config: options.OptionalConfigFile = None,
@@ -66,6 +67,9 @@ def replay(
         player = Player(settings, room, moving_camera, progress.reached, progress.note)
         console = Console(progress, plot, numbered=len(inputs) > 1)
         replay_options = ReplayOptions(as_json, publish, plot.suffix[1:].lower() if plot else None, plot_from)
+        readable = console.readable(inputs, settings)
+        if len(readable) < len(inputs):
+            replay_jobs = [] if together else jobs_of(readable, together)
         play_all(replay_options, player, replay_jobs, console, jobs, scheduler)
     if not (console.played or console.failed):
         raise InputError(f"{', '.join(files)}: no recording was found")

@@ -14,12 +14,15 @@ from gaitstream.cli.event_lines import HEADER, event_line, printable, why_no_wal
 from gaitstream.cli.files import PLOT_DPI, InputFile, replacing
 from gaitstream.cli.progress import Progress
 from gaitstream.cli.serving import start_logging
+from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event
 from gaitstream.formats.errors import NoRecording
+from gaitstream.formats.readers.video import is_video
 from gaitstream.parallel.batch import Emit
 from gaitstream.parallel.job_inputs import MAX_FILE_BYTES, JobConfig, JobFile
 from gaitstream.parallel.workers import Workers
+from gaitstream.pose.model_files import check_pose_model
 from gaitstream.replay.player import Player
 from gaitstream.replay.summary import ReplaySummary
 
@@ -49,6 +52,23 @@ class Console:
         else:
             self.progress.note(content)
             self.failed |= kind == "failed"
+
+    def readable(self, inputs: Sequence[InputFile], config: Config) -> Sequence[InputFile]:
+        """The inputs, less the videos if those cannot be read here. That is reported once, with what to run.
+
+        It is no failure if they only lie in a folder beside other files.
+        """
+        videos = {file for file in inputs if is_video(file.path)}
+        try:
+            if videos:
+                check_pose_model(config.pose_model)
+        except InputError as error:
+            others = [file for file in inputs if file not in videos]
+            were_named = not others or any(not file.in_folder for file in videos)
+            which = min(videos).path if len(videos) == 1 else f"{len(videos)} videos"
+            self.report("failed" if were_named else "skipped", f"{which}: not read: {error}")
+            return others
+        return inputs
 
     def _save_plot(self, source: str, picture: bytes) -> None:
         assert self.plot
@@ -191,12 +211,12 @@ def play_all(
 def _can_be_sent(job: Job, remote: bool) -> bool:
     """Whether a worker can read the job's files.
 
-    A pipe, or a name like /dev/stdin, means something only to this process.
+    A pipe, or a name like /dev/stdin, means something only to this process. No picture leaves the machine.
     """
     return all(
         os.path.isfile(file)
         and not os.path.abspath(file).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-        and not (remote and file.size_bytes > MAX_FILE_BYTES)
+        and not (remote and (file.size_bytes > MAX_FILE_BYTES or is_video(file)))
         for file in job.files
     )
 

@@ -7,14 +7,19 @@ from contextlib import contextmanager
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import IO, Annotated
+from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
 from gaitstream.cli import options
 from gaitstream.cli.files import expand, replacing
+from gaitstream.cli.progress import Progress
 from gaitstream.errors import InputError
 from gaitstream.store.data_folder import FILE_NAME
+
+if TYPE_CHECKING:
+    from gaitstream.config.settings import Config
+    from gaitstream.events import Event
 
 ResidentName = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default a resident has the room's name.")
@@ -62,6 +67,34 @@ def _output(path: Path | None, inputs: list[str | Path | None], encoding: str = 
         yield file
 
 
+def _events_of(files: list[str], config: "Config", moving_camera: bool) -> Iterator["Event"]:
+    """The events of these recordings, with their movements. A folder's other files are skipped."""
+    from gaitstream.cli.replay_jobs import Console
+    from gaitstream.config.settings import MovementSettings
+    from gaitstream.formats.errors import NoRecording
+    from gaitstream.replay.player import Player
+
+    config = config.model_copy(update={"movements": MovementSettings(events=True)})
+    inputs = expand(files)
+    with Progress("reading", sum(file.size_bytes for file in inputs), "MB", 1e6) as progress:
+        player = Player(config, None, moving_camera, progress.reached, progress.note)
+        console = Console(progress, None, numbered=False)
+        readable = console.readable(inputs, config)
+        if console.failed:
+            raise typer.Exit(2)
+        for number, file in enumerate(readable):
+            try:
+                yield from player.open([file.path], number).events
+                console.report("played", None)
+            except NoRecording:
+                if not file.in_folder:
+                    raise
+                console.report("skipped", f"{file.path}: skipped: not a recording")
+            progress.add(file.size_bytes)
+    if not console.played:
+        raise InputError(f"{', '.join(files)}: no recording was found")
+
+
 def report(
     files: Annotated[
         list[str] | None, typer.Argument(metavar="[FILE...]", help="Recordings, instead of the database.")
@@ -78,21 +111,14 @@ def report(
     length_unit: options.LengthUnit = None,
 ) -> None:
     """Write a printable page about a resident and a period, or about recordings."""
-    from gaitstream.config.settings import MovementSettings, zone_of
+    from gaitstream.config.settings import zone_of
     from gaitstream.store.archive import Archive, ResidentHistory
 
     if (files and (resident or rooms or first or last)) or not (files or config):
         raise InputError("give recordings, or --config FILE with any of --resident, --room, --from and --to")
     settings = options.settings_of(config, fps=fps, time_unit=time_unit, length_unit=length_unit)
     if files:
-        from gaitstream.replay.player import Player
-
-        settings = settings.model_copy(update={"movements": MovementSettings(events=True)})
-        player = Player(
-            settings, moving_camera=moving_camera, on_note=lambda note: print(note, file=sys.stderr)
-        )
-        runs = (player.open([file.path], number) for number, file in enumerate(expand(files)))
-        history = ResidentHistory.of_events(event for run in runs for event in run.events)
+        history = ResidentHistory.of_events(_events_of(files, settings, moving_camera))
         title = Path(files[0]).name
         if len(files) > 1:
             title += " and others"

@@ -58,6 +58,8 @@ def tune(
 
     from gaitstream.cli.tuning_run import TuningRun
     from gaitstream.formats.manifest import normalise_label, read_manifest
+    from gaitstream.formats.readers.video import is_video
+    from gaitstream.pose.model_files import check_pose_model
     from gaitstream.store.data_folder import FILE_NAME
     from gaitstream.tuning.fall_cases import ON_PURPOSE_LABELS, truth_of
     from gaitstream.tuning.gait_scoring import HEALTHY_LABELS
@@ -76,6 +78,8 @@ def tune(
     if reviewed and not settings.rooms:
         raise InputError("reviewed clips are replayed in their rooms, so give the daemon's --config")
     entries = read_manifest(manifest) if manifest else []
+    if any(is_video(entry.path) for entry in entries):
+        check_pose_model(settings.pose_model)  # once, and not for each
     healthy_labels = {*HEALTHY_LABELS, *map(normalise_label, healthy or ())}
     swept = dict(map(_parse_sweep, sweep or ()))
     inputs = [config, manifest, settings.data_dir / FILE_NAME]

@@ -1,10 +1,12 @@
 """The configuration's `[recordings]`: what a file does not say, or says wrongly."""
 
 import difflib
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from gaitstream.config.sources import CameraKeys
 from gaitstream.config.table import StrictModel
 from gaitstream.skeleton import Joint
 
@@ -37,7 +39,7 @@ def _marker_pairs(table: object) -> object:
     return tuple(table.items())
 
 
-class RecordingSettings(StrictModel):
+class RecordingSettings(CameraKeys):
     """`[recordings]`: rate, units, axes and marker names. What is None is read or inferred from the file."""
 
     fps: float | None = Field(None, ge=5.0, le=1000.0)
@@ -48,6 +50,23 @@ class RecordingSettings(StrictModel):
     up: Annotated[Literal["+x", "-x", "+y", "-y", "+z", "-z"], BeforeValidator(_with_sign)] | None = None
     handedness: Literal["right", "left"] | None = None
     markers: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_marker_pairs)] = ()
+
+    _pose_model: Path | None = None
+
+    @property
+    def pose_model(self) -> Path | None:
+        """The configuration's `pose_model`. It travels with this table, which is all that a reader gets."""
+        return self._pose_model
+
+    def with_pose_model(self, folder: Path | None) -> Self:
+        settings = self.model_copy()
+        settings._pose_model = folder
+        return settings
+
+    def filmed_in(self, room: StrictModel) -> Self:
+        """These settings with a room's or a source's `CameraKeys`, where it gives them."""
+        given = {key: value for key in CameraKeys.model_fields if (value := getattr(room, key)) is not None}
+        return self.model_copy(update=given)
 
     @model_validator(mode="after")
     def _one_handedness(self) -> Self:

@@ -55,10 +55,9 @@ class Room(_SourceKeys):
             raise ValueError(f"a room cannot be named {self.name!r}, which is a topic of the site")
         source = source_settings(self)
         source.check_keys()
-        for name, other in SOURCE_CLASSES.items():
-            for key in other.model_fields:
-                if key in self.model_fields_set and key not in type(source).model_fields:
-                    raise ValueError(f'{key} belongs to source = "{name}"')
+        for key in sorted(self.model_fields_set - set(type(source).model_fields)):
+            if owners := [f'"{name}"' for name, other in SOURCE_CLASSES.items() if key in other.model_fields]:
+                raise ValueError(f"{key} belongs to source = {' or '.join(owners)}")
         placement_keys = {"rotation_deg", "translation_m", "clock_offset_s"} & self.model_fields_set
         if placement_keys and not self.part_of:
             raise ValueError(f"{min(placement_keys)} places a second sensor, so it needs part_of")
@@ -76,4 +75,5 @@ class Room(_SourceKeys):
 def source_settings(room: Room) -> SourceSettings:
     """The room's source, with the room's values for its keys."""
     source = SOURCE_CLASSES[room.source]
-    return source.model_construct(**{key: getattr(room, key) for key in source.model_fields})
+    given = room.model_fields_set & set(source.model_fields)
+    return source.model_construct(**{key: getattr(room, key) for key in given})

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, model_validator
+from pydantic import AfterValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
 
 from gaitstream.config.analysis import (
     ActivitySettings,
@@ -91,6 +91,7 @@ class Config(StrictModel):
     model: ModelName = DEFAULT_MODEL
     other_models: tuple[ModelName, ...] = Field((), max_length=16)
     correction: ModelName | None = None
+    pose_model: FilePath | None = None
     stats_every_s: float = Field(5.0, ge=0.1)
     heartbeat_url: SecretStr | None = None
     heartbeat_url_file: FilePath | None = None
@@ -108,10 +109,15 @@ class Config(StrictModel):
     baseline: BaselineSettings = BaselineSettings()
     movements: MovementSettings = MovementSettings()
     dashboard: DashboardSettings = DashboardSettings()
-    recordings: RecordingSettings = RecordingSettings()
+    recordings: RecordingSettings = Field(RecordingSettings(), validate_default=True)
     clips: ClipSettings = ClipSettings()
     notify: tuple[Recipient, ...] = Field((), max_length=64)
     rooms: tuple[Room, ...] = ()
+
+    @field_validator("recordings")
+    @classmethod
+    def _add_pose_model(cls, recordings: RecordingSettings, info: ValidationInfo) -> RecordingSettings:
+        return recordings.with_pose_model(info.data.get("pose_model"))
 
     @model_validator(mode="after")
     def _check_notifications(self) -> Self:

@@ -18,7 +18,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,11 +36,15 @@ from gaitstream.engine.scene.view_edges import (
     sensor_place_m,
 )
 from gaitstream.fusion.rigid import RigidTransform
+from gaitstream.pose.camera_view import CameraView
+from gaitstream.pose.lifting.lens import levelling
+from gaitstream.pose.lifting.lifter import SENSOR_HEIGHT_M
 from gaitstream.skeleton import Floats
 
 LYING_M = 0.2  # the trunk's height
 CELL_M = 0.04
 MAX_CELLS = 400  # along a side of the grid; beyond that the cells grow
+CAMERA_RANGE_M = (0.5, 4.0)  # the pose networks' makers put people further away out of scope
 MAX_REACH_M = 10.0  # of any depth sensor; marker files put their people further off
 
 Mask = NDArray[np.bool_]
@@ -56,7 +60,7 @@ class FallZone(IntEnum):
 
 
 class Optics(NamedTuple):
-    """A depth camera's field of view and range."""
+    """A sensor's field of view and range."""
 
     name: str
     horizontal_deg: float
@@ -64,6 +68,22 @@ class Optics(NamedTuple):
     near_m: float
     far_m: float
     round: bool = False  # the picture's corners are dark
+    camera: CameraView | None = None  # an ordinary camera's true place, which its frames' space hides
+
+    @classmethod
+    def of_camera(cls, view: CameraView | None) -> Self | None:
+        """An ordinary camera's, once its height is known."""
+        if view is None or view.height_m is None:
+            return None
+        name = f"a camera that sees {view.horizontal_deg:.0f}° by {view.vertical_deg:.0f}°"
+        return cls(name, view.horizontal_deg, view.vertical_deg, *CAMERA_RANGE_M, camera=view)
+
+    def from_lens(self, points_m: Floats) -> Floats:
+        """Points of the frames' space, as they lie from the lens."""
+        if (view := self.camera) is None or view.height_m is None:
+            return points_m
+        lens_m = np.array([0.0, view.height_m - SENSOR_HEIGHT_M, 0.0])
+        return (points_m - lens_m) @ levelling(math.radians(view.tilt_deg), math.radians(view.roll_deg))
 
 
 # As Microsoft specifies the depth cameras; Azure's in the narrow, unbinned mode that it is opened in.
@@ -99,6 +119,7 @@ class SensorView:
     optics: Optics | None = None
     paths_m: Sequence[Sequence[Vector]] = ()
     rigid: RigidTransform = field(default_factory=lambda: RigidTransform.of(ZERO, ZERO))
+    from_camera: bool = False
 
     @property
     def local_floor(self) -> FloorPlane | None:
@@ -132,7 +153,7 @@ class SensorView:
         """
         if (optics := self.optics) is None:
             return np.zeros(points_m.shape[:-1], bool)
-        x, y, z = np.moveaxis(points_m, -1, 0)
+        x, y, z = np.moveaxis(optics.from_lens(points_m), -1, 0)
         tan_x = math.tan(math.radians(optics.horizontal_deg / 2))
         tan_y = math.tan(math.radians(optics.vertical_deg / 2))
         off_axis = (np.hypot if optics.round else np.maximum)(np.abs(x) / tan_x, np.abs(y) / tan_y)

@@ -33,11 +33,17 @@ ZONE_STYLES = {
 
 def describe_mounting(view: SensorView) -> str:
     """A sensor's height and tilt, in words."""
+    if view.optics and (camera := view.optics.camera):
+        return f"about {camera.height_m:.1f} m high, {_aim(camera.tilt_deg)}"
+    if view.from_camera:  # its frames' floor says nothing of it
+        return "at a height and tilt that are not known here"
     if (floor := view.local_floor) is None:
         return "no floor found"
-    pitch_deg = math.degrees(math.asin(min(1.0, abs(floor.up[2]))))
-    aim = f"{pitch_deg:.0f}° {'down' if floor.up[2] < 0 else 'up'}" if round(pitch_deg) else "level"
-    return f"{floor.height_m:.2f} m high, {aim}"
+    return f"{floor.height_m:.2f} m high, {_aim(-math.degrees(math.asin(np.clip(floor.up[2], -1, 1))))}"
+
+
+def _aim(tilt_deg: float) -> str:
+    return f"{abs(tilt_deg):.0f}° {'down' if tilt_deg > 0 else 'up'}" if round(tilt_deg) else "level"
 
 
 def draw_plan(
@@ -53,7 +59,7 @@ def draw_plan(
         return
     first = room.views[0]
     keys = []
-    if first.optics:
+    if any(view.optics for view in room.views):
         shown = [_draw_zones(axes, room)]
         keys = [Patch(facecolor=fill, edgecolor="grey", label=text) for fill, text in ZONE_STYLES.values()]
     else:

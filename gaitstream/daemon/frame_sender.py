@@ -28,7 +28,7 @@ from gaitstream.mqtt.client.connection import (
 from gaitstream.mqtt.topics import Topics
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.blindness import REPORT_EVERY_S
-from gaitstream.sources.feeds import source_of, start_feed
+from gaitstream.sources.feeds import check_sources, source_of, start_feed
 from gaitstream.sources.inbox import MAX_ITEMS, Inbox, StreamMark
 from gaitstream.sources.playback import EMPTY_ROOM_EVERY_S
 
@@ -120,6 +120,9 @@ class FrameSender:
         self._wakeup = threading.Event()
         self._stopping = False
         self._recordings = config.recordings
+        self._sources = {
+            room.name: source_of(room).using_data_dir(config.data_dir, saves=True) for room in rooms
+        }
         self._connection_events: deque[ConnectionEvent] = deque()
         self._in_flight: dict[PublishId, _Stream] = {}
         self._refused_topics: set[str] = set()
@@ -145,11 +148,10 @@ class FrameSender:
 
     def run(self) -> None:
         """Send until stopped, or until every recording has ended."""
-        for stream in self._streams:
-            source_of(stream.room).check(self._recordings)
+        check_sources(self._sources, self._recordings)
         self._connection.start()
         feeds = [
-            start_feed(source_of(stream.room), stream.room.name, stream.inbox, self._recordings)
+            start_feed(self._sources[stream.room.name], stream.room.name, stream.inbox, self._recordings)
             for stream in self._streams
         ]
         while not (self._connection.connected or self._stopping):

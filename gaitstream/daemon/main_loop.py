@@ -26,7 +26,7 @@ from gaitstream.events import Alert, Event
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.mqtt.broker.embedded import embedded_broker
 from gaitstream.mqtt.client.wakeup import Wakeup
-from gaitstream.sources.feeds import source_of, start_feed
+from gaitstream.sources.feeds import check_sources, source_of, start_feed
 from gaitstream.sources.simulator.walker import Walker
 from gaitstream.sources.simulator.walkway import crossing
 from gaitstream.sources.source import Source
@@ -71,7 +71,9 @@ class Daemon:
         self, config: Config, rehearsal: Rehearsal | None = None, sources: Mapping[str, Source] = {}
     ) -> None:
         """`sources` take the place of the configured ones, by room."""
-        self._sources = {room.name: source_of(room) for room in config.rooms} | dict(sources)
+        self._sources = {
+            room.name: source_of(room).using_data_dir(config.data_dir, saves=True) for room in config.rooms
+        } | dict(sources)
         muted = dict.fromkeys(("heartbeat_url", "heartbeat_url_file", "heartbeat_url_env")) | {"notify": ()}
         self._config = config.model_copy(update=muted) if rehearsal else config
         self._rehearsal = rehearsal
@@ -86,8 +88,7 @@ class Daemon:
         """Monitor until stopped. `on_ready` is called just before the sources start."""
         config = self._config
         rehearsal = self._rehearsal
-        for source in self._sources.values():
-            source.check(config.recordings)
+        check_sources(self._sources, config.recordings)
         self._notifier = Notifier(config)
         with ExitStack() as stack:
             self._wakeup = Wakeup()

@@ -19,6 +19,7 @@ from gaitstream.doctor.room_coverage import CoverageCheck
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.errors import InputError
 from gaitstream.skeleton import Chunk, Frame
+from gaitstream.sources.blindness import Blindness
 from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.store.data_folder import FILE_NAME
@@ -28,6 +29,8 @@ from gaitstream.store.saved_scenes import read_saved_rooms
 
 MIN_FREE_MB = 200
 MIN_FROZEN_S = 2.0
+MIN_CAMERA_FROZEN_S = 5.0  # longer than the usual time between key frames
+_DARK_ADVICE = "Uncover it, leave a light on, or use a camera with infrared light."
 _SIGHT_ADVICE = "Clear its view. If it is frozen, restart its tracker, or cut its power for a moment."
 
 
@@ -54,7 +57,7 @@ def run_checks(
             "FAIL", "model", str(error), "Choose one from `gaitstream models`, or install gaitstream again."
         )
         placements = {}
-    yield from _check_installation(config, placements, seconds)
+    yield from _check_installation(config, placements, seconds, fresh)
     for room in config.rooms:
         if placements and not (room.part_of or room.moving_camera):
             sensors = [(sensor, placements[sensor.name]) for sensor in config.sensors_of(room.name)]
@@ -73,7 +76,7 @@ def _saved_scenes(config: Config) -> dict[str, Scene]:
 
 
 def _check_installation(
-    config: Config, placements: Mapping[str, PlacementCheck], seconds: float
+    config: Config, placements: Mapping[str, PlacementCheck], seconds: float, fresh: bool
 ) -> Iterator[CheckResult]:
     yield from check_disk(config.data_dir)
     inboxes = {room.name: Inbox(lambda: None) for room in config.rooms}
@@ -87,7 +90,7 @@ def _check_installation(
             stack.callback(broker.connection.stop)
             yield from broker.results()
         if placements:
-            yield from _check_sensors(config, placements, inboxes, seconds)
+            yield from _check_sensors(config, placements, inboxes, seconds, fresh)
 
 
 def check_disk(folder: Path) -> Iterator[CheckResult]:
@@ -131,20 +134,31 @@ def _check_database(path: Path) -> CheckResult:
 
 
 def _check_sensors(
-    config: Config, placements: Mapping[str, PlacementCheck], inboxes: Mapping[str, Inbox], seconds: float
+    config: Config,
+    placements: Mapping[str, PlacementCheck],
+    inboxes: Mapping[str, Inbox],
+    seconds: float,
+    fresh: bool,
 ) -> Iterator[CheckResult]:
     """Feed each source to its placement check until it ends or the time is up, and give the results."""
     sources = {}
     feeds = []
     for room in config.rooms:
         source = source_of(room.model_copy(update={"speed": 0.0}))
+        if not fresh:
+            source = source.using_data_dir(config.data_dir, saves=False)
         try:
             source.check(config.recordings)
         except InputError as error:
-            yield CheckResult("FAIL", f"{room.name} sensor", str(error), "Correct the room's files.")
+            yield CheckResult("FAIL", f"{room.name} sensor", str(error), "Correct that, and run this again.")
             continue
         sources[room.name] = source
         feeds.append(start_feed(source, room.name, inboxes[room.name], config.recordings))
+    started_s = time.monotonic()
+    for name, source in sources.items():
+        inbox = inboxes[name]
+        while not (inbox or inbox.fault) and time.monotonic() < started_s + source.startup_s:
+            time.sleep(0.02)
     if any(source.is_live for source in sources.values()):
         yield CheckResult(
             "...", "sensors", f"watching for {seconds:g} s: walk towards each along its usual path"
@@ -172,8 +186,14 @@ def _check_sensors(
         inboxes[name].close()
         placement = placements[name]
         sights[name].note_report(inboxes[name].blindness, time.monotonic())
+        placement.camera_view = view = inboxes[name].camera_view
+        if view and view.unchanged_s >= max(live_frozen_s, MIN_CAMERA_FROZEN_S):
+            sights[name].note_report(Blindness("frozen"), time.monotonic())
         if fault := sights[name].reported or sights[name].fault:
-            yield CheckResult("FAIL", f"{name} sensor", fault.cause, _SIGHT_ADVICE)
+            advice = _DARK_ADVICE if fault.kind == "dark" else _SIGHT_ADVICE
+            yield CheckResult("FAIL", f"{name} sensor", fault.cause, advice)
+        elif placement.frames and inboxes[name].fault and source.is_camera:
+            yield CheckResult("FAIL", f"{name} sensor", str(inboxes[name].fault), source.no_frames_advice)
         elif placement.frames:
             yield CheckResult(
                 "ok", f"{name} sensor", f"{placement.frames} frames from {placement.room.source}"

@@ -16,9 +16,13 @@ from gaitstream.engine.posture.observation import Observation
 from gaitstream.engine.scene.saved_scene import Scene
 from gaitstream.events import UNCERTAIN, Cycle, Event, Walk
 from gaitstream.monitor.room_monitor import Observer, RoomMonitor
+from gaitstream.pose.camera_view import CameraView
 from gaitstream.skeleton import TRACKED, Chunk, Floats
+from gaitstream.sources.feeds import source_of
 
 MIN_RATE_HZ = 14.0
+MIN_CAMERA_RATE_HZ = 9.5
+MAX_CAMERA_TILT_DEG = 45.0  # the networks were made for people who are seen from the side
 MAX_TILT_DEG = 25.0
 MAX_ROLL_DEG = 10.0
 MIN_WALKWAY_M = 1.8  # from the first heel strike to the last: two overlapping cycles
@@ -33,6 +37,10 @@ _ADVICE_BY_REASON = {
     "turning": "Aim it along a straight stretch, such as a hall.",
     "starting_or_stopping": "Aim it at the middle of a longer way, not at a chair or a door.",
 }
+_RATE_ADVICE = "15 Hz is the least. Give the sensor its own USB 3 controller, and the tracker a faster GPU."
+_CAMERA_RATE_ADVICE = (
+    "Set the camera to 15 pictures a second at about 640 by 480, or run fewer on this machine."
+)
 _CLEAR_VIEW = (
     "Clear furniture from the view of the legs, face the walkway, and keep sunlight and mirrors out of it."
 )
@@ -61,6 +69,8 @@ class PlacementCheck:
     def __init__(self, config: Config, room: Room, saved: Scene | None = None) -> None:
         """`saved` is what the daemon has learnt. It is built on here, and never written back."""
         self.room = room
+        self.from_camera = source_of(room).is_camera
+        self.camera_view: CameraView | None = None
         self._has_saved_floor = bool(saved and saved.floor)
         self._paths = _PathRecorder()
         alone = config.model_copy(update={"rooms": ()})
@@ -102,6 +112,7 @@ class PlacementCheck:
 
     def add(self, chunk: Chunk) -> None:
         self.frames += len(chunk)
+        self.from_camera |= chunk.from_camera
         occupied = np.r_[self._last_had_body, np.diff(chunk.first_row) > 0]
         with np.errstate(all="ignore"):
             # A sender thins out the frames of an empty room, so only occupied ones tell the rate.
@@ -132,7 +143,7 @@ class PlacementCheck:
 
     def results(self) -> Iterator[CheckResult]:
         self.end_walks()
-        yield from self._check_tilt()
+        yield from self._check_camera_mounting() if self.from_camera else self._check_tilt()
         if not self._steps_s:
             advice = "Run this again, and walk towards the sensor meanwhile."
             yield self._result(False, "placement", "nobody was seen", advice)
@@ -140,10 +151,10 @@ class PlacementCheck:
         rate_hz = 1 / float(np.median(self._steps_s))
         share = self._tracked_joints / self._leg_joints
         yield self._result(
-            rate_hz >= MIN_RATE_HZ,
+            rate_hz >= (MIN_CAMERA_RATE_HZ if self.from_camera else MIN_RATE_HZ),
             "frame rate",
             f"{rate_hz:.0f} Hz",
-            "15 Hz is the least. Give the sensor its own USB 3 controller, and the tracker a faster GPU.",
+            _CAMERA_RATE_ADVICE if self.from_camera else _RATE_ADVICE,
         )
         yield self._result(
             share >= MIN_TRACKED_SHARE, "tracking", f"{share:.0%} of leg joints tracked", _CLEAR_VIEW
@@ -154,7 +165,7 @@ class PlacementCheck:
             f"the longest walk was {self._longest_m:.1f} m from first step to last",
             "Aim the sensor along 3 m or more of clear floor, and walk all of it.",
         )
-        if total := self._reasons.total():
+        if (total := self._reasons.total()) and not self.from_camera:  # whose cycles get no verdict
             judged = self._reasons.pop(None, 0)
             reason = str(max(self._reasons, key=self._reasons.__getitem__, default=""))
             text = f"{judged} of {total} cycles could be judged"
@@ -162,6 +173,16 @@ class PlacementCheck:
                 text += f"; most others: {reason}"
             yield self._result(
                 judged >= MIN_JUDGED_SHARE * total, "cycles", text, _ADVICE_BY_REASON.get(reason, _CLEAR_VIEW)
+            )
+
+    def _check_camera_mounting(self) -> Iterator[CheckResult]:
+        """A camera's frames are level however it hangs, so only its own process can tell."""
+        if (view := self.camera_view) and view.height_m is not None:
+            aim = f"{abs(view.tilt_deg):.0f}° {'down' if view.tilt_deg >= 0 else 'up'}"
+            text = f"about {aim}, {abs(view.roll_deg):.0f}° sideways and {view.height_m:.1f} m high"
+            level = abs(view.tilt_deg) <= MAX_CAMERA_TILT_DEG and abs(view.roll_deg) <= MAX_ROLL_DEG
+            yield self._result(
+                level, "tilt", text, "Mount it upright, and so that it sees people from the side."
             )
 
     def _check_tilt(self) -> Iterator[CheckResult]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from gaitstream.config.rooms import Room
 from gaitstream.config.settings import Config
-from gaitstream.coverage.fall_zones import OPTICS, Coverage, FallZone, SensorView
+from gaitstream.coverage.fall_zones import OPTICS, Coverage, FallZone, Optics, SensorView
 from gaitstream.doctor.placement import PlacementCheck
 from gaitstream.doctor.result import CheckResult
 from gaitstream.engine.scene.floor import SAME_FLOOR_M, SAME_UP_COSINE
@@ -43,9 +43,12 @@ class CoverageCheck:
             SensorView(
                 sensor.name,
                 placement.scene,
-                OPTICS[source_of(sensor).sensor_model or sensor_model or DEFAULT_SENSOR_MODEL],
+                Optics.of_camera(placement.camera_view)
+                if placement.from_camera
+                else OPTICS[source_of(sensor).sensor_model or sensor_model or DEFAULT_SENSOR_MODEL],
                 placement.paths_m,
                 RigidTransform.of(sensor.rotation_deg, sensor.translation_m),
+                placement.from_camera,
             )
             for sensor, placement in sensors
         ]
@@ -70,8 +73,13 @@ class CoverageCheck:
                     yield CheckResult(
                         "WARN", f"{sensor.name} floor", text, "Place it with `gaitstream align`."
                     )
-        if floor:
+        if floor and any(view.optics for view in self.coverage.views):
             yield self._check_area(subject)
+        elif floor:
+            text = "the camera's view is not known, so neither is where a fall would be seen"
+            yield CheckResult(
+                "WARN", subject, text, "Run this on the camera's machine, and walk in its view."
+            )
 
     def _check_area(self, subject: str) -> CheckResult:
         """Check the size of the area in which every kind of fall would be seen."""
@@ -91,6 +99,17 @@ class CoverageCheck:
             return CheckResult("ok", subject, text)
         return CheckResult("WARN", subject, text, _AIM_ADVICE)
 
+    def _describe_optics(self, sensor: Room, optics: Optics | None) -> str:
+        if optics is None:
+            return "a camera"
+        if optics.camera:
+            return optics.name + (
+                " (assumed; set field_of_view_deg)" if optics.camera.is_lens_assumed else ""
+            )
+        return optics.name + (
+            "" if self._model or source_of(sensor).sensor_model else " (assumed; see --sensor)"
+        )
+
     def draw(self) -> Figure:
         """The room's floor plan, under its check results and a line on each sensor."""
         from matplotlib.figure import Figure
@@ -103,10 +122,8 @@ class CoverageCheck:
             for each in self.results()
         ]
         for (sensor, placement), view in zip(self._sensors, self.coverage.views, strict=True):
-            assert view.optics
-            assumed = "" if self._model or source_of(sensor).sensor_model else " (assumed; see --sensor)"
-            mounting = describe_mounting(view)
-            text = f"{sensor.name}: {view.optics.name}{assumed}, {mounting}. {placement.scene_origin}"
+            kind = self._describe_optics(sensor, view.optics)
+            text = f"{sensor.name}: {kind}, {describe_mounting(view)}. {placement.scene_origin}"
             lines.append((text, "black"))
         has_zones = self._falls_enabled and self.coverage.floor is not None
         if has_zones:

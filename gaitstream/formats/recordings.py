@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from copy import copy
@@ -30,12 +32,14 @@ _READERS = (
     "headerless_table",
     "joint_rows",
     "ntu",
+    "video",
     "c3d_file",
     "azure_json",
 )
 _FORMATS: list[LineFormat | ByteFormat] = [
     import_module(f"gaitstream.formats.readers.{name}").FORMAT for name in _READERS
 ]
+_URL = re.compile(r"(?i)\b(rtsps?|https?):[/\\]")
 _DEFAULT_SETTINGS = RecordingSettings()
 
 
@@ -56,6 +60,8 @@ def read_recording(
         if on_note:
             on_note(f"{path}: {message}")
 
+    if _URL.search(str(path)) and not os.path.exists(path):  # not repeated, as it may hold a password
+        raise InputError('a URL is no recording; for a camera, give a room source = "camera" and a url')
     try:
         with open_bytes(path, note) as (content, file):
             for chunk in _read(content, settings, note):

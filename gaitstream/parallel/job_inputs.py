@@ -16,6 +16,7 @@ from gaitstream.classify.cards import ModelCard, read_card
 from gaitstream.classify.correction import CorrectionCard
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
+from gaitstream.formats.readers.video import is_video
 
 MAX_FILE_BYTES = 256 << 20
 # No broker, recipient or login is among them.
@@ -23,6 +24,7 @@ _ANALYSIS_KEYS = (
     *("time_zone", "model", "other_models", "correction", "rooms", "recordings"),
     *("engine", "verdict", "alerts", "falls", "activity", "baseline"),
 )
+_NO_URL = dict.fromkeys(("url", "url_file", "url_env"))  # a camera's
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,9 @@ class JobConfig:
         `uses_local_time` says that the result depends on the time of day.
         """
         kept = {name: getattr(config, name) for name in _ANALYSIS_KEYS}
-        kept["rooms"] = tuple(config.sensors_of(room)) if room else ()
+        kept["rooms"] = (
+            tuple(each.model_copy(update=_NO_URL) for each in config.sensors_of(room)) if room else ()
+        )
         cards = {name: card_file(name) for name in (config.model, *config.other_models) if _is_path(name)}
         if config.correction and _is_path(config.correction):
             cards[config.correction] = card_file(config.correction, correction=True)
@@ -136,6 +140,10 @@ class _Packer(pickle.Pickler):
 
 
 def _read(path: Path) -> bytes:
+    if is_video(path):
+        raise OSError(
+            errno.EPERM, "a video is never sent to a cluster; use --jobs, or convert it with `record`"
+        )
     with path.open("rb") as file:
         if os.fstat(file.fileno()).st_size <= MAX_FILE_BYTES:
             return file.read(MAX_FILE_BYTES)

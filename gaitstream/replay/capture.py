@@ -34,7 +34,7 @@ class Capture:
         self._stopping = True
 
     def run(self, seconds: float | None) -> None:
-        """Record until `stop`, or for `seconds` by the source's clock or, if sooner, the wall clock."""
+        """Record until `stop`, or for `seconds`: by the source's clock or, if it is live, the wall's."""
         try:
             with ExitStack() as stack:
                 chunks = self._source.start(stack)
@@ -54,6 +54,7 @@ class Capture:
     def _write(self, recorder: Recorder, chunks: Iterator[Chunk], seconds: float | None) -> None:
         log.info("ready: recording %s to %s", self._room.source, self._path)
         started_s = synced_s = time.monotonic()
+        latest_start_s = started_s + self._source.source.startup_s
         recorded_s = 0.0
         last_s = math.inf
         for chunk in chunks:
@@ -76,7 +77,10 @@ class Capture:
             if (now_s := time.monotonic()) - synced_s >= SYNC_S:
                 recorder.sync()
                 synced_s = now_s
-            if self._stopping or (seconds is not None and now_s - started_s > seconds + SYNC_S):
+            if not (self.frames or self._source.inbox.fault):
+                started_s = min(now_s, latest_start_s)
+            is_late = seconds is not None and now_s - started_s > seconds + SYNC_S
+            if self._stopping or (is_late and not self._source.source.is_recording):
                 break
         recorder.sync()
 
@@ -86,7 +90,8 @@ def chosen_room(config: Config, name: str | None, source: str | None) -> Room:
     if source and not name:
         source_class = SOURCE_CLASSES.get(source)
         if source_class and not (source_class.is_remote or source_class.is_recording):
-            return Room(name="record", source=source)
+            first_device = {"device": 0} if "device" in source_class.model_fields else {}
+            return Room.model_validate({"name": "record", "source": source, **first_device})
         return Room.model_validate({"name": "record", "source": "replay", "files": [source], "speed": 0})
     rooms = [room for room in config.rooms if name in (None, room.name)]
     if source or len(rooms) != 1:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gaitstream.config.recordings import RecordingSettings
 from gaitstream.config.settings import Config
 from gaitstream.errors import InputError
 from gaitstream.events import Event
@@ -66,15 +67,23 @@ class Player:
             config, room=self.room, source=source, moving_camera=self.moving_camera, stream_id=stream_id
         )
         visibilities = [FallVisibility(monitor, sensor) for sensor in monitor.sensors.engines]
-        recordings = [each.watch(self.read(file)) for each, file in zip(visibilities, files, strict=True)]
+        recordings = [
+            each.watch(self.read(file, index))
+            for index, (each, file) in enumerate(zip(visibilities, files, strict=True))
+        ]
         if len(files) == 1:
             events: Iterator[Event] = (event for chunk in recordings[0] for event in monitor.push(chunk))
         else:
             events = push_in_time_order(monitor, config.rooms, recordings)
         return ReplayRun(source, monitor, _then_finish(events, monitor), visibilities)
 
-    def read(self, file: str | Path) -> Iterable[Chunk]:
-        return read_recording(file, self._on_progress, settings=self.config.recordings, on_note=self._on_note)
+    def read(self, file: str | Path, sensor: int = 0) -> Iterable[Chunk]:
+        return read_recording(file, self._on_progress, settings=self.settings(sensor), on_note=self._on_note)
+
+    def settings(self, sensor: int = 0) -> RecordingSettings:
+        """`[recordings]`, with the lens of the room's sensor of this index."""
+        recordings = self.config.recordings
+        return recordings.filmed_in(self.sensors[sensor]) if self.sensors else recordings
 
     def _with_sensors(self, files: Sequence[str | Path]) -> Config:
         """The configuration with a sensor for each file: the room's, or else ones found by aligning them."""

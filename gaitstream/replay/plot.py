@@ -54,7 +54,7 @@ def draw_replay(
     """
     stretches = summary.stretches(from_s)
     monitor = RoomMonitor(player.config, player.room, moving_camera=player.moving_camera)
-    data = collect_plot_data(monitor, read_recording(file, settings=player.config.recordings), stretches)
+    data = collect_plot_data(monitor, read_recording(file, settings=player.settings()), stretches)
     lines = textwrap.wrap(remark or "", LINE_CHARS)
     for alert in summary.alerts[:MAX_MESSAGES]:
         lines += textwrap.wrap(f"{alert.t_s:.1f} s, {alert.kind} {alert.state}: {alert.message}", LINE_CHARS)
@@ -71,9 +71,10 @@ def draw_replay(
     paths_m = [[person.place_m for _, person in observed] for observed in data.people.values()]
     room = next(iter(player.config.rooms), None)
     optics = OPTICS.get(source_of(room).sensor_model or "") if room and player.config.falls.enabled else None
-    view = SensorView(
-        player.room, monitor.sensors.engine().room.scene, None if player.moving_camera else optics, paths_m
-    )
+    if player.moving_camera or data.from_camera:
+        optics = None
+    scene = monitor.sensors.engine().room.scene
+    view = SensorView(player.room, scene, optics, paths_m, from_camera=data.from_camera)
     draw_plan(parts.pop().subplots(), Coverage([view], room.resting if room else ()), data.fall_places_m)
     for part, (start_s, end_s) in zip(parts, stretches, strict=True):
         ankles, lanes, knees, chests = part.subplots(4, sharex=True, height_ratios=(3, 1.6, 2.4, 3))

@@ -23,6 +23,7 @@ class PlotData:
     people: dict[int, list[tuple[float, ObservedPerson]]] = field(default_factory=lambda: defaultdict(list))
     cycles: list[Cycle] = field(default_factory=list)
     fall_places_m: list[Vector] = field(default_factory=list)
+    from_camera: bool = False
 
 
 def collect_plot_data(
@@ -43,6 +44,7 @@ def collect_plot_data(
         ]
 
     for chunk in chunks:
+        data.from_camera |= chunk.from_camera
         for frame in chunk.frames():
             keep(monitor.push(frame))
             if not is_near(engine.stream_s):

@@ -54,6 +54,7 @@ def rehearse(player: Player, file: str, on_event: Callable[[Event], None]) -> No
     with tempfile.TemporaryDirectory(prefix="gaitstream-replay-") as folder:
         changes = {
             "rooms": (room,),
+            "recordings": player.settings(),
             "instance": INSTANCE,
             "data_dir": Path(folder),
             "stats_every_s": STATS_EVERY_S,

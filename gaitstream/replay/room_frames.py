@@ -15,7 +15,7 @@ from gaitstream.skeleton import END_OF_CLOCK, Chunk, Frame
 from gaitstream.sources.feeds import source_of, start_feed
 from gaitstream.sources.inbox import Inbox, StreamMark
 from gaitstream.sources.network import FrameReceiver
-from gaitstream.sources.replay import ReplaySource, read_with_log
+from gaitstream.sources.replay import ReplaySource
 from gaitstream.sources.source import Source
 
 WAIT_S = 0.25  # for a live source's next frame
@@ -31,13 +31,14 @@ class RoomFrames:
     def __init__(self, config: Config, room: Room) -> None:
         self._config = config
         self._room = room
+        self.source = source_of(room).using_data_dir(config.data_dir, saves=False)
         self._wake = threading.Event()
         self.inbox = Inbox(self._wake.set)
         self._has_begun = False
 
     def start(self, stack: ExitStack) -> Iterator[Chunk]:
         """Start the source, which `stack` stops. Recordings are read at full speed, and end."""
-        source = source_of(self._room)
+        source = self.source
         source.check(self._config.recordings)
         if isinstance(source, ReplaySource):
             return self._from_files(source)
@@ -47,7 +48,7 @@ class RoomFrames:
         for index, path in enumerate(source.files):
             if index:
                 yield END_OF_CLOCK
-            yield from read_with_log(path, self._config.recordings)
+            yield from source.read(path, self._config.recordings)
 
     def _from_feed(self, source: Source, stack: ExitStack) -> Iterator[Chunk]:
         """Start a live source, which `stack` stops, and return its chunks."""

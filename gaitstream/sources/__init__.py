@@ -1,1 +1,1 @@
-"""Where a room's frames come from: Kinects, the network, recordings and the simulator."""
+"""Where a room's frames come from: Kinects, cameras, the network, recordings and the simulator."""

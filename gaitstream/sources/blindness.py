@@ -6,14 +6,10 @@ restart at either end, leaves no stale fault behind.
 
 from dataclasses import dataclass
 
+from gaitstream.pose.picture_check import CAUSES
+
 REPORT_EVERY_S = 0.5
 REPORT_HOLDS_S = 1.75  # one may be lost, and the next be late
-
-_CAUSES = {
-    "covered": "something covers it, or stands right in front of it",
-    "dark": "it is too dark for it to see",
-    "frozen": "it sends the same picture again and again",
-}
 
 
 @dataclass(frozen=True)
@@ -25,4 +21,4 @@ class Blindness:
     @property
     def cause(self) -> str:
         """The same in a carer's words."""
-        return _CAUSES.get(self.fault, f"it reports that it cannot see ({self.fault})")
+        return CAUSES.get(self.fault, f"it reports that it cannot see ({self.fault})")

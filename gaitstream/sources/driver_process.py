@@ -4,8 +4,6 @@ It reads which function opens the sensor, and then writes frames until its stand
 happens when its parent is killed. It must never import ONNX Runtime: Azure's tracker brings its own.
 """
 
-import faulthandler
-import logging
 import os
 import pickle
 import sys
@@ -15,14 +13,13 @@ from contextlib import closing, suppress
 from pkgutil import resolve_name
 from typing import BinaryIO
 
-from gaitstream.skeleton import Frame
-from gaitstream.sources.blindness import Blindness
-from gaitstream.sources.sensor import SensorError, cause_of
+from gaitstream.child_process import become_child, send
+from gaitstream.sources.sensor import Reading, SensorError, cause_of
 
 READ_WAIT_S = 0.25
 CLOSE_WAIT_S = 1.0
 
-Report = Frame | Blindness | SensorError | None  # None: the sensor is open, and had no frame
+Report = Reading | SensorError
 
 
 def _exit_when_closed(descriptor: int, stopping: threading.Event) -> None:
@@ -38,8 +35,7 @@ def _serve(from_parent: BinaryIO, to_parent: BinaryIO) -> None:
     """Open the sensor that the parent names, and write it a `Report` for each read."""
 
     def report(item: Report) -> None:
-        pickle.dump(item, to_parent, pickle.HIGHEST_PROTOCOL)
-        to_parent.flush()
+        send(to_parent, item)
 
     opener, arguments = pickle.load(from_parent)
     stopping = threading.Event()
@@ -54,13 +50,7 @@ def _serve(from_parent: BinaryIO, to_parent: BinaryIO) -> None:
 
 
 def main() -> None:
-    # The pipes move aside: drivers print, and on Windows a blocked read of standard input stalls DLL loading.
-    from_parent = os.fdopen(os.dup(0), "rb")
-    to_parent = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    faulthandler.enable(all_threads=False)
-    logging.basicConfig(format="%(message)s")
+    from_parent, to_parent = become_child()
     with suppress(OSError, EOFError):  # the parent has gone
         _serve(from_parent, to_parent)
     sys.stdout.flush()

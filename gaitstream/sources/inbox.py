@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
 
+from gaitstream.pose.camera_view import CameraView
 from gaitstream.skeleton import Chunk, Frame
 from gaitstream.sources.blindness import REPORT_HOLDS_S, Blindness
 
@@ -48,6 +49,7 @@ class Inbox:
         self.idle = False  # the room has been empty for a while, so its frames do not call `on_item`
         self.closed = threading.Event()
         self.fault: str | None = None  # why the source has no frames, if it knows
+        self.camera_view: CameraView | None = None
         self.two_senders_until_s = -math.inf  # until then, two senders count as using this room's name
         self._last_report: tuple[Blindness | None, float] = (None, -math.inf)  # and when it came
 

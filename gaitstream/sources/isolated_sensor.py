@@ -1,22 +1,17 @@
 """A sensor whose driver runs in a child process, so that its crash or hang is only a `SensorError`."""
 
 import logging
-import os
 import pickle
 import queue
-import signal
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import IO
 
-from gaitstream.skeleton import Frame
-from gaitstream.sources.blindness import Blindness
+from gaitstream.child_process import describe_exit, send, start_child, stop_child
 from gaitstream.sources.driver_process import CLOSE_WAIT_S, Report
-from gaitstream.sources.sensor import SensorError
+from gaitstream.sources.sensor import Reading, SensorError
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +19,6 @@ OPEN_WAIT_S = 120.0  # a body tracker loads its network
 REPORT_WAIT_S = 10.0  # a driver that is well reports four times a second, frames or none
 MAX_LINES_PER_MINUTE = 40  # of a driver's output, logged each minute
 MAX_LINE_BYTES = 500
-_WINDOWS_STATUS_NAMES = {0xC0000005: "access violation", 0xC0000409: "aborted"}
 
 
 class IsolatedSensor:
@@ -40,7 +34,7 @@ class IsolatedSensor:
         self._name = name
         self._reports: queue.SimpleQueue[Report | EOFError] = queue.SimpleQueue()
         try:
-            self._child = child = _start_child()
+            self._child = child = start_child("gaitstream.sources.driver_process")
         except OSError as error:
             raise SensorError(f"its driver's process cannot be started ({error})") from error
         for reader, pipe in ((self._read_reports, child.stdout), (self._log_output, child.stderr)):
@@ -48,8 +42,7 @@ class IsolatedSensor:
         try:
             assert child.stdin is not None
             with suppress(OSError):  # it has died already, which the reports will show
-                child.stdin.write(pickle.dumps((opener, arguments)))
-                child.stdin.flush()
+                send(child.stdin, (opener, arguments))
             self._last_report_s = time.monotonic()
             self._open = False
             while not self._open and not (cancelled and cancelled.is_set()):
@@ -58,7 +51,7 @@ class IsolatedSensor:
             self.close()
             raise
 
-    def read(self, timeout_s: float) -> Frame | Blindness | None:
+    def read(self, timeout_s: float) -> Reading:
         try:
             report = self._reports.get(timeout=timeout_s)
         except queue.Empty:
@@ -68,7 +61,7 @@ class IsolatedSensor:
             return None
         if isinstance(report, EOFError):
             self.close()
-            raise SensorError(f"its driver has crashed ({_describe_exit(self._child.returncode)})")
+            raise SensorError(f"its driver has crashed ({describe_exit(self._child.returncode)})")
         if isinstance(report, SensorError):
             raise report
         self._last_report_s = time.monotonic()
@@ -76,16 +69,7 @@ class IsolatedSensor:
         return report
 
     def close(self) -> None:
-        """Ask the child to exit by closing its input, and kill it if it does not."""
-        child = self._child
-        assert child.stdin is not None
-        with suppress(OSError):
-            child.stdin.close()
-        for _ in ("asked", "killed"):  # one stuck in the kernel outlives even the second
-            with suppress(subprocess.TimeoutExpired):
-                child.wait(CLOSE_WAIT_S)
-            with suppress(OSError):
-                child.kill()
+        stop_child(self._child, CLOSE_WAIT_S)
 
     def _read_reports(self, pipe: IO[bytes]) -> None:
         with pipe, suppress(Exception):  # a crash can cut a report short anywhere
@@ -106,27 +90,3 @@ class IsolatedSensor:
                     lines += 1
                     if lines <= MAX_LINES_PER_MINUTE:
                         log.warning("room %s: driver: %s", self._name, text)
-
-
-def _start_child() -> subprocess.Popen[bytes]:
-    environment = {
-        "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),  # this very gaitstream
-        "ORT_DISABLE_TELEMETRY": "1",  # for the tracker's own copy
-        "OPENBLAS_NUM_THREADS": "1",
-    }
-    return subprocess.Popen(
-        [sys.executable, "-P", "-u", "-m", "gaitstream.sources.driver_process"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env={**os.environ, **environment},
-        # Out of the terminal's reach: Ctrl+C is for the parent, which then closes the sensor in good order.
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-
-
-def _describe_exit(status: int | None) -> str:
-    if status is not None and status < 0:
-        return signal.strsignal(-status) or f"signal {-status}"
-    return _WINDOWS_STATUS_NAMES.get(status or 0, f"exit status {status}")

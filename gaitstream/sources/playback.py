@@ -45,6 +45,6 @@ def _with_empty_room(frames: Iterable[Frame]) -> Iterator[tuple[Frame, float]]:
             continue
         while now_s is not None and frame.time_s - now_s > MAX_STEP_S / 2:
             now_s += EMPTY_ROOM_EVERY_S
-            yield Frame(now_s), EMPTY_ROOM_EVERY_S
+            yield Frame(now_s, from_camera=frame.from_camera), EMPTY_ROOM_EVERY_S
         yield frame, 0.0 if now_s is None else max(0.0, frame.time_s - now_s)
         now_s = frame.time_s

@@ -9,6 +9,7 @@ from pathlib import Path
 from pydantic import Field
 
 from gaitstream.config.recordings import RecordingSettings
+from gaitstream.config.sources import CameraKeys
 from gaitstream.config.table import FilePath
 from gaitstream.errors import InputError
 from gaitstream.formats.recordings import read_recording
@@ -20,11 +21,12 @@ from gaitstream.sources.source import Source
 log = logging.getLogger(__name__)
 
 
-class ReplaySource(Source):
+class ReplaySource(Source, CameraKeys):
     """Recordings, one after another. A `speed` of 0 is as fast as they are analysed."""
 
     is_live = False
     is_recording = True
+    startup_s = 30.0  # for a video
 
     clock_offset_s: float = 0.0
     files: tuple[FilePath, ...] = ()
@@ -42,13 +44,18 @@ class ReplaySource(Source):
     def feed(self, room: str, inbox: Inbox, recordings: RecordingSettings) -> None:
         for path in self.files:
             try:
-                self._play(read_with_log(path, recordings), inbox)
+                self._play(self.read(path, recordings), inbox)
             except InputError as error:
                 log.error("room %s: %s; going on to the next file", room, error)
             if inbox.closed.is_set():
                 return
             inbox.put(StreamMark.END_OF_FILE, wait=True)
         inbox.put(StreamMark.END, wait=True)
+
+    def read(self, path: Path, recordings: RecordingSettings) -> Iterator[Chunk]:
+        """A recording's chunks. What had to be inferred goes to the log."""
+        settings = recordings.filmed_in(self)
+        return read_recording(path, settings=settings, on_note=lambda note: log.info("%s", note))
 
     def _play(self, chunks: Iterable[Chunk], inbox: Inbox) -> None:
         """Play one recording, with a mark wherever its clock starts afresh."""
@@ -61,8 +68,3 @@ class ReplaySource(Source):
                 play_at_full_speed(part, inbox)
             if inbox.closed.is_set():
                 return
-
-
-def read_with_log(path: Path, recordings: RecordingSettings) -> Iterator[Chunk]:
-    """A recording's chunks. What had to be inferred goes to the log."""
-    return read_recording(path, settings=recordings, on_note=lambda note: log.info("%s", note))

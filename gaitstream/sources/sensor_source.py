@@ -9,9 +9,10 @@ from contextlib import closing
 from dataclasses import replace
 
 from gaitstream.config.recordings import RecordingSettings
+from gaitstream.pose.camera_view import CameraView
 from gaitstream.skeleton import Frame
 from gaitstream.sources.inbox import Inbox, StreamMark
-from gaitstream.sources.sensor import Sensor, SensorError, cause_of
+from gaitstream.sources.sensor import Outage, Sensor, SensorError, cause_of
 from gaitstream.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -46,19 +47,28 @@ def keep_reading(room: str, inbox: Inbox, open_sensor: Callable[[], Sensor]) -> 
                         last_frame_s = time.monotonic()
                         inbox.fault = None
                         inbox.put(replace(item, unix_s=time.time()))
+                    elif isinstance(item, Outage):
+                        last_frame_s = time.monotonic()
+                        if item.cause != inbox.fault:
+                            _note_failure(room, inbox, item.cause)
+                    elif isinstance(item, CameraView):
+                        inbox.camera_view = item
                     elif item:
                         inbox.report(item)
                     elif time.monotonic() - last_frame_s > MAX_SILENCE_S:
                         raise SensorError("it sends no frames; check its cable and its power")
                 return
         except (Exception, SystemExit) as error:
-            cause = cause_of(error)
-        if cause != inbox.fault:
-            log.warning("room %s: sensor: %s; opening it again", room, cause)
-        inbox.fault = cause
-        inbox.put(StreamMark.NEW_CLOCK)
+            _note_failure(room, inbox, cause_of(error))
         # Only after a long run, or a sensor that keeps restarting would never be slowed down.
         if last_frame_s - opened_s > MAX_REOPEN_S:
             reopen_s = FIRST_REOPEN_S
         inbox.closed.wait(reopen_s)
         reopen_s = min(2 * reopen_s, MAX_REOPEN_S)
+
+
+def _note_failure(room: str, inbox: Inbox, cause: str) -> None:
+    if cause != inbox.fault:
+        log.warning("room %s: sensor: %s; opening it again", room, cause)
+    inbox.fault = cause
+    inbox.put(StreamMark.NEW_CLOCK)

@@ -84,9 +84,8 @@ def _replay(candidates: Sequence[FallSettings], case: FallCase) -> list[FirstAle
         )
         monitor.restore_scenes(case.scenes)
         monitors.append(monitor)
-    recordings = {
-        name: read_recording(file.path, settings=config.recordings) for name, file in case.files.items()
-    }
+    settings = config.recordings.filmed_in(config.rooms[0]) if config.rooms else config.recordings
+    recordings = {name: read_recording(file.path, settings=settings) for name, file in case.files.items()}
     events: list[list[Event]] = [[] for _ in candidates]
     if len(config.rooms) > 1:  # only clips, which are short
         sensors = [sensor for sensor in config.rooms if sensor.name in recordings]

@@ -5,6 +5,8 @@
 
 Nobody is that still: even smoothed and rounded to a millimetre, one of 75 coordinates flickers. A skeleton
 that stays the same while another moves is a ghost of a sensor that works, and is passed over from then on.
+A camera's skeletons may well stay the same, as a still picture need not be analysed again; its source judges
+the pictures instead.
 
 Frames are only sampled, and time is theirs, so a recording is judged alike at any speed.
 """
@@ -22,6 +24,7 @@ from gaitstream.sources.blindness import Blindness
 FROZEN_AFTER_S = 20.0
 REPORTED_AFTER_S = 10.0  # someone may stand before the sensor for a moment
 CLEAR_AFTER_S = 3.0  # of sight
+CAMERA_CLEAR_AFTER_S = 30.0  # after a restart, a camera needs most of that to find that it is still frozen
 SAMPLE_EVERY_S = 0.5  # within a chunk
 MAX_STEP_S = 2.0  # the most that one sample counts for
 FROZEN = "frozen"
@@ -51,10 +54,10 @@ class _Latch:
         if self.bad_s >= self.needed_s:
             self.fault = fault
 
-    def add_good(self, seconds: float) -> None:
+    def add_good(self, seconds: float, needed_s: float = CLEAR_AFTER_S) -> None:
         self.bad_s = 0.0
         self._good_s += seconds
-        if self._good_s >= CLEAR_AFTER_S:
+        if self._good_s >= needed_s:
             self.fault = None
 
 
@@ -103,12 +106,13 @@ class Sight:
         for index in np.flatnonzero(np.isfinite(periods[1:]) & (periods[1:] != periods[:-1])).tolist():
             rows = range(chunk.first_row[index], chunk.first_row[index + 1])
             poses = {_pose(chunk.positions_m[row], chunk.states[row]) for row in rows}
-            self._add_sample(float(chunk.time_s[index]), poses)
+            self._add_sample(float(chunk.time_s[index]), poses, chunk.from_camera)
 
     def sample(self, frame: Frame) -> None:
-        self._add_sample(frame.time_s, {_pose(body.positions_m, body.states) for body in frame.bodies})
+        poses = {_pose(body.positions_m, body.states) for body in frame.bodies}
+        self._add_sample(frame.time_s, poses, frame.from_camera)
 
-    def _add_sample(self, time_s: float, poses: set[bytes]) -> None:
+    def _add_sample(self, time_s: float, poses: set[bytes], from_camera: bool) -> None:
         step_s = time_s - self._sampled_s
         seconds = min(step_s, MAX_STEP_S) if step_s > 0 else 0.0
         self._sampled_s = time_s
@@ -116,7 +120,9 @@ class Sight:
         if changed := not poses <= self._poses:
             self._ghosts = poses & (self._poses | self._ghosts)
         self._poses = poses
-        if changed or poses <= self._ghosts:
+        if from_camera:
+            self._frozen.add_good(seconds, CAMERA_CLEAR_AFTER_S)
+        elif changed or poses <= self._ghosts:
             self._frozen.add_good(seconds)
         else:
             self._frozen.add_bad(seconds, SensorFault(FROZEN, FROZEN_CAUSE))

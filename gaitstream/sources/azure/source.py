@@ -2,8 +2,7 @@
 
 import threading
 
-from pydantic import Field
-
+from gaitstream.config.sources import Device
 from gaitstream.config.table import FilePath
 from gaitstream.sources.isolated_sensor import IsolatedSensor
 from gaitstream.sources.sensor import Sensor
@@ -17,8 +16,15 @@ class AzureSource(SensorSource):
 
     sensor_model = "azure"
 
-    device: int = Field(0, ge=0)
+    device: Device = 0
     library: FilePath | None = None
+
+    def check_keys(self) -> None:
+        if isinstance(self.device, str):
+            raise ValueError('device is a number with source = "azure"')
+
+    def measuring_setup(self) -> str:
+        return "azure"
 
     def open(self, room: str, closed: threading.Event | None = None) -> Sensor:
         return IsolatedSensor(room, OPENER, (self.device, self.library), closed)

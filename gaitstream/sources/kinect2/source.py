@@ -19,6 +19,9 @@ class Kinect2Source(SensorSource):
 
     backend: Literal["auto", "pykinect2", "kinect-next"] = "auto"
 
+    def measuring_setup(self) -> str:
+        return "kinect2"
+
     def open(self, room: str, closed: threading.Event | None = None) -> Sensor:
         require_windows()
         return IsolatedSensor(room, OPENER, (self.backend,), closed)
