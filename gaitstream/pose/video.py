@@ -35,6 +35,10 @@ class VideoError(InputError):
     """A video that cannot be opened or read. The text names the cause, and never a stream's address."""
 
 
+class NoVideo(VideoError):
+    """A file or stream that holds something else, such as sound alone."""
+
+
 @dataclass(frozen=True, slots=True)
 class Stream:
     """A camera, as FFmpeg opens it. The address and the options may hold a password."""
@@ -74,8 +78,8 @@ def duration_s(path: Path) -> float | None:
         return None
 
 
-def _error(source: Path | Stream, cause: str) -> VideoError:
-    return VideoError(cause if isinstance(source, Stream) else f"{source}: {cause}")
+def _error(source: Path | Stream, cause: str, kind: type[VideoError] = VideoError) -> VideoError:
+    return kind(cause if isinstance(source, Stream) else f"{source}: {cause}")
 
 
 def _cause(error: av.FFmpegError | OSError, source: Path | Stream) -> str:
@@ -139,7 +143,7 @@ def _video_stream(container: InputContainer, source: Path | Stream) -> av.VideoS
         stream.codec_context.options = {"max_pixels": str(_MAX_PIXELS)}
         stream.codec_context.thread_count = 1  # threads cost more in all, and delay each picture
         return stream
-    raise _error(source, "it holds no video")
+    raise _error(source, "it holds no video", NoVideo)
 
 
 def _stated_duration_s(container: InputContainer, stream: av.VideoStream) -> float | None:

@@ -28,6 +28,7 @@ _MAX_RESTLESS = 0.3  # a cell that changes more often shows a screen, a fan or a
 _NEW_LIGHT = 0.5  # when more of the room differs, a lamp was switched or the camera moved
 _COVER_MARGIN = 0.12  # of the body's length
 _PATCH_MARGIN = 1.4
+_PREFERENCE = 4
 
 
 class Background:
@@ -104,14 +105,15 @@ class Background:
             mask[self._box(points)] = False
         return mask
 
-    def patch(self, mask: Mask) -> Crop | None:
+    def patch(self, mask: Mask, preferred: Mask | None = None) -> Crop | None:
         """A crop around the densest connected patch of the cells, with its longest axis upright."""
         if np.count_nonzero(mask) < MIN_PATCH_CELLS:
             return None
         neighbours = _neighbour_counts(mask)
         solid = neighbours >= 3  # drops specks, and bridges gaps
         patch = np.zeros_like(mask)
-        patch.flat[_neighbour_counts(_neighbour_counts(neighbours)).argmax()] = True
+        weights = neighbours if preferred is None else neighbours * (1 + _PREFERENCE * preferred)
+        patch.flat[_neighbour_counts(_neighbour_counts(weights)).argmax()] = True
         while (grown := patch | (solid & (_neighbour_counts(patch) > 0))).sum() > patch.sum():
             patch = grown
         points = (np.argwhere(patch & mask)[:, ::-1] + 0.5) * self._cell_px

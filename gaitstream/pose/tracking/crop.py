@@ -12,6 +12,7 @@ import numpy as np
 from gaitstream.engine.kernel.jit import bound, filling_kernel
 from gaitstream.skeleton import Floats
 
+QUARTER_RAD = math.pi / 2
 BODY_MARGIN = 1.25  # around the body's circle, as the landmark network was trained
 
 
@@ -31,8 +32,8 @@ class Crop:
         side = 2 * BODY_MARGIN * math.hypot(right, down)
         return cls(float(hips[0]), float(hips[1]), side, math.atan2(right, -down))
 
-    def turned(self, angle_rad: float) -> Crop:
-        return replace(self, angle_rad=self.angle_rad + angle_rad)
+    def turned(self, quarters: float) -> Crop:
+        return replace(self, angle_rad=self.angle_rad + quarters * QUARTER_RAD)
 
     def rotation(self) -> Floats:
         """(2, 2): rows of right and down in the crop, times this, are right and down in the picture."""

@@ -12,7 +12,7 @@ from gaitstream.pose.tracking.network import Network, sigmoid
 from gaitstream.skeleton import Floats
 
 INPUT_PX = 224
-MIN_SCORE = 0.3
+MIN_SCORE = 0.2
 _ANCHOR_GRIDS = ((28, 2), (14, 2), (7, 6))  # cells a side, and anchors a cell
 
 
@@ -30,12 +30,12 @@ class Detector:
 
     def __init__(self, model_folder: Path | None) -> None:
         content = DETECTOR.read(model_folder)
-        self._network = Network(content, ("Identity", "Identity_1"), black=-1.0, repeat_edges=False)
+        self.network = Network(content, ("Identity", "Identity_1"), black=-1.0, repeat_edges=False)
         self._anchors = np.concatenate([_anchor_grid(*grid) for grid in _ANCHOR_GRIDS])
 
     def detect(self, picture: Picture, view: Crop) -> list[Detection]:
         """The people in `view`, the surest first. Anchors that see the same head are averaged."""
-        offsets, logits = self._network.run(picture, view)
+        offsets, logits = self.network.run(picture, view)
         scores = sigmoid(logits[:, 0])
         found = np.flatnonzero(scores >= MIN_SCORE)
         scores = scores[found]

@@ -14,10 +14,12 @@ from gaitstream.pose.tracking.landmarker import Fit, Landmarker
 MIN_PRESENCE = 0.5
 CLEAR_HEAT = 0.55  # people who stand reach it; furniture, and many who lie, do not
 CLEAR_LIKENESS = 1.25
+_FURNITURE_HEAT = 0.37
+_SCORE_PER_HEAT = 4.0
 _PROMISING_PRESENCE = 0.2
 _MIN_NEW_PRESENCE = 0.85
 _MIN_NEW_HEAT = 0.35
-_SECOND_LOOK_RAD = 0.2
+_SECOND_LOOK_TURN = 0.125  # in quarters
 _MAX_SECOND_SHIFT = 0.08  # in crops
 _MIN_SIDE = 0.06  # of a body's crop, in the picture's longer sides
 _MAX_SIDE = 3.0
@@ -31,6 +33,11 @@ class Finder:
     def __init__(self, model_folder: Path | None) -> None:
         self.detector = Detector(model_folder)
         self.landmarker = Landmarker(model_folder)
+
+    @property
+    def runs(self) -> int:
+        """Of either network, so far."""
+        return self.detector.network.runs + self.landmarker.network.runs
 
     def follow(self, picture: Picture, crop: Crop) -> Fit | None:
         """The body in a crop that is about right."""
@@ -51,13 +58,16 @@ class Finder:
                 yield detection.crop
 
     def likeness(self, picture: Picture, fit: Fit) -> float:
-        """How much a fit looks like a person, from 0 to 2: its heat, plus the detector's score in its crop.
+        """How much a fit looks like a person: its heat, plus the detector's score in its crop.
 
-        Neither will do alone, and `presence` is near 1 for a bottle too.
+        `presence` is near 1 for a bottle too. The detector sees little in grey, so high heat stands in for it.
         """
+        least_score = _SCORE_PER_HEAT * max(fit.heat - _FURNITURE_HEAT, 0)
+        if fit.heat >= CLEAR_HEAT:
+            return fit.heat + least_score
         detections = self.detector.detect(picture, fit.crop)
         scores = [found.score for found in detections if _head_distance(fit, found.head) < _SAME_HEAD]
-        return fit.heat + max(scores, default=0.0)
+        return fit.heat + max([least_score, *scores])
 
     def is_person(self, picture: Picture, fit: Fit, min_likeness: float) -> bool:
         """Whether a new body is clearly one, or stays like one from a slightly turned crop.
@@ -69,7 +79,7 @@ class Finder:
         likeness = self.likeness(picture, fit)
         if likeness < min_likeness or likeness >= CLEAR_LIKENESS:
             return likeness >= CLEAR_LIKENESS
-        again = self.follow(picture, fit.crop.turned(_SECOND_LOOK_RAD))
+        again = self.follow(picture, fit.crop.turned(_SECOND_LOOK_TURN))
         return (
             again is not None
             and again.heat >= _MIN_NEW_HEAT

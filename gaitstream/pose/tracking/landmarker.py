@@ -54,10 +54,10 @@ class Landmarker:
     """The landmark network."""
 
     def __init__(self, model_folder: Path | None) -> None:
-        self._network = Network(LANDMARK_NETWORK.read(model_folder), _OUTPUTS, black=0.0, repeat_edges=True)
+        self.network = Network(LANDMARK_NETWORK.read(model_folder), _OUTPUTS, black=0.0, repeat_edges=True)
 
     def fit(self, picture: Picture, crop: Crop) -> Fit:
-        values, presence, heat_maps, world = self._network.run(picture, crop)
+        values, presence, heat_maps, world = self.network.run(picture, crop)
         values = values.reshape(-1, 5)[:_POINTS]  # x, y, z, and the logits of visible and in the crop
         fractions, peaks = _refined(values[:, :2] / INPUT_PX, heat_maps)
         pixels = crop.to_picture(fractions)

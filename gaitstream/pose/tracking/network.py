@@ -28,6 +28,7 @@ class Network:
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._interpreter.get_input_details()[0]["index"])
         self._outputs = [details["index"] for details in self._interpreter.get_output_details()]
+        self.runs = 0
         self._black = black
         self._repeat_edges = repeat_edges
 
@@ -35,6 +36,7 @@ class Network:
         """The outputs, in the order of their names."""
         self._fill_input(picture, crop)
         self._interpreter.invoke()
+        self.runs += 1
         return [self._interpreter.get_tensor(index)[0] for index in self._outputs]
 
     def _fill_input(self, picture: Picture, crop: Crop) -> None:

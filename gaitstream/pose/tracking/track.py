@@ -6,7 +6,7 @@ from dataclasses import replace
 from gaitstream.pose.landmarks import Landmarks
 from gaitstream.pose.picture import Picture
 from gaitstream.pose.tracking.background import Background, share_of
-from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.crop import QUARTER_RAD, Crop
 from gaitstream.pose.tracking.finder import CLEAR_HEAT, CLEAR_LIKENESS, Finder
 from gaitstream.pose.tracking.landmarker import Fit
 
@@ -14,7 +14,7 @@ SAME_BODY = 0.05  # `Fit.distance_to`
 _OVERLAPPING = 0.1
 _MIN_FOREGROUND = 0.4  # of a body, for it to stand out from the room
 _MIN_HEAT = 0.2
-_MAX_BREAK_S = 0.6
+_MAX_BREAK_S = 1.0
 _MAX_STILL_CHANGE = 0.2  # of a body's cells
 _MAX_STILL_SHIFT = 0.1  # in crops
 
@@ -36,7 +36,6 @@ _MIN_POOR_RETRY_S = 0.25
 _MAX_RETRY_S = 5.0
 _GONE_S = 3.0
 _MAX_LOST_S = 600.0
-_QUARTER = math.pi / 2
 
 
 class Track:
@@ -61,6 +60,10 @@ class Track:
         self._judged_s = background.time_s
         self._likeness = _FIRST_LIKENESS  # a running mean
         self._clear_side: float | None = None  # of the crop when last seen clearly
+
+    @property
+    def was_clear(self) -> bool:
+        return self._clear_side is not None
 
     def landmarks(self) -> Landmarks:
         return Landmarks(
@@ -141,7 +144,7 @@ class Track:
             return True
         stands_out = share_of(background.foreground, background.cells(fit.points)) >= _MIN_FOREGROUND
         unbroken = now_s - self._seen_s <= _MAX_BREAK_S
-        if stands_out and unbroken and self._clear_side is not None and fit.heat >= _MIN_HEAT:
+        if stands_out and unbroken and self.was_clear and fit.heat >= _MIN_HEAT:
             return True
         if not self.seen or fit.distance_to(self._judged) > SAME_BODY:
             likeness = finder.likeness(picture, fit)
@@ -170,10 +173,10 @@ class Track:
         turns, by_detector = divmod(self._retries, 2)
         if by_detector:
             place = patch or last
-            view = Crop(place.x, place.y, 1.3 * max(place.side, last.side), turns * _QUARTER)
+            view = Crop(place.x, place.y, 1.3 * max(place.side, last.side), turns * QUARTER_RAD)
             guess = next(finder.detected_crops(picture, view, others), None)
         else:
-            guess = (patch or last).turned((0, 2, 0, 2, 1, 3)[turns % 6] * _QUARTER)
+            guess = (patch or last).turned((0, 2, 0, 2, 1, 3)[turns % 6])
         return None if guess is None else finder.settle(picture, guess)
 
     def _patch(self, background: Background, others: list[Fit]) -> Crop | None:

@@ -20,6 +20,7 @@ from gaitstream.pose.tracking.track import SAME_BODY, Track, overlaps
 
 MAX_PEOPLE = 3
 _MAX_LOST = 2
+_MAX_TRIED = 2  # of one view's detections
 _IDLE_EVERY_S = 0.19  # between looks at a room with nobody in it
 _MIN_STILL_LIKENESS = 1.0
 _MIN_ARRIVED_LIKENESS = 0.9
@@ -84,12 +85,18 @@ class PoseTracker:
         self._tracks = [track for track in self._tracks if track.seen or track in lost[-_MAX_LOST:]]
 
     def _look_for_others(self, picture: Picture) -> None:
-        view = self._search.next_view(self._background, occupied=bool(self._seen()))
-        if view is None:
+        occupied = any(track.seen and track.was_clear for track in self._tracks)
+        look = self._search.next_look(self._background, occupied)
+        if look is None:
             return
-        crops = self._finder.detected_crops(picture, view, self._seen())
-        for crop in islice(crops, min(2, MAX_PEOPLE - len(self._seen()))):
+        earlier_runs = self._finder.runs
+        crops = (
+            self._finder.detected_crops(picture, look.crop, self._seen()) if look.by_detector else [look.crop]
+        )
+        for crop in islice(crops, min(_MAX_TRIED, MAX_PEOPLE - len(self._seen()))):
             self._try(picture, crop)
+        if look.sweeping:
+            self._search.swept(picture.time_s, self._finder.runs - earlier_runs)
 
     def _try(self, picture: Picture, crop: Crop) -> None:
         """Begin to follow what is in the crop, if it is a person who is not followed yet."""
