@@ -27,6 +27,7 @@ class Variant:
     brightness: float | None = None  # the first picture's mean, of 255, after dimming
     noise: float = 0.0  # a sensor's, as a standard deviation, of 255
     whole: bool = False  # with the depth image that fills the left half of UR Fall's clips
+    last_only: bool = False  # the tracker starts on the held picture, so nobody is seen to arrive
 
 
 VARIANTS = {
@@ -34,7 +35,8 @@ VARIANTS = {
     "whole": Variant(whole=True),
     "small": Variant(max_side_px=320),
     "grey": Variant(grey=True),
-    **{f"dim{level}": Variant(640, grey=True, brightness=level, noise=2.0) for level in (30, 15, 8)},
+    "lying": Variant(last_only=True),
+    **{f"dim{level}": Variant(640, grey=True, brightness=level, noise=2.0) for level in (50, 30, 15)},
 }
 
 
@@ -49,7 +51,8 @@ def clip_pictures(path: Path, variant: Variant, hold_s: float = 0.0) -> Iterator
         rgb = _shrunk(rgb, variant.max_side_px)
         if gain is None:
             gain = min(1.0, variant.brightness / float((rgb @ _LUMA).mean())) if variant.brightness else 1.0
-        yield Picture.from_rgb(picture.time_s, _exposed(rgb, variant.grey, gain, variant.noise, rng))
+        if not variant.last_only:
+            yield Picture.from_rgb(picture.time_s, _exposed(rgb, variant.grey, gain, variant.noise, rng))
     held = [_exposed(rgb, variant.grey, gain or 1.0, max(variant.noise, 1.0), rng) for _ in range(7)]
     for index in range(round(hold_s * RATE_HZ)):
         yield Picture.from_rgb(picture.time_s + (index + 1) / RATE_HZ, held[index % len(held)])

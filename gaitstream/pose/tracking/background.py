@@ -5,7 +5,7 @@ change of exposure adds the same to every cell, and a dim room is judged like a 
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,14 @@ MIN_CHANGE = 0.1  # of a cell's brightness
 MIN_PATCH_CELLS = 8
 _LOGS = np.log(np.arange(256, dtype=np.float32) + 8)  # the 8 keeps rounding in the dark from being a change
 _NOISE_FACTOR = 6.0  # times the median change: four standard deviations
+_MIN_CONTRAST = 6  # of 255
 _RECENT_S = 0.2
 _LEARN_S = (8.0, 120.0)  # the slower room keeps a shadow that has gone from being foreground
 _RESTLESS_S = 20.0
 _MAX_RESTLESS = 0.3  # a cell that changes more often shows a screen, a fan or a curtain
 _NEW_LIGHT = 0.5  # when more of the room differs, a lamp was switched or the camera moved
 _COVER_MARGIN = 0.12  # of the body's length
+_NEAR = 0.6  # in crops
 _PATCH_MARGIN = 1.4
 _PREFERENCE = 4
 
@@ -43,6 +45,7 @@ class Background:
         self._recent = self.grey.copy()
         self._rooms = [self.grey.copy() for _ in _LEARN_S]
         self._restless = np.zeros_like(self.grey)
+        self._moved_s = np.full(self.grey.shape, -math.inf)
         self._covered = self.moving.copy()
         self._unseen = self.moving.copy()  # behind someone since before they were found
         self._min_change = MIN_CHANGE
@@ -57,16 +60,20 @@ class Background:
         change = np.abs(self.grey - self._recent)
         self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * _median(change))
         self.moving = change > self._min_change
+        self._moved_s[self.moving] = self.time_s
         self.foreground = self._differs(self._rooms[0]) & self._differs(self._rooms[1])
 
-    def learn(self, bodies: Iterable[Floats]) -> None:
+    def learn(self, bodies: Sequence[Floats]) -> None:
         """Take the last picture into the room, except around these bodies' points."""
-        self._covered = np.zeros_like(self._covered)
-        for points in bodies:
-            self._covered[self._box(points)] = True
+        self._covered = self._around(bodies)
         free = ~self._covered
-        new_light = np.count_nonzero(self.foreground & free) > _NEW_LIGHT * np.count_nonzero(free)
-        at_once = free if new_light else free & self._unseen
+        at_once = free & self._unseen
+        if np.count_nonzero(self.foreground & free) > _NEW_LIGHT * np.count_nonzero(free):
+            on_bodies = np.zeros_like(free)
+            for points in bodies:
+                on_bodies[self.cells(points)] = True
+            self._unseen = _neighbour_counts(on_bodies) > 0
+            at_once = ~self._unseen
         for room, learn_s in zip(self._rooms, _LEARN_S, strict=True):
             room += (self.grey - room) * np.maximum(at_once, free * np.float32(self._share(learn_s)))
         self.foreground &= ~at_once
@@ -76,7 +83,7 @@ class Background:
 
     def mark_unseen(self, points: Floats) -> None:
         """Note that a body just found may have been learnt as room, so that it leaves no trace when it goes."""
-        self._unseen[self._box(points)] = True
+        self._unseen |= self._around([points])
 
     def cells(self, points: Floats) -> Cells:
         """The cells under those of the points that are in the picture."""
@@ -92,18 +99,14 @@ class Background:
         """Those of the cells that are away from everyone followed, and do not change all the time."""
         return mask & ~self._covered & (self._restless < _MAX_RESTLESS)
 
-    def around(self, crop: Crop) -> Mask:
-        """The cells within a crop's side of its centre."""
-        mask = np.zeros_like(self._covered)
-        mask[self._box(np.array([crop.x, crop.y]) + np.array([[-0.6], [0.6]]) * crop.side)] = True
-        return mask
+    def foreground_share(self, points: Floats) -> float:
+        return share_of(self.foreground, self.cells(points))
 
-    def without(self, mask: Mask, bodies: Iterable[Floats]) -> Mask:
-        """Those of the cells that are away from these bodies' points."""
-        mask = mask.copy()
-        for points in bodies:
-            mask[self._box(points)] = False
-        return mask
+    def foreground_left(self, crop: Crop, points: Floats, since_s: float, others: Iterable[Floats]) -> Mask:
+        """The foreground that a body may have become: at its points, or near its crop and moved since then."""
+        corners = np.array([crop.x, crop.y]) + np.array([[-_NEAR], [_NEAR]]) * crop.side
+        reached = self._around([points]) | (self._around([corners]) & (self._moved_s >= since_s))
+        return self.foreground & reached & ~self._around(others)
 
     def patch(self, mask: Mask, preferred: Mask | None = None) -> Crop | None:
         """A crop around the densest connected patch of the cells, with its longest axis upright."""
@@ -130,16 +133,25 @@ class Background:
         earlier += _median(self.grey - earlier)
         return np.abs(self.grey - earlier) > self._min_change
 
-    def _box(self, points: Floats) -> tuple[slice, slice]:
-        low = points.min(axis=0)
-        high = points.max(axis=0)
-        margin = _COVER_MARGIN * (high - low).max()
-        left, top = np.maximum((low - margin) / self._cell_px, 0).astype(int)
-        right, bottom = np.maximum((high + margin) / self._cell_px + 1, 0).astype(int)
-        return slice(top, bottom), slice(left, right)
+    def _around(self, bodies: Iterable[Floats]) -> Mask:
+        """A box around each body's points."""
+        mask = np.zeros(self.grey.shape, bool)
+        for points in bodies:
+            low = points.min(axis=0)
+            high = points.max(axis=0)
+            margin = _COVER_MARGIN * (high - low).max()
+            left, top = np.maximum((low - margin) / self._cell_px, 0).astype(int)
+            right, bottom = np.maximum((high + margin) / self._cell_px + 1, 0).astype(int)
+            mask[top:bottom, left:right] = True
+        return mask
 
     def _share(self, time_constant_s: float) -> float:
         return 1 - math.exp(-self._elapsed_s / time_constant_s)
+
+
+def is_blank(picture: Picture) -> bool:
+    """Whether the picture shows nothing, as in the dark or behind a cloth."""
+    return int(np.ptp(picture.small_grey[::3, ::3])) < _MIN_CONTRAST
 
 
 def share_of(mask: Mask, cells: Cells) -> float:

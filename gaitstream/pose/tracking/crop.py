@@ -14,6 +14,8 @@ from gaitstream.skeleton import Floats
 
 QUARTER_RAD = math.pi / 2
 BODY_MARGIN = 1.25  # around the body's circle, as the landmark network was trained
+_JITTER = 0.1  # of a side
+_LEAST_STEP = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,22 @@ class Crop:
 
     def turned(self, quarters: float) -> Crop:
         return replace(self, angle_rad=self.angle_rad + quarters * QUARTER_RAD)
+
+    def towards(self, new: Crop) -> Crop:
+        """`new`, or only part of the way if that is near: a crop's jitter comes back in the landmarks."""
+        turn_rad = math.remainder(new.angle_rad - self.angle_rad, math.tau)
+        change_px = math.hypot(new.x - self.x, new.y - self.y) + abs(new.side - self.side)
+        change = change_px / self.side + abs(turn_rad) / 4
+        share = min(1.0, _LEAST_STEP + change / _JITTER)
+        return Crop(
+            self.x + share * (new.x - self.x),
+            self.y + share * (new.y - self.y),
+            self.side + share * (new.side - self.side),
+            self.angle_rad + share * turn_rad,
+        )
+
+    def holds_centre_of(self, other: Crop) -> bool:
+        return math.hypot(other.x - self.x, other.y - self.y) <= self.side / 2
 
     def rotation(self) -> Floats:
         """(2, 2): rows of right and down in the crop, times this, are right and down in the picture."""

@@ -1,8 +1,5 @@
-"""BlazePose's landmark network, which fits one body to a crop. It may fit one to furniture too."""
+"""BlazePose's landmark network, which fits one body to a crop."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +8,7 @@ from gaitstream.pose.landmarks import LANDMARKS
 from gaitstream.pose.model_files import LANDMARK_NETWORK
 from gaitstream.pose.picture import Picture
 from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.fit import Fit
 from gaitstream.pose.tracking.network import Network, sigmoid
 from gaitstream.skeleton import Floats
 
@@ -20,38 +18,10 @@ _POINTS = LANDMARKS + 2  # then come the centre and the top of the body's circle
 _OUTPUTS = ("Identity", "Identity_1", "Identity_3", "Identity_4")
 _WINDOW = np.arange(-3, 4)  # the cells of a heat map around a landmark
 _MIN_HEAT = 0.5
-# From ear to ear, down and across the trunk, and down the legs.
-_LINES = ((7, 8), (11, 23), (12, 24), (11, 24), (12, 23), (23, 25), (24, 26), (25, 27), (26, 28))
-_BODY_POINTS = np.array(
-    [np.bincount(line, (1 - along, along), LANDMARKS) for line in _LINES for along in (0.15, 0.5, 0.85)]
-)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Fit:
-    """A body fitted to a crop. The fields are those of `Landmarks`."""
-
-    pixels: Floats
-    world_m: Floats
-    visibility: Floats
-    presence: float
-    heat: float  # the heat maps' mean peak at the head, trunk and limbs, from 0 to 1: low for a guess
-    crop: Crop  # the one in which this body is upright and centred
-    points: Floats  # (n, 2): spread over the head, trunk and legs
-
-    def distance_to(self, other: Fit) -> float:
-        """How far apart two bodies are, in the larger's crops. It is small too if one is upside down on the other."""
-        apart = np.linalg.norm(self.points[:, None] - other.points, axis=2)
-        nearest = min(apart.min(axis=0).mean(), apart.min(axis=1).mean())
-        return float(nearest / max(self.crop.side, other.crop.side, 1))
-
-    def shift_from(self, other: Fit) -> float:
-        """How far the body has moved from `other`, in that one's crops."""
-        return float(np.linalg.norm(self.points - other.points, axis=1).mean() / max(other.crop.side, 1))
 
 
 class Landmarker:
-    """The landmark network."""
+    """The landmark network. Its heat maps sharpen the landmarks, and say how sure it is of them."""
 
     def __init__(self, model_folder: Path | None) -> None:
         self.network = Network(LANDMARK_NETWORK.read(model_folder), _OUTPUTS, black=0.0, repeat_edges=True)
@@ -61,13 +31,17 @@ class Landmarker:
         values = values.reshape(-1, 5)[:_POINTS]  # x, y, z, and the logits of visible and in the crop
         fractions, peaks = _refined(values[:, :2] / INPUT_PX, heat_maps)
         pixels = crop.to_picture(fractions)
-        heat = float(peaks[_MAIN_LANDMARKS].mean())
         world_m = world.reshape(-1, 3)[:LANDMARKS].astype(float)
         world_m[:, :2] = world_m[:, :2] @ crop.rotation()
-        visibility = sigmoid(values[:LANDMARKS, 3].astype(float))
-        points = _BODY_POINTS @ pixels[:LANDMARKS]
-        next_crop = Crop.around_body(*pixels[LANDMARKS:])
-        return Fit(pixels[:LANDMARKS], world_m, visibility, float(presence[0]), heat, next_crop, points)
+        return Fit(
+            pixels[:LANDMARKS],
+            world_m,
+            visibility=sigmoid(values[:LANDMARKS, 3].astype(float)),
+            presence=float(presence[0]),
+            heat=float(peaks[_MAIN_LANDMARKS].mean()),
+            crop=Crop.around_body(*pixels[LANDMARKS:]),
+            picture_size=(picture.width, picture.height),
+        )
 
 
 def _refined(fractions: Floats, heat_maps: Floats) -> tuple[Floats, Floats]:

@@ -7,18 +7,25 @@ from gaitstream.pose.landmarks import Landmarks
 from gaitstream.pose.picture import Picture
 from gaitstream.pose.tracking.background import Background, share_of
 from gaitstream.pose.tracking.crop import QUARTER_RAD, Crop
-from gaitstream.pose.tracking.finder import CLEAR_HEAT, CLEAR_LIKENESS, Finder
-from gaitstream.pose.tracking.landmarker import Fit
+from gaitstream.pose.tracking.finder import CLEAR_LIKENESS, MIN_PRESENCE, Finder
+from gaitstream.pose.tracking.fit import SAME_BODY, Fit
 
-SAME_BODY = 0.05  # `Fit.distance_to`
-_OVERLAPPING = 0.1
-_MIN_FOREGROUND = 0.4  # of a body, for it to stand out from the room
-_MIN_HEAT = 0.2
-_MAX_BREAK_S = 1.0
-_MAX_STILL_CHANGE = 0.2  # of a body's cells
+# Shares of a body's cells.
+_MIN_FOREGROUND = 0.4
+_MIN_HEAP_FOREGROUND = 0.7
+_MAX_STILL_CHANGE = 0.2
+
 _MAX_STILL_SHIFT = 0.1  # in crops
+_MAX_BREAK_S = 1.0
+_MIN_HEAT = 0.2
+_MIN_HEAP_PRESENCE = 0.05
+_SIZES = (0.45, 1.8)  # of a crop, against the last clear one
 
-_MIN_QUALITY = 0.22
+_UPRIGHT_RAD = math.radians(35)
+_LYING_RAD = math.radians(60)
+_WHOLLY_IN_VIEW = 0.8
+
+_MIN_QUALITY = 0.2
 _POOR_QUALITY = 0.45
 _BETTER_QUALITY = 0.05
 _FOREGROUND_WEIGHT = 0.2
@@ -34,7 +41,8 @@ _LIKENESS_WEIGHT = 0.25
 _RETRY_SHARE = 0.15  # of the time for which nothing has moved
 _MIN_POOR_RETRY_S = 0.25
 _MAX_RETRY_S = 5.0
-_GONE_S = 3.0
+_GUESS_TURNS = (0, 2, 0, 2, 1, 3)  # in quarters: a patch has an axis, but no head
+_GONE_S = 2.0
 _MAX_LOST_S = 600.0
 
 
@@ -50,6 +58,7 @@ class Track:
         self.id = name
         self.fit = fit  # the last that was believed
         self.seen = True  # in this picture
+        self._background = background
         self._crop = fit.crop
         self._grey = background.grey  # at `fit`
         self._seen_s = background.time_s
@@ -60,146 +69,160 @@ class Track:
         self._judged_s = background.time_s
         self._likeness = _FIRST_LIKENESS  # a running mean
         self._clear_side: float | None = None  # of the crop when last seen clearly
+        self._waist_y = math.inf  # when last seen clearly and upright
+        self._went_down = False
 
     @property
     def was_clear(self) -> bool:
         return self._clear_side is not None
 
     def landmarks(self) -> Landmarks:
-        return Landmarks(
-            self.id, self.fit.pixels, self.fit.world_m, self.fit.visibility, self.fit.presence, self.fit.heat
-        )
+        fit = self.fit
+        return Landmarks(self.id, fit.pixels, fit.world_m, fit.visibility, fit.presence, fit.heat)
 
-    def propose(
-        self, picture: Picture, finder: Finder, background: Background, others: list[Fit]
-    ) -> Fit | None:
+    def propose(self, picture: Picture, finder: Finder, others: list[Fit]) -> Fit | None:
         """This person's body in the picture, or None. `others` are the other people, as last seen."""
-        cells = background.cells(self.fit.points)
-        still = background.changed_since(self._grey, cells) <= _MAX_STILL_CHANGE
-        if share_of(background.moving, cells) > _MAX_STILL_CHANGE:
-            self._moved_s = picture.time_s
-        fit = finder.follow(picture, self._crop) if self.seen else None
-        if self.seen and still and not self._is_in_place(fit):
-            fit = self.fit
-        if fit is not None and not self._is_believed(fit, picture, finder, background):
-            fit = None
-        quality = -math.inf if fit is None else self._quality(fit, background)
-        if quality >= _POOR_QUALITY or not self._is_retry_due(picture.time_s, lost=fit is None):
+        fit = self._follow(picture, finder) if self.seen else None
+        quality = -math.inf if fit is None else self._quality(fit)
+        if quality >= _POOR_QUALITY or not self._is_retry_due(lost=fit is None):
             return fit
-        other = self._retry(picture, finder, background, others)
-        if other is None or self._quality(other, background) < max(quality + _BETTER_QUALITY, _MIN_QUALITY):
+        other = self._retry(picture, finder, others)
+        least = -math.inf if self._went_down else _MIN_QUALITY
+        if other is None or self._quality(other) < max(quality + _BETTER_QUALITY, least):
             return fit
-        if overlaps(other, others) or not self._is_believed(other, picture, finder, background):
-            return fit
-        return other
+        return other if not other.overlaps(others) and self._is_believed(other, picture, finder) else fit
 
-    def update(self, fit: Fit | None, background: Background) -> None:
+    def update(self, fit: Fit | None) -> None:
         """Take what became of the proposal."""
         if fit is None:
             if self.seen:
-                self._moved_s = background.time_s
+                self._moved_s = self._background.time_s
             self.seen = False
             return
         if fit is not self.fit:
-            self._crop = _steadied(self._crop, fit.crop) if self.seen else fit.crop
-            self._grey = background.grey
-        if fit.heat >= CLEAR_HEAT:
-            self._clear_side = fit.crop.side
+            self._crop = self._crop.towards(fit.crop) if self.seen else fit.crop
+            self._grey = self._background.grey
+        self._note_posture(fit)
         self.fit = fit
         self.seen = True
-        self._seen_s = background.time_s
+        self._seen_s = self._background.time_s
 
-    def resume(self, fit: Fit, background: Background) -> None:
+    def resume(self, fit: Fit) -> None:
         """Go on with a body that the search has found, and has judged to be a person."""
-        self._judge(fit, _FIRST_LIKENESS, background.time_s)
-        self.update(fit, background)
+        self._judge(fit, _FIRST_LIKENESS)
+        self.update(fit)
 
-    def is_gone(self, background: Background, others: list[Fit]) -> bool:
+    def is_gone(self, others: list[Fit]) -> bool:
         """Whether to stop searching: soon where the room is as ever, and late where something is left."""
-        lost_s = background.time_s - self._seen_s
-        return lost_s > _MAX_LOST_S or (lost_s > _GONE_S and self._patch(background, others) is None)
+        lost_s = self._background.time_s - self._seen_s
+        return lost_s > _MAX_LOST_S or (lost_s > _GONE_S and self._patch(others) is None)
 
-    def _quality(self, fit: Fit, background: Background) -> float:
+    def _follow(self, picture: Picture, finder: Finder) -> Fit | None:
+        """The body in its last crop; or the last body again, if that fails although the picture is the same."""
+        cells = self._background.cells(self.fit.points)
+        if share_of(self._background.moving, cells) > _MAX_STILL_CHANGE:
+            self._moved_s = picture.time_s
+        fit = finder.follow(picture, self._crop)
+        strayed = fit is None or (fit.heat < self.fit.heat and fit.shift_from(self.fit) > _MAX_STILL_SHIFT)
+        if not strayed and fit is not None and self._is_believed(fit, picture, finder):
+            return fit
+        if self._background.changed_since(self._grey, cells) <= _MAX_STILL_CHANGE:
+            fit = self.fit
+        elif not strayed:
+            return None
+        return fit if fit is not None and self._is_believed(fit, picture, finder) else None
+
+    def _note_posture(self, fit: Fit) -> None:
+        tilt_rad = abs(fit.crop.angle_rad)
+        if fit.is_clear:
+            self._clear_side = fit.crop.side
+        if fit.is_clear and tilt_rad < _UPRIGHT_RAD:
+            self._waist_y = 0.75 * fit.crop.y + 0.25 * fit.head[1]
+        # The fits to someone who is leaving the picture are often upside down, or on their legs alone.
+        if fit.in_view >= _WHOLLY_IN_VIEW and self._size(fit) >= _MAX_SHRINKING:
+            self._went_down = tilt_rad > _LYING_RAD or fit.head[1] > self._waist_y
+
+    def _size(self, fit: Fit) -> float:
+        return fit.crop.side / (self._clear_side or fit.crop.side)
+
+    def _quality(self, fit: Fit) -> float:
         """A fit's heat; less if it lies on the room, or has shrunk, as when it is fitted to the legs alone."""
-        on_room = 1 - share_of(background.foreground, background.cells(fit.points))
-        shrunk = max(0.0, math.log(_MAX_SHRINKING * (self._clear_side or fit.crop.side) / fit.crop.side))
-        return fit.heat - (fit.heat < CLEAR_HEAT) * _FOREGROUND_WEIGHT * on_room - _SIZE_WEIGHT * shrunk
+        on_room = 0.0 if fit.is_clear else 1 - self._background.foreground_share(fit.points)
+        shrunk = max(0.0, math.log(_MAX_SHRINKING / self._size(fit)))
+        return fit.heat - _FOREGROUND_WEIGHT * on_room - _SIZE_WEIGHT * shrunk
 
-    def _judge(self, fit: Fit, likeness: float, time_s: float) -> None:
-        self._judged = fit
-        self._judged_s = time_s
-        self._likeness = likeness
-
-    def _is_in_place(self, fit: Fit | None) -> bool:
-        """Whether a fit may follow the last although the picture is the same."""
-        if fit is None:
+    def _is_believed(self, fit: Fit, picture: Picture, finder: Finder) -> bool:
+        """Whether a fit is this person's: it is clear, covers what they have become, or is like a person."""
+        if fit.is_clear:
+            self._judge(fit, CLEAR_LIKENESS)
+            return True
+        foreground = self._background.foreground_share(fit.points)
+        if self._is_on_person(fit, foreground):
+            return True
+        if fit.presence < MIN_PRESENCE:
             return False
-        return fit.shift_from(self.fit) <= _MAX_STILL_SHIFT or fit.heat >= self.fit.heat
-
-    def _is_believed(self, fit: Fit, picture: Picture, finder: Finder, background: Background) -> bool:
-        """Whether a fit looks enough like a person. Foreground will do for someone who was seen clearly."""
-        now_s = picture.time_s
-        if fit.heat >= CLEAR_HEAT:
-            self._judge(fit, CLEAR_LIKENESS, now_s)
-            return True
-        stands_out = share_of(background.foreground, background.cells(fit.points)) >= _MIN_FOREGROUND
-        unbroken = now_s - self._seen_s <= _MAX_BREAK_S
-        if stands_out and unbroken and self.was_clear and fit.heat >= _MIN_HEAT:
-            return True
         if not self.seen or fit.distance_to(self._judged) > SAME_BODY:
             likeness = finder.likeness(picture, fit)
-            if likeness < (_MIN_LIKENESS if stands_out else _MIN_LIKENESS_ON_ROOM):
+            if likeness < (_MIN_LIKENESS if foreground >= _MIN_FOREGROUND else _MIN_LIKENESS_ON_ROOM):
                 return False
-            self._judge(fit, likeness, now_s)
-        elif now_s - self._judged_s >= _LIKENESS_EVERY_S:
+            self._judge(fit, likeness)
+        elif picture.time_s - self._judged_s >= _LIKENESS_EVERY_S:
             change = finder.likeness(picture, fit) - self._likeness
-            self._judge(self._judged, self._likeness + _LIKENESS_WEIGHT * change, now_s)
+            self._judge(self._judged, self._likeness + _LIKENESS_WEIGHT * change)
         return self._likeness >= _MIN_LIKENESS
 
-    def _is_retry_due(self, time_s: float, lost: bool) -> bool:
-        wait_s = min(_RETRY_SHARE * (time_s - self._moved_s), _MAX_RETRY_S)
-        return time_s - self._retried_s >= (wait_s if lost else max(wait_s, _MIN_POOR_RETRY_S))
+    def _is_on_person(self, fit: Fit, foreground: float) -> bool:
+        """Whether the foreground under a poor fit must be the person, and no door or chair that they moved.
 
-    def _retry(
-        self, picture: Picture, finder: Finder, background: Background, others: list[Fit]
-    ) -> Fit | None:
-        """The next of several ways to find the body again: by the foreground or the detector, turned each way."""
+        It is if they were followed to it. It also is if they were last seen going down, and then any fit will
+        do: someone curled up, or lying towards the camera, looks like no body to the network.
+        """
+        if not self.was_clear or fit.heat < _MIN_HEAT or not _SIZES[0] <= self._size(fit) <= _SIZES[1]:
+            return False
+        if self._went_down and foreground >= _MIN_HEAP_FOREGROUND:
+            return True
+        unbroken = self._background.time_s - self._seen_s <= _MAX_BREAK_S
+        return unbroken and foreground >= _MIN_FOREGROUND and fit.presence >= MIN_PRESENCE
+
+    def _judge(self, fit: Fit, likeness: float) -> None:
+        self._judged = fit
+        self._judged_s = self._background.time_s
+        self._likeness = likeness
+
+    def _is_retry_due(self, lost: bool) -> bool:
+        now_s = self._background.time_s
+        wait_s = min(_RETRY_SHARE * (now_s - self._moved_s), _MAX_RETRY_S)
+        return now_s - self._retried_s >= (wait_s if lost else max(wait_s, _MIN_POOR_RETRY_S))
+
+    def _retry(self, picture: Picture, finder: Finder, others: list[Fit]) -> Fit | None:
+        """The next way to find the body again: by the detector or on the foreground, turned each way."""
         self._retried_s = picture.time_s
         self._retries += 1
-        last = self.fit.crop
-        patch = self._patch(background, others)
-        if patch is not None:
-            patch = replace(patch, side=max(patch.side, 0.7 * last.side))
+        last = self._reach()
+        patch = self._patch(others)
+        place = last if patch is None else replace(patch, side=max(patch.side, _MAX_SHRINKING * last.side))
         turns, by_detector = divmod(self._retries, 2)
         if by_detector:
-            place = patch or last
             view = Crop(place.x, place.y, 1.3 * max(place.side, last.side), turns * QUARTER_RAD)
-            guess = next(finder.detected_crops(picture, view, others), None)
+            crops = finder.detected_crops(picture, view, others)
+            guess = next((crop for crop in crops if place.holds_centre_of(crop)), None)
         else:
-            guess = (patch or last).turned((0, 2, 0, 2, 1, 3)[turns % 6])
-        return None if guess is None else finder.settle(picture, guess)
+            guess = place.turned(_GUESS_TURNS[turns % len(_GUESS_TURNS)])
+        if guess is None:
+            return None
+        if self._went_down and not self.seen:  # a second fit to a heap only shrinks
+            fit = finder.follow(picture, guess, _MIN_HEAP_PRESENCE)
+        else:
+            fit = finder.settle(picture, guess)
+        return fit if fit is not None and (fit.is_clear or place.holds_centre_of(fit.crop)) else None
 
-    def _patch(self, background: Background, others: list[Fit]) -> Crop | None:
-        near = background.foreground & background.around(self.fit.crop)
-        return background.patch(background.without(near, [body.points for body in others]))
+    def _reach(self) -> Crop:
+        """The last crop, at the person's own size if the last fit had shrunk."""
+        return replace(self.fit.crop, side=max(self.fit.crop.side, self._clear_side or 0))
 
-
-def overlaps(fit: Fit, others: list[Fit]) -> bool:
-    """Whether a body just found is one of the others, or is a guess that borrows some of their limbs."""
-    least = SAME_BODY if fit.heat >= CLEAR_HEAT else _OVERLAPPING
-    return any(fit.distance_to(other) <= least for other in others)
-
-
-def _steadied(old: Crop, new: Crop) -> Crop:
-    """A crop that follows a small change only in part, since its jitter would come back in the landmarks."""
-    turn_rad = math.remainder(new.angle_rad - old.angle_rad, math.tau)
-    change = (math.hypot(new.x - old.x, new.y - old.y) + abs(new.side - old.side)) / old.side + abs(
-        turn_rad
-    ) / 4
-    share = min(1.0, 0.2 + 10 * change)
-    return Crop(
-        old.x + share * (new.x - old.x),
-        old.y + share * (new.y - old.y),
-        old.side + share * (new.side - old.side),
-        old.angle_rad + share * turn_rad,
-    )
+    def _patch(self, others: list[Fit]) -> Crop | None:
+        since_s = min(self._moved_s, self._seen_s) - _MAX_BREAK_S
+        bodies = [body.points for body in others]
+        return self._background.patch(
+            self._background.foreground_left(self._reach(), self.fit.points, since_s, bodies)
+        )

@@ -11,19 +11,17 @@ from pathlib import Path
 
 from gaitstream.pose.landmarks import PoseFrame
 from gaitstream.pose.picture import Picture
-from gaitstream.pose.tracking.background import Background, share_of
+from gaitstream.pose.tracking.background import Background, is_blank
 from gaitstream.pose.tracking.crop import Crop
 from gaitstream.pose.tracking.finder import Finder
-from gaitstream.pose.tracking.landmarker import Fit
+from gaitstream.pose.tracking.fit import SAME_BODY, Fit
 from gaitstream.pose.tracking.search import Search
-from gaitstream.pose.tracking.track import SAME_BODY, Track, overlaps
+from gaitstream.pose.tracking.track import Track
 
 MAX_PEOPLE = 3
 _MAX_LOST = 2
 _MAX_TRIED = 2  # of one view's detections
 _IDLE_EVERY_S = 0.19  # between looks at a room with nobody in it
-_MIN_STILL_LIKENESS = 1.0
-_MIN_ARRIVED_LIKENESS = 0.9
 _ARRIVED_FOREGROUND = 0.6
 _MAX_NEW_SIDE = 1.6  # of a crop, in the picture's longer sides: more is a hand before the lens
 _MAX_RETURN = 0.6  # in crops, from where someone was lost
@@ -54,12 +52,14 @@ class PoseTracker:
             self._search = Search(picture)
         self._time_s = picture.time_s
         idle = not (self._tracks or self._search.is_starting)
-        if not idle or picture.time_s - self._background.time_s >= _IDLE_EVERY_S:
-            self._background.compare(picture)
-            self._follow(picture)
-            self._background.learn(track.fit.points for track in self._tracks)
-            if len(self._seen()) < MAX_PEOPLE:
-                self._look_for_others(picture)
+        resting = idle and picture.time_s - self._background.time_s < _IDLE_EVERY_S
+        if resting or is_blank(picture):  # all is kept for when the light is back
+            return PoseFrame(picture.time_s, picture.width, picture.height)
+        self._background.compare(picture)
+        self._follow(picture)
+        self._background.learn([track.fit.points for track in self._tracks])
+        if len(self._seen()) < MAX_PEOPLE:
+            self._look_for_others(picture)
         people = [track.landmarks() for track in self._tracks if track.seen]
         return PoseFrame(picture.time_s, picture.width, picture.height, people)
 
@@ -69,8 +69,7 @@ class PoseTracker:
     def _follow(self, picture: Picture) -> None:
         """Update each track. Of two that come to one body, the one that was nearer to it keeps it."""
         proposals = {
-            track: track.propose(picture, self._finder, self._background, self._seen(but=track))
-            for track in self._tracks
+            track: track.propose(picture, self._finder, self._seen(but=track)) for track in self._tracks
         }
         found = {track: fit for track, fit in proposals.items() if fit is not None}
         kept: dict[Track, Fit] = {}
@@ -80,8 +79,8 @@ class PoseTracker:
             ):
                 kept[track] = found[track]
         for track in self._tracks:
-            track.update(kept.get(track), self._background)
-        lost = [t for t in self._tracks if not (t.seen or t.is_gone(self._background, self._seen()))]
+            track.update(kept.get(track))
+        lost = [t for t in self._tracks if not (t.seen or t.is_gone(self._seen()))]
         self._tracks = [track for track in self._tracks if track.seen or track in lost[-_MAX_LOST:]]
 
     def _look_for_others(self, picture: Picture) -> None:
@@ -103,19 +102,17 @@ class PoseTracker:
         fit = self._finder.settle(picture, crop)
         if fit is None or fit.crop.side > _MAX_NEW_SIDE * max(self._size):
             return
-        if overlaps(fit, self._seen()):
+        if fit.overlaps(self._seen()):
             return
-        foreground = share_of(self._background.foreground, self._background.cells(fit.points))
+        foreground = self._background.foreground_share(fit.points)
         arrived = foreground >= _ARRIVED_FOREGROUND
-        if not self._finder.is_person(
-            picture, fit, _MIN_ARRIVED_LIKENESS if arrived else _MIN_STILL_LIKENESS
-        ):
+        if not self._finder.is_person(picture, fit, arrived):
             return
         if not arrived:
             self._background.mark_unseen(fit.points)
         lost = [track for track in self._tracks if not track.seen]
         nearest = min(lost, key=lambda track: fit.shift_from(track.fit), default=None)
         if nearest is not None and fit.shift_from(nearest.fit) <= _MAX_RETURN:
-            nearest.resume(fit, self._background)
+            nearest.resume(fit)
         else:
             self._tracks.append(Track(next(self._ids), fit, self._background))
