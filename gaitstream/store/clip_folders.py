@@ -1,15 +1,12 @@
 """Where each room's clips are kept."""
 
-import hashlib
-import re
 from pathlib import Path
+
+from gaitstream.textfiles import safe_file_name
 
 
 def clip_folder(data_dir: Path, room: str) -> Path:
-    """A room's folder of clips. Its name becomes one harmless part of the path, on any system."""
-    safe_name = re.sub(r"[^A-Za-z0-9_-]+", "_", room)
-    digest = hashlib.sha256(room.encode()).hexdigest()[:6]
-    return data_dir / "clips" / f"{safe_name}-{digest}"
+    return data_dir / "clips" / safe_file_name(room)
 
 
 def clips_of(data_dir: Path, room: str) -> dict[str, Path]:

@@ -4,6 +4,7 @@ Each change is one transaction, and may be made before or after a daemon has run
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from gaitstream.care.residents import transfers
@@ -12,6 +13,7 @@ from gaitstream.config.settings import Config, listed_residents
 from gaitstream.errors import InputError
 from gaitstream.events import Alert
 from gaitstream.monitor.saved_room import SavedRoom
+from gaitstream.sources.camera.mounting_file import mounting_file
 from gaitstream.store import edit_statements
 from gaitstream.store.clip_folders import clip_folder
 from gaitstream.store.database import Statement
@@ -64,7 +66,7 @@ class Renaming:
         return edit_statements.rename_resident(old, new)
 
     def room(self, old: str, new: str) -> None:
-        """Rename a room, with its history, its clips and a resident who goes by its name."""
+        """Rename a room, with its history, clips and camera's mounting, and a resident of its name."""
         _check_names("--room", old, new, set(self._rooms), {room.name for room in self._config.rooms})
         saved = self._rooms[old]
         later = self._rooms.get(new)
@@ -87,6 +89,8 @@ class Renaming:
             statements += self._rename_resident(old, new)
         self._write(statements)
         self._move_clips(old, new)
+        with suppress(OSError):  # there is none, or else it is learnt again
+            mounting_file(self._config.data_dir, old).replace(mounting_file(self._config.data_dir, new))
 
     def move(self, resident: str, to: str, source: str | None) -> str:
         """Move a resident's record to another room. Returns the room that they came from."""

@@ -16,6 +16,7 @@ from gaitstream import InputError
 from gaitstream.care.falls.incident_tracker import IncidentTracker
 from gaitstream.daemon import site as sites
 from gaitstream.daemon.rooms.health import EngineCounters, SensorHealth
+from gaitstream.sources.camera.mounting_file import mounting_file
 from gaitstream.store import backup, erase_requests
 from gaitstream.store.archive import Archive
 from gaitstream.store.clip_folders import clip_folder
@@ -189,6 +190,8 @@ def test_a_renamed_room_and_resident_keep_their_ids_alerts_and_history(site, ran
     before = stored(site)
     flat.name = "Küche'; --"
     flat.residents = ["Ben", "Ada L."]
+    (mounting := mounting_file(site.data_dir, "flat")).parent.mkdir()
+    mounting.write_text("{}")
     (folder := clip_folder(site.data_dir, "flat")).mkdir(parents=True)
     (folder / "clip.csv.gz").touch()
     if ran_first:
@@ -206,6 +209,7 @@ def test_a_renamed_room_and_resident_keep_their_ids_alerts_and_history(site, ran
     history = Archive(site.config, "Ada L.", None, None).history()
     assert len(history.days) == sum(key[0] == "Ada" for key in before.days)
     assert len(history.walks) == sum(event[1:3] == ("walk", "Ada") for event in before.events.values())
+    assert mounting_file(site.data_dir, flat.name).read_text() == "{}"
     assert [path.name for path in clip_folder(site.data_dir, flat.name).iterdir()] == ["clip.csv.gz"]
     site.wait(7)
     assert site.open_alerts(flat.name, "fall")
