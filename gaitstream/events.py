@@ -13,6 +13,7 @@ SCHEMA = 1
 NORMAL = "normal"
 ATYPICAL = "atypical"
 UNCERTAIN = "uncertain"
+FROM_CAMERA = "from_camera"  # the reason of every cycle and walk that only a camera saw
 
 Side = Literal["left", "right"]
 SIDES: tuple[Side, Side] = ("left", "right")  # in the order of every array that has one entry a leg
@@ -187,6 +188,7 @@ class Movement(Event):
     duration_s: float
     angle_deg: float | None = None  # of a turn
     steps: int | None = None  # in a turn
+    reliable: bool = True  # its times, angle and steps
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -13,6 +13,15 @@ DEVIATION_NOTE = (
     f"About 19 healthy walks in 20 score under {HEALTHY_DEVIATION:g}, and higher is further from them. "
     "It is no diagnosis: a lasting rise says more than any one figure."
 )
+CAMERA_NOTE = (
+    "A camera cannot see the legs exactly enough to tell a limp from a normal walk, "
+    "so it only measures how fast someone walks."
+)
+CAMERA_MOVEMENTS_NOTE = "A camera counts no turns, and rises only from a seat that it sees from the side."
+_SENSOR_CHANGES = {
+    "to_camera": "a camera took the place of the depth sensor",
+    "to_depth_sensor": "a depth sensor took the place of the camera",
+}
 # Each part of a walk's deviation: its title, and what raises it.
 DEVIATION_PART_WORDS = {
     "pace": ("Pace", "slowness or short strides"),
@@ -143,6 +152,15 @@ def describe_deviation(deviation: float, parts: Mapping[str, float | None] | Non
     highest = max(scores, key=scores.__getitem__)
     why = f", mostly from {highest}" if scores[highest] >= HEALTHY_DEVIATION else ""
     return f"{describe_score(deviation)}, above {limit}{why}"
+
+
+def describe_sensor_change(day: str, kind: str) -> str:
+    """Why a resident's baseline was started again on a day."""
+    what = _SENSOR_CHANGES.get(kind, "the sensor or its settings changed")
+    return (
+        f"On {day} {what}, so learning what is usual began again. "
+        "Figures from before and after that day cannot be compared."
+    )
 
 
 def describe_duration(seconds: float) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import NamedTuple
 
+from gaitstream.assess.camera_notes import with_camera_notes
 from gaitstream.assess.chair_rises import WINDOW_S, time_chair_rises
 from gaitstream.assess.gait_speed import time_gait_speed
 from gaitstream.assess.session import Session
@@ -21,9 +22,13 @@ LAST_RISE_S = 3.0  # to measure one that is under way when the 30 s end
 class TimedTest(NamedTuple):
     """One of `assess`'s tests."""
 
-    trials: Callable[[Session], list[Trial]]  # at least one, which may only say what is missing
+    find_trials: Callable[[Session], list[Trial]]
     total: str  # what its `total_s` is called
     min_s: float = 0.0  # from a trial's start, before a live run may end
+
+    def trials(self, session: Session) -> list[Trial]:
+        """At least one, which may only say what is missing."""
+        return [with_camera_notes(trial, session) for trial in self.find_trials(session)]
 
 
 TESTS = {

@@ -33,6 +33,7 @@ class Trial:
     missing: list[str]
     seat_m: Vector | None = None
     notes: list[str] = field(default_factory=list)
+    reliable: bool = True  # `total_s`
 
     def overlaps(self, other: "Trial") -> bool:
         """Whether two trials with phases went on at the same time."""
@@ -49,6 +50,7 @@ class Trial:
             "total_s": self.total_s,
             **self.measures,
             "phases": [{**phase._asdict(), "duration_s": phase.duration_s} for phase in self.phases],
+            "reliable": self.reliable and self.total_s is not None,
             "missing": self.missing,
             "notes": self.notes,
         }

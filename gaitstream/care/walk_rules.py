@@ -15,6 +15,8 @@ from gaitstream.care.decline_alert import decline_changes
 from gaitstream.care.gait.abnormal_gait import GaitRule
 from gaitstream.care.gait.daily_summary import MOVEMENT_TIMES, date_and_hour, gait_pattern, movement_measures
 from gaitstream.care.open_alerts import AlertChange
+from gaitstream.care.residents.identification import Match
+from gaitstream.care.residents.measuring import Measuring
 from gaitstream.care.residents.profile import (
     MovementTraits,
     Profile,
@@ -25,7 +27,8 @@ from gaitstream.care.residents.profile import (
 from gaitstream.care.residents.resident import ANYONE, Resident
 from gaitstream.care.residents.roster import KNOWN_DAYS, Roster
 from gaitstream.care.residents.walk_log import WalkLog, note_walk
-from gaitstream.events import UNCERTAIN, Alert, Movement, Walk, is_flagged
+from gaitstream.care.sensor_change import follow_sensor
+from gaitstream.events import FROM_CAMERA, UNCERTAIN, Alert, Movement, Walk, is_flagged
 
 FLAGGED_GAIN = 0.3  # the weight of a flagged walk in the running build of whoever walks unusually
 MIN_MOVEMENT_S = 0.1  # anything quicker is a tracker's jump
@@ -41,6 +44,19 @@ class WalkRules:
         self.revision = 0  # rises with each movement that is someone's, as it may give no event
         self._settings = roster.config.baseline
 
+    def measure_with(
+        self, measuring: Measuring, t_s: float, unix_s: float | None, has_verdicts: bool
+    ) -> list[AlertChange]:
+        """Note what the room's own sensor is, before a walk or a movement. Another starts baselines again."""
+        self.revision += measuring != self.roster.identifier.measuring
+        date, _ = date_and_hour(unix_s, t_s, self.roster.zone)
+        return follow_sensor(self.roster, measuring, date, has_verdicts)
+
+    def _may_be_named(self, from_camera: bool) -> bool:
+        """Not what a further sensor of the other kind saw, nor whomever a camera sees while they are away."""
+        is_own_kind = from_camera == self.roster.identifier.measuring.from_camera
+        return is_own_kind and not (from_camera and self.roster.away)
+
     def observe(
         self, walk: Walk, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
     ) -> tuple[Walk, list[AlertChange]]:
@@ -54,7 +70,8 @@ class WalkRules:
         date, hour = date_and_hour(unix_s, walk.t_s, self.roster.zone)
         speed_m_s = walk.speed_m_s if walk.reliable else math.nan
         traits = WalkTraits(limbs_m, walk.track, walk.t_s, alone, hour, speed_m_s, judged, flagged)
-        match = identifier.match(traits)
+        may_be_named = self._may_be_named(walk.reason == FROM_CAMERA)
+        match = identifier.match(traits) if may_be_named else Match(None, None, False)
         changes: list[AlertChange] = []
         resident = residents[match.nearest_resident or next(iter(residents))]
         if profile := match.profile:
@@ -79,13 +96,20 @@ class WalkRules:
         return walk, changes
 
     def observe_movement(
-        self, movement: Movement, limbs_m: Sequence[float], unix_s: float | None, alone: bool = True
+        self,
+        movement: Movement,
+        limbs_m: Sequence[float],
+        unix_s: float | None,
+        alone: bool = True,
+        from_camera: bool = False,
     ) -> tuple[Movement, list[AlertChange]]:
         """The movement with its resident named, and the changes that follow from it."""
         date, hour = date_and_hour(unix_s, movement.t_s, self.roster.zone)
         measure = MOVEMENT_TIMES[movement.kind]
         time_s = movement_measures(movement)[measure]
-        if not MIN_MOVEMENT_S <= time_s < math.inf:
+        if not (
+            movement.reliable and MIN_MOVEMENT_S <= time_s < math.inf and self._may_be_named(from_camera)
+        ):
             return movement, []
         traits = MovementTraits(limbs_m, movement.track, movement.t_s, alone, hour, measure, time_s)
         if not (profile := self.roster.identifier.match_movement(traits)):

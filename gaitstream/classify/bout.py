@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gaitstream.classify import findings
+from gaitstream.classify import camera_gait, findings
 from gaitstream.classify.correction import Correction
 from gaitstream.classify.deviation_measures import measure_walk
 from gaitstream.classify.findings import Measurements
@@ -44,6 +44,11 @@ class ClassifiedCycle:
         failure = self.predictions[0].failure
         return failure.excess if failure else 0.0
 
+    def is_better_seen_than(self, other: "ClassifiedCycle") -> bool:
+        if self.stride.from_camera != other.stride.from_camera:
+            return other.stride.from_camera
+        return self.quality_excess < other.quality_excess
+
 
 class BoutSummary(NamedTuple):
     """The verdict, pace, descriptors and findings of a walk so far."""
@@ -60,7 +65,10 @@ class BoutSummary(NamedTuple):
 
 
 class Bout:
-    """The cycles of one walk, in the order of their ends."""
+    """The cycles of one walk, in the order of their ends.
+
+    If a depth sensor has seen any of them, those that only a camera saw count for nothing but its length.
+    """
 
     def __init__(self, models: ModelSet, correction: Correction | None) -> None:
         self._models = models
@@ -71,17 +79,28 @@ class Bout:
     def add(self, stride: Stride) -> ClassifiedCycle:
         """Classify a stride and return its cycle. A repeat replaces the cycle only if it is better seen."""
         original = stride.duplicate_of or stride
-        earlier = [cycle.original for cycle in self._cycles if cycle.original.end_s < original.end_s]
+        earlier = [cycle for cycle in self._cycles if cycle.original.end_s < original.end_s]
+        alike = [
+            cycle.stride if cycle.original.from_camera else cycle.original
+            for cycle in earlier
+            if cycle.stride.from_camera == stride.from_camera
+        ]
         kinematics = descriptors.cycle_kinematics(stride, self._correction)
-        new = ClassifiedCycle(original, kinematics, self._models.predict([*earlier, stride]))
+        if stride.from_camera:
+            kinematics.curves[:] = np.nan
+        new = ClassifiedCycle(original, kinematics, self._models.predict([*alike, stride]))
         if not stride.duplicate_of:
             insort(self._cycles, new, key=lambda cycle: cycle.original.end_s)
-        elif new.quality_excess < self._cycles[len(earlier)].quality_excess:
+        elif new.is_better_seen_than(self._cycles[len(earlier)]):
             self._cycles[len(earlier)] = new
         return new
 
+    def _measured_cycles(self) -> list[ClassifiedCycle]:
+        return [cycle for cycle in self._cycles if not cycle.stride.from_camera] or self._cycles
+
     def cycle_event(self, cycle: ClassifiedCycle, header: EventHeader) -> Cycle:
         stride = cycle.stride
+        values = descriptors.cycle_descriptors(cycle.kinematics)
         verdict = self._models.primary.verdict(cycle.predictions[:1])
         return Cycle(
             **header,
@@ -97,15 +116,18 @@ class Bout:
             probabilities=verdict.probabilities,
             opinions=self._models.opinions([cycle.predictions]),
             correction=self._correction_name,
-            descriptors=descriptors.cycle_descriptors(cycle.kinematics),
+            descriptors=camera_gait.shown_descriptors(values) if stride.from_camera else values,
             curves=descriptors.cycle_curves(cycle.kinematics),
         )
 
     def summary(self) -> BoutSummary:
-        cycles = self._cycles
+        cycles = self._measured_cycles()
+        from_camera = cycles[0].stride.from_camera
         validity = validate_walk([cycle.stride for cycle in cycles])
         verdict = self._models.primary.verdict([cycle.predictions[0] for cycle in cycles])
-        if validity.rejection:
+        if from_camera:
+            validity = validity._replace(reliable=camera_gait.is_reliable_walk(validity))
+        elif validity.rejection:
             verdict = Verdict(UNCERTAIN, validity.rejection, None, verdict.probabilities, ())
         complete = set(validity.complete)
         steady_strides = set(validity.steady)
@@ -121,6 +143,10 @@ class Bout:
         times_s = [stride.stride_time_s for stride in strides]
         speed_m_s = fmean([stride.speed_m_s for stride in strides], weights=times_s)
         length_m = fmean([stride.stride_length_m for stride in strides])
+        pace = speed_m_s, 120 / fmean(times_s), length_m  # the cadence counts two steps a stride
+        if from_camera:
+            values = camera_gait.shown_descriptors(values)
+            return BoutSummary(verdict, validity, *pace, described, values, {}, [])
         measured = findings.pace_measures(speed_m_s, length_m) if validity.reliable else {}
         passed = [cycle.stride for cycle in cycles if not (cycle.quality_excess or validity.rejection)]
         measured |= findings.rhythm_measures([stride for stride in passed if stride in complete])
@@ -129,7 +155,6 @@ class Bout:
         outliers = findings.findings_of(measured, values)
         verdict = _overrule(verdict, measured, outliers, values["leg_length_m"], len(steady), len(usable))
         outliers = findings.without_doubtful_side(outliers, verdict.affected_side)
-        pace = speed_m_s, 120 / fmean(times_s), length_m  # the cadence counts two steps a stride
         return BoutSummary(verdict, validity, *pace, described, values, measured, outliers)
 
     def verdict_with(self, models: ModelSet) -> Verdict:
@@ -143,18 +168,20 @@ class Bout:
 
     def walk_event(self, header: EventHeader) -> tuple[Walk, list[float]]:
         """The walk's event, and the walker's median limb lengths in metres."""
-        cycles = self._cycles
+        cycles = self._measured_cycles()
+        from_camera = cycles[0].stride.from_camera
         summary = self.summary()
         verdict = summary.verdict
         kinematics = [cycle.kinematics for cycle in summary.described_cycles]
-        measures = measure_walk([cycle.stride for cycle in cycles], summary.validity, self._models.settings)
+        strides = [cycle.stride for cycle in cycles]
+        measures = None if from_camera else measure_walk(strides, summary.validity, self._models.settings)
         deviation = self._models.healthy_walking.deviation(measures) if measures else None
         walk = Walk(
             **header,
             resident=None,
-            start_s=self._contact_s(cycles[0].original.start_s, header),
-            end_s=self._contact_s(cycles[-1].original.end_s, header),
-            cycles=len(cycles),
+            start_s=self._contact_s(self._cycles[0].original.start_s, header),
+            end_s=self._contact_s(self._cycles[-1].original.end_s, header),
+            cycles=len(self._cycles),
             cycles_judged=len(verdict.basis),
             speed_m_s=summary.speed_m_s,
             cadence_spm=summary.cadence_spm,

@@ -12,6 +12,7 @@ from gaitstream.classify.walk_validity import MAX_LEAD_CHANGE, MIN_LEG_M, STEP_O
 from gaitstream.config.analysis import VerdictSettings
 from gaitstream.engine.gait.cycle_quality import SIDE_VIEW_DEG
 from gaitstream.engine.outputs import Stride
+from gaitstream.events import FROM_CAMERA
 
 DISQUALIFYING_EXCESS = 2.5
 SLIGHT_EXCESS = 1.3  # for a failure that has no measure
@@ -39,6 +40,8 @@ class QualityFailure:
 
 def worst_failure(stride: Stride, settings: VerdictSettings) -> QualityFailure | None:
     """The gate whose limit this cycle exceeds furthest, or None if it passes them all."""
+    if stride.from_camera:  # no model has learnt from one, and its angles are far off
+        return QualityFailure(FROM_CAMERA, math.inf)
     if stride.frame_rate_hz < MIN_RATE_HZ:
         return QualityFailure("low_frame_rate", math.inf)
     if stride.leg_length_m < MIN_LEG_M:

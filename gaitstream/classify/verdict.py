@@ -88,12 +88,11 @@ class Classifier:
         """The prediction for the last cycle of the walk so far."""
         stride = walk[-1]
         logits = self._network.logits(walk, self._moving_camera)
-        if logits is not None:
+        if logits is not None or stride.from_camera:
             failure = worst_failure(stride, self._settings)
         else:
             failure = QualityFailure(MISSING_JOINTS, math.inf)
-            logits = [0.0] * len(self._card.outputs)
-        normal_logit, *abnormal_logits = logits
+        normal_logit, *abnormal_logits = [0.0] * len(self._card.outputs) if logits is None else logits
         shares, abnormal_logit = _softmax(abnormal_logits)
         kinds = [[0.0, 0.0, 0.0] for _ in self.kinds]
         for row, column, share in zip(self._rows, self._columns[stride.side], shares, strict=True):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from statistics import fmean
+from typing import TypeGuard
 
 from gaitstream.care.gait.daily_summary import DEVIATION_PARTS
 from gaitstream.monitor.state import DayState
@@ -136,6 +137,11 @@ class Trend:
     last: tuple[date, float]
 
 
+def is_shown(day: object, today: date) -> TypeGuard[date]:
+    """Whether a day is one of those that a trend spans."""
+    return isinstance(day, date) and 0 <= (today - day).days <= MAX_DAYS
+
+
 def trend(days: Sequence[DayState], name: str, today: date, usual: float | None) -> Trend | None:
     """The trend of the measure `name`, or None without a value. Movements that were never seen have none.
 
@@ -144,9 +150,7 @@ def trend(days: Sequence[DayState], name: str, today: date, usual: float | None)
     dated = sorted(
         (day.date, value)
         for day in days
-        if isinstance(day.date, date)
-        and 0 <= (today - day.date).days <= MAX_DAYS
-        and (value := getattr(day, name)) is not None
+        if is_shown(day.date, today) and (value := getattr(day, name)) is not None
     )
     if not dated or today.year == 1 or (name in MOVEMENT_TRENDS and not any(value for _, value in dated)):
         return None

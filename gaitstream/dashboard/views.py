@@ -17,7 +17,7 @@ from gaitstream.dashboard import alarms, charts, tiles
 from gaitstream.dashboard.broker_link import BrokerLink
 from gaitstream.dashboard.messages import PastWalk, RoomHistory
 from gaitstream.dashboard.tiles import Tile
-from gaitstream.events import is_flagged
+from gaitstream.events import FROM_CAMERA, is_flagged
 
 MAX_QUESTIONS = 20  # falls that the page asks carers to review
 PAUSE_CHOICES = {15: "15 minutes", 30: "30 minutes", 60: "1 hour", 120: "2 hours", 240: "4 hours"}
@@ -69,6 +69,7 @@ class Views:
             "alert_kind": alert_kind,
             "wording": wording,
             "is_flagged": is_flagged,
+            "from_camera": FROM_CAMERA,
             "pause_choices": PAUSE_CHOICES,
             "outcomes": OUTCOME_PHRASES,
             "limits": {"name": MAX_NAME_CHARS, "note": MAX_NOTE_CHARS},

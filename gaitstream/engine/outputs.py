@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -38,6 +39,8 @@ class MeasuredMovement(EngineOutput):
     steps: int | None  # in a turn, if the feet were seen
     limbs_m: list[float]  # as a walk's, to tell whose it is; empty if they are not known
     place_m: Vector = MISSING  # the pelvis on the seat, or halfway through a turn, in the sensor's space
+    view_deg: float = math.nan  # between the way that they face on the seat and the line of sight
+    frame_rate_hz: float = math.nan
     from_camera: bool = False
     is_repeat: bool = False  # a sensor of the other kind has given it already
 

@@ -237,5 +237,7 @@ def _read_movement(record: Any, unix_s: float | None, track: str, from_camera: b
         steps=int(record["steps"]) or None,
         limbs_m=[] if np.isnan(limbs_m).all() else limbs_m.tolist(),
         place_m=tuple(record["path_m"][0].tolist()),
+        view_deg=float(record["view_deg"]),
+        frame_rate_hz=float(record["frame_rate_hz"]),
         from_camera=from_camera,
     )

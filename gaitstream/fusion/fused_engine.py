@@ -168,8 +168,7 @@ class FusedEngine:
                 merged.append(_in_room_space(output, stream))
             elif isinstance(output, MeasuredMovement):
                 movement = replace(output, place_m=stream.in_room(output.place_m))
-                if self._movements.is_new(movement, stream.name):
-                    merged.append(movement)
+                merged += self._movements.passed_on(movement, stream.name)
             elif walk:
                 walk.open_tracks.remove((stream, output.serial))
                 walk.last_output = output

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 from gaitstream.engine.outputs import MeasuredMovement
 
@@ -10,20 +11,25 @@ MAX_REMEMBERED = 64  # minutes of movements, for a sensor that lags
 
 
 class MovementFilter:
-    """Passes on a movement unless another sensor has already given it. The first to finish measuring wins."""
+    """Passes on a movement unless another sensor has already given it. The first to finish measuring wins.
+
+    A baseline takes only a camera's times or only a depth sensor's, so the other kind's first is a repeat.
+    """
 
     def __init__(self) -> None:
-        self._recent: deque[tuple[MeasuredMovement, set[str]]] = deque(maxlen=MAX_REMEMBERED)
+        # Each with the sensors that have given it, and whether they are cameras.
+        self._recent: deque[tuple[MeasuredMovement, dict[str, bool]]] = deque(maxlen=MAX_REMEMBERED)
 
-    def is_new(self, movement: MeasuredMovement, sensor: str) -> bool:
-        """Whether to pass on a movement, which must be on the room's clock and in its space."""
+    def passed_on(self, movement: MeasuredMovement, sensor: str) -> list[MeasuredMovement]:
+        """The movement, or nothing. It must be on the room's clock and in its space."""
         for known, sensors in self._recent:
             # A sensor repeats each movement once at most: its second is that of someone alongside.
             if sensor not in sensors and _is_same(known, movement):
-                sensors.add(sensor)
-                return False
-        self._recent.append((movement, {sensor}))
-        return True
+                is_first_of_kind = movement.from_camera not in sensors.values()
+                sensors[sensor] = movement.from_camera
+                return [replace(movement, is_repeat=True)] if is_first_of_kind else []
+        self._recent.append((movement, {sensor: movement.from_camera}))
+        return [movement]
 
 
 def _is_same(known: MeasuredMovement, new: MeasuredMovement) -> bool:

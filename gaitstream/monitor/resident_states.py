@@ -1,6 +1,7 @@
 """A room's residents as its `state` message describes them."""
 
 import math
+from dataclasses import asdict
 
 from gaitstream.care.gait.baseline import KEPT_DAYS, Baseline
 from gaitstream.care.gait.daily_summary import DailySummary, date_sort_key
@@ -30,6 +31,8 @@ def _state_of(roster: Roster, resident: Resident) -> ResidentState:
         "recent_speeds_m_s": resident.speeds_m_s if walks_are_theirs else [],
         "last_walk": resident.last_walk if walks_are_theirs else None,
     }
+    if resident.sensor_changes:
+        fields["sensor_change"] = asdict(resident.sensor_changes[-1])
     return ResidentState.model_validate(json_safe(fields))
 
 

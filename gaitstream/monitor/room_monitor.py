@@ -25,6 +25,7 @@ from gaitstream.care.resting_places import RestingPlaces
 from gaitstream.care.rule import Rule
 from gaitstream.care.walk_rules import WalkRules
 from gaitstream.classify.bout import Bout, ClassifiedCycle
+from gaitstream.classify.camera_gait import is_reliable_movement
 from gaitstream.classify.correction import load_correction
 from gaitstream.classify.model_set import ModelSet
 from gaitstream.config.settings import Config
@@ -147,6 +148,7 @@ class RoomMonitor:
             new_header = partial(self._headers.next, output.t_s, output.unix_s, output.track)
             if not isinstance(output, Stride):
                 self._observer.on_bout(bout, output.t_s)
+                events += self._follow_sensor(output)
                 walk, limbs_m = bout.walk_event(new_header())
                 alone = output.t_s > self._not_alone_until_s
                 walk, changes = self.walk_rules.observe(walk, limbs_m, output.unix_s, alone)
@@ -169,7 +171,9 @@ class RoomMonitor:
         return bout, bout.add(output)
 
     def _on_movement(self, measured: MeasuredMovement) -> list[Event]:
-        self._observer.on_movement(measured)
+        if not measured.is_repeat:
+            self._observer.on_movement(measured)
+        events = self._follow_sensor(measured)
         movement = Movement(
             **self._movement_headers.next(measured.t_s, measured.unix_s, measured.track),
             resident=None,
@@ -179,14 +183,25 @@ class RoomMonitor:
             duration_s=measured.end_s - measured.start_s,
             angle_deg=measured.angle_deg,
             steps=measured.steps,
+            reliable=is_reliable_movement(measured),
         )
         alone = measured.t_s > self._not_alone_until_s
         movement, changes = self.walk_rules.observe_movement(
-            movement, measured.limbs_m, measured.unix_s, alone
+            movement, measured.limbs_m, measured.unix_s, alone, measured.from_camera
         )
         new_header = partial(self._headers.next, measured.t_s, measured.unix_s, measured.track)
-        alerts = [self.roster.alerts.apply(change, new_header()) for change in changes]
-        return [movement, *alerts] if self._config.movements.events else [*alerts]
+        if self._config.movements.events and not measured.is_repeat:
+            events.append(movement)
+        return events + [self.roster.alerts.apply(change, new_header()) for change in changes]
+
+    def _follow_sensor(self, output: EngineOutput) -> list[Event]:
+        """Before a walk or a movement: the alerts that end because the room's sensor is another now."""
+        if not (measuring := self.sensors.measuring):
+            return []
+        has_verdicts = not self.sensors.are_all_cameras
+        changes = self.walk_rules.measure_with(measuring, output.t_s, output.unix_s, has_verdicts)
+        new_header = partial(self._headers.next, output.t_s, output.unix_s, None)
+        return [self.roster.alerts.apply(change, new_header()) for change in changes]
 
     def _on_observation(self, observation: Observation) -> list[Alert]:
         self._observer.on_observation(observation)

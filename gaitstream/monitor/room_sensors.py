@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 
-from gaitstream.config.rooms import Room
+from gaitstream.care.residents.measuring import Measuring
+from gaitstream.config.rooms import Room, source_settings
 from gaitstream.config.settings import Config
 from gaitstream.engine.outputs import EngineOutput
 from gaitstream.engine.sensor_engine import Engine
@@ -27,6 +28,7 @@ class RoomSensors:
 
         self._room = room
         sensors = config.sensors_of(room)
+        self._setup = source_settings(sensors[0]).measuring_setup() if sensors else None
         self.fused = FusedEngine(sensors, config.engine, engine_of) if len(sensors) > 1 else None
         self.engines = self.fused.engines if self.fused else {room: engine_of(next(iter(sensors), None))}
 
@@ -39,6 +41,16 @@ class RoomSensors:
     @property
     def stream_s(self) -> float:
         return (self.fused or self.engines[self._room]).stream_s
+
+    @property
+    def measuring(self) -> Measuring | None:
+        """What the room's own sensor is. None until it has shown a body."""
+        from_camera = self.engine().from_camera
+        return None if from_camera is None else Measuring(from_camera, self._setup)
+
+    @property
+    def are_all_cameras(self) -> bool:
+        return all(engine.from_camera for engine in self.engines.values())
 
     def push(self, frames: Frame | Chunk, sensor: str | None) -> list[EngineOutput]:
         engine = self.engine(sensor)

@@ -62,6 +62,7 @@ class WalkState(BaseModel, extra="allow"):
     findings: list[FindingState] = []
     time: Time = None
     label: str
+    reason: str | None = None
     affected_side: str | None = None
     speed_m_s: Number = None
     curves: dict[str, list[Number]] = {}
@@ -95,6 +96,13 @@ class DayState(BaseModel):
     turn_steps: Number = None
 
 
+class SensorChangeState(BaseModel):
+    """The day on which a resident's baseline was last started again, and why."""
+
+    date: Annotated[date | str, Field(union_mode="left_to_right")]
+    kind: str
+
+
 class ResidentState(BaseModel):
     """A resident: how far their baseline is learnt, and their recent walking."""
 
@@ -107,6 +115,7 @@ class ResidentState(BaseModel):
     days: list[DayState]
     recent_speeds_m_s: list[Number]
     last_walk: Annotated[WalkState | None, OR_NONE]
+    sensor_change: Annotated[SensorChangeState | None, OR_NONE] = None
 
 
 class SensorState(BaseModel):

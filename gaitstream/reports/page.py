@@ -13,7 +13,7 @@ import numpy as np
 from gaitstream import __version__, wording
 from gaitstream.care.episodes import OUTCOME_PHRASES, Episode, episodes_of
 from gaitstream.care.gait.daily_summary import DEVIATION_PARTS, deviation_parts
-from gaitstream.events import NORMAL, SIDES, UNCERTAIN, JsonObject
+from gaitstream.events import FROM_CAMERA, NORMAL, SIDES, UNCERTAIN, JsonObject
 from gaitstream.reports import charts
 from gaitstream.reports.measures import Unit, is_reliable, split_name
 from gaitstream.store.archive import ResidentHistory
@@ -52,7 +52,8 @@ def _measure_rows(walks: Sequence[JsonObject], prefixes: Sequence[str]) -> Itera
     `prefixes` are those of the two legs, or one empty one for the measures of the whole body.
     """
     measures = [{name: walk[name] for name in _HEADLINE} | walk["descriptors"] for walk in walks]
-    for key in measures[-1] if measures else ():
+    has_depth = any(walk["reason"] != FROM_CAMERA for walk in walks)
+    for key in (measures[-1] if has_depth else _HEADLINE) if measures else ():
         sided = key.startswith(SIDES)
         if key.startswith(prefixes[0]) and sided == bool(prefixes[0]):
             name = key.removeprefix(prefixes[0])
@@ -115,6 +116,7 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         walk | deviation_parts(walk.get("deviations")) for walk in filter(is_reliable, history.walks)
     ]
     measured = reliable or history.walks
+    camera_walks = sum(walk["reason"] == FROM_CAMERA for walk in history.walks)
     series: dict[str, list[tuple[date | int, JsonObject]]] = defaultdict(list)
     days = [day for day in history.days if day["date"][0].isdigit()]
     by_day = len({day["date"] for day in days}) > 1
@@ -123,7 +125,8 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
             series[day["room"]].append((date.fromisoformat(day["date"]), day))
     elif len(reliable) > 1:
         series[""] = [(number, walk | walk["descriptors"]) for number, walk in enumerate(reliable, 1)]
-    with_curves = [walk for walk in judged or measured if walk.get("curves")]
+    with_legs = [walk for walk in judged or measured if walk["reason"] != FROM_CAMERA]
+    with_curves = [walk for walk in with_legs if walk.get("curves")]
     findings = (finding for walk in reliable for finding in walk.get("findings", ()))
     reasons = Counter(walk["reason"].replace("_", " ") for walk in history.walks if walk["reason"])
     templates = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
@@ -138,6 +141,7 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         by_day=by_day,
         wording=wording,
         watched=[(each.room, _watched_text(each, zone)) for each in history.watched],
+        camera_walks=camera_walks,
         judged=len(judged),
         reliable=len(reliable),
         gaits=most_common_gaits(judged),
@@ -158,6 +162,6 @@ def render(title: str, subtitle: str, history: ResidentHistory, zone: tzinfo | N
         movement_trends=charts.trends(series, charts.MOVEMENT_SPANS),
         angles=charts.angles(with_curves) if with_curves else None,
         body_rows=list(_measure_rows(measured, [""])),
-        leg_rows=list(_measure_rows(judged or measured, [f"{side}_" for side in SIDES])),
+        leg_rows=list(_measure_rows(with_legs, [f"{side}_" for side in SIDES])),
         alerts=[(_time_text(alert, zone), alert) for alert in history.alerts[-MAX_ALERTS:]],
     )

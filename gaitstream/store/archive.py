@@ -12,6 +12,7 @@ from datetime import date, timedelta, tzinfo
 from typing import Any
 
 from gaitstream.care.gait.daily_summary import DailySummary, movements_over
+from gaitstream.care.residents.measuring import SensorChange
 from gaitstream.care.residents.profile import Profile
 from gaitstream.config.settings import Config, listed_residents, zone_of
 from gaitstream.errors import InputError
@@ -48,6 +49,7 @@ class ResidentHistory:
     unattributed_walks: int = 0  # in the resident's rooms
     watched: list[WatchedTime] = field(default_factory=list)  # for each of those
     movements: JsonObject = field(default_factory=dict)  # as a day's, over the whole period
+    sensor_changes: list[SensorChange] = field(default_factory=list)
 
     @classmethod
     def of_events(cls, events: Iterable[Event]) -> ResidentHistory:
@@ -99,6 +101,7 @@ class Archive:
         homes = listed | set(stays)
         self._recorded = set(homes)  # also where nothing shows that they lived
         self._profiles: dict[tuple[str, str], Profile] = {}
+        self._sensor_changes: dict[tuple[str | None, str], list[SensorChange]] = {}
         self._open_ids: set[str] = set()
         self._sensors = {
             room.name: {each.name for each in config.sensors_of(room.name)} for room in config.rooms
@@ -109,6 +112,7 @@ class Archive:
             homes |= {(each.name, room) for each in records if not each.is_blank}
             self._recorded |= {(each.name, room) for each in records}
             self._profiles |= {(each.name, room): each.profile for each in records if each.profile}
+            self._sensor_changes |= {(each.name, room): each.sensor_changes for each in records}
             self._sensors.setdefault(room, {room}).update(saved.scenes)
             self._open_ids |= {alert.alert_id for alert in saved.open_alerts()}
         self._check_names(rooms)
@@ -212,8 +216,21 @@ class Archive:
         unattributed = sum(1 for _ in self._events("walk", _UNATTRIBUTED_SQL))
         watched = [each for tenure in self._tenures if (each := self._watched(*tenure))]
         days = list(self.days())
+        first, last = self._dates
+        changes = [
+            change
+            for room in self._rooms_of(self._resident)
+            for change in self._sensor_changes.get((self._resident, room), ())
+            if first <= change.date <= last
+        ]
         return ResidentHistory(
-            list(self.walks()), list(self.alerts()), days, unattributed, watched, movements_over(days)
+            list(self.walks()),
+            list(self.alerts()),
+            days,
+            unattributed,
+            watched,
+            movements_over(days),
+            changes,
         )
 
     def _watched(self, room: str, since: str, until: str) -> WatchedTime | None:

@@ -146,6 +146,25 @@ def test_any_name_is_text_and_leads_to_its_own_room(site, visit):
     expect(page.locator(".room .doubt")).to_have_text("No room of this name is known.")
 
 
+def test_a_camera_room_says_why_there_is_no_verdict_and_when_its_sensor_changed(site, visit):
+    ward, url = site(["flat"])
+    curves = {f"{side}_knee_flexion_deg": [None] * 21 for side in ("left", "right")}
+    walk = {"label": "uncertain", "reason": "from_camera", "speed_m_s": 0.8, "curves": curves}
+    unknown = {"status": "unknown", "last_walk": None}
+    change = {"sensor_change": {"date": str(date.today()), "kind": "to_camera"}}
+    ward.set(
+        "flat", residents=[resident("Ben") | unknown | change, resident("Ada") | unknown], last_walk=walk
+    )
+    page = visit(url)
+    tile(page, "flat").click()
+    expect(page.locator(".walk")).to_contain_text(
+        "0.80 m/s, could not be judged. A camera cannot see the legs"
+    )
+    expect(page.locator(".knees")).to_have_count(0)
+    expect(page.locator(".person").first).to_contain_text("a camera cannot tell residents apart")
+    expect(page.locator(".person").first).to_contain_text("a camera took the place of the depth sensor")
+
+
 def test_a_released_daemon_is_asked_nothing_and_its_state_is_still_charted(site, visit):
     ward, url = site(["hall"])
     for field in ("presence", "away", "clips"):

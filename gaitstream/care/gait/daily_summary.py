@@ -89,7 +89,7 @@ class DailySummary:
     def add(self, event: Walk | Movement) -> None:
         if isinstance(event, Walk):
             self._add_walk(event)
-        else:
+        elif event.reliable:
             self._add_values(movement_measures(event))
 
     def _add_walk(self, walk: Walk) -> None:

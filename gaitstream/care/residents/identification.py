@@ -16,6 +16,9 @@ Nobody enrols. The residents are the profiles seen on most days, and then in mos
 and at night: staff have days off, and come while the resident is there. The configured names go to them
 from the tallest down. That can change during the first period, and each profile keeps its own days, so a
 wrong early guess leaves no trace in a baseline. A profile that has been learnt in full keeps its name.
+
+A camera gives everyone the same build. There a room's only resident is whoever is alone in it and is not
+far too quick, and several residents are not told apart at all.
 """
 
 import math
@@ -23,7 +26,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from gaitstream.care.gait.baseline import Baseline
+from gaitstream.care.residents.measuring import Measuring
 from gaitstream.care.residents.profile import (
+    LIMB_SPREADS_M,
     MIN_WALKS,
     MovementTraits,
     Profile,
@@ -62,13 +67,25 @@ class Identifier:
     settings: BaselineSettings
     profiles: list[Profile] = field(default_factory=list)  # in order of their numbers
     profiles_created: int = 0
+    measuring: Measuring = field(default_factory=Measuring)  # of the walks and movements that it is given
     _tracks: RecentTracks = field(default_factory=RecentTracks)
 
     def profile_of(self, resident: str) -> Profile | None:
         return next((profile for profile in self.profiles if profile.resident == resident), None)
 
+    def measure_with(self, measuring: Measuring) -> list[Profile]:
+        """Take what follows to be measured with this. Removes and returns the profiles that were not."""
+        self.measuring = measuring
+        outdated = [each for each in self.profiles if measuring.change_since(each.measuring)]
+        self.profiles = [each for each in self.profiles if each not in outdated]
+        for profile in self.profiles if measuring.setup else ():
+            profile.measuring = measuring
+        return outdated
+
     def match(self, traits: WalkTraits) -> Match:
         """Whose walk this is. It also refines that profile, or begins one."""
+        if self.measuring.from_camera:
+            return Match(self._lone_walker(traits), None, False)
         match = self._match_walk(traits)
         owner = self._tracks.owner_of(traits)
         mover = owner.profile if owner else None
@@ -77,6 +94,22 @@ class Identifier:
         if match.profile or match.is_stranger:
             self._tracks.note(traits, match.profile)
         return match if match.profile in self.profiles else replace(match, profile=None)
+
+    def _lone_profile(self, traits: Traits) -> Profile | None:
+        """A camera's one profile, if this can be the room's only resident."""
+        if len(self.residents) != 1 or not traits.alone:
+            return None
+        return self.profiles[0] if self.profiles else self._add([math.nan] * len(LIMB_SPREADS_M))
+
+    def _lone_walker(self, traits: WalkTraits) -> Profile | None:
+        if not (profile := self._lone_profile(traits)):
+            return None
+        brisk = profile.is_too_brisk(traits.speed_m_s)
+        profile.add_speed(traits.speed_m_s)
+        if brisk:
+            return None
+        profile.update(replace(traits, limbs_m=()))
+        return profile
 
     def _are_halves(self, mover: Profile, walker: Profile) -> bool:
         """Whether two profiles on one track are a person's movements and walks, competing for one name."""
@@ -128,7 +161,12 @@ class Identifier:
 
     def match_movement(self, traits: MovementTraits) -> Profile | None:
         """Whose movement this surely is. It also refines that profile, or begins one."""
-        if not (profile := self._mover(traits)):
+        if self.measuring.from_camera:
+            traits = replace(traits, limbs_m=())
+            profile = self._lone_profile(traits)
+        else:
+            profile = self._mover(traits)
+        if not profile:
             return None
         is_theirs = profile.may_have_made(traits)
         profile.add_time(traits)
@@ -171,8 +209,11 @@ class Identifier:
         if len(self.profiles) >= MAX_PROFILES + len(self.residents):
             unnamed = [each for each in self.profiles if not each.resident]
             self.profiles.remove(min(unnamed, key=lambda each: each.rank))
+        return self._add(traits.limbs_m)
+
+    def _add(self, limbs_m: Sequence[float]) -> Profile:
         self.profiles_created += 1
-        self.profiles.append(Profile(self.profiles_created, list(traits.limbs_m)))
+        self.profiles.append(Profile(self.profiles_created, list(limbs_m), measuring=self.measuring))
         return self.profiles[-1]
 
     def _merge(self, profile: Profile) -> None:

@@ -11,6 +11,7 @@ from typing import Annotated
 from pydantic import Field
 
 from gaitstream.care.gait.baseline import Baseline
+from gaitstream.care.residents.measuring import Measuring
 
 # How far each of engine/kinematics/limb_lengths.py's lengths strays between one person's walks, in metres.
 LIMB_SPREADS_M = (0.009, 0.008, 0.005, 0.005, 0.007, 0.006, 0.008, 0.005)
@@ -91,7 +92,7 @@ class MovementTraits(Traits):
 class Profile:
     """The build, pace and baseline of one person, who may be a resident.
 
-    Until they have walked, the build is the rougher one that their movements show.
+    Until they have walked, the build is the rougher one that their movements show. A camera's has none.
     """
 
     number: int
@@ -108,6 +109,7 @@ class Profile:
     moved_alone: bool = False  # ever
     times_s: dict[str, list[float]] = field(default_factory=dict)  # as `speeds_m_s`, by a movement's measure
     movement_limbs_m: dict[str, list[float]] = field(default_factory=dict)  # likewise; a seat distorts them
+    measuring: Measuring = field(default_factory=Measuring)  # of all these
 
     @property
     def times_seen(self) -> int:
@@ -194,12 +196,14 @@ class Profile:
         """Learn the build, and the hour of presence, from a walk of theirs."""
         self.walks += 1
         gain = 1 / min(self.walks, MEMORY_WALKS)
+        self._count_hour(traits)
+        if not len(traits.limbs_m):
+            return
         if self.walks > 1:
             self.usual_distance += max(gain, 1 / PACE_WALKS) * (
                 build_distance(traits.limbs_m, self.limbs_m) - self.usual_distance
             )
         self.limbs_m = move_towards(self.limbs_m, traits.limbs_m, gain)
-        self._count_hour(traits)
 
     def update_from_movement(self, traits: MovementTraits) -> None:
         """Learn the same from a movement of theirs, after `add_time`. A walk's build is left as it is."""

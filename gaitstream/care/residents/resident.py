@@ -13,6 +13,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gaitstream.care.gait.abnormal_gait import GaitRule, SavedRule
+from gaitstream.care.residents.measuring import SensorChange
 from gaitstream.care.residents.profile import Profile
 from gaitstream.care.saved_model import SavedModel
 from gaitstream.events import Alert, JsonObject
@@ -46,6 +47,7 @@ class _ResidentFields(SavedModel):
     days_profile: Annotated[int | None, Field(alias="diary_figure")] = None
     flagged_limbs_m: list[float] = []  # of whoever has lately walked unusually
     away: AwayMark | None = None
+    sensor_changes: list[SensorChange] = []  # the latest last
 
 
 class Resident(_ResidentFields, arbitrary_types_allowed=True):
@@ -65,7 +67,8 @@ class SavedResident(_ResidentFields):
     @property
     def is_blank(self) -> bool:
         """Whether nothing shows that they ever lived in the room."""
-        return not (self.alerts or self.profile or self.rule.recent or self.accepted or self.days_profile)
+        has_days = self.days_profile or self.sensor_changes
+        return not (self.alerts or self.profile or self.rule.recent or self.accepted or has_days)
 
     @property
     def is_learnt(self) -> bool:

@@ -57,7 +57,9 @@ class Roster:
     def recognises(self, name: str) -> bool:
         """Whether this resident's walks can be told from other people's."""
         profile = self.identifier.profile_of(self.by_name[name].id)
-        return profile is not None and profile.baseline.days_learnt >= KNOWN_DAYS
+        if profile is None or profile.measuring.from_camera:
+            return False
+        return profile.baseline.days_learnt >= KNOWN_DAYS
 
     def snapshot(self, now_s: float) -> SavedCare:
         """The state to save. It shares the room's own objects, so write it out before the next walk."""
@@ -129,5 +131,7 @@ class Roster:
         ]
         self.identifier.profiles = sorted(profiles, key=lambda profile: profile.number)
         self.identifier.profiles_created = saved.profiles_created
+        if profiles:  # a further sensor may see someone before the room's own says what it is
+            self.identifier.measuring = profiles[0].measuring
         self._unnamed = [each for each in saved.unnamed if each.resident_ids != ids and each.profiles]
         del self._unnamed[:-KEPT_RESIDENT_LISTS]

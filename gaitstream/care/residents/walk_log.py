@@ -56,6 +56,7 @@ def note_walk(resident: Resident, walk: Walk) -> None:
         "time": walk.time,
         "speed_m_s": walk.speed_m_s,
         "label": walk.label,
+        "reason": walk.reason,
         "affected_side": walk.affected_side,
         "findings": walk.findings,
         "curves": {key: curve for key, curve in walk.curves.items() if "knee" in key},

@@ -30,9 +30,8 @@ from gaitstream.engine.kernel.vectors import (
     norm,
     present,
     sub,
-    unit,
 )
-from gaitstream.engine.tracking.heading import across_at
+from gaitstream.engine.tracking.heading import across_at, view_deg
 from gaitstream.engine.tracking.ring import joint_at, pelvis_at, slot_of
 
 END_SAMPLES = 8  # the stretch around each heel strike that is compared with the same one a stride later
@@ -74,8 +73,7 @@ def assess_cycle(settings: Record, track: Record, cycle: Record, forward: Vector
     cycle.mirrored_share = mirrored / count
     cycle.frame_rate_hz = 1 / track.frame_s
     travel = sub(pelvis_at(track, last), pelvis_at(track, first))
-    line_of_sight = unit(flatten(mix(pelvis_at(track, first), pelvis_at(track, last), 0.5), up))
-    cycle.view_deg = math.degrees(math.acos(min(1.0, math.fabs(dot(line_of_sight, forward)))))
+    cycle.view_deg = view_deg(mix(pelvis_at(track, first), pelvis_at(track, last), 0.5), forward, up)
     if math.isnan(cycle.near_m):
         cycle.view_deg = math.nan
     cycle.climb_m = 0.0 if settings.moving_camera else dot(travel, get(track.up))

@@ -19,6 +19,7 @@ from gaitstream.engine.kinematics.limb_lengths import add_limb_lengths
 from gaitstream.engine.movements.history import add_sample, history_slot, oldest_sample, point_at
 from gaitstream.engine.movements.transfers import has_settled, measure_transfer, stands
 from gaitstream.engine.movements.turns import STILL_SAMPLES, is_still, measure_turn, straight_course
+from gaitstream.engine.tracking.heading import view_deg
 from gaitstream.engine.tracking.output_queue import emit
 from gaitstream.engine.tracking.ring import slot_of, time_at
 
@@ -135,13 +136,35 @@ def _look_for_transfer(gait: Record, track: Record, outputs: Any, last: int) -> 
     track.last_transfer_end = transfer.upright if track.standing else transfer.contact
     place = point_at(track, transfer.contact, PELVIS)
     if track.standing:
-        _output(gait, track, outputs, SIT_TO_STAND, transfer.seated, transfer.upright, place, math.nan, 0)
+        _output(
+            gait,
+            track,
+            outputs,
+            SIT_TO_STAND,
+            transfer.seated,
+            transfer.upright,
+            place,
+            transfer.facing,
+            math.nan,
+            0,
+        )
         return
     if _can_turn(gait, track):
         track.course_sample -= track.straight_samples  # the pelvis goes straight on into this turn
         _look_for_turn(gait, track, outputs, transfer.seated, transfer.facing)
     track.seated = True
-    _output(gait, track, outputs, STAND_TO_SIT, transfer.upright, transfer.seated, place, math.nan, 0)
+    _output(
+        gait,
+        track,
+        outputs,
+        STAND_TO_SIT,
+        transfer.upright,
+        transfer.seated,
+        place,
+        transfer.facing,
+        math.nan,
+        0,
+    )
 
 
 @kernel
@@ -159,7 +182,7 @@ def _look_for_turn(gait: Record, track: Record, outputs: Any, last: int, course:
     if turn.found:
         track.last_turn_end = turn.end
         place = point_at(track, (turn.start + turn.end) // 2, PELVIS)
-        _output(gait, track, outputs, TURN, turn.start, turn.end, place, turn.angle_deg, turn.steps)
+        _output(gait, track, outputs, TURN, turn.start, turn.end, place, MISSING, turn.angle_deg, turn.steps)
     return turn.found
 
 
@@ -172,6 +195,7 @@ def _output(
     start: int,
     end: int,
     place: Vector,
+    facing: Vector,
     angle_deg: float,
     steps: int,
 ) -> None:
@@ -183,6 +207,8 @@ def _output(
     output.end_s = time_at(track, end)
     output.turn_deg = angle_deg
     output.steps = steps
+    output.view_deg = view_deg(place, facing, get(gait.up)) if present(facing) else math.nan
+    output.frame_rate_hz = 1 / track.frame_s
     put(output.path_m[0], place)
     for limb in range(LIMBS):
         output.limbs_m[limb] = track.limb_sums_m[limb] / track.limb_counts[limb]

@@ -161,3 +161,10 @@ def _heading_from_hips(track: Record, sample: int) -> bool:
     track.has_heading = True
     put(track.heading, scale(facing, -1.0 if track.backwards else 1.0))
     return bool(track.backwards == was_backwards)
+
+
+@kernel
+def view_deg(place: Vector, forward: Vector, up: Vector) -> float:
+    """The angle between a way and the line of sight: 0 from the front or behind, and 90 from the side."""
+    line_of_sight = unit(flatten(place, up))
+    return math.degrees(math.acos(min(1.0, math.fabs(dot(line_of_sight, forward)))))

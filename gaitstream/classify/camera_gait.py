@@ -1,0 +1,44 @@
+"""Which of a camera's measures hold. `python -m tools.evaluate_camera_gait` gives their errors.
+
+A camera places a joint well across the picture and poorly along its line of sight. So what happens across
+the view is measured sooner, and a turn, which is timed by the shoulders' depths, not at all. Legs change
+places from the side, so nothing is given of one leg or one step: only of whole strides.
+"""
+
+import math
+from collections.abc import Mapping
+from statistics import median
+
+from gaitstream.classify.walk_validity import WalkValidity
+from gaitstream.engine.outputs import MeasuredMovement
+from gaitstream.events import SIDES
+
+MIN_RATE_HZ = 5.5
+MIN_STEADY_CYCLES = 3
+MIN_OBLIQUE_STEADY_CYCLES = 2
+OBLIQUE_DEG = 25.0  # between the path and the line of sight
+MIN_SEAT_VIEW_DEG = 60.0  # from the front or behind, the lean that begins a rise is lost in the noise
+SHOWN_DESCRIPTORS = frozenset(
+    {"cadence_spm", *(f"{side}_{name}" for side in SIDES for name in ("stride_time_s", "stride_length_m"))}
+)
+
+
+def shown_descriptors(values: Mapping[str, float]) -> dict[str, float]:
+    """The same names, with NaN for all but the measures of whole strides."""
+    return {name: value if name in SHOWN_DESCRIPTORS else math.nan for name, value in values.items()}
+
+
+def is_reliable_walk(validity: WalkValidity) -> bool:
+    """Whether a camera's speed, stride length and cadence can be trusted."""
+    if not validity.reliable or median(stride.frame_rate_hz for stride in validity.steady) < MIN_RATE_HZ:
+        return False
+    is_oblique = median(stride.view_deg for stride in validity.steady) >= OBLIQUE_DEG
+    return len(validity.steady) >= (MIN_OBLIQUE_STEADY_CYCLES if is_oblique else MIN_STEADY_CYCLES)
+
+
+def is_reliable_movement(movement: MeasuredMovement) -> bool:
+    """Whether a movement's measures can be trusted, as a depth sensor's always are."""
+    if not movement.from_camera:
+        return True
+    is_seen_well = movement.view_deg >= MIN_SEAT_VIEW_DEG and movement.frame_rate_hz >= MIN_RATE_HZ
+    return movement.kind != "turn" and is_seen_well
