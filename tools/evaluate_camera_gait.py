@@ -22,6 +22,7 @@ from gaitstream.config.settings import Config
 from gaitstream.engine.outputs import MeasuredMovement
 from gaitstream.events import NORMAL, UNCERTAIN, Walk, is_flagged
 from gaitstream.replay.player import Player
+from gaitstream.skeleton import Chunk, Joint
 from tools.evaluate_movements import KINDS, session_of
 from tools.evaluation.filmed_gait import VIEWS_DEG, Setting, Take, has_steady_walk, takes
 from tools.training.corpus import Recording, data_dir, load_everyone, table, whole_recording
@@ -154,24 +155,34 @@ def verdict_line(pairs: Sequence[Pair]) -> str:
     )
 
 
-def video_lines() -> Iterator[str]:
-    def session(name: str) -> Session:
-        return session_of(whole_recording(data_dir() / "video" / "opencap" / f"{name}.mp4"), PLAYER)
+def pace_of_clip(chunk: Chunk) -> tuple[float, float]:
+    """The pelvis's speed, and the time from one passing of the ankles to the next.
 
-    for name, (speed_m_s, step_s) in REFERENCE_WALKS.items():
-        markers = f"markers: {speed_m_s} m/s, {60 / step_s:.0f} steps/min"
-        walks = [
-            f"{walk.speed_m_s:.2f} m/s, {walk.cadence_spm:.0f} steps/min, reliable: {walk.reliable}"
-            for walk in session(name).walks
-        ]
-        yield f"{name}: {'; '.join(walks) or 'no walk'} ({markers})"
-    seen = session("sit_stand")
-    rises = [
-        f"{each.end_s - each.start_s:.1f} s, reliable: {is_reliable_movement(each)}"
-        for each in seen.movements("sit_to_stand")
-    ]
-    total_s = time_chair_rises(seen)[0].total_s or math.nan
-    yield f"sit_stand: {len(rises)} of 5 rises in {total_s:.1f} s: {'; '.join(rises)}"
+    A clip that begins at a heel strike and lasts one stride may well give the engine no cycle.
+    """
+    time_s = np.repeat(chunk.time_s, np.diff(chunk.first_row))
+    velocity_m_s = np.polyfit(time_s, chunk.positions_m[:, Joint.SpineBase], 1)[0] * (1, 0, 1)
+    lead = (chunk.positions_m[:, Joint.AnkleLeft] - chunk.positions_m[:, Joint.AnkleRight]) @ velocity_m_s
+    before = np.flatnonzero(np.diff(np.sign(lead)))
+    passings_s = time_s[before] + np.diff(time_s)[before] * lead[before] / -np.diff(lead)[before]
+    return float(np.linalg.norm(velocity_m_s)), float(np.diff(passings_s).mean())
+
+
+def video_lines() -> Iterator[str]:
+    folder = data_dir() / "video" / "opencap"
+    for name, (true_m_s, true_s) in REFERENCE_WALKS.items():
+        chunk = whole_recording(folder / f"{name}.mp4")
+        speed_m_s, step_s = pace_of_clip(chunk)
+        walks = session_of(chunk, PLAYER).walks
+        yield (
+            f"{name}: {speed_m_s:.2f} m/s, a step of {step_s:.2f} s, for {true_m_s} and {true_s} by markers; "
+            f"{len(walks)} walks, {sum(walk.reliable for walk in walks)} reliable"
+        )
+    seen = session_of(whole_recording(folder / "sit_stand.mp4"), PLAYER)
+    yield f"sit_stand: five rises in {time_chair_rises(seen)[0].total_s or math.nan:.1f} s"
+    for rise in seen.movements("sit_to_stand"):
+        view = f"{rise.view_deg:.0f}° from the front"
+        yield f"  a rise of {rise.end_s - rise.start_s:.1f} s, {view}; reliable: {is_reliable_movement(rise)}"
 
 
 def main() -> None:
