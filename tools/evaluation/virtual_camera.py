@@ -25,6 +25,8 @@ from gaitstream.skeleton import Chunk, Floats, Joint
 NETWORK_LENGTH_M = 1.27  # from shoulders to ankles along the bones, which the network gives to everyone
 LEGS = np.array([KNEES, ANKLES, HEELS, TOES])
 TABLE_M = 0.75
+SHRUNK_SIZES = (0.5, 0.9)
+LYING_FLATNESS = 0.7
 
 
 @dataclass(frozen=True)
@@ -45,21 +47,22 @@ class Camera:
 class NetworkErrors:
     """Standard deviations, unless named otherwise. Drifts last about `drift_s`; jitter is new each picture."""
 
-    jitter_m: float = 0.008  # across the line of sight
-    drift_m: float = 0.02
-    depth_jitter_m: float = 0.02
-    depth_drift_m: float = 0.06
+    jitter_m: float = 0.012  # across the line of sight
+    drift_m: float = 0.015
+    depth_jitter_m: float = 0.015
+    depth_drift_m: float = 0.03
     depth_share: float = 0.8  # of the true depths, which the network flattens
     lean_deg: float = 6.0  # of the whole body along the line of sight
     lean_bias_deg: float = 8.0  # head towards the camera
     size_share: float = 0.03
     lying_factor: float = 2.5  # on all of these, for someone who lies
     swaps_hz: float = 0.2  # how often the legs change places for a moment, seen from the side
+    shrunk_share: float = 0.25  # of people who lie, whose skeleton is fitted to only a part of them
     drift_s: float = 1.0
 
 
 MEASURED = NetworkErrors()
-EXACT = NetworkErrors(0, 0, 0, 0, 1, 0, 0, 0, 1, 0)
+EXACT = NetworkErrors(0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0)
 
 
 def floor_of(chunk: Chunk) -> Floats | None:
@@ -118,6 +121,7 @@ class _Network:
         self._random = random
         self._drift = random.normal(size=(LANDMARKS + 1, 3))  # the last row is lean and size
         self._swapped = 0
+        self._lying_size = random.uniform(*SHRUNK_SIZES) if random.random() < errors.shrunk_share else 1.0
 
     def see(self, body_id: str, joints_m: Floats, behind_table: bool) -> Landmarks | None:
         errors = self._errors
@@ -125,15 +129,18 @@ class _Network:
         true_m = (level_m + np.array([0, SENSOR_HEIGHT_M - self._camera.height_m, 0])) @ self._axes
         if not true_m[:, 2].min() > 0.3:
             return None
-        hidden = behind_table & (level_m[:, 1] + SENSOR_HEIGHT_M < TABLE_M)
+        hidden = np.isin(range(LANDMARKS), LEGS) & behind_table
         hidden |= ~self._lens.shows(self._pixels(true_m))
         if hidden[SHOULDERS + HIPS].all():
             return None
         hips_m = true_m[HIPS].mean(axis=0)
         axes = facing(hips_m / np.linalg.norm(hips_m))
         pose_m = self._with_swaps((true_m - hips_m) @ axes.T)
+        hips_height_m = level_m[HIPS, 1].mean() + SENSOR_HEIGHT_M
         trunk_m = level_m[SHOULDERS].mean(axis=0) - level_m[HIPS].mean(axis=0)
-        factor = errors.lying_factor ** (1 - max(0.0, trunk_m[1] / np.linalg.norm(trunk_m)))
+        flatness = 1 - max(0.0, trunk_m[1] / np.linalg.norm(trunk_m))
+        factor = errors.lying_factor**flatness
+        size = self._lying_size if flatness > LYING_FLATNESS and hips_height_m < TABLE_M else 1.0
         kept = math.exp(-1 / self._camera.rate_hz / errors.drift_s)
         self._drift = kept * self._drift + math.sqrt(1 - kept**2) * self._random.normal(
             size=self._drift.shape
@@ -141,7 +148,7 @@ class _Network:
         wrong_m = self._drift[:-1] * (errors.drift_m, errors.drift_m, errors.depth_drift_m)
         wrong_m += self._random.normal(size=wrong_m.shape) * (*[errors.jitter_m] * 2, errors.depth_jitter_m)
         wrong_m *= factor * np.where(hidden, 3.0, 1.0)[:, None]
-        pixels = self._pixels(hips_m + (pose_m + wrong_m * (1, 1, 0)) @ axes)
+        pixels = self._pixels(hips_m + size * (pose_m + wrong_m * (1, 1, 0)) @ axes)
         world_m = pose_m * (1, 1, errors.depth_share) + wrong_m
         lean_deg = errors.lean_bias_deg + factor * errors.lean_deg * self._drift[-1, 0]
         world_m[:, 2] -= math.tan(math.radians(np.clip(lean_deg, -50, 50))) * pose_m[:, 1]

@@ -43,7 +43,7 @@ class Figure:
         if not math.isfinite(person.pixels.sum() + person.world_m.sum()):
             return None
         spots = lens.spots(person.pixels)
-        rays = np.full((LANDMARKS, 3), mounting.zoom)
+        rays = np.full((LANDMARKS, 3), mounting.zoom, float)
         rays[:, :2] = spots
         sight = CHAIN[1] @ rays
         sight /= math.sqrt(sight @ sight)

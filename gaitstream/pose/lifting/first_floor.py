@@ -4,8 +4,10 @@ A floor that is too low may hide a drop, but one that is too high makes a fall o
 well below the camera is taken to be on the floor: nothing yet tells that from a bed, and a fall must not be lost.
 """
 
+import math
+
 from gaitstream.pose.lifting.figure import CHAIN, Figure
-from gaitstream.pose.lifting.mounting import ANKLE_M
+from gaitstream.pose.lifting.mounting import ANKLE_M, SLANT_BIAS_RAD, SLANT_SHARE, USUAL_TILT_RAD, Mounting
 from gaitstream.pose.lifting.placing import place
 
 SEAT_M = 0.5  # of the hips
@@ -15,6 +17,28 @@ SLACK_M = 0.12  # before a guess is corrected
 HIGHEST_BED_M = 0.8  # feet further beneath the floor are the tracker's error
 CAMERA_HEIGHTS_M = (0.9, 3.5)
 UPRIGHT_FLATNESS = 0.6
+UPRIGHT_COSINE = 0.75  # in the picture
+BELIEVED_SHARE = 0.6
+MORE_RAD = (math.radians(-10), math.radians(25))  # than the usual tilt
+HIGHEST_ABOVE_HIPS_M = 1.7  # a camera that seems higher has a wider lens
+
+
+def guessed_mounting(figure: Figure) -> Mounting:
+    """A tilt and a lens by the slant of a trunk and shanks, if these are upright in the picture.
+
+    The figure must be of the usual mounting. People lean, so the tilt goes only part of the way.
+    """
+    shoulders, hips, knees, ankles = CHAIN @ figure.points
+    rises = CHAIN @ figure.rises
+    if rises[0] - rises[1] < UPRIGHT_COSINE * math.dist(*CHAIN[:2] @ figure.rays):
+        return Mounting()
+    axis = shoulders - hips + knees - ankles
+    slant_rad = math.asin(min(max(axis @ figure.sight / math.hypot(*axis), -1), 1))
+    below_rad = (SLANT_BIAS_RAD - slant_rad) / SLANT_SHARE
+    more_rad = min(max(BELIEVED_SHARE * (below_rad + math.asin(figure.sight[1])), MORE_RAD[0]), MORE_RAD[1])
+    below_m = figure.network_m * math.sin(more_rad - math.asin(figure.sight[1]))
+    zoom = HIGHEST_ABOVE_HIPS_M / min(max(below_m, HIGHEST_ABOVE_HIPS_M), 2 * HIGHEST_ABOVE_HIPS_M)
+    return Mounting(USUAL_TILT_RAD + more_rad, 0.0, zoom)
 
 
 def guessed_camera_m(figure: Figure, before_m: float | None) -> float:

@@ -18,17 +18,18 @@ from gaitstream.skeleton import Floats
 
 ANKLE_M = 0.08  # above the floor
 USUAL_TILT_RAD = math.radians(12)
-TILT_SPREAD_RAD = math.radians(20)
+TILT_SPREAD_RAD = math.radians(30)
 ROLL_SPREAD_RAD = math.radians(2.5)
 ZOOM_SPREADS = (0.4, 0.2)  # shares, towards wider and narrower
-HEIGHTS_M = (0.8, 2.35)  # most cameras are within these
+HEIGHTS_M = (0.8, 2.5)  # most cameras are within these
 HEIGHT_SPREAD_M = 0.3  # beyond them
 MIN_ABOVE_ANKLES_M = 0.05
 SLANT_BIAS_RAD = math.radians(-7)  # the network leans heads towards the camera
 SLANT_SHARE = 0.85  # and flattens the rest
-SLANT_SPREAD_RAD = math.radians(8)
+SLANT_SPREAD_RAD = math.radians(6)
 LEAN_SPREAD = 0.06  # a sine
 SIZE_SPREAD = 0.05  # a share, within a run
+PEOPLE_SPREAD = 0.06  # the same, between runs
 OUTLIER_SPREADS = 2.0
 
 # A guess is the horizon, the roll, and the zoom's logarithm. Walks fix the
@@ -122,6 +123,7 @@ def _costs(stances: Floats, counts: np.ndarray, guesses: Floats) -> Floats:
     logs = np.log(seen.above_ankles_m)
     means = np.add.reduceat(logs, np.cumsum(counts) - counts) / counts[:, None]
     costs = _robust((logs - np.repeat(means, counts, axis=0)) / SIZE_SPREAD).sum(axis=0)
+    costs += _robust((means - means.mean(axis=0)) / PEOPLE_SPREAD).sum(axis=0)
     # One person's lean is much the same at each place, and the network's error in the slant is for everyone.
     costs += np.repeat(counts**-0.5, counts) @ _robust(seen.leans / LEAN_SPREAD)
     slant_rad = SLANT_BIAS_RAD + SLANT_SHARE * seen.slants_rad.mean(axis=0)

@@ -7,8 +7,9 @@ import numpy as np
 
 from gaitstream.pose.landmarks import Landmarks
 from gaitstream.pose.lifting.figure import CHAIN, CORE, Figure
-from gaitstream.pose.lifting.first_floor import guessed_camera_m
+from gaitstream.pose.lifting.first_floor import guessed_camera_m, guessed_mounting
 from gaitstream.pose.lifting.lens import Lens
+from gaitstream.pose.lifting.mounting import Mounting
 from gaitstream.pose.lifting.placing import Expected, Placed, place
 from gaitstream.pose.lifting.room import Room
 from gaitstream.pose.lifting.runs import Run
@@ -21,11 +22,14 @@ SMOOTHING_S = 0.15
 STEADY_M_S = 0.15  # how fast the distance may change while the picture does not
 MOVING_SHARE = 2.0  # of the movement in the picture
 UPRIGHT_FLATNESS = 0.35
-LYING_DOWN_M = 0.55  # how far the hips go from where the trunk was upright
+FROM_FEET_M = 0.55  # how far the hips go along the floor in a fall
+FROM_SEAT_M = 0.2  # and in lying down from a seat
+SEAT_M = 0.75  # lower hips are on one
 WHOLE_SIZE = 0.75  # of a body's
 PART_SIZE = 0.55  # a smaller figure is furniture, or part of someone who is down
 MIN_SIZE = 0.4  # the same, where nobody was seen upright
-DOWN_M = 0.95  # of the shoulders
+STANDING_M = 0.95  # the least height of the shoulders
+SEATED_M = 0.8
 
 
 class Person:
@@ -42,12 +46,16 @@ class Person:
         self._known_m = room.mounting.height_m  # the camera's height above their floor
         self._camera_m: float | None = None  # the same, as it is used
         self._last: tuple[Landmarks, Figure, Placed] | None = None
-        self._sat_m: Floats | None = None  # their hips, when their trunk was last upright
+        self._up_m: Floats | None = None  # their hips, when they were last up
+        self._up = False  # on their feet or on a seat
+        self._sat = False  # the latter, when they last were
         self._off_floor_m = 0.0
         self._min_size = MIN_SIZE
 
     def lift(self, landmarks: Landmarks, time_s: float) -> tuple[Floats, Figure] | None:
         """Their landmarks on level axes, from the floor beneath the camera. None if these are nobody's."""
+        if self._room.is_new and (first := Figure.of(landmarks, self._lens, Mounting())):
+            self._room.guess(guessed_mounting(first))
         if self._mounting is not self._room.mounting:
             self._remount()
         figure = Figure.of(landmarks, self._lens, self._mounting)
@@ -56,7 +64,7 @@ class Person:
         step_s = time_s - self.seen_s
         camera_m = self._next_camera_m(figure, time_s)
         stance = stance_of(figure)
-        expected = self._from_sitting(figure), self._from_last(figure, step_s)
+        expected = self._from_rest(figure), self._from_last(figure, step_s)
         placed = place(figure, camera_m, *expected, step_s, straight=stance is not None)
         # Also from what seems too small, since it may be the floor that is wrong.
         if self._stances.add(stance, time_s):
@@ -72,9 +80,12 @@ class Person:
         self._camera_m = camera_m
         self._last = landmarks, figure, placed
         if placed.size > WHOLE_SIZE:
-            self._min_size = PART_SIZE if CHAIN[0] @ points_m[:, 1] > DOWN_M else 0.0
-            if placed.flatness < UPRIGHT_FLATNESS:
-                self._sat_m = placed.distance_m * figure.sight
+            shoulders_m = CHAIN[0] @ points_m[:, 1]
+            self._min_size = PART_SIZE if shoulders_m > STANDING_M else 0.0
+            self._up = placed.flatness < UPRIGHT_FLATNESS and shoulders_m > SEATED_M
+            if self._up:
+                self._up_m = placed.distance_m * figure.sight
+                self._sat = CHAIN[1] @ points_m[:, 1] < SEAT_M
             if self._known_m is None:
                 self._room.guessed_m = camera_m
         return points_m, figure
@@ -100,8 +111,8 @@ class Person:
             distance_m = placed.distance_m * after.network_m / before.network_m
             self._camera_m += placed.distance_m * before.sight[1] - distance_m * after.sight[1]
             self._last = landmarks, after, replace(placed, distance_m=distance_m)
-            if self._sat_m is not None:
-                self._sat_m = self._sat_m + distance_m * after.sight - placed.distance_m * before.sight
+            if self._up_m is not None:
+                self._up_m = self._up_m + distance_m * after.sight - placed.distance_m * before.sight
 
     def _next_camera_m(self, figure: Figure, time_s: float) -> float:
         guessing = self._known_m is None
@@ -111,15 +122,20 @@ class Person:
         most_m = (time_s - self.seen_s) * (STANDING_M_S if self._stances.standing or guessing else CREEP_M_S)
         return self._camera_m + min(max(wanted_m - self._camera_m, -most_m), most_m)
 
-    def _from_sitting(self, figure: Figure) -> Expected | None:
-        """Someone who is down is near where they went down, unless the picture shows that they have moved."""
-        if self._sat_m is None or not self._last or self._last[2].flatness < UPRIGHT_FLATNESS:
+    def _from_rest(self, figure: Figure) -> Expected | None:
+        """Someone who is down is near where they were last up, unless the picture shows that they have moved."""
+        if self._up_m is None or self._up:
             return None
-        left_m, _, ahead_m = self._sat_m.tolist()
+        left_m, _, ahead_m = self._up_m.tolist()
         left, _, ahead = figure.sight.tolist()
         level = math.hypot(left, ahead) + 1e-3
-        aside_m = (left_m * ahead - ahead_m * left) / level
-        return Expected(math.hypot(left_m, ahead_m) / level, math.hypot(LYING_DOWN_M, aside_m) / level)
+        if self._sat:
+            spread_m = math.hypot(
+                FROM_SEAT_M, math.dist(self._up_m, self._up_m @ figure.sight * figure.sight)
+            )
+        else:
+            spread_m = math.hypot(FROM_FEET_M, (left_m * ahead - ahead_m * left) / level)
+        return Expected(math.hypot(left_m, ahead_m) / level, spread_m / level)
 
     def _from_last(self, figure: Figure, step_s: float) -> Expected | None:
         """Nobody comes nearer or goes away without moving in the picture."""

@@ -21,20 +21,23 @@ USUAL_SLANT = 0.1  # the network leans heads towards the camera
 SLANT_SPREAD = 0.3
 POSE_SPREAD = 0.15  # a sine, about upright and about flat
 UPRIGHT_ODDS = 4.0  # against any other slant
-FLAT_ODDS = 2.0
+FLAT_ODDS = 4.0
 # The logarithm of the figure's size, as a share of a whole body's. The network may fit one to the legs alone.
 SIZES = 0.15 * np.sinh(np.linspace(-2.9, 1.65, 27))
 SIZE_STEPS = np.gradient(SIZES)
 UPRIGHT_SPREAD = 0.05
 LYING_SPREAD = 0.12
 HIDDEN_SPREAD = 0.06  # more, without legs
-SHRUNK_ODDS = 0.02
+SHRUNK_ODDS = 0.08
 FLOOR_SPREAD_M = 0.07
 FURNITURE_ODDS = 0.2  # against touching the floor
 STOOL_ODDS = 0.01  # the same, for someone who stands straight
-LYING_ODDS = 2.0  # of the whole trunk on the floor
+FURNITURE_M = 0.55  # little is higher
+HIPS_M = 0.85  # the same, where the legs are not seen
+FURNITURE_SPREAD_M = 0.15
+LYING_ODDS = 4.0  # of the whole trunk on the floor
 BENEATH_ODDS = 1e-3  # the floor may be wrong
-JUMP_ODDS = 0.02
+JUMP_ODDS = 0.005
 LASTING_S = 0.15  # an error lasts, so more pictures in this time say no more
 
 
@@ -65,12 +68,12 @@ class Placed:
 def place(
     figure: Figure,
     camera_m: float | None = None,
-    sat: Expected | None = None,
+    rest: Expected | None = None,
     last: Expected | None = None,
     step_s: float = math.inf,
     straight: bool = False,
 ) -> Placed:
-    """`camera_m` is the camera's height. `sat` is from when their trunk was last upright, `last` from `step_s` ago."""
+    """`camera_m` is the camera's height. `rest` is from when they were last up, `last` from `step_s` ago."""
     shifts = figure.rays * figure.rises[:, None]
     cores = figure.points[CORE] + SLANTS[:, None, None] * shifts[CORE]  # slant, landmark, axis
     bones = cores[:, :6] - cores[:, 2:]
@@ -86,8 +89,8 @@ def place(
             gaps_m, np.hypot(FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2), figure, straight
         )
         odds *= support
-    if sat:
-        odds *= sat.odds(distances_m)
+    if rest:
+        odds *= rest.odds(distances_m)
     if last:
         odds = odds ** min(1.0, step_s / LASTING_S) * last.odds(distances_m)
     odds *= SIZE_STEPS
@@ -124,7 +127,7 @@ def _size_odds(flatness: float, figure: Figure) -> Floats:
     spread = (
         UPRIGHT_SPREAD + flatness * (LYING_SPREAD - UPRIGHT_SPREAD) + HIDDEN_SPREAD * (not figure.legs_seen)
     )
-    return _bell(SIZES / spread) + _SHRUNK_ODDS * (0.2 + flatness)
+    return _bell(SIZES / spread) + _SHRUNK_ODDS * (0.05 + flatness)
 
 
 def _support_odds(gaps_m: Floats, spreads_m: Floats, figure: Figure, straight: bool) -> tuple[Floats, Floats]:
@@ -137,6 +140,7 @@ def _support_odds(gaps_m: Floats, spreads_m: Floats, figure: Figure, straight: b
     touching = _bell(lowest_m / spreads_m) * (FLOOR_SPREAD_M / spreads_m)
     lying = _bell(np.hypot(trunk_m, beneath_m / 3) / spreads_m) * (LYING_ODDS * FLOOR_SPREAD_M / spreads_m)
     in_air = STOOL_ODDS if straight else FURNITURE_ODDS if figure.legs_seen else 1.0
-    raised = np.where(lowest_m > 0, in_air, BENEATH_ODDS)
+    too_high = np.maximum(lowest_m - (FURNITURE_M if figure.legs_seen else HIPS_M), 0) / FURNITURE_SPREAD_M
+    raised = (lowest_m > 0) * in_air * _bell(too_high) + BENEATH_ODDS
     odds = touching + lying + raised
     return odds, (touching * lowest_m + lying * trunk_m + raised * beneath_m) / odds

@@ -1,6 +1,7 @@
 """What has been learnt of a camera's room, from everyone."""
 
 import math
+from dataclasses import replace
 
 from gaitstream.pose.lifting.mounting import Mounting
 from gaitstream.pose.lifting.runs import Run
@@ -23,6 +24,13 @@ class Room:
         self.guessed_m: float | None = None  # the camera's height
         self._lens_known = lens_known
         self._kept_s = -math.inf  # when a walk last joined the older ones
+
+    @property
+    def is_new(self) -> bool:
+        return self.mounting.height_m is None and self.guessed_m is None
+
+    def guess(self, mounting: Mounting) -> None:
+        self.mounting = replace(mounting, zoom=1.0) if self._lens_known else mounting
 
     def prefers(self, run: Run, other: Run | None) -> bool:
         """Whether a run says more about the floor than an earlier one.
