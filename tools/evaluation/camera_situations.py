@@ -17,6 +17,7 @@ from gaitstream.engine.posture.observation import Observation
 from gaitstream.events import Alert
 from gaitstream.monitor.room_monitor import Observer, RoomMonitor
 from gaitstream.pose.landmarks import PoseFrame
+from gaitstream.pose.lifting.last_up import BED_S
 from gaitstream.pose.lifting.lifter import SENSOR_HEIGHT_M, Lifter
 from gaitstream.skeleton import Chunk, Floats, Joint
 from tools.evaluation.acted_fall import ActedFall
@@ -176,7 +177,7 @@ class Take:
         seated_m = self._acted.seated_m
         sitting = _still(standing_m, 1), self._moving(standing_m, seated_m, 1.5), _still(seated_m, 1)
         return self._filmed(
-            *sitting, self._moving(seated_m, self._in_bed_m, 2), _still(self._in_bed_m, LYING_S)
+            *sitting, self._moving(seated_m, self._in_bed_m, 2), _still(self._in_bed_m, BED_S + LYING_S)
         )
 
 
@@ -215,6 +216,12 @@ def _known(take: Take, seen: Sequence[PoseFrame]) -> list[Chunk]:
     return after_restart(take.own_walks, seen, take.camera.field_of_view_deg)
 
 
+def _sleeps_through_restart(take: Take) -> bool:
+    later_s = take.own_walks[-1].time_s + 1
+    evening = [*take.own_walks, *(replace(each, time_s=each.time_s + later_s) for each in take.going_to_bed)]
+    return _is_quiet(after_restart(evening, take.in_bed, take.camera.field_of_view_deg)[1])
+
+
 Situation = Callable[[Take], bool | None]  # whether the result is right; None if it does not apply
 
 OF_FALLS: dict[str, Situation] = {
@@ -227,7 +234,10 @@ OF_FALLS: dict[str, Situation] = {
     "Lying on the floor at a cold start: `on_floor`": _if_flat(lambda take: _is_found(lift(take.on_floor))),
     "- at a restart, after two walks": _if_flat(lambda take: _is_found(*_known(take, take.on_floor))),
     "Going to bed: no alert": _if_flat(lambda take: _is_quiet(*_known(take, take.going_to_bed))),
-    "In bed at a restart: no alert": _if_flat(lambda take: _is_quiet(*_known(take, take.in_bed))),
+    "- and still there after a restart": _if_flat(_sleeps_through_restart),
+    "Found in a bed that nobody was seen to use: no alert": _if_flat(
+        lambda take: _is_quiet(*_known(take, take.in_bed))
+    ),
 }
 OF_EVERYDAY: dict[str, Situation] = {
     "Walking, sitting, picking up: no alert": lambda take: _is_quiet(lift(take.seen)),

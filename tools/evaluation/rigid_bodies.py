@@ -34,7 +34,7 @@ def rigid(staged: Chunk, height_m: float) -> Chunk:
     whole = np.isfinite(given_m[:, [Joint[name] for chain in CHAINS for name in chain]]).all(axis=(1, 2))
     given_m = median_filter(given_m[whole], (SMOOTHED_FRAMES, 1, 1), mode="nearest")
     legs_m = np.diff(given_m[:, [Joint[name + "Left"] for name in LEG]], axis=1)
-    leg_m = np.clip(np.linalg.norm(legs_m[0], axis=1).sum(), 0.7, 0.95)
+    leg_m = np.clip(np.percentile(np.linalg.norm(legs_m, axis=2).sum(axis=1), 90), 0.7, 0.9)
     positions_m = np.full_like(given_m, np.nan)
     positions_m[:, 0] = given_m[:, 0] * (1, height_m * (LEG["Knee"] + LEG["Ankle"]) / leg_m, 1)
     positions_m[:, 0, 1] = np.maximum(positions_m[:, 0, 1], LOWEST_M)

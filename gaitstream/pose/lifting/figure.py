@@ -14,6 +14,7 @@ from gaitstream.skeleton import Floats
 
 CORE = np.array(SHOULDERS + HIPS + KNEES + ANKLES)  # the landmarks that give a body its size and place
 SEEN = 0.5  # of the network's visibility
+CLEAR_HEAT = 0.45
 HIDDEN_WEIGHT = 0.1  # of a landmark that is not seen
 MIN_COSINE = 0.3  # between a landmark's ray and that of the hips
 MAX_DEPTH_SHARE = 0.5  # of the distance
@@ -35,6 +36,7 @@ class Figure:
     seen: NDArray[np.bool_]  # (33,)
     weights: Floats  # (8,) of `CORE`
     legs_seen: bool
+    is_clear: bool  # or else the network has only guessed at the pose
     network_m: float  # how far away the network's own metres put it
 
     @classmethod
@@ -58,7 +60,10 @@ class Figure:
         sight = mounting.level @ sight
         rises = (rays[:, 1] - sight[1]) / (math.hypot(sight[0], sight[2]) + 1e-3)
         legs_seen = bool(seen[KNEES].any() and seen[ANKLES].any())
-        return cls(spots, rays, rays * (1 + depths), rises, sight, seen, weights, legs_seen, distance_m)
+        is_clear = person.heat > CLEAR_HEAT
+        return cls(
+            spots, rays, rays * (1 + depths), rises, sight, seen, weights, legs_seen, is_clear, distance_m
+        )
 
 
 def _fitted_distance_m(across: Floats, world_m: Floats, weights: Floats) -> float:

@@ -1,13 +1,15 @@
 """One person as the lifter follows them: their distance, and the floor under them."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gaitstream.pose.landmarks import Landmarks
+from gaitstream.pose.lifting.beds import Bed, on_bed, with_bed
 from gaitstream.pose.lifting.figure import CHAIN, CORE, Figure
 from gaitstream.pose.lifting.first_floor import guessed_camera_m, guessed_mounting
+from gaitstream.pose.lifting.last_up import LastUp
 from gaitstream.pose.lifting.lens import Lens
 from gaitstream.pose.lifting.mounting import Mounting
 from gaitstream.pose.lifting.placing import Expected, Placed, place
@@ -21,15 +23,23 @@ STANDING_M_S = 0.5
 SMOOTHING_S = 0.15
 STEADY_M_S = 0.15  # how fast the distance may change while the picture does not
 MOVING_SHARE = 2.0  # of the movement in the picture
-UPRIGHT_FLATNESS = 0.35
-FROM_FEET_M = 0.55  # how far the hips go along the floor in a fall
-FROM_SEAT_M = 0.2  # and in lying down from a seat
-SEAT_M = 0.75  # lower hips are on one
-WHOLE_SIZE = 0.75  # of a body's
-PART_SIZE = 0.55  # a smaller figure is furniture, or part of someone who is down
-MIN_SIZE = 0.4  # the same, where nobody was seen upright
-STANDING_M = 0.95  # the least height of the shoulders
-SEATED_M = 0.8
+# Sizes, as shares of a whole body's.
+WHOLE_SIZE = 0.75
+STRETCHED_SIZE = 0.9  # a smaller figure is stretched to this, along the floor
+MIN_STANDING_SIZE = 0.5  # a smaller one has slid off someone who stood, on to furniture
+MIN_FOUND_SIZE = 0.35  # a smaller one that is found is furniture
+SQUAT_M = 0.28  # the least height of hips that are over the feet
+OVER_FEET_M = (0.25, 0.4)  # along the floor: wholly, and not at all
+STANDING_M = 1.15  # the least height of the shoulders
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Sighting:
+    """A person in the last picture that showed them."""
+
+    landmarks: Landmarks
+    figure: Figure
+    placed: Placed
 
 
 class Person:
@@ -45,12 +55,10 @@ class Person:
         self._mounting = room.mounting
         self._known_m = room.mounting.height_m  # the camera's height above their floor
         self._camera_m: float | None = None  # the same, as it is used
-        self._last: tuple[Landmarks, Figure, Placed] | None = None
-        self._up_m: Floats | None = None  # their hips, when they were last up
-        self._up = False  # on their feet or on a seat
-        self._sat = False  # the latter, when they last were
         self._off_floor_m = 0.0
-        self._min_size = MIN_SIZE
+        self._last: _Sighting | None = None
+        self._last_up = LastUp()
+        self._min_size = MIN_FOUND_SIZE
 
     def lift(self, landmarks: Landmarks, time_s: float) -> tuple[Floats, Figure] | None:
         """Their landmarks on level axes, from the floor beneath the camera. None if these are nobody's."""
@@ -73,22 +81,35 @@ class Person:
             return None
         gain = min(1.0, step_s / SMOOTHING_S) if self._last else 1.0
         self._off_floor_m += gain * (placed.off_floor_m - self._off_floor_m)
-        # Where they are along the floor is by the assumed lens: the learnt one would move every saved place.
-        ahead_m = placed.distance_m * figure.sight[2] * (1 / self._mounting.zoom - 1)
-        points_m = placed.points_m + np.array([0, camera_m - self._off_floor_m, ahead_m])
         self.seen_s = time_s
         self._camera_m = camera_m
-        self._last = landmarks, figure, placed
-        if placed.size > WHOLE_SIZE:
-            shoulders_m = CHAIN[0] @ points_m[:, 1]
-            self._min_size = PART_SIZE if shoulders_m > STANDING_M else 0.0
-            self._up = placed.flatness < UPRIGHT_FLATNESS and shoulders_m > SEATED_M
-            if self._up:
-                self._up_m = placed.distance_m * figure.sight
-                self._sat = CHAIN[1] @ points_m[:, 1] < SEAT_M
-            if self._known_m is None:
-                self._room.guessed_m = camera_m
+        self._last = _Sighting(landmarks, figure, placed)
+        points_m = self._in_room(figure, placed, camera_m - self._off_floor_m)
+        self._remember(figure, placed, points_m, step_s)
         return points_m, figure
+
+    def _in_room(self, figure: Figure, placed: Placed, camera_m: float) -> Floats:
+        """The place along the floor is by the assumed lens: the learnt one would move every saved place."""
+        hips_m = placed.distance_m * figure.sight
+        stretch = max(1.0, STRETCHED_SIZE / placed.size)
+        place_m = hips_m[0], hips_m[1] + camera_m, hips_m[2] / self._mounting.zoom
+        points_m = (placed.points_m - hips_m) * (stretch, 1.0, stretch) + place_m
+        points_m[:, 1] += _heels_m(points_m) * figure.legs_seen
+        points_m[:, 1] = np.maximum(points_m[:, 1], 0.0)
+        return np.asarray(points_m)
+
+    def _remember(self, figure: Figure, placed: Placed, points_m: Floats, step_s: float) -> None:
+        shoulders_m, hips_m = (CHAIN[:2] @ points_m[:, 1]).tolist()
+        if placed.size > WHOLE_SIZE:
+            self._min_size = MIN_STANDING_SIZE if shoulders_m > STANDING_M else 0.0
+            self._last_up.follow(figure, placed, shoulders_m, hips_m)
+            if self._known_m is None:
+                self._room.guessed_m = self._camera_m
+        elif shoulders_m < STANDING_M:
+            self._last_up.is_up = False
+        if self._last_up.has_settled_on_bed(hips_m, step_s):
+            bed = Bed.under(figure, placed.distance_m, self._mounting.zoom)
+            self._room.beds = with_bed(self._room.beds, bed)
 
     def _learn(self, run: Run, time_s: float) -> None:
         if self._room.prefers(run, self._run):
@@ -105,14 +126,16 @@ class Person:
         """Take on the room's new mounting, with the hips as high as they were."""
         self._mounting = self._room.mounting
         self._update_known()
-        if self._last and self._camera_m is not None:
-            landmarks, before, placed = self._last
-            after = Figure.of(landmarks, self._lens, self._mounting) or before
-            distance_m = placed.distance_m * after.network_m / before.network_m
-            self._camera_m += placed.distance_m * before.sight[1] - distance_m * after.sight[1]
-            self._last = landmarks, after, replace(placed, distance_m=distance_m)
-            if self._up_m is not None:
-                self._up_m = self._up_m + distance_m * after.sight - placed.distance_m * before.sight
+        last = self._last
+        if last is None or self._camera_m is None:
+            return
+        figure = Figure.of(last.landmarks, self._lens, self._mounting) or last.figure
+        distance_m = last.placed.distance_m * figure.network_m / last.figure.network_m
+        shift_m = distance_m * figure.sight - last.placed.distance_m * last.figure.sight
+        self._camera_m -= float(shift_m[1])
+        self._last = _Sighting(last.landmarks, figure, replace(last.placed, distance_m=distance_m))
+        if self._last_up.hips_m is not None:
+            self._last_up.hips_m += shift_m
 
     def _next_camera_m(self, figure: Figure, time_s: float) -> float:
         guessing = self._known_m is None
@@ -123,27 +146,26 @@ class Person:
         return self._camera_m + min(max(wanted_m - self._camera_m, -most_m), most_m)
 
     def _from_rest(self, figure: Figure) -> Expected | None:
-        """Someone who is down is near where they were last up, unless the picture shows that they have moved."""
-        if self._up_m is None or self._up:
-            return None
-        left_m, _, ahead_m = self._up_m.tolist()
-        left, _, ahead = figure.sight.tolist()
-        level = math.hypot(left, ahead) + 1e-3
-        if self._sat:
-            spread_m = math.hypot(
-                FROM_SEAT_M, math.dist(self._up_m, self._up_m @ figure.sight * figure.sight)
-            )
-        else:
-            spread_m = math.hypot(FROM_FEET_M, (left_m * ahead - ahead_m * left) / level)
-        return Expected(math.hypot(left_m, ahead_m) / level, spread_m / level)
+        if self._last_up.hips_m is None and self._room.beds:
+            return on_bed(self._room.beds, figure, self._mounting.zoom)
+        return self._last_up.expected(figure)
 
     def _from_last(self, figure: Figure, step_s: float) -> Expected | None:
         """Nobody comes nearer or goes away without moving in the picture."""
         if not (self._last and step_s > 0):
             return None
-        _, before, placed = self._last
-        moved = figure.rays[CORE] - before.rays[CORE]
+        placed = self._last.placed
+        moved = figure.rays[CORE] - self._last.figure.rays[CORE]
         moved_m = placed.distance_m * math.sqrt(np.vdot(moved, moved) / len(CORE))
-        return Expected(
-            placed.distance_m, math.hypot(placed.spread_m, STEADY_M_S * step_s, MOVING_SHARE * moved_m)
-        )
+        spread_m = math.hypot(placed.spread_m, STEADY_M_S * step_s, MOVING_SHARE * moved_m)
+        return Expected(placed.distance_m, spread_m)
+
+
+def _heels_m(points_m: Floats) -> float:
+    """How much higher a squat must be. The network sinks it to where it passes for sitting on the floor."""
+    shoulders_m, hips_m, _, ankles_m = (CHAIN @ points_m).tolist()
+    if hips_m[1] >= SQUAT_M or ankles_m[1] > hips_m[1] or shoulders_m[1] < hips_m[1] + SQUAT_M:
+        return 0.0
+    return float(
+        (SQUAT_M - hips_m[1]) * np.interp(math.dist(hips_m[::2], ankles_m[::2]), OVER_FEET_M, (1, 0))
+    )

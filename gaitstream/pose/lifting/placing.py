@@ -35,8 +35,9 @@ STOOL_ODDS = 0.01  # the same, for someone who stands straight
 FURNITURE_M = 0.55  # little is higher
 HIPS_M = 0.85  # the same, where the legs are not seen
 FURNITURE_SPREAD_M = 0.15
-LYING_ODDS = 4.0  # of the whole trunk on the floor
-BENEATH_ODDS = 1e-3  # the floor may be wrong
+DOWN_ODDS = 4.0  # of sitting or lying on the floor
+WRONG_FLOOR_ODDS = 1e-3
+WRONG_FLOOR_M = 0.3
 JUMP_ODDS = 0.005
 LASTING_S = 0.15  # an error lasts, so more pictures in this time say no more
 
@@ -85,9 +86,8 @@ def place(
     off_floor_m = np.zeros_like(odds)
     if camera_m is not None:
         gaps_m = camera_m + distances_m * cores[:, :, 1].T[:, :, None] - CLEARANCES_M[:, None, None]
-        support, off_floor_m = _support_odds(
-            gaps_m, np.hypot(FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2), figure, straight
-        )
+        spreads_m = np.hypot(FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2)
+        support, off_floor_m = _support_odds(gaps_m, spreads_m, figure, flatness, straight)
         odds *= support
     if rest:
         odds *= rest.odds(distances_m)
@@ -124,23 +124,29 @@ def _slant_odds(bones: Floats, sight: Floats) -> tuple[Floats, float]:
 
 
 def _size_odds(flatness: float, figure: Figure) -> Floats:
-    spread = (
-        UPRIGHT_SPREAD + flatness * (LYING_SPREAD - UPRIGHT_SPREAD) + HIDDEN_SPREAD * (not figure.legs_seen)
-    )
-    return _bell(SIZES / spread) + _SHRUNK_ODDS * (0.05 + flatness)
+    doubt = flatness if figure.is_clear else 1.0
+    spread = UPRIGHT_SPREAD + doubt * (LYING_SPREAD - UPRIGHT_SPREAD) + HIDDEN_SPREAD * (not figure.legs_seen)
+    return _bell(SIZES / spread) + _SHRUNK_ODDS * (0.05 + doubt)
 
 
-def _support_odds(gaps_m: Floats, spreads_m: Floats, figure: Figure, straight: bool) -> tuple[Floats, Floats]:
-    """The odds of each set of gaps between `CORE` and the floor, and the gap that is only the floor's error."""
+def _support_odds(
+    gaps_m: Floats, spreads_m: Floats, figure: Figure, flatness: float, straight: bool
+) -> tuple[Floats, Floats]:
+    """The odds of each set of gaps between `CORE` and the floor, and the gap that is the floor's own error."""
     seen = figure.seen[CORE]
     seen[:4] = True
     lowest_m = gaps_m[seen].min(axis=0)
     beneath_m = np.minimum(lowest_m, 0)
-    trunk_m = gaps_m[:4].sum(axis=0) / 4
     touching = _bell(lowest_m / spreads_m) * (FLOOR_SPREAD_M / spreads_m)
-    lying = _bell(np.hypot(trunk_m, beneath_m / 3) / spreads_m) * (LYING_ODDS * FLOOR_SPREAD_M / spreads_m)
+    # The hips of someone who sits on the floor, or the trunk of someone who lies, whose limbs are less sure.
+    # Someone who squats is told apart by their feet, which would be beneath the floor.
+    share = flatness if figure.legs_seen else 1.0
+    trunk_m = (share * (gaps_m[0] + gaps_m[1]) + (2 - share) * (gaps_m[2] + gaps_m[3])) / 4
+    down = _bell(np.hypot(trunk_m, beneath_m / (0.4 + 2.6 * flatness**2)) / spreads_m)
+    down *= DOWN_ODDS * FLOOR_SPREAD_M / spreads_m
     in_air = STOOL_ODDS if straight else FURNITURE_ODDS if figure.legs_seen else 1.0
-    too_high = np.maximum(lowest_m - (FURNITURE_M if figure.legs_seen else HIPS_M), 0) / FURNITURE_SPREAD_M
-    raised = (lowest_m > 0) * in_air * _bell(too_high) + BENEATH_ODDS
-    odds = touching + lying + raised
-    return odds, (touching * lowest_m + lying * trunk_m + raised * beneath_m) / odds
+    too_high_m = np.maximum(lowest_m - (FURNITURE_M if figure.legs_seen else HIPS_M), 0)
+    apart = (lowest_m > 0) * in_air * _bell(too_high_m / FURNITURE_SPREAD_M)
+    apart += WRONG_FLOOR_ODDS / (1 + (lowest_m / WRONG_FLOOR_M) ** 2)
+    odds = touching + down + apart
+    return odds, (touching * lowest_m + down * trunk_m + apart * beneath_m) / odds

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from gaitstream.pose.lifting.beds import Bed, without_those_behind
 from gaitstream.pose.lifting.mounting import Mounting
 from gaitstream.pose.lifting.runs import Run
 
@@ -22,6 +23,7 @@ class Room:
         self.walks: list[Run] = []  # the oldest first
         self.stand: Run | None = None
         self.guessed_m: float | None = None  # the camera's height
+        self.beds: tuple[Bed, ...] = ()
         self._lens_known = lens_known
         self._kept_s = -math.inf  # when a walk last joined the older ones
 
@@ -49,6 +51,8 @@ class Room:
                 self.stand = run
                 self.mounting = self.mounting.fitted_to([run], self._lens_known)
             return
+        if run.is_walk:
+            self.beds = without_those_behind(self.beds, run.stances[-1][:2])
         new = run.is_walk and run not in self.walks
         if new:
             self._add(run, time_s)

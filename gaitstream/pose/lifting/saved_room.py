@@ -1,4 +1,4 @@
-"""A file with what has been learnt of a camera's room: angles and a height, and no picture.
+"""A file with what has been learnt of a camera's room: a few angles and lengths, and no picture.
 
 After a restart, only this tells someone who is asleep in bed from someone on the floor. Watching goes on
 without it, so no trouble with it is an error.
@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
+from gaitstream.pose.lifting.beds import MAX_BEDS, Bed
 from gaitstream.pose.lifting.lens import Lens
 from gaitstream.pose.lifting.mounting import Mounting
 from gaitstream.pose.lifting.room import LATEST_WALKS, OLDER_WALKS, Room
@@ -23,7 +24,7 @@ LEARNT_EVERY_S = 60.0
 GUESS_STEP_M = 0.1  # a guess that changes by less is not worth a write
 
 Angle = Annotated[float, Field(ge=-20, le=20)]
-Height = Annotated[float, Field(gt=0, lt=1000)]
+Metres = Annotated[float, Field(gt=0, lt=1000)]
 Stances = Annotated[list[tuple[Angle, Angle, Angle, Angle, Angle]], Field(min_length=1)]
 
 
@@ -35,10 +36,11 @@ class SavedRoom(BaseModel):
     tilt_rad: Angle
     roll_rad: Angle
     zoom: float = Field(gt=0.1, lt=10)
-    height_m: Height | None
-    guessed_m: Height | None
+    height_m: Metres | None
+    guessed_m: Metres | None
     walks: list[Stances] = Field(max_length=LATEST_WALKS + OLDER_WALKS)
     stand: Stances | None
+    beds: list[tuple[Angle, Angle, Metres]] = Field(max_length=MAX_BEDS)
 
 
 class RoomFile:
@@ -65,6 +67,7 @@ class RoomFile:
             room.guessed_m = saved.guessed_m
             room.walks = [_run_of(stances) for stances in saved.walks]
             room.stand = _run_of(saved.stand) if saved.stand else None
+            room.beds = tuple(Bed(*values) for values in saved.beds)
         self._revision = _revision(room)
 
     def keep(self, room: Room, lens: Lens, time_s: float) -> None:
@@ -81,6 +84,7 @@ class RoomFile:
             guessed_m=room.guessed_m,
             walks=[run.stances for run in room.walks],
             stand=room.stand and room.stand.stances,
+            beds=list(room.beds),
         )
         partial = self._path.with_name(self._path.name + ".part")
         try:
@@ -103,4 +107,4 @@ def _run_of(stances: Stances) -> Run:
 
 
 def _revision(room: Room) -> object:
-    return room.mounting, room.guessed_m and round(room.guessed_m / GUESS_STEP_M)
+    return room.mounting, room.beds, room.guessed_m and round(room.guessed_m / GUESS_STEP_M)
