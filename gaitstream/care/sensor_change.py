@@ -7,6 +7,7 @@ So the residents are recognised and learnt again. Their records and their stored
 from gaitstream.care.gait.abnormal_gait import GaitRule
 from gaitstream.care.open_alerts import AlertChange
 from gaitstream.care.residents.measuring import Measuring, SensorChange
+from gaitstream.care.residents.profile import Profile
 from gaitstream.care.residents.resident import Resident
 from gaitstream.care.residents.roster import Roster
 
@@ -17,8 +18,8 @@ def follow_sensor(roster: Roster, measuring: Measuring, date: str, has_verdicts:
     """Start again whatever was measured otherwise. Also closes the alerts that nothing could clear."""
     changes = []
     for profile in roster.identifier.measure_with(measuring):
-        if profile.resident and (kind := measuring.change_since(profile.measuring)):
-            resident = roster.by_id[profile.resident]
+        kind = measuring.change_since(profile.measuring)
+        if kind and (resident := _owner_of(profile, roster)):
             resident.sensor_changes = [*resident.sensor_changes, SensorChange(date, kind)][-KEPT_CHANGES:]
             resident.days_profile = None  # so that the next profile's days do not replace the stored ones
             resident.speeds_m_s = []
@@ -30,6 +31,13 @@ def follow_sensor(roster: Roster, measuring: Measuring, date: str, has_verdicts:
             resident.rule = GaitRule(roster.config.alerts)
             changes += closed
     return changes
+
+
+def _owner_of(profile: Profile, roster: Roster) -> Resident | None:
+    """Whose name the profile has, or whose stored days are its own while another rivals it for the name."""
+    if profile.resident:
+        return roster.by_id[profile.resident]
+    return next((each for each in roster.by_id.values() if each.days_profile == profile.number), None)
 
 
 def _closing(roster: Roster, resident: Resident, kind: str) -> list[AlertChange]:

@@ -53,7 +53,7 @@ class WalkRules:
         return follow_sensor(self.roster, measuring, date, has_verdicts)
 
     def _may_be_named(self, from_camera: bool) -> bool:
-        """Not what a further sensor of the other kind saw, nor whomever a camera sees while they are away."""
+        """False for a further sensor of the other kind, and for a camera while a resident is away."""
         is_own_kind = from_camera == self.roster.identifier.measuring.from_camera
         return is_own_kind and not (from_camera and self.roster.away)
 
@@ -107,9 +107,8 @@ class WalkRules:
         date, hour = date_and_hour(unix_s, movement.t_s, self.roster.zone)
         measure = MOVEMENT_TIMES[movement.kind]
         time_s = movement_measures(movement)[measure]
-        if not (
-            movement.reliable and MIN_MOVEMENT_S <= time_s < math.inf and self._may_be_named(from_camera)
-        ):
+        is_measured = movement.reliable and MIN_MOVEMENT_S <= time_s < math.inf
+        if not (is_measured and self._may_be_named(from_camera)):
             return movement, []
         traits = MovementTraits(limbs_m, movement.track, movement.t_s, alone, hour, measure, time_s)
         if not (profile := self.roster.identifier.match_movement(traits)):

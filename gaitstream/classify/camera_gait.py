@@ -32,8 +32,11 @@ def is_reliable_walk(validity: WalkValidity) -> bool:
     """Whether a camera's speed, stride length and cadence can be trusted."""
     if not validity.reliable or median(stride.frame_rate_hz for stride in validity.steady) < MIN_RATE_HZ:
         return False
-    is_oblique = median(stride.view_deg for stride in validity.steady) >= OBLIQUE_DEG
-    return len(validity.steady) >= (MIN_OBLIQUE_STEADY_CYCLES if is_oblique else MIN_STEADY_CYCLES)
+    view_deg = median(stride.view_deg for stride in validity.steady)
+    if math.isnan(view_deg):  # a camera that moves, which has not been tried
+        return False
+    min_cycles = MIN_OBLIQUE_STEADY_CYCLES if view_deg >= OBLIQUE_DEG else MIN_STEADY_CYCLES
+    return len(validity.steady) >= min_cycles
 
 
 def is_reliable_movement(movement: MeasuredMovement) -> bool:

@@ -101,6 +101,15 @@ def test_the_same_sensor_behind_a_sender_keeps_the_baseline_and_is_still_remembe
     assert home.residents()[0]["status"] == "learning"
 
 
+def test_days_are_kept_also_if_the_name_was_in_doubt_when_the_sensor_changed():
+    home = Refitted(KINECT).live(1, (ADA, 1.0, 0))
+    home.care.log.take_day_updates()
+    home.care.roster.identifier.profiles[0].resident = None  # as while a visitor rivals them
+    home.change_to(CAMERA).live(1, (ADA, 1.0, 0))
+    (update,) = home.care.log.take_day_updates()
+    assert not update.discarded_profiles
+
+
 def test_alerts_that_a_camera_could_never_clear_are_closed_and_say_why():
     home = Refitted(KINECT).live(6, (ADA, 1.0, 0)).live(4, (ADA, 0.7, 1))
     assert {alert.kind for alert in home.care.roster.alerts.latest_events()} == {"abnormal_gait", "decline"}

@@ -13,7 +13,7 @@ from gaitstream.replay.multi_sensor import push_in_time_order
 from gaitstream.replay.player import Player
 from gaitstream.sources.simulator.walkway import crossing
 from tests.actor import SEATED, Actor, up_and_go
-from tests.scenes import LIMP, NORMAL, events_of, in_a_row, invoke, long_walk, save, walks_of
+from tests.scenes import LIMP, NORMAL, events_of, in_a_row, invoke, long_walk, on_treadmill, save, walks_of
 from tools.evaluation.splicing import between
 
 TWO_SENSORS = [
@@ -59,6 +59,11 @@ def test_a_pace_takes_more_strides_than_a_depth_sensor_needs(cycles, sensor, rel
     (walk,) = walks_of(by_camera(chunk))
     assert (depth.cycles, depth.reliable) == (cycles, True)
     assert walk.reliable == reliable
+
+
+def test_no_pace_is_trusted_from_a_camera_that_moves():
+    assert walks_of(on_treadmill(), moving_camera=True)[0].reliable
+    assert not walks_of(by_camera(on_treadmill()), moving_camera=True)[0].reliable
 
 
 @pytest.mark.parametrize(("path_deg", "reliable"), [(0, False), (90, True)])
