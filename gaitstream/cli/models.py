@@ -52,7 +52,7 @@ def _download(name: str, config: Path | None) -> None:
     if name != "pose":
         raise InputError(f"--download: {name[:80]!r} is not known; the only download is pose")
     require_camera_extra()
-    folder = (getattr(settings_of(config), "pose_model", None) if config else None) or default_folder()
+    folder = (settings_of(config).pose_model if config else None) or default_folder()
     try:
         check_pose_model(folder)
     except InputError:

@@ -7,7 +7,8 @@ pictures. Its errors quote the address, with any password, so none of them leave
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
@@ -28,6 +29,7 @@ _USUAL_RATE_HZ = 25  # FFmpeg's own guess, for a video with no clock
 _MIN_GAP_S = 0.055  # thinning leaves 15 of 30 or 60 pictures a second
 _MAX_GAP_S = 0.09  # and all of 20, since 10 would be too few
 _MAX_SHORTFALL_S = 1.0
+_NOT_READY_S = 0.005
 _MAX_PIXELS = 8192 * 4352
 
 
@@ -51,12 +53,14 @@ class Stream:
 
 def read_pictures(
     source: Path | Stream, *, thin: bool = True, on_note: Callable[[str], None] = lambda note: None
-) -> Iterator[Picture]:
+) -> Generator[Picture, None, None]:
     """The pictures of a file or a stream. Their times start at 0 and always rise.
 
     `thin` leaves about 15 a second of a faster video. Damage is skipped and told to `on_note`. A stream may
     also end without an error. Raises `VideoError`, at the latest when there was no picture at all.
     """
+    container = None
+    started_s = time.monotonic()
     try:
         with ExitStack() as stack:
             container = _open(source, stack)
@@ -64,7 +68,10 @@ def read_pictures(
             yield from _thinned(pictures) if thin else pictures
         return
     except (av.FFmpegError, OSError) as error:
-        cause = _cause(error, source)
+        # RTSP calls a camera's silence invalid data.
+        waited = isinstance(source, Stream) and time.monotonic() - started_s >= source.timeout_s
+        timed_out = isinstance(error, av.ExitError) or (container is None and waited)
+        cause = "no answer in time" if timed_out else _cause(error, source)
     raise _error(source, cause)  # outside the handler, so that FFmpeg's error is not even its context
 
 
@@ -84,8 +91,6 @@ def _error(source: Path | Stream, cause: str, kind: type[VideoError] = VideoErro
 
 def _cause(error: av.FFmpegError | OSError, source: Path | Stream) -> str:
     """`strerror` is FFmpeg's or the system's fixed text for the error's number."""
-    if isinstance(error, av.ExitError):
-        return "no answer in time"
     if not isinstance(error, av.InvalidDataError | av.ArgumentError | av.EOFError):
         return error.strerror or "it cannot be read"
     if isinstance(source, Stream):
@@ -179,14 +184,19 @@ def _pictures(
 
 def _packets(container: InputContainer, stream: av.VideoStream, live: bool) -> Iterator[av.Packet | None]:
     """The video's packets. A file ends where it can no longer be read, with None to empty the decoder."""
-    try:
-        yield from container.demux(stream)
-    except av.InvalidDataError:
-        if live:
-            raise
-        yield None
-    except IndexError:  # PyAV's, at the end, when a stream began after the opening
-        yield None
+    while True:
+        try:
+            yield from container.demux(stream)
+        except av.BlockingIOError:  # macOS's cameras, whenever no picture is ready
+            time.sleep(_NOT_READY_S)
+            continue
+        except av.InvalidDataError:
+            if live:
+                raise
+            yield None
+        except IndexError:  # PyAV's, at the end, when a stream began after the opening
+            yield None
+        return
 
 
 def _display_of(stream: av.VideoStream, frame: av.VideoFrame) -> Display:

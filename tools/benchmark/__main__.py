@@ -6,12 +6,14 @@ import platform
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from tools.benchmark.timing import Figure, spreads
+from tools.benchmark.timing import Figure, Row, spreads
 from tools.training.corpus import table
 
 REPEATED = ("rival", "rooms", "latency", "one-room")
 ONCE = ("agreement", "scaling", "start", "frames", "models", "length")
+CAMERA = "camera"  # repeated, but only when asked for: it needs the pose model
 GROUPS = {"daemon": ("rooms", "latency", "one-room", "scaling"), "rest": ONCE, "all": REPEATED + ONCE}
 
 
@@ -26,7 +28,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--only",
         nargs="+",
-        choices=(*REPEATED, *ONCE, *GROUPS),
+        choices=(*REPEATED, *ONCE, CAMERA, *GROUPS),
         default=REPEATED,
         help=f"by default {', '.join(REPEATED)}, which are repeated; the rest run once",
     )
@@ -35,17 +37,31 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--rooms", type=int, nargs="+", default=range(50, 1001, 50), help="the counts to search for the limit"
     )
+    parser.add_argument(
+        "--makers-python",
+        type=Path,
+        metavar="PATH",
+        help="for camera: a Python with mediapipe 0.10.21 and av",
+    )
     options = parser.parse_args()
     if min(options.runs, options.seconds, *options.rooms) < 1:
         parser.error("--runs, --seconds and --rooms must be at least 1")
     return options
 
 
+def _print(runs: int, figures: list[Figure], rows: list[Row], *more: str) -> None:
+    sections = [
+        f"{_processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}",
+        table(("Measure", f"Median of {runs}", "Range"), spreads(figures)) if figures else "",
+        table(("Measure", "Result"), rows) if rows else "",
+        *more,
+    ]
+    print(*filter(None, sections), sep="\n\n")
+
+
 def main() -> None:
     options = _options()
     parts = {part for name in options.only for part in GROUPS.get(name, (name,))}
-
-    from tools.benchmark import ward
 
     def repeated(name: str, part: Callable[[], Iterable[Figure]]) -> list[Figure]:
         figures: list[Figure] = []
@@ -54,9 +70,21 @@ def main() -> None:
             figures += part()
         return figures
 
+    figures: list[Figure] = []
+    if CAMERA in parts:
+        from tools.benchmark.camera import Cameras
+
+        with TemporaryDirectory() as folder:
+            figures += repeated(CAMERA, Cameras(Path(folder), options.makers_python).figures)
+    if parts == {CAMERA}:  # the others need the benchmark extra
+        _print(options.runs, figures, [])
+        return
+
+    from tools.benchmark import ward
+
     # The daemon's come first, before gaitkit and TensorFlow have made this process large.
     loads = ward.Ward(options.seconds, options.rooms)
-    figures = repeated("rooms", loads.rooms) + repeated("latency", loads.latency)
+    figures += repeated("rooms", loads.rooms) + repeated("latency", loads.latency)
     figures += repeated("one-room", loads.one_room)
     rows, scaling = loads.scaling() if "scaling" in parts else ([], "")
     rows += ward.start_rows() if "start" in parts else []
@@ -66,14 +94,7 @@ def main() -> None:
     figures = repeated("rival", rival.figures) + figures
     once = {"agreement": rival.rows, "length": length.rows, "frames": frames.rows, "models": models.rows}
     rows += [row for name, part in once.items() if name in parts for row in part()]
-    sections = [
-        f"{_processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}",
-        table(("Measure", f"Median of {options.runs}", "Range"), spreads(figures)) if figures else "",
-        table(("Measure", "Result"), rows) if rows else "",
-        scaling,
-        models.costs() if "models" in parts else "",
-    ]
-    print(*filter(None, sections), sep="\n\n")
+    _print(options.runs, figures, rows, scaling, models.costs() if "models" in parts else "")
 
 
 if __name__ == "__main__":

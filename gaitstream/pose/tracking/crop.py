@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -63,18 +62,21 @@ class Crop:
         """The picture's pixels for points (..., 2) that run from 0 to 1 across the crop."""
         return (fractions - 0.5) * self.side @ self.rotation() + (self.x, self.y)
 
-    def sample(self, rgb: Any, out: Floats, repeat_edges: bool) -> None:
-        """Fill `out`, float32 of (n, n, 3), from 0 to 1. Outside the picture is black, or its edge."""
-        step = self.side / len(out)
-        across = step * math.cos(self.angle_rad)
-        down = step * math.sin(self.angle_rad)
-        _sampler()(rgb, float(self.x), float(self.y), across, down, repeat_edges, out)
 
+class Sampler:
+    """Copies crops out of pictures. Outside a picture it gives black, or else repeats the edges."""
 
-@cache
-def _sampler() -> Any:
-    any_strides = np.zeros((4, 4, 3), np.uint8)[::2, ::2]
-    return bound(_sample, any_strides, 0.0, 0.0, 0.0, 0.0, True, np.zeros((2, 2, 3), np.float32))
+    def __init__(self, repeat_edges: bool) -> None:
+        self._repeat_edges = repeat_edges
+        any_strides = np.zeros((4, 4, 3), np.uint8)[::2, ::2]
+        self._sample = bound(_sample, any_strides, 0.0, 0.0, 0.0, 0.0, True, np.zeros((2, 2, 3), np.float32))
+
+    def fill(self, out: Floats, rgb: Any, crop: Crop) -> None:
+        """Fill `out`, contiguous float32 of (n, n, 3), with values from 0 to 1."""
+        step = crop.side / len(out)
+        across = step * math.cos(crop.angle_rad)
+        down = step * math.sin(crop.angle_rad)
+        self._sample(rgb, float(crop.x), float(crop.y), across, down, self._repeat_edges, out)
 
 
 @filling_kernel

@@ -16,6 +16,7 @@ SAME_BODY = 0.05  # `Fit.distance_to`
 _OVERLAPPING = 0.1
 _CLEAR_HEAT = 0.55  # people who stand reach it; furniture, and many who lie, do not
 _CLEAR_PRESENCE = 0.5
+_EDGE = 0.15  # in crops
 # From ear to ear, down and across the trunk, and down the legs.
 _LINES = ((7, 8), (11, 23), (12, 24), (11, 24), (12, 23), (23, 25), (24, 26), (25, 27), (26, 28))
 _POINT_WEIGHTS = np.array(
@@ -43,6 +44,13 @@ class Fit:
     @property
     def is_clear(self) -> bool:
         return self.heat >= _CLEAR_HEAT and self.presence >= _CLEAR_PRESENCE
+
+    @property
+    def is_at_edge(self) -> bool:
+        """Whether the hips are at the picture's left or right edge, or beyond any."""
+        width, height = self.picture_size
+        margin = _EDGE * self.crop.side
+        return not (margin < self.crop.x < width - margin and 0 < self.crop.y < height)
 
     @cached_property
     def points(self) -> Floats:

@@ -10,7 +10,7 @@ from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.schema_py_generated import Model
 
 from gaitstream.pose.picture import Picture
-from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.crop import Crop, Sampler
 from gaitstream.skeleton import Floats
 
 MAX_GAIN = 8.0
@@ -30,7 +30,7 @@ class Network:
         self._outputs = [details["index"] for details in self._interpreter.get_output_details()]
         self.runs = 0
         self._black = black
-        self._repeat_edges = repeat_edges
+        self._sampler = Sampler(repeat_edges)
 
     def run(self, picture: Picture, crop: Crop) -> list[Floats]:
         """The outputs, in the order of their names."""
@@ -42,7 +42,7 @@ class Network:
     def _fill_input(self, picture: Picture, crop: Crop) -> None:
         """Apart from `run`, since LiteRT refuses to run while a view of its input exists."""
         square = self._input()[0]
-        crop.sample(picture.rgb, square, self._repeat_edges)
+        self._sampler.fill(square, picture.rgb, crop)
         samples = square[4::8, 4::8, 1].flatten()
         rank = len(samples) * 49 // 50
         gain = min(_BRIGHT / max(float(np.partition(samples, rank)[rank]), 1e-3), MAX_GAIN)

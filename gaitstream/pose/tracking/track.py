@@ -15,7 +15,11 @@ _MIN_FOREGROUND = 0.4
 _MIN_HEAP_FOREGROUND = 0.7
 _MAX_STILL_CHANGE = 0.2
 
-_MAX_STILL_SHIFT = 0.1  # in crops
+# In crops.
+_MAX_STILL_SHIFT = 0.1
+_MAX_RETURN = 0.6
+_MAX_STRAYED_RETURN = 0.15
+
 _MAX_BREAK_S = 1.0
 _MIN_HEAT = 0.2
 _MIN_HEAP_PRESENCE = 0.05
@@ -32,9 +36,8 @@ _FOREGROUND_WEIGHT = 0.2
 _SIZE_WEIGHT = 0.4
 _MAX_SHRINKING = 0.75
 
-_FIRST_LIKENESS = 1.0
-_MIN_LIKENESS = 0.7
-_MIN_LIKENESS_ON_ROOM = 0.95  # for a body that turns up where the room looks as ever
+_GOOD_LIKENESS = 0.95  # for a body to be taken up in a place
+_MIN_LIKENESS = 0.7  # and for it to be kept
 _LIKENESS_EVERY_S = 1.5
 _LIKENESS_WEIGHT = 0.25
 
@@ -67,7 +70,7 @@ class Track:
         self._retries = 0
         self._judged = fit  # the last whose likeness was good
         self._judged_s = background.time_s
-        self._likeness = _FIRST_LIKENESS  # a running mean
+        self._likeness = _GOOD_LIKENESS  # a running mean
         self._clear_side: float | None = None  # of the crop when last seen clearly
         self._waist_y = math.inf  # when last seen clearly and upright
         self._went_down = False
@@ -107,9 +110,18 @@ class Track:
         self.seen = True
         self._seen_s = self._background.time_s
 
+    def shift_to(self, fit: Fit) -> float:
+        """How far this person would have moved to be a body that the search has found; infinite if it is another."""
+        if not self.seen:
+            shift = fit.shift_from(self.fit)
+            return shift if shift <= _MAX_RETURN else math.inf
+        strayed = not self.fit.is_clear and self._background.time_s - self._judged_s <= _MAX_BREAK_S
+        shift = fit.shift_from(self._judged)
+        return shift if strayed and shift <= _MAX_STRAYED_RETURN else math.inf
+
     def resume(self, fit: Fit) -> None:
         """Go on with a body that the search has found, and has judged to be a person."""
-        self._judge(fit, _FIRST_LIKENESS)
+        self._judge(fit, _GOOD_LIKENESS)
         self.update(fit)
 
     def is_gone(self, others: list[Fit]) -> bool:
@@ -161,10 +173,11 @@ class Track:
             return True
         if fit.presence < MIN_PRESENCE:
             return False
+        stands_out = self.seen and foreground >= _MIN_FOREGROUND
         if not self.seen or fit.distance_to(self._judged) > SAME_BODY:
             likeness = finder.likeness(picture, fit)
-            if likeness < (_MIN_LIKENESS if foreground >= _MIN_FOREGROUND else _MIN_LIKENESS_ON_ROOM):
-                return False
+            if likeness < _GOOD_LIKENESS:
+                return stands_out and likeness >= _MIN_LIKENESS
             self._judge(fit, likeness)
         elif picture.time_s - self._judged_s >= _LIKENESS_EVERY_S:
             change = finder.likeness(picture, fit) - self._likeness
@@ -181,7 +194,8 @@ class Track:
             return False
         if self._went_down and foreground >= _MIN_HEAP_FOREGROUND:
             return True
-        unbroken = self._background.time_s - self._seen_s <= _MAX_BREAK_S
+        break_s = self._background.time_s - self._seen_s
+        unbroken = self.seen or (break_s <= _MAX_BREAK_S and not self.fit.is_at_edge)  # or it is their shadow
         return unbroken and foreground >= _MIN_FOREGROUND and fit.presence >= MIN_PRESENCE
 
     def _judge(self, fit: Fit, likeness: float) -> None:

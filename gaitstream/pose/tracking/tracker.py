@@ -24,7 +24,6 @@ _MAX_TRIED = 2  # of one view's detections
 _IDLE_EVERY_S = 0.19  # between looks at a room with nobody in it
 _ARRIVED_FOREGROUND = 0.6
 _MAX_NEW_SIDE = 1.6  # of a crop, in the picture's longer sides: more is a hand before the lens
-_MAX_RETURN = 0.6  # in crops, from where someone was lost
 
 
 class PoseTracker:
@@ -110,9 +109,8 @@ class PoseTracker:
             return
         if not arrived:
             self._background.mark_unseen(fit.points)
-        lost = [track for track in self._tracks if not track.seen]
-        nearest = min(lost, key=lambda track: fit.shift_from(track.fit), default=None)
-        if nearest is not None and fit.shift_from(nearest.fit) <= _MAX_RETURN:
+        nearest = min(self._tracks, key=lambda track: track.shift_to(fit), default=None)
+        if nearest is not None and nearest.shift_to(fit) < math.inf:
             nearest.resume(fit)
         else:
             self._tracks.append(Track(next(self._ids), fit, self._background))
