@@ -182,7 +182,9 @@ def _pictures(
         on_note(f"the video is cut off: its pictures end at {clock.time_s:.1f} s of {stated_s:.1f} s")
 
 
-def _packets(container: InputContainer, stream: av.VideoStream, live: bool) -> Iterator[av.Packet | None]:
+def _packets(
+    container: InputContainer, stream: av.VideoStream, live: bool
+) -> Iterator[av.Packet[av.VideoStream] | None]:
     """The video's packets. A file ends where it can no longer be read, with None to empty the decoder."""
     while True:
         try:

@@ -49,7 +49,7 @@ def as_camera(folder: Path, clip: str, seconds: int) -> Path:
 
 
 class Run:
-    """One video through the tracker and the lifter, after loading them. Times are for each second of video."""
+    """One video through the tracker and the lifter, after loading them. Times are shares of a core."""
 
     def __init__(self, path: Path) -> None:
         self.poses: list[PoseFrame] = []

@@ -20,7 +20,7 @@ Cells = tuple[NDArray[np.intp], NDArray[np.intp]]  # rows, columns
 MIN_CHANGE = 0.1  # of a cell's brightness
 MIN_PATCH_CELLS = 8
 _LOGS = np.log(np.arange(256, dtype=np.float32) + 8)  # the 8 keeps rounding in the dark from being a change
-_NOISE_FACTOR = 6.0  # times the median change: four standard deviations
+_NOISE_FACTOR = 4.2  # makes four standard deviations
 _MIN_CONTRAST = 6  # of 255
 _RECENT_S = 0.2
 _LEARN_S = (8.0, 120.0)  # the slower room keeps a shadow that has gone from being foreground
@@ -57,9 +57,12 @@ class Background:
         self._elapsed_s = max(picture.time_s - self.time_s, 0.0)
         self.time_s = picture.time_s
         self._recent += _median(self.grey - self._recent)
-        change = np.abs(self.grey - self._recent)
-        self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * _median(change))
-        self.moving = change > self._min_change
+        change = self.grey - self._recent
+        noise = _median(
+            np.abs(change[:, 1:] - change[:, :-1])
+        )  # light changes neighbours alike
+        self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * noise)
+        self.moving = np.abs(change) > self._min_change
         self._moved_s[self.moving] = self.time_s
         self.foreground = self._differs(self._rooms[0]) & self._differs(self._rooms[1])
 
@@ -82,7 +85,7 @@ class Background:
         self._restless += self._share(_RESTLESS_S) * ((self.moving & free) - self._restless)
 
     def mark_unseen(self, points: Floats) -> None:
-        """Note that a body just found may have been learnt as room, so that it leaves no trace when it goes."""
+        """Note that a body just found may have been learnt as room, so that it leaves no trace."""
         self._unseen |= self._around([points])
 
     def cells(self, points: Floats) -> Cells:
@@ -161,6 +164,8 @@ def share_of(mask: Mask, cells: Cells) -> float:
 
 def _median(values: Floats) -> float:
     sample = values[::3, ::3].flatten()
+    if not len(sample):
+        return 0.0
     sample.partition(len(sample) // 2)
     return float(sample[len(sample) // 2])
 
@@ -170,4 +175,4 @@ def _neighbour_counts(values: NDArray[np.generic]) -> NDArray[np.integer]:
     padded = np.zeros((values.shape[0] + 2, values.shape[1] + 2), np.int32)
     padded[1:-1, 1:-1] = values
     rows = padded[:-2] + padded[1:-1] + padded[2:]
-    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+    return np.asarray(rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:])

@@ -72,7 +72,7 @@ class Finder:
     def is_person(self, picture: Picture, fit: Fit, arrived: bool) -> bool:
         """Whether a new body is clearly one, or stays like one from a slightly turned crop.
 
-        Among many looks at a room's furniture, some single one will pass. Less is asked of what has `arrived`.
+        Among many looks at a room's furniture, one will pass. Less is asked of what has `arrived`.
         """
         min_heat, min_likeness = _ARRIVED if arrived else _ALREADY_THERE
         if fit.presence < _MIN_NEW_PRESENCE or fit.heat < min_heat:

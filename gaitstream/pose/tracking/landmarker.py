@@ -45,7 +45,7 @@ class Landmarker:
 
 
 def _refined(fractions: Floats, heat_maps: Floats) -> tuple[Floats, Floats]:
-    """Each point moved to the centre of the heat around it, where its heat map is sure; and that heat's peak."""
+    """Each point moved to the centre of the heat around it, where that is high; and the heat's peak."""
     size = len(heat_maps)
     cells = np.floor(fractions * size).astype(int)
     columns = cells[:, 0, None, None] + _WINDOW

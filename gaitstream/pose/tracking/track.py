@@ -111,7 +111,7 @@ class Track:
         self._seen_s = self._background.time_s
 
     def shift_to(self, fit: Fit) -> float:
-        """How far this person would have moved to be a body that the search has found; infinite if it is another."""
+        """How far this person would have moved to be a body just found; infinite if it is another."""
         if not self.seen:
             shift = fit.shift_from(self.fit)
             return shift if shift <= _MAX_RETURN else math.inf
@@ -130,7 +130,7 @@ class Track:
         return lost_s > _MAX_LOST_S or (lost_s > _GONE_S and self._patch(others) is None)
 
     def _follow(self, picture: Picture, finder: Finder) -> Fit | None:
-        """The body in its last crop; or the last body again, if that fails although the picture is the same."""
+        """The body in its last crop; or the last body, if that fails although the picture is the same."""
         cells = self._background.cells(self.fit.points)
         if share_of(self._background.moving, cells) > _MAX_STILL_CHANGE:
             self._moved_s = picture.time_s
@@ -158,7 +158,7 @@ class Track:
         return fit.crop.side / (self._clear_side or fit.crop.side)
 
     def _quality(self, fit: Fit) -> float:
-        """A fit's heat; less if it lies on the room, or has shrunk, as when it is fitted to the legs alone."""
+        """A fit's heat; less if it lies on the room, or has shrunk, as onto the legs alone."""
         on_room = 0.0 if fit.is_clear else 1 - self._background.foreground_share(fit.points)
         shrunk = max(0.0, math.log(_MAX_SHRINKING / self._size(fit)))
         return fit.heat - _FOREGROUND_WEIGHT * on_room - _SIZE_WEIGHT * shrunk

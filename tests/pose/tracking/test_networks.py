@@ -9,6 +9,8 @@ from scipy.ndimage import map_coordinates
 pytest.importorskip("av")
 pytest.importorskip("ai_edge_litert")
 
+from gaitstream.errors import InputError
+from gaitstream.pose.model_files import check_pose_model
 from gaitstream.pose.picture import Picture
 from gaitstream.pose.tracking import network
 from gaitstream.pose.tracking.crop import Crop, Sampler
@@ -19,8 +21,12 @@ NOSE = 0
 
 
 @pytest.fixture(scope="module")
-def fall(data, pose_model):
+def fall(data):
     """The colour half of a fall from a chair."""
+    try:
+        check_pose_model()
+    except InputError as error:
+        pytest.skip(str(error))
     return [picture.rgb[:, 320:] for picture in read_pictures(data / "video/urfd/fall-02-cam0.mp4")]
 
 

@@ -54,7 +54,7 @@ def lying(x, **fields):
 
 
 class Networks:
-    """The detector finds upright shapes in its view, and the landmark network the shape nearest to its crop."""
+    """The detector finds upright shapes in its view, and the landmark network the nearest in its crop."""
 
     def __init__(self):
         self.shapes = []
