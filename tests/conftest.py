@@ -14,6 +14,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
+from gaitstream.errors import InputError
+from gaitstream.pose.model_files import check_pose_model
 from tools.reliability.harness import MOSQUITTO, NTFY, Mosquitto
 
 # A shell has its background jobs ignore Ctrl+C, and the commands under test would inherit that.
@@ -79,6 +81,14 @@ def mosquitto():
 def ntfy_installed():
     if not NTFY:
         pytest.skip("ntfy is not installed")
+
+
+@pytest.fixture(scope="session")
+def pose_model():
+    try:
+        check_pose_model()
+    except InputError as error:
+        pytest.skip(str(error))
 
 
 @pytest.fixture

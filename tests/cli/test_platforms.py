@@ -83,7 +83,14 @@ def test_only_pythons_that_the_compiled_dependencies_support_are_promised():
         assert f"Programming Language :: Python :: 3.{beyond - 1}" in metadata(package).get_all("Classifier")
 
 
-def test_the_azure_drop_in_opens_what_the_sensor_needs_and_little_else(tmp_path):
+@pytest.mark.parametrize(
+    ("drop_in", "opened"),
+    [
+        ("azure.conf", {"RestrictAddressFamilies_AF_NETLINK", "ProtectClock", "SystemCallFilter_resources"}),
+        ("camera.conf", set()),
+    ],
+)
+def test_a_drop_in_opens_what_the_sensor_needs_and_little_else(tmp_path, drop_in, opened):
     if not shutil.which("systemd-analyze"):
         pytest.skip("systemd-analyze is not installed")
     unit = tmp_path / "gaitstream.service"
@@ -99,15 +106,8 @@ def test_the_azure_drop_in_opens_what_the_sensor_needs_and_little_else(tmp_path)
 
     before = open_to_it()
     (tmp_path / "gaitstream.service.d").mkdir()
-    shutil.copy(ROOT / "systemd" / "azure.conf", tmp_path / "gaitstream.service.d")
-    assert open_to_it() - before == {
-        "RestrictAddressFamilies_AF_NETLINK",
-        "PrivateDevices",
-        "PrivateUsers",
-        "ProtectClock",
-        "SupplementaryGroups",
-        "SystemCallFilter_resources",
-    }
+    shutil.copy(ROOT / "systemd" / drop_in, tmp_path / "gaitstream.service.d")
+    assert open_to_it() - before == {"PrivateDevices", "PrivateUsers", "SupplementaryGroups", *opened}
     verified = analyse("verify")
     assert verified.returncode == 0, verified.stderr
     assert "gaitstream.service" not in verified.stderr, verified.stderr

@@ -89,6 +89,8 @@ class Receiver:
         stamp_s = 0.0
         with closing(read_pictures(stream, thin=False)) as pictures:  # type: ignore[type-var]
             for picture in pictures:
+                if stamp_s and time.monotonic() - (self.waiting_since_s or 0) >= TIMEOUT_S:
+                    raise VideoError("no answer in time")  # on giving up, FFmpeg hands over what it still had
                 self.waiting_since_s = time.monotonic()
                 arrived_s = time.perf_counter()  # on Windows, the other clock ticks only 64 times a second
                 stamp_s = picture.time_s
