@@ -1,14 +1,18 @@
-"""ONNX Runtime's telemetry stays off, whatever the environment says."""
+"""No picture or camera's URL gets out, and ONNX Runtime's telemetry stays off."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
+from gaitstream.pose.model_files import default_folder
 from gaitstream.sources.simulator.walkway import crossing
 from tests.scenes import NORMAL, save
+from tools.reliability.harness import Process, Subscriber, wait_for, write_config
 
 ROOT = Path(__file__).parent.parent
 SWITCH = "ORT_DISABLE_TELEMETRY"
@@ -108,3 +112,75 @@ def test_the_linter_refuses_any_other_import(folder):
     )
     assert result.returncode == 1
     assert "TID251" in result.stdout
+
+
+# The daemon, which notes how large each message from a child process is.
+NOTING_DAEMON = """
+import os, pickle, resource, sys
+resource.setrlimit(resource.RLIMIT_CORE, (resource.getrlimit(resource.RLIMIT_CORE)[1],) * 2)
+os.chdir(os.environ["HOME"])
+load = pickle.load
+
+def noting(pipe):
+    message = load(pipe)
+    os.write(2, f"piped {len(pickle.dumps(message))}\\n".encode())
+    return message
+
+pickle.load = noting
+from gaitstream.cli import main
+main()
+"""
+SMALLEST_PICTURE_BYTES = 80 * 60  # the small grey one; noise keeps a compressed one larger
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_pictures_stay_in_child_processes_and_the_url_goes_nowhere(pose_model, broker, tmp_path):
+    from tools.reliability.cameras import MjpegCamera, furnished_room, write_video
+
+    home = tmp_path / "home"
+    home.mkdir()
+    video = write_video(tmp_path / "den.mp4", map(furnished_room, range(10)))
+    environment = {"HOME": str(home), "TMPDIR": str(home), "PYTHONPATH": str(ROOT)}
+    with MjpegCamera(furnished_room) as camera, Subscriber(broker.port) as subscriber:
+        secrets = [b"Zx9", b"carer:", f"127.0.0.1:{camera.server_port}".encode()]
+        rooms = [
+            {"name": "lounge", "source": "camera", "url": camera.url(), "offline_after_s": 0.5},
+            {"name": "den", "source": "replay", "files": [video]},
+        ]
+        settings = {"data_dir": home, "pose_model": default_folder(), "clips": {"enabled": True}}
+        config = write_config(tmp_path / "c.toml", broker.port, rooms, **settings)
+        command = [sys.executable, "-c", NOTING_DAEMON, "run", "--config", str(config)]
+        with Process(command, tmp_path / "log", environment) as daemon:
+            subscriber.wait("den/state", lambda state: state["sensor"]["status"] == "ended")
+            subscriber.wait("lounge/state", lambda state: state["sensor"]["status"] == "online")
+            camera.stopped.set()
+            wait_for(lambda: "stream has ended" in daemon.log)
+            libraries = Path(f"/proc/{daemon.child.pid}/maps").read_text()
+            children = psutil.Process(daemon.child.pid).children()
+            lines = [" ".join(child.cmdline()) for child in children]
+            driver = next(child for child in children if "driver_process" in child.cmdline()[-1])
+            driver.send_signal(signal.SIGABRT)
+            subscriber.wait("lounge/state", lambda state: "crashed" in (state["sensor"]["cause"] or ""))
+            assert daemon.stop() == 0
+    assert "libavcodec" not in libraries
+    piped = [int(line.split()[1]) for line in daemon.log.splitlines() if line.startswith("piped")]
+    assert len(piped) > 5
+    assert max(piped) < SMALLEST_PICTURE_BYTES / 2
+    files = [path for path in home.rglob("*") if path.is_file()]
+    others = [path.name for path in files if path.stat().st_size > 1000 and "clips" not in path.parts]
+    assert others == ["gaitstream.sqlite"]
+    payloads = [message.topic.encode() + message.payload for message in subscriber.messages]
+    everything = b"".join([*payloads, *map(Path.read_bytes, files), f"{daemon.log}{lines}".encode()])
+    assert [secret for secret in secrets if secret in everything] == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it asks Linux")
+def test_a_child_process_cannot_dump_its_core():
+    code = """
+import ctypes, resource
+from gaitstream.child_process import become_child
+become_child()
+print(ctypes.CDLL(None).prctl(3), resource.getrlimit(resource.RLIMIT_CORE))  # PR_GET_DUMPABLE
+"""
+    result = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert result.stderr.strip() == "0 (0, 0)"

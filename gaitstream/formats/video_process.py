@@ -14,6 +14,8 @@ from gaitstream.errors import InputError
 from gaitstream.formats.errors import NoRecording
 from gaitstream.formats.video_worker import VideoReply, VideoRequest
 from gaitstream.pose.picture_check import CAUSES
+from gaitstream.pose.pipeline import Pipeline
+from gaitstream.pose.video import NoVideo, duration_s, read_pictures
 from gaitstream.skeleton import Chunk, Frame
 
 CHUNK_FRAMES = 8  # half a second, so that the daemon can play them in time
@@ -21,9 +23,6 @@ MIN_BLIND_S = 2.0  # less is a fade, or someone who passes the lens
 
 
 def _replies(request: VideoRequest) -> Iterator[VideoReply]:
-    from gaitstream.pose.pipeline import Pipeline
-    from gaitstream.pose.video import duration_s, read_pictures
-
     notes: list[str] = []
     frames: list[Frame] = []
     blind_s: dict[str, float] = defaultdict(float)
@@ -51,8 +50,7 @@ def _replies_or_error(request: VideoRequest) -> Iterator[VideoReply | InputError
         yield from _replies(request)
     except InputError as error:
         cause = str(error).removeprefix(f"{request.path}: ")
-        is_other_file = isinstance(error, NoRecording) or cause == "it holds no video"
-        yield NoRecording(cause) if is_other_file else InputError(cause)
+        yield NoRecording(cause) if isinstance(error, NoRecording | NoVideo) else InputError(cause)
     except Exception as error:  # a damaged file can make a library raise anything
         yield InputError(f"the video cannot be analysed ({error!r:.200})")
 

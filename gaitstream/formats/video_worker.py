@@ -18,6 +18,7 @@ from gaitstream.errors import InputError
 from gaitstream.pose.camera_view import CameraSettings
 from gaitstream.skeleton import Chunk
 
+_MODULE = "gaitstream.formats.video_process"
 IDLE_S = 10.0
 STOP_WAIT_S = 1.0
 MAX_REMEMBERED_VIDEOS = 4
@@ -83,7 +84,10 @@ def _exchange(child: Child, request: VideoRequest | None) -> VideoReply:
         reply: VideoReply | InputError = pickle.load(child.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
         _stop(child)
-        raise InputError(f"the process that decodes it crashed ({describe_exit(child.returncode)})") from None
+        cause = f"the process that decodes it crashed ({describe_exit(child.returncode)})"
+        if child.returncode == 1:  # Python's own, when a library does not load
+            cause += f'; to see why, run: {sys.executable} -c "import {_MODULE}"'
+        raise InputError(cause) from None
     except BaseException:  # Ctrl+C; its reply would be taken for the next video's
         _stop(child)
         raise
@@ -101,7 +105,7 @@ def _borrowed_child() -> Iterator[Child]:
         timer.cancel()
     if child is None or child.poll() is not None:
         try:
-            child = start_child("gaitstream.formats.video_process", stderr=subprocess.DEVNULL)
+            child = start_child(_MODULE, stderr=subprocess.DEVNULL)
         except OSError as error:
             raise InputError(f"a process to decode it cannot be started ({error.strerror})") from error
     try:

@@ -181,3 +181,23 @@ def test_doctor_fails_a_frozen_sensor(broker, tmp_path, monkeypatch):
     ((grade, text),) = sensor_results(config, 0.5)
     assert grade == "FAIL"
     assert "frozen" in text
+
+
+def watch_camera(stage, seconds, report=None):
+    """A camera that gives the very same skeleton in each frame, as its tracker may for a sleeper."""
+    events = []
+    for _ in range(round(seconds / STEP_S)):
+        stage.now_s += STEP_S - 1 / 30
+        if report:
+            stage.runner.inbox.report(Blindness(report))
+        events += stage.play([Frame(stage.now_s, [FROZEN], from_camera=True)])
+    return [event.state for event in events if event.type == "alert"]
+
+
+def test_a_camera_is_frozen_only_on_its_own_word_which_a_restart_waits_for():
+    stage = Stage()
+    assert watch_camera(stage, 30) == []
+    assert watch_camera(stage, 12, "frozen") == ["raised"]
+    stage = Stage(stage.runner.supervisor.saved_state())
+    assert watch_camera(stage, 22) + watch_camera(stage, 15, "frozen") == []
+    assert watch_camera(stage, 5) == ["cleared"]

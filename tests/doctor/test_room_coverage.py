@@ -16,6 +16,7 @@ from gaitstream.engine.scene.view_edges import at_edge, at_exit
 from gaitstream.fusion.rigid import RigidTransform
 from gaitstream.monitor.room_monitor import RoomMonitor
 from gaitstream.mqtt.broker.embedded import free_port
+from gaitstream.pose.camera_view import CameraView
 from gaitstream.sources.simulator.poses import toppling
 from gaitstream.sources.simulator.walkway import SimulatedSensor, crossing
 from gaitstream.store.data_folder import FILE_NAME
@@ -180,3 +181,20 @@ def test_the_command_draws_each_room_from_the_daemons_scene_and_the_check(tmp_pa
         assert (result := doctor(*flags)).returncode == 2
         assert cause in result.stderr
         assert result.stdout == ""
+
+
+def test_a_cameras_zones_follow_its_true_place_and_are_not_guessed():
+    config = Config(rooms=[{"name": "hall", "source": "camera", "device": 0}])
+    placement = PlacementCheck(config, config.rooms[0])
+    placement.add(replace(PASSES, from_camera=True))
+
+    def check(height_m, tilt_deg):
+        placement.camera_view = CameraView(70, 55, True, tilt_deg, 0, height_m, 0)
+        return CoverageCheck(config, [(config.rooms[0], placement)], None)
+
+    assert sight(check(2.3, 30), 0, 2.8) == FallZone.SEEN
+    assert sight(check(2.3, 0), 0, 2.8) == FallZone.UNSEEN
+    assert "70° by 55° (assumed; set field_of_view_deg), about 2.3 m high, 30° down" in words_in(
+        check(2.3, 30).draw()
+    )
+    assert "the camera's view is not known" in words_in(check(None, 12).draw())

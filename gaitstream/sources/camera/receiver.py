@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import threading
 import time
 from contextlib import closing, suppress
@@ -20,7 +21,7 @@ FIRST_RETRY_S = 0.5
 MAX_RETRY_S = 5.0
 REFUSED_RETRY_S = 30.0  # cameras lock out whoever keeps trying a wrong password
 _URL_OPTIONS = {"analyzeduration": "1000000"}  # in microseconds; by default it may look at 5 s first
-_REFUSALS = ("401", "403")
+_REFUSED = "the camera refuses the user name or the password"
 _TOO_SLOW = "its pictures cannot be decoded as fast as they come; use a smaller stream, such as 640 by 480"
 
 
@@ -55,13 +56,12 @@ class Receiver:
         retry_s = FIRST_RETRY_S
         while not self._closed.is_set():
             started_s = time.monotonic()
-            self.outage = self._connect()
+            self.outage = cause = self._connect()
             self.waiting_since_s = None
             if time.monotonic() - started_s > REFUSED_RETRY_S:
                 retry_s = FIRST_RETRY_S
             self._closed.wait(retry_s)
-            is_refused = any(status in self.outage for status in _REFUSALS)
-            retry_s = min(2 * retry_s, REFUSED_RETRY_S if is_refused else MAX_RETRY_S)
+            retry_s = min(2 * retry_s, REFUSED_RETRY_S if cause.startswith(_REFUSED) else MAX_RETRY_S)
 
     def _connect(self) -> str:
         """Receive pictures for as long as they come, and return why they stopped."""
@@ -73,8 +73,8 @@ class Receiver:
                     return self._receive(stream)
             return self._receive(last)
         except VideoError as error:
-            if any(status in str(error) for status in _REFUSALS):
-                return f"the camera refuses the user name or the password ({error})"
+            if re.match(r"Server returned 40[13]", str(error)):
+                return f"{_REFUSED} ({error})"
             return f"the camera cannot be read ({error})"
         except Exception as error:  # its text might quote the address
             return f"the camera cannot be read ({type(error).__name__})"
