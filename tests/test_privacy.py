@@ -154,7 +154,7 @@ def test_pictures_stay_in_child_processes_and_the_url_goes_nowhere(pose_model, b
             subscriber.wait("den/state", lambda state: state["sensor"]["status"] == "ended")
             subscriber.wait("lounge/state", lambda state: state["sensor"]["status"] == "online")
             camera.stopped.set()
-            wait_for(lambda: "stream has ended" in daemon.log)
+            wait_for(lambda: "opening it again" in daemon.log)
             libraries = Path(f"/proc/{daemon.child.pid}/maps").read_text()
             children = psutil.Process(daemon.child.pid).children()
             lines = [" ".join(child.cmdline()) for child in children]

@@ -57,7 +57,8 @@ def watch(
                 on_ready()
             session.push(chunk)
             waited_s = max(time.monotonic() - started_s, session.end_s)
-            limit_s = seconds if is_ready else min(seconds, FIRST_FRAME_S)
+            startup_s = 0.0 if frames.inbox.fault else frames.source.startup_s
+            limit_s = seconds if is_ready else max(startup_s, min(seconds, FIRST_FRAME_S))
             if stopping.is_set() or waited_s > limit_s or _is_over(test, session):
                 break
     if not is_ready:

@@ -47,7 +47,7 @@ def _movement_words(event: Mapping[str, Any]) -> str:
         words += f"; {event['angle_deg']:.0f} degrees"
     if event["steps"] is not None:
         words += "; 1 step" if event["steps"] == 1 else f"; {event['steps']} steps"
-    return words
+    return words + ("; measures unreliable" if event.get("reliable") is False else "")
 
 
 def why_no_walk(counts: Mapping[str, int], dropped: Counter[str], moving_camera: bool) -> str:

@@ -193,7 +193,7 @@ def test_a_cameras_zones_follow_its_true_place_and_are_not_guessed():
         return CoverageCheck(config, [(config.rooms[0], placement)], None)
 
     assert sight(check(2.3, 30), 0, 2.8) == FallZone.SEEN
-    assert sight(check(2.3, 0), 0, 2.8) == FallZone.UNSEEN
+    assert sight(check(2.3, 0), 0, 2.8) == FallZone.DROP_ONLY  # the floor is below its view
     assert "70° by 55° (assumed; set field_of_view_deg), about 2.3 m high, 30° down" in words_in(
         check(2.3, 30).draw()
     )

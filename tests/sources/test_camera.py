@@ -6,7 +6,9 @@ from types import SimpleNamespace
 
 import pytest
 
-av = pytest.importorskip("av", reason="the camera extra is not installed")
+pytest.importorskip("av", reason="the camera extra is not installed")
+
+import av
 
 from gaitstream.pose.video import VideoError
 from gaitstream.sources.camera import receiver, usb

@@ -9,7 +9,9 @@ from itertools import islice
 import numpy as np
 import pytest
 
-av = pytest.importorskip("av", reason="the camera extra is not installed")
+pytest.importorskip("av", reason="the camera extra is not installed")
+
+import av
 
 from gaitstream import InputError, read_recording
 from gaitstream.config.recordings import RecordingSettings
