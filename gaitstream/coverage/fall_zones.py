@@ -83,7 +83,8 @@ class Optics(NamedTuple):
         if (view := self.camera) is None or view.height_m is None:
             return points_m
         lens_m = np.array([0.0, view.height_m - SENSOR_HEIGHT_M, 0.0])
-        return (points_m - lens_m) @ levelling(math.radians(view.tilt_deg), math.radians(view.roll_deg))
+        axes = levelling(math.radians(view.tilt_deg), math.radians(view.roll_deg))
+        return np.asarray((points_m - lens_m) @ axes)
 
 
 # As Microsoft specifies the depth cameras; Azure's in the narrow, unbinned mode that it is opened in.
