@@ -58,10 +58,19 @@ class Picture:
         """(rows, columns), at most 80 a side, from 0 to 255. Each value is the mean of its part."""
         return self._convert(self._display.to_grey, SMALL_SIDE_PX, "gray", "AREA")
 
-    @cached_property
+    @property
     def rgb(self) -> Pixels:
         """(height, width, 3). Do not write to it."""
-        return self._convert(self._display.to_rgb, MAX_SIDE_PX, "rgb24", "BILINEAR")
+        return self._rgba[..., :3]
+
+    @property
+    def packed(self) -> NDArray[np.uint32]:
+        """(height, width): each pixel as one number, with red in the lowest byte."""
+        return self._rgba.view("<u4")[..., 0]
+
+    @cached_property
+    def _rgba(self) -> Pixels:
+        return self._convert(self._display.to_rgb, MAX_SIDE_PX, "rgba", "BILINEAR")
 
     def _stored_size(self, max_side_px: int) -> tuple[int, int]:
         width = self._frame.width * self._display.pixel_aspect

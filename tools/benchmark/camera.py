@@ -6,6 +6,7 @@ import json
 import subprocess
 import time
 from collections.abc import Iterator
+from functools import cache
 from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
@@ -15,8 +16,9 @@ import av
 import numpy as np
 from ai_edge_litert.interpreter import Interpreter
 
+from gaitstream.pose.camera_view import CameraSettings
 from gaitstream.pose.landmarks import PoseFrame
-from gaitstream.pose.lifting.lifter import Lifter
+from gaitstream.pose.pipeline import Pipeline
 from gaitstream.pose.tracking.tracker import PoseTracker
 from gaitstream.pose.video import read_pictures
 from tools.benchmark.timing import Figure
@@ -25,9 +27,9 @@ from tools.training.corpus import data_dir
 SIZE = (640, 480)
 RATE_HZ = 15
 BITS_PER_S = 1_000_000
-OCCUPIED = ("gmdcsa/s2_adl23.mp4", 20)  # the clip, and the seconds for which it is played to and fro
+OCCUPIED = ("gmdcsa/s2_adl23.mp4", 14)  # the clip, and the seconds for which it is played to and fro
 FALL = ("gmdcsa/s2_fall13.mp4", 9)
-EMPTY = ("leuven/empty.mp4", 120)
+EMPTY = ("leuven/empty.mp4", 60)
 
 
 def as_camera(folder: Path, clip: str, seconds: int) -> Path:
@@ -48,17 +50,23 @@ def as_camera(folder: Path, clip: str, seconds: int) -> Path:
     return path
 
 
+@cache
+def _poses(path: Path) -> list[PoseFrame]:
+    return list(map(PoseTracker().push, read_pictures(path)))
+
+
 class Run:
-    """One video through the tracker and the lifter, after loading them. Times are shares of a core."""
+    """One video through the pipeline, after loading it. Times are shares of a core."""
 
     def __init__(self, path: Path) -> None:
-        self.poses: list[PoseFrame] = []
         self._network_times_s: list[float] = []
-        tracker = PoseTracker()
-        lifter = Lifter()
+        pipeline = Pipeline(CameraSettings())
         started_s = time.process_time()
         self.seconds = sum(1 for _ in read_pictures(path)) / RATE_HZ
         self.decoding = (time.process_time() - started_s) / self.seconds
+        started_s = time.process_time()
+        sum(picture.rgb.size for picture in read_pictures(path))
+        self.decoding_to_rgb = (time.process_time() - started_s) / self.seconds
         invoke = Interpreter.invoke
 
         def timed(interpreter: Any) -> None:
@@ -69,11 +77,10 @@ class Run:
         with patch.object(Interpreter, "invoke", timed):
             started_s = time.process_time()
             for picture in read_pictures(path):
-                self.poses.append(tracker.push(picture))
-                lifter.push(self.poses[-1])
+                pipeline.push(picture)
             self.whole = (time.process_time() - started_s) / self.seconds
         self.networks = sum(self._network_times_s) / self.seconds
-        self.runs_per_picture = len(self._network_times_s) / len(self.poses)
+        self.runs_per_picture = len(self._network_times_s) / (self.seconds * RATE_HZ)
 
 
 class Cameras:
@@ -89,8 +96,8 @@ class Cameras:
             run = Run(path)
             yield Figure(name, run.whole, ".1%", "of a core")
             yield Figure(
-                f"{name}, against decoding and networks",
-                run.whole / (run.decoding + run.networks),
+                f"{name}, against decoding to RGB and networks",
+                run.whole / (run.decoding_to_rgb + run.networks),
                 ".2f",
                 "times",
             )
@@ -99,7 +106,7 @@ class Cameras:
                 yield from self._against_makers(name, path, run)
         run = Run(self._empty)
         yield Figure("Empty room", run.whole, ".1%", "of a core")
-        yield Figure("Empty room, against decoding", run.whole / run.decoding, ".2f", "times")
+        yield Figure("Empty room, against decoding alone", run.whole / run.decoding, ".2f", "times")
 
     def _against_makers(self, name: str, path: Path, run: Run) -> Iterator[Figure]:
         script = Path(__file__).with_name("makers_pose.py")
@@ -112,7 +119,7 @@ class Cameras:
         )
         pairs = [
             (pose.people[0], np.array(body))
-            for pose, body in zip(run.poses, theirs["bodies"], strict=True)
+            for pose, body in zip(_poses(path), theirs["bodies"], strict=True)
             if pose.people and body
         ]
         apart_px = [np.linalg.norm(ours.pixels - body[:, :2] * SIZE, axis=1) for ours, body in pairs]

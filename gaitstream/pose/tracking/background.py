@@ -58,9 +58,7 @@ class Background:
         self.time_s = picture.time_s
         self._recent += _median(self.grey - self._recent)
         change = self.grey - self._recent
-        noise = _median(
-            np.abs(change[:, 1:] - change[:, :-1])
-        )  # light changes neighbours alike
+        noise = _median(np.abs(change[:, 1:] - change[:, :-1]))  # light changes neighbours alike
         self._min_change = max(MIN_CHANGE, _NOISE_FACTOR * noise)
         self.moving = np.abs(change) > self._min_change
         self._moved_s[self.moving] = self.time_s
@@ -106,7 +104,7 @@ class Background:
         return share_of(self.foreground, self.cells(points))
 
     def foreground_left(self, crop: Crop, points: Floats, since_s: float, others: Iterable[Floats]) -> Mask:
-        """The foreground that a body may have become: at its points, or near its crop and moved since then."""
+        """The foreground that a body may have become: at its points, or near it and moved since then."""
         corners = np.array([crop.x, crop.y]) + np.array([[-_NEAR], [_NEAR]]) * crop.side
         reached = self._around([points]) | (self._around([corners]) & (self._moved_s >= since_s))
         return self.foreground & reached & ~self._around(others)

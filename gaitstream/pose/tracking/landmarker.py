@@ -1,9 +1,11 @@
 """BlazePose's landmark network, which fits one body to a crop."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
+from gaitstream.engine.kernel.jit import bound, filling_kernel
 from gaitstream.pose.landmarks import LANDMARKS
 from gaitstream.pose.model_files import LANDMARK_NETWORK
 from gaitstream.pose.picture import Picture
@@ -16,7 +18,7 @@ INPUT_PX = 256
 _MAIN_LANDMARKS = [0, 11, 12, 13, 14, 23, 24, 25, 26, 27, 28]  # the nose, and the large joints
 _POINTS = LANDMARKS + 2  # then come the centre and the top of the body's circle
 _OUTPUTS = ("Identity", "Identity_1", "Identity_3", "Identity_4")
-_WINDOW = np.arange(-3, 4)  # the cells of a heat map around a landmark
+_REACH = 3  # in a heat map's cells, around a landmark
 _MIN_HEAT = 0.5
 
 
@@ -25,11 +27,14 @@ class Landmarker:
 
     def __init__(self, model_folder: Path | None) -> None:
         self.network = Network(LANDMARK_NETWORK.read(model_folder), _OUTPUTS, black=0.0, repeat_edges=True)
+        self._refine = bound(_refine, np.zeros((2, 2)), np.zeros((2, 2, 2), np.float32), np.zeros(2))
 
     def fit(self, picture: Picture, crop: Crop) -> Fit:
         values, presence, heat_maps, world = self.network.run(picture, crop)
         values = values.reshape(-1, 5)[:_POINTS]  # x, y, z, and the logits of visible and in the crop
-        fractions, peaks = _refined(values[:, :2] / INPUT_PX, heat_maps)
+        fractions = values[:, :2].astype(float) / INPUT_PX
+        peaks = np.empty(_POINTS)
+        self._refine(fractions, heat_maps, peaks)
         pixels = crop.to_picture(fractions)
         world_m = world.reshape(-1, 3)[:LANDMARKS].astype(float)
         world_m[:, :2] = world_m[:, :2] @ crop.rotation()
@@ -44,16 +49,22 @@ class Landmarker:
         )
 
 
-def _refined(fractions: Floats, heat_maps: Floats) -> tuple[Floats, Floats]:
-    """Each point moved to the centre of the heat around it, where that is high; and the heat's peak."""
+@filling_kernel
+def _refine(fractions: Floats, heat_maps: Floats, peaks: Floats) -> None:
+    """Move each point to the centre of the heat around it, where that is high, and note the heat's peak."""
     size = len(heat_maps)
-    cells = np.floor(fractions * size).astype(int)
-    columns = cells[:, 0, None, None] + _WINDOW
-    rows = cells[:, 1, None, None] + _WINDOW[:, None]
-    inside = (columns >= 0) & (columns < size) & (rows >= 0) & (rows < size)
-    heat = sigmoid(heat_maps[rows % size, columns % size, np.arange(len(cells))[:, None, None]]) * inside
-    peaks = heat.max(axis=(1, 2))
-    sure = (peaks >= _MIN_HEAT) & inside[:, len(_WINDOW) // 2, len(_WINDOW) // 2]
-    moments = np.stack([(heat * columns).sum(axis=(1, 2)), (heat * rows).sum(axis=(1, 2))], axis=1)
-    totals = np.maximum(heat.sum(axis=(1, 2)), _MIN_HEAT)
-    return np.where(sure[:, None], moments / totals[:, None] / size, fractions), peaks
+    for point in range(len(fractions)):
+        own_column = math.floor(fractions[point, 0] * size)
+        own_row = math.floor(fractions[point, 1] * size)
+        total = peak = column_moment = row_moment = 0.0
+        for row in range(max(own_row - _REACH, 0), min(own_row + _REACH + 1, size)):
+            for column in range(max(own_column - _REACH, 0), min(own_column + _REACH + 1, size)):
+                heat = 0.5 + 0.5 * math.tanh(heat_maps[row, column, point] / 2)
+                total += heat
+                peak = max(peak, heat)
+                column_moment += heat * column
+                row_moment += heat * row
+        peaks[point] = peak
+        if peak >= _MIN_HEAT and 0 <= own_column < size and 0 <= own_row < size:
+            fractions[point, 0] = column_moment / total / size
+            fractions[point, 1] = row_moment / total / size

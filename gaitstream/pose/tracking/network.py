@@ -10,11 +10,10 @@ from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.schema_py_generated import Model
 
 from gaitstream.pose.picture import Picture
-from gaitstream.pose.tracking.crop import Crop, Sampler
+from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.sampler import Sampler
 from gaitstream.skeleton import Floats
 
-MAX_GAIN = 8.0
-_BRIGHT = 0.8  # what the brightest parts of a dim crop are raised to
 _OUTPUTS_FIELD = 8  # of a subgraph, in TensorFlow Lite's schema
 _OPERATORS_FIELD = 10
 
@@ -27,31 +26,18 @@ class Network:
             self._interpreter = Interpreter(model_content=_pruned(content, outputs), num_threads=1)
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._interpreter.get_input_details()[0]["index"])
-        self._outputs = [details["index"] for details in self._interpreter.get_output_details()]
+        self._outputs = [
+            self._interpreter.tensor(details["index"]) for details in self._interpreter.get_output_details()
+        ]
         self.runs = 0
-        self._black = black
-        self._sampler = Sampler(repeat_edges)
+        self._sampler = Sampler(black, repeat_edges)
 
     def run(self, picture: Picture, crop: Crop) -> list[Floats]:
-        """The outputs, in the order of their names."""
-        self._fill_input(picture, crop)
+        """The outputs, in the order of their names. They are views: let them go before the next run."""
+        self._sampler.fill(self._input()[0], picture.packed, crop)
         self._interpreter.invoke()
         self.runs += 1
-        return [self._interpreter.get_tensor(index)[0] for index in self._outputs]
-
-    def _fill_input(self, picture: Picture, crop: Crop) -> None:
-        """Apart from `run`, since LiteRT refuses to run while a view of its input exists."""
-        square = self._input()[0]
-        self._sampler.fill(square, picture.rgb, crop)
-        samples = square[4::8, 4::8, 1].flatten()
-        rank = len(samples) * 49 // 50
-        gain = min(_BRIGHT / max(float(np.partition(samples, rank)[rank]), 1e-3), MAX_GAIN)
-        if gain > 1:
-            square *= gain
-            np.minimum(square, 1, out=square)
-        if self._black:
-            square *= 1 - self._black
-            square += self._black
+        return [output()[0] for output in self._outputs]
 
 
 def sigmoid(logits: Floats) -> Floats:

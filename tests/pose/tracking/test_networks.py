@@ -9,11 +9,14 @@ from scipy.ndimage import map_coordinates
 pytest.importorskip("av")
 pytest.importorskip("ai_edge_litert")
 
+import av
+
 from gaitstream.errors import InputError
 from gaitstream.pose.model_files import check_pose_model
-from gaitstream.pose.picture import Picture
-from gaitstream.pose.tracking import network
-from gaitstream.pose.tracking.crop import Crop, Sampler
+from gaitstream.pose.picture import Display, Picture
+from gaitstream.pose.tracking import landmarker, network
+from gaitstream.pose.tracking.crop import Crop
+from gaitstream.pose.tracking.sampler import Sampler
 from gaitstream.pose.tracking.tracker import PoseTracker
 from gaitstream.pose.video import read_pictures
 
@@ -36,16 +39,34 @@ def tracked(pictures, step=1):
 
 
 def test_a_crop_is_sampled_as_scipy_does_it():
-    rgb = np.random.default_rng(0).integers(0, 256, (40, 30, 3), np.uint8).swapaxes(0, 1)[::-1]
+    rgb = np.random.default_rng(0).integers(0, 256, (30, 40, 3), np.uint8)
+    stored = av.VideoFrame.from_ndarray(rgb[::-1].swapaxes(0, 1).copy())
+    packed = Picture(0, stored, Display(transposed=True, y_step=-1)).packed
     crop = Crop(25.0, 12.0, 36.0, 0.7)
     centres = (np.arange(16) + 0.5) / 16
     x, y = crop.to_picture(np.stack(np.meshgrid(centres, centres), axis=-1)).transpose(2, 0, 1)
-    expected = map_coordinates(rgb[..., 1] / 255, (y - 0.5, x - 0.5), order=1, mode="nearest")
+    colours = [
+        map_coordinates(rgb[..., n] / 255, (y - 0.5, x - 0.5), order=1, mode="nearest") for n in range(3)
+    ]
+    expected = np.stack(colours, axis=-1)
+    inside = (x >= 0) & (x <= 40) & (y >= 0) & (y <= 30)
     out = np.empty((16, 16, 3), np.float32)
-    Sampler(repeat_edges=True).fill(out, rgb, crop)
-    assert out[..., 1] == pytest.approx(expected, abs=1e-5)
-    Sampler(repeat_edges=False).fill(out, rgb, crop)
-    assert out[..., 1] == pytest.approx(expected * ((x >= 0) & (x <= 40) & (y >= 0) & (y <= 30)), abs=1e-5)
+    Sampler(0, repeat_edges=True).fill(out, packed, crop)
+    assert out == pytest.approx(expected, abs=0.03)  # positions are rounded to 1/64 of a pixel
+    Sampler(-1, repeat_edges=False).fill(out, packed, crop)
+    assert out == pytest.approx(2 * expected * inside[..., None] - 1, abs=0.06)
+    Sampler(0, repeat_edges=True).fill(out, Picture.from_rgb(0, rgb // 5).packed, crop)
+    assert out.max() > 0.7
+
+
+def test_a_landmark_moves_to_the_centre_of_its_heat_only_where_that_is_high():
+    heat_maps = np.full((64, 64, 3), -20, np.float32)
+    heat_maps[10, 20:22] = (3, -1, 3)
+    fractions = np.array([[22, 12], [22, 12], [-9, 12]]) / 64
+    peaks = np.empty(3)
+    landmarker._refine(fractions, heat_maps, peaks)
+    assert fractions * 64 == pytest.approx(np.array([[20.5, 10], [22, 12], [-9, 12]]), abs=1e-4)
+    assert peaks == pytest.approx([0.953, 0.269, 0], abs=1e-3)
 
 
 def test_leaving_out_the_mask_changes_no_landmark_and_nothing_is_printed(fall, monkeypatch, capfd):
