@@ -1,6 +1,6 @@
 """How well a camera measures walks, turns and rises: simulated from skeletons, and on three real clips.
 
-Ten minutes. The truth of a simulated figure is what the engine measures in the same motion without a camera.
+Five minutes. The truth of a simulated figure is what the engine measures in the same motion without a camera.
 """
 
 from __future__ import annotations
@@ -211,6 +211,10 @@ def main() -> None:
                 movement_rows += [movement_row(f"`{kind}`, {view.lower()}", kind, own) for kind in KINDS]
             walk_rows.append(walk_row("The short walks of up-and-go", moved))
         walk_rows.append(walk_row(title, walked))
+        if title == "Neither":
+            walk_rows.append(
+                walk_row("Neither, across", (each for each in walked if each.take.view == "Across"))
+            )
         movement_rows += [movement_row(f"`{kind}`: {title}", kind, moved) for kind in KINDS if moved]
     header = ["Walks", "Reliable", "Speed: median error %", "9 in 10 within %", "Cadence: 9 in 10 within %"]
     print("\n" + table(["Simulated", *header, "The same two, if not reliable"], walk_rows), end="\n\n")

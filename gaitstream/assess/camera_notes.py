@@ -6,12 +6,14 @@ from gaitstream.assess.session import Session
 from gaitstream.assess.trial import Trial
 from gaitstream.classify.camera_gait import is_reliable_movement
 
-LENGTHS_NOTE = "a camera only estimates lengths and speeds; resident_height_m makes them truer"
+LENGTHS_NOTE = (
+    "a camera only estimates lengths and speeds; resident_height_m and field_of_view_deg make them truer"
+)
 SEAT_NOTE = (
     "not reliable: a camera times a rise only from the side of the chair, at 6 frames a second or more"
 )
 TURN_NOTE = "not reliable: the turns, and the walks between them, which a camera times poorly"
-SHORT_WALK_NOTE = "a camera needs three steady steps across its view, or four towards or away from it"
+SHORT_WALK_NOTE = "a camera needs three steady steps or more, and measures them best across its view"
 
 
 def with_camera_notes(trial: Trial, session: Session) -> Trial:

@@ -61,6 +61,14 @@ def test_a_pace_takes_more_strides_than_a_depth_sensor_needs(cycles, sensor, rel
     assert walk.reliable == reliable
 
 
+def test_a_walk_that_a_wrong_lens_has_stretched_is_not_reliable():
+    chunk = long_walk(seconds=4.0, start_m=6.0)
+    further_m = 0.45 * chunk.positions_m[:, :1] * (0, 0, 1)
+    stretched = replace(chunk, positions_m=chunk.positions_m + further_m, floor=None)
+    assert walks_of(stretched)[0].reliable
+    assert not walks_of(by_camera(stretched))[0].reliable
+
+
 def test_no_pace_is_trusted_from_a_camera_that_moves():
     assert walks_of(on_treadmill(), moving_camera=True)[0].reliable
     assert not walks_of(by_camera(on_treadmill()), moving_camera=True)[0].reliable
