@@ -1,6 +1,7 @@
 """Real recordings. The shipped model was trained on these people, so nothing here is an accuracy figure."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -9,10 +10,16 @@ from gaitstream.events import Cycle
 from tools import evaluate_engine
 from tools.training.corpus import events_of, load_manifest, strides_of
 
+FIRST_TRIALS = re.compile(r"\D[1-5]$")
+
 
 @pytest.fixture(scope="module")
 def replayed(data):
-    return {recording: events_of(recording.chunk, recording.moving_camera) for recording in load_manifest()}
+    """All but GIST's trials 6 to 20, which `python -m tools.evaluate_engine` replays too."""
+    chosen = [
+        each for each in load_manifest() if each.set != "gist" or FIRST_TRIALS.search(each.path.parent.name)
+    ]
+    return {recording: events_of(recording.chunk, recording.moving_camera) for recording in chosen}
 
 
 @pytest.mark.long
@@ -23,7 +30,7 @@ def test_every_recording_replays_into_strict_json(replayed):
 
 
 def test_frame_by_frame_is_the_same_as_in_chunks(replayed):
-    sample = [r for index, r in enumerate(replayed) if r.set != "gist" or index % 23 == 0]
+    sample = [r for index, r in enumerate(replayed) if r.set != "gist" or index % 7 == 0]
     assert [r.path for r in sample if not evaluate_engine.same_frame_by_frame(r, replayed[r])] == []
 
 
