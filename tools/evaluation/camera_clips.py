@@ -18,6 +18,7 @@ HELD_FRAMES = 45  # of the last picture, through the networks
 REPEATED_FRAMES = 15  # the last of those, over and over
 WAIT_S = 30.0
 UNCUT = ("bottles", "one_by_one", "empty")  # and montreal's, around its fall
+MONTREAL_FALL_S = (35.0, 46.0)
 LAST_DEVELOPMENT = {"fall": 6, "adl": 10}  # of UR Fall's clips
 ON_FLOOR = ("fall_floor", "lie_on_floor")
 ON_BED = ("fall_bed", "lie_on_bed")
@@ -54,12 +55,15 @@ class Poses:
 
     def held(self, clip: Recording, variant: str) -> list[PoseFrame]:
         """With its last picture held, if it ends with someone down."""
-        path = self.folder / variant / clip.set / f"{clip.path.stem}.pickle"
+        path = self._path(clip, variant)
         if not path.exists():
             seen = track_clip(clip.path, variant, HELD_FRAMES / RATE_HZ * ends_down(clip))
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(pickle.dumps(seen))
         return list(pickle.loads(path.read_bytes()))
+
+    def _path(self, clip: Recording, variant: str) -> Path:
+        return self.folder / variant / clip.set / f"{clip.path.stem}.pickle"
 
     def phases(self, clip: Recording, variant: str) -> list[str]:
         """As `replay` gives them."""
@@ -69,6 +73,13 @@ class Poses:
     def phases_held(self, clip: Recording, variant: str) -> list[str]:
         seen = self.held(clip, variant)
         return watch([lift(_waiting(seen) if ends_down(clip) else seen)], FallSettings()).phases
+
+    def false_alerts(self, clip: Recording, variant: str) -> int:
+        """In an uncut clip."""
+        start_s, end_s = MONTREAL_FALL_S if clip.set == "montreal" else (0, 0)
+        alerts = watch([lift(self.held(clip, variant))], FallSettings()).alerts
+        real = {alert.alert_id for alert in alerts if start_s < alert.t_s < end_s}
+        return len({alert.alert_id for alert in alerts}) - bool(real)
 
     def phases_after_restart(self, clip: Recording) -> list[str]:
         """Of the last picture alone, with what the lifter saved during the clip."""

@@ -21,6 +21,7 @@ from gaitstream.pose.lifting.last_up import BED_S
 from gaitstream.pose.lifting.lifter import SENSOR_HEIGHT_M, Lifter
 from gaitstream.skeleton import Chunk, Floats, Joint
 from tools.evaluation.acted_fall import ActedFall
+from tools.evaluation.fall_situations import phases
 from tools.evaluation.rigid_bodies import rigid
 from tools.evaluation.splicing import another, as_one, beside, held, joined, morphed
 from tools.evaluation.virtual_camera import Camera, filmed, floor_of, lift, staged
@@ -66,8 +67,12 @@ MOUNTS = {
 class Watched(Observer):
     """What a room's monitor makes of some frames."""
 
-    phases: list[str] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)  # of falls
     sensor_moved: bool = False
+
+    @property
+    def phases(self) -> list[str]:
+        return phases(self.alerts)
 
     def on_observation(self, observation: Observation) -> None:
         self.sensor_moved |= observation.sensor_moved
@@ -78,14 +83,12 @@ def watch(chunks: Sequence[Chunk], settings: FallSettings = SOON) -> Watched:
     watched = Watched()
     monitor = RoomMonitor(Config(falls=settings), stream_id="", judges_walks=False, observer=watched)
     events = [event for chunk in joined(chunks) for event in monitor.push(chunk)] + monitor.finish()
-    watched.phases = [
-        each.evidence["phase"] for each in events if isinstance(each, Alert) and each.kind == "fall"
-    ]
+    watched.alerts = [each for each in events if isinstance(each, Alert) and each.kind == "fall"]
     return watched
 
 
 class Take:
-    """A recording with a person's height, a place and a heading, before a camera. All are drawn from the seed."""
+    """A recording before a camera. That, the person's height, place and heading are drawn from the seed."""
 
     def __init__(self, chunk: Chunk, walk: Chunk, mount: Mount, seed: int) -> None:
         self._random = random = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-"""A recorded skeleton as a body that a camera could have seen: smooth, above the floor, with bones of one length.
+"""A recorded skeleton as a real body: smooth, above the floor, with bones of one length.
 
 Kinect shrinks people who lie, and draws legs through the floor.
 """
@@ -28,7 +28,7 @@ CHAINS = [
 
 
 def rigid(staged: Chunk, height_m: float) -> Chunk:
-    """The first body of each frame of a staged recording, rebuilt from its pelvis for someone of this height."""
+    """The first body of each staged frame, rebuilt from its pelvis for someone of this height."""
     frames = np.flatnonzero(np.diff(staged.first_row))
     given_m = staged.positions_m[staged.first_row[frames]] + (0, SENSOR_HEIGHT_M, 0)
     whole = np.isfinite(given_m[:, [Joint[name] for chain in CHAINS for name in chain]]).all(axis=(1, 2))

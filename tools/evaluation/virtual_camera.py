@@ -45,7 +45,7 @@ class Camera:
 
 @dataclass(frozen=True)
 class NetworkErrors:
-    """Standard deviations, unless named otherwise. Drifts last about `drift_s`; jitter is new each picture."""
+    """Mostly standard deviations, after the video clips. Drifts last; jitter is new in each picture."""
 
     jitter_m: float = 0.012  # across the line of sight
     drift_m: float = 0.015
@@ -76,7 +76,7 @@ def floor_of(chunk: Chunk) -> Floats | None:
 def staged(
     chunk: Chunk, camera: Camera, turn_deg: float = 0.0, left_m: float = 0.0, floor: Floats | None = None
 ) -> Chunk:
-    """A recording levelled, turned about its middle, and put in front of the camera, in the lifter's space."""
+    """A recording levelled, turned about its middle, and put before the camera, in the lifter's space."""
     floor = floor_of(chunk) if floor is None else floor
     if floor is None:
         raise ValueError("nobody stands in this recording, so it needs a floor")

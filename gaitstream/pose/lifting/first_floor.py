@@ -1,7 +1,7 @@
 """A guess at the floor before anyone has stood on it, from someone who sits, lies, or has their legs hidden.
 
-A floor that is too low may hide a drop, but one that is too high makes a fall of sitting down. Someone who lies
-well below the camera is taken to be on the floor: nothing yet tells that from a bed, and a fall must not be lost.
+A floor that is too low may hide a drop, but one that is too high makes a fall of sitting down. Someone who
+lies well below the camera is taken to be on the floor: nothing yet tells that from a bed.
 """
 
 import math
@@ -42,7 +42,7 @@ def guessed_mounting(figure: Figure) -> Mounting:
 
 
 def guessed_camera_m(figure: Figure, before_m: float | None) -> float:
-    """The camera's height. An earlier guess stays, unless it puts feet beneath the floor or hips in the air."""
+    """The camera's height. An earlier guess stays, unless it sinks feet or leaves hips in the air."""
     placed = place(figure)
     shoulders_m, hips_m, _, ankles_m = (CHAIN @ placed.points_m[:, 1]).tolist()
     upright = placed.flatness < UPRIGHT_FLATNESS
@@ -57,3 +57,9 @@ def guessed_camera_m(figure: Figure, before_m: float | None) -> float:
     else:
         camera_m = before_m
     return min(max(camera_m, CAMERA_HEIGHTS_M[0]), CAMERA_HEIGHTS_M[1])
+
+
+def seated_camera_m(figure: Figure) -> float:
+    """The guess for someone who is upright with their legs in sight. Infinite for anyone else."""
+    upright = figure.legs_seen and place(figure).flatness < UPRIGHT_FLATNESS
+    return guessed_camera_m(figure, None) if upright else math.inf

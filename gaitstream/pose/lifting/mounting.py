@@ -1,8 +1,8 @@
 """How the camera is mounted, fitted to where people have stood.
 
-Three things tell its angles and its lens. Someone who walks keeps their height, which fixes the horizon. People
-stand upright, also at the picture's sides. And the network gives a body a rough slant, which is all that there
-is in the first picture. The camera's height follows, for someone of the usual size.
+Three things tell its angles and its lens. Someone who walks keeps their height, which fixes the horizon.
+People stand upright, also at the picture's sides. And the network gives a body a rough slant, which is all
+that there is in the first picture. The camera's height follows, for someone of the usual size.
 """
 
 import math
@@ -19,7 +19,7 @@ from gaitstream.skeleton import Floats
 ANKLE_M = 0.08  # above the floor
 USUAL_TILT_RAD = math.radians(12)
 TILT_SPREAD_RAD = math.radians(30)
-ROLL_SPREAD_RAD = math.radians(2.5)
+ROLL_SPREAD_RAD = math.radians(3)
 ZOOM_SPREADS = (0.4, 0.2)  # shares, towards wider and narrower
 HEIGHTS_M = (0.8, 2.5)  # most cameras are within these
 HEIGHT_SPREAD_M = 0.3  # beyond them
@@ -132,10 +132,11 @@ def _costs(stances: Floats, counts: np.ndarray, guesses: Floats) -> Floats:
         (stances[:, 4].mean() - slant_rad) / SLANT_SPREAD_RAD,
         (height_m - height_m.clip(*HEIGHTS_M)) / HEIGHT_SPREAD_M,
         (seen.tilts_rad - USUAL_TILT_RAD) / TILT_SPREAD_RAD,
+        guesses[1] / ROLL_SPREAD_RAD,
         guesses[2] / np.where(guesses[2] < 0, *ZOOM_SPREADS),
     )
     costs += 100 * (seen.above_ankles_m == MIN_ABOVE_ANKLES_M).mean(axis=0) * (2 - guesses[0])
-    return np.asarray(costs + np.square(errors).sum(axis=0) / 2 + _robust(guesses[1] / ROLL_SPREAD_RAD))
+    return np.asarray(costs + np.square(errors).sum(axis=0) / 2)
 
 
 def _robust(errors: Floats) -> Floats:

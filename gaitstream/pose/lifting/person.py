@@ -8,11 +8,11 @@ import numpy as np
 from gaitstream.pose.landmarks import Landmarks
 from gaitstream.pose.lifting.beds import Bed, on_bed, with_bed
 from gaitstream.pose.lifting.figure import CHAIN, CORE, Figure
-from gaitstream.pose.lifting.first_floor import guessed_camera_m, guessed_mounting
+from gaitstream.pose.lifting.first_floor import guessed_camera_m, guessed_mounting, seated_camera_m
 from gaitstream.pose.lifting.last_up import LastUp
 from gaitstream.pose.lifting.lens import Lens
 from gaitstream.pose.lifting.mounting import Mounting
-from gaitstream.pose.lifting.placing import Expected, Placed, place
+from gaitstream.pose.lifting.placing import Expected, Known, Placed, place
 from gaitstream.pose.lifting.room import Room
 from gaitstream.pose.lifting.runs import Run
 from gaitstream.pose.lifting.stances import FIRST_S, StanceFinder, stance_of
@@ -73,7 +73,10 @@ class Person:
         camera_m = self._next_camera_m(figure, time_s)
         stance = stance_of(figure)
         expected = self._from_rest(figure), self._from_last(figure, step_s)
-        placed = place(figure, camera_m, *expected, step_s, straight=stance is not None)
+        known: Known = "stands" if stance else self._last_up.known(figure)
+        placed = place(figure, camera_m, *expected, step_s, known)
+        if stance:
+            self._last_up.stood_s = time_s
         # Also from what seems too small, since it may be the floor that is wrong.
         if self._stances.add(stance, time_s):
             self._learn(self._stances.run, time_s)
@@ -102,7 +105,7 @@ class Person:
         shoulders_m, hips_m = (CHAIN[:2] @ points_m[:, 1]).tolist()
         if placed.size > WHOLE_SIZE:
             self._min_size = MIN_STANDING_SIZE if shoulders_m > STANDING_M else 0.0
-            self._last_up.follow(figure, placed, shoulders_m, hips_m)
+            self._last_up.follow(figure, placed, CHAIN @ points_m, self.seen_s)
             if self._known_m is None:
                 self._room.guessed_m = self._camera_m
         elif shoulders_m < STANDING_M:
@@ -140,8 +143,13 @@ class Person:
     def _next_camera_m(self, figure: Figure, time_s: float) -> float:
         guessing = self._known_m is None
         wanted_m = self._known_m or guessed_camera_m(figure, self._camera_m or self._room.guessed_m)
-        if self._camera_m is None or time_s - self._first_s < FIRST_S:
-            return wanted_m
+        new = time_s - self._first_s < FIRST_S
+        # Another's stand may have been that of someone who sat behind a chair's back.
+        borrowed = not (guessing or self._run or self._room.walks)
+        if self._camera_m is None or new:
+            return min(wanted_m, seated_camera_m(figure)) if borrowed else wanted_m
+        if borrowed:
+            return self._camera_m
         most_m = (time_s - self.seen_s) * (STANDING_M_S if self._stances.standing or guessing else CREEP_M_S)
         return self._camera_m + min(max(wanted_m - self._camera_m, -most_m), most_m)
 

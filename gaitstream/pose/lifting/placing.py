@@ -8,6 +8,7 @@ were. A figure that is too large in the picture to be on the floor, or lay down 
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -30,16 +31,21 @@ LYING_SPREAD = 0.12
 HIDDEN_SPREAD = 0.06  # more, without legs
 SHRUNK_ODDS = 0.08
 FLOOR_SPREAD_M = 0.07
+TOPPLED_SPREAD_M = 0.25  # under someone who has toppled, it is likelier that the floor was wrong
 FURNITURE_ODDS = 0.2  # against touching the floor
-STOOL_ODDS = 0.01  # the same, for someone who stands straight
 FURNITURE_M = 0.55  # little is higher
 HIPS_M = 0.85  # the same, where the legs are not seen
 FURNITURE_SPREAD_M = 0.15
+PROPPED_ODDS = 0.1  # that only the feet of someone who has toppled touch the floor
 DOWN_ODDS = 4.0  # of sitting or lying on the floor
 WRONG_FLOOR_ODDS = 1e-3
 WRONG_FLOOR_M = 0.3
-JUMP_ODDS = 0.005
+ELSEWHERE_ODDS = 0.0005  # than where they were last up
+JUMP_ODDS = 0.005  # from one picture to the next
 LASTING_S = 0.15  # an error lasts, so more pictures in this time say no more
+
+Known = Literal["stands", "toppled", "reclines"] | None
+IN_AIR_ODDS = {"stands": 0.01, "toppled": 0.01, "reclines": 3.0}  # in place of `FURNITURE_ODDS`
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +55,9 @@ class Expected:
     distance_m: float
     spread_m: float
 
-    def odds(self, distances_m: Floats) -> Floats:
+    def odds(self, distances_m: Floats, wrong_odds: float) -> Floats:
         spreads_m = np.maximum(self.spread_m, self.distance_m * SIZE_STEPS / 2)
-        return _bell((distances_m - self.distance_m) / spreads_m) * (self.spread_m / spreads_m) + JUMP_ODDS
+        return _bell((distances_m - self.distance_m) / spreads_m) * (self.spread_m / spreads_m) + wrong_odds
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -72,7 +78,7 @@ def place(
     rest: Expected | None = None,
     last: Expected | None = None,
     step_s: float = math.inf,
-    straight: bool = False,
+    known: Known = None,
 ) -> Placed:
     """`camera_m` is the camera's height. `rest` is from when they were last up, `last` from `step_s` ago."""
     shifts = figure.rays * figure.rises[:, None]
@@ -86,13 +92,15 @@ def place(
     off_floor_m = np.zeros_like(odds)
     if camera_m is not None:
         gaps_m = camera_m + distances_m * cores[:, :, 1].T[:, :, None] - CLEARANCES_M[:, None, None]
-        spreads_m = np.hypot(FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2)
-        support, off_floor_m = _support_odds(gaps_m, spreads_m, figure, flatness, straight)
+        spreads_m = np.hypot(
+            TOPPLED_SPREAD_M if known == "toppled" else FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2
+        )
+        support, off_floor_m = _support_odds(gaps_m, spreads_m, figure, flatness, known)
         odds *= support
     if rest:
-        odds *= rest.odds(distances_m)
+        odds *= rest.odds(distances_m, ELSEWHERE_ODDS)
     if last:
-        odds = odds ** min(1.0, step_s / LASTING_S) * last.odds(distances_m)
+        odds = odds ** min(1.0, step_s / LASTING_S) * last.odds(distances_m, JUMP_ODDS)
     odds *= SIZE_STEPS
     odds /= odds.sum()
     distance_m = float(np.vdot(odds, distances_m))
@@ -130,21 +138,22 @@ def _size_odds(flatness: float, figure: Figure) -> Floats:
 
 
 def _support_odds(
-    gaps_m: Floats, spreads_m: Floats, figure: Figure, flatness: float, straight: bool
+    gaps_m: Floats, spreads_m: Floats, figure: Figure, flatness: float, known: Known
 ) -> tuple[Floats, Floats]:
-    """The odds of each set of gaps between `CORE` and the floor, and the gap that is the floor's own error."""
+    """The odds of each set of gaps between `CORE` and the floor, and the gap that is the floor's error."""
     seen = figure.seen[CORE]
     seen[:4] = True
     lowest_m = gaps_m[seen].min(axis=0)
     beneath_m = np.minimum(lowest_m, 0)
     touching = _bell(lowest_m / spreads_m) * (FLOOR_SPREAD_M / spreads_m)
-    # The hips of someone who sits on the floor, or the trunk of someone who lies, whose limbs are less sure.
+    touching *= PROPPED_ODDS if known == "toppled" else 1.0
+    # The hips of someone who sits on the floor, or the trunk of one who lies, whose limbs are less sure.
     # Someone who squats is told apart by their feet, which would be beneath the floor.
     share = flatness if figure.legs_seen else 1.0
     trunk_m = (share * (gaps_m[0] + gaps_m[1]) + (2 - share) * (gaps_m[2] + gaps_m[3])) / 4
     down = _bell(np.hypot(trunk_m, beneath_m / (0.4 + 2.6 * flatness**2)) / spreads_m)
     down *= DOWN_ODDS * FLOOR_SPREAD_M / spreads_m
-    in_air = STOOL_ODDS if straight else FURNITURE_ODDS if figure.legs_seen else 1.0
+    in_air = IN_AIR_ODDS[known] if known else FURNITURE_ODDS if figure.legs_seen else 1.0
     too_high_m = np.maximum(lowest_m - (FURNITURE_M if figure.legs_seen else HIPS_M), 0)
     apart = (lowest_m > 0) * in_air * _bell(too_high_m / FURNITURE_SPREAD_M)
     apart += WRONG_FLOOR_ODDS / (1 + (lowest_m / WRONG_FLOOR_M) ** 2)

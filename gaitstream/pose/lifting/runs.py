@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-STANDING_M = 1.31  # from the ankles to the shoulders, for someone of the usual height
+STANDING_M = 1.27  # from the ankles to the shoulders of someone of the usual height, as they walk
 WALK_PLACES = 3
 
 
