@@ -34,7 +34,7 @@ ENCODINGS = {
     "H.264, key frames 30 s apart": ("libx264", {"crf": "35", "g": "450"}),
     "MJPEG": ("mjpeg", {"qmin": "12", "qmax": "12"}),
 }
-BRIGHTNESSES = (120, 60, 40, 25)
+BRIGHTNESSES = (60, 40, 25)
 DIM_NOISE = 2.0
 
 

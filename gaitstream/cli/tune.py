@@ -78,7 +78,7 @@ def tune(
     if reviewed and not settings.rooms:
         raise InputError("reviewed clips are replayed in their rooms, so give the daemon's --config")
     entries = read_manifest(manifest) if manifest else []
-    if any(is_video(entry.path) for entry in entries):
+    if has_videos := any(is_video(entry.path) for entry in entries):
         check_pose_model(settings.pose_model)  # once, and not for each
     healthy_labels = {*HEALTHY_LABELS, *map(normalise_label, healthy or ())}
     swept = dict(map(_parse_sweep, sweep or ()))
@@ -98,6 +98,8 @@ def tune(
     else:
         from gaitstream.cli.tune_gait import tune_gait
 
+        if has_videos:
+            print("A video's walks get no verdict, so they raise no gait alert under any setting.")
         tune_gait(settings, entries, healthy_labels, swept, run)
     raise typer.Exit(2 if run.failed else 0)
 

@@ -30,7 +30,7 @@ _VIDEO = _starts(
     rb"[\0-\x08]...(?:ftyp|moov|mdat|wide|free|skip|styp|moof)",  # MP4 and MOV
     rb"RIFF....AVI ",
     rb"\x1a\x45\xdf\xa3",  # Matroska and WebM
-    rb"\0\0\x01\xba",  # an MPEG program stream
+    rb"\0\0\x01\xba|IMKH.{0,60}\0\0\x01",  # an MPEG program stream, perhaps under Hikvision's header
     rb"\0\0\0\x01[\x09\x27\x47\x67\x40\x46]",  # bare H.264 and H.265
     rb"FLV\x01",
     rb"\x30\x26\xb2\x75\x8e\x66",  # ASF

@@ -55,7 +55,8 @@ class Camera:
 def open_camera(address: CameraAddress, settings: CameraSettings, saved_in: Path | None) -> Camera:
     try:
         # The first picture may compile a kernel, which takes longer than an open sensor may.
-        PoseTracker(settings.pose_model).push(Picture.from_rgb(0.0, np.zeros((64, 64, 3), np.uint8)))
+        speckles = np.random.default_rng(0).integers(0, 256, (64, 64, 3), np.uint8)
+        PoseTracker(settings.pose_model).push(Picture.from_rgb(0.0, speckles))
         pipeline = Pipeline(settings, saved_in)
     except InputError as error:
         raise SensorError(str(error)) from None

@@ -58,7 +58,7 @@ class Receiver:
             started_s = time.monotonic()
             self.outage = cause = self._connect()
             self.waiting_since_s = None
-            if time.monotonic() - started_s > REFUSED_RETRY_S:
+            if time.monotonic() - started_s > TIMEOUT_S:  # it worked, or has been waited for already
                 retry_s = FIRST_RETRY_S
             self._closed.wait(retry_s)
             retry_s = min(2 * retry_s, REFUSED_RETRY_S if cause.startswith(_REFUSED) else MAX_RETRY_S)
