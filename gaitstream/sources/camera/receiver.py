@@ -87,7 +87,7 @@ class Receiver:
     def _receive(self, stream: Stream) -> str:
         backlog = Backlog()
         stamp_s = 0.0
-        with closing(read_pictures(stream, thin=False)) as pictures:  # type: ignore[type-var]
+        with closing(read_pictures(stream, thin=False)) as pictures:
             for picture in pictures:
                 if stamp_s and time.monotonic() - (self.waiting_since_s or 0) >= TIMEOUT_S:
                     raise VideoError("no answer in time")  # on giving up, FFmpeg hands over what it still had
