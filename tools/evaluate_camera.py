@@ -134,8 +134,8 @@ def simulated_table(confirming: bool) -> str:
     walks = {each.subject: each.chunk for each in recordings if each.label == "walk"}
     columns = []
     for column, mount in enumerate(MOUNTS.values()):
-        falls = []
-        everyday = []
+        falls: list[Take] = []
+        everyday: list[Take] = []
         for index, each in enumerate(recordings[column % 2 :: 2]):  # half, as each takes seconds
             if is_fall(each) or each.label in EVERYDAY:
                 take = Take(each.chunk, walks[each.subject], mount, index * len(MOUNTS) + column)

@@ -105,7 +105,7 @@ class Person:
         shoulders_m, hips_m = (CHAIN[:2] @ points_m[:, 1]).tolist()
         if placed.size > WHOLE_SIZE:
             self._min_size = MIN_STANDING_SIZE if shoulders_m > STANDING_M else 0.0
-            self._last_up.follow(figure, placed, CHAIN @ points_m, self.seen_s)
+            self._last_up.follow(figure, placed, CHAIN @ points_m, self.seen_s, step_s)
             if self._known_m is None:
                 self._room.guessed_m = self._camera_m
         elif shoulders_m < STANDING_M:
@@ -137,8 +137,7 @@ class Person:
         shift_m = distance_m * figure.sight - last.placed.distance_m * last.figure.sight
         self._camera_m -= float(shift_m[1])
         self._last = _Sighting(last.landmarks, figure, replace(last.placed, distance_m=distance_m))
-        if self._last_up.hips_m is not None:
-            self._last_up.hips_m += shift_m
+        self._last_up.shift(shift_m)
 
     def _next_camera_m(self, figure: Figure, time_s: float) -> float:
         guessing = self._known_m is None
@@ -154,7 +153,7 @@ class Person:
         return self._camera_m + min(max(wanted_m - self._camera_m, -most_m), most_m)
 
     def _from_rest(self, figure: Figure) -> Expected | None:
-        if self._last_up.hips_m is None and self._room.beds:
+        if not self._last_up.was_seen and self._room.beds:
             return on_bed(self._room.beds, figure, self._mounting.zoom)
         return self._last_up.expected(figure)
 

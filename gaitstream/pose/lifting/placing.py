@@ -31,12 +31,12 @@ LYING_SPREAD = 0.12
 HIDDEN_SPREAD = 0.06  # more, without legs
 SHRUNK_ODDS = 0.08
 FLOOR_SPREAD_M = 0.07
-TOPPLED_SPREAD_M = 0.25  # under someone who has toppled, it is likelier that the floor was wrong
+ON_FLOOR_SPREAD_M = 0.25  # under someone who is known to lie on it, the floor may be that wrong
 FURNITURE_ODDS = 0.2  # against touching the floor
 FURNITURE_M = 0.55  # little is higher
 HIPS_M = 0.85  # the same, where the legs are not seen
 FURNITURE_SPREAD_M = 0.15
-PROPPED_ODDS = 0.1  # that only the feet of someone who has toppled touch the floor
+PROPPED_ODDS = 0.1  # that only the feet of that person touch it
 DOWN_ODDS = 4.0  # of sitting or lying on the floor
 WRONG_FLOOR_ODDS = 1e-3
 WRONG_FLOOR_M = 0.3
@@ -44,8 +44,8 @@ ELSEWHERE_ODDS = 0.0005  # than where they were last up
 JUMP_ODDS = 0.005  # from one picture to the next
 LASTING_S = 0.15  # an error lasts, so more pictures in this time say no more
 
-Known = Literal["stands", "toppled", "reclines"] | None
-IN_AIR_ODDS = {"stands": 0.01, "toppled": 0.01, "reclines": 3.0}  # in place of `FURNITURE_ODDS`
+Known = Literal["stands", "on_floor", "reclines"] | None
+IN_AIR_ODDS = {"stands": 0.01, "on_floor": 0.01, "reclines": 3.0}  # in place of `FURNITURE_ODDS`
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,11 +89,11 @@ def place(
     distances_m = sized_m[:, None] * np.exp(SIZES)  # slant, size
     odds, flatness = _slant_odds(bones, figure.sight)
     odds = odds[:, None] * _size_odds(flatness, figure)
-    off_floor_m = np.zeros_like(odds)
+    off_floor_m: Floats = np.zeros_like(odds)
     if camera_m is not None:
         gaps_m = camera_m + distances_m * cores[:, :, 1].T[:, :, None] - CLEARANCES_M[:, None, None]
         spreads_m = np.hypot(
-            TOPPLED_SPREAD_M if known == "toppled" else FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2
+            ON_FLOOR_SPREAD_M if known == "on_floor" else FLOOR_SPREAD_M, camera_m * SIZE_STEPS / 2
         )
         support, off_floor_m = _support_odds(gaps_m, spreads_m, figure, flatness, known)
         odds *= support
@@ -146,7 +146,7 @@ def _support_odds(
     lowest_m = gaps_m[seen].min(axis=0)
     beneath_m = np.minimum(lowest_m, 0)
     touching = _bell(lowest_m / spreads_m) * (FLOOR_SPREAD_M / spreads_m)
-    touching *= PROPPED_ODDS if known == "toppled" else 1.0
+    touching *= PROPPED_ODDS if known == "on_floor" else 1.0
     # The hips of someone who sits on the floor, or the trunk of one who lies, whose limbs are less sure.
     # Someone who squats is told apart by their feet, which would be beneath the floor.
     share = flatness if figure.legs_seen else 1.0

@@ -82,8 +82,8 @@ class RoomFile:
             zoom=room.mounting.zoom,
             height_m=room.mounting.height_m,
             guessed_m=room.guessed_m,
-            walks=[run.stances for run in room.walks],
-            stand=room.stand and room.stand.stances,
+            walks=[list(run.stances) for run in room.walks],
+            stand=list(room.stand.stances) if room.stand else None,
             beds=list(room.beds),
         )
         partial = self._path.with_name(self._path.name + ".part")

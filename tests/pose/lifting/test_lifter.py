@@ -106,6 +106,18 @@ def test_someone_who_topples_is_on_the_floor_though_a_wide_lens_enlarges_them():
     assert heights_m(lifted)[-1] < 0.3
 
 
+def test_a_long_lie_does_not_end_when_a_carer_teaches_the_floor_but_does_on_a_stretcher():
+    lying = resized(seen(WALL, at(keeps(ON_FLOOR, 23), -0.8, 3)), 1.3)
+    lifter = Lifter()
+    lifted = lift(
+        lying[:160] + together(lying[160:], seen(WALL, walks(), keeps(walks()[-1], 3), body_id="carer")),
+        lifter,
+    )
+    assert heights_m(lifted, body_id="1")[-20:].max() < 0.35
+    raised = seen(WALL, at(keeps(ON_BED + np.array([0, 0.3, 0]), 2), -0.8, 3), from_s=23)
+    assert heights_m(lift(raised, lifter))[-1] > 0.5
+
+
 def test_a_deep_squat_is_not_on_the_floor():
     squat_m = _bent(*SQUATTING)
     squat_m[:, 1] *= 0.8  # as the network draws it
