@@ -11,8 +11,6 @@ pytest.importorskip("ai_edge_litert")
 
 import av
 
-from gaitstream.errors import InputError
-from gaitstream.pose.model_files import check_pose_model
 from gaitstream.pose.picture import Display, Picture
 from gaitstream.pose.tracking import landmarker, network
 from gaitstream.pose.tracking.crop import Crop
@@ -24,12 +22,8 @@ NOSE = 0
 
 
 @pytest.fixture(scope="module")
-def fall(data):
+def fall(data, pose_model):
     """The colour half of a fall from a chair."""
-    try:
-        check_pose_model()
-    except InputError as error:
-        pytest.skip(str(error))
     return [picture.rgb[:, 320:] for picture in read_pictures(data / "video/urfd/fall-02-cam0.mp4")]
 
 
