@@ -24,7 +24,7 @@ CAUSES = {
     "frozen": "it sends the same picture again and again",
 }
 FROZEN_AFTER_S = 20.0
-MIN_BRIGHTNESS = 40  # of 255; with a margin, as real cameras also blur in poor light
+MIN_BRIGHTNESS = 60  # of 255; at about 48, under nine falls in ten were found
 MIN_DETAIL = 0.025
 _HYSTERESIS = 1.25  # so that dusk is reported once
 _LIGHT_EVERY_S = 0.25

@@ -67,7 +67,7 @@ def test_someone_before_a_bare_wall_is_no_cover():
 
 def test_a_flickering_dusk_is_reported_once():
     def dusk(number):
-        return noisy(ROOM * (0.3 - number / 1200) * (1.05 if number % 4 < 2 else 0.95), number)
+        return noisy(ROOM * (0.4 - number / 1200) * (1.05 if number % 4 < 2 else 0.95), number)
 
     assert faults(PictureCheck(), (60, dusk)) == [None, "dark"]
 
