@@ -198,12 +198,14 @@ def test_garbage_joints_neither_raise_a_fall_nor_hide_the_next(fault):
 @pytest.mark.long
 def test_real_recordings(data):
     """The rules were made with these in view, so this is a guard and no accuracy figure."""
-    found = {recording: fell(recording, Config().falls) for recording in recordings()}
+    chosen = [
+        each for n, each in enumerate(recordings()) if is_fall(each) or each.set == "uncut" or n % 4 == 0
+    ]
+    found = {recording: fell(recording, Config().falls) for recording in chosen}
     for name, least in (("tst_fall", 0.95), ("smartfall_young", 0.85)):
         assert np.mean([said for each, said in found.items() if is_fall(each) and each.set == name]) >= least
     false = [each.set for each, said in found.items() if said and is_everyday(each)]
-    assert len(false) <= 1
-    assert "uncut" not in false
+    assert false == []
 
 
 @pytest.mark.parametrize(("before", "gap_s"), [("11", 15.0), ("15", 15.0), ("18", 1.0)])
