@@ -10,6 +10,8 @@ from gaitstream.events import Cycle
 from tools import evaluate_engine
 from tools.training.corpus import events_of, load_manifest, strides_of
 
+pytestmark = pytest.mark.heavy
+
 FIRST_TRIALS = re.compile(r"\D[1-5]$")
 
 

@@ -18,6 +18,8 @@ from tests.scenes import LIMP, invoke, long_walk, save, strides_of, walks_of
 from tools.papers import agreement, correct, marquardt, train
 from tools.papers.covariance import MIN_MEMBERS, NormalModel, cluster_centres
 
+pytestmark = pytest.mark.heavy
+
 needs_tensorflow = pytest.mark.skipif(not find_spec("tensorflow"), reason="TensorFlow is not installed")
 
 

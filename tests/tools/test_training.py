@@ -13,6 +13,8 @@ from tools import train
 from tools.training import calibration, examples, folds
 from tools.training.corpus import Recording, load_everyone, share
 
+pytestmark = pytest.mark.heavy
+
 
 @pytest.mark.long
 def test_a_briefly_trained_network_repeats_exports_faithfully_and_runs_in_the_engine(tmp_path):

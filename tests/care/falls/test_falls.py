@@ -195,7 +195,7 @@ def test_garbage_joints_neither_raise_a_fall_nor_hide_the_next(fault):
     assert phases(alerts_of(faults.turned(spoilt, 0, 0), faults.turned(fall(), 0, 0))) == ["fell"]
 
 
-@pytest.mark.long
+@pytest.mark.heavy
 def test_real_recordings(data):
     """The rules were made with these in view, so this is a guard and no accuracy figure."""
     chosen = [
